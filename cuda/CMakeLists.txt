@@ -1,0 +1,26 @@
+find_package(CUDAToolkit 12 REQUIRED GLOBAL)
+
+# The kernels, as a function so that tests can compile the same files for the interpreter's architecture.
+function(hyperpeel_add_kernels target)
+  set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
+  add_library(${target} OBJECT ${here}/sort.cu ${here}/distinct.cu ${here}/hash.cu ${here}/query.cu)
+  hyperpeel_conventions(${target})
+  target_link_libraries(${target} PRIVATE hyperpeel::query)
+  # Our CUB lives in a namespace of its own, and hidden, so that it cannot meet the caller's.
+  target_compile_definitions(${target} PRIVATE THRUST_CUB_WRAPPED_NAMESPACE=hyperpeel_cccl)
+  set_target_properties(${target} PROPERTIES CUDA_VISIBILITY_PRESET hidden)
+endfunction()
+hyperpeel_add_kernels(hyperpeel-kernels)
+
+add_library(hyperpeel-cuda-host OBJECT
+  api.cpp arrival.cpp device_records.cpp device_structure.cpp front_end.cpp packing.cpp runtime.cpp spot_check.cpp
+  staging.cpp)
+hyperpeel_conventions(hyperpeel-cuda-host)
+target_link_libraries(hyperpeel-cuda-host PRIVATE hyperpeel::query CUDA::toolkit)
+
+add_library(hyperpeel-cuda STATIC $<TARGET_OBJECTS:hyperpeel-cuda-host> $<TARGET_OBJECTS:hyperpeel-kernels>)
+hyperpeel_publish(cuda)
+set_target_properties(hyperpeel-cuda PROPERTIES LINKER_LANGUAGE CXX)
+# The static runtime loads the driver on first use, so a program starts on a machine without one.
+target_link_libraries(hyperpeel-cuda PUBLIC hyperpeel::build CUDA::cudart_static PRIVATE ${CMAKE_DL_LIBS})
+target_link_options(hyperpeel-cuda INTERFACE LINKER:--undefined=hyperpeel_cuda_linked)

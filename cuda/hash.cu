@@ -1,0 +1,81 @@
+// Keys to records.
+#include "kernels.cuh"
+
+namespace hyperpeel::detail {
+namespace {
+
+/// Returns the record's part of the sum.
+__device__ u64 write_record(SplitRecords out, u64 index, Signature signature, u64 value) {
+  out.highs[index] = signature.high;
+  if (out.words == 1) return record_sum(signature.high, 0, 0);
+  out.tails[index * (out.words - 1)] = signature.low;
+  if (out.words == 3) out.tails[2 * index + 1] = value;
+  return record_sum(signature.high, signature.low, value);
+}
+
+template <bool Strings>
+__global__ void __launch_bounds__(kThreads) hash_keys(HashInput input, SplitRecords out, Findings* findings) {
+  u64 sum = 0;
+  for_each_index(input.keys.size, [&](u64 i) {
+    if (is_null(input.keys, i)) report(findings->null_key, i);
+    if (Strings && !read_string(input.keys, i).is_valid) report(findings->bad_offset, i);
+    const u64 value = out.words == 3 ? read_integer(input.values, i) : 0;
+    if (is_null(input.values, i)) report(findings->null_value, i);
+    if ((value & input.forbidden_values) != 0) report(findings->forbidden_value, i);
+    sum += write_record(out, i, hash_on_device<Strings>(input.keys, i, input.seed), value);
+  });
+  add_up(findings->added_sum, sum);
+}
+
+__global__ void take_samples(HashInput input, Sample* samples) {
+  const u64 index = input.keys.size * (2 * threadIdx.x + 1) / (2 * blockDim.x);
+  Sample& sample = samples[threadIdx.x];
+  sample.value = input.values.size != 0 ? read_integer(input.values, index) : 0;
+  if (input.keys.holds_strings()) {
+    const DeviceString key = read_string(input.keys, index);
+    sample.length = key.length;
+    if (key.length > Sample::kLongest) return;
+    for (u64 i = 0; i < key.length; ++i) sample.bytes[i] = key.bytes[i];
+    sample.signature = hash_on_device<true>(input.keys, index, input.seed);
+  } else {
+    sample.length = 8;
+    *reinterpret_cast<u64*>(sample.bytes) = read_integer(input.keys, index);
+    sample.signature = hash_on_device<false>(input.keys, index, input.seed);
+  }
+}
+
+__global__ void __launch_bounds__(kThreads)
+    split_records(const u64* records, u64 count, SplitRecords out, Findings* findings) {
+  u64 sum = 0;
+  for_each_index(count, [&](u64 i) {
+    const u64* record = records + i * out.words;
+    sum += write_record(out, i, {record[0], out.words > 1 ? record[1] : 0}, out.words > 2 ? record[2] : 0);
+  });
+  add_up(findings->added_sum, sum);
+}
+
+}  // namespace
+
+cudaError_t probe_kernels() {
+  cudaFuncAttributes attributes{};
+  return cudaFuncGetAttributes(&attributes, split_records);
+}
+
+cudaError_t launch_hash(const HashInput& input, SplitRecords out, Findings* findings, cudaStream_t stream) {
+  const auto kernel = input.keys.holds_strings() ? hash_keys<true> : hash_keys<false>;
+  kernel<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(input, out, findings);
+  return cudaGetLastError();
+}
+
+cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, cudaStream_t stream) {
+  take_samples<<<1, count, 0, stream>>>(input, out);
+  return cudaGetLastError();
+}
+
+cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, Findings* findings,
+                         cudaStream_t stream) {
+  split_records<<<blocks_for(count), kThreads, 0, stream>>>(records, count, out, findings);
+  return cudaGetLastError();
+}
+
+}  // namespace hyperpeel::detail

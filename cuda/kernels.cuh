@@ -1,0 +1,74 @@
+// What our own kernels share.
+#pragma once
+
+#include <algorithm>
+
+#include "kernels.hpp"
+
+namespace hyperpeel::detail {
+
+inline constexpr unsigned kThreads = 256;
+
+/// Enough blocks to fill any GPU; beyond that, threads loop.
+inline unsigned blocks_for(u64 count) {
+  return static_cast<unsigned>(std::clamp<u64>(divide_up(count, kThreads), 1, 4096));
+}
+
+template <class Visit>
+__device__ void for_each_index(u64 count, Visit visit) {
+  for (u64 i = u64{blockIdx.x} * kThreads + threadIdx.x; i < count; i += u64{gridDim.x} * kThreads) visit(i);
+}
+
+inline __device__ unsigned long long* as_atomic(u64& word) {
+  return reinterpret_cast<unsigned long long*>(&word);
+}
+
+inline __device__ void report(FirstIndex& first, u64 index) { atomicMax(as_atomic(first.inverted), ~index); }
+
+/// One atomic for each warp. Every thread of the block must call it.
+inline __device__ void add_up(u64& total, u64 part) {
+  for (unsigned distance = 16; distance != 0; distance /= 2) part += __shfl_down_sync(~0U, part, distance);
+  if (threadIdx.x % 32 == 0) atomicAdd(as_atomic(total), part);
+}
+
+inline __device__ u64 read_integer(const Column& column, u64 index) {
+  if (column.form == Column::Form::counting) return column.first + index;
+  const char* address = column.address(index);
+  if (column.width == 8) return *reinterpret_cast<const u64*>(address);
+  u64 word = *reinterpret_cast<const u8*>(address);
+  if (column.width == 4) word = *reinterpret_cast<const u32*>(address);
+  if (column.width == 2) word = *reinterpret_cast<const u16*>(address);
+  const u64 sign = column.is_signed ? u64{1} << (8 * column.width - 1) : 0;
+  return (word ^ sign) - sign;
+}
+
+struct DeviceString {
+  const char* bytes;
+  u64 length;
+  bool is_valid;  ///< if its offsets are not, it is empty
+};
+
+inline __device__ DeviceString read_string(const Column& column, u64 index) {
+  const auto start = static_cast<i64>(read_integer(column, index));
+  const auto end = static_cast<i64>(read_integer(column, index + 1));
+  const bool is_valid = start >= 0 && start <= end;
+  return {column.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
+}
+
+inline __device__ bool is_null(const Column& column, u64 index) {
+  const u64 bit = column.first_bit + index;
+  return column.validity != nullptr && (column.validity[bit / 8] >> bit % 8 & 1) == 0;
+}
+
+/// Integers have kernels of their own, which do without the registers that long strings need.
+template <bool Strings>
+__device__ Signature hash_on_device(const Column& keys, u64 index, u64 seed) {
+  if constexpr (Strings) {
+    const DeviceString key = read_string(keys, index);
+    return xxh3::hash(key.bytes, key.length, seed);
+  } else {
+    return IntegerHasher(seed).hash(read_integer(keys, index));
+  }
+}
+
+}  // namespace hyperpeel::detail

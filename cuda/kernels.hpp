@@ -1,0 +1,107 @@
+// Every kernel launch, as a plain function: only the .cu files behind these see CUB, Thrust or nvcc.
+// All pointers are to device memory. None of the functions waits.
+#pragma once
+
+#include <cuda_runtime_api.h>
+
+#include <hyperpeel/cuda_ref.hpp>
+
+#include "front/record.hpp"
+
+namespace hyperpeel::detail {
+
+/// Records as the radix sort wants them: high words in one array, and the other words in a second.
+struct SplitRecords {
+  u64* highs;
+  u64* tails;
+  unsigned words;
+
+  [[nodiscard]] SplitRecords from(u64 index) const {
+    return {highs + index, tails + index * (words - 1), words};
+  }
+};
+
+/// The first of some indices that kernels report. It is stored inverted, so that zeroed memory means none.
+struct FirstIndex {
+  u64 inverted;
+
+  [[nodiscard]] bool is_set() const { return inverted != 0; }
+  [[nodiscard]] u64 index() const { return ~inverted; }
+};
+
+/// What kernels tell the host. It starts as zeros.
+struct Findings {
+  FirstIndex null_key;
+  FirstIndex bad_offset;
+  FirstIndex null_value;
+  FirstIndex forbidden_value;
+  u64 added_sum;  ///< of record_sum() over all records: each stage must leave it as it was
+
+  FirstIndex unsorted_high;
+  FirstIndex unsorted_low;
+  FirstIndex conflict;  ///< the second of two neighbours with one key and two values
+  u64 sorted_sum;
+  u64 duplicates;
+
+  u64 kept;
+  u64 kept_sum;
+  u64 value_union;
+};
+
+HYPERPEEL_INLINE u64 record_sum(u64 high, u64 low, u64 value) { return high + 3 * low + 5 * value; }
+
+/// A key, as it lay on the device, with what the device made of it.
+struct Sample {
+  static constexpr u64 kLongest = 480;
+
+  Signature signature;
+  u64 value;
+  u64 length;  ///< past kLongest, the bytes are missing
+  char bytes[kLongest];
+};
+
+struct HashInput {
+  Column keys;
+  Column values;  ///< if records have three words
+  u64 seed;
+  u64 forbidden_values;
+};
+
+/// Fails if this GPU cannot run the kernels.
+cudaError_t probe_kernels();
+
+cudaError_t launch_hash(const HashInput& input, SplitRecords out, Findings* findings, cudaStream_t stream);
+
+/// Takes `count` keys, evenly spaced.
+cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, cudaStream_t stream);
+
+/// For records that were hashed before.
+cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, Findings* findings,
+                         cudaStream_t stream);
+
+/// A stable sort by the low `bits` bits of the high words. It leaves the result in `data`, which it may have
+/// swapped with `spare`. With a null workspace, this and launch_select only say how large it must be.
+cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
+                        SplitRecords& spare, u64 count, unsigned bits, cudaStream_t stream);
+
+/// Exchanges the high and the low word of each record.
+cudaError_t launch_swap_words(SplitRecords data, u64 count, cudaStream_t stream);
+
+/// Compares each record with the one before it.
+cudaError_t launch_inspect(SplitRecords sorted, u64 count, Findings* findings, cudaStream_t stream);
+
+/// Writes the first or the last record of each key to `out`, whole, and their number to findings->kept.
+cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRecords sorted, u64 count,
+                          bool keeps_last, u64* out, Findings* findings, cudaStream_t stream);
+
+/// Sums what was kept of `most` records, and finds where each of 2^resolution ranges starts in it.
+cudaError_t launch_census(const u64* kept, u64 most, unsigned words, unsigned resolution, u32* starts,
+                          Findings* findings, cudaStream_t stream);
+
+cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
+
+/// Either output may be null.
+cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
+                         cudaStream_t stream);
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,157 @@
+#include "runtime.hpp"
+
+#include <nvtx3/nvToolsExt.h>
+
+#include "kernels.hpp"
+#include "support/machine.hpp"
+
+namespace hyperpeel::detail {
+
+void check(cudaError_t status, const char* doing) {
+  if (tolerate(status)) return;
+  throw DeviceError("CUDA failed while " + std::string(doing) + ": " + cudaGetErrorString(status));
+}
+
+bool tolerate(cudaError_t status) noexcept {
+  if (status != cudaSuccess) cudaGetLastError();
+  return status == cudaSuccess;
+}
+
+int count_devices() {
+  int count = 0;
+  const cudaError_t status = cudaGetDeviceCount(&count);
+  if (status == cudaErrorInsufficientDriver || status == cudaErrorStubLibrary) {
+    tolerate(status);
+    throw DeviceError("no GPU: the NVIDIA driver is missing, or too old for this CUDA runtime");
+  }
+  if (status == cudaErrorNoDevice || (status == cudaSuccess && count == 0)) {
+    tolerate(status);
+    throw DeviceError("no GPU: no CUDA device was found");
+  }
+  check(status, "looking for a GPU");
+  return count;
+}
+
+DeviceGuard::DeviceGuard(int device) { check(enter(device), "selecting the device"); }
+DeviceGuard::DeviceGuard(int device, std::nothrow_t /*unused*/) noexcept { tolerate(enter(device)); }
+
+cudaError_t DeviceGuard::enter(int device) noexcept {
+  int current = 0;
+  cudaError_t status = cudaGetDevice(&current);
+  if (status != cudaSuccess || current == device) return status;
+  status = cudaSetDevice(device);
+  if (status == cudaSuccess) previous_ = current;
+  return status;
+}
+
+DeviceGuard::~DeviceGuard() {
+  if (previous_) tolerate(cudaSetDevice(*previous_));
+}
+
+StageRange::StageRange(const char* name) { nvtxRangePushA(name); }
+StageRange::~StageRange() { nvtxRangePop(); }
+
+Stream make_stream() {
+  cudaStream_t stream = nullptr;
+  check(cudaStreamCreateWithFlags(&stream, cudaStreamNonBlocking), "creating a stream");
+  return Stream(stream);
+}
+
+Event make_event() {
+  cudaEvent_t event = nullptr;
+  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
+  return Event(event);
+}
+
+Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream)
+    : allocator_(resources.allocator), budget_(resources.memory) {
+  const int devices = count_devices();
+  check(cudaGetDevice(&device_), "finding the current device");
+  device_ = resources.device.value_or(device_);
+  if (device_ < 0 || device_ >= devices) {
+    throw UsageError("there is no CUDA device " + std::to_string(device_) + " among " +
+                     std::to_string(devices));
+  }
+  const DeviceGuard guard(device_);
+  check(probe_kernels(), "loading kernels, which may not have been compiled for this GPU");
+  int has_pools = 0;
+  check(cudaDeviceGetAttribute(&has_pools, cudaDevAttrMemoryPoolsSupported, device_),
+        "asking about memory pools");
+  has_pools_ = has_pools != 0;
+  if (budget_ == 0) {
+    std::size_t free = 0;
+    std::size_t total = 0;
+    check(cudaMemGetInfo(&free, &total), "asking about free memory");
+    budget_ = allocator_ != nullptr ? total / 2 : free / 8 * 7;  // a pool may own all that looks taken
+  }
+  // cudaStreamPerThread is another stream on each thread, and a build has several threads.
+  follows_thread_ = stream == cudaStreamPerThread;
+  if (!stream || follows_thread_) own_stream_ = make_stream();
+  stream_ = own_stream_ ? own_stream_.get() : stream.value_or(nullptr);
+}
+
+void Context::follow_caller() const {
+  if (!follows_thread_) return;
+  const Event ready = make_event();
+  check(cudaEventRecord(ready.get(), cudaStreamPerThread), "recording an event");
+  check(cudaStreamWaitEvent(stream_, ready.get(), 0), "ordering streams");
+}
+
+void Context::wait() const { check(cudaStreamSynchronize(stream_), "waiting for the stream"); }
+
+void Context::download(void* host, const void* device, std::size_t bytes) const {
+  check(cudaMemcpyAsync(host, device, bytes, cudaMemcpyDeviceToHost, stream_), "copying from the device");
+  wait();
+}
+
+void Context::check_readable(const Column& column, const char* what) const {
+  if (column.size == 0 || column.form == Column::Form::counting) return;
+  if (reinterpret_cast<std::uintptr_t>(column.data) % column.width != 0 ||
+      column.stride % column.width != 0) {
+    throw UsageError("the " + std::string(what) + " are not aligned to their own size");
+  }
+  cudaPointerAttributes attributes{};
+  check(cudaPointerGetAttributes(&attributes, column.data), "examining a pointer");
+  if (attributes.type == cudaMemoryTypeUnregistered) {
+    throw UsageError("the " + std::string(what) + " are in host memory, not on a device");
+  }
+  if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) {
+    throw UsageError("the " + std::string(what) + " are on device " + std::to_string(attributes.device) +
+                     ", but the work is on device " + std::to_string(device_));
+  }
+}
+
+DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes)
+    : context_(&context),
+      size_(std::max<std::size_t>(bytes, 1)) {  // CUB takes a null workspace for a question
+  cudaError_t status = cudaSuccess;
+  if (context.allocator_ != nullptr) {
+    try {
+      data_ = context.allocator_->allocate(size_, context.stream());
+    } catch (const std::bad_alloc&) {
+      data_ = nullptr;
+    }
+    if (data_ == nullptr) status = cudaErrorMemoryAllocation;
+  } else {
+    status =
+        context.has_pools_ ? cudaMallocAsync(&data_, size_, context.stream()) : cudaMalloc(&data_, size_);
+  }
+  if (status == cudaErrorMemoryAllocation) {
+    tolerate(status);
+    throw DeviceError("out of device memory, asking for " + format_size(size_) +
+                      "; under a smaller device budget, keys take turns");
+  }
+  check(status, "allocating device memory");
+}
+
+DeviceBuffer::~DeviceBuffer() {
+  if (data_ == nullptr) return;
+  const DeviceGuard guard(context_->device(), std::nothrow);
+  if (context_->allocator_ != nullptr) {
+    context_->allocator_->deallocate(data_, size_, context_->stream());
+  } else {
+    tolerate(context_->has_pools_ ? cudaFreeAsync(data_, context_->stream()) : cudaFree(data_));
+  }
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,117 @@
+// The CUDA runtime, with owners for what it hands out and exceptions for what it refuses.
+#pragma once
+
+#include <hyperpeel/cuda.hpp>
+
+namespace hyperpeel::detail {
+
+/// Throws DeviceError, after clearing the error: CUB would report it again as its own.
+void check(cudaError_t status, const char* doing);
+
+/// For destructors, and for calls whose failure has a fallback. Returns whether the call succeeded.
+bool tolerate(cudaError_t status) noexcept;
+
+/// Makes a device current, for a scope.
+class DeviceGuard {
+ public:
+  explicit DeviceGuard(int device);
+  DeviceGuard(int device, std::nothrow_t) noexcept;
+  DeviceGuard(const DeviceGuard&) = delete;
+  DeviceGuard& operator=(const DeviceGuard&) = delete;
+  ~DeviceGuard();
+
+ private:
+  cudaError_t enter(int device) noexcept;
+
+  std::optional<int> previous_;
+};
+
+/// Names a stage in a profiler's timeline.
+class StageRange {
+ public:
+  explicit StageRange(const char* name);
+  StageRange(const StageRange&) = delete;
+  StageRange& operator=(const StageRange&) = delete;
+  ~StageRange();
+};
+
+struct Destroy {
+  void operator()(cudaStream_t stream) const noexcept { tolerate(cudaStreamDestroy(stream)); }
+  void operator()(cudaEvent_t event) const noexcept { tolerate(cudaEventDestroy(event)); }
+};
+
+using Stream = std::unique_ptr<std::remove_pointer_t<cudaStream_t>, Destroy>;
+using Event = std::unique_ptr<std::remove_pointer_t<cudaEvent_t>, Destroy>;
+
+/// It does not wait for the default stream.
+Stream make_stream();
+Event make_event();
+
+/// Where work runs, and the memory that it may use. Its owner makes the device current around any use.
+class Context {
+ public:
+  /// Without a stream, it makes one. Throws DeviceError if there is no GPU that can run our kernels.
+  Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream);
+
+  [[nodiscard]] int device() const { return device_; }
+  [[nodiscard]] cudaStream_t stream() const { return stream_; }
+  [[nodiscard]] u64 budget() const { return budget_; }
+
+  /// Orders stream() after what the caller's stream holds now, if the two are not the same.
+  void follow_caller() const;
+
+  void wait() const;
+
+  /// Waits for the stream.
+  void download(void* host, const void* device, std::size_t bytes) const;
+
+  /// Throws UsageError unless a kernel can read this column.
+  void check_readable(const Column& column, const char* what) const;
+
+ private:
+  friend class DeviceBuffer;
+
+  int device_ = 0;
+  Stream own_stream_;
+  cudaStream_t stream_ = nullptr;
+  cuda::Allocator* allocator_;
+  bool follows_thread_ = false;
+  bool has_pools_ = false;
+  u64 budget_ = 0;
+};
+
+/// Device memory, taken and given back in the order of its context's stream.
+class DeviceBuffer {
+ public:
+  DeviceBuffer() = default;
+  DeviceBuffer(const Context& context, std::size_t bytes);
+  DeviceBuffer(DeviceBuffer&& other) noexcept { swap(other); }
+  DeviceBuffer& operator=(DeviceBuffer&& other) noexcept {
+    swap(other);
+    return *this;
+  }
+  ~DeviceBuffer();
+
+  template <class T>
+  [[nodiscard]] T* as() const {
+    return static_cast<T*>(data_);
+  }
+
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+ private:
+  void swap(DeviceBuffer& other) noexcept {
+    std::swap(context_, other.context_);
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+  }
+
+  const Context* context_ = nullptr;
+  void* data_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+/// Throws DeviceError, saying why, if there is none.
+int count_devices();
+
+}  // namespace hyperpeel::detail

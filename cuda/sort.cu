@@ -1,0 +1,49 @@
+// CUB's radix sort, on the high words alone: low words decide so seldom that they get a second round.
+#include <cub/device/device_radix_sort.cuh>
+
+#include "kernels.cuh"
+
+namespace hyperpeel::detail {
+namespace {
+
+namespace cub = CUB_NS_QUALIFIER;
+
+template <class Tail>
+cudaError_t sort_pairs(void* workspace, std::size_t& workspace_bytes, cub::DoubleBuffer<u64>& highs,
+                       SplitRecords& data, SplitRecords& spare, u64 count, int bits, cudaStream_t stream) {
+  cub::DoubleBuffer<Tail> tails(reinterpret_cast<Tail*>(data.tails), reinterpret_cast<Tail*>(spare.tails));
+  return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, 0, bits, stream);
+}
+
+__global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 count) {
+  for_each_index(count, [&](u64 i) {
+    const u64 high = data.highs[i];
+    data.highs[i] = data.tails[i * (data.words - 1)];
+    data.tails[i * (data.words - 1)] = high;
+  });
+}
+
+}  // namespace
+
+cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
+                        SplitRecords& spare, u64 count, unsigned bits, cudaStream_t stream) {
+  cub::DoubleBuffer<u64> highs(data.highs, spare.highs);
+  const auto end_bit = static_cast<int>(bits);
+  cudaError_t status = cudaSuccess;
+  if (data.words == 1) {
+    status = cub::DeviceRadixSort::SortKeys(workspace, workspace_bytes, highs, count, 0, end_bit, stream);
+  } else if (data.words == 2) {
+    status = sort_pairs<u64>(workspace, workspace_bytes, highs, data, spare, count, end_bit, stream);
+  } else {
+    status = sort_pairs<Record<2>>(workspace, workspace_bytes, highs, data, spare, count, end_bit, stream);
+  }
+  if (highs.Current() != data.highs) std::swap(data, spare);  // CUB moves keys and values in step
+  return status;
+}
+
+cudaError_t launch_swap_words(SplitRecords data, u64 count, cudaStream_t stream) {
+  swap_words<<<blocks_for(count), kThreads, 0, stream>>>(data, count);
+  return cudaGetLastError();
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,41 @@
+#include "spot_check.hpp"
+
+#include "device_records.hpp"
+
+namespace hyperpeel::detail {
+
+void SpotCheck::take(const HashInput& input) {
+  constexpr unsigned kFromOneBatch = 16;
+  const auto count =
+      static_cast<unsigned>(std::min<u64>({kFromOneBatch, kMostSamples - taken_, input.keys.size}));
+  if (count == 0) return;
+  detail::check(launch_sample(input, count, samples_.as<Sample>() + taken_, context_.stream()),
+                "sampling keys");
+  taken_ += count;
+}
+
+void SpotCheck::fetch() {
+  if (fetched_ == taken_) return;
+  std::vector<Sample> samples(taken_ - fetched_);
+  context_.download(samples.data(), samples_.as<Sample>() + fetched_, samples.size() * sizeof(Sample));
+  fetched_ = taken_;
+  for (const Sample& sample : samples) {
+    if (sample.length > Sample::kLongest) continue;
+    const Signature signature = hash_bytes({sample.bytes, sample.length}, format_.seed);
+    if (signature != sample.signature) distrust_device("its hash of a key differs from xxHash's");
+    expected_.push_back({signature, sample.value});
+  }
+}
+
+void SpotCheck::check(const Table& table) {
+  fetch();
+  // Under keep-first or keep-last, a sample's value may rightly have lost to another.
+  const bool knows_values = format_.words == 3 && format_.on_conflict == OnConflict::error;
+  for (const auto& [signature, value] : expected_) {
+    const Answer answer = table.find(signature);
+    if (!answer.found || (knows_values && answer.value != value))
+      distrust_device("the table is wrong about a sampled key");
+  }
+}
+
+}  // namespace hyperpeel::detail

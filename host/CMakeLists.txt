@@ -1,0 +1,22 @@
+find_package(Threads REQUIRED)
+
+add_library(hyperpeel-build STATIC
+  solver/by_index.cpp solver/by_signature.cpp solver/dense_system.cpp solver/elimination.cpp solver/shard.cpp
+  solver/solver.cpp
+  build/api.cpp build/attempt.cpp build/backend.cpp build/build.cpp build/intake.cpp build/settings.cpp
+  build/stages.cpp
+  front/cpu_front_end.cpp front/cpu_sorter.cpp front/front_end.cpp front/runs.cpp front/signatures.cpp
+  front/sorted_runs.cpp front/spill.cpp front/streamed.cpp
+  plan/bounds.cpp plan/plan.cpp plan/sizing.cpp
+  store/table_writer.cpp store/work_folder.cpp
+  support/crew.cpp support/machine.cpp support/pages.cpp support/text.cpp)
+hyperpeel_conventions(hyperpeel-build)
+hyperpeel_publish(build)
+target_link_libraries(hyperpeel-build PUBLIC hyperpeel::query PRIVATE Threads::Threads)
+
+if(HYPERPEEL_CLI OR HYPERPEEL_TESTS OR HYPERPEEL_FUZZ OR HYPERPEEL_PYTHON)
+  add_subdirectory(cli)
+endif()
+if(HYPERPEEL_PYTHON)
+  add_subdirectory(python)
+endif()

@@ -1,0 +1,35 @@
+// One try at the table: a plan, and the solving of its shards. Whichever process or thread solves a shard,
+// from wherever its signatures are, goes through here.
+#pragma once
+
+#include "build/settings.hpp"
+#include "solver/solver.hpp"
+#include "store/table_writer.hpp"
+
+namespace hyperpeel::detail {
+
+class Attempt {
+ public:
+  /// Throws Error once the planner has nothing left to try.
+  Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number);
+
+  [[nodiscard]] const Header& header() const { return header_; }
+  [[nodiscard]] u64 shards() const { return header_.geometry.shards(); }
+  [[nodiscard]] Solver make_solver() const { return {header_, options_}; }
+  [[nodiscard]] u64 solver_bytes(bool has_place) const {
+    return Solver::bytes(header_, options_, words_, has_place);
+  }
+
+  /// Nothing if the shard cannot be solved, and so neither can this attempt.
+  [[nodiscard]] std::optional<SolvedShard> solve(u64 shard, Solver& solver, const RangeReader& reader,
+                                                 std::byte* place, Crew& crew) const;
+
+ private:
+  void read_scattered(u64 shard, const RangeReader& reader, const ChunkVisitor& visit) const;
+
+  Header header_;
+  SolverOptions options_;
+  unsigned words_;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,299 @@
+#include "cli/arguments.hpp"
+
+#include <charconv>
+#include <cmath>
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <hyperpeel/version.hpp>
+
+#include "cli/input/numbers.hpp"
+#include "cli/output.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+constexpr const char* kFilterExamples = R"(Examples:
+  hyperpeel build filter words.txt -o words.hpl
+  hyperpeel build filter users.csv --key-column email --bits 16 -o users.hpl
+  hyperpeel build filter ids.u64 --format u64 --memory 2G --temp-dir . --resume -o ids.hpl
+)";
+constexpr const char* kFunctionExamples = R"(Examples:
+  hyperpeel build function words.txt -o rank.hpl
+  hyperpeel build function users.csv --key-column email --value-column age --check-bits 8 -o age.hpl
+)";
+constexpr const char* kQueryExamples = R"(Examples:
+  echo zebra | hyperpeel query words.hpl
+  hyperpeel query words.hpl essay.txt --not-matching
+  hyperpeel query rank.hpl words.txt --with-keys
+)";
+constexpr const char* kVerifyExamples = R"(Examples:
+  hyperpeel verify words.hpl
+  hyperpeel verify words.hpl words.txt
+)";
+constexpr const char* kExamples = R"(Examples:
+  hyperpeel build filter words.txt -o words.hpl
+  echo zebra | hyperpeel query words.hpl
+  hyperpeel info words.hpl
+  hyperpeel build filter --help
+
+Exit status: 0; 1 for bad data or a failed run; 2 for bad usage.
+)";
+
+[[noreturn]] void refuse(const std::string& option, const std::string& text, const std::string& rule) {
+  throw UsageError(option + " must be " + rule + ", not " + detail::quote(text));
+}
+
+/// Parses values itself, since CLI11's conversions differ between versions, and wrap negative numbers.
+class Options {
+ public:
+  Options(CLI::App* command, std::string group) : command_(command), group_(std::move(group)) {}
+
+  CLI::Option* custom(const std::string& name, const std::string& type, const std::string& help,
+                      const std::function<void(const std::string&)>& take) {
+    return command_->add_option_function<std::string>(name, take, help)->type_name(type)->group(group_);
+  }
+
+  CLI::Option* text(const std::string& name, const std::string& type, const std::string& help,
+                    std::string& out) {
+    return custom(name, type, help, [name, &out](const std::string& text) {
+      if (text.empty()) refuse(name, text, "something");
+      out = text;
+    });
+  }
+
+  template <class T, class Out>
+  CLI::Option* number(const std::string& name, const std::string& help, T least, T most, Out& out) {
+    return custom(name, "N", help, [=, &out](const std::string& text) {
+      const Number number = parse_value(text);
+      if (number.fault != nullptr || number.value < least || number.value > most) {
+        refuse(name, text, "from " + std::to_string(least) + " to " + std::to_string(most));
+      }
+      out = static_cast<T>(number.value);
+    });
+  }
+
+  template <class T, class Out>
+  CLI::Option* choice(const std::string& name, const std::string& help,
+                      const std::vector<std::pair<std::string_view, T>>& choices, Out& out) {
+    std::string names;
+    for (const auto& choice : choices) names.append(names.empty() ? "" : "|").append(choice.first);
+    return custom(name, names, help, [=, &out](const std::string& text) {
+      const auto found = std::ranges::find(choices, text, &std::pair<std::string_view, T>::first);
+      if (found == choices.end()) refuse(name, text, "one of " + names);
+      out = found->second;
+    });
+  }
+
+  CLI::Option* flag(const std::string& name, const std::string& help, const std::function<void()>& set) {
+    return command_->add_flag_callback(name, set, help)->group(group_);
+  }
+
+  CLI::Option* flag(const std::string& name, const std::string& help, bool& out) {
+    return flag(name, help, [&out] { out = true; });
+  }
+
+ private:
+  CLI::App* command_;
+  std::string group_;
+};
+
+/// "2G", "1.5g", "512MiB" or plain bytes. Every unit is a power of 1024.
+u64 parse_size(const std::string& text) {
+  double number = 0;
+  const auto [end, error] =
+      std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
+  std::string unit(trimmed(end));
+  for (char& c : unit) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
+  const std::size_t power = unit.empty() ? 0 : std::string_view("bkmgt").find(unit[0]);
+  const std::string rest = unit.empty() ? "" : unit.substr(1);
+  if (error == std::errc{} && power <= 4 && (rest.empty() || (power != 0 && (rest == "b" || rest == "ib")))) {
+    number = std::ldexp(number, 10 * static_cast<int>(power));
+    if (number >= 1 && number < 0x1p62) return static_cast<u64>(number);
+  }
+  refuse("--memory", text, "a size such as 512M or 2G");
+}
+
+double parse_epsilon(const std::string& text) {
+  double number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  if (error == std::errc{} && *end == '\0' && number > 0 && number < 1) return number;
+  refuse("--epsilon", text, "more than 0 and less than 1");
+}
+
+char parse_delimiter(const std::string& text) {
+  if (text == "tab" || text == "\\t") return '\t';
+  const bool is_usable =
+      text.size() == 1 && (text[0] == '\t' || (text[0] >= ' ' && text[0] <= '~' && text[0] != '"'));
+  if (!is_usable) refuse("--delimiter", text, "`tab`, or one ASCII character other than a quote");
+  return text[0];
+}
+
+void add_input_options(CLI::App* command, InputOptions& input) {
+  Options options(command, "Input");
+  options.choice<Format>("--format", "By default lines, or csv for a .csv or .tsv name",
+                         {{"lines", Format::lines},
+                          {"raw-lines", Format::raw_lines},
+                          {"csv", Format::csv},
+                          {"u32", Format::binary32},
+                          {"u64", Format::binary64}},
+                         input.format);
+  options.flag("--integers", "Read text keys as integers", input.integers);
+  options.flag("--trim", "Remove white space around keys", input.trim);
+  options.text("--encoding", "NAME", "Of text without a byte-order mark; by default UTF-8", input.encoding);
+  options.text("--key-column", "C", "A header name, or a number from 1", input.key_column);
+  options.custom("--delimiter", "CHAR", "By default comma, semicolon or tab, detected",
+                 [&input](const std::string& text) { input.delimiter = parse_delimiter(text); });
+  options.flag("--header", "The first row is a header", [&input] { input.header = true; })
+      ->excludes(options.flag("--no-header", "The first row is data", [&input] { input.header = false; }));
+}
+
+void add_value_options(CLI::App* command, Arguments& arguments) {
+  Options options(command, "Values (by default, each key's position from 0)");
+  InputOptions& input = arguments.input;
+  options.text("--value-column", "C", "A header name, or a number from 1", input.value_column)
+      ->excludes(options.text("--values", "FILE", "One value for each key, in order", input.values_file));
+  options.choice<Format>(
+      "--values-format", "By default lines; beside binary keys, their format unless it is text",
+      {{"lines", Format::lines}, {"u32", Format::binary32}, {"u64", Format::binary64}}, input.values_format);
+  options.choice<OnConflict>(
+      "--on-conflict", "For one key with two values; by default error",
+      {{"error", OnConflict::error}, {"first", OnConflict::first}, {"last", OnConflict::last}},
+      arguments.build.on_conflict);
+}
+
+void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
+  Options options(command, "Structure");
+  options.number("--bits",
+                 kind == Kind::filter ? "False positives are 2^-N; by default 8"
+                                      : "By default, what the largest value needs",
+                 1U, 64U, build.bits);
+  if (kind == Kind::function) {
+    options.number("--check-bits", "Report all but 2^-N of other keys as absent", 0U, 63U, build.check_bits);
+  }
+  std::vector<std::pair<std::string_view, Layout>> layouts;
+  for (const Layout layout : kLayouts) layouts.emplace_back(to_string(layout), layout);
+  options.choice("--layout", "By default fuse", layouts, build.layout);
+  options.custom("--epsilon", "E", "The space that sharding may cost; by default 0.001",
+                 [&build](const std::string& text) { build.epsilon = parse_epsilon(text); });
+  options.number("--seed", "For the hash; by default 0", u64{0}, ~u64{0}, build.seed);
+}
+
+void add_resource_options(CLI::App* command, BuildOptions& build) {
+  Options options(command, "Resources (these never change the file)");
+  options.choice<Backend>("--backend", "By default auto",
+                          {{"auto", Backend::automatic}, {"cuda", Backend::cuda}, {"cpu", Backend::cpu}},
+                          build.backend);
+  options.number("--threads", "By default, or with 0, one for each CPU", 0U, 4096U, build.threads);
+  options.custom("--memory", "SIZE", "For the whole process; by default most of what is available",
+                 [&build](const std::string& text) { build.memory = parse_size(text); });
+  CLI::Option* temp_dir = options.custom("--temp-dir", "DIR", "For signatures that outgrow the memory",
+                                         [&build](const std::string& text) { build.temp_dir = text; });
+  options
+      .flag("--resume", "Carry on from work left in --temp-dir, and keep it if this run fails", build.resume)
+      ->needs(temp_dir);
+  options.choice<Visit>("--visit", "By default low-memory",
+                        {{"low-memory", Visit::low_memory}, {"high-memory", Visit::high_memory}},
+                        build.visit);
+  options.choice<PeelBy>("--peel-by", "By default edge",
+                         {{"edge", PeelBy::edge}, {"signature", PeelBy::signature}, {"index", PeelBy::index}},
+                         build.peel_by);
+}
+
+CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
+  CLI::App* command = kind == Kind::filter ? build->add_subcommand("filter", "Is this key in the set?")
+                                           : build->add_subcommand("function", "What is this key's value?");
+  command->footer(kind == Kind::filter ? kFilterExamples : kFunctionExamples);
+  command->add_option("INPUT", arguments.inputs, "Files of keys; - is standard input")->required();
+  Options general(command, "Options");
+  general.text("-o,--output", "FILE", "The file to write", arguments.file)->required();
+  general.flag("--json", "Print the summary as JSON", arguments.json);
+  add_structure_options(command, kind, arguments.build);
+  add_input_options(command, arguments.input);
+  if (kind == Kind::function) add_value_options(command, arguments);
+  add_resource_options(command, arguments.build);
+  return command;
+}
+
+CLI::App* add_query(CLI::App& app, Arguments& arguments) {
+  CLI::App* command = app.add_subcommand("query", "Print a line for each key: 1 or 0, or the value");
+  command->footer(kQueryExamples);
+  command->add_option("FILE", arguments.file, "A built file")->required();
+  command->add_option("INPUT", arguments.inputs, "Files of keys; by default standard input");
+  Options options(command, "Options");
+  CLI::Option* count = options.flag("--count", "Print only how many keys are accepted", arguments.count);
+  CLI::Option* matching = options.flag("--matching", "Print the keys that are accepted", arguments.matching);
+  CLI::Option* rest =
+      options.flag("--not-matching", "Print the keys that are rejected", arguments.not_matching);
+  matching->excludes(rest);
+  options.flag("--with-keys", "Print each key, and a tab, before its answer", arguments.with_keys)
+      ->excludes(count)
+      ->excludes(matching)
+      ->excludes(rest);
+  options.flag("--skip-checksums", "Open at once, trusting the table", arguments.skips_checksums);
+  add_input_options(command, arguments.input);
+  // Accepted so that one list of options serves build, query and verify.
+  Options(command, "").custom("--value-column", "C", "", [](const std::string&) {});
+  return command;
+}
+
+}  // namespace
+
+std::function<void()> parse_command_line(int argc, const char* const* argv) {
+  Arguments arguments;
+  CLI::App app("Builds and queries static filters and static functions.", "hyperpeel");
+  app.set_version_flag("--version", "hyperpeel " HYPERPEEL_VERSION);
+  app.require_subcommand(0, 1);
+
+  CLI::App* build = app.add_subcommand("build", "Build a filter or a function")->require_subcommand(0, 1);
+  const CLI::App* filter = add_build(build, Kind::filter, arguments);
+  const CLI::App* function = add_build(build, Kind::function, arguments);
+  build->footer(std::string(kFilterExamples) + (kFunctionExamples + std::strlen("Examples:\n")));
+  const CLI::App* query = add_query(app, arguments);
+
+  CLI::App* info = app.add_subcommand("info", "Describe a built file");
+  info->footer("Examples:\n  hyperpeel info words.hpl --json\n");
+  info->add_option("FILE", arguments.file, "A built file")->required();
+  Options(info, "Options").flag("--skip-checksums", "Do not read the table", arguments.skips_checksums);
+
+  CLI::App* verify = app.add_subcommand("verify", "Check a file's checksums and, given input, every key");
+  verify->footer(kVerifyExamples);
+  verify->add_option("FILE", arguments.file, "A built file")->required();
+  verify->add_option("INPUT", arguments.inputs, "The keys that it was built from");
+  add_input_options(verify, arguments.input);
+  add_value_options(verify, arguments);
+
+  CLI::App* devices = app.add_subcommand("devices", "List the CPU and the GPUs");
+  devices->footer("Examples:\n  hyperpeel devices\n");
+  Options(devices, "Options").flag("--check", "Build on the GPU and the CPU, and compare", arguments.check);
+  for (CLI::App* command : {info, verify, devices})
+    Options(command, "Options").flag("--json", "Print JSON", arguments.json);
+  app.footer(kExamples);
+
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::CallForHelp&) {
+    return [help = app.help()] { print(help); };
+  } catch (const CLI::CallForVersion& version) {
+    return [text = std::string(version.what())] { print(text + "\n"); };
+  } catch (const CLI::ParseError& error) {
+    throw UsageError(error.what());
+  }
+
+  if (filter->parsed() || function->parsed()) {
+    if (arguments.file == "-") throw UsageError("the output must be a file, not standard output");
+    return
+        [arguments, kind = filter->parsed() ? Kind::filter : Kind::function] { run_build(kind, arguments); };
+  }
+  if (query->parsed() && arguments.inputs.empty()) arguments.inputs = {"-"};
+  if (query->parsed()) return [arguments] { run_query(arguments); };
+  if (info->parsed()) return [arguments] { run_info(arguments); };
+  if (verify->parsed()) return [arguments] { run_verify(arguments); };
+  if (devices->parsed()) return [arguments] { run_devices(arguments); };
+  throw UsageError(build->parsed() ? "say what to build: filter or function"
+                                   : "say what to do: build, query, info, verify or devices");
+}
+
+}  // namespace hyperpeel::cli

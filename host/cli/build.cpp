@@ -1,0 +1,207 @@
+#include "build/build.hpp"
+
+#include <sys/stat.h>
+
+#include "cli/commands.hpp"
+#include "cli/input/input.hpp"
+#include "cli/output.hpp"
+#include "cli/progress_bar.hpp"
+#include "cli/signals.hpp"
+#include "support/machine.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+constexpr u64 kMebibyte = u64{1} << 20;
+
+/// The command's own part of --memory: the program, and what reads the input.
+u64 own_share(u64 memory) { return 10 * kMebibyte + std::min(memory / 16, 512 * kMebibyte); }
+
+/// The shortest lines take some 64 times their bytes once split, and there may be a file of values too.
+std::size_t block_within(u64 memory, unsigned threads) {
+  return std::clamp<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10,
+                         std::min(threads, 16U) * kMebibyte);
+}
+
+[[noreturn]] void refuse_budget(u64 memory, u64 library_needs) {
+  u64 needed = library_needs;
+  while (needed < library_needs + own_share(needed))
+    needed = detail::round_up(library_needs + own_share(needed), kMebibyte);
+  throw BudgetError("a memory budget of " + detail::format_size(memory) +
+                        " is too small for one shard: --memory " + detail::format_size(needed) + " would do",
+                    needed);
+}
+
+/// What is known of the input without reading it.
+struct Survey {
+  std::string version;
+  std::optional<u64> bytes = 0;  ///< unless some of it is a pipe
+};
+
+Survey survey_inputs(const Arguments& arguments) {
+  std::vector<std::string> paths = arguments.inputs;
+  if (!arguments.input.values_file.empty()) paths.push_back(arguments.input.values_file);
+  struct stat output{};
+  const bool output_exists = ::stat(arguments.file.c_str(), &output) == 0;
+  Survey survey;
+  for (const std::string& path : paths) {
+    struct stat input{};
+    const bool exists = (path == "-" ? ::fstat(STDIN_FILENO, &input) : ::stat(path.c_str(), &input)) == 0;
+    if (exists && output_exists && input.st_dev == output.st_dev && input.st_ino == output.st_ino) {
+      throw UsageError("the output " + arguments.file + " is also an input (" + display_name(path) +
+                       "), and would replace it");
+    }
+    if (exists && S_ISREG(input.st_mode)) {
+      survey.version += std::to_string(input.st_size) + "@" + std::to_string(input.st_mtim.tv_sec) + "." +
+                        std::to_string(input.st_mtim.tv_nsec) + " ";
+      if (survey.bytes) *survey.bytes += static_cast<u64>(input.st_size);
+    } else {
+      survey.bytes.reset();
+    }
+  }
+  return survey;
+}
+
+/// Reads the input again, for the key behind a signature.
+[[noreturn]] void explain(const ConflictError& error, const Arguments& arguments) {
+  const ConflictError::Conflict& conflict = error.conflict();
+  const std::string advice = "; --on-conflict first or last keeps one";
+  if (!is_rereadable(arguments.inputs, arguments.input)) {
+    throw InputError(error.what() + std::string(" (a pipe cannot be read again to name the key)") + advice);
+  }
+  Remarks remarks;
+  Input input(arguments.inputs, arguments.input, remarks, 64);
+  std::string first;
+  while (const KeyBatch* batch = input.next()) {
+    const Keys keys = batch->keys();
+    for (std::size_t i = 0; i < batch->size(); ++i) {
+      if (batch->values[i] != (first.empty() ? conflict.first_value : conflict.second_value) ||
+          detail::hash_key(keys.column(), i, arguments.build.seed) !=
+              detail::Signature{conflict.signature_high, conflict.signature_low}) {
+        continue;
+      }
+      std::string found = std::to_string(batch->values[i]) + " (" + batch->place(i) + ")";
+      if (!first.empty()) {
+        throw InputError("the key " + batch->describe(i) + " has two values: " + first + " and " + found +
+                         advice);
+      }
+      first = std::move(found);
+    }
+  }
+  throw InputError(error.what() + advice);
+}
+
+struct Outcome {
+  Info info;
+  BuildReport report;
+  u64 blank_lines = 0;
+  double read_seconds = 0;
+  double total_seconds = 0;
+};
+
+void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64 memory, Outcome& outcome) {
+  ProgressBar bar;
+  BuildOptions options = arguments.build;
+  options.memory = memory - std::min(memory - 1, own_share(memory));
+  options.report = &outcome.report;
+  options.input_version = survey.version;
+  options.progress = [&](const Progress& progress) {
+    bar.update(progress, survey.bytes > 0 ? std::optional(static_cast<double>(bytes_read()) /
+                                                          static_cast<double>(survey.bytes.value_or(1)))
+                                          : std::nullopt);
+    return stop_signal() == 0;
+  };
+  const std::filesystem::path output = std::filesystem::absolute(arguments.file).lexically_normal();
+  if (!options.temp_dir.empty()) options.job = output.string();
+  detail::Build build(kind, options);
+  static_cast<void>(detail::PendingFile(arguments.file));  // an output that cannot be written is refused now
+
+  Remarks remarks{[&](const std::string& warning) {
+    bar.clear();
+    loud_remarks().warn(warning);
+  }};
+  {
+    InputOptions reading = arguments.input;
+    reading.threads = options.threads != 0 ? options.threads : detail::usable_cpus();
+    reading.block = block_within(memory, reading.threads);
+    const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
+    Input input(arguments.inputs, reading, remarks,
+                kind == Kind::function ? std::optional(value_bits) : std::nullopt);
+    const auto next = [&] {
+      const detail::Stopwatch stopwatch(outcome.read_seconds);
+      return input.next();
+    };
+    // Even a file without keys says which kind it was to hold.
+    const KeyBatch none;
+    build.add((key_kind_of(reading) == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column());
+    while (const KeyBatch* batch = next()) {
+      build.add(batch->keys().column(),
+                kind == Kind::function ? std::optional(Values(batch->values).column()) : std::nullopt);
+    }
+  }
+  outcome.blank_lines = remarks.blank_lines;
+  outcome.info = build.finish(arguments.file).header().info();
+}
+
+std::string summary_json(const Outcome& outcome) {
+  const BuildReport& report = outcome.report;
+  Json seconds;
+  seconds.real("read", outcome.read_seconds)
+      .real("hash", report.seconds.hash)
+      .real("sort", report.seconds.sort)
+      .real("solve", report.seconds.solve)
+      .real("write", report.seconds.write)
+      .real("total", outcome.total_seconds);
+  return to_json(outcome.info)
+      .text("backend", to_string(report.backend))
+      .text("backend_reason", report.backend_reason)
+      .integer("attempts", report.attempts)
+      .integer("duplicates", report.duplicates)
+      .integer("blank_lines", outcome.blank_lines)
+      .integer("solver_threads", report.solver_threads)
+      .integer("spilled_bytes", report.spilled_bytes)
+      .integer("resumed_keys", report.resumed_keys)
+      .integer("resumed_shards", report.resumed_shards)
+      .raw("seconds", seconds.str())
+      .str();
+}
+
+std::string summary_text(const std::string& file, const Outcome& outcome) {
+  const auto& [info, report, blank_lines, read_seconds, total_seconds] = outcome;
+  std::string text = file + ": " + std::to_string(info.bits) + "-bit " + std::string(to_string(info.kind)) +
+                     " of " + with_commas(info.keys) + " keys, " + with_commas(info.bytes) + " bytes (" +
+                     fixed(100 * info.overhead, 1) + "% overhead), built in " + fixed(total_seconds, 2) +
+                     " s on " + std::string(to_string(report.backend));
+  if (!report.backend_reason.empty()) text += " (" + report.backend_reason + ")";
+  const auto note = [&](u64 count, const char* what) {
+    if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
+  };
+  note(report.duplicates, "duplicates dropped");
+  note(blank_lines, "blank lines skipped");
+  note(report.spilled_bytes, "bytes spilled to disk");
+  note(report.resumed_keys, "keys resumed");
+  note(report.resumed_shards, "shards resumed");
+  return text;
+}
+
+}  // namespace
+
+void run_build(Kind kind, const Arguments& arguments) {
+  check_options(arguments.inputs, arguments.input);
+  const Survey survey = survey_inputs(arguments);
+  const u64 memory =
+      arguments.build.memory != 0 ? arguments.build.memory : detail::available_memory() / 5 * 4 + 1;
+  catch_stop_signals();
+  Outcome outcome;
+  try {
+    const detail::Stopwatch stopwatch(outcome.total_seconds);
+    build_file(kind, arguments, survey, memory, outcome);
+  } catch (const BudgetError& error) {
+    refuse_budget(memory, error.needed());
+  } catch (const ConflictError& error) {
+    explain(error, arguments);
+  }
+  print((arguments.json ? summary_json(outcome) : summary_text(arguments.file, outcome)) + "\n");
+}
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,39 @@
+// The subcommands, and the arguments that they share. Each throws if it fails.
+#pragma once
+
+#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/options.hpp>
+
+#include "cli/input/options.hpp"
+
+namespace hyperpeel::cli {
+
+struct Arguments {
+  std::string file;  ///< the built one: written by build, read by the rest
+  std::vector<std::string> inputs;
+  InputOptions input;
+  BuildOptions build;
+  bool json = false;
+  bool count = false;
+  bool with_keys = false;
+  bool matching = false;
+  bool not_matching = false;
+  bool skips_checksums = false;
+  bool check = false;
+};
+
+void run_build(Kind kind, const Arguments& arguments);
+void run_query(const Arguments& arguments);
+void run_info(const Arguments& arguments);
+void run_verify(const Arguments& arguments);
+void run_devices(const Arguments& arguments);
+
+detail::Structure open_built(const Arguments& arguments);
+
+/// The input options for asking a built file: integers are implied if it holds them.
+InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
+
+/// Warnings go straight to standard error.
+Remarks loud_remarks();
+
+}  // namespace hyperpeel::cli

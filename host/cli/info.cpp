@@ -1,0 +1,53 @@
+// Opening a built file, and describing it.
+#include "cli/commands.hpp"
+#include "cli/input/input.hpp"
+#include "cli/output.hpp"
+
+namespace hyperpeel::cli {
+
+detail::Structure open_built(const Arguments& arguments) {
+  const bool is_piped = arguments.file == "-";
+  if (is_piped && std::ranges::count(arguments.inputs, "-") != 0)
+    throw UsageError("standard input can be read only once");
+  const detail::File file =
+      is_piped ? detail::File(::dup(STDIN_FILENO), display_name("-")) : detail::File::open(arguments.file);
+  return detail::Structure::open(file, {.verify_checksums = !arguments.skips_checksums});
+}
+
+InputOptions options_to_query(const Arguments& arguments, const detail::Header& header) {
+  InputOptions options = arguments.input;
+  if (header.key_kind == KeyKind::bytes && key_kind_of(options) == KeyKind::integer) {
+    throw InputError(arguments.file + " holds string keys, but the input is read as integers");
+  }
+  options.integers |= header.key_kind == KeyKind::integer;
+  return options;
+}
+
+Remarks loud_remarks() {
+  return {[](const std::string& warning) { complain("warning: " + warning); }};
+}
+
+void run_info(const Arguments& arguments) {
+  const Info info = open_built(arguments).header().info();
+  if (arguments.json) return print(to_json(info).str() + "\n");
+  std::string text;
+  const auto line = [&](std::string name, std::string_view value) {
+    name.resize(16, ' ');
+    text.append(name).append(value).append("\n");
+  };
+  line("kind", to_string(info.kind));
+  line("keys", std::to_string(info.keys));
+  line("key kind", to_string(info.key_kind));
+  line("bits", std::to_string(info.bits));
+  if (info.check_bits != 0) line("check bits", std::to_string(info.check_bits));
+  line("layout", to_string(info.layout));
+  line("shards", std::to_string(info.shards));
+  line("bytes", std::to_string(info.bytes));
+  line("overhead", fixed(100 * info.overhead, 2) + "%");
+  line("signature bits", std::to_string(info.signature_bits));
+  line("seed", std::to_string(info.seed));
+  line("format version", std::to_string(info.format_version));
+  print(text);
+}
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,22 @@
+// Works out a CSV file's delimiter, header and columns from its first rows, or says why it cannot.
+#pragma once
+
+#include "cli/input/text_buffer.hpp"
+
+namespace hyperpeel::cli {
+
+struct CsvLayout {
+  char delimiter = ',';
+  std::size_t key = 0;  ///< from 0
+  std::optional<std::size_t> value;
+  std::size_t fewest_fields = 1;
+  std::size_t most_fields = 1;  ///< beyond these, fields must be blank
+};
+
+/// Leaves the buffer at the first row of data.
+CsvLayout find_layout(TextBuffer& buffer, const ReaderSetup& setup);
+
+/// Whether a column is given by number, from 1, and not by name.
+bool is_column_number(std::string_view column);
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,114 @@
+#include "cli/input/csv_row.hpp"
+
+#include "cli/input/numbers.hpp"
+#include "cli/input/text_buffer.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+constexpr std::size_t kNone = std::string_view::npos;
+constexpr std::size_t kMostFields = std::size_t{1} << 20;
+constexpr std::size_t kLongestRow = 2 * kLongestKey + (std::size_t{1} << 20);  // a key of nothing but quotes
+
+class RowParser {
+ public:
+  RowParser(std::string_view text, char delimiter, bool is_last, Row& row)
+      : text_(text), delimiter_(delimiter), is_last_(is_last), row_(row) {}
+
+  void parse() {
+    if (text_.starts_with(kByteOrderMark)) at_ = kByteOrderMark.size();  // of files joined by cat
+    while (true) {
+      const std::size_t start = at_;
+      skip_spaces();
+      if (at_ < text_.size() && text_[at_] == '"') {
+        if (!parse_quoted()) return;
+      } else {
+        while (at_ < text_.size() && !ends_field(text_[at_])) ++at_;
+        if (at_ - start > kLongestKey) return fail("a field is longer than 64 MiB: is this a list of keys?");
+        row_.fields.push_back({text_.substr(start, at_ - start)});
+      }
+      if (at_ > kLongestRow || row_.fields.size() > kMostFields)
+        return fail("the row is too long: is this CSV?");
+      if (at_ == text_.size()) {
+        row_.status = is_last_ ? Row::Status::whole : Row::Status::unfinished;
+        break;
+      }
+      const char end = text_[at_++];
+      if (end == delimiter_) continue;
+      if (end == '\r' && at_ < text_.size() && text_[at_] == '\n') ++at_;
+      ++row_.lines;
+      break;
+    }
+    row_.bytes = at_;
+  }
+
+ private:
+  [[nodiscard]] bool ends_field(char c) const { return c == delimiter_ || c == '\n' || c == '\r'; }
+
+  void skip_spaces() {
+    while (at_ < text_.size() && text_[at_] == ' ' && delimiter_ != ' ') ++at_;
+  }
+
+  void fail(const char* fault) {
+    row_.status = Row::Status::malformed;
+    row_.fault = fault;
+  }
+
+  /// Spaces outside the quotes are no part of the field.
+  bool parse_quoted() {
+    const std::size_t start = at_ + 1;
+    std::size_t doubled = 0;
+    std::size_t end = text_.find('"', start);
+    for (; end != kNone && end + 1 < text_.size() && text_[end + 1] == '"'; end = text_.find('"', end + 2))
+      ++doubled;
+    if (std::min(end, text_.size()) - start - doubled > kLongestKey) {
+      fail("a quote opens here and is not closed within 64 MiB");
+    } else if (end == kNone && is_last_) {
+      fail("a quote opens here and is never closed");
+    } else if (end == kNone) {
+      row_.status = Row::Status::unfinished;
+    } else {
+      row_.fields.push_back({text_.substr(start, end - start), doubled != 0});
+      at_ = end + 1;
+      skip_spaces();
+      if (at_ == text_.size() || ends_field(text_[at_])) {
+        row_.lines += count_line_ends(row_.fields.back().text);
+        return true;
+      }
+      fail(
+          "a quote opens here, and text follows the quote that closes it: a quote inside a field must be "
+          "doubled");
+    }
+    return false;
+  }
+
+  std::string_view text_;
+  char delimiter_;
+  bool is_last_;
+  Row& row_;
+  std::size_t at_ = 0;
+};
+
+}  // namespace
+
+std::string Field::unescaped() const {
+  std::string plain;
+  for (std::size_t i = 0; i < text.size(); i += has_doubled_quotes && text[i] == '"' ? 2 : 1)
+    plain += text[i];
+  return plain;
+}
+
+std::size_t Row::width() const {
+  std::size_t count = fields.size();
+  while (count != 0 && trimmed(fields[count - 1].text).empty()) --count;
+  return count == 1 && fields[0].text == kEndOfFileMark ? 0 : count;
+}
+
+void parse_row(std::string_view text, char delimiter, bool is_last, Row& row) {
+  row.status = Row::Status::whole;
+  row.fields.clear();
+  row.lines = 0;
+  RowParser(text, delimiter, is_last, row).parse();
+}
+
+}  // namespace hyperpeel::cli

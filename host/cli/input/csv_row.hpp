@@ -1,0 +1,35 @@
+// The syntax of one CSV row, after RFC 4180.
+#pragma once
+
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "cli/input/options.hpp"
+
+namespace hyperpeel::cli {
+
+struct Field {
+  std::string_view text;  ///< without its outer quotes
+  bool has_doubled_quotes = false;
+
+  [[nodiscard]] std::string unescaped() const;
+};
+
+struct Row {
+  enum class Status : std::uint8_t { whole, unfinished, malformed };
+
+  Status status = Status::whole;
+  std::vector<Field> fields;
+  std::size_t bytes = 0;  ///< with the line end
+  u64 lines = 0;          ///< line ends in those bytes or, if malformed, before the fault
+  const char* fault = nullptr;
+
+  /// The fields up to the last that is not blank.
+  [[nodiscard]] std::size_t width() const;
+};
+
+/// Parses the row that `text` starts with. Unless `is_last`, more text may follow.
+void parse_row(std::string_view text, char delimiter, bool is_last, Row& row);
+
+}  // namespace hyperpeel::cli

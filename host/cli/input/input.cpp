@@ -1,0 +1,150 @@
+#include "cli/input/input.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <filesystem>
+#include <numeric>
+
+#include "cli/input/csv_layout.hpp"
+#include "cli/input/unwrap.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+bool has_csv_options(const InputOptions& options) {
+  return !options.key_column.empty() || !options.value_column.empty() || options.delimiter || options.header;
+}
+
+}  // namespace
+
+void check_options(const std::vector<std::string>& paths, const InputOptions& options) {
+  const auto refuse_if = [](bool is_wrong, const char* message) {
+    if (is_wrong) throw UsageError(message);
+  };
+  const Format format = options.format.value_or(Format::csv);
+  refuse_if(format != Format::csv && has_csv_options(options),
+            "--key-column, --value-column, --delimiter and --header are for --format csv");
+  refuse_if((is_binary(format) || format == Format::raw_lines) && (options.trim || !options.encoding.empty()),
+            "--trim and --encoding are for the formats lines and csv");
+  refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
+  refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,
+            "standard input can be read only once");
+  for (const std::string& column : {options.key_column, options.value_column}) {
+    refuse_if(is_column_number(column) && column.find_first_not_of('0') == std::string::npos,
+              "columns are numbered from 1");
+    refuse_if(!column.empty() && !is_column_number(column) && options.header == false,
+              "a column's name needs a header, but --no-header says there is none");
+  }
+  if (!options.encoding.empty()) decode(nullptr, options.encoding);
+}
+
+Format format_of(const std::string& path, const InputOptions& options) {
+  const std::string extension = inner_extension(path);
+  const bool is_table = extension == ".csv" || extension == ".tsv" || has_csv_options(options);
+  return options.format.value_or(is_table ? Format::csv : Format::lines);
+}
+
+KeyKind key_kind_of(const InputOptions& options) {
+  return options.integers || is_binary(options.format.value_or(Format::lines)) ? KeyKind::integer
+                                                                               : KeyKind::bytes;
+}
+
+bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options) {
+  const auto is_file = [](const std::string& path) {
+    std::error_code error;
+    return path != "-" && std::filesystem::is_regular_file(path, error);
+  };
+  return std::ranges::all_of(paths, is_file) && (options.values_file.empty() || is_file(options.values_file));
+}
+
+Input::Input(std::vector<std::string> paths, InputOptions options, Remarks& remarks,
+             std::optional<unsigned> value_bits)
+    : paths_(std::move(paths)), options_(std::move(options)), remarks_(remarks), value_bits_(value_bits) {
+  // A misspelt last file should not be found out after hours on the first.
+  for (const std::string& path : paths_) {
+    if (path == "-" || ::access(path.c_str(), R_OK) == 0) continue;
+    const int error = errno;
+    throw IoError("cannot open " + path, error);
+  }
+  if (value_bits_ && !options_.values_file.empty()) open_values();
+}
+
+/// Beside binary keys, values are binary of the same width, unless the file is plainly text.
+void Input::open_values() {
+  values_.name = display_name(options_.values_file);
+  const Format keys_format = options_.format.value_or(Format::lines);
+  Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
+  SourcePtr source = unwrap(open_source(options_.values_file), values_.name, format, options_.encoding);
+  if (!options_.values_format && is_binary(format)) {
+    auto peek = std::make_unique<PeekSource>(std::move(source));
+    if (looks_like_numbers(*peek)) format = Format::lines;
+    source = std::move(peek);
+  }
+  values_reader_ = make_reader({std::move(source), values_.name, format, Role::values, options_, remarks_});
+}
+
+const KeyBatch* Input::next() {
+  while (reader_ || next_path_ < paths_.size()) {
+    if (!reader_) {
+      const std::string& path = paths_[next_path_++];
+      const Format format = format_of(path, options_);
+      batch_.name = display_name(path);
+      reader_ = make_reader({unwrap(open_source(path), batch_.name, format, options_.encoding), batch_.name,
+                             format, Role::keys, options_, remarks_});
+    }
+    if (!reader_->next(batch_)) {
+      reader_.reset();
+    } else if (batch_.size() != 0) {
+      if (value_bits_) take_values();
+      position_ += batch_.size();
+      return &batch_;
+    }
+  }
+  if (values_reader_ && refill_values()) {
+    throw InputError(values_.place(values_taken_) + ": this value has no key, as there are only " +
+                     std::to_string(position_) + " keys");
+  }
+  return nullptr;
+}
+
+bool Input::refill_values() {
+  while (values_taken_ == values_.size()) {
+    if (!values_reader_->next(values_)) return false;
+    check_width(values_, values_.integers);
+    values_taken_ = 0;
+  }
+  return true;
+}
+
+void Input::take_values() {
+  if (!values_reader_) {
+    if (options_.value_column.empty()) {
+      batch_.values.resize(batch_.size());
+      std::iota(batch_.values.begin(), batch_.values.end(), position_);
+    }
+    return check_width(batch_, batch_.values);
+  }
+  batch_.values.resize(batch_.size());
+  for (std::size_t done = 0; done < batch_.size();) {
+    if (!refill_values()) {
+      throw InputError(batch_.place(done) + ": the key " + batch_.describe(done) + " has no value, as " +
+                       values_.name + " ends after " + std::to_string(position_ + done) + " values");
+    }
+    const std::size_t count = std::min(batch_.size() - done, values_.size() - values_taken_);
+    std::copy_n(&values_.integers[values_taken_], count, &batch_.values[done]);
+    values_taken_ += count;
+    done += count;
+  }
+}
+
+void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {
+  const unsigned bits = value_bits_.value_or(64);
+  if (bits == 64) return;
+  const auto wide = std::ranges::find_if(values, [&](u64 value) { return value >> bits != 0; });
+  if (wide == values.end()) return;
+  throw InputError(from.place(static_cast<std::size_t>(wide - values.begin())) + ": the value " +
+                   std::to_string(*wide) + " does not fit in " + std::to_string(bits) + " bits");
+}
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,45 @@
+// All the keys of a command, from one file after another, with their values.
+#pragma once
+
+#include "cli/input/reader.hpp"
+
+namespace hyperpeel::cli {
+
+/// Throws UsageError if the options contradict each other.
+void check_options(const std::vector<std::string>& paths, const InputOptions& options);
+
+Format format_of(const std::string& path, const InputOptions& options);
+KeyKind key_kind_of(const InputOptions& options);
+
+/// Whether the input can be read a second time.
+bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options);
+
+class Input {
+ public:
+  /// With `value_bits`, each key gets a value that fits: from its column, the values file, or its position.
+  Input(std::vector<std::string> paths, InputOptions options, Remarks& remarks,
+        std::optional<unsigned> value_bits = {});
+
+  /// Null at the end. A batch is never empty, and lasts until the next call.
+  const KeyBatch* next();
+
+ private:
+  void open_values();
+  void take_values();
+  bool refill_values();
+  void check_width(const KeyBatch& from, const std::vector<u64>& values) const;
+
+  std::vector<std::string> paths_;
+  InputOptions options_;
+  Remarks& remarks_;
+  std::optional<unsigned> value_bits_;
+  std::size_t next_path_ = 0;
+  std::unique_ptr<Reader> reader_;
+  KeyBatch batch_;
+  u64 position_ = 0;  // keys given out so far
+  std::unique_ptr<Reader> values_reader_;
+  KeyBatch values_;
+  std::size_t values_taken_ = 0;
+};
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,197 @@
+// One key a line: `lines` and `raw-lines`. A block is cut at line ends into parts, which threads split.
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
+
+#include <algorithm>
+
+#include "cli/input/numbers.hpp"
+#include "cli/input/text_buffer.hpp"
+#include "support/crew.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+constexpr std::size_t kNone = std::string_view::npos;
+
+/// A bit for each of 64 bytes that is LF or `other`.
+u64 line_end_bits(const char* bytes, char other) {
+  u64 bits = 0;
+#ifdef __SSE2__
+  for (unsigned i = 0; i < 64; i += 16) {
+    const __m128i lanes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + i));
+    const __m128i ends =
+        _mm_cmpeq_epi8(lanes, _mm_set1_epi8('\n')) | _mm_cmpeq_epi8(lanes, _mm_set1_epi8(other));
+    bits |= u64{static_cast<unsigned>(_mm_movemask_epi8(ends))} << i;
+  }
+#else
+  for (unsigned i = 0; i < 64; ++i) bits |= u64{bytes[i] == '\n' || bytes[i] == other} << i;
+#endif
+  return bits;
+}
+
+/// Whole lines, and what was found in them. Line numbers count from its first line, as 0.
+struct alignas(64) Part {
+  std::string_view text;
+  KeyBatch found;
+  u64 lines = 0;
+  u64 blank_lines = 0;
+  std::size_t first_spaced = kNone;  ///< the first key with white space at one end
+  std::string fault;                 ///< on line `lines`, where splitting stopped
+};
+
+class LineReader final : public Reader {
+ public:
+  explicit LineReader(ReaderSetup setup)
+      : setup_(std::move(setup)),
+        buffer_(setup_),
+        is_raw_(setup_.format == Format::raw_lines),
+        has_integers_(setup_.options.integers || setup_.role == Role::values) {}
+
+  bool next(KeyBatch& batch) override {
+    std::size_t size = 0;
+    while (size == 0) {
+      if (buffer_.has_ended()) return false;
+      buffer_.fill();
+      const std::string_view text = buffer_.text();
+      const auto last_end = std::find_if(text.rbegin(), text.rend(), [&](char c) { return ends_line(c); });
+      size = buffer_.has_ended() ? text.size() : static_cast<std::size_t>(text.rend() - last_end);
+      if (size == 0 && text.size() > kLongestKey + kByteOrderMark.size())
+        buffer_.fail(buffer_.line(), kKeyTooLong);
+    }
+    cut(buffer_.text().substr(0, size));
+    crew_.run(parts_.size(), setup_.options.threads,
+              [&](u64 index, unsigned /*worker*/) { split(parts_[index]); });
+    buffer_.consume(size, gather(batch));
+    return true;
+  }
+
+ private:
+  [[nodiscard]] bool ends_line(char c) const { return c == '\n' || (c == '\r' && !is_raw_); }
+
+  void cut(std::string_view text) {
+    constexpr std::size_t kSmallestPart = std::size_t{64} << 10;
+    parts_.resize(std::clamp<std::size_t>(text.size() / kSmallestPart, 1, setup_.options.threads));
+    for (std::size_t i = 0; i < parts_.size(); ++i) {
+      std::size_t size = text.size() / (parts_.size() - i);
+      while (size < text.size() && (size == 0 || !ends_line(text[size - 1]) || text[size] == '\n')) ++size;
+      parts_[i].text = text.substr(0, size);
+      text.remove_prefix(size);
+    }
+  }
+
+  void split(Part& part) const {
+    part.found.texts.clear();
+    part.found.lines.clear();
+    part.found.integers.clear();
+    part.lines = part.blank_lines = 0;
+    part.first_spaced = kNone;
+    const std::size_t bad = is_raw_ ? kNone : find_bad_byte(part.text);
+    const std::string_view text = part.text.substr(0, bad);
+    std::size_t start = 0;
+    for (std::size_t base = 0; base < text.size(); base += 64) {
+      u64 ends = line_end_bits(&text[base], is_raw_ ? '\n' : '\r');
+      ends &= detail::low_mask(static_cast<unsigned>(std::min<std::size_t>(64, text.size() - base)));
+      for (; ends != 0; ends &= ends - 1) {
+        const std::size_t end = base + static_cast<std::size_t>(std::countr_zero(ends));
+        const bool is_crlf =
+            end == start && end != 0 && text[end - 1] == '\r' && text[end] == '\n' && !is_raw_;
+        if (!is_crlf && !take({&text[start], end - start}, part)) return;
+        start = end + 1;
+      }
+    }
+    if (bad != kNone) {
+      part.fault = describe_bad_byte(part.text[bad]);
+    } else if (start != text.size()) {
+      take(text.substr(start), part);
+    }
+  }
+
+  bool take(std::string_view line, Part& part) const {
+    const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };
+    if (!is_raw_ && (line.empty() || !is_plain(line.front()) || !is_plain(line.back())) &&
+        !tidy(line, part)) {
+      ++part.blank_lines;
+      ++part.lines;
+      return true;
+    }
+    if (line.size() > kLongestKey) [[unlikely]] {
+      part.fault = kKeyTooLong;
+      return false;
+    }
+    if (has_integers_ && !take_integer(line, part)) return false;
+    part.found.texts.emplace_back(line.data(), line.size());
+    part.found.lines.push_back(part.lines++);
+    return true;
+  }
+
+  /// False if the line is blank.
+  bool tidy(std::string_view& line, Part& part) const {
+    if (line.starts_with(kByteOrderMark))
+      line.remove_prefix(kByteOrderMark.size());  // of files joined by cat
+    const std::string_view inner = trimmed(line);
+    if (inner.empty() || inner == kEndOfFileMark) return false;
+    if (setup_.options.trim) line = inner;
+    if (inner.size() != line.size() && !has_integers_) {
+      part.first_spaced = std::min(part.first_spaced, part.found.texts.size());
+    }
+    return true;
+  }
+
+  bool take_integer(std::string_view line, Part& part) const {
+    const bool is_key = setup_.role == Role::keys;
+    const Number number = is_key ? parse_key(line) : parse_value(line);
+    if (number.fault != nullptr) {
+      part.fault = (is_key ? "the key " : "the value ") + detail::quote(line) + " " + number.fault;
+      return false;
+    }
+    part.found.integers.push_back(number.value);
+    return true;
+  }
+
+  /// Returns how many lines there were.
+  u64 gather(KeyBatch& batch) {
+    std::vector<std::pair<std::size_t, u64>> starts;  // of each part: in the batch, and in the file
+    std::size_t size = 0;
+    u64 line = buffer_.line();
+    for (const Part& part : parts_) {
+      if (part.first_spaced != kNone) {
+        warn_of_space(setup_.remarks, setup_.name, line + part.found.lines[part.first_spaced],
+                      part.found.texts[part.first_spaced]);
+      }
+      if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
+      if (setup_.role == Role::keys) setup_.remarks.blank_lines += part.blank_lines;
+      starts.emplace_back(size, line);
+      size += part.found.texts.size();
+      line += part.lines;
+    }
+    batch.texts.resize(size);
+    batch.lines.resize(size);
+    batch.integers.resize(has_integers_ ? size : 0);
+    crew_.run(parts_.size(), setup_.options.threads, [&](u64 index, unsigned /*worker*/) {
+      const KeyBatch& found = parts_[index].found;
+      const auto [start, first_line] = starts[index];
+      std::ranges::copy(found.texts, batch.texts.data() + start);
+      std::ranges::transform(found.lines, batch.lines.data() + start,
+                             [first = first_line](u64 n) { return first + n; });
+      if (has_integers_) std::ranges::copy(found.integers, batch.integers.data() + start);
+    });
+    return line - buffer_.line();
+  }
+
+  ReaderSetup setup_;
+  TextBuffer buffer_;
+  bool is_raw_;
+  bool has_integers_;
+  detail::Crew crew_;
+  std::vector<Part> parts_;
+};
+
+}  // namespace
+
+std::unique_ptr<Reader> make_line_reader(ReaderSetup setup) {
+  return std::make_unique<LineReader>(std::move(setup));
+}
+
+}  // namespace hyperpeel::cli

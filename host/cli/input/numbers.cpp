@@ -1,0 +1,73 @@
+#include "cli/input/numbers.hpp"
+
+#include <charconv>
+
+namespace hyperpeel::cli {
+namespace {
+
+bool is_space(std::string_view character) {
+  if (character.size() == 1) return character[0] == ' ' || (character[0] >= '\t' && character[0] <= '\r');
+  if (character.size() == 2) return character == "\u00a0";
+  return (character >= "\u2000" && character <= "\u200a") || character == "\u202f" || character == "\u3000";
+}
+
+/// Why digits cannot go on with `rest`.
+const char* fault_of(std::string_view rest) {
+  const auto is_digit_at = [&](std::size_t i) { return i < rest.size() && rest[i] >= '0' && rest[i] <= '9'; };
+  if (rest.find_first_not_of("0123456789.,eE+-") == std::string_view::npos &&
+      rest.find_first_of("eE") < rest.size() - 1) {
+    return "is in scientific notation, which may have lost digits: export it with all of them";
+  }
+  if (rest[0] == ',' && is_digit_at(1)) {
+    return "is ambiguous: a comma may group thousands or start a fraction, so write plain digits";
+  }
+  if (rest[0] == '.' && is_digit_at(1))
+    return "has a fraction, or dots between thousands: write plain digits";
+  if ((rest[0] == ' ' || rest[0] == '\'' || rest[0] == '_') && is_digit_at(1)) {
+    return "is ambiguous: its digits are in groups, so write them without separators";
+  }
+  return "is not an integer";
+}
+
+Number parse(std::string_view text, bool may_be_negative) {
+  text = trimmed(text);
+  const bool is_negative = text.starts_with('-');
+  if (is_negative || text.starts_with('+')) text.remove_prefix(1);
+  const bool is_hex = text.starts_with("0x") || text.starts_with("0X");
+  if (is_hex) text.remove_prefix(2);
+
+  u64 magnitude = 0;
+  const auto [end, error] =
+      std::from_chars(text.data(), text.data() + text.size(), magnitude, is_hex ? 16 : 10);
+  if (error == std::errc::invalid_argument) return {0, "is not an integer"};
+  const std::string_view rest(end, text.data() + text.size());
+  const bool is_zero_fraction =
+      !is_hex && rest.starts_with('.') && rest.find_first_not_of('0', 1) == std::string_view::npos;
+  if (!rest.empty() && !is_zero_fraction) return {0, is_hex ? "is not an integer" : fault_of(rest)};
+  const bool overflows = error == std::errc::result_out_of_range;
+  if (is_negative && !may_be_negative && (overflows || magnitude != 0)) return {0, "is negative"};
+  if (overflows || (is_negative && magnitude > u64{1} << 63)) return {0, "overflows 64 bits"};
+  return {is_negative ? -magnitude : magnitude};
+}
+
+}  // namespace
+
+Number parse_key(std::string_view text) { return parse(text, true); }
+Number parse_value(std::string_view text) { return parse(text, false); }
+
+std::string_view trimmed(std::string_view text) {
+  const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };
+  for (std::size_t length = 1; length <= std::min<std::size_t>(3, text.size()) && !is_plain(text.front());) {
+    const bool found = is_space(text.substr(0, length));
+    text.remove_prefix(found ? length : 0);
+    length = found ? 1 : length + 1;
+  }
+  for (std::size_t length = 1; length <= std::min<std::size_t>(3, text.size()) && !is_plain(text.back());) {
+    const bool found = is_space(text.substr(text.size() - length));
+    text.remove_suffix(found ? length : 0);
+    length = found ? 1 : length + 1;
+  }
+  return text;
+}
+
+}  // namespace hyperpeel::cli

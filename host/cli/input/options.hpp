@@ -1,0 +1,46 @@
+// How input files are read: the same for build, query and verify.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include <hyperpeel/detail/base.hpp>
+
+namespace hyperpeel::cli {
+
+using detail::u64;
+
+enum class Format : std::uint8_t { lines, raw_lines, csv, binary32, binary64 };
+
+constexpr bool is_binary(Format format) { return format == Format::binary32 || format == Format::binary64; }
+
+inline constexpr std::size_t kLongestKey = std::size_t{64} << 20;
+
+struct InputOptions {
+  std::optional<Format> format{};  ///< by default, from the file's name
+  bool integers = false;
+  bool trim = false;
+  std::string encoding{};
+  std::optional<char> delimiter{};
+  std::optional<bool> header{};
+  std::string key_column{};
+  std::string value_column{};
+  std::string values_file{};
+  std::optional<Format> values_format{};
+
+  /// Bytes read at a time. What a reader holds is a small multiple of this, or of the longest line.
+  std::size_t block = std::size_t{256} << 10;
+  /// Hands over whatever has come, rather than wait for a full block.
+  bool is_prompt = false;
+  unsigned threads = 1;
+};
+
+/// What readers have to say, short of an error.
+struct Remarks {
+  std::function<void(const std::string&)> warn = [](const std::string&) {};
+  u64 blank_lines = 0;
+  bool warned_of_space = false;
+};
+
+}  // namespace hyperpeel::cli

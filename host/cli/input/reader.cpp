@@ -1,0 +1,33 @@
+#include "cli/input/reader.hpp"
+
+#include <utility>
+
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+
+std::string place_of_line(const std::string& name, u64 line) {
+  return name + ", line " + std::to_string(line);
+}
+
+std::string KeyBatch::place(std::size_t index) const {
+  return lines.empty() ? name + ", position " + std::to_string(first_index + index)
+                       : place_of_line(name, lines[index]);
+}
+
+std::string KeyBatch::describe(std::size_t index) const {
+  return texts.empty() ? std::to_string(integers[index]) : detail::quote(texts[index]);
+}
+
+void warn_of_space(Remarks& remarks, const std::string& name, u64 line, std::string_view key) {
+  if (std::exchange(remarks.warned_of_space, true)) return;
+  remarks.warn(place_of_line(name, line) + ": the key " + detail::quote(key) +
+               " starts or ends with white space, which is part of it; --trim removes such space");
+}
+
+std::unique_ptr<Reader> make_reader(ReaderSetup setup) {
+  if (is_binary(setup.format)) return make_binary_reader(std::move(setup));
+  return setup.format == Format::csv ? make_csv_reader(std::move(setup)) : make_line_reader(std::move(setup));
+}
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,61 @@
+// One file's keys, a batch at a time.
+#pragma once
+
+#include <vector>
+
+#include <hyperpeel/keys.hpp>
+
+#include "cli/input/options.hpp"
+#include "cli/input/source.hpp"
+
+namespace hyperpeel::cli {
+
+/// It lasts until its reader is asked for the next.
+struct KeyBatch {
+  std::string name;                     ///< of the file
+  std::vector<std::string_view> texts;  ///< unless the file is binary
+  std::vector<u64> lines;               ///< of each text
+  std::vector<u64> integers;            ///< if the keys are integers
+  std::vector<u64> values;              ///< if they were asked for
+  u64 first_index = 0;                  ///< in a binary file
+
+  [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
+  [[nodiscard]] Keys keys() const { return integers.empty() ? Keys(texts) : Keys(integers); }
+
+  /// For messages: `keys.txt, line 7`, and the key in quotes if it is a string.
+  [[nodiscard]] std::string place(std::size_t index) const;
+  [[nodiscard]] std::string describe(std::size_t index) const;
+};
+
+class Reader {
+ public:
+  virtual ~Reader() = default;
+
+  /// False at the end. A batch may be empty.
+  virtual bool next(KeyBatch& batch) = 0;
+};
+
+/// What a file's integers are, for the rules on signs and for messages.
+enum class Role : std::uint8_t { keys, values };
+
+struct ReaderSetup {
+  SourcePtr source;  ///< already unwrapped
+  std::string name;
+  Format format;
+  Role role;
+  const InputOptions& options;
+  Remarks& remarks;
+};
+
+std::unique_ptr<Reader> make_reader(ReaderSetup setup);
+
+std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);
+std::unique_ptr<Reader> make_line_reader(ReaderSetup setup);
+std::unique_ptr<Reader> make_csv_reader(ReaderSetup setup);
+
+std::string place_of_line(const std::string& name, u64 line);
+
+/// Says, the first time only, that a key has white space at one end.
+void warn_of_space(Remarks& remarks, const std::string& name, u64 line, std::string_view key);
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,83 @@
+#include "cli/input/source.hpp"
+
+#include <poll.h>
+
+#include <algorithm>
+
+#include <hyperpeel/detail/file.hpp>
+
+#include "cli/signals.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+std::atomic<std::uint64_t> total_read{0};
+
+class FileSource final : public Source {
+ public:
+  explicit FileSource(detail::File file) : file_(std::move(file)) {}
+
+  std::size_t read(std::span<char> out) override {
+    constexpr int kPollMilliseconds = 100;  // bounds the wait after a signal that came just before poll()
+    while (!has_ended_) {
+      if (stop_signal() != 0) throw Cancelled();
+      pollfd waiting{file_.descriptor(), POLLIN, 0};
+      if (::poll(&waiting, 1, kPollMilliseconds) == 0 || stop_signal() != 0) continue;
+      const ssize_t count = ::read(file_.descriptor(), out.data(), out.size());
+      if (count > 0) {
+        total_read += static_cast<std::size_t>(count);
+        return static_cast<std::size_t>(count);
+      }
+      if (count < 0 && errno != EINTR && errno != EAGAIN) file_.fail("read");
+      has_ended_ = count == 0;
+    }
+    return 0;
+  }
+
+ private:
+  detail::File file_;
+  bool has_ended_ = false;
+};
+
+}  // namespace
+
+bool PeekSource::extend() {
+  char bytes[4096];
+  const std::size_t count = inner_->read(bytes);
+  head_.append(bytes, count);
+  return count != 0;
+}
+
+bool PeekSource::starts_with(std::string_view magic) {
+  while (head_.size() < magic.size() && magic.starts_with(head_) && extend()) {
+  }
+  return head_.starts_with(magic);
+}
+
+std::string_view PeekSource::head() {
+  if (head_.empty()) extend();
+  return head_;
+}
+
+std::size_t PeekSource::read(std::span<char> out) {
+  if (head_.empty()) return inner_->read(out);
+  const std::size_t count = head_.copy(out.data(), out.size());
+  skip(count);
+  return count;
+}
+
+std::uint64_t bytes_read() { return total_read; }
+
+std::string display_name(const std::string& path) { return path == "-" ? "standard input" : path; }
+
+SourcePtr open_source(const std::string& path) {
+  if (path != "-") return std::make_unique<FileSource>(detail::File::open(path));
+  detail::File input(::dup(STDIN_FILENO), display_name(path));
+  if (input.descriptor() < 0) input.fail("read");
+#ifdef F_SETPIPE_SZ
+  ::fcntl(input.descriptor(), F_SETPIPE_SZ, 1 << 20);  // lets the writer run ahead while a block is hashed
+#endif
+  return std::make_unique<FileSource>(std::move(input));
+}
+
+}  // namespace hyperpeel::cli

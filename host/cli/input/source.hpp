@@ -1,0 +1,64 @@
+// Streams of bytes, and the layers that undo compression and encodings.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include <hyperpeel/error.hpp>
+
+namespace hyperpeel::cli {
+
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  /// Waits only until there is something. Returns 0 at the end, and ever after. `out` has at least 16 bytes.
+  virtual std::size_t read(std::span<char> out) = 0;
+};
+
+using SourcePtr = std::unique_ptr<Source>;
+
+/// A stream whose start can be looked at before it is read.
+class PeekSource final : public Source {
+ public:
+  explicit PeekSource(SourcePtr inner) : inner_(std::move(inner)) {}
+
+  /// Waits for more only while what has come could still become `magic`, so a typed line is never held up.
+  bool starts_with(std::string_view magic);
+
+  /// The bytes that have come so far: at least one, unless the stream is empty.
+  std::string_view head();
+
+  void skip(std::size_t count) { head_.erase(0, count); }
+  std::size_t read(std::span<char> out) override;
+
+ private:
+  bool extend();
+
+  SourcePtr inner_;
+  std::string head_;
+};
+
+/// "-" is standard input. Throws Cancelled when a signal has asked the command to stop.
+SourcePtr open_source(const std::string& path);
+std::string display_name(const std::string& path);
+
+/// From all opened sources so far, before any decompression.
+std::uint64_t bytes_read();
+
+/// Both read concatenated members, and refuse a stream that is cut short.
+SourcePtr gunzip(SourcePtr inner, std::string name);
+SourcePtr unzstd(SourcePtr inner, std::string name);
+
+/// Thrown by a decoder once it has given all the text before the fault. The reader knows which line that is.
+class DecodeError : public InputError {
+ public:
+  using InputError::InputError;
+};
+
+/// To UTF-8. Throws UsageError if iconv does not know the encoding.
+SourcePtr decode(SourcePtr inner, const std::string& encoding);
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,56 @@
+// A window on a stream of text, which grows only to hold one long line.
+#pragma once
+
+#include "cli/input/reader.hpp"
+#include "support/pages.hpp"
+
+namespace hyperpeel::cli {
+
+inline constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
+
+/// What DOS programs end a file with.
+inline constexpr std::string_view kEndOfFileMark = "\x1a";
+
+class TextBuffer {
+ public:
+  /// So many bytes after the text can be read, though they mean nothing.
+  static constexpr std::size_t kPadding = 64;
+
+  explicit TextBuffer(ReaderSetup& setup) : setup_(setup) {}
+
+  /// Reads more, and moves the text: earlier views of it are void.
+  void fill();
+
+  [[nodiscard]] std::string_view text() const { return {data() + begin_, end_ - begin_}; }
+  [[nodiscard]] bool has_ended() const { return has_ended_; }
+
+  /// The number of the line that text() starts on.
+  [[nodiscard]] u64 line() const { return line_; }
+
+  /// Drops whole lines. If they end in CR, the LF that may come next is dropped too.
+  void consume(std::size_t bytes, u64 lines);
+
+  [[noreturn]] void fail(u64 line, const std::string& cause) const;
+
+ private:
+  [[nodiscard]] char* data() const { return reinterpret_cast<char*>(memory_.data()); }
+
+  ReaderSetup& setup_;
+  detail::Pages memory_;
+  std::size_t begin_ = 0;
+  std::size_t end_ = 0;
+  u64 line_ = 1;
+  bool has_ended_ = false;
+  bool follows_cr_ = false;
+};
+
+/// LF, CRLF and CR each end a line.
+u64 count_line_ends(std::string_view text);
+
+/// Where the first byte is that text cannot have (NUL, or not UTF-8), or npos.
+std::size_t find_bad_byte(std::string_view text);
+std::string describe_bad_byte(char byte);
+
+inline constexpr const char* kKeyTooLong = "the key is longer than 64 MiB: is this a list of keys?";
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,73 @@
+#include "cli/output.hpp"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <charconv>
+#include <cstdio>
+
+#include <hyperpeel/error.hpp>
+
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+
+void print(std::string_view text) {
+  while (!text.empty()) {
+    const ssize_t count = ::write(STDOUT_FILENO, text.data(), text.size());
+    const int error = errno;
+    if (count >= 0) {
+      text.remove_prefix(static_cast<std::size_t>(count));
+    } else if (error == EPIPE) {
+      throw OutputClosed{};
+    } else if (error == EAGAIN) {
+      pollfd waiting{STDOUT_FILENO, POLLOUT, 0};
+      ::poll(&waiting, 1, -1);
+    } else if (error != EINTR) {
+      throw IoError("cannot write standard output", error);
+    }
+  }
+}
+
+void complain(const std::string& message) { std::fprintf(stderr, "hyperpeel: %s\n", message.c_str()); }
+
+std::string fixed(double number, int decimals) {
+  char digits[64];
+  return {
+      digits,
+      std::to_chars(std::begin(digits), std::end(digits), number, std::chars_format::fixed, decimals).ptr};
+}
+
+std::string with_commas(std::uint64_t number) {
+  std::string digits = std::to_string(number);
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
+  return digits;
+}
+
+Json& Json::text(std::string_view name, std::string_view value) {
+  return raw(name, detail::json_string(value));
+}
+
+Json& Json::raw(std::string_view name, const std::string& json) {
+  members_ += (members_.empty() ? "" : ", ") + detail::json_string(name) + ": " + json;
+  return *this;
+}
+
+Json to_json(const Info& info) {
+  return Json()
+      .text("kind", to_string(info.kind))
+      .integer("keys", info.keys)
+      .integer("bits", info.bits)
+      .integer("check_bits", info.check_bits)
+      .text("layout", to_string(info.layout))
+      .integer("shards", info.shards)
+      .integer("bytes", info.bytes)
+      .real("overhead", info.overhead)
+      .text("key_kind", to_string(info.key_kind))
+      .integer("signature_bits", info.signature_bits)
+      .integer("seed", info.seed)
+      .integer("format_version", info.format_version);
+}
+
+}  // namespace hyperpeel::cli

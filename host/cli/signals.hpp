@@ -1,0 +1,14 @@
+// Ctrl-C and its kin only set a flag, so that a build unwinds and cleans up as after any error.
+#pragma once
+
+namespace hyperpeel::cli {
+
+void catch_stop_signals();
+
+/// The signal that asked the command to stop, or 0.
+int stop_signal();
+
+/// Makes a closed pipe and a file-size limit ordinary write errors.
+void ignore_write_signals();
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,29 @@
+# What all of the project's own targets share. None of it reaches a consumer.
+
+function(hyperpeel_conventions target)
+  set(warnings -Wall -Wextra -Wconversion -Wshadow)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.")
+    list(APPEND warnings -Wno-restrict)  # GCC bug 105651: it fires inside std::string's operator+
+  endif()
+  list(JOIN warnings "," joined)
+  target_compile_options(${target} PRIVATE
+    # Without contraction, the planner's arithmetic rounds alike on every CPU.
+    "$<$<COMPILE_LANGUAGE:CXX>:${warnings};-ffp-contract=off>"
+    "$<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-sign-conversion>"
+    "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=${joined}>")
+  if(CMAKE_VERSION VERSION_LESS 3.25.2)  # it does not know that nvcc has C++20
+    target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>")
+  else()
+    set_target_properties(${target} PROPERTIES CUDA_STANDARD 20)
+  endif()
+  if(HYPERPEEL_WERROR)
+    set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON)
+  endif()
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/host)
+endfunction()
+
+# Makes the target hyperpeel-NAME known as hyperpeel::NAME, in the build tree and once installed.
+function(hyperpeel_publish name)
+  add_library(hyperpeel::${name} ALIAS hyperpeel-${name})
+  set_target_properties(hyperpeel-${name} PROPERTIES EXPORT_NAME ${name})
+endfunction()

@@ -1,0 +1,33 @@
+# `cmake --install`, find_package(hyperpeel), and CPack's tarball and .deb.
+include(CMakePackageConfigHelpers)
+
+set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hyperpeel)
+install(DIRECTORY include/hyperpeel TYPE INCLUDE)
+install(FILES README.md TYPE DOC)
+install(DIRECTORY docs TYPE DOC)
+install(TARGETS hyperpeel-query hyperpeel-build EXPORT hyperpeel-targets)
+install(EXPORT hyperpeel-targets NAMESPACE hyperpeel:: DESTINATION ${config_dir})
+if(TARGET hyperpeel-cuda)
+  # A file of its own, so that a machine without the toolkit can use the rest.
+  install(TARGETS hyperpeel-cuda EXPORT hyperpeel-cuda-targets)
+  install(EXPORT hyperpeel-cuda-targets NAMESPACE hyperpeel:: DESTINATION ${config_dir})
+endif()
+if(TARGET hyperpeel-cli)
+  install(TARGETS hyperpeel-cli)
+endif()
+
+# Programs keep working, so any later release will do.
+write_basic_package_version_file(hyperpeel-config-version.cmake COMPATIBILITY AnyNewerVersion)
+install(FILES host/cmake/hyperpeel-config.cmake ${PROJECT_BINARY_DIR}/hyperpeel-config-version.cmake
+        DESTINATION ${config_dir})
+
+if(PROJECT_IS_TOP_LEVEL)
+  set(CPACK_GENERATOR TGZ DEB)
+  set(CPACK_STRIP_FILES ON)
+  set(CPACK_PACKAGE_CONTACT "The hyperpeel maintainers")
+  set(CPACK_PACKAGE_VENDOR "hyperpeel")
+  set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+  set(CPACK_DEBIAN_PACKAGE_DEPENDS libxxhash-dev)
+  set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+  include(CPack)
+endif()

@@ -1,0 +1,107 @@
+// Each thread hashes a piece of the batch into a buffer that stays in cache, and deals it out to a run.
+#include "front/cpu_front_end.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/isa.hpp>
+
+#include "front/cpu_sorter.hpp"
+
+namespace hyperpeel::detail {
+namespace {
+
+constexpr std::size_t kBlock = 64;
+
+/// Smaller batches are collected first: a run's index would outweigh them.
+constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
+
+template <unsigned Words>
+class CpuFrontEnd final : public FrontEnd {
+ public:
+  explicit CpuFrontEnd(const FrontEndSetup& setup) : setup_(setup), scratch_(setup.threads) {}
+
+  void add(const Batch& batch) override {
+    const std::size_t size = batch.keys.size;
+    if (size < kSmallestRun) {
+      const std::size_t had = pending_.size();
+      pending_.resize(had + size);
+      hash(batch, pending_.data() + had);
+      if (pending_.size() >= kSmallestRun) flush();
+      return setup_.crew.advance(size);
+    }
+    flush();
+    const u64 pieces =
+        std::max(divide_up(size, kLargestRun), std::min<u64>(setup_.threads, size / kSmallestRun));
+    std::vector<u64> sizes(pieces, size / pieces);
+    std::fill_n(sizes.begin(), size % pieces, size / pieces + 1);
+    const std::span<const Run> runs = setup_.runs.append(sizes);
+    setup_.crew.run(pieces, setup_.threads, [&](u64 piece, unsigned worker) {
+      auto* records = scratch_[worker].template reserve<Record<Words>>(sizes[0]);
+      hash(batch.slice(piece * (size / pieces) + std::min(piece, size % pieces), sizes[piece]), records);
+      partition({records, sizes[piece]}, runs[piece]);
+      setup_.crew.advance(sizes[piece]);
+    });
+  }
+
+  void flush() override {
+    if (pending_.empty()) return;
+    const u64 size = pending_.size();
+    partition(pending_, setup_.runs.append({&size, 1})[0]);
+    pending_.clear();
+  }
+
+  std::unique_ptr<Sorter> make_sorter() override { return make_cpu_sorter(setup_.format); }
+  [[nodiscard]] u64 preferred_sort() const override { return (std::size_t{1} << 14) / Words; }
+  [[nodiscard]] u64 sorter_bytes(u64 records) const override {
+    return cpu_sorter_bytes(setup_.format, records);
+  }
+
+ private:
+  static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);
+
+  void hash(const Batch& batch, Record<Words>* __restrict out) const {
+    const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
+    const u64 value_union = with_isa([&]<class Target>(Target) {
+      SignatureBlock<kBlock> block;
+      u64 values[kBlock];
+      u64 seen = 0;
+      for (std::size_t start = 0; start < batch.keys.size; start += kBlock) {
+        const std::size_t count = std::min(kBlock, batch.keys.size - start);
+        block.hash<typename Target::Math, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
+        if constexpr (Words == 3) batch.values->read_integers(start, count, values);
+        for (std::size_t i = 0; i < count; ++i) {
+          out[start + i].word[0] = block.high[i];
+          if constexpr (Words > 1) out[start + i].word[1] = block.low[i];
+          if constexpr (Words > 2) seen |= out[start + i].word[2] = values[i];
+        }
+      }
+      return seen;
+    });
+    if ((value_union & forbidden) != 0) setup_.limit.check(batch);
+  }
+
+  static void partition(std::span<const Record<Words>> records, const Run& run) {
+    u32 next[kBuckets + 1] = {};
+    for (const Record<Words>& record : records) ++next[bucket_of(record.high())];
+    std::exclusive_scan(std::begin(next), std::end(next), std::begin(next), u32{0});
+    std::ranges::copy(next, run.starts);
+    auto* __restrict out = reinterpret_cast<Record<Words>*>(run.words.data());
+    for (const Record<Words>& record : records) out[next[bucket_of(record.high())]++] = record;
+  }
+
+  FrontEndSetup setup_;
+  std::vector<Pages> scratch_;
+  std::vector<Record<Words>> pending_;
+};
+
+}  // namespace
+
+std::unique_ptr<FrontEnd> make_cpu_front_end(const FrontEndSetup& setup) {
+  return with_words(setup.format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<FrontEnd> {
+    return std::make_unique<CpuFrontEnd<Words>>(setup);
+  });
+}
+
+}  // namespace hyperpeel::detail

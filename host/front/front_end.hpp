@@ -1,0 +1,89 @@
+// The one seam with two implementations: hashing, sorting and removing duplicates, on the CPU or a GPU.
+#pragma once
+
+#include <optional>
+
+#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/error.hpp>
+
+#include "front/runs.hpp"
+#include "support/crew.hpp"
+
+namespace hyperpeel::detail {
+
+struct Table;
+
+struct Batch {
+  Column keys;
+  std::optional<Column> values;
+  u64 position = 0;  ///< of its first key, in the whole input
+  bool on_device = false;
+
+  [[nodiscard]] Batch slice(std::size_t start, std::size_t count) const {
+    return {keys.slice(start, count), values ? std::optional(values->slice(start, count)) : std::nullopt,
+            position + start, on_device};
+  }
+};
+
+/// The values that a function has room for.
+struct ValueLimit {
+  unsigned bits = 64;
+
+  /// Set in exactly the values that must be refused, negative ones included.
+  [[nodiscard]] u64 forbidden(const Column& values) const {
+    return ~low_mask(values.is_signed && bits == 64 ? 63 : bits);
+  }
+
+  /// Throws InputError for the first value of a batch in host memory that must be refused.
+  void check(const Batch& batch) const;
+
+  [[noreturn]] void refuse(const Column& values, u64 value, u64 position) const;
+};
+
+/// Sorts records that belong together. For one thread.
+class Sorter {
+ public:
+  virtual ~Sorter() = default;
+
+  /// Takes the slices as one array of records, all in `range`. Sorts it, keeps one record for each key,
+  /// and shortens the slices to what is left. Throws ConflictError.
+  virtual void sort(std::vector<Slice>& slices, Range range) = 0;
+};
+
+class FrontEnd {
+ public:
+  virtual ~FrontEnd() = default;
+
+  /// Throws UsageError if add() could not read the batch.
+  virtual void admit(const Batch& /*batch*/) const {}
+
+  /// The batch is not needed after the call. Its records go to the build's runs, now or at flush().
+  virtual void add(const Batch& batch) = 0;
+  virtual void flush() = 0;
+
+  /// In place of flush(): finishes where the records are. Null if that is not possible.
+  [[nodiscard]] virtual std::unique_ptr<Signatures> sort_in_place(unsigned /*resolution*/) { return nullptr; }
+
+  [[nodiscard]] virtual std::unique_ptr<Sorter> make_sorter() = 0;
+
+  /// How many records a sorter is best given, and how many it can take at all.
+  [[nodiscard]] virtual u64 preferred_sort() const = 0;
+  [[nodiscard]] virtual u64 largest_sort() const { return ~u64{0}; }
+
+  /// The host memory that a sorter needs for so many records.
+  [[nodiscard]] virtual u64 sorter_bytes(u64 records) const = 0;
+
+  /// A last look at the result, for a front end that does not trust itself.
+  virtual void check(const Table& /*table*/) {}
+};
+
+/// What a front end is made with. The references outlive it.
+struct FrontEndSetup {
+  RecordFormat format;
+  ValueLimit limit;
+  unsigned threads;
+  Runs& runs;
+  Crew& crew;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,198 @@
+// Every variable starts idle. An equation with one idle variable solves it, in terms of active ones; an
+// equation with none is dense. When there is no such equation, the heaviest idle variable becomes active.
+// Only the dense equations, over the active variables, need real elimination.
+#include "solver/elimination.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include <hyperpeel/detail/isa.hpp>
+
+#include "solver/dense_system.hpp"
+#include "support/pages.hpp"
+
+namespace hyperpeel::detail {
+namespace {
+
+/// The outcome of the lazy phase.
+struct Schedule {
+  /// In order: each has its solved variable first, and all its others active or solved earlier.
+  std::vector<Equation> solved;
+  std::vector<Equation> dense;
+  std::vector<u32> active;
+  std::vector<u32> solved_before;  ///< for each active variable: equations that cannot depend on it
+};
+
+class LazyPhase {
+ public:
+  explicit LazyPhase(const System& system)
+      : system_(system), starts_(system.variables + 2), states_(system.equations.size()) {
+    for (const Equation& equation : system.equations) {
+      for (unsigned k = 0; k < system.arity; ++k) ++starts_[equation.variable[k] + 2];
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    occurrences_.resize(starts_.back());
+    for (u32 index = 0; index < states_.size(); ++index) {
+      for (unsigned k = 0; k < system.arity; ++k) {
+        const u32 variable = system.equations[index].variable[k];
+        occurrences_[starts_[variable + 1]++] = index;
+        states_[index].idle_xor ^= variable;
+      }
+      states_[index].priority = system.arity;
+    }
+  }
+
+  Schedule run() {
+    Schedule schedule;
+    schedule.solved.reserve(states_.size());
+    std::vector<bool> is_solved(system_.variables);
+    ready_.resize(states_.size() + 1);
+    std::size_t taken = 0;
+    for (const u32 candidate : activation_order()) {
+      if (is_solved[candidate]) continue;
+      schedule.active.push_back(candidate);
+      schedule.solved_before.push_back(static_cast<u32>(schedule.solved.size()));
+      settle(candidate);
+      for (; taken != ready_count_; ++taken) {
+        Equation equation = system_.equations[ready_[taken]];
+        const State state = states_[ready_[taken]];
+        if (state.priority == 0) {
+          schedule.dense.push_back(equation);
+          continue;
+        }
+        std::swap(equation.variable[0], *std::ranges::find(equation.variable, state.idle_xor));
+        schedule.solved.push_back(equation);
+        is_solved[state.idle_xor] = true;
+        settle(state.idle_xor);
+      }
+    }
+    return schedule;
+  }
+
+ private:
+  struct State {
+    u32 priority = 0;  // idle variables
+    u32 idle_xor = 0;  // at priority one, the idle variable
+  };
+
+  [[nodiscard]] u32 weight(u32 variable) const { return starts_[variable + 1] - starts_[variable]; }
+
+  /// Heaviest first, but with a handicap that grows along the graph. Solved variables then spread as a
+  /// wave from one end, which a fuse graph keeps going with few activations.
+  [[nodiscard]] std::vector<u32> activation_order() const {
+    constexpr u32 kHeaviest = 16;
+    const auto rank = [&](u32 variable) {
+      return variable / system_.segment + kHeaviest - std::min(weight(variable), kHeaviest);
+    };
+    std::vector<u32> next(system_.variables / system_.segment + kHeaviest + 2);
+    for (u32 variable = 0; variable < system_.variables; ++variable) {
+      if (weight(variable) != 0) ++next[rank(variable) + 1];
+    }
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    std::vector<u32> order(next.back());
+    for (u32 variable = 0; variable < system_.variables; ++variable) {
+      if (weight(variable) != 0) order[next[rank(variable)]++] = variable;
+    }
+    return order;
+  }
+
+  /// The variable is idle no longer.
+  void settle(u32 variable) {
+    for (u32 i = starts_[variable]; i < starts_[variable + 1]; ++i) {
+      State& state = states_[occurrences_[i]];
+      state.idle_xor ^= variable;
+      ready_[ready_count_] = occurrences_[i];
+      ready_count_ += --state.priority == 1 ? 1 : 0;
+    }
+  }
+
+  const System& system_;
+  std::vector<u32> starts_;  // of each variable's equations, in occurrences_
+  std::vector<u32> occurrences_;
+  std::vector<State> states_;
+  std::vector<u32> ready_;  // equations, in the order in which their priority fell to one
+  std::size_t ready_count_ = 0;
+};
+
+template <class T>
+T sum_from(const T* values, const Equation& equation, unsigned first, unsigned arity) {
+  T sum = values[equation.variable[first]];
+  for (unsigned k = first + 1; k < arity; ++k) sum ^= values[equation.variable[k]];
+  return sum;
+}
+
+/// Gives the solved variables the values that follow from those of the active ones.
+void substitute(const Schedule& schedule, unsigned arity, std::vector<u64>& values) {
+  for (const Equation& equation : schedule.solved) {
+    values[equation.variable[0]] = equation.value ^ sum_from(values.data(), equation, 1, arity);
+  }
+}
+
+/// Which of a few hundred active variables something depends on.
+struct alignas(64) Stripe {
+  static constexpr std::size_t kWords = DenseSystem::kStripeWords;
+  static constexpr std::size_t kBits = 64 * kWords;
+
+  u64 word[kWords];
+
+  Stripe& operator^=(const Stripe& other) {
+    for (std::size_t w = 0; w < kWords; ++w) word[w] ^= other.word[w];
+    return *this;
+  }
+};
+
+/// Writes the dense equations over the active variables alone, a stripe of columns at a time.
+void fill_coefficients(const System& system, const Schedule& schedule, DenseSystem& dense) {
+  Pages memory;
+  auto* stripes = memory.reserve<Stripe>(system.variables);
+  with_isa([&](auto) {
+    // From the last stripe back, so that what is solved before a stripe's variables is still all zeros.
+    for (std::size_t stripe = divide_up(schedule.active.size(), Stripe::kBits); stripe-- != 0;) {
+      const std::size_t first = stripe * Stripe::kBits;
+      const auto columns = std::span(schedule.active).subspan(first);
+      const std::size_t count = std::min(Stripe::kBits, columns.size());
+      for (std::size_t i = 0; i < count; ++i) stripes[columns[i]].word[i / 64] = u64{1} << i % 64;
+      for (const Equation& equation : std::span(schedule.solved).subspan(schedule.solved_before[first])) {
+        stripes[equation.variable[0]] = sum_from(stripes, equation, 1, system.arity);
+      }
+      for (std::size_t row = 0; row < schedule.dense.size(); ++row) {
+        const Stripe sum = sum_from(stripes, schedule.dense[row], 0, system.arity);
+        std::ranges::copy(sum.word, dense.row(row) + stripe * Stripe::kWords);
+      }
+      for (std::size_t i = 0; i < count; ++i) stripes[columns[i]] = {};
+    }
+  });
+}
+
+/// Random graphs stay far below this. One that does not is given up, so that time and memory stay bounded.
+u64 most_dense_bytes(u64 vertices) { return 32 * vertices + (u64{1} << 20); }
+
+}  // namespace
+
+std::optional<Solution> eliminate(const System& system) {
+  const Schedule schedule = LazyPhase(system).run();
+  if (schedule.dense.size() * schedule.active.size() / 8 > most_dense_bytes(system.variables))
+    return std::nullopt;
+
+  Solution solution{std::vector<u64>(system.variables), schedule.active.size(), schedule.dense.size()};
+  substitute(schedule, system.arity, solution.values);
+  DenseSystem dense(schedule.dense.size(), schedule.active.size());
+  for (std::size_t row = 0; row < schedule.dense.size(); ++row) {
+    const Equation& equation = schedule.dense[row];
+    dense.value(row) = equation.value ^ sum_from(solution.values.data(), equation, 0, system.arity);
+  }
+  fill_coefficients(system, schedule, dense);
+
+  const std::optional<std::vector<u64>> active_values = dense.solve();
+  if (!active_values) return std::nullopt;
+  for (std::size_t i = 0; i < schedule.active.size(); ++i)
+    solution.values[schedule.active[i]] = (*active_values)[i];
+  substitute(schedule, system.arity, solution.values);
+  return solution;
+}
+
+u64 elimination_bytes(u64 vertices) {
+  return vertices * (2 * sizeof(Equation) + sizeof(Stripe) + 16) + most_dense_bytes(vertices);
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,74 @@
+// One shard's system of equations, as the solver sees it.
+#pragma once
+
+#include <hyperpeel/detail/format.hpp>
+
+#include "front/signatures.hpp"
+
+namespace hyperpeel::detail {
+
+/// The edges of a few records, laid out for vector instructions.
+struct EdgeBlock {
+  static constexpr std::size_t kSize = 128;
+
+  alignas(64) u64 vertex[kMaxArity][kSize];
+  alignas(64) u64 value[kSize];  ///< what the entries of the edge's vertices must XOR to
+  const u64* records;
+  std::size_t size;
+};
+
+/// Turns records into equations.
+class Equations {
+ public:
+  Equations(const Header& header, unsigned words, u8 shard_seed)
+      : graph_(header.geometry),
+        fingerprint_mask_(low_mask(header.fingerprint_bits())),
+        fingerprint_shift_(header.value_bits() % 64),
+        shard_seed_(shard_seed),
+        words_(words) {}
+
+  [[nodiscard]] const Graph& graph() const { return graph_; }
+  [[nodiscard]] unsigned words() const { return words_; }
+
+  template <Shape S, class Math = ScalarMath, unsigned Words>
+  [[nodiscard]] HYPERPEEL_INLINE Edge edge(const Record<Words>& record) const {
+    return graph_.edge<S, Math>(record.high(), graph_.edge_bits<(Words > 1)>(record.signature(), shard_seed_),
+                                0);
+  }
+
+  template <unsigned Words>
+  [[nodiscard]] HYPERPEEL_INLINE u64 value(const Record<Words>& record) const {
+    const u64 fingerprint = Graph::fingerprint<(Words > 1)>(record.signature()) & fingerprint_mask_;
+    return Words == 3 ? record.value() | fingerprint << fingerprint_shift_ : fingerprint;
+  }
+
+  /// `records` holds at most EdgeBlock::kSize of them.
+  void fill(Chunk records, EdgeBlock& block) const;
+
+ private:
+  Graph graph_;
+  u64 fingerprint_mask_;
+  unsigned fingerprint_shift_;
+  u64 shard_seed_;
+  unsigned words_;
+};
+
+struct Shard {
+  Equations equations;
+  /// Gives the shard's records, as often as it is called: ascending, unless the graph is scattered.
+  std::function<void(const ChunkVisitor&)> read;
+
+  template <class Visit>
+  void for_each_block(Visit visit) const {
+    EdgeBlock block;
+    const std::size_t step = EdgeBlock::kSize * equations.words();
+    read([&](Chunk chunk) {
+      for (std::size_t start = 0; start < chunk.size(); start += step) {
+        equations.fill(chunk.subspan(start, std::min(step, chunk.size() - start)), block);
+        visit(block);
+      }
+    });
+  }
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,43 @@
+// Solves one shard after another, in buffers that it keeps. For one thread.
+#pragma once
+
+#include <optional>
+
+#include "solver/shard.hpp"
+#include "support/pages.hpp"
+
+namespace hyperpeel::detail {
+
+struct SolverOptions {
+  Visit visit = Visit::low_memory;
+  PeelBy peel_by = PeelBy::edge;
+  bool eliminates = false;  ///< whether a core goes to lazy Gaussian elimination, or is a failure
+};
+
+struct SolverBuffers {
+  Pages cells;
+  Pages stacks;
+  Pages peeled_cells;
+  Pages records;
+  Pages entries;
+};
+
+class Solver {
+ public:
+  Solver(const Header& header, const SolverOptions& options) : header_(header), options_(options) {}
+
+  /// Returns the shard's part of the table, or nothing if this graph cannot be solved.
+  /// It is written to `place`, which is aligned for the width, or if that is null to a buffer of the
+  /// solver's. The shard has no more edges than vertices.
+  [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
+
+  /// The most memory that a solver holds.
+  static u64 bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place);
+
+ private:
+  Header header_;
+  SolverOptions options_;
+  SolverBuffers buffers_;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,107 @@
+#include "support/crew.hpp"
+
+#include <algorithm>
+#include <condition_variable>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include <hyperpeel/error.hpp>
+
+namespace hyperpeel::detail {
+namespace {
+
+constexpr std::chrono::milliseconds kReportInterval{50};
+
+/// Unwinds a task because another one failed.
+struct Stopped {};
+
+/// The crew that started this thread, if one did. Its helpers never call its callback.
+thread_local const Crew* employer = nullptr;
+
+}  // namespace
+
+void Crew::run(u64 tasks, unsigned threads, const Task& task) {
+  std::atomic<u64> next{0};
+  std::mutex mutex;
+  std::condition_variable helper_done;
+  std::size_t finished = 0;
+  std::exception_ptr error;
+  u64 error_task = 0;
+
+  const auto guarded = [&](u64 index, const auto& step) {
+    try {
+      step();
+    } catch (const Stopped&) {
+      return;
+    } catch (...) {
+      const std::lock_guard lock(mutex);
+      if (!error || index < error_task) {
+        error = std::current_exception();
+        error_task = index;
+      }
+      stopping_ = true;
+    }
+  };
+  const auto work = [&](unsigned worker) {
+    while (!stopping_) {
+      const u64 index = next++;
+      if (index >= tasks) return;
+      guarded(index, [&] { task(index, worker); });
+    }
+  };
+
+  std::vector<std::jthread> helpers;
+  helpers.reserve(std::min<u64>(threads, tasks));
+  for (unsigned worker = 1; worker < std::min<u64>(threads, tasks); ++worker) {
+    try {
+      helpers.emplace_back([&, worker] {
+        employer = this;
+        work(worker);
+        const std::lock_guard lock(mutex);
+        ++finished;
+        helper_done.notify_one();
+      });
+    } catch (const std::system_error&) {
+      break;  // the threads that did start share the work
+    }
+  }
+  work(0);
+  std::unique_lock lock(mutex);
+  while (!helper_done.wait_for(lock, kReportInterval, [&] { return finished == helpers.size(); })) {
+    lock.unlock();
+    if (!stopping_) guarded(0, [&] { report_if_due(); });
+    lock.lock();
+  }
+  lock.unlock();
+  helpers.clear();
+  stopping_ = false;
+  if (error) std::rethrow_exception(error);
+}
+
+void Crew::begin(Phase phase, u64 total) {
+  phase_ = phase;
+  total_ = total;
+  done_ = 0;
+  report();
+}
+
+void Crew::advance(u64 keys) {
+  if (stopping_.load(std::memory_order_relaxed)) throw Stopped{};
+  if (!callback_) return;
+  done_.fetch_add(keys, std::memory_order_relaxed);
+  if (employer != this) report_if_due();
+}
+
+void Crew::report() {
+  if (!callback_) return;
+  last_report_ = std::chrono::steady_clock::now();
+  const u64 done = done_;  // a shard that is read again counts twice
+  if (!callback_({phase_, total_ == 0 ? done : std::min(done, total_), total_})) throw Cancelled();
+}
+
+void Crew::report_if_due() {
+  if (std::chrono::steady_clock::now() - last_report_ >= kReportInterval) report();
+}
+
+}  // namespace hyperpeel::detail

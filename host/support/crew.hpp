@@ -1,0 +1,59 @@
+// The threads of one build, with its progress and its cancellation.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <functional>
+
+#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/options.hpp>
+
+namespace hyperpeel::detail {
+
+class Crew {
+ public:
+  using Callback = std::function<bool(const Progress&)>;
+  /// `worker` is below the thread count, and no two running tasks share one.
+  using Task = std::function<void(u64 task, unsigned worker)>;
+
+  explicit Crew(Callback callback = {}) : callback_(std::move(callback)) {}
+
+  /// Runs tasks 0, 1, ... on up to `threads` threads, the caller among them. If any throws, the others
+  /// stop at their next advance(), and the exception of the lowest task is thrown here.
+  void run(u64 tasks, unsigned threads, const Task& task);
+
+  void begin(Phase phase, u64 total);
+
+  /// Counts finished keys, from any thread. It is where a task is stopped, by an exception.
+  void advance(u64 keys);
+
+  /// Tells the callback now, however recently it was told. For the calling thread alone.
+  void report();
+
+ private:
+  void report_if_due();
+
+  Callback callback_;
+  Phase phase_ = Phase::hash;
+  u64 total_ = 0;
+  std::atomic<u64> done_{0};
+  std::atomic<bool> stopping_{false};
+  std::chrono::steady_clock::time_point last_report_;
+};
+
+/// Adds the time of its scope to a total.
+class Stopwatch {
+ public:
+  explicit Stopwatch(double& seconds) : seconds_(seconds) {}
+  Stopwatch(const Stopwatch&) = delete;
+  Stopwatch& operator=(const Stopwatch&) = delete;
+  ~Stopwatch() {
+    seconds_ += std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  }
+
+ private:
+  double& seconds_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,95 @@
+#include "support/machine.hpp"
+
+#include <sched.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <fstream>
+#include <optional>
+#include <thread>
+#include <vector>
+
+namespace hyperpeel::detail {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// The number that a file starts with. "max", a negative number and a missing file give none.
+std::optional<u64> read_number(const fs::path& path, int skipped_words = 0) {
+  std::ifstream in(path);
+  for (std::string word; skipped_words > 0; --skipped_words) in >> word;
+  i64 number = 0;
+  return in >> number && number >= 0 ? std::optional<u64>(number) : std::nullopt;
+}
+
+std::optional<u64> read_field(const fs::path& path, std::string_view name) {
+  std::ifstream in(path);
+  for (std::string word; in >> word;) {
+    if (u64 number = 0; word == name && in >> number) return number;
+  }
+  return std::nullopt;
+}
+
+/// The process's control groups and all their ancestors, in version 2 and for a version 1 controller.
+std::vector<fs::path> control_groups(const fs::path& root, const std::string& controller) {
+  std::vector<fs::path> folders;
+  std::ifstream in(root / "proc/self/cgroup");
+  for (std::string line; std::getline(in, line);) {
+    const std::size_t first = line.find(':');
+    const std::size_t second = line.find(':', first + 1);
+    if (second == std::string::npos) continue;
+    const std::string names = line.substr(first + 1, second - first - 1);
+    if (!names.empty() && ("," + names + ",").find("," + controller + ",") == std::string::npos) continue;
+    folders.push_back(root / "sys/fs/cgroup" / names);
+    for (const fs::path& part : fs::path(line.substr(second + 1)).relative_path()) {
+      folders.push_back(folders.back() / part);
+    }
+  }
+  return folders;
+}
+
+}  // namespace
+
+unsigned usable_cpus(const fs::path& root) {
+  u64 cpus = std::thread::hardware_concurrency();
+  if (cpu_set_t set; ::sched_getaffinity(0, sizeof set, &set) == 0) cpus = static_cast<u64>(CPU_COUNT(&set));
+  for (const fs::path& group : control_groups(root, "cpu")) {
+    const auto limit = [&](std::optional<u64> quota, std::optional<u64> period) {
+      if (quota && period && *period != 0) cpus = std::min(cpus, divide_up(*quota, *period));
+    };
+    limit(read_number(group / "cpu.max"), read_number(group / "cpu.max", 1));
+    limit(read_number(group / "cpu.cfs_quota_us"), read_number(group / "cpu.cfs_period_us"));
+  }
+  return static_cast<unsigned>(std::max<u64>(cpus, 1));
+}
+
+u64 available_memory(const fs::path& root) {
+  const auto installed = static_cast<u64>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE));
+  u64 available = read_field(root / "proc/meminfo", "MemAvailable:").value_or(installed / 1024) * 1024;
+  for (const fs::path& group : control_groups(root, "memory")) {
+    // Cached files count against a group's limit, but give way; only anonymous memory is taken for good.
+    const auto limit = [&](const char* file, std::string_view used_field) {
+      const std::optional<u64> most = read_number(group / file);
+      if (!most) return;
+      const u64 used = read_field(group / "memory.stat", used_field).value_or(0);
+      available = std::min(available, *most - std::min(used, *most));
+    };
+    limit("memory.max", "anon");
+    limit("memory.limit_in_bytes", "total_rss");
+  }
+  // Half: buffers reserve more addresses than they touch.
+  if (rlimit addresses{}; ::getrlimit(RLIMIT_AS, &addresses) == 0) {
+    available = std::min<u64>(available, addresses.rlim_cur / 2);
+  }
+  return available;
+}
+
+std::string format_size(u64 bytes) {
+  if (bytes < 1 << 20) return std::to_string(divide_up(bytes, 1 << 10)) + "K";
+  if (bytes % (1 << 30) == 0 || bytes > u64{100} << 30)
+    return std::to_string(divide_up(bytes, 1 << 30)) + "G";
+  return std::to_string(divide_up(bytes, 1 << 20)) + "M";
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,85 @@
+#include "support/pages.hpp"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <new>
+
+namespace hyperpeel::detail {
+namespace {
+
+constexpr std::align_val_t kCacheLine{64};
+
+// AddressSanitizer guards the heap, but not the ends of a mapping.
+#ifdef __SANITIZE_ADDRESS__
+constexpr std::size_t kMappedFrom = ~std::size_t{0};
+#else
+constexpr std::size_t kMappedFrom = std::size_t{256} << 10;
+#endif
+
+constexpr std::size_t kLargestPage = std::size_t{64} << 10;
+
+/// A last huge page is taken if at least a quarter of it is wanted: it is then cheaper than small ones.
+std::size_t mapped_length(std::size_t bytes) {
+  return round_up(bytes, bytes % kHugePage >= kHugePage / 4 ? kHugePage : kLargestPage);
+}
+
+std::byte* map_aligned(std::size_t length) {
+  void* mapped = ::mmap(nullptr, length + kHugePage, PROT_READ | PROT_WRITE,
+                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (mapped == MAP_FAILED) throw std::bad_alloc();
+  const auto address = reinterpret_cast<std::uintptr_t>(mapped);
+  const std::size_t before = round_up(address, kHugePage) - address;
+  std::byte* data = static_cast<std::byte*>(mapped) + before;
+  if (before != 0) ::munmap(mapped, before);
+  ::munmap(data + length, kHugePage - before);
+#ifdef MADV_HUGEPAGE
+  ::madvise(data, length, MADV_HUGEPAGE);
+#endif
+  return data;
+}
+
+}  // namespace
+
+Pages::Pages(std::size_t bytes) : size_(bytes) {
+  if (bytes >= kMappedFrom) {
+    data_ = map_aligned(mapped_length(bytes));
+  } else {
+    data_ = static_cast<std::byte*>(::operator new(bytes, kCacheLine));
+    std::memset(data_, 0, bytes);
+  }
+}
+
+Pages::~Pages() {
+  if (size_ >= kMappedFrom) {
+    ::munmap(data_, mapped_length(size_));
+  } else {
+    ::operator delete(data_, kCacheLine);
+  }
+}
+
+std::span<u64> Arena::take(std::size_t words) {
+  // Pages that are never touched cost nothing, so blocks are large enough for their ends not to matter.
+  constexpr std::size_t kFirstBlock = std::size_t{128} << 10;
+  const std::size_t bytes = round_up(words * 8, 64);
+  leaves_gaps_ |= bytes > 2 * kHugePage;
+  while (current_ < blocks_.size() && used_ + bytes > blocks_[current_].size()) {
+    ++current_;
+    used_ = 0;
+  }
+  if (current_ == blocks_.size()) {
+    const std::size_t usual = blocks_.empty() ? kFirstBlock : kHugePage << std::min(9UL, blocks_.size() + 2);
+    blocks_.emplace_back(std::max(bytes, usual));
+  }
+  auto* data = reinterpret_cast<u64*>(blocks_[current_].data() + used_);
+  used_ += bytes;
+  return {data, words};
+}
+
+void Arena::rewind() {
+  // Large requests would skip over pages that are already resident, and hold more than they count for.
+  if (std::exchange(leaves_gaps_, false)) blocks_.clear();
+  current_ = used_ = 0;
+}
+
+}  // namespace hyperpeel::detail

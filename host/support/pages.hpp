@@ -1,0 +1,60 @@
+// Large buffers, straight from the system: huge pages make their first touch and their random access
+// cheaper, and freeing them really returns the memory, which a budget depends on.
+#pragma once
+
+#include <span>
+#include <utility>
+#include <vector>
+
+#include <hyperpeel/detail/base.hpp>
+
+namespace hyperpeel::detail {
+
+inline constexpr std::size_t kHugePage = std::size_t{2} << 20;
+
+/// Zeroed when new, and aligned to a cache line.
+class Pages {
+ public:
+  Pages() = default;
+  explicit Pages(std::size_t bytes);
+  Pages(Pages&& other) noexcept
+      : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)) {}
+  Pages& operator=(Pages&& other) noexcept {
+    std::swap(data_, other.data_);
+    std::swap(size_, other.size_);
+    return *this;
+  }
+  ~Pages();
+
+  [[nodiscard]] std::byte* data() const { return data_; }
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  /// Room for `count` items, with arbitrary contents. Buffers are reused, never shrunk.
+  template <class T>
+  T* reserve(std::size_t count) {
+    if (count * sizeof(T) > size_) {
+      *this = Pages();
+      *this = Pages(count * sizeof(T));
+    }
+    return reinterpret_cast<T*>(data_);
+  }
+
+ private:
+  std::byte* data_ = nullptr;
+  std::size_t size_ = 0;
+};
+
+/// Hands out words until it is rewound, and then the same ones again, without a second first touch.
+class Arena {
+ public:
+  [[nodiscard]] std::span<u64> take(std::size_t words);
+  void rewind();
+
+ private:
+  std::vector<Pages> blocks_;
+  std::size_t current_ = 0;
+  std::size_t used_ = 0;  // bytes of the current block
+  bool leaves_gaps_ = false;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,127 @@
+// The one definition of signature -> shard, edge and fingerprint, for host and device. It is part of
+// the file format: docs/format.md says the same in words.
+#pragma once
+
+#include <type_traits>
+
+#include <hyperpeel/detail/signature.hpp>
+#include <hyperpeel/info.hpp>
+
+namespace hyperpeel::detail {
+
+/// How an edge's vertices are spread over segments. Several layouts share a shape.
+enum class Shape : u8 { fuse3, fuse4, partite };
+
+inline constexpr unsigned kMaxArity = 4;
+
+HYPERPEEL_HD constexpr Shape shape_of(Layout layout) {
+  if (layout == Layout::mwhc) return Shape::partite;
+  return layout == Layout::fuse4 ? Shape::fuse4 : Shape::fuse3;
+}
+
+HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) { return shape == Shape::fuse4 ? 4 : 3; }
+
+/// An edge draws its offsets from disjoint fields of one word.
+constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::fuse4 ? 15 : 25; }
+
+template <Shape S>
+using ShapeTag = std::integral_constant<Shape, S>;
+
+template <class Visit>
+inline auto with_shape(Shape shape, Visit visit) {
+  if (shape == Shape::fuse3) return visit(ShapeTag<Shape::fuse3>{});
+  if (shape == Shape::fuse4) return visit(ShapeTag<Shape::fuse4>{});
+  return visit(ShapeTag<Shape::partite>{});
+}
+
+/// What a file stores about its graphs. All shards are alike, so there are no offsets.
+struct Geometry {
+  Layout layout = Layout::fuse;
+  bool full_signatures = false;
+  bool scattered = false;  ///< see Graph::scatter
+  unsigned log2_shards = 0;
+  u32 segment = 0;   ///< vertices in a segment, a multiple of 8 so that shards end on a byte
+  u32 segments = 0;  ///< in a shard
+  u64 graph_seed = 0;
+
+  [[nodiscard]] constexpr u64 shards() const { return u64{1} << log2_shards; }
+  [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
+  [[nodiscard]] constexpr bool has_shard_seeds() const { return layout == Layout::fine; }
+};
+
+struct Edge {
+  u64 vertex[kMaxArity];
+};
+
+/// A geometry, worked out into what the arithmetic needs.
+struct Graph {
+  u64 high_factor = 0;
+  u64 low_factor = 0;  ///< zero with local signatures
+  u64 scatter_key = 0;
+  u64 shard_vertices = 0;
+  u64 segment = 0;
+  u32 first_vertices = 0;  ///< those at which an edge can start
+  unsigned log2_shards = 0;
+  Shape shape = Shape::fuse3;
+  bool full_signatures = false;
+  bool scattered = false;
+
+  Graph() = default;
+  explicit Graph(const Geometry& geometry)
+      : high_factor(mix(geometry.graph_seed + kGoldenRatio) | 1),
+        low_factor(geometry.full_signatures ? mix(geometry.graph_seed + 2 * kGoldenRatio) | 1 : 0),
+        scatter_key(mix(geometry.graph_seed + 3 * kGoldenRatio)),
+        shard_vertices(geometry.shard_vertices()),
+        segment(geometry.segment),
+        first_vertices(geometry.segment * (geometry.segments + 1 - arity_of(shape_of(geometry.layout)))),
+        log2_shards(geometry.log2_shards),
+        shape(shape_of(geometry.layout)),
+        full_signatures(geometry.full_signatures),
+        scattered(geometry.scattered) {}
+
+  /// Shard and first vertex follow the signature's leading bits, and no seed moves them. Where those
+  /// bits are not uniform (keys selected by their hash), signatures go through this bijection first.
+  [[nodiscard]] HYPERPEEL_INLINE Signature scatter(Signature signature) const {
+    const u64 salt = full_signatures ? mix(signature.low + scatter_key) : 0;
+    return {mix(mix(signature.high ^ scatter_key) + salt), signature.low};
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard(u64 high) const { return leading(high, log2_shards); }
+
+  /// Within the shard, and monotone in the signature: one sort gives shards, duplicates and locality.
+  template <class Math = ScalarMath>
+  [[nodiscard]] HYPERPEEL_INLINE u64 first_vertex(u64 high) const {
+    return Math::scale(high << log2_shards, first_vertices);
+  }
+
+  /// The bits that place an edge's other vertices. They alone change with the seeds.
+  template <bool Full>
+  [[nodiscard]] HYPERPEEL_INLINE u64 edge_bits(Signature signature, u64 shard_seed) const {
+    const u64 bits = signature.high * (high_factor + shard_seed * (2 * kGoldenRatio));
+    return Full ? bits + signature.low * low_factor : bits;
+  }
+
+  /// The edge, with vertices numbered from `base`, a multiple of the segment size.
+  template <Shape S, class Math = ScalarMath>
+  [[nodiscard]] HYPERPEEL_INLINE Edge edge(u64 high, u64 bits, u64 base) const {
+    const u64 first = base + first_vertex<Math>(high);
+    const u64 mask = segment - 1;
+    if constexpr (S == Shape::fuse3) {
+      return {{first, (first + segment) ^ (bits >> 39 & mask), (first + 2 * segment) ^ (bits >> 14 & mask)}};
+    } else if constexpr (S == Shape::fuse4) {
+      return {{first, (first + segment) ^ (bits >> 48 & mask), (first + 2 * segment) ^ (bits >> 32 & mask),
+               (first + 3 * segment) ^ (bits >> 16 & mask)}};
+    } else {
+      return {{first, base + segment + ((bits >> 32) * segment >> 32),
+               base + 2 * segment + ((bits & 0xffffffff) * segment >> 32)}};
+    }
+  }
+
+  /// Unmasked: a structure keeps as many low bits as it has room for.
+  template <bool Full>
+  HYPERPEEL_INLINE static u64 fingerprint(Signature signature) {
+    return Full ? signature.low : signature.high;
+  }
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,188 @@
+// All of the library's file access. Every failure is an IoError that names the file.
+#pragma once
+
+#include <fcntl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <cerrno>
+#include <cstdio>
+#include <filesystem>
+#include <span>
+#include <string>
+#include <utility>
+
+#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/error.hpp>
+
+namespace hyperpeel::detail {
+
+/// An open file. Reads and writes at an offset are safe from several threads.
+class File {
+ public:
+  File() = default;
+  File(int descriptor, std::string name) : descriptor_(descriptor), name_(std::move(name)) {}
+  File(File&& other) noexcept
+      : descriptor_(std::exchange(other.descriptor_, -1)), name_(std::move(other.name_)) {}
+  File& operator=(File&& other) noexcept {
+    std::swap(descriptor_, other.descriptor_);
+    std::swap(name_, other.name_);
+    return *this;
+  }
+  ~File() {
+    if (descriptor_ >= 0) ::close(descriptor_);
+  }
+
+  static File open(const std::filesystem::path& path, int flags = O_RDONLY) {
+    File file(-1, path.string());
+    file.descriptor_ = ::open(path.c_str(), flags | O_CLOEXEC, 0666);
+    if (file.descriptor_ < 0) file.fail("open");
+    return file;
+  }
+
+  [[nodiscard]] int descriptor() const { return descriptor_; }
+  [[nodiscard]] const std::string& name() const { return name_; }
+
+  [[nodiscard]] struct stat status() const {
+    struct stat status{};
+    if (::fstat(descriptor_, &status) != 0) fail("examine");
+    return status;
+  }
+
+  [[nodiscard]] u64 size() const { return static_cast<u64>(status().st_size); }
+
+  /// Returns how many bytes came, fewer than asked only at the end of the file.
+  [[nodiscard]] std::size_t read(std::span<std::byte> out) const {
+    return transfer("read", out.size(),
+                    [&](std::size_t done) { return ::read(descriptor_, &out[done], out.size() - done); });
+  }
+
+  void read_at(u64 offset, std::span<std::byte> out) const {
+    const std::size_t count = transfer("read", out.size(), [&](std::size_t done) {
+      return ::pread(descriptor_, &out[done], out.size() - done, static_cast<off_t>(offset + done));
+    });
+    if (count != out.size()) throw FormatError(name_ + " is truncated");
+  }
+
+  void write_at(u64 offset, std::span<const std::byte> bytes) const {
+    const std::size_t count = transfer("write", bytes.size(), [&](std::size_t done) {
+      return ::pwrite(descriptor_, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
+    });
+    if (count != bytes.size()) throw IoError("cannot write " + name_, ENOSPC);
+  }
+
+  void resize(u64 bytes) const {
+    if (::ftruncate(descriptor_, static_cast<off_t>(bytes)) != 0) fail("write");
+  }
+
+  [[noreturn]] void fail(const char* verb) const {
+    const int error = errno;
+    throw IoError("cannot " + std::string(verb) + " " + name_, error);
+  }
+
+ private:
+  template <class Step>
+  std::size_t transfer(const char* verb, std::size_t total, Step step) const {
+    std::size_t done = 0;
+    while (done < total) {
+      const ssize_t count = step(done);
+      if (count == 0) break;
+      if (count < 0 && errno != EINTR) fail(verb);
+      if (count > 0) done += static_cast<std::size_t>(count);
+    }
+    return done;
+  }
+
+  int descriptor_ = -1;
+  std::string name_;
+};
+
+/// A file that appears at its path whole, on commit(), or not at all. Where the system allows, it has no
+/// name until then, so that even a kill leaves nothing behind.
+class PendingFile {
+ public:
+  explicit PendingFile(const std::filesystem::path& path) {
+    std::error_code error;
+    path_ = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
+    if (error) throw IoError("cannot write " + path.string(), error.value());
+    struct stat old{};
+    const bool replaces = ::stat(path.c_str(), &old) == 0;
+    if (replaces && !S_ISREG(old.st_mode)) {
+      throw IoError("cannot replace " + path.string() + ", which is not a regular file",
+                    S_ISDIR(old.st_mode) ? EISDIR : EINVAL);
+    }
+    file_ = File(create(path.string()), path.string());
+    if (replaces) ::fchmod(file_.descriptor(), old.st_mode & 0777);
+  }
+
+  /// A file for this process alone, never to be committed.
+  static File scratch(const std::filesystem::path& folder) {
+    PendingFile pending;
+    pending.path_ = folder / "scratch";
+    const std::string name = "a temporary file in " + folder.string();
+    return {pending.create(name), name};
+  }
+
+  PendingFile(const PendingFile&) = delete;
+  PendingFile& operator=(const PendingFile&) = delete;
+  ~PendingFile() {
+    if (!temporary_.empty()) ::unlink(temporary_.c_str());
+  }
+
+  [[nodiscard]] const File& file() const { return file_; }
+
+  /// A file whose reader checks it anyway need not be `durable` across a power cut.
+  void commit(bool durable = true) {
+    if (durable && ::fsync(file_.descriptor()) != 0) file_.fail("write");
+    if (temporary_.empty()) {
+      const std::string self = "/proc/self/fd/" + std::to_string(file_.descriptor());
+      const auto link = [&](const char* name) {
+        return ::linkat(AT_FDCWD, self.c_str(), AT_FDCWD, name, AT_SYMLINK_FOLLOW);
+      };
+      if (take_temporary_name(link) < 0) file_.fail("write");
+    }
+    if (::rename(temporary_.c_str(), path_.c_str()) != 0) file_.fail("write");
+    temporary_.clear();
+    // The new file is in place, so a failure from here on must not be reported as one to write it.
+    const File folder(durable ? ::open(path_.parent_path().c_str(), O_RDONLY | O_CLOEXEC) : -1, "");
+    if (folder.descriptor() >= 0) ::fsync(folder.descriptor());
+  }
+
+ private:
+  PendingFile() = default;
+
+  int create(const std::string& name) {
+    int descriptor = -1;
+#ifdef O_TMPFILE
+    if (::access("/proc/self/fd", X_OK) == 0) {
+      descriptor = ::open(path_.parent_path().c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, 0666);
+    }
+#endif
+    if (descriptor >= 0) return descriptor;
+    descriptor = take_temporary_name(
+        [](const char* path) { return ::open(path, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, 0666); });
+    const int error = errno;
+    if (descriptor < 0) throw IoError("cannot create " + name, error);
+    return descriptor;
+  }
+
+  /// Calls `claim` with fresh names beside the target until one is not taken.
+  template <class Claim>
+  int take_temporary_name(Claim claim) {
+    static std::atomic<u64> counter{0};
+    while (true) {
+      std::filesystem::path name = path_.parent_path() / (".hyperpeel-" + std::to_string(::getpid()) + "-" +
+                                                          std::to_string(counter++));
+      const int result = claim(name.c_str());
+      if (result >= 0) temporary_.swap(name);
+      if (result >= 0 || errno != EEXIST) return result;
+    }
+  }
+
+  std::filesystem::path path_;
+  std::filesystem::path temporary_;
+  File file_;
+};
+
+}  // namespace hyperpeel::detail

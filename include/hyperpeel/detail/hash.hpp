@@ -1,0 +1,66 @@
+// Signatures and checksums on the host, from xxHash, inlined so that there is nothing to link.
+#pragma once
+
+#ifdef XXH_INLINE_ALL
+#include <xxhash.h>
+#else
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+#undef XXH_INLINE_ALL
+#endif
+
+#include <span>
+#include <string_view>
+
+#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/signature.hpp>
+
+namespace hyperpeel::detail {
+
+inline Signature hash_bytes(std::string_view key, u64 seed) {
+  const XXH128_hash_t hash = XXH3_128bits_withSeed(key.data(), key.size(), seed);
+  return {hash.high64, hash.low64};
+}
+
+inline Signature hash_key(const Column& keys, std::size_t index, u64 seed) {
+  return keys.holds_strings() ? hash_bytes(keys.string(index), seed)
+                              : IntegerHasher(seed).hash(keys.integer(index));
+}
+
+inline u64 checksum(std::span<const std::byte> bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }
+
+/// The signatures of a few keys, laid out for vector instructions.
+template <std::size_t N>
+struct SignatureBlock {
+  alignas(64) u64 high[N]{};
+  alignas(64) u64 low[N]{};
+
+  /// Kept out of line: one copy of xxHash serves every instruction set.
+  __attribute__((noinline)) void hash_strings(const Column& keys, std::size_t start, std::size_t count,
+                                              u64 seed) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const Signature signature = hash_bytes(keys.string(start + i), seed);
+      high[i] = signature.high;
+      low[i] = signature.low;
+    }
+  }
+
+  /// Lanes from `count` on are left with arbitrary signatures. `low` is kept up only if Full.
+  template <class Math, bool Full>
+  void hash(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
+    if (keys.holds_strings()) return hash_strings(keys, start, count, seed);
+    if (count == N && keys.stride == 8 && keys.width == 8) {
+      std::memcpy(high, keys.address(start), sizeof high);
+    } else {
+      keys.read_integers(start, count, high);
+    }
+    const IntegerHasher hasher(seed);
+    for (std::size_t i = 0; i < N; ++i) {
+      const Signature signature = hasher.hash<Math>(high[i]);
+      high[i] = signature.high;
+      if constexpr (Full) low[i] = signature.low;
+    }
+  }
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,59 @@
+// A key's signature is its XXH3-128 hash. Integers take a path of their own, for host and device,
+// since a loop over it vectorises; tests hold it to xxHash's output.
+#pragma once
+
+#include <hyperpeel/detail/base.hpp>
+
+namespace hyperpeel::detail {
+
+struct Signature {
+  u64 high;
+  u64 low;
+
+  friend constexpr auto operator<=>(const Signature&, const Signature&) = default;
+};
+
+namespace xxh3 {
+
+inline constexpr u64 kPrime1 = 0x9e3779b185ebca87;
+
+HYPERPEEL_INLINE constexpr u32 swap_bytes(u32 word) {
+  return word << 24 | (word & 0xff00) << 8 | (word >> 8 & 0xff00) | word >> 24;
+}
+
+HYPERPEEL_INLINE constexpr u64 avalanche(u64 word) {
+  word = (word ^ word >> 37) * 0x165667919e3779f9;
+  return word ^ word >> 32;
+}
+
+/// What inputs of 4 to 8 bytes are XORed with: bytes 16 to 31 of the default secret, and the seed.
+HYPERPEEL_INLINE constexpr u64 word_key(u64 seed) {
+  return (0xdb979083e96dd4de ^ 0x1f67b3b7a4a44072) + (seed ^ u64{swap_bytes(static_cast<u32>(seed))} << 32);
+}
+
+template <class Math>
+HYPERPEEL_INLINE Signature hash_word(u64 keyed, u64 length) {
+  const Product product = Math::multiply(keyed, kPrime1 + 4 * length);
+  const u64 high = product.high + 2 * product.low;
+  u64 low = product.low ^ high >> 3;
+  low = (low ^ low >> 35) * 0x9fb21c651e98df25;
+  return {avalanche(high), low ^ low >> 28};
+}
+
+}  // namespace xxh3
+
+class IntegerHasher {
+ public:
+  IntegerHasher() = default;
+  HYPERPEEL_HD explicit IntegerHasher(u64 seed) : key_(xxh3::word_key(seed)) {}
+
+  template <class Math = ScalarMath>
+  [[nodiscard]] HYPERPEEL_INLINE Signature hash(u64 integer) const {
+    return xxh3::hash_word<Math>(integer ^ key_, 8);
+  }
+
+ private:
+  u64 key_ = 0;
+};
+
+}  // namespace hyperpeel::detail

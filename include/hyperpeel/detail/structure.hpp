@@ -1,0 +1,199 @@
+// What filters and functions share: a parsed file, and whatever keeps its bytes alive.
+#pragma once
+
+#include <sys/mman.h>
+
+#include <memory>
+#include <vector>
+
+#include <hyperpeel/detail/batch.hpp>
+#include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/keys.hpp>
+
+namespace hyperpeel {
+
+struct OpenOptions {
+  /// Reads the whole table once. Without it, opening takes constant time for each shard, and damage to
+  /// the table gives wrong answers, though never a read out of bounds.
+  bool verify_checksums = true;
+};
+
+namespace detail {
+
+inline Table make_table(const Header& header, const std::byte* file) {
+  const auto* seeds = reinterpret_cast<const u8*>(file + header.seeds_offset());
+  return {.graph = Graph(header.geometry),
+          .hasher = IntegerHasher(header.seed),
+          .seed = header.seed,
+          .entries = file + header.table_offset(),
+          .shard_seeds = header.geometry.has_shard_seeds() ? seeds : nullptr,
+          .width = header.width(),
+          .value_mask = low_mask(header.value_bits()),
+          .fingerprint_mask = low_mask(header.fingerprint_bits()),
+          .fingerprint_shift = header.value_bits() % 64,
+          .has_keys = header.keys != 0};
+}
+
+[[noreturn]] __attribute__((cold)) inline void refuse_key_kind(const Header& header) {
+  throw UsageError("this " + std::string(to_string(header.kind)) +
+                   (header.key_kind == KeyKind::integer
+                        ? " holds integer keys, but was asked about a string"
+                        : " holds string keys, but was asked about an integer"));
+}
+
+inline void check_key_kind(const Header& header, KeyKind kind) {
+  if (header.key_kind != kind && header.key_kind != KeyKind::any) refuse_key_kind(header);
+}
+
+/// Immutable, and cheap to copy: copies share the bytes.
+class Structure {
+ public:
+  Structure(std::span<const std::byte> bytes, std::shared_ptr<const void> owner, OpenOptions options)
+      : owner_(std::move(owner)),
+        bytes_(bytes),
+        header_(parse_file(bytes)),
+        table_(make_table(header_, bytes.data())) {
+    if (options.verify_checksums) verify_shards(header_, bytes);
+    const Geometry& geometry = header_.geometry;
+    const bool is_plain = table_.graph.shape == Shape::fuse3 && !geometry.scattered && table_.has_keys;
+    if (is_plain && header_.key_kind == KeyKind::integer && header_.kind == Kind::filter &&
+        header_.bits == 8 && !geometry.full_signatures) {
+      shortcut_ = geometry.has_shard_seeds() ? Shortcut::seeded_bytes : Shortcut::bytes;
+    }
+  }
+
+  static Structure open(const File& file, OpenOptions options) {
+    try {
+      const struct stat status = file.status();
+      if (!S_ISREG(status.st_mode) || status.st_size == 0) return read_stream(file, options);
+      const auto size = static_cast<std::size_t>(status.st_size);
+      void* address = ::mmap(nullptr, size, PROT_READ, MAP_SHARED, file.descriptor(), 0);
+      if (address == MAP_FAILED) file.fail("map");
+      std::shared_ptr<void> owner(address, [size](void* mapped) { ::munmap(mapped, size); });
+#ifdef MADV_HUGEPAGE
+      ::madvise(address, size, MADV_HUGEPAGE);
+#endif
+      return {{static_cast<const std::byte*>(address), size}, std::move(owner), options};
+    } catch (const FormatError& error) {
+      throw FormatError(file.name() + ": " + error.what());
+    }
+  }
+
+  /// Passes itself on if it is of this kind.
+  Structure&& expect(Kind kind, const std::string& name) && {
+    if (header_.kind == kind) return std::move(*this);
+    throw UsageError(name + " holds a " + std::string(to_string(header_.kind)) + ", not a " +
+                     std::string(to_string(kind)));
+  }
+
+  void save(const std::filesystem::path& path) const {
+    PendingFile pending(path);
+    pending.file().write_at(0, bytes_);
+    pending.commit();
+  }
+
+  [[nodiscard]] const Header& header() const { return header_; }
+  [[nodiscard]] const Table& table() const { return table_; }
+  [[nodiscard]] std::span<const std::byte> bytes() const { return bytes_; }
+
+  /// The fewer instructions a query takes, the more of them a CPU keeps waiting on memory at once.
+  /// So the commonest filter has a path with nothing general in it.
+  [[nodiscard]] __attribute__((always_inline)) bool contains(u64 integer) const {
+    if (shortcut_ == Shortcut::none) return find(integer).found;
+    const Signature signature = table_.hasher.hash(integer);
+    const Edge edge = shortcut_ == Shortcut::bytes
+                          ? table_.edge<Shape::fuse3, false>(signature, 0)
+                          : table_.edge<Shape::fuse3, false>(
+                                signature, table_.shard_seeds[table_.graph.shard(signature.high)]);
+    const u64 entry = table_.combine<Shape::fuse3, WholeReader<u8>>(edge);
+    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+  }
+
+  [[nodiscard]] Answer find(u64 integer) const {
+    check_key_kind(header_, KeyKind::integer);
+    return find(table_.hasher.hash(integer));
+  }
+
+  [[nodiscard]] Answer find(std::string_view key) const {
+    check_key_kind(header_, KeyKind::bytes);
+    return find(hash_bytes(key, table_.seed));
+  }
+
+  /// `room` is the length of the outputs, either of which may be null.
+  void find(const Keys& keys, u64* values, void* found, std::size_t room) const {
+    if (keys.size() != 0) check_key_kind(header_, keys.kind());
+    if (room < keys.size()) {
+      throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
+                       " answers");
+    }
+    BatchQuery::run(table_, keys.column(), values, static_cast<u8*>(found));
+  }
+
+ private:
+  enum class Shortcut : u8 { none, bytes, seeded_bytes };
+
+  [[nodiscard]] __attribute__((always_inline)) Answer find(Signature signature) const {
+    return table_.width <= 57 ? table_.find<PackedReader<u64>>(signature)
+                              : table_.find<WordReader>(signature);
+  }
+
+  /// Memory grows only with the bytes that really come, whatever the header claims.
+  static Structure read_stream(const File& file, OpenOptions options) {
+    auto bytes = std::make_shared<std::vector<std::byte>>(sizeof(RawHeader));
+    bytes->resize(file.read(*bytes));
+    const u64 limit = decode_header(*bytes).file_bytes() + 1;
+    for (bool more = true; more && bytes->size() < limit;) {
+      const std::size_t had = bytes->size();
+      bytes->resize(std::min<u64>(limit, 2 * had));
+      const std::size_t size = had + file.read(std::span(*bytes).subspan(had));
+      more = size == bytes->size();
+      bytes->resize(size);
+    }
+    return {*bytes, bytes, options};
+  }
+
+  std::shared_ptr<const void> owner_;
+  std::span<const std::byte> bytes_;
+  Header header_;
+  Table table_;
+  Shortcut shortcut_ = Shortcut::none;
+};
+
+/// The members that Filter and Function have in common.
+template <class Derived, Kind K>
+class Queryable {
+ public:
+  /// Maps the file, or reads it if it is a pipe. It must not be changed in place while it is open;
+  /// replacing it, as save() does, is safe.
+  [[nodiscard]] static Derived open(const std::filesystem::path& path, OpenOptions options = {}) {
+    return Derived(Structure::open(File::open(path), options).expect(K, path.string()));
+  }
+
+  /// Uses a file's bytes in place, at any alignment. They must outlive the result and its copies.
+  [[nodiscard]] static Derived view(std::span<const std::byte> bytes, OpenOptions options = {}) {
+    return Derived(Structure(bytes, nullptr, options).expect(K, "the buffer"));
+  }
+
+  /// The file appears whole or not at all.
+  void save(const std::filesystem::path& path) const { structure_.save(path); }
+
+  /// What save() writes.
+  [[nodiscard]] std::span<const std::byte> bytes() const { return structure_.bytes(); }
+  [[nodiscard]] Info info() const { return structure_.header().info(); }
+
+  /// The number of distinct keys.
+  [[nodiscard]] std::uint64_t size() const { return structure_.header().keys; }
+
+  /// Not part of the public interface.
+  [[nodiscard]] const Structure& structure() const { return structure_; }
+
+ private:
+  friend Derived;
+  explicit Queryable(Structure structure) : structure_(std::move(structure)) {}
+
+  Structure structure_;
+};
+
+}  // namespace detail
+}  // namespace hyperpeel

@@ -1,0 +1,101 @@
+// A table ready for queries, one at a time, on the host or the device.
+#pragma once
+
+#include <hyperpeel/detail/edge.hpp>
+
+namespace hyperpeel::detail {
+
+/// Readers give a vertex's entry in the low bits of a word; higher bits are arbitrary.
+template <class T>
+struct WholeReader {
+  static u64 offset(u64 vertex, u64 /*width*/) { return vertex * sizeof(T); }
+  HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
+    return load<T>(entries + vertex * sizeof(T));
+  }
+};
+
+/// One unaligned load of T holds an entry of up to 8 * sizeof(T) - 7 bits. The narrowest T that does
+/// crosses the fewest cache lines.
+template <class T>
+struct PackedReader {
+  static u64 offset(u64 vertex, u64 width) { return vertex * width / 8; }
+  HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
+    const u64 bit = vertex * width;
+    return u64{load<T>(entries + bit / 8)} >> bit % 8;
+  }
+};
+
+/// Any width, from two whole words. The only reader for a GPU, where an unaligned load is a fault.
+struct WordReader {
+  static u64 offset(u64 vertex, u64 width) { return vertex * width / 8; }
+  HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
+    const u64 bit = vertex * width;
+    const u64 shift = bit % 64;
+#ifdef __CUDA_ARCH__
+    const u64* words = reinterpret_cast<const u64*>(entries) + bit / 64;
+    return shift + width <= 64 ? words[0] >> shift : words[0] >> shift | words[1] << (64 - shift);
+#else
+    const std::byte* words = entries + bit / 64 * 8;
+    return load<u64>(words) >> shift | load<u64>(words + 8) << 1 << (63 - shift);
+#endif
+  }
+};
+
+/// What the three or four entries of a key say.
+struct Answer {
+  u64 value;
+  bool found;
+};
+
+/// An entry is `value_bits` of value below `fingerprint_bits` of fingerprint. A filter has no value, and
+/// a plain function no fingerprint.
+struct Table {
+  Graph graph;
+  IntegerHasher hasher;
+  u64 seed = 0;
+  const std::byte* entries = nullptr;
+  const u8* shard_seeds = nullptr;  ///< null unless the layout has them
+  u64 width = 0;
+  u64 value_mask = 0;
+  u64 fingerprint_mask = 0;
+  unsigned fingerprint_shift = 0;
+  bool has_keys = false;
+
+  [[nodiscard]] HYPERPEEL_INLINE Answer decode(u64 entry, u64 fingerprint) const {
+    const bool matches = ((entry >> fingerprint_shift ^ fingerprint) & fingerprint_mask) == 0;
+    return {entry & value_mask, matches && has_keys};
+  }
+
+  template <Shape S, class Reader>
+  [[nodiscard]] HYPERPEEL_INLINE u64 combine(const Edge& edge) const {
+    const u64 entry = Reader::read(entries, edge.vertex[0], width) ^
+                      Reader::read(entries, edge.vertex[1], width) ^
+                      Reader::read(entries, edge.vertex[2], width);
+    return S == Shape::fuse4 ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
+  }
+
+  template <Shape S, bool Full, class Math = ScalarMath>
+  [[nodiscard]] HYPERPEEL_INLINE Edge edge(Signature signature, u64 shard_seed) const {
+    return graph.edge<S, Math>(signature.high, graph.edge_bits<Full>(signature, shard_seed),
+                               graph.shard(signature.high) * graph.shard_vertices);
+  }
+
+  /// Right for every table. The branches go the same way for every key.
+  template <class Reader = WordReader>
+  [[nodiscard]] HYPERPEEL_INLINE Answer find(Signature signature) const {
+    if (graph.scattered) signature = graph.scatter(signature);
+    const u64 shard_seed = shard_seeds != nullptr ? shard_seeds[graph.shard(signature.high)] : 0;
+    u64 entry = 0;
+    if (graph.shape == Shape::fuse3) {
+      entry = combine<Shape::fuse3, Reader>(edge<Shape::fuse3, true>(signature, shard_seed));
+    } else if (graph.shape == Shape::fuse4) {
+      entry = combine<Shape::fuse4, Reader>(edge<Shape::fuse4, true>(signature, shard_seed));
+    } else {
+      entry = combine<Shape::partite, Reader>(edge<Shape::partite, true>(signature, shard_seed));
+    }
+    return decode(entry, graph.full_signatures ? Graph::fingerprint<true>(signature)
+                                               : Graph::fingerprint<false>(signature));
+  }
+};
+
+}  // namespace hyperpeel::detail

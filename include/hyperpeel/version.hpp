@@ -1,0 +1,4 @@
+// The release number. CMake and the Python package read it from here.
+#pragma once
+
+#define HYPERPEEL_VERSION "0.1.0"
