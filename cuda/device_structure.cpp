@@ -1,70 +1,55 @@
-// A built file in device memory, and queries there.
+#include "device_structure.hpp"
+
 #include "kernels.hpp"
-#include "runtime.hpp"
 
 namespace hyperpeel {
 namespace detail {
 
-class DeviceStructure {
- public:
-  DeviceStructure(const Structure& structure, const cuda::Resources& resources, cudaStream_t stream)
-      : context_(resources, stream), resources_(resources), header_(structure.header()) {
-    const StageRange stage("hyperpeel: upload");
+DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resources& resources,
+                                 std::optional<cudaStream_t> stream)
+    : context_(resources, stream), resources_(resources), header_(structure.header()) {
+  const StageRange stage("hyperpeel: upload");
+  const DeviceGuard guard(context_.device());
+  resources_.device = context_.device();
+  file_ = DeviceBuffer(context_, structure.bytes().size());
+  check(cudaMemcpyAsync(file_.as<void>(), structure.bytes().data(), file_.size(), cudaMemcpyHostToDevice,
+                        context_.stream()),
+        "copying to the device");
+  context_.wait();
+  table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
+}
+
+DeviceStructure::~DeviceStructure() {
+  try {
     const DeviceGuard guard(context_.device());
-    resources_.device = context_.device();
-    file_ = DeviceBuffer(context_, structure.bytes().size());
-    check(cudaMemcpyAsync(file_.as<void>(), structure.bytes().data(), file_.size(), cudaMemcpyHostToDevice,
-                          context_.stream()),
-          "copying to the device");
-    context_.wait();
-    table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
+    context_.follow_caller();
+  } catch (...) {
+    return;  // the memory is freed all the same
   }
+}
 
-  DeviceStructure(const DeviceStructure&) = delete;
-  DeviceStructure& operator=(const DeviceStructure&) = delete;
+void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStream_t stream) const {
+  if (keys.size == 0) return;
+  const StageRange stage("hyperpeel: query");
+  check_key_kind(header_, hyperpeel::Keys(keys).kind());
+  const DeviceGuard guard(context_.device());
+  context_.check_readable(keys, "keys");
+  if (values != nullptr) context_.check_readable(Column::of_integers(values, keys.size), "values");
+  if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
+  if (keys.validity != nullptr) refuse_nulls(keys, stream);
+  check(launch_query(table_, keys, values, found, stream), "querying");
+}
 
-  ~DeviceStructure() {
-    try {
-      const DeviceGuard guard(context_.device());
-      context_.follow_caller();
-    } catch (const DeviceError&) {
-      return;  // the memory is freed all the same
-    }
-  }
-
-  [[nodiscard]] const DeviceTable& table() const { return table_; }
-
-  void find(const Column& keys, u64* values, bool* found, cudaStream_t stream) const {
-    if (keys.size == 0) return;
-    const StageRange stage("hyperpeel: query");
-    check_key_kind(header_, hyperpeel::Keys(keys).kind());
-    const DeviceGuard guard(context_.device());
-    context_.check_readable(keys, "keys");
-    if (values != nullptr) context_.check_readable(Column::of_integers(values, keys.size), "values");
-    if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
-    if (keys.validity != nullptr) refuse_nulls(keys, stream);
-    check(launch_query(table_, keys, values, found, stream), "querying");
-  }
-
- private:
-  void refuse_nulls(const Column& keys, cudaStream_t stream) const {
-    const Context context(resources_, stream);
-    context.follow_caller();
-    const DeviceBuffer buffer(context, sizeof(FirstIndex));
-    check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
-    check(launch_find_null(keys, buffer.as<FirstIndex>(), context.stream()), "looking for null keys");
-    FirstIndex null_key{};
-    context.download(&null_key, buffer.as<void>(), sizeof null_key);
-    if (null_key.is_set())
-      throw InputError("the key in row " + std::to_string(null_key.index()) + " is null");
-  }
-
-  Context context_;
-  cuda::Resources resources_;
-  Header header_;
-  DeviceBuffer file_;
-  DeviceTable table_;
-};
+void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) const {
+  const Context context(resources_, stream);
+  context.follow_caller();
+  const DeviceBuffer buffer(context, sizeof(FirstIndex));
+  check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
+  check(launch_find_null(keys, buffer.as<FirstIndex>(), context.stream()), "looking for null keys");
+  FirstIndex null_key{};
+  context.download(&null_key, buffer.as<void>(), sizeof null_key);
+  if (null_key.is_set()) throw InputError("the key in row " + std::to_string(null_key.index()) + " is null");
+}
 
 namespace {
 

@@ -26,7 +26,8 @@ void Build::resume() {
     sections.push_back(spilled_.load(folder.piece(pieces_)));
     if (sections.back().options_tag != settings_.tag) folder.refuse("other options or changed input");
   }
-  intake_->skip(std::move(sections), [&folder] { folder.refuse("input that has changed since"); });
+  intake_->skip(std::move(sections), folder.has_census(),
+                [&folder] { folder.refuse("input that has changed since"); });
 }
 
 void Build::check_open() const {

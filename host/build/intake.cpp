@@ -74,6 +74,7 @@ void Intake::add(Batch batch) {
     if (!skipped_.empty()) {
       count = compare(batch);
     } else {
+      if (!takes_new_keys_) refuse_();
       if (room() <
           std::min<u64>(batch.keys.size, settings_.tuning.most_records_in_memory ? 1 : kSmallestPart))
         spill();
@@ -107,7 +108,8 @@ void Intake::account(const Batch& part) {
   digest_ += sum;
 }
 
-void Intake::skip(std::vector<Provenance> sections, std::function<void()> refuse) {
+void Intake::skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse) {
+  takes_new_keys_ = !are_all;
   skipped_.assign(sections.rbegin(), sections.rend());
   refuse_ = std::move(refuse);
 }

@@ -23,7 +23,7 @@ class Intake {
   void add(Batch batch);
 
   /// The first keys are in these sections already. They are only compared; `refuse` is called if they differ.
-  void skip(std::vector<Provenance> sections, std::function<void()> refuse);
+  void skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse);
 
   /// Call when the input has ended.
   void close();
@@ -60,6 +60,7 @@ class Intake {
   Provenance held_;                  // since the last section
   std::vector<Provenance> skipped_;  // still to compare, last first
   std::function<void()> refuse_;
+  bool takes_new_keys_ = true;
 };
 
 /// Checks that there is a value for each key. `position` is that of the first key, for the message.

@@ -1,16 +1,15 @@
 #include "cli/arguments.hpp"
 
 #include <charconv>
-#include <cmath>
 
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
 #include <hyperpeel/version.hpp>
 
+#include "build/names.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/output.hpp"
-#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -42,10 +41,6 @@ constexpr const char* kExamples = R"(Examples:
 Exit status: 0; 1 for bad data or a failed run; 2 for bad usage.
 )";
 
-[[noreturn]] void refuse(const std::string& option, const std::string& text, const std::string& rule) {
-  throw UsageError(option + " must be " + rule + ", not " + detail::quote(text));
-}
-
 /// Parses values itself, since CLI11's conversions differ between versions, and wrap negative numbers.
 class Options {
  public:
@@ -59,7 +54,7 @@ class Options {
   CLI::Option* text(const std::string& name, const std::string& type, const std::string& help,
                     std::string& out) {
     return custom(name, type, help, [name, &out](const std::string& text) {
-      if (text.empty()) refuse(name, text, "something");
+      if (text.empty()) detail::refuse_option(name, text, "something");
       out = text;
     });
   }
@@ -69,22 +64,17 @@ class Options {
     return custom(name, "N", help, [=, &out](const std::string& text) {
       const Number number = parse_value(text);
       if (number.fault != nullptr || number.value < least || number.value > most) {
-        refuse(name, text, "from " + std::to_string(least) + " to " + std::to_string(most));
+        detail::refuse_option(name, text, "from " + std::to_string(least) + " to " + std::to_string(most));
       }
       out = static_cast<T>(number.value);
     });
   }
 
   template <class T, class Out>
-  CLI::Option* choice(const std::string& name, const std::string& help,
-                      const std::vector<std::pair<std::string_view, T>>& choices, Out& out) {
-    std::string names;
-    for (const auto& choice : choices) names.append(names.empty() ? "" : "|").append(choice.first);
-    return custom(name, names, help, [=, &out](const std::string& text) {
-      const auto found = std::ranges::find(choices, text, &std::pair<std::string_view, T>::first);
-      if (found == choices.end()) refuse(name, text, "one of " + names);
-      out = found->second;
-    });
+  CLI::Option* choice(const std::string& name, const std::string& help, Out& out,
+                      const detail::Names<T>& names = detail::names_of<T>()) {
+    return custom(name, detail::join_names(names), help,
+                  [=, &out](const std::string& text) { out = detail::parse_name(name, text, names); });
   }
 
   CLI::Option* flag(const std::string& name, const std::string& help, const std::function<void()>& set) {
@@ -100,46 +90,30 @@ class Options {
   std::string group_;
 };
 
-/// "2G", "1.5g", "512MiB" or plain bytes. Every unit is a power of 1024.
-u64 parse_size(const std::string& text) {
-  double number = 0;
-  const auto [end, error] =
-      std::from_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed);
-  std::string unit(trimmed(end));
-  for (char& c : unit) c = static_cast<char>(std::tolower(static_cast<unsigned char>(c)));
-  const std::size_t power = unit.empty() ? 0 : std::string_view("bkmgt").find(unit[0]);
-  const std::string rest = unit.empty() ? "" : unit.substr(1);
-  if (error == std::errc{} && power <= 4 && (rest.empty() || (power != 0 && (rest == "b" || rest == "ib")))) {
-    number = std::ldexp(number, 10 * static_cast<int>(power));
-    if (number >= 1 && number < 0x1p62) return static_cast<u64>(number);
-  }
-  refuse("--memory", text, "a size such as 512M or 2G");
-}
-
 double parse_epsilon(const std::string& text) {
   double number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
   if (error == std::errc{} && *end == '\0' && number > 0 && number < 1) return number;
-  refuse("--epsilon", text, "more than 0 and less than 1");
+  detail::refuse_option("--epsilon", text, "more than 0 and less than 1");
 }
 
 char parse_delimiter(const std::string& text) {
   if (text == "tab" || text == "\\t") return '\t';
   const bool is_usable =
       text.size() == 1 && (text[0] == '\t' || (text[0] >= ' ' && text[0] <= '~' && text[0] != '"'));
-  if (!is_usable) refuse("--delimiter", text, "`tab`, or one ASCII character other than a quote");
+  if (!is_usable)
+    detail::refuse_option("--delimiter", text, "`tab`, or one ASCII character other than a quote");
   return text[0];
 }
 
 void add_input_options(CLI::App* command, InputOptions& input) {
   Options options(command, "Input");
-  options.choice<Format>("--format", "By default lines, or csv for a .csv or .tsv name",
+  options.choice<Format>("--format", "By default lines, or csv for a .csv or .tsv name", input.format,
                          {{"lines", Format::lines},
                           {"raw-lines", Format::raw_lines},
                           {"csv", Format::csv},
                           {"u32", Format::binary32},
-                          {"u64", Format::binary64}},
-                         input.format);
+                          {"u64", Format::binary64}});
   options.flag("--integers", "Read text keys as integers", input.integers);
   options.flag("--trim", "Remove white space around keys", input.trim);
   options.text("--encoding", "NAME", "Of text without a byte-order mark; by default UTF-8", input.encoding);
@@ -157,11 +131,9 @@ void add_value_options(CLI::App* command, Arguments& arguments) {
       ->excludes(options.text("--values", "FILE", "One value for each key, in order", input.values_file));
   options.choice<Format>(
       "--values-format", "By default lines; beside binary keys, their format unless it is text",
-      {{"lines", Format::lines}, {"u32", Format::binary32}, {"u64", Format::binary64}}, input.values_format);
-  options.choice<OnConflict>(
-      "--on-conflict", "For one key with two values; by default error",
-      {{"error", OnConflict::error}, {"first", OnConflict::first}, {"last", OnConflict::last}},
-      arguments.build.on_conflict);
+      input.values_format, {{"lines", Format::lines}, {"u32", Format::binary32}, {"u64", Format::binary64}});
+  options.choice<OnConflict>("--on-conflict", "For one key with two values; by default error",
+                             arguments.build.on_conflict);
 }
 
 void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
@@ -173,9 +145,7 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   if (kind == Kind::function) {
     options.number("--check-bits", "Report all but 2^-N of other keys as absent", 0U, 63U, build.check_bits);
   }
-  std::vector<std::pair<std::string_view, Layout>> layouts;
-  for (const Layout layout : kLayouts) layouts.emplace_back(to_string(layout), layout);
-  options.choice("--layout", "By default fuse", layouts, build.layout);
+  options.choice<Layout>("--layout", "By default fuse", build.layout);
   options.custom("--epsilon", "E", "The space that sharding may cost; by default 0.001",
                  [&build](const std::string& text) { build.epsilon = parse_epsilon(text); });
   options.number("--seed", "For the hash; by default 0", u64{0}, ~u64{0}, build.seed);
@@ -183,23 +153,17 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
 
 void add_resource_options(CLI::App* command, BuildOptions& build) {
   Options options(command, "Resources (these never change the file)");
-  options.choice<Backend>("--backend", "By default auto",
-                          {{"auto", Backend::automatic}, {"cuda", Backend::cuda}, {"cpu", Backend::cpu}},
-                          build.backend);
+  options.choice<Backend>("--backend", "By default auto", build.backend);
   options.number("--threads", "By default, or with 0, one for each CPU", 0U, 4096U, build.threads);
   options.custom("--memory", "SIZE", "For the whole process; by default most of what is available",
-                 [&build](const std::string& text) { build.memory = parse_size(text); });
+                 [&build](const std::string& text) { build.memory = detail::parse_size("--memory", text); });
   CLI::Option* temp_dir = options.custom("--temp-dir", "DIR", "For signatures that outgrow the memory",
                                          [&build](const std::string& text) { build.temp_dir = text; });
   options
       .flag("--resume", "Carry on from work left in --temp-dir, and keep it if this run fails", build.resume)
       ->needs(temp_dir);
-  options.choice<Visit>("--visit", "By default low-memory",
-                        {{"low-memory", Visit::low_memory}, {"high-memory", Visit::high_memory}},
-                        build.visit);
-  options.choice<PeelBy>("--peel-by", "By default edge",
-                         {{"edge", PeelBy::edge}, {"signature", PeelBy::signature}, {"index", PeelBy::index}},
-                         build.peel_by);
+  options.choice<Visit>("--visit", "By default low-memory", build.visit);
+  options.choice<PeelBy>("--peel-by", "By default edge", build.peel_by);
 }
 
 CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {

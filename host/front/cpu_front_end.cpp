@@ -22,6 +22,10 @@ class CpuFrontEnd final : public FrontEnd {
  public:
   explicit CpuFrontEnd(const FrontEndSetup& setup) : setup_(setup), scratch_(setup.threads) {}
 
+  void admit(const Batch& batch) const override {
+    if (batch.on_device) throw UsageError("these keys are on a GPU, but the build runs on the CPU back end");
+  }
+
   void add(const Batch& batch) override {
     const std::size_t size = batch.keys.size;
     if (size < kSmallestRun) {

@@ -55,7 +55,7 @@ class FrontEnd {
   virtual ~FrontEnd() = default;
 
   /// Throws UsageError if add() could not read the batch.
-  virtual void admit(const Batch& /*batch*/) const {}
+  virtual void admit(const Batch& batch) const = 0;
 
   /// The batch is not needed after the call. Its records go to the build's runs, now or at flush().
   virtual void add(const Batch& batch) = 0;

@@ -38,7 +38,8 @@ GraphSize size_to_eliminate(const Load& load, unsigned arity) {
     }
   }
   unsigned log2_segment = 3;
-  while (expected_duplicate_edges(load.keys, 1.1, size_of(log2_segment), arity) > 0.3) ++log2_segment;
+  while (expected_duplicate_edges(load.keys, 1.1, size_of(log2_segment), arity) > (arity == 3 ? 0.3 : 0.03))
+    ++log2_segment;
   return at_least(vertices_to_eliminate(load.largest, size_of(log2_segment), arity) + std::sqrt(load.largest),
                   log2_segment, arity, true);
 }

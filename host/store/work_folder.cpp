@@ -71,6 +71,8 @@ std::optional<WorkFolder::Contents> WorkFolder::load(const std::string& name, Pa
   return Contents{bytes, seal.number};
 }
 
+bool WorkFolder::has_census() const { return exists(path_ / census_name({})); }
+
 void WorkFolder::save_census(const Census& census, std::optional<u64> part) const {
   save(census_name(part), {std::as_bytes(std::span(census.counts)), census.value_union});
 }

@@ -22,6 +22,8 @@ class WorkFolder {
   /// What follows is saved under this tag, and refused under any other.
   void set_tag(u64 tag) { tag_ = tag; }
 
+  [[nodiscard]] bool has_census() const;
+
   /// Without `part`, the census of the whole input.
   void save_census(const Census& census, std::optional<u64> part = {}) const;
   [[nodiscard]] std::optional<Census> load_census(std::optional<u64> part = {}) const;

@@ -5,13 +5,17 @@
 #include <algorithm>
 #include <new>
 
+#ifndef __has_feature
+#define __has_feature(feature) 0  // NOLINT(bugprone-reserved-identifier): as compilers that have it
+#endif
+
 namespace hyperpeel::detail {
 namespace {
 
 constexpr std::align_val_t kCacheLine{64};
 
 // AddressSanitizer guards the heap, but not the ends of a mapping.
-#ifdef __SANITIZE_ADDRESS__
+#if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 constexpr std::size_t kMappedFrom = ~std::size_t{0};
 #else
 constexpr std::size_t kMappedFrom = std::size_t{256} << 10;

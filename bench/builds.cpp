@@ -1,0 +1,78 @@
+// Whole builds, and the solver alone.
+#include <fstream>
+
+#include "build/attempt.hpp"
+#include "spec.hpp"
+
+namespace bench {
+namespace {
+
+using namespace hyperpeel;
+
+double status_bytes(std::string_view field) {
+  std::ifstream status("/proc/self/status");
+  std::string word;
+  while (status >> word && word != field) {
+  }
+  double kibibytes = 0;
+  status >> kibibytes;
+  return 1024 * kibibytes;
+}
+
+/// With seeds=N, the mean of N builds. Every repetition takes new seeds, so failed attempts are paid for.
+void build(benchmark::State& state, const Spec& spec) {
+  static std::map<u64, u64> next_seed;
+  const Keys keys = keys_of(spec);
+  const u64 seeds = spec.number("seeds", 1);
+  const auto total_keys = static_cast<double>(seeds * keys.size());
+  BuildReport report;
+  BuildOptions options = spec.options();
+  options.report = &report;
+  std::ofstream("/proc/self/clear_refs") << "5";  // resets the peak
+  const double resident = status_bytes("VmRSS:");
+  const std::clock_t cpu_start = std::clock();
+  auto& counters = state.counters;
+  measure(state, seeds * keys.size(), [&] {
+    for (u64 i = 0; i < seeds; ++i) {
+      options.seed = next_seed[keys.size()]++;
+      const Info info =
+          spec.is_index() ? build_index(keys, options).info() : build_filter(keys, options).info();
+      counters["overhead"] = std::max<double>(counters["overhead"], info.overhead);
+      counters["shards"] = static_cast<double>(info.shards);
+      counters["first_attempt"].value += report.attempts == 1 ? 1 / static_cast<double>(seeds) : 0;
+      counters["hash_ns"].value += report.seconds.hash * 1e9 / total_keys;
+      counters["sort_ns"].value += report.seconds.sort * 1e9 / total_keys;
+      counters["solve_ns"].value += report.seconds.solve * 1e9 / total_keys;
+    }
+  });
+  counters["cpu_ns"] = static_cast<double>(std::clock() - cpu_start) * 1e9 / CLOCKS_PER_SEC / total_keys;
+  counters["peak_bytes_per_key"] = (status_bytes("VmHWM:") - resident) / static_cast<double>(keys.size());
+}
+
+/// One shard of sorted signatures, in buffers that an earlier shard has used.
+void solve(benchmark::State& state, const Spec& spec) {
+  using namespace detail;
+  static std::vector<u64> signatures;
+  if (signatures.size() != spec.keys()) {
+    signatures.resize(spec.keys());
+    std::ranges::transform(integers(spec.keys()), signatures.begin(), [](u64 i) { return mix(i + 1); });
+    std::ranges::sort(signatures);
+  }
+  Census census;
+  census.counts = {signatures.size()};
+  const Settings settings(Kind::filter, spec.options(), {.log2_shards = 0});
+  const RangeReader reader = [](Range /*all*/, const ChunkVisitor& visit) { visit(signatures); };
+  Crew crew;
+  for (unsigned number = 0;; ++number) {
+    const Attempt attempt(settings, KeyKind::integer, census, number);
+    Solver solver = attempt.make_solver();
+    const auto run = [&] { return attempt.solve(0, solver, reader, nullptr, crew).has_value(); };
+    if (run()) return measure(state, signatures.size(), run);
+  }
+}
+
+const Registration kBuild("build", build);
+const Registration kSolve("solve", solve);
+
+}  // namespace
+}  // namespace bench

@@ -1,0 +1,36 @@
+// What the planner would do with so many keys, without any keys. Usage: hyperpeel-plan BITS LAYOUT KEYS...
+#include <cmath>
+#include <cstdio>
+
+#include "build/attempt.hpp"
+#include "build/names.hpp"
+
+int main(int argc, char** argv) try {
+  using namespace hyperpeel;
+  using namespace hyperpeel::detail;
+  if (argc < 4) throw UsageError("usage: hyperpeel-plan BITS LAYOUT KEYS...");
+  const Settings settings(Kind::filter,
+                          {.bits = std::stoi(argv[1]), .layout = parse_name<Layout>("LAYOUT", argv[2])});
+  for (const char* argument : std::span(argv + 3, argv + argc)) {
+    const auto keys = static_cast<u64>(std::stod(argument));
+    Census census(plan_log2_shards(settings.plan, keys));
+    const u64 shards = census.counts.size();
+    std::ranges::fill(census.counts, keys / shards);
+    census.counts[0] += keys % shards;
+    // One shard is as large as chance makes the largest.
+    const auto count = static_cast<double>(shards);
+    const auto excess = static_cast<u64>(std::sqrt(2 * static_cast<double>(keys) / count * std::log(count)));
+    census.counts.front() += excess;
+    census.counts.back() -= excess;
+    const Attempt attempt(settings, KeyKind::integer, census, 0);
+    const Info info = attempt.header().info();
+    std::printf(R"({"keys": %lu, "shards": %lu, "segment": %u, "overhead": %.5f, "file_bytes": %lu, )"
+                R"("solver_bytes": %lu, "spill_bytes": %lu})"
+                "\n",
+                keys, shards, attempt.header().geometry.segment, info.overhead, info.bytes,
+                attempt.solver_bytes(false), keys * settings.format.bytes());
+  }
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
+}

@@ -1,0 +1,98 @@
+// The seeded sweep behind the planner's expansion factors and segment sizes: how often one shard of
+// random signatures is solved, and how fast, for each geometry.
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+
+#include <CLI/CLI.hpp>
+
+#include "solver/solver.hpp"
+#include "support/crew.hpp"
+
+namespace {
+
+using namespace hyperpeel;
+using namespace hyperpeel::detail;
+
+struct Sweep {
+  unsigned arity = 3;
+  std::vector<double> keys;
+  std::vector<unsigned> log2_segments;
+  std::vector<double> expansions;
+  unsigned trials = 10;
+  u64 seed = 0;
+  bool eliminates = false;
+};
+
+/// Uniform words in ascending order, without a sort: the gaps between them are exponential.
+std::vector<u64> sorted_signatures(u64 count, u64 seed) {
+  const auto random = [&](u64 i) { return mix(mix(seed) + i * kGoldenRatio); };
+  const auto gap = [&](u64 i) { return -std::log((static_cast<double>(random(i) >> 11) + 0.5) * 0x1p-53); };
+  double total = gap(count);
+  for (u64 i = 0; i < count; ++i) total += gap(i);
+  std::vector<u64> signatures(count);
+  double sum = 0;
+  for (u64 i = 0; i < count; ++i) {
+    sum += gap(i);
+    signatures[i] = static_cast<u64>(sum / total * 0x1p63) * 2 + (random(i) & 0xfff);
+    if (i != 0) signatures[i] = std::max(signatures[i], signatures[i - 1] + 1);
+  }
+  return signatures;
+}
+
+struct Point {
+  Header header;
+  unsigned solved = 0;
+  double seconds = 0;
+};
+
+void sweep_size(const Sweep& sweep, u64 keys) {
+  std::vector<Point> points;
+  for (const unsigned log2_segment : sweep.log2_segments) {
+    for (const double expansion : sweep.expansions) {
+      const auto segments = static_cast<u32>(expansion * static_cast<double>(keys)) >> log2_segment;
+      const Geometry geometry{.layout = sweep.arity == 3 ? Layout::fuse : Layout::fuse4,
+                              .segment = u32{1} << log2_segment,
+                              .segments = segments};
+      if (is_sound(geometry) && geometry.shard_vertices() >= keys)
+        points.push_back({{.bits = 8, .geometry = geometry}});
+    }
+  }
+  for (unsigned trial = 0; trial < sweep.trials; ++trial) {
+    const std::vector<u64> signatures = sorted_signatures(keys, sweep.seed + trial);
+    for (Point& point : points) {
+      point.header.geometry.graph_seed = trial;
+      const Shard shard{Equations(point.header, 1, 0), [&](const ChunkVisitor& visit) { visit(signatures); }};
+      const Stopwatch stopwatch(point.seconds);
+      point.solved += Solver(point.header, {.eliminates = sweep.eliminates}).solve(shard, nullptr) ? 1 : 0;
+    }
+  }
+  for (const auto& [header, solved, seconds] : points) {
+    const auto size = static_cast<double>(keys);
+    std::printf(
+        R"({"arity": %u, "keys": %lu, "log2_segment": %u, "expansion": %.4f, "bulk": %.4f, "solved": %u, )"
+        R"("trials": %u, "ns_per_key": %.0f})"
+        "\n",
+        sweep.arity, keys, bit_width(header.geometry.segment) - 1,
+        static_cast<double>(header.geometry.shard_vertices()) / size,
+        Graph(header.geometry).first_vertices / size, solved, sweep.trials,
+        seconds * 1e9 / size / sweep.trials);
+  }
+  std::fflush(stdout);
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  Sweep sweep;
+  CLI::App app("Solves random shards for every combination of the lists given; prints a JSON line for each.");
+  app.add_option("--arity", sweep.arity)->check(CLI::Range(3, 4));
+  app.add_option("--keys", sweep.keys, "in the shard")->required();
+  app.add_option("--log2-segment", sweep.log2_segments)->required()->check(CLI::Range(3, 25));
+  app.add_option("--expansion", sweep.expansions, "rounded down to whole segments")->required();
+  app.add_option("--trials", sweep.trials)->check(CLI::PositiveNumber);
+  app.add_option("--seed", sweep.seed);
+  app.add_flag("--eliminate", sweep.eliminates, "give the core to lazy Gaussian elimination");
+  CLI11_PARSE(app, argc, argv);
+  for (const double keys : sweep.keys) sweep_size(sweep, static_cast<u64>(keys));
+}

@@ -1,0 +1,33 @@
+// A built file in device memory, and queries there.
+#pragma once
+
+#include "runtime.hpp"
+
+namespace hyperpeel::detail {
+
+class DeviceStructure {
+ public:
+  /// Without a stream, it makes one of its own. It waits for the copy.
+  DeviceStructure(const Structure& structure, const cuda::Resources& resources,
+                  std::optional<cudaStream_t> stream);
+  DeviceStructure(const DeviceStructure&) = delete;
+  DeviceStructure& operator=(const DeviceStructure&) = delete;
+  ~DeviceStructure();
+
+  [[nodiscard]] const Context& context() const { return context_; }
+  [[nodiscard]] const DeviceTable& table() const { return table_; }
+
+  /// Either output may be null.
+  void find(const Column& keys, u64* values, bool* found, cudaStream_t stream) const;
+
+ private:
+  void refuse_nulls(const Column& keys, cudaStream_t stream) const;
+
+  Context context_;
+  cuda::Resources resources_;
+  Header header_;
+  DeviceBuffer file_;
+  DeviceTable table_;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,50 @@
+// Options as the command and the Python package spell them.
+#pragma once
+
+#include <vector>
+
+#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/options.hpp>
+
+namespace hyperpeel::detail {
+
+template <class T>
+using Names = std::vector<std::pair<std::string_view, T>>;
+
+template <class T>
+Names<T> names_of();
+
+/// Throws UsageError: "`option` must be `rule`, not `text`".
+[[noreturn]] void refuse_option(const std::string& option, const std::string& text, const std::string& rule);
+
+/// "a|b|c".
+template <class T>
+std::string join_names(const Names<T>& names) {
+  std::string joined;
+  for (const auto& name : names) joined.append(joined.empty() ? "" : "|").append(name.first);
+  return joined;
+}
+
+template <class T>
+T parse_name(const std::string& option, const std::string& text, const Names<T>& names = names_of<T>()) {
+  for (const auto& [name, value] : names) {
+    if (name == text) return value;
+  }
+  refuse_option(option, text, "one of " + join_names(names));
+}
+
+template <>
+Names<Layout> names_of();
+template <>
+Names<OnConflict> names_of();
+template <>
+Names<Backend> names_of();
+template <>
+Names<Visit> names_of();
+template <>
+Names<PeelBy> names_of();
+
+/// "2G", "1.5g", "512MiB" or plain bytes. Every unit is a power of 1024.
+u64 parse_size(const std::string& option, const std::string& text);
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,250 @@
+// Chunks from Arrow's C data, stream and device interfaces, by way of their PyCapsules.
+#include <charconv>
+
+#include <hyperpeel/error.hpp>
+#include <nanobind/stl/optional.h>
+
+#include "python/chunk.hpp"
+#include "python/gpu.hpp"
+
+namespace hyperpeel::python {
+namespace {
+
+// The layouts are fixed by Arrow's specification, which asks every consumer to declare them.
+struct ArrowSchema {
+  const char* format;
+  const char* name;
+  const char* metadata;
+  i64 flags;
+  i64 child_count;
+  ArrowSchema** children;
+  ArrowSchema* dictionary;
+  void (*release)(ArrowSchema*);
+  void* private_data;
+};
+
+struct ArrowArray {
+  i64 length;
+  i64 null_count;  ///< negative if unknown
+  i64 offset;
+  i64 buffer_count;
+  i64 child_count;
+  const void** buffers;
+  ArrowArray** children;
+  ArrowArray* dictionary;
+  void (*release)(ArrowArray*);
+  void* private_data;
+};
+
+struct ArrowDeviceArray : ArrowArray {
+  i64 device_id;
+  std::int32_t device_type;
+  void* const* sync_event;
+  i64 reserved[3];
+};
+
+struct ArrowStream {
+  int (*get_schema)(ArrowStream*, ArrowSchema*);
+  int (*get_next)(ArrowStream*, ArrowArray*);
+  const char* (*get_last_error)(ArrowStream*);
+  void (*release)(ArrowStream*);
+  void* private_data;
+};
+
+constexpr std::int32_t kArrowCpu = 1;
+
+template <class T>
+std::shared_ptr<T> make_released() {
+  return {new T{}, [](T* owned) {
+            if (owned->release != nullptr) owned->release(owned);
+            delete owned;
+          }};
+}
+
+template <class T>
+std::shared_ptr<T> move_out_of(const nb::capsule& capsule, const char* name) {
+  auto* source = static_cast<T*>(PyCapsule_GetPointer(capsule.ptr(), name));
+  if (source == nullptr) throw nb::python_error();
+  if (source->release == nullptr) throw UsageError("this Arrow data has been consumed already");
+  std::shared_ptr<T> owned = make_released<T>();
+  *owned = *source;
+  source->release = nullptr;
+  return owned;
+}
+
+std::string describe_format(std::string_view format) {
+  constexpr std::pair<std::string_view, const char*> kNames[] = {
+      {"e", "float16"}, {"f", "float32"},        {"g", "float64"},      {"b", "bool"},
+      {"d", "decimal"}, {"t", "a date or time"}, {"+", "a nested type"}};
+  for (const auto& [start, name] : kNames) {
+    if (format.starts_with(start)) return name;
+  }
+  return "the Arrow type " + std::string(format);
+}
+
+class Importer {
+ public:
+  Importer(std::shared_ptr<void> owner, std::optional<int> device, Place place)
+      : owner_(std::move(owner)), device_(device), place_(place) {}
+
+  /// A parent's offset applies to its children too.
+  [[nodiscard]] Chunk import(const ArrowSchema& schema, const ArrowArray& array, i64 parent_offset,
+                             i64 length) const {
+    const std::string_view format = schema.format;
+    const auto first = static_cast<std::size_t>(array.offset + parent_offset);
+    const auto count = static_cast<std::size_t>(length);
+    if (format == "n" && count != 0) throw InputError(place_.item(0) + " is null");
+    if (format == "n") return Chunk::owning(std::vector<std::string_view>());
+    const void* validity = array.null_count != 0 && array.buffer_count > 0 ? array.buffers[0] : nullptr;
+    if (format == "+s") {
+      if (schema.child_count != 1 || (device_ && validity != nullptr)) {
+        place_.refuse_type("a table of " + std::to_string(schema.child_count) + " columns: select one");
+      }
+      refuse_nulls(validity, first, count);
+      return import(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
+    }
+    Chunk chunk = import_flat(format, array, first, count, validity);
+    if (device_) chunk.column = chunk.column.with_validity(validity, first);
+    return schema.dictionary != nullptr ? look_up(chunk.column, *schema.dictionary, *array.dictionary)
+                                        : chunk;
+  }
+
+ private:
+  static bool is_null(const void* validity, std::size_t bit) {
+    return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
+  }
+
+  /// On a device, kernels look for them.
+  void refuse_nulls(const void* validity, std::size_t first, std::size_t count) const {
+    for (std::size_t i = 0; validity != nullptr && !device_ && i < count; ++i) {
+      if (is_null(validity, first + i)) throw InputError(place_.item(i) + " is null");
+    }
+  }
+
+  [[nodiscard]] Chunk import_flat(std::string_view format, const ArrowArray& array, std::size_t first,
+                                  std::size_t count, const void* validity) const {
+    const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
+    const bool is_narrow = format == "u" || format == "z";
+    const bool is_wide = format == "U" || format == "Z";
+    const bool is_view = format == "vu" || format == "vz";
+    const bool is_string = is_narrow || is_wide || is_view || format.starts_with("w:");
+    if (integer_type >= 8 && (!is_string || place_.holds_values))
+      place_.refuse_type(is_string ? "strings" : describe_format(format));
+    refuse_nulls(validity, first, count);
+
+    const auto* data = static_cast<const char*>(array.buffers[1]);
+    if (integer_type < 8) {
+      const auto width = static_cast<u8>(1 << integer_type / 2);
+      return {
+          Column{Column::Form::integers, width, integer_type % 2 == 0, 0, data, width}.slice(first, count),
+          owner_, device_};
+    }
+    if (is_narrow || is_wide) {
+      const auto* bytes = static_cast<const char*>(array.buffers[2]);
+      const Column all = is_narrow ? Column::of_offsets(bytes, reinterpret_cast<const std::int32_t*>(data), 0)
+                                   : Column::of_offsets(bytes, reinterpret_cast<const i64*>(data), 0);
+      return {all.slice(first, count), owner_, device_};
+    }
+    if (device_) place_.refuse_type("string views or fixed-size strings on a device: cast them to string");
+    std::size_t size = 0;
+    std::from_chars(format.data() + 2, format.data() + format.size(), size);
+    std::vector<std::string_view> strings(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      strings[i] = is_view ? read_view(array, data + 16 * (first + i))
+                           : std::string_view(data + size * (first + i), size);
+    }
+    return Chunk::owning(std::move(strings), owner_);
+  }
+
+  /// A length, then either the bytes themselves or a prefix, a buffer's number and an offset.
+  static std::string_view read_view(const ArrowArray& array, const char* view) {
+    const auto field = [&](std::size_t index) { return detail::load<detail::u32>(view + 4 * index); };
+    return {field(0) <= 12 ? view + 4 : static_cast<const char*>(array.buffers[2 + field(2)]) + field(3),
+            field(0)};
+  }
+
+  [[nodiscard]] Chunk look_up(const Column& indices, const ArrowSchema& schema,
+                              const ArrowArray& dictionary) const {
+    if (device_) place_.refuse_type("a dictionary array on a device: decode it");
+    const auto first = static_cast<std::size_t>(dictionary.offset);
+    const Chunk entries =
+        import_flat(schema.format, dictionary, first, static_cast<std::size_t>(dictionary.length), nullptr);
+    const auto gather = [&](auto read) {
+      std::vector<decltype(read(0))> items(indices.size);
+      for (std::size_t i = 0; i < indices.size; ++i) {
+        const u64 index = indices.integer(i);
+        if (index >= entries.column.size ||
+            (dictionary.null_count != 0 && is_null(dictionary.buffers[0], first + index))) {
+          throw InputError(place_.item(i) + " is null");
+        }
+        items[i] = read(index);
+      }
+      Chunk chunk = Chunk::owning(std::move(items), entries.owner);
+      chunk.column.is_signed = entries.column.is_signed;
+      return chunk;
+    };
+    if (entries.column.holds_strings())
+      return gather([&](u64 index) { return entries.column.string(index); });
+    return gather([&](u64 index) { return entries.column.integer(index); });
+  }
+
+  std::shared_ptr<void> owner_;
+  std::optional<int> device_;
+  Place place_;
+};
+
+Chunk from_arrow(const nb::capsule& schema_capsule, const nb::capsule& array_capsule, const Place& place) {
+  const auto schema = move_out_of<ArrowSchema>(schema_capsule, "arrow_schema");
+  if (PyCapsule_IsValid(array_capsule.ptr(), "arrow_array") != 0) {
+    const auto array = move_out_of<ArrowArray>(array_capsule, "arrow_array");
+    return Importer(array, {}, place).import(*schema, *array, 0, array->length);
+  }
+  const auto array = move_out_of<ArrowDeviceArray>(array_capsule, "arrow_device_array");
+  std::optional<int> device;
+  if (array->device_type != kArrowCpu) {
+    check_device_type(array->device_type);
+    device = static_cast<int>(std::max<i64>(array->device_id, 0));
+    if (array->sync_event != nullptr) wait_for_event(*array->sync_event);
+  }
+  return Importer(array, device, place).import(*schema, *array, 0, array->length);
+}
+
+class StreamReader {
+ public:
+  explicit StreamReader(const nb::capsule& capsule)
+      : stream_(move_out_of<ArrowStream>(capsule, "arrow_array_stream")) {
+    check(stream_->get_schema(stream_.get(), schema_.get()));
+  }
+
+  std::optional<Chunk> next(const Place& place) {
+    const auto array = make_released<ArrowArray>();
+    {
+      const nb::gil_scoped_release release;  // the producer may read a file, on threads that need the GIL
+      check(stream_->get_next(stream_.get(), array.get()));
+    }
+    if (array->release == nullptr) return std::nullopt;
+    return Importer(array, {}, place).import(*schema_, *array, 0, array->length);
+  }
+
+ private:
+  void check(int status) const {
+    if (status == 0) return;
+    const char* cause = stream_->get_last_error(stream_.get());
+    throw InputError("the Arrow stream failed: " +
+                     (cause != nullptr ? cause : std::generic_category().message(status)));
+  }
+
+  std::shared_ptr<ArrowStream> stream_;
+  std::shared_ptr<ArrowSchema> schema_ = make_released<ArrowSchema>();
+};
+
+}  // namespace
+
+void bind_arrow(nb::module_& module) {
+  module.def("from_arrow", from_arrow);
+  nb::class_<StreamReader>(module, "ArrowStream")
+      .def(nb::init<const nb::capsule&>())
+      .def("next", &StreamReader::next);
+}
+
+}  // namespace hyperpeel::python

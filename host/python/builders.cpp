@@ -1,0 +1,194 @@
+// Builds and their stages. They run without the GIL, and take it now and then to look for Ctrl-C.
+#include <hyperpeel/stages.hpp>
+#include <nanobind/stl/filesystem.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/string_view.h>
+#include <nanobind/stl/tuple.h>
+
+#include "build/build.hpp"
+#include "build/names.hpp"
+#include "python/structure.hpp"
+
+namespace hyperpeel::python {
+namespace {
+
+/// The keyword arguments of a build.
+struct Options {
+  BuildOptions build;
+  std::optional<int> device;
+  u64 device_memory = 0;
+};
+
+template <class T>
+T to_number(const std::string& name, nb::handle value) {
+  if (T number{}; !PyBool_Check(value.ptr()) && nb::try_cast(value, number)) return number;
+  throw UsageError(name + " cannot be " + nb::repr(value).c_str());
+}
+
+std::string to_text(nb::handle value) { return nb::str(value).c_str(); }
+
+Options to_options(const nb::dict& given) {
+  Options options;
+  BuildOptions& build = options.build;
+  // Options are copied and destroyed without the GIL.
+  const std::shared_ptr<nb::object> progress(new nb::object, [](const nb::object* last) {
+    const nb::gil_scoped_acquire acquire;
+    delete last;
+  });
+  for (const auto& [key, value] : given) {
+    const std::string name = to_text(key);
+    const auto is = [&](std::string_view known) { return name == known; };
+    if (value.is_none() && (is("bits") || is("epsilon") || is("memory") || is("temp_dir") || is("progress")))
+      continue;
+    if (is("bits"))
+      build.bits = to_number<unsigned>(name, value);
+    else if (is("check_bits"))
+      build.check_bits = to_number<unsigned>(name, value);
+    else if (is("layout"))
+      build.layout = detail::parse_name<Layout>(name, to_text(value));
+    else if (is("epsilon"))
+      build.epsilon = to_number<double>(name, value);
+    else if (is("seed"))
+      build.seed = to_number<u64>(name, value);
+    else if (is("on_conflict"))
+      build.on_conflict = detail::parse_name<OnConflict>(name, to_text(value));
+    else if (is("backend"))
+      build.backend = detail::parse_name<Backend>(name, to_text(value));
+    else if (is("threads"))
+      build.threads = to_number<unsigned>(name, value);
+    else if (is("memory"))
+      build.memory = detail::parse_size(name, to_text(value));
+    else if (is("temp_dir"))
+      build.temp_dir = nb::cast<std::filesystem::path>(value);
+    else if (is("job"))
+      build.job = to_text(value);
+    else if (is("input_version"))
+      build.input_version = to_text(value);
+    else if (is("resume"))
+      build.resume = static_cast<bool>(nb::bool_(value));
+    else if (is("visit"))
+      build.visit = detail::parse_name<Visit>(name, to_text(value));
+    else if (is("peel_by"))
+      build.peel_by = detail::parse_name<PeelBy>(name, to_text(value));
+    else if (is("progress"))
+      *progress = nb::borrow(value);
+    else if (is("device"))
+      options.device = to_number<int>(name, value);
+    else if (is("device_memory"))
+      options.device_memory = detail::parse_size(name, to_text(value));
+    else
+      throw nb::type_error(("there is no build option named " + name).c_str());
+  }
+  build.progress = [progress](const Progress& now) {
+    const nb::gil_scoped_acquire acquire;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    return !*progress || !(*progress)(to_string(now.phase), now.done, now.total).is(Py_False);
+  };
+  return options;
+}
+
+Kind to_kind(bool is_function) { return is_function ? Kind::function : Kind::filter; }
+
+class Builder {
+ public:
+  Builder(bool is_function, const nb::dict& options)
+      : kind_(to_kind(is_function)), options_(to_options(options)) {
+    options_.build.report = &report_;
+    const detail::Settings checked(kind_, options_.build);
+  }
+
+  void add(const Chunk& keys, const Chunk* values) {
+    if (values != nullptr && values->column.form != Column::Form::counting && values->device != keys.device) {
+      throw UsageError("keys and values must both be in host memory, or both on the same device");
+    }
+    const nb::gil_scoped_release release;
+    const std::lock_guard lock(mutex_);
+    start(keys.device)
+        .add(keys.column, values != nullptr ? std::optional(values->column) : std::nullopt,
+             keys.device.has_value());
+  }
+
+  Built finish(const std::optional<std::filesystem::path>& path) {
+    const nb::gil_scoped_release release;
+    const std::lock_guard lock(mutex_);
+    return {start({}).finish(path), {}};
+  }
+
+  void close() {
+    const nb::gil_scoped_release release;
+    const std::lock_guard lock(mutex_);
+    build_.reset();
+  }
+
+  [[nodiscard]] nb::tuple report() const {
+    const auto& [hash, sort, solve, write] = report_.seconds;
+    return nb::make_tuple(to_string(report_.backend), report_.backend_reason, report_.attempts,
+                          report_.duplicates, report_.spilled_bytes, report_.resumed_keys,
+                          report_.resumed_shards, hash, sort, solve, write);
+  }
+
+ private:
+  /// The first keys say which device the build is on.
+  detail::Build& start(std::optional<int> keys_device) {
+    if (build_) return *build_;
+    BuildOptions options = options_.build;
+    if (keys_device && options.backend == Backend::automatic) options.backend = Backend::cuda;
+    return build_.emplace(
+        kind_, options, detail::Tuning{},
+        gpu_front_end(options_.device ? options_.device : keys_device, options_.device_memory));
+  }
+
+  Kind kind_;
+  Options options_;
+  BuildReport report_;
+  std::mutex mutex_;
+  std::optional<detail::Build> build_;
+};
+
+void add_to_piece(PieceWriter& piece, const Chunk& keys, const Chunk* values) {
+  const nb::gil_scoped_release release;
+  const bool values_on_device = values != nullptr && values->device;
+  if (keys.device || values_on_device) throw UsageError("the pieces of a job must be in host memory");
+  if (values == nullptr) return piece.add(Keys(keys.column));
+  piece.add(Keys(keys.column), Values(values->column));
+}
+
+}  // namespace
+
+void bind_builders(nb::module_& module) {
+  using Release = nb::call_guard<nb::gil_scoped_release>;
+  nb::class_<Builder>(module, "Builder")
+      .def(nb::init<bool, const nb::dict&>())
+      .def("add", &Builder::add, nb::arg(), nb::arg().none())
+      .def("finish", &Builder::finish, nb::arg().none())
+      .def("close", &Builder::close)
+      .def("report", &Builder::report);
+  module.def("check_options",
+             [](bool is_function, const nb::dict& options) { const Builder checked(is_function, options); });
+
+  nb::class_<PieceWriter>(module, "PieceWriter")
+      .def("add", add_to_piece, nb::arg(), nb::arg().none())
+      .def("finish", &PieceWriter::finish, Release());
+  nb::class_<JobPlan>(module, "JobPlan").def(nb::init<unsigned, u64, u64>());
+  nb::class_<Job>(module, "Job")
+      .def("__init__",
+           [](Job* self, const std::filesystem::path& folder, bool is_function, u64 pieces,
+              const nb::dict& options) {
+             new (self) Job(folder, to_kind(is_function), pieces, to_options(options).build);
+           })
+      .def("partition", &Job::partition, Release())
+      .def("parts", &Job::parts)
+      .def("count", &Job::count, Release())
+      .def(
+          "plan",
+          [](const Job& job, unsigned attempt) {
+            const JobPlan plan = job.plan(attempt);
+            return std::tuple(plan.attempt, plan.shards, plan.keys);
+          },
+          Release())
+      .def("solve", &Job::solve, Release())
+      .def("assemble", &Job::assemble, Release());
+}
+
+}  // namespace hyperpeel::python

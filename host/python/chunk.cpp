@@ -1,0 +1,161 @@
+// Chunks from Python objects, and from memory that an array interface describes.
+#include "python/chunk.hpp"
+
+#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/error.hpp>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/vector.h>
+
+namespace hyperpeel::python {
+namespace {
+
+std::string item_name(std::optional<Place> place) { return place ? place->item(0) : "the key"; }
+
+u64 to_integer(nb::handle object, std::optional<Place> place) {
+  const nb::object integer = nb::steal(PyNumber_Index(object.ptr()));
+  if (!integer) throw nb::python_error();
+  int overflow = 0;
+  const i64 value = PyLong_AsLongLongAndOverflow(integer.ptr(), &overflow);
+  if (place && place->holds_values && (overflow < 0 || (overflow == 0 && value < 0))) {
+    throw InputError(item_name(place) + " is negative");
+  }
+  if (overflow == 0) return static_cast<u64>(value);
+  const u64 large = PyLong_AsUnsignedLongLong(integer.ptr());
+  if (PyErr_Occurred() == nullptr) return large;
+  PyErr_Clear();
+  throw InputError(item_name(place) + " does not fit in 64 bits");
+}
+
+/// Up to `most` items of an iterator.
+std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& place) {
+  std::vector<u64> integers;
+  std::vector<std::string_view> strings;
+  auto owners = std::make_shared<std::vector<nb::object>>();
+  for (std::size_t i = 0; i < most; ++i) {
+    const nb::object item = nb::steal(PyIter_Next(iterator.ptr()));
+    if (!item && PyErr_Occurred() != nullptr) throw nb::python_error();
+    if (!item) break;
+    Key key = to_key(item, Place{place.holds_values, place.row + i});
+    if (key.integer ? !strings.empty() : !integers.empty()) {
+      throw nb::type_error(
+          (place.item(i) + " is " + (key.integer ? "an integer, after strings" : "a string, after integers"))
+              .c_str());
+    }
+    if (key.integer) {
+      integers.push_back(*key.integer);
+    } else {
+      strings.push_back(key.bytes);
+      owners->push_back(std::move(key.owner));
+    }
+  }
+  if (!integers.empty()) return Chunk::owning(std::move(integers));
+  return strings.empty() ? std::nullopt : std::optional(Chunk::owning(std::move(strings), owners));
+}
+
+void append_utf8(detail::u32 code, std::string& out) {
+  const unsigned more = (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
+  out += static_cast<char>(more == 0 ? code : 0xff80U >> more | code >> 6 * more);
+  for (unsigned i = more; i-- != 0;) out += static_cast<char>(0x80 | (code >> 6 * i & 0x3f));
+}
+
+/// NumPy's fixed-width strings, which it pads with zeros. Those of 4-byte characters must be re-encoded.
+Chunk from_padded(const Chunk& items, std::size_t item_bytes, bool is_wide, const Place& place) {
+  const Column& column = items.column;
+  if (!is_wide) {
+    std::vector<std::string_view> strings(column.size);
+    for (std::size_t i = 0; i < column.size; ++i) {
+      const std::string_view padded(column.address(i), item_bytes);
+      strings[i] = padded.substr(0, padded.find_last_not_of('\0') + 1);
+    }
+    return Chunk::owning(std::move(strings), items.owner);
+  }
+  const auto held = std::make_shared<std::pair<std::string, std::vector<i64>>>("", std::vector<i64>{0});
+  auto& [text, offsets] = *held;
+  for (std::size_t i = 0; i < column.size; ++i) {
+    const std::string_view padded(column.address(i), item_bytes);
+    for (std::size_t at = 0, end = padded.find_last_not_of('\0') + 1; at < end; at += 4) {
+      const auto code = detail::load<detail::u32>(&padded[at]);
+      if (code > 0x10ffff || (code >= 0xd800 && code < 0xe000))
+        throw InputError(place.item(i) + " is not valid Unicode");
+      append_utf8(code, text);
+    }
+    offsets.push_back(static_cast<i64>(text.size()));
+  }
+  return {Column::of_offsets(text.data(), offsets.data(), column.size), held};
+}
+
+Chunk from_address(nb::object owner, std::uintptr_t address, std::size_t count, i64 stride, u8 width,
+                   bool is_signed, std::optional<int> device) {
+  return {{Column::Form::integers, width, is_signed, count, std::bit_cast<const char*>(address), stride},
+          std::make_shared<nb::object>(std::move(owner)),
+          device};
+}
+
+nb::object item_of(const Chunk& chunk, std::size_t index) {
+  if (chunk.device || index >= chunk.column.size) throw nb::index_error();
+  if (chunk.column.holds_strings())
+    return nb::bytes(chunk.column.string(index).data(), chunk.column.string(index).size());
+  const u64 integer = chunk.column.integer(index);
+  return chunk.column.is_signed ? nb::int_(static_cast<i64>(integer)) : nb::int_(integer);
+}
+
+std::vector<std::size_t> indices_of(const Chunk& chunk, u64 high, u64 low, u64 seed) {
+  const nb::gil_scoped_release release;
+  std::vector<std::size_t> indices;
+  for (std::size_t i = 0; !chunk.device && i < chunk.column.size; ++i) {
+    if (hash_key(chunk.column, i, seed) == detail::Signature{high, low}) indices.push_back(i);
+  }
+  return indices;
+}
+
+}  // namespace
+
+Key to_key(nb::handle object, std::optional<Place> place) {
+  PyObject* raw = object.ptr();
+  if (!place || !place->holds_values) {
+    if (PyUnicode_Check(raw)) {
+      Py_ssize_t size = 0;
+      const char* text = PyUnicode_AsUTF8AndSize(raw, &size);
+      if (text != nullptr) return {{}, {text, static_cast<std::size_t>(size)}, nb::borrow(object)};
+      PyErr_Clear();
+      throw InputError(item_name(place) + " is not valid Unicode: give its bytes");
+    }
+    if (PyBytes_Check(raw) || PyByteArray_Check(raw) || PyMemoryView_Check(raw)) {
+      const nb::bytes bytes(object);  // a copy of what could change
+      return {{}, {bytes.c_str(), bytes.size()}, bytes};
+    }
+  }
+  if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && !PyBool_Check(raw)))
+    return {to_integer(object, place), {}, {}};
+  if (object.is_none() && place) throw InputError(place->item(0) + " is null (None)");
+  const std::string type = Py_TYPE(raw)->tp_name;
+  place.value_or(Place{false, 0})
+      .refuse_type(place ? type + " (row " + std::to_string(place->row) + ")" : type);
+}
+
+void bind_chunks(nb::module_& module) {
+  nb::class_<Place>(module, "Place")
+      .def(nb::init<bool, u64>())
+      .def_ro("holds_values", &Place::holds_values)
+      .def("item", [](const Place& place, u64 index) { return nb::str(place.item(index).c_str()); })
+      .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
+  nb::class_<Chunk>(module, "Chunk")
+      .def("__len__", [](const Chunk& chunk) { return chunk.column.size; })
+      .def_ro("device", &Chunk::device)
+      .def("slice",
+           [](const Chunk& chunk, std::size_t start, std::size_t count) {
+             if (start > chunk.column.size) throw nb::index_error();
+             return Chunk{chunk.column.slice(start, std::min(count, chunk.column.size - start)), chunk.owner,
+                          chunk.device};
+           })
+      .def("item", item_of)
+      .def("indices_of", indices_of);
+  module.def("take", take);
+  module.def("from_address", from_address, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
+             nb::arg().none());
+  module.def("from_padded", from_padded);
+  module.def("counting",
+             [](u64 first, std::size_t count) { return Chunk{Column::counting(first, count), nullptr}; });
+}
+
+}  // namespace hyperpeel::python

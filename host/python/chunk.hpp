@@ -1,0 +1,63 @@
+// A piece of the caller's keys or values, with whatever keeps it alive.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <hyperpeel/keys.hpp>
+#include <nanobind/nanobind.h>
+
+namespace hyperpeel::python {
+
+namespace nb = nanobind;
+using detail::Column;
+using detail::i64;
+using detail::u64;
+using detail::u8;
+
+/// Copied and destroyed only under the GIL, as its owner may hold Python objects.
+struct Chunk {
+  Column column;
+  std::shared_ptr<void> owner;
+  std::optional<int> device{};  ///< none for host memory
+
+  template <class T>
+  static Chunk owning(std::vector<T> items, std::shared_ptr<void> also = nullptr) {
+    const auto held =
+        std::make_shared<std::pair<std::vector<T>, std::shared_ptr<void>>>(std::move(items), std::move(also));
+    return {Keys(held->first).column(), held};
+  }
+};
+
+/// Where a chunk lies in the input, for messages and for the rules on what it may hold.
+struct Place {
+  bool holds_values;
+  u64 row;
+
+  [[nodiscard]] std::string item(u64 index) const {
+    return (holds_values ? "the value in row " : "the key in row ") + std::to_string(row + index);
+  }
+
+  [[noreturn]] void refuse_type(const std::string& type) const {
+    const std::string rule = holds_values ? "values must be integers" : "keys must be integers, str or bytes";
+    throw nb::type_error((rule + ", not " + type).c_str());
+  }
+};
+
+/// One key. A string's bytes belong to `owner`.
+struct Key {
+  std::optional<u64> integer;
+  std::string_view bytes;
+  nb::object owner;
+};
+
+/// Without a place, it is a lone key.
+Key to_key(nb::handle object, std::optional<Place> place = {});
+
+void bind_chunks(nb::module_& module);
+void bind_arrow(nb::module_& module);
+void bind_dlpack(nb::module_& module);
+
+}  // namespace hyperpeel::python

@@ -1,0 +1,37 @@
+// All that the module needs of CUDA. In a build without it, each of these throws DeviceError.
+// Whatever waits does so without the GIL.
+#pragma once
+
+#include <hyperpeel/detail/structure.hpp>
+
+#include "build/backend.hpp"
+#include "python/chunk.hpp"
+
+namespace hyperpeel::python {
+
+/// Arrow and DLPack number devices alike.
+inline void check_device_type(int type) {
+  constexpr int kCuda = 2;
+  constexpr int kCudaPinned = 3;
+  constexpr int kCudaManaged = 13;
+  if (type == kCuda || type == kCudaPinned || type == kCudaManaged) return;
+  throw nb::type_error(
+      ("the data is on a device of type " + std::to_string(type) + ", not on a CPU or CUDA").c_str());
+}
+
+int device_of(std::uintptr_t address);
+
+/// As __cuda_array_interface__ numbers streams: 1 is the legacy default stream, and 2 the thread's.
+void wait_for_stream(int device, std::uintptr_t stream);
+void wait_for_event(void* event);
+
+/// Lends `use` a new stream, and then waits for whatever that was made to wait for.
+void with_stream(int device, const std::function<void(std::uintptr_t)>& use);
+
+detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory);
+
+/// Asks about keys on a device, for answers in host memory. Either output may be null.
+using DeviceQuery = std::function<void(const Column& keys, u64* values, bool* found)>;
+DeviceQuery upload(const detail::Structure& structure, int device);
+
+}  // namespace hyperpeel::python

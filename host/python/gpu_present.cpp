@@ -1,0 +1,61 @@
+#include "device_structure.hpp"
+#include "front_end.hpp"
+#include "python/gpu.hpp"
+
+namespace hyperpeel::python {
+
+int device_of(std::uintptr_t address) {
+  detail::count_devices();
+  cudaPointerAttributes attributes{};
+  if (address == 0) {  // an empty array
+    detail::check(cudaGetDevice(&attributes.device), "finding the current device");
+    return attributes.device;
+  }
+  detail::check(cudaPointerGetAttributes(&attributes, std::bit_cast<void*>(address)), "examining a pointer");
+  if (attributes.type == cudaMemoryTypeUnregistered)
+    throw UsageError("this device array points to host memory");
+  return attributes.device;
+}
+
+void wait_for_stream(int device, std::uintptr_t stream) {
+  const nb::gil_scoped_release release;
+  const detail::DeviceGuard guard(device);
+  detail::check(cudaStreamSynchronize(std::bit_cast<cudaStream_t>(stream)), "waiting for the array's stream");
+}
+
+void wait_for_event(void* event) {
+  const nb::gil_scoped_release release;
+  detail::count_devices();
+  detail::check(cudaEventSynchronize(static_cast<cudaEvent_t>(event)), "waiting for the array's event");
+}
+
+void with_stream(int device, const std::function<void(std::uintptr_t)>& use) {
+  detail::count_devices();
+  const detail::DeviceGuard guard(device);
+  const detail::Stream stream = detail::make_stream();
+  use(reinterpret_cast<std::uintptr_t>(stream.get()));
+  wait_for_stream(device, reinterpret_cast<std::uintptr_t>(stream.get()));
+}
+
+detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory) {
+  return [=](const detail::FrontEndSetup& setup) {
+    return detail::make_cuda_front_end(setup, {.device = device, .memory = memory}, std::nullopt);
+  };
+}
+
+DeviceQuery upload(const detail::Structure& structure, int device) {
+  const auto copy =
+      std::make_shared<detail::DeviceStructure>(structure, cuda::Resources{.device = device}, std::nullopt);
+  return [copy](const Column& keys, u64* values, bool* found) {
+    const detail::Context& context = copy->context();
+    const detail::DeviceGuard guard(context.device());
+    const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
+    const detail::DeviceBuffer device_found(context, keys.size);
+    copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
+               context.stream());
+    if (values != nullptr) context.download(values, device_values.as<u64>(), 8 * keys.size);
+    if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
+  };
+}
+
+}  // namespace hyperpeel::python

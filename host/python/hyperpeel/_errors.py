@@ -1,0 +1,40 @@
+"""The library's exceptions. File errors are OSError, and keys of a wrong type TypeError."""
+
+
+class Error(Exception):
+    """The base of the rest."""
+
+
+class UsageError(Error, ValueError, TypeError):
+    """An option is out of range, or a structure was asked about the other kind of key."""
+
+
+class InputError(Error, ValueError):
+    """The keys or values are wrong. The message names the row."""
+
+
+class ConflictError(InputError):
+    """One key came with two values."""
+
+    values: tuple[int, int]
+    signature: int
+    """XXH3-128 of the key, under the build's seed."""
+
+
+class FormatError(Error, ValueError):
+    """A file is damaged, or from a later release."""
+
+
+class BudgetError(Error, MemoryError):
+    """The `memory` option is too small."""
+
+    needed: int
+    """A budget that would do, in bytes."""
+
+
+class DeviceError(Error, RuntimeError):
+    """There is no usable GPU, or a CUDA call failed."""
+
+
+class Cancelled(Error):
+    """The progress callback returned False."""

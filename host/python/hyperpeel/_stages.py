@@ -1,0 +1,70 @@
+"""A build as stages that separate processes can run; see <hyperpeel/stages.hpp>."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+from . import _core
+from ._chunks import pairs
+from ._errors import UsageError
+from ._options import Array, Options, Path
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+
+@dataclass(frozen=True)
+class Plan:
+    attempt: int
+    shards: int
+    keys: int
+
+
+class Job:
+    """Every process makes its own, from the same arguments. Any stage may be run more than once."""
+
+    def __init__(
+        self, folder: Path, kind: Literal["filter", "function"], pieces: int, bits: int | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        if kind not in ("filter", "function"):
+            raise UsageError(f"kind must be filter or function, not {kind!r}")
+        self._is_function = kind == "function"
+        self._job = _core.Job(folder, self._is_function, pieces, {"bits": bits, **options})
+
+    def partition(self, piece: int, batches: Iterable[tuple[Array, Array]], first_row: int = 0) -> int:
+        """Stage 1. Takes (keys, values) pairs, and returns how many keys there were.
+
+        Values are None for a filter, and for a function from keys to their rows, counted from `first_row`.
+        """
+        writer = self._job.partition(piece)
+        row = first_row
+        for keys, values in batches:
+            if values is not None and not self._is_function:
+                raise UsageError("a filter takes no values")
+            for key_chunk, value_chunk in pairs(keys, values, row):
+                writer.add(key_chunk, value_chunk if self._is_function else None)
+                row += len(key_chunk)
+        return writer.finish()
+
+    @property
+    def parts(self) -> int:
+        return self._job.parts()
+
+    def count(self, part: int) -> None:
+        """Stage 2, for each part below `parts`."""
+        self._job.count(part)
+
+    def plan(self, attempt: int = 0) -> Plan:
+        """Stage 3."""
+        return Plan(*self._job.plan(attempt))
+
+    def solve(self, plan: Plan, shard: int) -> bool:
+        """Stage 4, for each shard. If any returns False, plan the next attempt."""
+        return self._job.solve(_core.JobPlan(plan.attempt, plan.shards, plan.keys), shard)
+
+    def assemble(self, plan: Plan, path: Path) -> None:
+        """Stage 5."""
+        self._job.assemble(_core.JobPlan(plan.attempt, plan.shards, plan.keys), path)

@@ -1,0 +1,135 @@
+"""Built filters and functions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._chunks import chunks
+from ._errors import UsageError
+from ._options import Array, Key, Options, Path
+
+if TYPE_CHECKING:
+    from typing_extensions import Self, Unpack
+
+
+@dataclass(frozen=True)
+class Info:
+    """What `hyperpeel info` prints."""
+
+    kind: str
+    key_kind: str
+    layout: str
+    format_version: int
+    bits: int
+    check_bits: int
+    signature_bits: int
+    keys: int
+    shards: int
+    seed: int
+    bytes: int
+    overhead: float
+
+
+class _Built(_core.Structure):
+    _kind: ClassVar[str]
+    __iter__ = None  # the keys are not stored
+
+    def __init__(self, structure: _core.Structure) -> None:
+        super().__init__(structure)
+        if self.info.kind != self._kind:
+            raise UsageError(f"this is a {self.info.kind}, not a {self._kind}")
+
+    @classmethod
+    def open(cls, path: Path, *, verify_checksums: bool = True) -> Self:
+        """Maps a file. It must not be changed in place while it is open; replacing it is safe."""
+        return cls(_core.open(path, verify_checksums))
+
+    @classmethod
+    def from_bytes(cls, data: bytes, *, verify_checksums: bool = True) -> Self:
+        return cls(_core.from_bytes(bytes(data), verify_checksums))
+
+    def save(self, path: Path) -> None:
+        """The file appears whole or not at all."""
+        self._save(path)
+
+    def to_bytes(self) -> bytes:
+        """What `save` writes."""
+        return self._bytes()
+
+    @property
+    def info(self) -> Info:
+        return Info(*self._describe())
+
+    def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __repr__(self) -> str:
+        return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
+
+    def _ask(self, keys: Array, *, values: bool, found: bool) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]:
+        """What is not asked for comes back empty."""
+        value_parts, found_parts = [], []
+        for chunk in chunks(keys):
+            value_parts.append(np.empty(len(chunk) if values else 0, np.uint64))
+            found_parts.append(np.empty(len(chunk) if found else 0, np.bool_))
+            self._query(chunk, value_parts[-1] if values else None, found_parts[-1] if found else None)
+        return _joined(value_parts, np.uint64), _joined(found_parts, np.bool_)
+
+
+def _joined(parts: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
+
+
+class Filter(_Built):
+    """Accepts every key that it was built from (`key in f`), and any other with probability 2**-bits."""
+
+    _kind = "filter"
+
+    @staticmethod
+    def build(keys: Array, bits: int = 8, **options: Unpack[Options]) -> Filter:
+        from ._builders import FilterBuilder
+
+        builder = FilterBuilder(bits, **options)
+        builder.add(keys)
+        return builder.finish()
+
+    def contains(self, keys: Array) -> NDArray[np.bool_]:
+        return self._ask(keys, values=False, found=True)[1]
+
+
+class Function(_Built):
+    """Gives back the value of every key that it was built from (`f[key]`).
+
+    For any other key the value is arbitrary. With `check_bits`, all but 2**-check_bits of those raise
+    KeyError instead, and `key in f` works.
+    """
+
+    _kind = "function"
+    __getitem__: Callable[[_core.Structure, Key], int] = _core.Structure._value_of
+
+    @staticmethod
+    def build(keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]) -> Function:
+        """Without `values`, each key's value is its position."""
+        from ._builders import build_function
+
+        return build_function(keys, values, bits, options)
+
+    def get(self, keys: Array) -> NDArray[np.uint64]:
+        """The value of each key of a batch."""
+        return self._ask(keys, values=True, found=False)[0]
+
+    def find(self, keys: Array) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]:
+        """The values, and a mask that is False for keys that the check bits show to be absent."""
+        return self._ask(keys, values=True, found=True)
+
+
+def open(path: Path, *, verify_checksums: bool = True) -> Filter | Function:
+    """Opens whichever a file holds."""
+    structure = _core.open(path, verify_checksums)
+    return Filter(structure) if Info(*structure._describe()).kind == "filter" else Function(structure)

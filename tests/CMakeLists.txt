@@ -1,0 +1,53 @@
+hyperpeel_need_googletest()
+include(GoogleTest)
+
+function(hyperpeel_test_code target)
+  hyperpeel_conventions(${target})
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
+  # The tests' own code is slow to optimise, and none of it is hot.
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
+endfunction()
+
+add_executable(library-tests
+  build/build_test.cpp build/cases_test.cpp build/offline_test.cpp front/front_test.cpp support/support_test.cpp
+  plan/plan_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp)
+hyperpeel_test_code(library-tests)
+target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
+gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)
+
+add_executable(header-only query/header_only_a.cpp query/header_only_b.cpp)
+hyperpeel_conventions(header-only)
+set_target_properties(header-only PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF)
+target_link_libraries(header-only PRIVATE hyperpeel::query)
+add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
+
+# The command, for the tests in cli/, with a hand on each of its file operations.
+add_executable(hyperpeel-faulty cli/faults.cpp)
+hyperpeel_test_code(hyperpeel-faulty)
+target_link_libraries(hyperpeel-faulty PRIVATE hyperpeel-main)
+foreach(call open read pread pwrite fstat access ftruncate fsync flock mkdir rename linkat)
+  target_link_options(hyperpeel-faulty PRIVATE LINKER:--wrap=${call})
+endforeach()
+
+if(TARGET hyperpeel-cuda)
+  add_subdirectory(emulator)
+
+  add_library(cuda-test-code OBJECT
+    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/pipeline_test.cpp)
+  hyperpeel_test_code(cuda-test-code)
+  hyperpeel_for_emulator(cuda-test-code)
+  target_include_directories(cuda-test-code PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
+  target_link_libraries(cuda-test-code PUBLIC hyperpeel::query CUDA::toolkit GTest::gmock_main)
+
+  add_executable(emulated-tests)
+  target_link_libraries(emulated-tests PRIVATE cuda-test-code emulated-cuda)
+  add_executable(gpu-tests emulator/absent.cpp)
+  hyperpeel_test_code(gpu-tests)
+  target_link_libraries(gpu-tests PRIVATE cuda-test-code hyperpeel::cuda)
+  set_target_properties(emulated-tests gpu-tests PROPERTIES LINKER_LANGUAGE CXX)
+  gtest_discover_tests(emulated-tests TEST_PREFIX emulated. DISCOVERY_MODE PRE_TEST)
+  gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.* DISCOVERY_MODE PRE_TEST)
+else()
+  add_test(NAME cuda.NotBuilt COMMAND sh -c "echo 'built without CUDA, so its tests did not run'; exit 77")
+  set_tests_properties(cuda.NotBuilt PROPERTIES SKIP_RETURN_CODE 77)
+endif()

@@ -1,0 +1,163 @@
+// What every build promises.
+#include <random>
+#include <thread>
+#include <unordered_map>
+
+#include "support/helpers.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+TEST(Threads, RandomBuildsAgreeWithAHashMap) {
+  for (u64 seed = 0; seed < 120; ++seed) {
+    SCOPED_TRACE(seed);
+    std::mt19937_64 random(seed);
+    const std::size_t count = random() % (std::size_t{2} << random() % 16);
+    const auto bits = static_cast<unsigned>(1 + random() % 64);
+    const BuildOptions options{.bits = bits,
+                               .layout = kLayouts[random() % std::size(kLayouts)],
+                               .seed = random(),
+                               .on_conflict = random() % 2 == 0 ? OnConflict::first : OnConflict::last,
+                               .threads = static_cast<unsigned>(1 + random() % 9)};
+    Tuning tuning{.log2_shards = static_cast<unsigned>(random() % 4)};
+    if (random() % 3 == 0) tuning.most_records_in_memory = 1 + count / (1 + random() % 4);
+    const std::size_t batch = 1 + random() % (count + 1);
+
+    std::vector<u64> keys(count);
+    std::vector<u64> values(count);
+    std::unordered_map<u64, u64> map;
+    for (std::size_t i = 0; i < count; ++i) {
+      keys[i] = mix(random() % (2 * count));
+      values[i] = random() & low_mask(bits);
+      if (options.on_conflict == OnConflict::last || !map.contains(keys[i])) map[keys[i]] = values[i];
+    }
+    const std::vector<std::string> strings = as_strings(keys);
+    const bool uses_strings = random() % 2 == 0;
+    const Keys view = uses_strings ? Keys(strings) : Keys(keys);
+    const Function function(build_tuned(Kind::function, view, values, options, tuning, batch));
+    const Filter filter(build_tuned(Kind::filter, view, {}, options, tuning, batch));
+    ASSERT_EQ(function.size(), map.size());
+    ASSERT_EQ(filter.size(), map.size());
+    ASSERT_EQ(count_accepted(filter, view), count);
+    const std::vector<u64> got = get_all(function, view);
+    for (std::size_t i = 0; i < count; ++i) {
+      ASSERT_EQ(got[i], map[keys[i]]);
+      ASSERT_EQ(uses_strings ? function.get(strings[i]) : function.get(keys[i]), got[i]);
+      ASSERT_TRUE(uses_strings ? filter.contains(strings[i]) : filter.contains(keys[i]));
+    }
+    const Geometry& geometry = function.structure().header().geometry;
+    ASSERT_EQ(function.bytes().size() - function.structure().header().table_offset() - kTailBytes,
+              geometry.shards() * geometry.shard_vertices() * bits / 8);
+  }
+}
+
+TEST(Threads, OneAnswerWhateverTheThreadsBatchesOrderMemoryAndInstructionSet) {
+  for (const std::size_t count : {300, 70'000}) {
+    for (const Kind kind : {Kind::filter, Kind::function}) {
+      std::vector<u64> keys = random_keys(count);
+      const auto build = [&](unsigned threads, std::size_t batch, std::optional<u64> most) {
+        const auto values = kind == Kind::function ? std::optional<Values>(keys) : std::nullopt;
+        return build_tuned(kind, keys, values, {.threads = threads}, {3, most}, batch);
+      };
+      const Structure expected = build(1, count, {});
+      EXPECT_TRUE(same_bytes(build(48, count, {}), expected));
+      EXPECT_TRUE(same_bytes(build(128, count, count / 3), expected));
+      EXPECT_TRUE(same_bytes(build(2, 1, {}), expected));
+      std::ranges::reverse(keys);
+      for_each_isa([&] { EXPECT_TRUE(same_bytes(build(3, 17'001, {}), expected)); });
+    }
+  }
+}
+
+TEST(Threads, PeeledShardsAreTheSameOnEveryInstructionSet) {
+  const std::vector<u64> keys = sequence(2'000'000);
+  const Filter expected = build_filter(keys, {.layout = Layout::fine, .threads = 1});
+  EXPECT_EQ(expected.info().shards, 2U);
+  for_each_isa([&] {
+    EXPECT_TRUE(same_bytes(build_filter(keys, {.layout = Layout::fine, .threads = 64}), expected));
+  });
+}
+
+TEST(Build, TheSeedChangesTheFileAndIsStoredInIt) {
+  const std::vector<u64> keys = random_keys(1000);
+  const Filter seeded = build_filter(keys, {.seed = 42});
+  EXPECT_FALSE(same_bytes(seeded, build_filter(keys)));
+  EXPECT_EQ(count_accepted(Filter::view(seeded.bytes()), keys), keys.size());
+}
+
+TEST(Build, InputIsReadOnceEvenWhenAttemptsFail) {
+  struct Key {
+    std::string text;
+    mutable int reads = 0;
+
+    operator std::string_view() const { return ++reads, text; }
+  };
+  unsigned most_attempts = 0;
+  for (u64 seed = 0; seed < 20; ++seed) {
+    std::vector<Key> keys;
+    for (const std::string& text : as_strings(sequence(1200))) keys.push_back({text});
+    BuildReport report;
+    EXPECT_EQ(build_filter(keys, {.seed = seed, .report = &report}).size(), keys.size());
+    EXPECT_THAT(keys, ::testing::Each(::testing::Field(&Key::reads, 1)));
+    most_attempts = std::max(most_attempts, report.attempts);
+  }
+  EXPECT_GT(most_attempts, 1U);
+}
+
+TEST(Build, ItPrintsNothingAndLeavesTheKeysAlone) {
+  std::vector<u64> keys = random_keys(40'000);
+  keys.push_back(keys[0]);
+  const std::vector<u64> before = keys;
+  ::testing::internal::CaptureStdout();
+  ::testing::internal::CaptureStderr();
+  BuildReport report;
+  EXPECT_EQ(build_filter(keys, {.report = &report}).size(), 40'000U);
+  EXPECT_THROW(static_cast<void>(build_index(keys)), ConflictError);
+  EXPECT_EQ(::testing::internal::GetCapturedStdout() + ::testing::internal::GetCapturedStderr(), "");
+  EXPECT_EQ(keys, before);
+  EXPECT_EQ(report.backend, Backend::cpu);
+  EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("without CUDA"));
+}
+
+TEST(Threads, ProgressComesInOrderOnTheCallingThread) {
+  const std::vector<u64> keys = random_keys(300'000);
+  std::vector<Progress> seen;
+  const auto progress = [&, caller = std::this_thread::get_id()](const Progress& now) {
+    EXPECT_EQ(std::this_thread::get_id(), caller);
+    seen.push_back(now);
+    return true;
+  };
+  EXPECT_EQ(build_filter(keys, {.threads = 8, .progress = progress}).size(), keys.size());
+  EXPECT_TRUE(std::ranges::is_sorted(seen, {}, &Progress::phase));
+  EXPECT_EQ(seen.front().phase, Phase::hash);
+  EXPECT_EQ(seen.back().phase, Phase::write);
+  EXPECT_EQ(seen[seen.size() - 2].done, keys.size());
+}
+
+TEST(Threads, CancellingInAnyPhaseLeavesTheOldFile) {
+  const TempDir dir;
+  write_file(dir / "f", "old");
+  for (const Phase phase : {Phase::hash, Phase::sort, Phase::solve, Phase::write}) {
+    FilterBuilder builder(
+        {.threads = 4, .progress = [&](const Progress& now) { return now.phase != phase; }});
+    EXPECT_ERROR((builder.add(sequence(50'000)), builder.finish(dir / "f")), Cancelled, "cancelled");
+    EXPECT_EQ(fs::file_size(dir / "f"), 3U);
+    EXPECT_EQ(dir.entries(), 1);
+  }
+  const auto throws_up = [](const Progress&) -> bool { throw std::logic_error("mine"); };
+  EXPECT_ERROR(build_filter(sequence(10), {.progress = throws_up}), std::logic_error, "mine");
+}
+
+TEST(Build, AShardOfTheFineLayoutIsRedoneAlone) {
+  BuildReport report;
+  const std::vector<u64> keys = random_keys(64 * 1500);
+  const Function function(
+      build_tuned(Kind::function, keys, {}, {.layout = Layout::fine, .report = &report}, {6}));
+  const std::span seeds(function.structure().table().shard_seeds, 64);
+  EXPECT_EQ(report.attempts, 1U);
+  EXPECT_GT(std::ranges::max(seeds), 0);
+  EXPECT_EQ(get_all(function, keys), sequence(keys.size()));
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing

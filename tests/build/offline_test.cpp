@@ -1,0 +1,198 @@
+// Builds that outgrow memory, that resume, and that run as separate stages.
+#include <thread>
+
+#include <hyperpeel/stages.hpp>
+
+#include "support/helpers.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+constexpr Tuning kSpillsOften{.log2_shards = 3, .most_records_in_memory = 10'000};
+
+TEST(Offline, SignaturesSpillWhenTheyOutgrowTheBudgetAndOnlyThen) {
+  const TempDir dir;
+  const std::vector<u64> keys = sequence(6'000'000);
+  BuildReport report;
+  BuildOptions options{
+      .layout = Layout::fine, .threads = 4, .memory = 256 << 20, .temp_dir = dir.path(), .report = &report};
+  const Filter expected = build_filter(keys, options);
+  EXPECT_EQ(report.spilled_bytes, 0U);
+  EXPECT_EQ(report.solver_threads, 4U);
+  // Under the first budget the signatures fit, but not with a solver beside them.
+  for (const u64 mebibytes : {72, 48}) {
+    options.memory = mebibytes << 20;
+    EXPECT_TRUE(same_bytes(build_filter(keys, options), expected));
+    EXPECT_NEAR(static_cast<double>(report.spilled_bytes) / 6e6, 8, 0.1);
+    EXPECT_LT(report.solver_threads, 4U);
+    EXPECT_EQ(dir.entries(), 0);
+  }
+}
+
+TEST(Offline, ABudgetTooSmallIsRefusedWithOneThatWillDo) {
+  const std::vector<u64> keys = sequence(3'000'000);
+  u64 memory = 1000;
+  for (const char* refusal : {"any build needs", "too small for one shard"}) {
+    try {
+      static_cast<void>(build_filter(keys, {.memory = memory}));
+      FAIL() << memory;
+    } catch (const BudgetError& error) {
+      EXPECT_THAT(error.what(), ::testing::HasSubstr(refusal));
+      memory = error.needed();
+    }
+  }
+  EXPECT_EQ(build_filter(keys, {.memory = memory}).size(), keys.size());
+  EXPECT_ERROR(FilterBuilder({.temp_dir = "/no/such/folder"}), IoError, "/no/such/folder");
+}
+
+TEST(Offline, ConflictsAreFoundAcrossSpills) {
+  std::vector<u64> keys = random_keys(35'000);
+  keys.push_back(keys[3]);
+  EXPECT_ERROR(build_tuned(Kind::function, keys, {}, {}, kSpillsOften), ConflictError, "3 and 35000");
+}
+
+class Resume : public ::testing::Test {
+ protected:
+  Structure build(const std::vector<u64>& input, const std::function<bool(const Progress&)>& progress = {}) {
+    options_.progress = progress;
+    return build_tuned(Kind::function, input, {}, options_, kSpillsOften, batch_ += 1001);
+  }
+
+  void stop_at(Phase phase) {
+    EXPECT_ERROR(build(keys_, [&](const Progress& now) { return now.phase != phase; }), Cancelled,
+                 "cancelled");
+  }
+
+  [[nodiscard]] fs::path work() const { return fs::directory_iterator(dir_.path())->path(); }
+
+  TempDir dir_;
+  std::vector<u64> keys_ = random_keys(45'000);
+  BuildReport report_;
+  BuildOptions options_{.temp_dir = dir_.path(), .job = "job", .resume = true, .report = &report_};
+  std::size_t batch_ = 0;  // differs from run to run
+};
+
+TEST_F(Resume, FinishedPartitionsAndShardsAreNotRedone) {
+  const Structure expected = build_tuned(Kind::function, keys_, {}, {}, {.log2_shards = 3});
+  for (const Phase phase : {Phase::sort, Phase::solve, Phase::write}) {
+    stop_at(phase);
+    EXPECT_TRUE(same_bytes(build(keys_), expected));
+    EXPECT_EQ(report_.resumed_keys, keys_.size());
+    EXPECT_EQ(report_.spilled_bytes, 0U);
+    EXPECT_EQ(report_.resumed_shards, phase == Phase::write ? 8U : 0U);
+    EXPECT_EQ(dir_.entries(), 0);
+  }
+}
+
+TEST_F(Resume, OtherOptionsAndChangedInputAreRefusedAndTheWorkKept) {
+  stop_at(Phase::write);
+  std::vector<u64> changed = keys_;
+  std::swap(changed[20'000], changed[20'001]);
+  EXPECT_ERROR(build(changed), InputError, "input that has changed");
+  EXPECT_ERROR(build(random_keys(44'999)), InputError, "input that has changed");
+  options_.seed = 1;
+  EXPECT_ERROR(build(keys_), InputError, "other options");
+  options_.seed = 0;
+  options_.input_version = "touched";
+  EXPECT_ERROR(build(keys_), InputError, "changed input");
+  options_.input_version = "";
+  EXPECT_ERROR(build(random_keys(45'001)), InputError, "input");
+  EXPECT_EQ(build(keys_).header().keys, keys_.size());
+  EXPECT_EQ(report_.resumed_shards, 8U);
+}
+
+TEST_F(Resume, DamageIsFoundByChecksum) {
+  for (const auto& [name, offset] : {std::pair{"piece-1", 40}, {"piece-2", 100'000}, {"census", 30}}) {
+    stop_at(Phase::solve);
+    const File file = File::open(work() / name, O_RDWR);
+    file.write_at(offset, std::as_bytes(std::span("?!")));
+    EXPECT_ERROR(build(keys_), FormatError, name, "damaged");
+    file.resize(10);
+    EXPECT_ERROR(build(keys_), FormatError, name, "truncated");
+    fs::remove_all(work());
+  }
+}
+
+TEST_F(Resume, WithoutItOldWorkIsReplacedAndNothingStays) {
+  stop_at(Phase::solve);
+  options_.resume = false;
+  keys_.pop_back();
+  stop_at(Phase::write);
+  EXPECT_EQ(dir_.entries(), 0);
+}
+
+TEST_F(Resume, WorkInUseIsLeftAlone) {
+  Build running(Kind::function, options_, kSpillsOften);
+  running.add(Keys(keys_).column());
+  EXPECT_ERROR(build(keys_), IoError, "another build");
+  options_.resume = false;
+  const Structure beside = build(keys_);
+  EXPECT_TRUE(same_bytes(running.finish(), beside));
+}
+
+JobPlan run_later_stages(const std::function<Job()>& job) {
+  for (u64 part = job().parts(); part-- != 0;) job().count(part);
+  for (unsigned attempt = 0;; ++attempt) {
+    const JobPlan plan = job().plan(attempt);
+    std::atomic<bool> solved = true;
+    std::vector<std::jthread> workers;
+    for (u64 task = 2 * plan.shards; task-- != 0;) {  // each twice, and all at once
+      workers.emplace_back([&, task] {
+        if (!job().solve(plan, task / 2)) solved = false;
+      });
+    }
+    workers.clear();
+    if (solved) return plan;
+  }
+}
+
+TEST(Threads, StagesInAnyOrderAndRepeatedGiveTheSameFile) {
+  unsigned retries = 0;
+  for (const auto& [count, seed] :
+       {std::pair{0, 0}, {1200, 0}, {1200, 1}, {1200, 2}, {1200, 3}, {1200, 4}, {1200, 5}, {250'000, 0}}) {
+    const TempDir dir;
+    std::vector<u64> keys = random_keys(count);
+    for (int i = 0; i < count / 10; ++i) keys.push_back(keys[i]);
+    const BuildOptions options{.seed = static_cast<u64>(seed), .on_conflict = OnConflict::last};
+    const auto job = [&] { return Job(dir / "job", Kind::function, 4, options); };
+    for (const u64 piece : {3, 1, 0, 2, 1}) {
+      const u64 first = keys.size() * piece / 4;
+      const u64 size = keys.size() * (piece + 1) / 4 - first;
+      PieceWriter writer = job().partition(piece);
+      writer.add(std::span(keys).subspan(first, size), Values::counting(first, size));
+      EXPECT_EQ(writer.finish(), size);
+    }
+    const JobPlan plan = run_later_stages(job);
+    retries += plan.attempt;
+    job().assemble(plan, dir / "f");
+    job().assemble(plan, dir / "f");
+    EXPECT_EQ(plan.keys, count);
+    EXPECT_TRUE(same_bytes(Function::open(dir / "f"), build_index(keys, options)));
+  }
+  EXPECT_GT(retries, 0U);
+}
+
+TEST(Stages, AStageOutOfTurnSaysWhatIsMissing) {
+  const TempDir dir;
+  const Job job(dir.path(), Kind::filter, 1);
+  const auto partition = [&](std::size_t count) {
+    PieceWriter writer = job.partition(0);
+    EXPECT_ERROR(writer.add(sequence(1), sequence(1)), UsageError, "no values");
+    writer.add(sequence(count));
+    writer.finish();
+  };
+  EXPECT_ERROR(job.partition(1), UsageError, "no piece 1");
+  job.partition(0).add(sequence(5));  // never finished
+  EXPECT_ERROR(job.count(0), UsageError, "piece 0 has not been partitioned");
+  partition(100);
+  EXPECT_ERROR(job.plan(), UsageError, "part 0 has not been counted");
+  EXPECT_ERROR(Job(dir.path(), Kind::filter, 1, {.bits = 9}).count(0), InputError, "other options");
+  job.count(0);
+  EXPECT_ERROR(job.solve({}, 0), UsageError, "no plan");
+  EXPECT_ERROR(job.assemble(job.plan(), dir / "f"), UsageError, "shard 0 has not been solved");
+  partition(101);
+  EXPECT_ERROR(job.plan(), InputError, "other input");
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing

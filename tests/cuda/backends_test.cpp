@@ -1,0 +1,168 @@
+// The CUDA and CPU back ends must write the same file.
+#include "cuda/fixture.hpp"
+#include "front_end.hpp"
+#include "kernels.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+class Backends : public OnDevice {
+ protected:
+  struct Setup {
+    Tuning tuning{};
+    std::size_t batch = ~std::size_t{0};
+    u64 device_memory = 0;
+  };
+
+  Structure on_gpu(Kind kind, const Keys& keys, const std::optional<Values>& values, BuildOptions options,
+                   const Setup& setup) {
+    options.backend = Backend::cuda;
+    return build_tuned(kind, keys, values, options, setup.tuning, setup.batch,
+                       [&](const FrontEndSetup& front) {
+                         return make_cuda_front_end(front, {.memory = setup.device_memory}, stream_);
+                       });
+  }
+
+  void expect_same(Kind kind, const Keys& keys, const std::optional<Values>& values, BuildOptions options,
+                   const Setup& setup) {
+    const Structure built = on_gpu(kind, keys, values, options, setup);
+    options.backend = Backend::cpu;
+    EXPECT_TRUE(same_bytes(built, build_tuned(kind, keys, values, options, {setup.tuning.log2_shards})))
+        << to_string(kind) << " of " << keys.size();
+  }
+
+  /// One key in five comes again, far from its first time.
+  static std::vector<u64> with_duplicates(std::size_t count) {
+    std::vector<u64> keys = random_keys(count);
+    for (std::size_t i = 4; i < count; i += 5) keys[i] = keys[i / 7];
+    return keys;
+  }
+};
+
+TEST_F(OnDevice, DeviceXxh3EqualsXxHashAtEveryLengthAndAlignment) {
+  constexpr std::size_t kLongest = 2100;
+  const DeviceArray<Findings> findings(1, stream_);
+  for (std::size_t alignment = 0; alignment < 8; ++alignment) {
+    // Fillers between the keys bring each to the same alignment. The last key ends with the buffer.
+    std::vector<i64> offsets;
+    for (i64 length = 0, end = 0; length <= i64{kLongest}; ++length) {
+      offsets.push_back(static_cast<i64>(round_up(end, 8) + alignment));
+      offsets.push_back(end = offsets.back() + length);
+    }
+    std::vector<char> bytes(offsets.back());
+    for (std::size_t i = 0; i < bytes.size(); ++i) bytes[i] = static_cast<char>(mix(i));
+    const DeviceArray<char> device_bytes(bytes, stream_);
+    const DeviceArray<i64> device_offsets(offsets, stream_);
+    const std::size_t count = offsets.size() - 1;
+    const DeviceArray<u64> out(2 * count, stream_);
+    for (const u64 seed : {u64{0}, u64{1}, mix(alignment + 1)}) {
+      const HashInput input{
+          Column::of_offsets(device_bytes.data(), device_offsets.data(), count), {}, seed, 0};
+      ASSERT_CUDA(launch_hash(input, {out.data(), out.data() + count, 2}, findings.data(), stream_));
+      const std::vector<u64> got = out.to_host();
+      for (std::size_t i = 0; i < count; ++i) {
+        const XXH128_hash_t expected =
+            XXH3_128bits_withSeed(bytes.data() + offsets[i], offsets[i + 1] - offsets[i], seed);
+        ASSERT_EQ(std::pair(got[i], got[count + i]), std::pair(expected.high64, expected.low64))
+            << "length " << i / 2;
+      }
+    }
+  }
+}
+
+TEST_F(Backends, SmallSetsOnBothOfCubsSorts) {
+  for (const std::size_t count : {0, 1, 2, 3, 5, 2304, 2305, 9000}) {
+    const std::vector<u64> integers = with_duplicates(count);
+    const std::vector<std::string> strings = as_strings(integers);
+    for (const Keys& keys : {Keys(integers), Keys(strings)}) {
+      expect_same(Kind::filter, keys, {}, {.seed = count}, {});
+      expect_same(Kind::filter, keys, {}, {.bits = 33}, {.tuning = {2}, .batch = 700});
+      expect_same(Kind::function, keys, integers, {}, {.tuning = {3}});
+    }
+  }
+}
+
+TEST_F(Backends, AQuarterOfAMillionKeys) {
+  const std::vector<u64> keys = with_duplicates(270'000);
+  expect_same(Kind::filter, keys, {}, {}, {});
+  expect_same(Kind::function, as_strings(keys), {}, {.on_conflict = OnConflict::first}, {.batch = 100'000});
+}
+
+TEST_F(Backends, MoreKeysThanTheDeviceHolds) {
+  const std::vector<u64> keys = with_duplicates(130'000);
+  expect_same(Kind::filter, keys, {}, {.threads = 4}, {.tuning = {3}, .device_memory = kSmallDevice});
+  for (const OnConflict policy : {OnConflict::first, OnConflict::last}) {
+    expect_same(Kind::function, std::span(keys).first(40'000), {}, {.on_conflict = policy},
+                {.batch = 9999, .device_memory = kSmallDevice});
+  }
+  EXPECT_LE(emulator::counters().peak_memory, kSmallDevice);
+}
+
+TEST_F(Backends, OneBucketLargerThanTheDevice) {
+  expect_same(Kind::function, skewed_keys(20'000, 10), {}, {},
+              {.tuning = {1}, .device_memory = kSmallDevice});
+}
+
+TEST_F(Backends, SpillingToDisk) {
+  BuildReport report;
+  const std::vector<u64> keys = with_duplicates(20'000);
+  const BuildOptions options{.on_conflict = OnConflict::last, .report = &report};
+  const Setup setup{.tuning = {2, 6000}};
+  const Structure built = on_gpu(Kind::function, keys, {}, options, setup);
+  EXPECT_GT(report.spilled_bytes, 0U);
+  EXPECT_TRUE(
+      same_bytes(built, build_tuned(Kind::function, keys, {},
+                                    {.on_conflict = OnConflict::last, .backend = Backend::cpu}, {2})));
+}
+
+TEST_F(Backends, EveryLayoutAndCheckBits) {
+  const std::vector<u64> keys = random_keys(2000);
+  for (const Layout layout : kLayouts)
+    expect_same(Kind::function, keys, {}, {.check_bits = 6, .layout = layout}, {.tuning = {2}});
+}
+
+TEST_F(Backends, ConflictsWithinABatchAndAcrossDevicefuls) {
+  for (const std::size_t count : {100, 30'000}) {
+    std::vector<u64> keys = random_keys(count);
+    keys.push_back(keys[4]);
+    EXPECT_ERROR(on_gpu(Kind::function, keys, {}, {}, {.device_memory = kSmallDevice}), ConflictError,
+                 "4 and " + std::to_string(count));
+  }
+  const std::vector<std::string> words = {"pear", "fig", "pear"};
+  EXPECT_ERROR(build_function(words, std::vector{4, 1, 9}, {.backend = Backend::cuda}), ConflictError,
+               "\"pear\"");
+  EXPECT_ERROR(build_function(words, std::vector{4, -1, 4}, {.backend = Backend::cuda}), InputError,
+               "-1 at position 1");
+}
+
+TEST_F(Backends, KeysWithEqualHighWordsInAnyOrder) {
+  for (const std::size_t count : {10, 5000}) {
+    std::vector<u64> keys = random_keys(count);
+    keys.insert(keys.end(), {kTwins[0], kTwins[1], kTwins[0], kTwins[1]});
+    expect_same(Kind::filter, keys, {}, {.bits = 32}, {});
+    expect_same(Kind::function, keys, {}, {.on_conflict = OnConflict::first}, {});
+    expect_same(Kind::function, keys, {}, {.on_conflict = OnConflict::last}, {});
+  }
+}
+
+TEST_F(Backends, NarrowStridedAndOverlongKeysFromTheHost) {
+  const std::vector<std::int16_t> narrow = {-1, 9, 2, 9, -300, 9};
+  const std::vector<u8> values = {1, 2, 255};
+  expect_same(Kind::function, Keys::strided(narrow.data(), 3, 4), values, {}, {});
+  const std::vector<std::string> strings = {"a", std::string(100'000, 'x'), ""};
+  expect_same(Kind::function, strings, values, {}, {.device_memory = kSmallDevice});
+}
+
+TEST_F(OnEmulator, AutoTakesTheGpuIfThereIsOneAndSaysWhyIfNot) {
+  BuildReport report;
+  const Filter expected = build_filter(sequence(100), {.report = &report});
+  EXPECT_EQ(report.backend, Backend::cuda);
+  emulator::configure({.devices = 0});
+  EXPECT_TRUE(same_bytes(build_filter(sequence(100), {.report = &report}), expected));
+  EXPECT_EQ(report.backend, Backend::cpu);
+  EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("no GPU"));
+  EXPECT_ERROR(build_filter(sequence(100), {.backend = Backend::cuda}), DeviceError, "no GPU");
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing

@@ -1,0 +1,79 @@
+#include <cub/device/device_radix_sort.cuh>
+#include <cub/device/device_scan.cuh>
+#include <cub/device/device_select.cuh>
+#include <thrust/device_vector.h>
+#include <thrust/sequence.h>
+
+#include "cuda/test_kernels.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+template <class Call>
+void with_workspace(cudaStream_t stream, Call call) {
+  std::size_t bytes = 0;
+  void* workspace = nullptr;
+  const bool works = call(nullptr, bytes) == cudaSuccess &&
+                     cudaMalloc(&workspace, bytes + 1) == cudaSuccess &&
+                     call(workspace, bytes) == cudaSuccess && cudaStreamSynchronize(stream) == cudaSuccess;
+  cudaFree(workspace);
+  if (!works) throw std::runtime_error("CUB failed");
+}
+
+__global__ void __launch_bounds__(64) copy_kernel(const std::uint64_t* in, std::uint64_t* out) { *out = *in; }
+
+__global__ void filter_kernel(cuda::FilterRef filter, const std::int32_t* keys, std::uint8_t* out) {
+  out[threadIdx.x] = filter.contains(keys[threadIdx.x]) ? 1 : 0;
+}
+
+__global__ void function_kernel(cuda::FunctionRef function, const char* bytes, const std::int64_t* offsets,
+                                std::uint64_t* out) {
+  const unsigned i = threadIdx.x;
+  const auto [value, found] = function.find(bytes + offsets[i], offsets[i + 1] - offsets[i]);
+  out[i] = found ? value : ~std::uint64_t{0};
+}
+
+}  // namespace
+
+void cub_sort(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream) {
+  with_workspace(stream, [&](void* workspace, std::size_t& bytes) {
+    return cub::DeviceRadixSort::SortKeys(workspace, bytes, in, out, count, 0, 32, stream);
+  });
+}
+
+void cub_scan(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream) {
+  with_workspace(stream, [&](void* workspace, std::size_t& bytes) {
+    return cub::DeviceScan::ExclusiveSum(workspace, bytes, in, out, count, stream);
+  });
+}
+
+void cub_unique(const std::uint32_t* in, std::uint32_t* out, int* kept, int count, cudaStream_t stream) {
+  with_workspace(stream, [&](void* workspace, std::size_t& bytes) {
+    return cub::DeviceSelect::Unique(workspace, bytes, in, out, kept, count, stream);
+  });
+}
+
+Function index_of_thrust_sequence(int first, int count, cudaStream_t stream) {
+  thrust::device_vector<int> keys(count);
+  thrust::device_vector<int> values(count);
+  thrust::sequence(thrust::cuda::par_nosync.on(stream), keys.begin(), keys.end(), first);
+  thrust::sequence(thrust::cuda::par_nosync.on(stream), values.begin(), values.end());
+  return cuda::build_function(keys, values, {}, stream);
+}
+
+cudaError_t copy_word(const void* in, std::uint64_t* out, unsigned threads, cudaStream_t stream) {
+  copy_kernel<<<1, threads, 0, stream>>>(static_cast<const std::uint64_t*>(in), out);
+  return cudaGetLastError();
+}
+
+void ask_filter(cuda::FilterRef filter, const std::int32_t* keys, unsigned count, std::uint8_t* out,
+                cudaStream_t stream) {
+  filter_kernel<<<1, count, 0, stream>>>(filter, keys, out);
+}
+
+void ask_function(cuda::FunctionRef function, const char* bytes, const std::int64_t* offsets, unsigned count,
+                  std::uint64_t* out, cudaStream_t stream) {
+  function_kernel<<<1, count, 0, stream>>>(function, bytes, offsets, out);
+}
+
+}  // namespace hyperpeel::testing

@@ -1,0 +1,25 @@
+// Device code that only the tests need. It is kept apart from them, as nvcc is slow on GoogleTest.
+#pragma once
+
+#include <hyperpeel/cuda.hpp>
+
+namespace hyperpeel::testing {
+
+// CUB and Thrust on their own. Each waits for the stream.
+void cub_sort(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream);
+void cub_scan(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream);
+void cub_unique(const std::uint32_t* in, std::uint32_t* out, int* kept, int count, cudaStream_t stream);
+
+/// From a thrust::device_vector that Thrust has filled with first, first + 1, ...
+Function index_of_thrust_sequence(int first, int count, cudaStream_t stream);
+
+/// *out = *in, on each thread of one block.
+cudaError_t copy_word(const void* in, std::uint64_t* out, unsigned threads, cudaStream_t stream);
+
+/// A caller's own kernels.
+void ask_filter(cuda::FilterRef filter, const std::int32_t* keys, unsigned count, std::uint8_t* out,
+                cudaStream_t stream);
+void ask_function(cuda::FunctionRef function, const char* bytes, const std::int64_t* offsets, unsigned count,
+                  std::uint64_t* out, cudaStream_t stream);
+
+}  // namespace hyperpeel::testing

@@ -1,0 +1,13 @@
+// Stands in for the emulator where tests run on a real card.
+#include "emulator/control.hpp"
+
+namespace emulator {
+
+bool is_active() { return false; }
+void configure(const Settings& /*settings*/) {}
+Counters counters() { return {}; }
+std::string fault() { return {}; }
+std::string leaks() { return {}; }
+void run_ptx(const std::string& /*ptx*/, void* /*argument*/) {}
+
+}  // namespace emulator

@@ -1,0 +1,81 @@
+#include "emulator/memory.hpp"
+
+#include <sys/mman.h>
+
+#include <cstdio>
+#include <cstdlib>
+
+namespace emulator {
+namespace {
+
+constexpr u64 kAddressSpace = u64{256} << 30;
+constexpr u64 kAlignment = 256;
+
+}  // namespace
+
+void unsupported(const std::string& what) {
+  std::fprintf(stderr, "emulator: unsupported %s\n", what.c_str());
+  std::abort();
+}
+
+Memory::Memory() {
+  void* range = ::mmap(nullptr, kAddressSpace, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  if (range == MAP_FAILED) unsupported("limit on the address space");
+  base_ = next_ = reinterpret_cast<u64>(range);
+}
+
+Allocation& Memory::allocate(Allocation::Kind kind, int device, u64 size) {
+  Allocation allocation{kind, device, next_, std::vector(size, kGarbage)};
+  if (kind == Allocation::Kind::pinned) {
+    allocation.address = reinterpret_cast<u64>(allocation.bytes.data());
+  } else {
+    next_ += (size / kAlignment + 17) * kAlignment;  // with a gap, for an overrun to land in
+    if (!is_device_address(next_)) unsupported("amount of allocation in one process");
+  }
+  const u64 address = allocation.address;
+  return allocations_.emplace(address, std::move(allocation)).first->second;
+}
+
+void Memory::release(u64 address) {
+  allocations_.erase(address);
+  last_ = nullptr;
+}
+
+bool Memory::is_device_address(u64 address) const { return address - base_ < kAddressSpace; }
+
+Allocation* Memory::find(u64 address) {
+  const auto after = allocations_.upper_bound(address);
+  if (after == allocations_.begin()) return nullptr;
+  Allocation& allocation = std::prev(after)->second;
+  return address - allocation.address <= allocation.bytes.size() ? &allocation : nullptr;
+}
+
+std::byte* Memory::resolve_slowly(u64 address, u64 size) {
+  Allocation* allocation = find(address);
+  const auto fault = [&](const std::string& why) {
+    return Fault{cudaErrorIllegalAddress, "an access of " + std::to_string(size) + " bytes " + why};
+  };
+  if (allocation == nullptr) {
+    throw fault(is_device_address(address) ? "is out of bounds, or after a free" : "is not to device memory");
+  }
+  const u64 offset = address - allocation->address;
+  if (size > allocation->bytes.size() - offset) {
+    throw fault("at offset " + std::to_string(offset) + " is out of bounds of " +
+                std::to_string(allocation->bytes.size()));
+  }
+  if (!allocation->is_usable) throw fault("comes before its stream has allocated the memory");
+  last_ = allocation;
+  return allocation->bytes.data() + offset;
+}
+
+std::pair<u64, u64> Memory::held(Allocation::Kind kind) const {
+  std::pair<u64, u64> total;
+  for (const auto& [address, allocation] : allocations_) {
+    if (allocation.kind != kind || allocation.is_freed) continue;
+    total.first += allocation.bytes.size();
+    ++total.second;
+  }
+  return total;
+}
+
+}  // namespace emulator

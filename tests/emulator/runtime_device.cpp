@@ -1,0 +1,138 @@
+// The runtime's entry points for devices, errors, streams and events. The device is a small Turing.
+#include <cuda_runtime_api.h>
+
+#include <cstring>
+#include <utility>
+
+#include "emulator/device.hpp"
+
+using namespace emulator;
+
+cudaError_t cudaPeekAtLastError() {
+  const std::lock_guard lock(Device::instance().mutex);
+  return last_error() != cudaSuccess ? last_error() : Device::instance().fault.code;
+}
+
+cudaError_t cudaGetLastError() {
+  const cudaError_t error = cudaPeekAtLastError();
+  last_error() = cudaSuccess;
+  return error;
+}
+
+const char* cudaGetErrorString(cudaError_t error) {
+  static const std::map<cudaError_t, const char*> texts = {
+      {cudaSuccess, "no error"},
+      {cudaErrorInvalidValue, "invalid argument"},
+      {cudaErrorMemoryAllocation, "out of memory"},
+      {cudaErrorInvalidConfiguration, "invalid launch configuration"},
+      {cudaErrorInvalidResourceHandle, "invalid resource handle"},
+      {cudaErrorIllegalAddress, "illegal memory access"},
+      {cudaErrorMisalignedAddress, "misaligned address"},
+      {cudaErrorLaunchFailure, "launch failure"}};
+  return texts.contains(error) ? texts.at(error) : "unknown error";
+}
+
+const char* cudaGetErrorName(cudaError_t error) { return cudaGetErrorString(error); }
+
+cudaError_t cudaGetDeviceCount(int* count) {
+  return call([&](Device& device) { *count = device.settings.devices; });
+}
+
+cudaError_t cudaGetDevice(int* device) {
+  return call([&](Device&) { *device = current_device; });
+}
+
+cudaError_t cudaSetDevice(int device) {
+  return call([&](Device& state) {
+    require(device >= 0 && device < state.settings.devices, cudaErrorInvalidDevice);
+    current_device = device;
+  });
+}
+
+cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int /*device*/) {
+  return call([&](Device& state) {
+    *prop = {};
+    std::strncpy(prop->name, "PTX interpreter", sizeof prop->name);
+    prop->major = 7;
+    prop->minor = 5;
+    prop->totalGlobalMem = state.settings.memory;
+  });
+}
+
+cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
+  return call([&](Device& state) {
+    const std::map<cudaDeviceAttr, int> values = {
+        {cudaDevAttrMemoryPoolsSupported, state.settings.has_memory_pools ? 1 : 0},
+        {cudaDevAttrMultiProcessorCount, 2},
+        {cudaDevAttrMaxGridDimX, 0x7fffffff},
+        {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
+        {cudaDevAttrComputeCapabilityMajor, 7},
+        {cudaDevAttrComputeCapabilityMinor, 5}};
+    if (!values.contains(attr)) unsupported("device attribute " + std::to_string(attr));
+    *value = values.at(attr);
+  });
+}
+
+cudaError_t cudaDeviceSynchronize() {
+  return call([&](Device& device) {
+    ++device.counters.device_synchronisations;
+    device.wait_for_all();
+  });
+}
+
+cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned flags) {
+  return call([&](Device& device) {
+    auto stream =
+        std::make_shared<CUstream_st>(CUstream_st{current_device, (flags & cudaStreamNonBlocking) == 0, {}});
+    *pStream = stream.get();
+    device.streams.emplace(*pStream, std::move(stream));
+  });
+}
+
+cudaError_t cudaStreamCreate(cudaStream_t* pStream) { return cudaStreamCreateWithFlags(pStream, 0); }
+
+cudaError_t cudaStreamDestroy(cudaStream_t stream) {
+  return call(
+      [&](Device& device) {
+        Device::wait(Device::end_of(device.stream(stream)));
+        device.streams.erase(stream);
+      },
+      Call::releases);
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  return call([&](Device& device) { Device::wait(Device::end_of(device.stream(stream))); });
+}
+
+cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
+  return call([&](Device& device) {
+    device.enqueue(device.stream(stream), [mark = device.event(event).mark] { Device::wait(mark); });
+  });
+}
+
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+  return call([&](Device& device) {
+    auto made = std::make_unique<CUevent_st>(CUevent_st{current_device, {}});
+    *event = made.get();
+    device.events.emplace(*event, std::move(made));
+  });
+}
+
+cudaError_t cudaEventDestroy(cudaEvent_t event) {
+  return call(
+      [&](Device& device) { require(device.events.erase(event) == 1, cudaErrorInvalidResourceHandle); },
+      Call::releases);
+}
+
+cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
+  return call([&](Device& device) {
+    const Device::Stream recorded = device.stream(stream);
+    require(recorded->device == device.event(event).device, cudaErrorInvalidResourceHandle);
+    device.enqueue(recorded, [] {});
+    device.event(event).mark = Device::end_of(recorded);
+  });
+}
+
+cudaError_t cudaEventSynchronize(cudaEvent_t event) {
+  return call([&](Device& device) { Device::wait(device.event(event).mark); });
+}

@@ -1,0 +1,166 @@
+// The runtime's entry points for kernels, and the private ones through which nvcc's stubs register them.
+#include <cuda_runtime_api.h>
+
+#include <cstring>
+#include <optional>
+
+#include "emulator/device.hpp"
+
+using namespace emulator;
+
+namespace {
+
+/// The device code of one source file.
+struct FatBinary {
+  std::string_view bytes;
+  std::optional<Module> module;
+};
+
+struct Registry {
+  std::deque<FatBinary> binaries;
+  std::map<const void*, std::pair<FatBinary*, std::string>> kernels;  // by the address of the host's stub
+};
+
+Registry& registry() {
+  static Registry& instance = *new Registry;
+  return instance;
+}
+
+const Kernel& find_kernel(Device& device, const void* stub) {
+  require(registry().kernels.contains(stub), cudaErrorInvalidDeviceFunction);
+  const auto& [binary, name] = registry().kernels.at(stub);
+  if (!binary->module) {
+    const std::size_t start = binary->bytes.find(".version ");
+    if (start == std::string_view::npos)
+      unsupported("binary without plain PTX: compile for compute_75, uncompressed");
+    binary->module.emplace(binary->bytes.substr(start, binary->bytes.find('\0', start) - start),
+                           device.memory);
+  }
+  const Kernel* kernel = binary->module->kernel(name);
+  require(kernel != nullptr, cudaErrorInvalidDeviceFunction);
+  return *kernel;
+}
+
+void launch(Device& device, const Kernel& kernel, dim3 grid, dim3 block, void** arguments, size_t shared,
+            cudaStream_t handle) {
+  const u64 threads = u64{block.x} * block.y * block.z;
+  require(threads >= 1 && threads <= 1024 && block.z <= 64, cudaErrorInvalidConfiguration);
+  require(grid.x >= 1 && grid.x <= 0x7fffffff && grid.y - 1 < 65535 && grid.z - 1 < 65535,
+          cudaErrorInvalidConfiguration);
+  require(threads <= kernel.most_threads && kernel.shared_bytes + shared <= 48 << 10 &&
+          kernel.parameter_bytes <= 4096);
+  const Device::Stream stream = device.stream(handle);
+  require(stream->device == current_device, cudaErrorInvalidResourceHandle);
+
+  Launch work{&kernel,
+              {grid.x, grid.y, grid.z},
+              {block.x, block.y, block.z},
+              shared,
+              std::vector<std::byte>(kernel.parameter_bytes)};
+  for (std::size_t i = 0; i < kernel.parameters.size(); ++i) {
+    std::memcpy(&work.parameters[kernel.parameters[i].offset], arguments[i], kernel.parameters[i].size);
+  }
+  ++device.counters.launches;
+  device.enqueue(stream, [&device, work = std::move(work)]() mutable {
+    if (device.fault.code == cudaSuccess) run(work, device.memory);
+  });
+}
+
+struct Configuration {
+  dim3 grid;
+  dim3 block;
+  size_t shared;
+  cudaStream_t stream;
+};
+
+thread_local std::vector<Configuration> configurations;
+
+}  // namespace
+
+void emulator::run_ptx(const std::string& ptx, void* argument) {
+  call([&](Device& device) {
+    Module module(ptx, device.memory);
+    launch(device, *module.kernel(module.first_name()), 1, 1, &argument, 0, nullptr);
+    device.wait_for_all();
+  });
+}
+
+cudaError_t cudaLaunchKernel(const void* func, dim3 gridDim, dim3 blockDim, void** args, size_t sharedMem,
+                             cudaStream_t stream) {
+  return call([&](Device& device) {
+    launch(device, find_kernel(device, func), gridDim, blockDim, args, sharedMem, stream);
+  });
+}
+
+cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* func, void** args) {
+  if (config->numAttrs != 0) unsupported("launch attribute");
+  return cudaLaunchKernel(func, config->gridDim, config->blockDim, args, config->dynamicSmemBytes,
+                          config->stream);
+}
+
+cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
+  return call([&](Device& device) {
+    const Kernel& kernel = find_kernel(device, func);
+    *attr = {};
+    attr->sharedSizeBytes = kernel.shared_bytes;
+    attr->maxThreadsPerBlock = static_cast<int>(kernel.most_threads);
+    attr->ptxVersion = attr->binaryVersion = 75;
+  });
+}
+
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* numBlocks, const void* func,
+                                                                   int blockSize, size_t dynamicSMemSize,
+                                                                   unsigned /*flags*/) {
+  return call([&](Device& device) {
+    const u64 shared = std::max<u64>(1, find_kernel(device, func).shared_bytes + dynamicSMemSize);
+    *numBlocks = std::min(1024 / blockSize, static_cast<int>((64 << 10) / shared));
+  });
+}
+
+// NOLINTBEGIN(bugprone-reserved-identifier): nvcc chose these names
+extern "C" {
+
+void** __cudaRegisterFatBinary(void* wrapper) {
+  // The wrapper's second word points to a header, whose second word is the size of what follows it.
+  const char* header = static_cast<const char* const*>(wrapper)[1];
+  u64 size = 0;
+  std::memcpy(&size, header + 8, sizeof size);
+  return reinterpret_cast<void**>(&registry().binaries.emplace_back(FatBinary{{header + 16, size}, {}}));
+}
+
+void __cudaRegisterFunction(void** binary, const char* stub, char* /*unused*/, const char* name,
+                            int /*unused*/, uint3* /*unused*/, uint3* /*unused*/, dim3* /*unused*/,
+                            dim3* /*unused*/, int* /*unused*/) {
+  registry().kernels[stub] = {reinterpret_cast<FatBinary*>(binary), name};
+}
+
+// Variables are found in the PTX itself, and the host has no call here that could reach one.
+void __cudaRegisterVar(void** /*unused*/, char* /*unused*/, char* /*unused*/, const char* /*unused*/,
+                       int /*unused*/, size_t /*unused*/, int /*unused*/, int /*unused*/) {}
+void __cudaRegisterFatBinaryEnd(void** /*unused*/) {}
+void __cudaUnregisterFatBinary(void** /*unused*/) {}
+char __cudaInitModule(void** /*unused*/) { return 1; }
+
+unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, size_t shared, cudaStream_t stream) {
+  configurations.push_back({grid, block, shared, stream});
+  return 0;
+}
+
+cudaError_t __cudaPopCallConfiguration(dim3* grid, dim3* block, size_t* shared, cudaStream_t* stream) {
+  const Configuration last = configurations.back();
+  configurations.pop_back();
+  std::tie(*grid, *block, *shared, *stream) = std::tie(last.grid, last.block, last.shared, last.stream);
+  return cudaSuccess;
+}
+
+cudaError_t __cudaGetKernel(const void** kernel, const void* stub) {
+  *kernel = stub;
+  return cudaSuccess;
+}
+
+cudaError_t __cudaLaunchKernel(const void* kernel, dim3 grid, dim3 block, void** arguments, size_t shared,
+                               cudaStream_t stream) {
+  return cudaLaunchKernel(kernel, grid, block, arguments, shared, stream);
+}
+}
+// NOLINTEND(bugprone-reserved-identifier)

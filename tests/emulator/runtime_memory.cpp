@@ -1,0 +1,145 @@
+// The runtime's entry points for memory and copies. One that is missing is an error at link time.
+#include <cuda_runtime_api.h>
+
+#include <cstring>
+
+#include "emulator/device.hpp"
+
+using namespace emulator;
+
+namespace {
+
+u64 address_of(const void* pointer) { return reinterpret_cast<u64>(pointer); }
+
+Allocation& allocate(Device& device, Allocation::Kind kind, std::size_t size, void** out) {
+  const bool is_pinned = kind == Allocation::Kind::pinned;
+  const u64 total = device.memory.held(kind).first + size;
+  require(total <= (is_pinned ? device.settings.pinned_memory : device.settings.memory),
+          cudaErrorMemoryAllocation);
+  if (!is_pinned) device.counters.peak_memory = std::max(device.counters.peak_memory, total);
+  Allocation& allocation =
+      device.memory.allocate(kind, current_device, std::max<std::size_t>(size, is_pinned ? 1 : 0));
+  std::memcpy(static_cast<void*>(out), &allocation.address, sizeof allocation.address);
+  return allocation;
+}
+
+Allocation& owned(Device& device, Allocation::Kind kind, void* pointer) {
+  Allocation* allocation = device.memory.find(address_of(pointer));
+  require(allocation != nullptr && allocation->address == address_of(pointer) && allocation->kind == kind &&
+          !allocation->is_freed);
+  return *allocation;
+}
+
+cudaError_t free_now(Allocation::Kind kind, void* pointer) {
+  return call(
+      [&](Device& device) {
+        if (pointer == nullptr) return;
+        const u64 address = owned(device, kind, pointer).address;
+        device.wait_for_all();
+        device.memory.release(address);
+      },
+      Call::releases);
+}
+
+/// Pageable memory is read at the call, and a copy into it is waited for. All else is put off.
+void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemcpyKind kind,
+          const Device::Stream& stream) {
+  if (size == 0) return;
+  const bool to_device = device.memory.is_device_address(address_of(to));
+  const bool from_device = device.memory.is_device_address(address_of(from));
+  require(kind == cudaMemcpyDefault || kind == (from_device ? 2 : 0) + (to_device ? 1 : 0));
+  const auto is_pageable = [&](const void* pointer) {
+    return !device.memory.is_device_address(address_of(pointer)) &&
+           device.memory.find(address_of(pointer)) == nullptr;
+  };
+  const bool to_pageable = is_pageable(to);
+  std::vector<std::byte> staged;
+  if (is_pageable(from))
+    staged.assign(static_cast<const std::byte*>(from), static_cast<const std::byte*>(from) + size);
+
+  device.enqueue(stream, [=, &device, staged = std::move(staged)] {
+    const std::byte* source = staged.empty() ? device.memory.resolve(address_of(from), size) : staged.data();
+    std::byte* target =
+        to_pageable ? static_cast<std::byte*>(to) : device.memory.resolve(address_of(to), size);
+    std::memmove(target, source, size);
+    if (to_device == from_device) return;
+    (to_device ? device.counters.bytes_to_device : device.counters.bytes_to_host) += size;
+    if (to_pageable || !staged.empty()) device.counters.pageable_bytes += size;
+    if (from_device && device.settings.on_download) device.settings.on_download({target, size});
+  });
+  if (to_pageable) Device::wait(Device::end_of(stream));
+}
+
+}  // namespace
+
+cudaError_t cudaMalloc(void** devPtr, size_t size) {
+  return call([&](Device& device) { allocate(device, Allocation::Kind::device, size, devPtr); });
+}
+
+cudaError_t cudaMallocHost(void** ptr, size_t size) {
+  return call([&](Device& device) { allocate(device, Allocation::Kind::pinned, size, ptr); });
+}
+
+cudaError_t cudaMallocAsync(void** devPtr, size_t size, cudaStream_t hStream) {
+  return call([&](Device& device) {
+    require(device.settings.has_memory_pools, cudaErrorNotSupported);
+    const Device::Stream stream = device.stream(hStream);
+    Allocation& allocation = allocate(device, Allocation::Kind::device, size, devPtr);
+    allocation.is_usable = false;
+    allocation.device = stream->device;
+    device.enqueue(stream, [&allocation] { allocation.is_usable = true; });
+  });
+}
+
+cudaError_t cudaFree(void* devPtr) { return free_now(Allocation::Kind::device, devPtr); }
+cudaError_t cudaFreeHost(void* ptr) { return free_now(Allocation::Kind::pinned, ptr); }
+
+cudaError_t cudaFreeAsync(void* devPtr, cudaStream_t hStream) {
+  return call(
+      [&](Device& device) {
+        const Device::Stream stream = device.stream(hStream);
+        owned(device, Allocation::Kind::device, devPtr).is_freed = true;
+        device.enqueue(stream, [&device, devPtr] { device.memory.release(address_of(devPtr)); });
+      },
+      Call::releases);
+}
+
+cudaError_t cudaMemcpyAsync(void* dst, const void* src, size_t count, cudaMemcpyKind kind,
+                            cudaStream_t stream) {
+  return call([&](Device& device) { copy(device, dst, src, count, kind, device.stream(stream)); });
+}
+
+cudaError_t cudaMemcpy(void* dst, const void* src, size_t count, cudaMemcpyKind kind) {
+  return call([&](Device& device) {
+    const Device::Stream stream = device.stream(nullptr);
+    copy(device, dst, src, count, kind, stream);
+    Device::wait(Device::end_of(stream));
+  });
+}
+
+cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t stream) {
+  return call([&](Device& device) {
+    if (count == 0) return;
+    device.enqueue(device.stream(stream), [=, &device] {
+      std::memset(device.memory.resolve(address_of(devPtr), count), value, count);
+    });
+  });
+}
+
+cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
+  return call([&](Device& device) {
+    *total = device.settings.memory;
+    *free = *total - std::min<u64>(*total, device.memory.held(Allocation::Kind::device).first);
+  });
+}
+
+cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const void* ptr) {
+  return call([&](Device& device) {
+    const Allocation* allocation = device.memory.find(address_of(ptr));
+    *attributes = {};
+    if (allocation == nullptr) return;
+    attributes->type =
+        allocation->kind == Allocation::Kind::pinned ? cudaMemoryTypeHost : cudaMemoryTypeDevice;
+    attributes->device = allocation->device;
+  });
+}

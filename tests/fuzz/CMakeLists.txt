@@ -1,0 +1,10 @@
+# The readers are instrumented for coverage where they are compiled: the file's in its header, the text's here.
+target_compile_options(hyperpeel-command PRIVATE -fsanitize=fuzzer-no-link)
+foreach(name file text)
+  add_executable(fuzz-${name} ${name}.cpp)
+  hyperpeel_conventions(fuzz-${name})
+  target_compile_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+  target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
+endforeach()
+target_link_libraries(fuzz-file PRIVATE hyperpeel::query)
+target_link_libraries(fuzz-text PRIVATE hyperpeel-command)

@@ -1,0 +1,55 @@
+// Any bytes are either refused, or answer queries without a read out of bounds.
+#include <hyperpeel/function.hpp>
+
+using namespace hyperpeel;
+using namespace hyperpeel::detail;
+
+namespace {
+
+void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
+  const Structure structure(bytes, nullptr, {verify_checksums});
+  constexpr std::size_t kCount = 40;
+  u64 integers[kCount];
+  std::string strings[kCount];
+  for (std::size_t i = 0; i < kCount; ++i) strings[i] = std::to_string(integers[i] = mix(i));
+  const bool has_strings = structure.header().key_kind == KeyKind::bytes;
+  u64 values[kCount];
+  bool found[kCount];
+  structure.find(has_strings ? Keys(strings) : Keys(integers), values, found, kCount);
+  for (std::size_t i = 0; i < kCount; ++i) {
+    const Answer answer = has_strings ? structure.find(strings[i]) : structure.find(integers[i]);
+    if (answer.value != values[i] || answer.found != found[i]) std::abort();
+    if (!has_strings && structure.contains(integers[i]) != found[i]) std::abort();
+  }
+} catch (const FormatError&) {
+  return;
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  const std::span input = std::as_bytes(std::span(data, size));
+  ask(input, true);
+  if (size < sizeof(RawHeader)) return 0;
+
+  // A fuzzer cannot guess checksums or sizes, so a second try has them made right.
+  auto raw = load<RawHeader>(data);
+  const Header claimed{
+      .bits = raw.bits,
+      .check_bits = raw.check_bits,
+      .geometry = {Layout{raw.layout}, false, false, raw.log2_shards % 64U, raw.segment, raw.segments}};
+  std::vector<std::byte> bytes(input.begin(), input.end());
+  raw.table_offset = claimed.table_offset();
+  raw.file_bytes = claimed.file_bytes();
+  if (raw.file_bytes < 1 << 18 && raw.table_offset >= sizeof raw &&
+      raw.table_offset + kTailBytes <= raw.file_bytes) {
+    bytes.resize(raw.file_bytes - kTailBytes);
+    bytes.resize(raw.file_bytes);
+    bytes.shrink_to_fit();
+    raw.directory_checksum = checksum(std::span(bytes).first(raw.table_offset).subspan(sizeof raw));
+  }
+  raw.header_checksum = raw.expected_checksum();
+  store(bytes.data(), raw);
+  ask(bytes, false);
+  return 0;
+}

@@ -1,0 +1,74 @@
+// Any bytes are either refused or give keys, and the same ones however the stream is cut into reads.
+#include <algorithm>
+
+#include "cli/input/reader.hpp"
+#include "cli/input/unwrap.hpp"
+
+using namespace hyperpeel;
+using namespace hyperpeel::cli;
+
+namespace {
+
+class Dribble final : public Source {
+ public:
+  Dribble(std::string_view bytes, std::size_t step) : bytes_(bytes), step_(step) {}
+
+  std::size_t read(std::span<char> out) override {
+    const std::size_t count = bytes_.copy(out.data(), std::min(step_, out.size()));
+    bytes_.remove_prefix(count);
+    return count;
+  }
+
+ private:
+  std::string_view bytes_;
+  std::size_t step_;
+};
+
+/// Every key with its line and value, or nothing if the input is refused.
+std::optional<std::string> read_all(std::string_view bytes, Format format, const InputOptions& options,
+                                    std::size_t step) try {
+  constexpr std::size_t kEnough = 1 << 18;  // a few bytes can decompress to very many
+  Remarks remarks;
+  const auto reader =
+      make_reader({unwrap(std::make_unique<Dribble>(bytes, step), "input", format, options.encoding), "input",
+                   format, Role::keys, options, remarks});
+  std::string all;
+  for (KeyBatch batch; reader->next(batch);) {
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+      all += batch.place(i) + batch.describe(i);
+      if (!batch.integers.empty()) all += std::to_string(batch.integers.at(i));
+      if (!batch.values.empty()) all += std::to_string(batch.values.at(i));
+      if (all.size() > kEnough) return std::nullopt;
+    }
+  }
+  return all;
+} catch (const InputError&) {
+  return std::nullopt;
+}
+
+}  // namespace
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  if (size < 3) return 0;
+  const auto format = static_cast<Format>(data[0] % 5);
+  const auto is_set = [&](unsigned bit) { return (data[1] >> bit & 1) != 0; };
+  constexpr const char* kColumns[] = {"", "1", "2", "key"};
+  InputOptions options{.integers = is_set(0),
+                       .trim = is_set(1),
+                       .encoding = is_set(2) ? "cp1252" : "",
+                       .delimiter = is_set(3) ? std::optional(';') : std::nullopt,
+                       .header = is_set(4) ? std::optional(true) : std::nullopt,
+                       .key_column = kColumns[data[1] >> 6],
+                       .value_column = is_set(5) ? kColumns[data[0] >> 6] : "",
+                       .block = 4096};
+  const std::string_view bytes(reinterpret_cast<const char*>(data) + 3, size - 3);
+  const std::optional<std::string> whole = read_all(bytes, format, options, bytes.size() + 1);
+
+  options.block = 1 + data[2] / 8 * 4;
+  if (whole != read_all(bytes, format, options, 1 + data[2] % 8)) std::abort();
+  // Prompt reading decides about CSV and UTF-16 on the first read alone, and so may rightly differ.
+  options.is_prompt = true;
+  const bool may_differ = format == Format::csv || bytes.find('\0') != std::string_view::npos;
+  if (whole != read_all(bytes, format, options, 1 + data[2] % 8) && !may_differ) std::abort();
+  return 0;
+}

@@ -1,0 +1,115 @@
+#include "plan/bounds.hpp"
+#include "support/helpers.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+/// With the largest shard that chance would give.
+Plan plan_for(double size, Layout layout = Layout::fuse, unsigned attempt = 0) {
+  const PlanOptions options{layout, default_epsilon(layout)};
+  const auto keys = static_cast<u64>(size);
+  const double shards = std::ldexp(1, static_cast<int>(plan_log2_shards(options, keys)));
+  const double mean = static_cast<double>(keys) / shards;
+  const std::optional<Plan> plan =
+      make_plan(options, keys, static_cast<u64>(mean + std::sqrt(2 * mean * std::log(shards))), attempt);
+  if (!plan) throw Error("no plan");
+  return *plan;
+}
+
+double overhead(double keys, Layout layout = Layout::fuse) {
+  return Header{.keys = static_cast<u64>(keys), .geometry = plan_for(keys, layout).geometry}.info().overhead;
+}
+
+TEST(Bounds, LogarithmAndLambertWAreAccurate) {
+  for (int step = -80; step < 300; ++step) {
+    const double x = std::pow(1.17, step);
+    EXPECT_NEAR(ln(x), std::log(x), 1e-14);
+    const double w = lambert_w(x);
+    EXPECT_NEAR(w * std::exp(w) / x, 1, 1e-13);
+  }
+  EXPECT_NEAR(lambert_w(1), 0.5671432904097838, 1e-15);
+}
+
+TEST(Bounds, TheyGiveThePapersShardCounts) {
+  EXPECT_EQ(std::floor(fuse_duplicate_edge_bound(1e10, 1.105, 0.05)), 7);
+  EXPECT_EQ(std::floor(fuse_duplicate_edge_bound(1e11, 1.105, 0.05)), 9);
+  EXPECT_EQ(std::floor(fuse_duplicate_edge_bound(1e12, 1.105, 0.05)), 11);
+  EXPECT_EQ(std::floor(fuse_duplicate_edge_bound(1e12, 1.105, 1e-3)), 8);  // the text says 11
+  EXPECT_EQ(std::floor(mwhc_duplicate_edge_bound(1e12, 1.23, 1e-3)), 13);
+  const double shards = std::exp2(balls_and_bins_bound(1e9, 0.001));
+  EXPECT_NEAR(std::sqrt(2 * shards / 1e9 * std::log(shards)), 0.001, 1e-12);
+}
+
+TEST(Plan, ItFollowsTable1) {
+  EXPECT_EQ(plan_for(1e10).geometry.log2_shards, 7U);
+  EXPECT_EQ(plan_for(1e11).geometry.log2_shards, 9U);
+  EXPECT_EQ(plan_for(1e12).geometry.log2_shards, 11U);
+  EXPECT_EQ(plan_for(1e12, Layout::mwhc).geometry.shards(), 8192U);
+  EXPECT_GE(plan_for(1e8).geometry.shards(), 4U);
+  EXPECT_GE(plan_for(1e8, Layout::fine).geometry.shards(), 64U);
+  EXPECT_EQ(plan_for(1e9, Layout::unsharded).geometry.shards(), 1U);
+}
+
+TEST(Plan, SpaceStaysWithinItsPromisesAtEverySize) {
+  for (int step = 0; step <= 4000; ++step) {
+    const double keys = std::floor(1e4 * std::pow(10, step / 500.0));
+    SCOPED_TRACE(keys);
+    ASSERT_LE(overhead(keys), keys >= 3e7 ? 0.107 : (keys >= 1e7 ? 0.113 : 0.135));
+    ASSERT_LE(overhead(keys), keys >= 3e4 && keys <= 8e5 ? 0.12 : 1);
+    ASSERT_LE(overhead(keys, Layout::fine), 0.14);
+    ASSERT_LE(overhead(keys, Layout::fuse4), keys >= 1e7 ? 0.055 : 0.085);
+    ASSERT_LE(overhead(keys, Layout::mwhc), 0.245);
+  }
+}
+
+TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
+  for (const Layout layout : kLayouts) {
+    for (int step = 0; step <= (layout == Layout::unsharded ? 950 : 1200); ++step) {
+      const double keys = std::floor(std::pow(10, step / 100.0)) - 1;
+      const Geometry geometry = plan_for(keys, layout).geometry;
+      const PlanOptions options{layout, default_epsilon(layout)};
+      ASSERT_TRUE(is_sound(geometry) && !geometry.scattered) << keys;
+      ASSERT_GT(static_cast<double>(geometry.shards() * geometry.shard_vertices()), keys);
+      for (const u64 factor : {1, 2, 1000}) {
+        ASSERT_GE(census_resolution(options, static_cast<u64>(keys) * factor), geometry.log2_shards);
+      }
+      if (layout == Layout::fuse && keys > 1e6) {
+        ASSERT_GT(std::exp(-expected_duplicate_edges(keys, 1.09, geometry.segment, 3)), 0.9) << keys;
+      }
+    }
+  }
+}
+
+TEST(Plan, EpsilonBoundsTheShards) {
+  EXPECT_EQ(plan_log2_shards({.epsilon = 1e-5}, 1'000'000'000), 0U);
+  EXPECT_LT(plan_log2_shards({Layout::mwhc, 0.001}, 100'000'000),
+            plan_log2_shards({Layout::mwhc, 0.01}, 100'000'000));
+}
+
+TEST(Plan, RetriesChangeTheSeedThenTheGeometryAndEnd) {
+  const Geometry first = plan_for(1e7).geometry;
+  const Geometry second = plan_for(1e7, Layout::fuse, 1).geometry;
+  EXPECT_NE(first.graph_seed, second.graph_seed);
+  EXPECT_EQ(first.shard_vertices(), second.shard_vertices());
+  EXPECT_GT(plan_for(1e7, Layout::fuse, 4).geometry.shard_vertices(), first.shard_vertices());
+  EXPECT_TRUE(plan_for(1e7, Layout::fuse, 8).geometry.scattered);
+  EXPECT_FALSE(make_plan({}, 100, 100, 200));
+}
+
+TEST(Plan, SkewedShardsAreScatteredAtOnceAndHugeOnesRefused) {
+  const std::optional<Plan> plan = make_plan({}, 100'000'000, 100'000'000, 0);
+  EXPECT_TRUE(plan && plan->geometry.scattered && plan->geometry.shard_vertices() < 28'000'000);
+  EXPECT_ERROR(plan_for(5e9, Layout::unsharded), InputError, "too large");
+}
+
+TEST(Plan, LocalSignaturesAreUsedOnlyWhereTheirFloorCannotMatter) {
+  for (unsigned bits = 1; bits <= 64; ++bits) {
+    EXPECT_TRUE(needs_full_signatures(Kind::function, bits));
+    const double floor_over_rate = std::ldexp(1e12, static_cast<int>(bits) - 64);
+    EXPECT_TRUE(needs_full_signatures(Kind::filter, bits) || floor_over_rate < 0.005);
+  }
+  EXPECT_FALSE(needs_full_signatures(Kind::filter, 16));
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing

@@ -1,0 +1,152 @@
+"""Producers of device arrays, as CuPy, PyTorch and cuDF are. Their data is only *queued* on a stream of their own,
+and the interpreter runs nothing until it is waited for: a consumer that breaks the stream rules reads garbage."""
+
+import ctypes as c
+import gc
+
+import hyperpeel
+import numpy as np
+import pyarrow as pa
+import pytest
+from hyperpeel import Filter, FilterBuilder, Function
+from support.programs import BUILD
+
+runtime = c.CDLL(str(BUILD / "tests" / "emulator" / "libemulator.so"))
+new_capsule = c.PYFUNCTYPE(c.py_object, c.c_void_p, c.c_char_p, c.c_void_p)(("PyCapsule_New", c.pythonapi))
+Release = c.CFUNCTYPE(None, c.c_void_p)
+KEYS = np.arange(-1500, 1500, dtype=np.int32)
+
+
+def make(function, *arguments):
+    handle = c.c_void_p()
+    assert getattr(runtime, function)(c.byref(handle), *arguments) == 0
+    return handle
+
+
+def structure(*fields):
+    """Fields are 64-bit words, unless given with a type."""
+    typed = [field if isinstance(field, tuple) else (field, c.c_uint64) for field in fields]
+    return type("Structure", (c.Structure,), {"_fields_": typed})
+
+
+Tensor = structure(
+    "data", ("device_type", c.c_int32), ("device", c.c_int32), ("ndim", c.c_int32), ("code", c.c_uint8),
+    ("bits", c.c_uint8), ("lanes", c.c_uint16), "shape", "strides", "byte_offset", "context", ("deleter", Release),
+)
+DeviceArray = structure(
+    "length", "null_count", "offset", "buffer_count", "child_count", "buffers", "children", "dictionary",
+    ("release", Release), "private", "device", ("device_type", c.c_int32), "sync_event", "a", "b", "c",
+)
+
+
+class Producer:
+    def __init__(self):
+        self.stream = make("cudaStreamCreateWithFlags", 1)
+        self.event = make("cudaEventCreateWithFlags", 2)
+        self.memory, self.kept, self.releases = [], [], 0
+        self.release = Release(lambda _: setattr(self, "releases", self.releases + 1))
+
+    def upload(self, content):
+        content = bytes(content)
+        self.memory.append(make("cudaMalloc", c.c_size_t(len(content))))
+        assert runtime.cudaMemcpyAsync(self.memory[-1], content, c.c_size_t(len(content)), 1, self.stream) == 0
+        assert runtime.cudaEventRecord(self.event, self.stream) == 0
+        return self.memory[-1].value
+
+    def keep(self, value):
+        self.kept.append(value)
+        return c.addressof(value)
+
+    def interface(self, array, **more):
+        described = {"typestr": array.dtype.str, "shape": array.shape, "data": (self.upload(array), False), "version": 3}
+        return type("Array", (), {"__cuda_array_interface__": {**described, "stream": self.stream.value, **more}})()
+
+    def tensor(self, array):
+        """Every second element, from the second."""
+        data = self.upload(np.stack([np.zeros_like(array), array], 1).ravel())
+
+        def export(_, stream):
+            assert stream not in (0, None)
+            assert runtime.cudaStreamWaitEvent(c.c_void_p(stream), self.event, 0) == 0
+            shape, strides = self.keep(c.c_int64(len(array))), self.keep(c.c_int64(2))
+            tensor = Tensor(data, 2, 0, 1, 0, 8 * array.itemsize, 1, shape, strides, array.itemsize, 0, self.release)
+            return new_capsule(self.keep(tensor), b"dltensor", None)
+
+        return type("Tensor", (), {"__dlpack__": export, "__dlpack_device__": lambda _: (2, 0)})()
+
+    def arrow(self, array):
+        pointers = [self.upload(buffer) if buffer else 0 for buffer in array.buffers()]
+
+        def export(_):
+            buffers = self.keep((c.c_uint64 * len(pointers))(*pointers))
+            exported = DeviceArray(len(array), array.null_count, array.offset, len(pointers), 0, buffers, 0, 0, self.release)
+            exported.device_type, exported.sync_event = 2, c.addressof(self.event)
+            return array.type.__arrow_c_schema__(), new_capsule(self.keep(exported), b"arrow_device_array", None)
+
+        return type("Column", (), {"__arrow_c_device_array__": export})()
+
+
+@pytest.fixture
+def producer():
+    made = Producer()
+    yield made
+    gc.collect()
+    for memory in made.memory:
+        assert runtime.cudaFree(memory) == 0
+    assert runtime.cudaEventDestroy(made.event) == runtime.cudaStreamDestroy(made.stream) == 0
+
+
+def on_cpu(*arguments):
+    return Function.build(*arguments, backend="cpu").to_bytes()
+
+
+def test_the_cuda_array_interface_is_read_after_its_stream(producer):
+    values = np.arange(3000, dtype=np.uint64) * 7
+    assert Function.build(producer.interface(KEYS), producer.interface(values)).to_bytes() == on_cpu(KEYS, values)
+    strided = producer.interface(KEYS, shape=(1000,), strides=(12,))
+    assert Function.build(strided).to_bytes() == on_cpu(KEYS[::3])
+
+
+def test_without_a_stream_there_is_nothing_to_wait_for_and_the_keys_are_garbage(producer):
+    assert len(Filter.build(producer.interface(KEYS, stream=None))) == 1
+
+
+def test_dlpack_is_given_our_stream_and_deleted_once(producer):
+    assert Function.build(producer.tensor(KEYS)).to_bytes() == on_cpu(KEYS)
+    assert producer.releases == 1
+
+
+def test_arrow_device_arrays_are_read_after_their_event(producer):
+    strings = pa.array([None] * 11 + [f"key {i}" for i in range(500)] + [None])
+    assert Function.build(producer.arrow(strings[11:-1])).to_bytes() == on_cpu(strings[11:-1])
+    assert producer.releases == 1
+    with pytest.raises(hyperpeel.InputError, match="row 500 is null"):
+        Filter.build(producer.arrow(strings[11:]))
+    assert Function.build(producer.arrow(pa.array(KEYS)[5:])).to_bytes() == on_cpu(KEYS[5:])
+
+
+def test_host_and_device_batches_mix_within_a_device_budget(producer):
+    builder = FilterBuilder(device_memory="1M")
+    builder.add(np.arange(50_000))
+    builder.add(producer.tensor(KEYS))
+    assert builder.finish().to_bytes() == Filter.build(np.arange(-1500, 50_000), backend="cpu").to_bytes()
+    assert builder.report.backend == "cuda"
+
+
+def test_device_keys_are_queried_on_the_device(producer):
+    function = Function.build(KEYS[:2000], check_bits=30, backend="cpu")
+    values, found = function.find(producer.interface(KEYS))
+    assert values[:2000].tolist() == list(range(2000))
+    assert found.tolist() == [True] * 2000 + [False] * 1000
+    assert Filter.build(KEYS).contains(producer.tensor(KEYS)).all()
+
+
+def test_what_cannot_work_is_refused(producer):
+    with pytest.raises(ValueError, match="stream 0"):
+        Filter.build(producer.interface(KEYS, stream=0))
+    with pytest.raises(TypeError, match="float32"):
+        Filter.build(producer.interface(KEYS.astype(np.float32)))
+    with pytest.raises(ValueError, match="CPU back end"):
+        Filter.build(producer.interface(KEYS), backend="cpu")
+    with pytest.raises(ValueError, match="same device"):
+        Function.build(producer.interface(KEYS), np.arange(3000))

@@ -1,0 +1,209 @@
+import _thread
+import array
+import os
+import pickle
+import threading
+from pathlib import Path
+
+import hyperpeel
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hyperpeel import Filter, FilterBuilder, Function, FunctionBuilder
+from support.programs import built, write
+
+WORDS = ["zero", "one", "naïve", "a string too long to be inlined in a view", "𝔘nicode", "five"]
+NUMBERS = [5, -1, 0, 127, -128, 42]
+
+
+class OnlyDlpack:
+    def __init__(self, inner):
+        self.__dlpack__, self.__dlpack_device__ = inner.__dlpack__, inner.__dlpack_device__
+
+
+def parquet_stream(items):
+    pq.write_table(pa.table({"key": items}), "keys.parquet", row_group_size=4)
+    file = pq.ParquetFile("keys.parquet")
+    return pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches(2))
+
+
+EITHER = {
+    "list": list,
+    "generator": lambda items: (item for item in items),
+    "numpy": np.array,
+    "numpy objects": lambda items: np.array(items, object),
+    "numpy strided": lambda items: np.repeat(np.array(items), 3)[1::3],
+    "numpy reversed": lambda items: np.array(items[::-1])[::-1],
+    "numpy big-endian": lambda items: np.array(items, np.array(items).dtype.newbyteorder(">")),
+    "arrow": pa.array,
+    "arrow sliced past a null": lambda items: pa.array([items[0], None, items[0], *items, None])[3:-1],
+    "arrow chunked": lambda items: pa.chunked_array([items[:1], items[1:1], items[1:]], pa.array(items).type),
+    "arrow dictionary": lambda items: pa.array([items[2], *items]).dictionary_encode()[1:],
+    "arrow batch, sliced": lambda items: pa.record_batch({"key": [items[0], *items]})[1:],
+    "arrow struct, sliced": lambda items: pa.StructArray.from_arrays([pa.array([items[0], *items])], ["key"])[1:],
+    "parquet": parquet_stream,
+    "pandas": pd.Series,
+    "pandas with arrow": lambda items: pd.Series(items).convert_dtypes(dtype_backend="pyarrow"),
+    "polars": lambda items: pl.Series([items[0], *items])[1:],
+}
+STRINGS = {
+    **EITHER,
+    "bytes": lambda items: [bytearray(item.encode()) if len(item) == 3 else item.encode() for item in items],
+    "numpy bytes": lambda items: np.array([item.encode() for item in items]),
+    "arrow large": lambda items: pa.array(items, pa.large_binary()),
+}
+INTEGERS = {
+    **EITHER,
+    "int8": lambda items: np.array(items, np.int8),
+    "arrow int16": lambda items: pa.array(items, pa.int16()),
+    "numpy scalars": lambda items: list(np.array(items)),
+    "array": lambda items: array.array("i", items),
+    "dlpack": lambda items: OnlyDlpack(np.repeat(np.array(items, np.int32), 2)[1::2]),
+}
+
+
+@pytest.mark.parametrize("form", STRINGS)
+def test_strings_in_any_form_give_the_commands_file(form):
+    function = Function.build(STRINGS[form](WORDS))
+    assert function.to_bytes() == built("function -", stdin="\n".join(WORDS).encode())
+    assert function.get(STRINGS[form](WORDS)).tolist() == list(range(6))
+
+
+@pytest.mark.parametrize("form", INTEGERS)
+def test_integers_in_any_form_give_the_commands_file(form):
+    write("keys", np.array(NUMBERS, "<i8"))
+    assert Filter.build(INTEGERS[form](NUMBERS), bits=11).to_bytes() == built("filter keys --format u64 --bits 11")
+    values = [9, 8, 7, 6, 5, 100]
+    assert Function.build(pa.chunked_array([WORDS[:4], WORDS[4:]]), INTEGERS[form](values)).get(WORDS).tolist() == values
+
+
+def test_fixed_size_and_huge_keys():
+    assert Function.build(pa.array([b"ab", b"c\0"], pa.binary(2)))[b"c\0"] == 1
+    assert Function.build([2**64 - 1, -(2**63)], [2**64 - 1, 0])[-1] == 2**64 - 1
+
+
+def test_a_filter_answers_saves_opens_and_pickles():
+    keys = np.arange(100_000)
+    seen = Filter.build(keys)
+    assert (len(seen), 5 in seen, seen.info.bits, seen.info.kind) == (100_000, True, 8, "filter")
+    assert seen.contains(keys).dtype == bool
+    assert seen.contains(keys).all()
+    assert 290 < seen.contains(keys + 100_000).sum() < 490
+    assert seen.contains([]).shape == (0,)
+    seen.save(Path("f.hpl"))
+    for copy in [Filter.open("f.hpl"), hyperpeel.open("f.hpl"), pickle.loads(pickle.dumps(seen))]:
+        assert type(copy) is Filter
+        assert copy.to_bytes() == seen.to_bytes()
+    assert b"_structures" not in pickle.dumps(seen)
+    assert "a" not in Filter.build([])
+
+
+def test_a_checked_function_raises_key_error_and_gives_a_mask():
+    function = Function.build(WORDS, check_bits=30)
+    assert (function["one"], "one" in function, "two" in function) == (1, True, False)
+    with pytest.raises(KeyError, match="two"):
+        function["two"]
+    values, found = function.find(["five", "two"])
+    assert (values[0], found.tolist()) == (5, [True, False])
+    with pytest.raises(TypeError, match="check_bits"):
+        _ = "one" in Function.build(WORDS)
+    with pytest.raises(TypeError):
+        list(function)
+
+
+@pytest.mark.parametrize(
+    ("keys", "error", "message"),
+    [
+        (["a", None], ValueError, "row 1 is null"),
+        (pa.chunked_array([[1, 2], [3, None]]), ValueError, "row 3 is null"),
+        (pl.Series(["a", "b", None]), ValueError, "row 2 is null"),
+        (pd.Series([1, None], dtype="Int64"), ValueError, "row 1 is null"),
+        (pa.array(["a", None]).dictionary_encode(null_encoding="encode"), ValueError, "row 1 is null"),
+        (np.ma.array([1, 2], mask=[0, 1]), ValueError, "row 1 is null"),
+        (np.array([1.0]), TypeError, "float64"),
+        (pa.array([1.5], pa.float32()), TypeError, "float32"),
+        (OnlyDlpack(np.array([1.0])), TypeError, "float64"),
+        ([1, 2.0], TypeError, r"float \(row 1\)"),
+        ([True], TypeError, "bool"),
+        ([1, "a"], TypeError, "row 1 is a string"),
+        ([0, 2**64], ValueError, "row 1 does not fit"),
+        (["\ud800"], ValueError, "row 0 is not valid Unicode"),
+        (np.zeros((2, 2), int), TypeError, "2 dimensions"),
+        (pa.table({"a": [1], "b": [2]}), TypeError, "2 columns"),
+        ("word", TypeError, "not one string"),
+    ],
+)
+def test_bad_keys_are_named(keys, error, message):
+    with pytest.raises(error, match=message):
+        Filter.build(keys)
+
+
+@pytest.mark.parametrize(
+    ("values", "message"),
+    [([1], "row 1 has none"), ([1, 2, 3], "row 2 has none"), ([1, -2], "row 1 is negative"), (np.array([1, -2]), "position 1")],
+)
+def test_bad_values_are_named(values, message):
+    with pytest.raises(hyperpeel.InputError, match=message):
+        Function.build(["a", "b"], values)
+
+
+def test_errors_are_ordinary_exceptions():
+    with pytest.raises(hyperpeel.ConflictError, match="b'a' has two values: 4 in row 0 and 9 in row 2") as conflict:
+        Function.build(["a", "b", "a"], [4, 1, 9])
+    assert pickle.loads(pickle.dumps(conflict.value)).values == (4, 9)
+    assert Function.build(["a", "a"], [4, 9], on_conflict="last")["a"] == 9
+    for options in [{"bits": 0}, {"bits": -1}, {"epsilon": 1}, {"layout": "round"}, {"memory": "lots"}]:
+        with pytest.raises(ValueError, match=next(iter(options))):
+            FilterBuilder(**options)
+    with pytest.raises(TypeError, match="colour"):
+        FilterBuilder(colour="red")
+    with pytest.raises(MemoryError, match="too small"):
+        FilterBuilder(memory="1M")
+    with pytest.raises(FileNotFoundError, match="nothing"):
+        Filter.open("nothing")
+    with pytest.raises(hyperpeel.FormatError, match="truncated"):
+        Filter.from_bytes(Filter.build([1]).to_bytes()[:-1])
+    with pytest.raises(TypeError, match="not a function"):
+        Function.from_bytes(Filter.build([1]).to_bytes())
+    with pytest.raises(TypeError, match="holds integer keys"):
+        _ = "a" in Filter.build([1])
+
+
+def test_builders_take_batches_within_a_budget():
+    keys = np.arange(2_000_000)
+    builder = FunctionBuilder(layout="fine", memory="64M", temp_dir=".", backend="cpu")
+    for batch in np.array_split(keys, 7):
+        builder.add(batch)
+    function = builder.finish("f.hpl")
+    assert builder.report.spilled_bytes > 0
+    assert os.listdir() == ["f.hpl"]
+    assert function.to_bytes() == Function.build(keys, layout="fine").to_bytes()
+    with pytest.raises(hyperpeel.UsageError, match="cannot be used again"):
+        builder.add(keys)
+
+
+def test_a_builder_that_failed_halfway_through_a_batch_cannot_finish():
+    builder = FilterBuilder()
+    with pytest.raises(hyperpeel.InputError):
+        builder.add(pa.chunked_array([[1], [None]], pa.int8()))
+    with pytest.raises(hyperpeel.UsageError):
+        builder.finish()
+
+
+def test_progress_can_cancel():
+    with pytest.raises(hyperpeel.Cancelled):
+        Filter.build(range(1000), progress=lambda phase, done, total: phase != "solve")
+
+
+def test_another_thread_runs_during_a_build_and_its_ctrl_c_cancels():
+    """With no Python callback to give the GIL up, the other thread can only run if the build does."""
+    builder = FilterBuilder(threads=1, backend="cpu")
+    builder.add(np.arange(20_000_000))
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        builder.finish("f.hpl")
+    assert os.listdir() == []

@@ -1,0 +1,75 @@
+#include <thread>
+
+#include "support/helpers.hpp"
+#include "support/machine.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+TEST(Threads, EveryTaskRunsOnceAndNoWorkerIsShared) {
+  Crew crew;
+  std::vector<int> runs(1000);
+  std::vector<std::atomic<int>> busy(48);
+  crew.run(runs.size(), 48, [&](u64 task, unsigned worker) {
+    EXPECT_EQ(++busy.at(worker), 1);
+    ++runs[task];
+    --busy[worker];
+  });
+  EXPECT_THAT(runs, ::testing::Each(1));
+}
+
+TEST(Threads, WhenAWorkerThrowsTheOthersStopAndTheCallerGetsIt) {
+  Crew crew;
+  std::atomic<int> started = 0;
+  const auto task = [&](u64 index, unsigned /*worker*/) {
+    ++started;
+    if (index == 3) throw std::logic_error("task 3");
+    while (true) {  // only being stopped ends this
+      crew.advance(1);
+      std::this_thread::yield();
+    }
+  };
+  EXPECT_ERROR(crew.run(1000, 8, task), std::logic_error, "task 3");
+  EXPECT_LE(started, 8);
+  crew.run(5, 2, [&](u64, unsigned) { crew.advance(1); });  // and the crew works again
+}
+
+TEST(Machine, ContainerLimitsBoundMemoryAndCpus) {
+  const TempDir root;
+  write_file(root / "proc/meminfo", "MemTotal: 900000 kB\nMemAvailable: 800000 kB\n");
+  EXPECT_EQ(available_memory(root.path()), 800'000U * 1024);
+
+  write_file(root / "proc/self/cgroup", "0::/pod/app\n");
+  write_file(root / "sys/fs/cgroup/pod/app/memory.max", "max\n");
+  write_file(root / "sys/fs/cgroup/pod/memory.max", "500000000\n");
+  write_file(root / "sys/fs/cgroup/pod/memory.stat", "anon 100000000\nfile 300000000\n");
+  write_file(root / "sys/fs/cgroup/pod/app/cpu.max", "50000 100000\n");
+  EXPECT_EQ(available_memory(root.path()), 400'000'000U);
+  EXPECT_EQ(usable_cpus(root.path()), 1U);
+
+  write_file(root / "proc/self/cgroup", "4:memory:/docker/1\n3:cpu,cpuacct:/docker/1\n");
+  write_file(root / "sys/fs/cgroup/memory/memory.limit_in_bytes", "200000000\n");
+  write_file(root / "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_quota_us", "100000\n");
+  write_file(root / "sys/fs/cgroup/cpu,cpuacct/cpu.cfs_period_us", "100000\n");
+  EXPECT_EQ(available_memory(root.path()), 200'000'000U);
+  EXPECT_EQ(usable_cpus(root.path()), 1U);
+}
+
+TEST(Text, KeysAreEscaped) {
+  EXPECT_EQ(quote("a\"b\\\n\x1b[0m\xff\u00e9\u009b"), R"("a\"b\\\n\x1b[0m\xffé\u009b")");
+  EXPECT_EQ(json_string(std::string("\0\t\xff", 3)), R"("\u0000\t\ufffd")");
+  EXPECT_THAT(quote(std::string(5000, 'x')), ::testing::EndsWith("\"... (5000 bytes)"));
+}
+
+TEST(Text, OnlyWellFormedUtf8HasALength) {
+  EXPECT_EQ(utf8_length("\U0001F600"), 4U);
+  EXPECT_EQ(utf8_length("\u20ac"), 3U);
+  for (const char* bad :
+       {"\xc0\x80", "\xe0\x80\x80", "\xed\xa0\x80", "\xf4\x90\x80\x80", "\xe2\x82", "\x80"}) {
+    EXPECT_EQ(utf8_length(bad), 0U) << quote(bad);
+  }
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
