@@ -92,7 +92,13 @@ class CpuFrontEnd final : public FrontEnd {
     std::exclusive_scan(std::begin(next), std::end(next), std::begin(next), u32{0});
     std::ranges::copy(next, run.starts);
     auto* __restrict out = reinterpret_cast<Record<Words>*>(run.words.data());
-    for (const Record<Words>& record : records) out[next[bucket_of(record.high())]++] = record;
+#pragma GCC unroll 4
+    for (const Record<Words>& record : records) {
+      Record<Words>* place = out + next[bucket_of(record.high())]++;
+      *place = record;
+      __builtin_prefetch(reinterpret_cast<char*>(place + 1) + 56, 1,
+                         2);  // no hardware follows so many streams
+    }
   }
 
   FrontEndSetup setup_;

@@ -61,7 +61,7 @@ GraphSize size_to_peel(Layout layout, const Load& load, unsigned arity) {
   const double price_of_doubling = arity == 3 ? 0.0025 : 0.007;
 
   const unsigned most = max_log2_segment(shape_of(layout));
-  unsigned log2_segment = 8;
+  unsigned log2_segment = arity == 3 ? 13 : 8;  // up to there, the wave fits any L2 cache
   while (log2_segment < most && expected_duplicate_edges(alone.keys, threshold(arity), size_of(log2_segment),
                                                          arity) > most_duplicates) {
     ++log2_segment;
@@ -75,17 +75,18 @@ GraphSize size_to_peel(Layout layout, const Load& load, unsigned arity) {
   const double margin = arity == 3 ? kFuseExpansion * load.mean : 0;
   GraphSize size = at_least(std::max(needed(log2_segment), margin), log2_segment, arity, false);
   // Rounding up to whole segments may cross a promised overhead where a slightly lower chance would not.
-  for (const double limit :
-       {kFuseLimit, 1.113, layout == Layout::fine && load.keys != load.mean ? 1.14 : 1.135}) {
-    const double fewer = size.vertices() - size_of(log2_segment);
-    const double slack = (limit == kFuseLimit ? 0.0005 : 0.002) * load.mean;
+  const double fewer = size.vertices() - size_of(log2_segment);
+  for (const double limit : {kFuseLimit, 1.113}) {
     if (size.vertices() > limit * load.mean && fewer <= limit * load.mean &&
-        fewer + slack >= needed(log2_segment)) {
-      --size.segments;
-      break;
+        fewer + 0.0005 * load.mean >= needed(log2_segment)) {
+      return {size.segment, size.segments - 1, false};
     }
   }
-  return size;
+  // Around a million keys a segment is most of a percent, and only smaller ones fill the limit closely.
+  const double limit = (layout == Layout::fine && load.keys != load.mean ? 1.14 : 1.135) * load.mean;
+  if (size.vertices() <= limit) return size;
+  if (fewer < needed(log2_segment) || fewer > limit) size.segment = std::max<u64>(size.segment / 2, 1 << 12);
+  return {size.segment, static_cast<u64>(limit) / size.segment, false};
 }
 
 GraphSize size_partite(const Load& load) {

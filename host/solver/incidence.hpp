@@ -1,10 +1,21 @@
 // Incidence lists. A vertex is one cell that holds the *sum* of its edges, with the degree in the low byte,
-// so at degree one the cell is the edge. The three kinds differ in what stands for an edge.
+// so at degree one the cell is the edge. The kinds differ in what stands for an edge.
 #pragma once
 
 #include "solver/shard.hpp"
 
 namespace hyperpeel::detail {
+
+/// The solver works on whole integers of the narrowest type that holds an entry.
+inline unsigned entry_bytes(unsigned width) { return std::bit_ceil((width + 7) / 8); }
+
+template <class Visit>
+void with_entry_type(unsigned width, Visit visit) {
+  if (width <= 8) return visit(u8{});
+  if (width <= 16) return visit(u16{});
+  if (width <= 32) return visit(u32{});
+  return visit(u64{});
+}
 
 template <unsigned Words>
 struct alignas(Words == 2 ? 16 : 8) Cell {
@@ -61,6 +72,46 @@ struct ByEdge {
     }
     edge.value = Words == 1 ? cell.word[0] >> 8 & low_mask(kFirstDistance - 8) : cell.word[Words - 1];
     return edge;
+  }
+};
+
+/// One word for entries of any width, since the peeling is as fast as its cells are small. Values wait in an
+/// array, in the order of their edges, and a cell holds the low bits of the edge's index in their place.
+/// Edges are sorted by first vertex, so that vertex gives the other bits.
+template <unsigned Arity, unsigned DistanceBits>
+struct ByEdgeWithSlots : ByEdge<Arity, 1, DistanceBits> {
+  static constexpr unsigned kSlotBits = ByEdge<Arity, 1, DistanceBits>::kFirstDistance - 8;
+  /// Degrees are below 64, so no more edges start in a granule of vertices than there are slots.
+  static constexpr unsigned kLog2Granule = kSlotBits - 6;
+
+  std::byte* values = nullptr;
+  u32* last_index = nullptr;  ///< of each granule
+  unsigned width = 0;
+
+  static bool fits(const Header& header) {
+    return ByEdge<Arity, 1, DistanceBits>::fits({.geometry = header.geometry}) && !header.geometry.scattered;
+  }
+
+  void keep(const EdgeBlock& __restrict block, u64 index) {
+    u32* __restrict last = last_index;
+    for (std::size_t i = 0; i < block.size; ++i)
+      last[block.vertex[0][i] >> kLog2Granule] = static_cast<u32>(index + i);
+    with_entry_type(width, [&]<class Entry>(Entry) {
+      Entry* __restrict out = reinterpret_cast<Entry*>(values) + index;
+      for (std::size_t i = 0, size = block.size; i < size; ++i) out[i] = static_cast<Entry>(block.value[i]);
+    });
+  }
+
+  void describe(Incident<Arity>& edge, const EdgeBlock& /*block*/, std::size_t /*i*/) const {
+    edge.value = edge.index & low_mask(kSlotBits);
+  }
+
+  template <class Entry>
+  [[nodiscard]] Entry value_of(const Incident<Arity>& edge) const {
+    u64 first = edge.vertex[0];
+    for (unsigned k = 1; k < Arity; ++k) first = std::min(first, edge.vertex[k]);
+    const u64 last = last_index[first >> kLog2Granule];
+    return reinterpret_cast<const Entry*>(values)[last - ((last - edge.value) & low_mask(kSlotBits))];
   }
 };
 

@@ -40,7 +40,7 @@ class Peeler {
     const u64 lag = graph_.scattered ? graph_.shard_vertices : graph_.segment;
     clear_through(lag + (kArity - 1) * graph_.segment);
     shard.for_each_block([&](const EdgeBlock& block) {
-      incidence_.keep(block, edges_);
+      with_isa([&](auto) { incidence_.keep(block, edges_); });
       const u64* first = block.vertex[0];
       for (std::size_t done = 0; !overflowed_;) {
         const auto is_due = [&](u64 vertex) { return vertex < scanned_ + lag; };
@@ -70,7 +70,7 @@ class Peeler {
   /// Sets the entry of each peeled vertex, last peeled first. All other entries must be final.
   template <class Entry>
   void assign(Entry* table) const {
-    with_isa([&](auto) { assign_batches(table); });
+    with_isa([&](auto) { assign_entries(table); });
   }
 
  private:
@@ -201,7 +201,7 @@ class Peeler {
   }
 
   template <class Entry>
-  void assign_batches(Entry* __restrict table) const {
+  void assign_entries(Entry* __restrict table) const {
     const Incidence incidence = incidence_;
     const VertexCell* __restrict cells = cells_;
     const u32* __restrict stacks = stacks_;
@@ -209,6 +209,7 @@ class Peeler {
     const auto set = [&](u64 vertex, const VertexCell& cell) {
       const Incident<kArity> edge = incidence.decode(vertex, cell);
       auto entry = static_cast<Entry>(edge.value);
+      if constexpr (requires { incidence.last_index; }) entry = incidence.template value_of<Entry>(edge);
       for (unsigned k = 1; k < kArity; ++k) entry ^= table[edge.vertex[k]];
       table[vertex] = entry;
     };

@@ -7,17 +7,6 @@
 
 namespace hyperpeel::detail {
 
-/// The solver works on whole integers of the narrowest type that holds an entry.
-inline unsigned entry_bytes(unsigned width) { return std::bit_ceil((width + 7) / 8); }
-
-template <class Visit>
-void with_entry_type(unsigned width, Visit visit) {
-  if (width <= 8) return visit(u8{});
-  if (width <= 16) return visit(u16{});
-  if (width <= 32) return visit(u32{});
-  return visit(u64{});
-}
-
 struct SolverTask {
   const Header& header;
   const SolverOptions& options;

@@ -12,8 +12,8 @@ bool with_packed_cell(const Header& header, Visit visit) {
     if (Incidence::fits(header)) visit(incidence);
     return Incidence::fits(header);
   };
-  return attempt(ByEdge<3, 1, 20>{}) || attempt(ByEdge<3, 2, 28>{}) || attempt(ByEdge<4, 1, 16>{}) ||
-         attempt(ByEdge<4, 2, 18>{});
+  return attempt(ByEdge<3, 1, 20>{}) || attempt(ByEdgeWithSlots<3, 20>{}) || attempt(ByEdge<3, 2, 28>{}) ||
+         attempt(ByEdge<4, 1, 16>{}) || attempt(ByEdge<4, 2, 18>{});
 }
 
 bool solve_entries(const SolverTask& task) {
@@ -21,7 +21,16 @@ bool solve_entries(const SolverTask& task) {
   bool solved = false;
   const bool is_packed =
       task.options.peel_by == PeelBy::edge &&
-      with_packed_cell(task.header, [&](auto incidence) { solved = solve_with(incidence, task); });
+      with_packed_cell(task.header, [&]<class Incidence>(Incidence incidence) {
+        if constexpr (requires { incidence.last_index; }) {
+          const u64 vertices = task.header.geometry.shard_vertices();
+          incidence.width = task.header.width();
+          incidence.values = task.buffers.records.reserve<std::byte>(vertices * entry_bytes(incidence.width));
+          incidence.last_index =
+              task.buffers.granules.reserve<u32>((vertices >> Incidence::kLog2Granule) + 1);
+        }
+        solved = solve_with(incidence, task);
+      });
   return is_packed ? solved : solve_by_index(task);
 }
 
@@ -65,16 +74,20 @@ std::optional<std::span<const std::byte>> Solver::solve(const Shard& shard, std:
 }
 
 u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
+  u64 per_vertex = sizeof(u32);
   u64 cell_words = options.peel_by == PeelBy::signature ? (words == 1 ? 2 : 4) : 0;
   if (options.peel_by == PeelBy::edge) {
-    with_packed_cell(header, [&]<class Incidence>(Incidence) { cell_words = Incidence::kWords; });
+    with_packed_cell(header, [&]<class Incidence>(Incidence incidence) {
+      cell_words = Incidence::kWords;
+      if constexpr (requires { incidence.last_index; }) per_vertex += entry_bytes(header.width());
+    });
   }
-  u64 per_vertex = sizeof(u32) + (cell_words == 0 ? 8 * words : 0);
+  if (cell_words == 0) per_vertex += 8 * words;  // by index
   per_vertex += 8 * std::max<u64>(cell_words, 1) * (options.visit == Visit::high_memory ? 2 : 1);
   if (!has_place || !is_whole(header.width())) per_vertex += entry_bytes(header.width());
   const u64 vertices = header.geometry.shard_vertices();
-  const u64 rounding = std::min(4 * kHugePage, 4 * vertices * per_vertex);
-  return vertices * per_vertex + rounding + (options.eliminates ? elimination_bytes(vertices) : 0);
+  const u64 small_parts = std::min(4 * kHugePage, 4 * vertices * per_vertex) + vertices / 256;
+  return vertices * per_vertex + small_parts + (options.eliminates ? elimination_bytes(vertices) : 0);
 }
 
 }  // namespace hyperpeel::detail

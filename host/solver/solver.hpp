@@ -19,6 +19,7 @@ struct SolverBuffers {
   Pages stacks;
   Pages peeled_cells;
   Pages records;
+  Pages granules;
   Pages entries;
 };
 

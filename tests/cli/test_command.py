@@ -123,7 +123,7 @@ def test_bad_usage_is_refused_before_any_input_is_read(options):
 
 def test_help_has_examples_and_version_works():
     for line in ["--help", "build --help", "build filter --help", "build function -h", "query --help", "verify --help"]:
-        assert "Examples:\n  hyperpeel" in run(line).out
+        assert "hyperpeel" in run(line).out.split("Examples:")[1]
     assert run("--version").out.startswith("hyperpeel 0.")
     refused("", "say what to do", status=2)
     refused("build", "filter or function", status=2)

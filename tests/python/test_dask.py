@@ -19,7 +19,7 @@ from support.programs import BUILD, needs_nvcc
 
 def start_cluster(package, workers=2):
     env = {"PYTHONPATH": str(BUILD / package)}
-    return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, env=env)
+    return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", env=env)
 
 
 @pytest.fixture(scope="module")

@@ -41,7 +41,7 @@ def write(name, content):
 
 def built(line, *more, **options):
     """The bytes of the file that `build` writes."""
-    run(f"build {line} -o built.hpl", *more, **options)
+    run(f"build {line}", *more, "-o", "built.hpl", **options)
     content = Path("built.hpl").read_bytes()
     os.remove("built.hpl")
     return content

@@ -1,5 +1,5 @@
-// Queries in batches. Edges are worked out a block at a time, and read only after the next block's
-// have been prefetched, so that memory is never idle.
+// Queries in batches. Keys go through a ring of small blocks: a block's edges are worked out with vector
+// instructions, prefetched, and read a few blocks later, so that memory is never idle.
 #pragma once
 
 #include <algorithm>
@@ -12,10 +12,11 @@ namespace hyperpeel::detail {
 
 /// Calls `visit` with the fastest reader for entries of this width.
 template <class Visit>
-inline __attribute__((always_inline)) auto with_reader(u64 width, Visit visit) {
+void with_reader(u64 width, Visit visit) {
   if (width == 8) return visit(WholeReader<u8>{});
   if (width == 16) return visit(WholeReader<u16>{});
   if (width == 32) return visit(WholeReader<u32>{});
+  if (width <= 9) return visit(PackedReader<u16>{});
   if (width <= 25) return visit(PackedReader<u32>{});
   if (width <= 57) return visit(PackedReader<u64>{});
   return visit(WordReader{});
@@ -25,58 +26,60 @@ class BatchQuery {
  public:
   /// Either output may be null.
   static void run(const Table& table, const Column& keys, u64* values, u8* found) {
-    if (keys.size == 0) return;
-    BatchQuery query(table, keys);
-    const auto read = query.choose_read();
-    Block blocks[2]{};
-    u64 entries[kBlock];
-    query.locate(0, blocks[0]);
-    for (std::size_t start = 0, turn = 0; start < keys.size; start += kBlock, turn ^= 1) {
-      if (start + kBlock < keys.size) query.locate(start + kBlock, blocks[turn ^ 1]);
-      read(table, blocks[turn], blocks[turn ^ 1], entries);
-      const std::size_t count = std::min(kBlock, keys.size - start);
-      const Table local = table;  // so that the stores below cannot alias it
-      for (std::size_t i = 0; values != nullptr && i < count; ++i) {
-        values[start + i] = local.decode(entries[i], 0).value;
+    if (keys.size < kBlock / 2) {
+      for (std::size_t i = 0; i < keys.size; ++i) {
+        const Answer answer = table.find(hash_key(keys, i, table.seed));
+        if (values != nullptr) values[i] = answer.value;
+        if (found != nullptr) found[i] = answer.found ? 1 : 0;
       }
-      for (std::size_t i = 0; found != nullptr && i < count; ++i) {
-        found[start + i] = local.decode(entries[i], blocks[turn].fingerprint[i]).found ? 1 : 0;
-      }
+      return;
     }
+    with_isa(
+        [&]<class Target>(Target) { BatchQuery(table, keys).run<typename Target::Math>(values, found); });
   }
 
  private:
-  static constexpr std::size_t kBlock = 32;
+  static constexpr std::size_t kBlock = 16;
+  static constexpr std::size_t kRing = 4;
 
   struct Block {
     alignas(64) u64 vertex[kMaxArity][kBlock];
     alignas(64) u64 fingerprint[kBlock];
   };
 
-  using Read = void (*)(const Table&, const Block&, const Block&, u64*);
-
   BatchQuery(const Table& table, const Column& keys) : table_(table), keys_(keys) {}
 
-  void locate(std::size_t start, Block& block) {
-    with_isa([&]<class Target>(Target) {
-      if (table_.graph.full_signatures) return locate<typename Target::Math, true>(start, block);
-      locate<typename Target::Math, false>(start, block);
-    });
+  template <class Math>
+  void run(u64* values, u8* found) {
+    const std::size_t blocks = divide_up(keys_.size, kBlock);
+    for (std::size_t turn = 0; turn < blocks + kRing - 1; ++turn) {
+      Block& newest = ring_[turn % kRing];
+      if (turn < blocks && table_.graph.full_signatures) locate<Math, true>(turn * kBlock, newest);
+      if (turn < blocks && !table_.graph.full_signatures) locate<Math, false>(turn * kBlock, newest);
+      const Block& oldest = ring_[(turn + 1) % kRing];
+      alignas(64) u64 entries[kBlock];
+      with_reader(table_.width, [&]<class Reader>(Reader) {
+        if (table_.graph.shape == Shape::fuse4) return read<4, Reader>(newest, oldest, entries);
+        read<3, Reader>(newest, oldest, entries);
+      });
+      if (turn + 1 >= kRing) answer((turn + 1 - kRing) * kBlock, oldest, entries, values, found);
+    }
   }
 
   template <class Math, bool Full>
   void locate(std::size_t start, Block& __restrict block) {
     signatures_.hash<Math, Full>(keys_, start, std::min(kBlock, keys_.size - start), table_.seed);
-    for (std::size_t i = 0; table_.graph.scattered && i < kBlock; ++i) {
-      signatures_.high[i] = table_.graph.scatter({signatures_.high[i], signatures_.low[i]}).high;
+    const Table table = table_;  // a copy that no store can alias
+    for (std::size_t i = 0; table.graph.scattered && i < kBlock; ++i) {
+      signatures_.high[i] = table.graph.scatter({signatures_.high[i], signatures_.low[i]}).high;
     }
-    for (std::size_t i = 0; table_.shard_seeds != nullptr && i < kBlock; ++i) {
-      shard_seeds_[i] = table_.shard_seeds[table_.graph.shard(signatures_.high[i])];
+    for (std::size_t i = 0; table.shard_seeds != nullptr && i < kBlock; ++i) {
+      shard_seeds_[i] = table.shard_seeds[table.graph.shard(signatures_.high[i])];
     }
-    with_shape(table_.graph.shape, [&]<Shape S>(ShapeTag<S>) {
+    with_shape(table.graph.shape, [&]<Shape S>(ShapeTag<S>) {
       for (std::size_t i = 0; i < kBlock; ++i) {
         const Signature signature{signatures_.high[i], signatures_.low[i]};
-        const Edge edge = table_.edge<S, Full, Math>(signature, shard_seeds_[i]);
+        const Edge edge = table.edge<S, Full, Math>(signature, shard_seeds_[i]);
         block.vertex[0][i] = edge.vertex[0];
         block.vertex[1][i] = edge.vertex[1];
         block.vertex[2][i] = edge.vertex[2];
@@ -87,24 +90,40 @@ class BatchQuery {
   }
 
   template <unsigned Arity, class Reader>
-  static void read_block(const Table& table, const Block& now, const Block& next, u64* __restrict out) {
-    const std::byte* entries = table.entries;
-    const u64 width = table.width;
+  void read(const Block& newest, const Block& oldest, u64* __restrict entries) const {
+    const std::byte* table = table_.entries;
+    const u64 width = table_.width;
     const auto step = [&](unsigned side, std::size_t i) {
-      __builtin_prefetch(entries + Reader::offset(next.vertex[side][i], width));
-      return Reader::read(entries, now.vertex[side][i], width);
+      const std::byte* coming = table + Reader::offset(newest.vertex[side][i], width);
+      __builtin_prefetch(coming);
+      if constexpr (Reader::kOverhang > 1) __builtin_prefetch(coming + Reader::kOverhang);
+      return Reader::read(table, oldest.vertex[side][i], width);
     };
-    for (std::size_t i = 0; i < kBlock; ++i) {
-      out[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < kBlock; ++i)
+      entries[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
+  }
+
+  void answer(std::size_t start, const Block& block, const u64* entries, u64* values, u8* found) const {
+    const Table table = table_;
+    const std::size_t count = std::min(kBlock, keys_.size - start);
+    const auto copy_out = [&](const auto* from, auto* to) {  // a constant size is copied without a call
+      count == kBlock ? std::copy_n(from, kBlock, to + start) : std::copy_n(from, count, to + start);
+    };
+    if (values != nullptr) {
+      u64 block_values[kBlock];
+      for (std::size_t i = 0; i < kBlock; ++i) block_values[i] = table.decode(entries[i], 0).value;
+      copy_out(block_values, values);
+    }
+    if (found != nullptr) {
+      u8 block_found[kBlock];
+      for (std::size_t i = 0; i < kBlock; ++i)
+        block_found[i] = table.decode(entries[i], block.fingerprint[i]).found ? 1 : 0;
+      copy_out(block_found, found);
     }
   }
 
-  [[nodiscard]] Read choose_read() const {
-    return with_reader(table_.width, [&]<class Reader>(Reader) -> Read {
-      return table_.graph.shape == Shape::fuse4 ? read_block<4, Reader> : read_block<3, Reader>;
-    });
-  }
-
+  Block ring_[kRing]{};
   SignatureBlock<kBlock> signatures_;
   alignas(64) u64 shard_seeds_[kBlock]{};
   Table table_;
