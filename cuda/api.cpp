@@ -1,6 +1,7 @@
 // The public face of the CUDA front end.
 #include "build/build.hpp"
 #include "front_end.hpp"
+#include "kernels.hpp"
 
 namespace hyperpeel::cuda {
 namespace {
@@ -10,6 +11,24 @@ detail::Build* start(Kind kind, BuildOptions options, const Resources& resources
   return new detail::Build(kind, options, {}, [&](const detail::FrontEndSetup& setup) {
     return detail::make_cuda_front_end(setup, resources, stream);
   });
+}
+
+/// The key stays on the device, but its positions say which it is.
+[[noreturn]] void locate_conflict(const ConflictError& error, const detail::HashInput& input,
+                                  const detail::Context& context) {
+  const auto& [high, low, first_value, second_value] = error.conflict();
+  const detail::DeviceGuard guard(context.device());
+  detail::FirstIndex places[2] = {};
+  const detail::DeviceBuffer buffer(context, sizeof places);
+  detail::check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
+  detail::check(launch_find_conflict(input, {high, low}, first_value, second_value,
+                                     buffer.as<detail::FirstIndex>(), context.stream()),
+                "looking for a conflict");
+  context.download(places, buffer.as<void>(), sizeof places);
+  throw ConflictError("one key has two values: " + std::to_string(first_value) + " at position " +
+                          std::to_string(places[0].index()) + " and " + std::to_string(second_value) +
+                          " at position " + std::to_string(places[1].index()),
+                      error.conflict());
 }
 
 }  // namespace
@@ -45,9 +64,14 @@ Filter build_filter(const Keys& keys, const BuildOptions& options, const Resourc
 
 Function build_function(const Keys& keys, const Values& values, const BuildOptions& options,
                         const Resources& resources, cudaStream_t stream) {
-  FunctionBuilder builder(options, resources, stream);
-  builder.add(keys, values);
-  return builder.finish();
+  try {
+    FunctionBuilder builder(options, resources, stream);
+    builder.add(keys, values);
+    return builder.finish();
+  } catch (const ConflictError& error) {
+    locate_conflict(error, {keys.column(), values.column(), options.seed, 0},
+                    detail::Context(resources, stream));
+  }
 }
 
 Function build_index(const Keys& keys, const BuildOptions& options, const Resources& resources,

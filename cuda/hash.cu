@@ -54,7 +54,26 @@ __global__ void __launch_bounds__(kThreads)
   add_up(findings->added_sum, sum);
 }
 
+__global__ void __launch_bounds__(kThreads)
+    find_conflict(HashInput input, Signature wanted, u64 first_value, u64 second_value, FirstIndex* places) {
+  for_each_index(input.keys.size, [&](u64 i) {
+    const u64 value = read_integer(input.values, i);
+    if (value != first_value && value != second_value) return;
+    const Signature signature = input.keys.holds_strings() ? hash_on_device<true>(input.keys, i, input.seed)
+                                                           : hash_on_device<false>(input.keys, i, input.seed);
+    if (signature.high == wanted.high && signature.low == wanted.low)
+      report(places[value == first_value ? 0 : 1], i);
+  });
+}
+
 }  // namespace
+
+cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u64 first_value,
+                                 u64 second_value, FirstIndex* places, cudaStream_t stream) {
+  find_conflict<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(input, signature, first_value,
+                                                                      second_value, places);
+  return cudaGetLastError();
+}
 
 cudaError_t probe_kernels() {
   cudaFuncAttributes attributes{};

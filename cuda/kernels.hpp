@@ -75,6 +75,10 @@ cudaError_t launch_hash(const HashInput& input, SplitRecords out, Findings* find
 /// Takes `count` keys, evenly spaced.
 cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, cudaStream_t stream);
 
+/// Finds where a key comes with each of two values.
+cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u64 first_value,
+                                 u64 second_value, FirstIndex* places, cudaStream_t stream);
+
 /// For records that were hashed before.
 cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, Findings* findings,
                          cudaStream_t stream);

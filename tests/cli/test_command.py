@@ -57,7 +57,10 @@ def test_values_come_from_text_or_binary_files():
     write("values.txt", "".join(f"{value}\n" for value in values))
     expected = built("function keys.u64 --format u64 --values values.txt")
     assert built("function keys.u64 --format u64 --values", write("v", values.astype("<u8"))) == expected
-    assert built("function keys.u64 --format u64 --values-format u32 --values", write("v", values.astype("<u4"))) == expected
+    assert (
+        built("function keys.u64 --format u64 --values-format u32 --values", write("v", values.astype("<u4")))
+        == expected
+    )
     assert built("function - --integers --values values.txt", stdin=b"5\n-1\n0x9\n") == expected
     assert run("query", write("f.hpl", expected), stdin=b"18446744073709551615\n").out == "4294967295\n"
 
@@ -79,7 +82,12 @@ def test_bad_values_are_refused_with_their_place():
 def test_a_conflict_names_the_key_both_values_and_both_places():
     write("pairs.csv", "k\x1b,4\nother,1\nk\x1b,4\nk\x1b,9\n")
     options = "--key-column 1 --value-column 2"
-    refused(f"build function pairs.csv -o f {options}", r'"k\x1b"', "4 (pairs.csv, line 1)", "9 (pairs.csv, line 4)")
+    refused(
+        f"build function pairs.csv -o f {options}",
+        r'"k\x1b"',
+        "4 (pairs.csv, line 1)",
+        "9 (pairs.csv, line 4)",
+    )
     refused(f"build function - -o f {options}", "4 and 9", "pipe", stdin=Path("pairs.csv").read_bytes())
     for kept, value, other in [("first", "4", "last"), ("last", "9", "first")]:
         run(f"build function pairs.csv -o f {options} --on-conflict {kept}")
@@ -112,9 +120,32 @@ def test_the_other_kind_of_key_is_an_error(colours):
 @pytest.mark.parametrize(
     "options",
     [
-        *["--bits 0", "--bits 65", "--bits -1", "--bits x", "--epsilon=-0.1", "--epsilon 0", "--epsilon nan", "--epsilon 1"],
-        *["--layout round", "--memory lots", "--memory 0", "--threads -2", "--resume", "--check-bits 3", "--nonsense"],
-        *["--encoding klingon", "--format u64 --trim", "--format lines --key-column 1", "--key-column 0", "--delimiter ab"],
+        *[
+            "--bits 0",
+            "--bits 65",
+            "--bits -1",
+            "--bits x",
+            "--epsilon=-0.1",
+            "--epsilon 0",
+            "--epsilon nan",
+            "--epsilon 1",
+        ],
+        *[
+            "--layout round",
+            "--memory lots",
+            "--memory 0",
+            "--threads -2",
+            "--resume",
+            "--check-bits 3",
+            "--nonsense",
+        ],
+        *[
+            "--encoding klingon",
+            "--format u64 --trim",
+            "--format lines --key-column 1",
+            "--key-column 0",
+            "--delimiter ab",
+        ],
     ],
 )
 def test_bad_usage_is_refused_before_any_input_is_read(options):
@@ -122,7 +153,14 @@ def test_bad_usage_is_refused_before_any_input_is_read(options):
 
 
 def test_help_has_examples_and_version_works():
-    for line in ["--help", "build --help", "build filter --help", "build function -h", "query --help", "verify --help"]:
+    for line in [
+        "--help",
+        "build --help",
+        "build filter --help",
+        "build function -h",
+        "query --help",
+        "verify --help",
+    ]:
         assert "hyperpeel" in run(line).out.split("Examples:")[1]
     assert run("--version").out.startswith("hyperpeel 0.")
     refused("", "say what to do", status=2)
@@ -144,11 +182,18 @@ def test_the_output_may_not_be_an_input(colours):
         refused(f"build filter colours.txt -o {output}", "also an input", status=2)
     refused("build function - --values colours.txt -o colours.txt", "also an input", status=2)
     with open("colours.txt") as keys:
-        assert subprocess.run([COMMAND, "build", "filter", "-", "-o", "hard"], stdin=keys, capture_output=True).returncode == 2
+        assert (
+            subprocess.run(
+                [COMMAND, "build", "filter", "-", "-o", "hard"], stdin=keys, capture_output=True
+            ).returncode
+            == 2
+        )
     assert Path("colours.txt").read_text().startswith("red")
 
 
-@pytest.mark.parametrize(("options", "end"), [([], b"\n"), ([], b"\r"), ([], b"\r\n"), (["--key-column", "1"], b",x\n")])
+@pytest.mark.parametrize(
+    ("options", "end"), [([], b"\n"), ([], b"\r"), ([], b"\r\n"), (["--key-column", "1"], b",x\n")]
+)
 def test_a_co_process_is_answered_line_by_line(colours, options, end):
     with subprocess.Popen([COMMAND, "query", "f.hpl", *options], stdin=-1, stdout=-1, bufsize=0) as query:
         for key, answer in [(b"P", b"0\n"), (b"red", b"1\n"), (b"x" * 200_000, b"0\n"), (b"blue", b"1\n")]:

@@ -25,7 +25,9 @@ def index_of(content, options="", name="input"):
 @pytest.fixture
 def expected():
     content = index_of(CLEAN, "--format raw-lines")
-    assert run("query", write("f.hpl", content), stdin=CLEAN).out.split() == [str(i) for i in range(len(KEYS))]
+    assert run("query", write("f.hpl", content), stdin=CLEAN).out.split() == [
+        str(i) for i in range(len(KEYS))
+    ]
     return content
 
 
@@ -88,11 +90,16 @@ def test_outer_space_is_part_of_a_key_with_one_warning():
 def test_raw_lines_are_taken_exactly():
     content = b"\xef\xbb\xbfa\n\na\r\na\n\xff\0"
     assert report("build function - -o f --format raw-lines", stdin=content)["keys"] == 5
-    assert run("query f --format raw-lines --with-keys", stdin=b"\n\xff\0\na\r\n").stdout == b"\t1\n\xff\0\t4\na\r\t2\n"
+    assert (
+        run("query f --format raw-lines --with-keys", stdin=b"\n\xff\0\na\r\n").stdout
+        == b"\t1\n\xff\0\t4\na\r\t2\n"
+    )
 
 
 def table(delimiter, end="\n"):
-    return "".join(delimiter.join([str(i), '"' + key.replace('"', '""') + '"', "x"]) + end for i, key in enumerate(KEYS))
+    return "".join(
+        delimiter.join([str(i), '"' + key.replace('"', '""') + '"', "x"]) + end for i, key in enumerate(KEYS)
+    )
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
@@ -102,14 +109,25 @@ def test_csv_columns_by_name_or_number(expected, delimiter):
     empty_row = delimiter * 2 + "\n"
     by_name = "--key-column CLÉ --value-column nº"
     assert index_of(header + body, by_name, "a.csv") == expected
-    assert index_of("clé\n\nExported, today\n" + header + empty_row + body + empty_row, by_name, "a.CSV") == expected
-    assert index_of((f"sep={delimiter}\r\n" + header + table(delimiter, "\r\n")).encode("utf-16"), by_name) == expected
-    assert index_of(gzip.compress((header + body).encode()), "--key-column 2 --header", "a.csv.gz") == expected
+    assert (
+        index_of("clé\n\nExported, today\n" + header + empty_row + body + empty_row, by_name, "a.CSV")
+        == expected
+    )
+    assert (
+        index_of((f"sep={delimiter}\r\n" + header + table(delimiter, "\r\n")).encode("utf-16"), by_name)
+        == expected
+    )
+    assert (
+        index_of(gzip.compress((header + body).encode()), "--key-column 2 --header", "a.csv.gz") == expected
+    )
     assert index_of(table(delimiter, "\r")[:-1], "--key-column 2 --value-column 1") == expected
 
 
 def test_csv_quoting_and_other_delimiters():
-    run("build function - -o f --key-column 1 --value-column 2 --delimiter :", stdin=b'AB12:5\n"x:\ny":0x10\n5" disk:7\n')
+    run(
+        "build function - -o f --key-column 1 --value-column 2 --delimiter :",
+        stdin=b'AB12:5\n"x:\ny":0x10\n5" disk:7\n',
+    )
     assert run("query f --format csv --no-header", stdin=b'"x:\ny"\nAB12\n"5"" disk"\n').out == "16\n5\n7\n"
     assert index_of("a,b\nc,d\n", "--no-header", "one.tsv") == index_of("a,b\nc,d\n")
 
@@ -153,7 +171,10 @@ def test_integers_in_text_equal_those_in_binary_files():
     assert index_of(numbers.astype("<u4"), "--format u32") == expected
     assert index_of(gzip.compress(numbers.tobytes()), "--format u64", "a.u64.gz") == expected
     assert index_of(zstandard.compress(numbers.tobytes()), "--format u64", "a.zst") == expected
-    assert run("query --matching", write("f", built("filter input --format u32")), stdin=b"0xff\n").out == "0xff\n"
+    assert (
+        run("query --matching", write("f", built("filter input --format u32")), stdin=b"0xff\n").out
+        == "0xff\n"
+    )
     assert report("build filter - -o f --format u64", stdin=gzip.compress(b"")[:8])["keys"] == 1
 
 
@@ -203,9 +224,13 @@ def test_other_formats_are_named_with_what_to_do():
 @pytest.mark.slow
 def test_keys_may_be_64_mebibytes_and_no_more():
     longest = b"x" * 2**26
-    assert index_of(b"a\n" + longest + b"\r\n") == index_of(b'a\n"' + longest + b'"\n', "--format csv --no-header")
+    assert index_of(b"a\n" + longest + b"\r\n") == index_of(
+        b'a\n"' + longest + b'"\n', "--format csv --no-header"
+    )
     for options in ["lines", "raw-lines", "csv --no-header"]:
-        refused(f"build filter - -o f --format {options}", "line 2", "64 MiB", stdin=b"a\n" + longest + b"x\n")
+        refused(
+            f"build filter - -o f --format {options}", "line 2", "64 MiB", stdin=b"a\n" + longest + b"x\n"
+        )
 
 
 @pytest.mark.slow
@@ -213,7 +238,11 @@ def test_keys_may_be_64_mebibytes_and_no_more():
 def test_an_endless_key_is_refused_in_bounded_memory(start, options):
     line = f"(printf '{start}'; yes | tr -d '\\n') | {COMMAND} build filter - -o f --backend cpu --threads 2 {options}"
     result = subprocess.run(
-        line, shell=True, capture_output=True, text=True, timeout=120,
+        line,
+        shell=True,
+        capture_output=True,
+        text=True,
+        timeout=120,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30)),
     )
     assert result.returncode == 1

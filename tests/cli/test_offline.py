@@ -19,7 +19,9 @@ FAULTY = BUILD / "bin" / "hyperpeel-faulty"
 OLD = b"the previous output"
 
 # It spills twice and has several shards, yet is quick: most keys are duplicates, and shards are small.
-LINE = "build function keys --format u32 --on-conflict last --layout mwhc --backend cpu --threads 1 --memory 40M"
+LINE = (
+    "build function keys --format u32 --on-conflict last --layout mwhc --backend cpu --threads 1 --memory 40M"
+)
 
 
 @pytest.fixture
@@ -41,7 +43,9 @@ def with_fault(fault, at, options, folder="."):
 
 def operations(options):
     """Every file operation but the middle of long repetitions: one for each bucket, written or read."""
-    trace = run(f"{LINE} -o out {options}", program=FAULTY, env={"FAULT_TRACE": "1", "TMPDIR": "temp"}).err.split()
+    trace = run(
+        f"{LINE} -o out {options}", program=FAULTY, env={"FAULT_TRACE": "1", "TMPDIR": "temp"}
+    ).err.split()
     repeats = lambda i: 6 <= i < len(trace) - 6 and trace[i - 6 : i + 3] == trace[i - 4 : i + 5]  # noqa: E731
     return [i + 1 for i in range(len(trace)) if not repeats(i) or i % 331 == 0]
 
@@ -73,7 +77,9 @@ def in_folders(task, points):
         (signal.SIGTERM.value, "", 7, "terminated"),
     ],
 )
-def test_a_fault_at_any_file_operation_leaves_the_old_output_and_nothing_else(expected, fault, options, step, message):
+def test_a_fault_at_any_file_operation_leaves_the_old_output_and_nothing_else(
+    expected, fault, options, step, message
+):
     def attempt(folder, point):
         result = with_fault(fault, point, options, folder)
         # Some operations have a fallback, and after the last look at the signal it is too late to stop.
@@ -87,10 +93,14 @@ def test_a_fault_at_any_file_operation_leaves_the_old_output_and_nothing_else(ex
 
 def test_a_build_killed_anywhere_resumes_without_redoing_finished_work(expected):
     def attempt(folder, point):
-        assert with_fault(signal.SIGKILL.value, point, "--temp-dir temp", folder).returncode == -signal.SIGKILL
+        assert (
+            with_fault(signal.SIGKILL.value, point, "--temp-dir temp", folder).returncode == -signal.SIGKILL
+        )
         assert (folder / "out").read_bytes() in (OLD, expected)
         pieces, shards = (len(list(folder.glob(f"temp/*/{name}-*"))) for name in ["piece", "shard"])
-        for stray in folder.glob(".hyperpeel-*"):  # only if the kill came between naming the output and renaming it
+        for stray in folder.glob(
+            ".hyperpeel-*"
+        ):  # only if the kill came between naming the output and renaming it
             assert stray.read_bytes() == expected
             stray.unlink()
         summary = report(f"{LINE} -o out --temp-dir temp --resume", cwd=folder)
@@ -129,7 +139,10 @@ def test_two_builds_share_a_temporary_folder(expected):
 
 def peak_of(line):
     """Runs a shell pipeline whose last command is measured, and returns that one's peak memory in MiB."""
-    assert subprocess.run(line.replace("@", f"/usr/bin/time -f %M -o peak {COMMAND}"), shell=True).returncode == 0
+    assert (
+        subprocess.run(line.replace("@", f"/usr/bin/time -f %M -o peak {COMMAND}"), shell=True).returncode
+        == 0
+    )
     return int(Path("peak").read_text()) / 1024
 
 
@@ -143,7 +156,10 @@ def peak_of(line):
     ],
 )
 def test_the_whole_process_stays_within_the_budget(keys, options, budget):
-    assert peak_of(f"{keys} | @ build {options} - -o small --backend cpu --memory {budget}M --temp-dir . >log") < budget
+    assert (
+        peak_of(f"{keys} | @ build {options} - -o small --backend cpu --memory {budget}M --temp-dir . >log")
+        < budget
+    )
     peak_of(f"{keys} | @ build {options} - -o large --backend cpu >log")
     assert Path("small").read_bytes() == Path("large").read_bytes()
     assert peak_of(f"{keys} | @ query small >/dev/null") < 32
@@ -166,7 +182,7 @@ def test_more_spill_files_than_may_be_open():
 
 
 def test_a_signal_stops_a_build_that_waits_for_input():
-    with subprocess.Popen([COMMAND, *"build filter - -o f".split()], stdin=-1, stderr=-1) as build:
+    with subprocess.Popen([COMMAND, *["build", "filter", "-", "-o", "f"]], stdin=-1, stderr=-1) as build:
         build.stdin.write(b"key\n" * 1_000_000)  # more than the pipe holds, so the command is reading by now
         build.stdin.flush()
         build.send_signal(signal.SIGINT)

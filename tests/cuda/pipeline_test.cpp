@@ -90,6 +90,9 @@ TEST_F(OnDevice, BadDeviceInputIsNamed) {
                "2 at position 2 does not fit");
   EXPECT_ERROR(cuda::build_function(numbers.keys(), {numbers.data(), 3}, {}, stream_), InputError,
                "has no value");
+  const DeviceArray<int> repeated(std::vector{8, 9, 7, 9}, stream_);
+  EXPECT_ERROR(cuda::build_index(repeated.keys(), {}, stream_), ConflictError,
+               "1 at position 1 and 3 at position 3");
   const DeviceArray<char> bytes(std::vector<char>(8, 'x'), stream_);
   EXPECT_ERROR(cuda::build_filter(cuda::Keys::arrow(bytes.data(), numbers.data(), 2), {}, stream_),
                InputError, "row 1 has impossible offsets");

@@ -30,12 +30,36 @@ def structure(*fields):
 
 
 Tensor = structure(
-    "data", ("device_type", c.c_int32), ("device", c.c_int32), ("ndim", c.c_int32), ("code", c.c_uint8),
-    ("bits", c.c_uint8), ("lanes", c.c_uint16), "shape", "strides", "byte_offset", "context", ("deleter", Release),
+    "data",
+    ("device_type", c.c_int32),
+    ("device", c.c_int32),
+    ("ndim", c.c_int32),
+    ("code", c.c_uint8),
+    ("bits", c.c_uint8),
+    ("lanes", c.c_uint16),
+    "shape",
+    "strides",
+    "byte_offset",
+    "context",
+    ("deleter", Release),
 )
 DeviceArray = structure(
-    "length", "null_count", "offset", "buffer_count", "child_count", "buffers", "children", "dictionary",
-    ("release", Release), "private", "device", ("device_type", c.c_int32), "sync_event", "a", "b", "c",
+    "length",
+    "null_count",
+    "offset",
+    "buffer_count",
+    "child_count",
+    "buffers",
+    "children",
+    "dictionary",
+    ("release", Release),
+    "private",
+    "device",
+    ("device_type", c.c_int32),
+    "sync_event",
+    "a",
+    "b",
+    "c",
 )
 
 
@@ -49,7 +73,9 @@ class Producer:
     def upload(self, content):
         content = bytes(content)
         self.memory.append(make("cudaMalloc", c.c_size_t(len(content))))
-        assert runtime.cudaMemcpyAsync(self.memory[-1], content, c.c_size_t(len(content)), 1, self.stream) == 0
+        assert (
+            runtime.cudaMemcpyAsync(self.memory[-1], content, c.c_size_t(len(content)), 1, self.stream) == 0
+        )
         assert runtime.cudaEventRecord(self.event, self.stream) == 0
         return self.memory[-1].value
 
@@ -58,8 +84,15 @@ class Producer:
         return c.addressof(value)
 
     def interface(self, array, **more):
-        described = {"typestr": array.dtype.str, "shape": array.shape, "data": (self.upload(array), False), "version": 3}
-        return type("Array", (), {"__cuda_array_interface__": {**described, "stream": self.stream.value, **more}})()
+        described = {
+            "typestr": array.dtype.str,
+            "shape": array.shape,
+            "data": (self.upload(array), False),
+            "version": 3,
+        }
+        return type(
+            "Array", (), {"__cuda_array_interface__": {**described, "stream": self.stream.value, **more}}
+        )()
 
     def tensor(self, array):
         """Every second element, from the second."""
@@ -69,7 +102,9 @@ class Producer:
             assert stream not in (0, None)
             assert runtime.cudaStreamWaitEvent(c.c_void_p(stream), self.event, 0) == 0
             shape, strides = self.keep(c.c_int64(len(array))), self.keep(c.c_int64(2))
-            tensor = Tensor(data, 2, 0, 1, 0, 8 * array.itemsize, 1, shape, strides, array.itemsize, 0, self.release)
+            tensor = Tensor(
+                data, 2, 0, 1, 0, 8 * array.itemsize, 1, shape, strides, array.itemsize, 0, self.release
+            )
             return new_capsule(self.keep(tensor), b"dltensor", None)
 
         return type("Tensor", (), {"__dlpack__": export, "__dlpack_device__": lambda _: (2, 0)})()
@@ -79,9 +114,13 @@ class Producer:
 
         def export(_):
             buffers = self.keep((c.c_uint64 * len(pointers))(*pointers))
-            exported = DeviceArray(len(array), array.null_count, array.offset, len(pointers), 0, buffers, 0, 0, self.release)
+            exported = DeviceArray(
+                len(array), array.null_count, array.offset, len(pointers), 0, buffers, 0, 0, self.release
+            )
             exported.device_type, exported.sync_event = 2, c.addressof(self.event)
-            return array.type.__arrow_c_schema__(), new_capsule(self.keep(exported), b"arrow_device_array", None)
+            return array.type.__arrow_c_schema__(), new_capsule(
+                self.keep(exported), b"arrow_device_array", None
+            )
 
         return type("Column", (), {"__arrow_c_device_array__": export})()
 
@@ -102,7 +141,9 @@ def on_cpu(*arguments):
 
 def test_the_cuda_array_interface_is_read_after_its_stream(producer):
     values = np.arange(3000, dtype=np.uint64) * 7
-    assert Function.build(producer.interface(KEYS), producer.interface(values)).to_bytes() == on_cpu(KEYS, values)
+    assert Function.build(producer.interface(KEYS), producer.interface(values)).to_bytes() == on_cpu(
+        KEYS, values
+    )
     strided = producer.interface(KEYS, shape=(1000,), strides=(12,))
     assert Function.build(strided).to_bytes() == on_cpu(KEYS[::3])
 

@@ -19,7 +19,9 @@ from support.programs import BUILD, needs_nvcc
 
 def start_cluster(package, workers=2):
     env = {"PYTHONPATH": str(BUILD / package)}
-    return distributed.LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", env=env)
+    return distributed.LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", env=env
+    )
 
 
 @pytest.fixture(scope="module")
@@ -102,6 +104,9 @@ def test_a_worker_killed_midway_does_not_change_the_file(client, fatal_phase):
 @needs_nvcc
 def test_a_worker_with_a_gpu_uses_it(monkeypatch):
     monkeypatch.syspath_prepend(BUILD / "emulated-python")  # workers start with the client's path
-    with start_cluster("emulated-python", 1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with (
+        start_cluster("emulated-python", 1) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         build_filter(da.arange(6000, chunks=3000), "f.hpl", client=client, backend="cuda")
     expect_only(Filter.build(np.arange(6000)))

@@ -9,4 +9,6 @@ from support.programs import BUILD, needs_nvcc, sh
 @needs_nvcc
 def test_device_arrays_on_the_interpreter():
     cases = Path(__file__).with_name("device_cases.py")
-    assert "failed" not in sh(f"HYPERPEEL_PACKAGE={BUILD}/emulated-python {sys.executable} -m pytest -q {cases}")
+    assert "failed" not in sh(
+        f"HYPERPEEL_PACKAGE={BUILD}/emulated-python {sys.executable} -m pytest -q {cases}"
+    )

@@ -43,7 +43,9 @@ EITHER = {
     "arrow chunked": lambda items: pa.chunked_array([items[:1], items[1:1], items[1:]], pa.array(items).type),
     "arrow dictionary": lambda items: pa.array([items[2], *items]).dictionary_encode()[1:],
     "arrow batch, sliced": lambda items: pa.record_batch({"key": [items[0], *items]})[1:],
-    "arrow struct, sliced": lambda items: pa.StructArray.from_arrays([pa.array([items[0], *items])], ["key"])[1:],
+    "arrow struct, sliced": lambda items: pa.StructArray.from_arrays([pa.array([items[0], *items])], ["key"])[
+        1:
+    ],
     "parquet": parquet_stream,
     "pandas": pd.Series,
     "pandas with arrow": lambda items: pd.Series(items).convert_dtypes(dtype_backend="pyarrow"),
@@ -75,9 +77,14 @@ def test_strings_in_any_form_give_the_commands_file(form):
 @pytest.mark.parametrize("form", INTEGERS)
 def test_integers_in_any_form_give_the_commands_file(form):
     write("keys", np.array(NUMBERS, "<i8"))
-    assert Filter.build(INTEGERS[form](NUMBERS), bits=11).to_bytes() == built("filter keys --format u64 --bits 11")
+    assert Filter.build(INTEGERS[form](NUMBERS), bits=11).to_bytes() == built(
+        "filter keys --format u64 --bits 11"
+    )
     values = [9, 8, 7, 6, 5, 100]
-    assert Function.build(pa.chunked_array([WORDS[:4], WORDS[4:]]), INTEGERS[form](values)).get(WORDS).tolist() == values
+    assert (
+        Function.build(pa.chunked_array([WORDS[:4], WORDS[4:]]), INTEGERS[form](values)).get(WORDS).tolist()
+        == values
+    )
 
 
 def test_fixed_size_and_huge_keys():
@@ -143,7 +150,12 @@ def test_bad_keys_are_named(keys, error, message):
 
 @pytest.mark.parametrize(
     ("values", "message"),
-    [([1], "row 1 has none"), ([1, 2, 3], "row 2 has none"), ([1, -2], "row 1 is negative"), (np.array([1, -2]), "position 1")],
+    [
+        ([1], "row 1 has none"),
+        ([1, 2, 3], "row 2 has none"),
+        ([1, -2], "row 1 is negative"),
+        (np.array([1, -2]), "position 1"),
+    ],
 )
 def test_bad_values_are_named(values, message):
     with pytest.raises(hyperpeel.InputError, match=message):
@@ -151,7 +163,9 @@ def test_bad_values_are_named(values, message):
 
 
 def test_errors_are_ordinary_exceptions():
-    with pytest.raises(hyperpeel.ConflictError, match="b'a' has two values: 4 in row 0 and 9 in row 2") as conflict:
+    with pytest.raises(
+        hyperpeel.ConflictError, match="b'a' has two values: 4 in row 0 and 9 in row 2"
+    ) as conflict:
         Function.build(["a", "b", "a"], [4, 1, 9])
     assert pickle.loads(pickle.dumps(conflict.value)).values == (4, 9)
     assert Function.build(["a", "a"], [4, 9], on_conflict="last")["a"] == 9

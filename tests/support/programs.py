@@ -15,7 +15,9 @@ needs_nvcc = pytest.mark.skipif(not EMULATED.exists(), reason="built without CUD
 
 def run(line, *more, stdin=b"", status=0, program=COMMAND, **options):
     """Runs the command with the words of `line`, and expects an exit status."""
-    result = subprocess.run([program, *line.split(), *map(str, more)], input=stdin, capture_output=True, timeout=300, **options)
+    result = subprocess.run(
+        [program, *line.split(), *map(str, more)], input=stdin, capture_output=True, timeout=300, **options
+    )
     result.out, result.err = result.stdout.decode(errors="replace"), result.stderr.decode(errors="replace")
     assert status is None or result.returncode == status, result.err
     return result
@@ -49,6 +51,8 @@ def built(line, *more, **options):
 
 def sh(command, **options):
     """Runs a shell command that must succeed, and returns its output."""
-    result = subprocess.run(["bash", "-euo", "pipefail", "-c", command], capture_output=True, text=True, **options)
+    result = subprocess.run(
+        ["bash", "-euo", "pipefail", "-c", command], capture_output=True, text=True, **options
+    )
     assert result.returncode == 0, result.stdout[-4000:] + result.stderr[-4000:]
     return result.stdout

@@ -41,7 +41,7 @@ class CsvReader final : public Reader {
 
   void take_row(const CsvLayout& layout, KeyBatch& batch) {
     const std::string_view text = buffer_.text().substr(0, row_.bytes);
-    if (const std::size_t bad = find_bad_byte(text); bad != std::string_view::npos) {
+    if (const std::size_t bad = find_bad_byte(text); bad != kNone) {
       buffer_.fail(buffer_.line() + count_line_ends(text.substr(0, bad)), describe_bad_byte(text[bad]));
     }
     const std::size_t width = row_.width();

@@ -124,7 +124,7 @@ class LayoutFinder {
     const std::string_view line = buffer_.text().substr(0, buffer_.text().find_first_of("\r\n"));
     const std::string_view hint = line.substr(line.starts_with('"') ? 1 : 0);
     if (hint.size() >= 5 && fold(hint.substr(0, 4)) == U"sep=" &&
-        hint.find_first_not_of(std::string{hint[4], '"'}, 5) == std::string_view::npos) {
+        hint.find_first_not_of(std::string{hint[4], '"'}, 5) == kNone) {
       delimiter = delimiter.value_or(hint[4]);
       const std::string_view end = buffer_.text().substr(line.size(), 2);
       buffer_.consume(line.size() + (end == "\r\n" ? 2 : std::min<std::size_t>(1, end.size())), 1);
@@ -135,6 +135,8 @@ class LayoutFinder {
 
   /// The reader will find nothing, or report the malformed first row.
   [[nodiscard]] CsvLayout without_rows() const {
+    if (!samples_[0].is_complete)
+      buffer_.fail(buffer_.line(), "the rows from here on are empty: is this CSV?");
     if (!names_.empty() && !samples_[0].malformed) {
       throw InputError(setup_.name + " is empty, so it has no column named " + detail::quote(names_[0]));
     }
@@ -247,7 +249,7 @@ class LayoutFinder {
 
   void check_text(std::string_view text) const {
     const std::size_t bad = find_bad_byte(text);
-    if (bad == std::string_view::npos) return;
+    if (bad == kNone) return;
     buffer_.fail(buffer_.line() + count_line_ends(text.substr(0, bad)), describe_bad_byte(text[bad]));
   }
 
@@ -280,7 +282,7 @@ class LayoutFinder {
 }  // namespace
 
 bool is_column_number(std::string_view column) {
-  return !column.empty() && column.find_first_not_of("0123456789") == std::string_view::npos;
+  return !column.empty() && column.find_first_not_of("0123456789") == kNone;
 }
 
 CsvLayout find_layout(TextBuffer& buffer, const ReaderSetup& setup) {

@@ -6,7 +6,6 @@
 namespace hyperpeel::cli {
 namespace {
 
-constexpr std::size_t kNone = std::string_view::npos;
 constexpr std::size_t kMostFields = std::size_t{1} << 20;
 constexpr std::size_t kLongestRow = 2 * kLongestKey + (std::size_t{1} << 20);  // a key of nothing but quotes
 

@@ -13,8 +13,6 @@
 namespace hyperpeel::cli {
 namespace {
 
-constexpr std::size_t kNone = std::string_view::npos;
-
 /// A bit for each of 64 bytes that is LF or `other`.
 u64 line_end_bits(const char* bytes, char other) {
   u64 bits = 0;

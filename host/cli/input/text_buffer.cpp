@@ -74,7 +74,7 @@ std::size_t find_bad_byte(std::string_view text) {
     if (length == 0 || text[i] == 0) return i;
     i += length;
   }
-  return std::string_view::npos;
+  return kNone;
 }
 
 std::string describe_bad_byte(char byte) {

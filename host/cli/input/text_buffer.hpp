@@ -6,6 +6,7 @@
 
 namespace hyperpeel::cli {
 
+inline constexpr std::size_t kNone = std::string_view::npos;
 inline constexpr std::string_view kByteOrderMark = "\xef\xbb\xbf";
 
 /// What DOS programs end a file with.

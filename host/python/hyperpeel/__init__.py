@@ -2,15 +2,40 @@
 
 from ._builders import FilterBuilder, FunctionBuilder, Report
 from ._core import __version__
-from ._errors import BudgetError, Cancelled, ConflictError, DeviceError, Error, FormatError, InputError, UsageError
+from ._errors import (
+    BudgetError,
+    Cancelled,
+    ConflictError,
+    DeviceError,
+    Error,
+    FormatError,
+    InputError,
+    UsageError,
+)
 from ._options import Options
 from ._stages import Job, Plan
 from ._structures import Filter, Function, Info, open
 
 __all__ = [
-    "BudgetError", "Cancelled", "ConflictError", "DeviceError", "Error", "Filter", "FilterBuilder", "FormatError",
-    "Function", "FunctionBuilder", "Info", "InputError", "Job", "Options", "Plan", "Report", "UsageError",
-    "__version__", "open",
+    "BudgetError",
+    "Cancelled",
+    "ConflictError",
+    "DeviceError",
+    "Error",
+    "Filter",
+    "FilterBuilder",
+    "FormatError",
+    "Function",
+    "FunctionBuilder",
+    "Info",
+    "InputError",
+    "Job",
+    "Options",
+    "Plan",
+    "Report",
+    "UsageError",
+    "__version__",
+    "open",
 ]
 
 # Pickles and tracebacks name the public place of a class, so that private modules can change.

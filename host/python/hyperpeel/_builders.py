@@ -101,7 +101,9 @@ def build_function(keys: Array, values: Array, bits: int | None, options: Option
         builder.add(keys, values)
         return builder.finish()
     except ConflictError as error:
-        if isinstance(keys, Sized) and (values is None or isinstance(values, Sized)):  # so it can be read again
+        if isinstance(keys, Sized) and (
+            values is None or isinstance(values, Sized)
+        ):  # so it can be read again
             _name_conflict(error, keys, values, options.get("seed", 0))
         raise
 
@@ -114,6 +116,8 @@ def _name_conflict(error: ConflictError, keys: Array, values: Array, seed: int) 
             if value_chunk.item(index) == error.values[len(places)]:
                 places.append(f"{error.values[len(places)]} in row {row + index}")
             if len(places) == 2:
-                error.args = (f"the key {key_chunk.item(index)!r:.200} has two values: {' and '.join(places)}",)
+                error.args = (
+                    f"the key {key_chunk.item(index)!r:.200} has two values: {' and '.join(places)}",
+                )
                 return
         row += len(key_chunk)

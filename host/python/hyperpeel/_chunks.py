@@ -18,7 +18,11 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
     """`row` is that of the first item, for messages."""
     if isinstance(data, str | bytes | bytearray):
         raise TypeError("expected many items, not one string: put it in a list")
-    if hasattr(data, "to_numpy") and isinstance(getattr(data, "dtype", None), np.dtype) and not _on_device(data):
+    if (
+        hasattr(data, "to_numpy")
+        and isinstance(getattr(data, "dtype", None), np.dtype)
+        and not _on_device(data)
+    ):
         data = data.to_numpy()  # pandas, with no need for pyarrow
     place = Place(values, row)
     if isinstance(data, np.ndarray):
@@ -88,7 +92,9 @@ def _from_numpy(array: np.ndarray[Any, Any], values: bool, row: int) -> Iterator
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
     kind, size = array.dtype.kind, array.dtype.itemsize
-    whole = _core.from_address(array, array.ctypes.data, len(array), array.strides[0], min(size, 8), kind == "i", None)
+    whole = _core.from_address(
+        array, array.ctypes.data, len(array), array.strides[0], min(size, 8), kind == "i", None
+    )
     if kind in "iu":
         yield whole
         return
@@ -112,4 +118,6 @@ def _from_cuda_interface(data: Array, place: Place) -> Chunk:
     if stream is not None:
         _core.wait_for_stream(device, stream)
     (stride,) = interface.get("strides") or (dtype.itemsize,)
-    return _core.from_address(data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind == "i", device)
+    return _core.from_address(
+        data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind == "i", device
+    )

@@ -26,7 +26,11 @@ class Job:
     """Every process makes its own, from the same arguments. Any stage may be run more than once."""
 
     def __init__(
-        self, folder: Path, kind: Literal["filter", "function"], pieces: int, bits: int | None = None,
+        self,
+        folder: Path,
+        kind: Literal["filter", "function"],
+        pieces: int,
+        bits: int | None = None,
         **options: Unpack[Options],
     ) -> None:
         if kind not in ("filter", "function"):

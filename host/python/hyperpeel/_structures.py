@@ -114,7 +114,9 @@ class Function(_Built):
     __getitem__: Callable[[_core.Structure, Key], int] = _core.Structure._value_of
 
     @staticmethod
-    def build(keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]) -> Function:
+    def build(
+        keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]
+    ) -> Function:
         """Without `values`, each key's value is its position."""
         from ._builders import build_function
 

@@ -35,8 +35,14 @@ __all__ = ["build_filter", "build_function"]
 
 
 def build_filter(
-    keys: Any, path: Path, bits: int = 8, *, key_column: str | None = None, work_dir: Path | None = None,
-    client: Any = None, **options: Unpack[Options],
+    keys: Any,
+    path: Path,
+    bits: int = 8,
+    *,
+    key_column: str | None = None,
+    work_dir: Path | None = None,
+    client: Any = None,
+    **options: Unpack[Options],
 ) -> Info:
     """Writes a filter to `path`, the same one that a single process would build.
 
@@ -47,15 +53,25 @@ def build_filter(
 
 
 def build_function(
-    keys: Any, values: Any, path: Path, bits: int | None = None, *, key_column: str | None = None,
-    value_column: str | None = None, work_dir: Path | None = None, client: Any = None, **options: Unpack[Options],
+    keys: Any,
+    values: Any,
+    path: Path,
+    bits: int | None = None,
+    *,
+    key_column: str | None = None,
+    value_column: str | None = None,
+    work_dir: Path | None = None,
+    client: Any = None,
+    **options: Unpack[Options],
 ) -> Info:
     """As `build_filter`. `values` is partitioned like the keys, or is None.
 
     With neither `values` nor `value_column`, each key's value is its position; the keys are then computed
     twice, once for their number.
     """
-    return _build("function", _pieces(keys, values, key_column, value_column), path, bits, work_dir, client, options)
+    return _build(
+        "function", _pieces(keys, values, key_column, value_column), path, bits, work_dir, client, options
+    )
 
 
 @dataclass(frozen=True)
@@ -85,7 +101,9 @@ def _natural_order(path: FilePath) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
 
 
-def _parquet_pieces(paths: Sequence[Path], key_column: str | None, value_column: str | None) -> Iterator[_Parquet]:
+def _parquet_pieces(
+    paths: Sequence[Path], key_column: str | None, value_column: str | None
+) -> Iterator[_Parquet]:
     import pyarrow.parquet
 
     rows_in_piece = 1 << 24
@@ -106,11 +124,15 @@ def _parquet_pieces(paths: Sequence[Path], key_column: str | None, value_column:
 
 def _partitions(collection: Any) -> list[Any]:
     if not hasattr(collection, "to_delayed") or getattr(collection, "ndim", 1) != 1:
-        raise TypeError(f"expected a Dask series, bag or array of one dimension, not {type(collection).__name__}")
+        raise TypeError(
+            f"expected a Dask series, bag or array of one dimension, not {type(collection).__name__}"
+        )
     return list(collection.to_delayed())
 
 
-def _pieces(keys: Any, values: Any, key_column: str | None, value_column: str | None) -> list[tuple[Any, Any]]:
+def _pieces(
+    keys: Any, values: Any, key_column: str | None, value_column: str | None
+) -> list[tuple[Any, Any]]:
     paths = [keys] if isinstance(keys, str | os.PathLike) else keys
     if isinstance(paths, list | tuple):
         if values is not None:
@@ -149,7 +171,9 @@ class _Tasks:
         return Job(self.folder, self.kind, self.pieces, self.bits, **(share | self.options))
 
     def partition(self, piece: int, keys: Array, values: Array, first_row: int) -> int:
-        return self.job().partition(piece, keys.batches() if isinstance(keys, _Parquet) else [(keys, values)], first_row)
+        return self.job().partition(
+            piece, keys.batches() if isinstance(keys, _Parquet) else [(keys, values)], first_row
+        )
 
     def parts(self) -> int:
         return self.job().parts
@@ -176,8 +200,13 @@ def _length(partition: Any) -> int:
 
 
 def _build(
-    kind: Literal["filter", "function"], pieces: list[tuple[Any, Any]], path: Path, bits: int | None,
-    work_dir: Path | None, client: Any, options: Options,
+    kind: Literal["filter", "function"],
+    pieces: list[tuple[Any, Any]],
+    path: Path,
+    bits: int | None,
+    work_dir: Path | None,
+    client: Any,
+    options: Options,
 ) -> Info:
     _core.check_options(kind == "function", {"bits": bits, **options})
     client = client or distributed.get_client()

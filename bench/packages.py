@@ -1,0 +1,116 @@
+"""The Python package: beside C++, beside its peers on PyPI, and on a Dask cluster."""
+
+import json
+import subprocess
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import hyperpeel
+import numpy as np
+from results import Row, Setup, timed
+
+
+def beside_cpp(setup: Setup) -> list[Row]:
+    keys = np.arange(10**7, dtype=np.uint64)
+    built = hyperpeel.Filter.build(keys)
+
+    def cpp(name: str) -> Row:
+        command = [str(setup.bin / "hyperpeel-bench"), "--benchmark_format=json", f"{name},keys=1e7"]
+        output = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout
+        return {"ns_per_key": json.loads(output)["benchmarks"][0]["ns_per_key"]}
+
+    return setup.in_turn(
+        {
+            "build, C++": partial(cpp, "build"),
+            "build, NumPy": partial(
+                timed, len(keys), lambda: hyperpeel.Filter.build(keys, threads=1, backend="cpu")
+            ),
+            "batch query, C++": partial(cpp, "batch"),
+            "batch query, NumPy": partial(timed, len(keys), lambda: built.contains(keys)),
+        }
+    )
+
+
+def beside_peers(setup: Setup) -> list[Row]:
+    """Each from what it takes most directly: a list of str, or for fastconstmap a dict that is made beforehand."""
+    import fastconstmap
+    import pyfusefilter
+    import rbloom
+
+    words = [f"key number {i}" for i in range(2 * 10**6)]
+    mapping = {word: i for i, word in enumerate(words)}
+
+    def bloom() -> Any:
+        made = rbloom.Bloom(len(words), 2**-8)
+        made.update(words)
+        return made
+
+    def count(structure: Any) -> object:
+        return sum(word in structure for word in words)
+
+    def add_up(structure: Any) -> object:
+        return sum(structure[word] for word in words)
+
+    Ask = Callable[[Any], object]
+    contenders: dict[str, tuple[Callable[[], Any], Ask, Ask | None, Callable[[Any], int]]] = {
+        "hyperpeel.Filter": (
+            lambda: hyperpeel.Filter.build(words, threads=1, backend="cpu"),
+            count,
+            lambda f: f.contains(words),
+            lambda f: f.info.bytes,
+        ),
+        "pyfusefilter.Fuse8": (lambda: pyfusefilter.Fuse8(words), count, None, lambda f: f.size_in_bytes()),
+        "rbloom.Bloom": (bloom, count, None, lambda f: f.size_in_bits // 8),
+        "hyperpeel.Function": (
+            lambda: hyperpeel.Function.build(words, threads=1, backend="cpu"),
+            add_up,
+            lambda f: f.get(words),
+            lambda f: f.info.bytes,
+        ),
+        "fastconstmap.ConstMap": (
+            lambda: fastconstmap.ConstMap(mapping),
+            add_up,
+            lambda f: f.get_many(words),
+            lambda f: len(f.to_bytes()),
+        ),
+    }
+
+    def case(name: str) -> Row:
+        build, single, batch, size = contenders[name]
+        made: list[Any] = []
+        row = {"build_ns": timed(len(words), lambda: made.append(build()))["ns_per_key"]}
+        row["single_ns"] = timed(len(words), lambda: single(made[0]))["ns_per_key"]
+        if batch is not None:
+            row["batch_ns"] = timed(len(words), lambda: batch(made[0]))["ns_per_key"]
+        return row | {"bits_per_key": 8 * size(made[0]) / len(words)}
+
+    return setup.in_turn({name: partial(case, name) for name in contenders})
+
+
+def python(setup: Setup) -> list[Row]:
+    """the Python package beside C++, pyfusefilter, rbloom and fastconstmap"""
+    return beside_cpp(setup) + beside_peers(setup)
+
+
+def dask(setup: Setup) -> list[Row]:
+    """a local Dask cluster, with a worker for each CPU, beside one process"""
+    import dask.array
+    import distributed
+    import hyperpeel.dask
+
+    keys = min(setup.most_keys, 10**8)
+    cluster = distributed.LocalCluster(
+        threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    with cluster, distributed.Client(cluster), tempfile.TemporaryDirectory(dir=setup.out) as folder:
+        array = dask.array.arange(keys, chunks=keys // 8)
+        return setup.in_turn(
+            {
+                "one process": partial(
+                    timed, keys, lambda: hyperpeel.Filter.build(np.arange(keys)).save(f"{folder}/a")
+                ),
+                "dask": partial(timed, keys, lambda: hyperpeel.dask.build_filter(array, f"{folder}/b")),
+            }
+        )

@@ -1,0 +1,106 @@
+"""Draws whichever results are in the output folder."""
+
+import json
+import re
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from results import Row, Setup
+
+Panel = tuple[str, dict[str, str]]
+
+SCALING: list[Panel] = [
+    (
+        "Build, one thread",
+        {
+            "8-bit filter": "build",
+            "index function": "build,kind=index",
+            "BBHash + array": "bbhash-build",
+            "std::unordered_set": "set-build",
+        },
+    ),
+    (
+        "Query",
+        {
+            "filter, one by one": "single",
+            "index, one by one": "single,kind=index",
+            "BBHash + array": "bbhash-query",
+            "std::unordered_set": "set-query",
+            "filter, batch": "batch",
+            "three bare reads": "reads",
+        },
+    ),
+]
+PAPER: list[Panel] = [
+    *[
+        (f"{title}, by width", {f"{bits} bits": f"{what},bits={bits}" for bits in [8, 9, 16, 17, 32, 33]})
+        for title, what in [("Build", "build"), ("Query", "single")]
+    ],
+    (
+        "Build, one thread",
+        {"sharded fuse": "build,bits=8", "unsharded": "build,layout=unsharded", "MWHC": "build,layout=mwhc"},
+    ),
+    (
+        "Query, alone and under load",
+        {
+            "sharded fuse": "single,bits=8",
+            "unsharded": "single,layout=unsharded",
+            "MWHC": "single,layout=mwhc",
+            "sharded fuse, under load": "single,load=1",
+            "MWHC, under load": "single,layout=mwhc,load=1",
+        },
+    ),
+    ("Index function: build", {"static function": "build,kind=index", "BBHash + array": "bbhash-build"}),
+    ("Index function: query", {"static function": "single,kind=index", "BBHash + array": "bbhash-query"}),
+]
+
+
+def draw_times(axes: Any, rows: list[Row], panel: Panel) -> None:
+    title, curves = panel
+    for label, wanted in curves.items():
+        own = [
+            row
+            for row in rows
+            if re.sub(r",(keys|seeds)=\d+", "", row["name"]) == wanted and "ns_per_key" in row
+        ]
+        axes.plot(
+            [int(row["name"].rpartition("=")[2]) for row in own],
+            [row["ns_per_key"] for row in own],
+            "o-",
+            label=label,
+            markersize=3,
+        )
+    axes.set(title=title, xscale="log", xlabel="keys", ylabel="ns a key", ylim=(0, None))
+
+
+def draw_overhead(axes: Any, setup: Setup) -> None:
+    for layout in ["fuse", "fine", "fuse4", "mwhc"]:
+        plans = setup.json_lines("hyperpeel-plan", 8, layout, *np.geomspace(1e4, 1e12, 240))
+        axes.plot(
+            [plan["keys"] for plan in plans],
+            [100 * plan["overhead"] for plan in plans],
+            label=layout,
+            linewidth=1,
+        )
+    axes.set(
+        title="Space overhead, from the planner", xscale="log", xlabel="keys", ylabel="%", ylim=(0, None)
+    )
+
+
+def draw(setup: Setup) -> None:
+    plt.switch_backend("agg")
+    for name, panels, shape in [("scaling", SCALING, (1, 3)), ("paper", PAPER, (3, 2))]:
+        source = setup.out / f"{name}.json"
+        if not source.exists():
+            continue
+        figure, grid = plt.subplots(*shape, figsize=(4.6 * shape[1], 3.6 * shape[0]), layout="constrained")
+        for axes, panel in zip(grid.flat, panels, strict=False):
+            draw_times(axes, json.loads(source.read_text()), panel)
+        if name == "scaling":
+            draw_overhead(grid.flat[-1], setup)
+        for axes in grid.flat:
+            axes.grid(alpha=0.3)
+            axes.legend(fontsize="small")
+        figure.savefig(source.with_suffix(".png"), dpi=90)
+        print(f"drew {source.with_suffix('.png')}")

@@ -1,0 +1,240 @@
+"""Runs suites of benchmarks. Each writes SUITE.json and prints a table; plot.py draws from those files."""
+
+import argparse
+import json
+import statistics
+import subprocess
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+import offline
+import packages
+import plot
+from results import Row, Setup, print_table
+
+LAYOUTS = ["fuse", "fine", "fuse4", "mwhc", "unsharded"]
+WIDTHS = [8, 9, 16, 17, 32, 33]
+COUNTERS = [
+    "ns_per_key",
+    "hash_ns",
+    "sort_ns",
+    "solve_ns",
+    "cpu_ns",
+    "upload_ns",
+    "download_ns",
+    "query_ns",
+    "overhead",
+    "shards",
+    "first_attempt",
+    "peak_bytes_per_key",
+]
+
+
+def measure(setup: Setup, names: list[str]) -> list[Row]:
+    """Medians, with the repetitions of all benchmarks shuffled together, so that drift hits all alike."""
+    flags = [
+        "--benchmark_format=json",
+        f"--benchmark_repetitions={setup.runs}",
+        "--benchmark_enable_random_interleaving",
+    ]
+    output = subprocess.run(
+        [setup.bin / "hyperpeel-bench", *flags, *names], stdout=subprocess.PIPE, check=True
+    ).stdout
+    runs = [run for run in json.loads(output or "{}").get("benchmarks", []) if run["run_type"] == "iteration"]
+    rows: list[Row] = []
+    for name in names:
+        own = [run for run in runs if run["run_name"].split("/")[0] == name]
+        row: Row = {"name": name}
+        if not own or own[0].get("error_occurred"):
+            row["note"] = own[0]["error_message"] if own else "skipped: not built"
+            if not row["note"].startswith("skipped"):
+                raise RuntimeError(f"{name}: {row['note']}")
+        else:
+            middle = {
+                counter: statistics.mean if counter == "first_attempt" else statistics.median
+                for counter in COUNTERS
+            }
+            row |= {
+                counter: middle[counter](run[counter] for run in own)
+                for counter in COUNTERS
+                if counter in own[0]
+            }
+        rows.append(row)
+    return rows
+
+
+def sizes(setup: Setup, candidates: list[float]) -> list[int]:
+    return [int(keys) for keys in candidates if keys <= setup.most_keys]
+
+
+def scaling(setup: Setup) -> list[Row]:
+    """build and query time against key count, beside the peers"""
+    rows = []
+    for keys in sizes(setup, [1e4, 1e5, 8e5, 1e6, 1e7, 3e7, 1e8]):
+        seeds = max(1, 1_000_000 // keys)
+        kinds = [f"build,seeds={seeds}", f"build,seeds={seeds},kind=index", "batch", "single"]
+        kinds += ["batch,kind=index", "single,kind=index", "reads"]
+        if keys in (10**4, 10**5, 10**6, 10**7):
+            kinds += ["bbhash-build", "bbhash-query", "set-build", "set-query"]
+        if keys == 10**8:
+            kinds.append("build,threads=2")
+        rows += measure(setup, [f"{kind},keys={keys}" for kind in kinds])
+    return rows
+
+
+def widths(setup: Setup) -> list[Row]:
+    """batch queries at each width, beside bare reads"""
+    rows = []
+    for keys in sizes(setup, [1e7, 1e8]):
+        names = [f"batch,bits={bits}" for bits in WIDTHS] + [f"reads,bits={bits}" for bits in WIDTHS[::2]]
+        rows += measure(setup, [f"{name},keys={keys}" for name in names])
+    return rows
+
+
+def strings(setup: Setup) -> list[Row]:
+    """short words and 100-byte URLs, in the library and through the command"""
+    names = [
+        f"{what},input={input},keys=1e7"
+        for what, input in product(["build", "batch", "single"], ["words", "urls"])
+    ]
+    return measure(setup, names) + offline.text_files(setup)
+
+
+def layouts(setup: Setup) -> list[Row]:
+    """each layout's space, build time and query time"""
+    keys = min(setup.most_keys, 10**8)
+    return measure(
+        setup,
+        [
+            f"{what},layout={layout},keys={keys}"
+            for what, layout in product(["build", "batch", "single"], LAYOUTS)
+        ],
+    )
+
+
+def visits(setup: Setup) -> list[Row]:
+    """the time and memory of each visit and incidence list"""
+    grid = product(["filter", "index"], ["low-memory", "high-memory"], ["edge", "signature", "index"])
+    return measure(
+        setup, [f"build,kind={kind},visit={visit},peel_by={by},keys=1e7" for kind, visit, by in grid]
+    )
+
+
+def success(setup: Setup) -> list[Row]:
+    """how often the first attempt succeeds"""
+    counts = sizes(setup, [1.01e6, 1.1e6, 2e6, 4e6, 8e6])
+    return measure(setup, [f"build,threads=0,seeds={16 if keys < 3e6 else 8},keys={keys}" for keys in counts])
+
+
+def paper(setup: Setup) -> list[Row]:
+    """the paper's experiments, from 2^20 keys"""
+    rows = []
+    for keys in sizes(setup, [2**power for power in range(20, 34, 2)]):
+        names = [f"{what},bits={bits}" for what, bits in product(["build", "single"], WIDTHS)]
+        names += [
+            f"{what},layout={layout}" for what, layout in product(["build", "single"], ["mwhc", "unsharded"])
+        ]
+        names += ["single,load=1", "single,layout=mwhc,load=1", "build,kind=index", "single,kind=index"]
+        names += ["bbhash-build", "bbhash-query"]
+        rows += measure(setup, [f"{name},keys={keys}" for name in names])
+    return rows
+
+
+def billion(setup: Setup) -> list[Row]:
+    """10^9 keys beside 10^8, and what a seed byte costs a query there (needs 22 GiB)"""
+    builds = measure(setup, ["build,keys=1e8,memory=1.3e10", "build,keys=1e9,memory=1.3e10"])
+    return builds + measure(
+        setup,
+        [
+            f"{what},layout={layout},memory=1.1e10,keys=1e9"
+            for what, layout in product(["batch", "single"], ["fuse", "fine"])
+        ],
+    )
+
+
+def gpu(setup: Setup) -> list[Row]:
+    """each stage on a GPU, if there is one"""
+    keys = min(setup.most_keys, 10**8)
+    rows = measure(setup, [f"gpu-stages,keys={keys}"])
+    builds = [f"build,backend={backend},threads=0,keys={keys}" for backend in ["cuda", "cpu"]]
+    return rows if "note" in rows[0] else rows + measure(setup, builds)
+
+
+def sweep(setup: Setup) -> list[Row]:
+    """the seeded sweep behind the planner's expansion factors and segment sizes"""
+
+    @dataclass
+    class Grid:
+        options: str
+        log2_segments: str
+        expansions: str
+
+    grids = [
+        Grid("--eliminate --keys 1e3 3e3 --trials 100", "5 6 7", "1.13 1.16 1.19 1.22"),
+        Grid("--eliminate --keys 1e4 2e4 5e4 --trials 60", "7 8 9 10", "1.11 1.12 1.135"),
+        Grid("--eliminate --keys 1e5 2e5 --trials 20", "9 10 11 12", "1.11 1.12"),
+        Grid("--keys 8e5 1e6 2e6 --trials 40", "12 13 14", "1.119 1.123 1.127 1.131 1.135"),
+        Grid("--keys 4e6 1e7 --trials 16", "13 14 15", "1.106 1.108 1.11 1.114 1.118"),
+        Grid("--keys 2.5e7 --trials 6", "14 15 16 17", "1.103 1.1045 1.106 1.108"),
+        Grid("--arity 4 --eliminate --keys 1e3 1e4 1e5 --trials 20", "5 6 7 8 9", "1.05 1.07 1.09"),
+        Grid("--arity 4 --keys 1e6 --trials 20", "11 12 13", "1.06 1.065 1.07 1.075 1.08"),
+        Grid("--arity 4 --keys 1e7 --trials 6", "12 13 14 15", "1.044 1.047 1.05 1.054"),
+    ]
+    rows: list[Row] = []
+    for grid in grids:
+        line = f"{grid.options} --log2-segment {grid.log2_segments} --expansion {grid.expansions}"
+        rows += setup.json_lines("hyperpeel-sweep", *line.split())
+    return rows
+
+
+SUITES: dict[str, Callable[[Setup], list[Row]]] = {
+    suite.__name__: suite
+    for suite in [
+        scaling,
+        widths,
+        strings,
+        gpu,
+        layouts,
+        visits,
+        success,
+        paper,
+        billion,
+        sweep,
+        offline.offline,
+        offline.large,
+        offline.projection,
+        packages.python,
+        packages.dask,
+    ]
+}
+
+
+def main() -> None:
+    listing = "\n".join(f"  {name:12}{suite.__doc__}" for name, suite in SUITES.items())
+    parser = argparse.ArgumentParser(
+        "./dev bench", epilog=f"suites:\n{listing}", formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("suites", nargs="*", help="by default scaling, widths, strings and gpu")
+    parser.add_argument("--runs", type=int, default=5, help="of each benchmark; by default 5")
+    parser.add_argument("--most-keys", type=float, default=1e8, help="by default 1e8")
+    parser.add_argument("--bin", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument(
+        "--out", type=Path, required=True, help="for results, plots and large temporary files"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(unknown)}")
+    setup = Setup(arguments.bin.resolve(), arguments.out.resolve(), arguments.runs, int(arguments.most_keys))
+    setup.out.mkdir(parents=True, exist_ok=True)
+    for name in arguments.suites or ["scaling", "widths", "strings", "gpu"]:
+        print(f"\n{name}: {SUITES[name].__doc__}", flush=True)
+        rows = SUITES[name](setup)
+        (setup.out / f"{name}.json").write_text(json.dumps(rows, indent=1))
+        print_table(rows)
+    plot.draw(setup)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,47 @@
+"""The reference files, read by today's release and by the reader in docs/format.md."""
+
+import itertools
+
+import hyperpeel
+import pytest
+import xxhash
+from support.manual import blocks
+from support.programs import ROOT
+
+FILES = sorted((ROOT / "tests" / "reference").glob("v*/*.hpl"))
+
+
+def keys_of(name):
+    if name == "skewed":
+        chosen = (
+            key
+            for key in itertools.count()
+            if xxhash.xxh3_128_intdigest(key.to_bytes(8, "little")) >> 125 == 0
+        )
+        return list(itertools.islice(chosen, 300))
+    return {"integers": list(range(300)), "strings": [f"key {i}" for i in range(300)], "empty": []}[name]
+
+
+def test_no_reference_file_has_gone():
+    assert len([path for path in FILES if path.parent.name == "v1"]) == 14
+
+
+@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_both_readers_give_the_stored_answers(path):
+    kind, keys_name, *_ = path.stem.split("-")
+    keys = keys_of(keys_name)
+    others = [f"other {i}" if keys_name == "strings" else -1 - i for i in range(600)]
+    manual = {}
+    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
+    answers = [manual["query"](path.read_bytes(), key) for key in keys + others]
+    structure = hyperpeel.open(path)
+    assert (structure.info.kind, len(structure)) == (kind, len(keys))
+    if kind == "filter":
+        assert [found for _, found in answers] == structure.contains(keys + others).tolist()
+        assert [key in structure for key in keys] == [True] * len(keys)
+        assert structure.contains(others).sum() < 12
+    else:
+        assert answers == list(zip(*structure.find(keys + others), strict=True))
+        assert [structure[key] for key in keys] == [
+            i ^ (2**64 - 1) if "-64" in path.stem else i for i in range(300)
+        ]

@@ -1,0 +1,127 @@
+"""Installs the project in each way that docs/install.md gives, and uses it from outside the checkout."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from support.manual import blocks
+from support.programs import BUILD, ROOT, needs_nvcc, sh, write
+
+QUERY = """
+#include <hyperpeel/filter.hpp>
+int main(int, char** argv) { return hyperpeel::Filter::open(argv[1]).contains(7) ? 0 : 1; }
+"""
+MAIN = """
+#include <hyperpeel/build.hpp>
+#include <iostream>
+int main() {
+  hyperpeel::BuildReport report;
+  hyperpeel::build_filter(std::vector{7, 8}, {.report = &report}).save("f.hpl");
+  std::cout << to_string(report.backend) << ": " << report.backend_reason;
+}
+"""
+FIND = blocks(ROOT / "docs" / "install.md", "cmake")[0]
+NO_CUDA = "-DHYPERPEEL_CUDA=OFF -DCMAKE_DISABLE_FIND_PACKAGE_CUDAToolkit=ON"
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    sh(f"cmake --install {BUILD} --prefix {folder}/first && mv {folder}/first {folder}/moved")
+    return folder / "moved"
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """The working tree as it stands, committed elsewhere."""
+    folder = tmp_path_factory.mktemp("repository")
+    sh(f"tar -C {ROOT} --exclude ./build --exclude ./.git -cf - . | tar -C {folder} -xf -")
+    sh(
+        "git init -qb main && git add . && git -c user.name=test -c user.email=test@example.org commit -qm test",
+        cwd=folder,
+    )
+    return folder
+
+
+def consume(lists, options):
+    """Builds and runs a consumer, and returns what its builder says of the back end."""
+    write("query.cpp", QUERY)
+    write("main.cpp", MAIN)
+    write("CMakeLists.txt", f"cmake_minimum_required(VERSION 3.25)\nproject(consumer CXX)\n{lists}")
+    sh(f"cmake -B out -DCMAKE_EXPORT_COMPILE_COMMANDS=ON {options} && cmake --build out")
+    own = [
+        line
+        for line in Path("out/compile_commands.json").read_text().splitlines()
+        if "/app.dir/" in line and "command" in line
+    ]
+    assert [word for word in own[0].split() if word.startswith(("-W", "-f", "-m", "-O", "-D"))] == []
+    said = sh("CUDA_VISIBLE_DEVICES= out/app")
+    sh("out/ask f.hpl")
+    return said
+
+
+@pytest.mark.parametrize("compiler", ["g++", "clang++-19"])
+def test_find_package_with_no_cuda_at_all(prefix, compiler):
+    assert "built without CUDA" in consume(
+        FIND, f"-DCMAKE_PREFIX_PATH={prefix} -DCMAKE_CXX_COMPILER={compiler} {NO_CUDA}"
+    )
+    assert not [path for path in prefix.rglob("*") if "emulat" in path.name]
+
+
+@needs_nvcc
+def test_a_program_linked_with_cuda_builds_on_the_cpu_without_a_gpu(prefix):
+    lists = FIND.replace("hyperpeel::build", "hyperpeel::cuda").replace(
+        "REQUIRED", "REQUIRED COMPONENTS cuda"
+    )
+    assert consume(lists, f"-DCMAKE_PREFIX_PATH={prefix}").startswith("cpu: no GPU")
+
+
+@pytest.mark.parametrize("way", ["add_subdirectory", "FetchContent"])
+def test_as_part_of_another_project(repository, way):
+    fetch = blocks(ROOT / "docs" / "install.md", "cmake")[1].replace("/path/to/hyperpeel", str(repository))
+    include = fetch if way == "FetchContent" else f"add_subdirectory({repository} hyperpeel)\n"
+    has_cuda = way == "add_subdirectory" and shutil.which("nvcc")
+    programs = FIND.partition("\n")[2].replace("::build", "::cuda" if has_cuda else "::build")
+    options = f"{'' if has_cuda else NO_CUDA} -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=16"
+    assert ("no GPU" if has_cuda else "without CUDA") in consume(include + programs, options)
+    targets = sh("cmake --build out --target help")
+    assert "hyperpeel-build" in targets
+    assert "library-tests" not in targets
+    assert "hyperpeel-bench" not in targets
+
+
+def test_the_tarball_and_the_deb():
+    sh(f"cpack --config {BUILD}/CPackConfig.cmake -B .")
+    assert "libxxhash-dev" in sh("dpkg-deb --field hyperpeel_*.deb Depends")
+    sh(
+        "dpkg-deb --extract hyperpeel_*.deb deb && tar xf hyperpeel-*.tar.gz --one-top-level=tar --strip-components 1"
+    )
+    for root in ["deb/usr", "tar"]:
+        assert sh(f"{root}/bin/hyperpeel --version").startswith("hyperpeel ")
+        assert list(Path(root).rglob("hyperpeel-config.cmake"))
+
+
+@pytest.mark.parametrize("way", ["wheel", "folder", "git"])
+def test_pip_in_a_clean_environment(repository, way):
+    sh(f"{sys.executable} -m venv venv")
+    if way == "wheel":  # as a user builds it, with nvcc if there is one
+        sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
+    else:  # with nvcc out of sight, and unoptimised to save time
+        path = ":".join(
+            folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
+        )
+        source = repository if way == "folder" else f"git+file://{repository}"
+        sh(f"PATH={path} SKBUILD_CMAKE_BUILD_TYPE=None venv/bin/pip install -q {source}")
+    sh("echo red | venv/bin/hyperpeel build filter - -o command.hpl")
+    script = """
+import hyperpeel, pathlib
+builder = hyperpeel.FilterBuilder()
+builder.add(["red"])
+assert builder.finish().to_bytes() == pathlib.Path("command.hpl").read_bytes()
+assert {"py.typed", "_core.pyi"} <= {path.name for path in pathlib.Path(hyperpeel.__file__).parent.iterdir()}
+print(builder.report.backend_reason)
+"""
+    reason = sh(f"CUDA_VISIBLE_DEVICES= venv/bin/python {write('use.py', script)}")
+    assert ("no GPU" if way == "wheel" and shutil.which("nvcc") else "without CUDA") in reason
