@@ -83,7 +83,7 @@ void sweep_size(const Sweep& sweep, u64 keys) {
 
 }  // namespace
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   Sweep sweep;
   CLI::App app("Solves random shards for every combination of the lists given; prints a JSON line for each.");
   app.add_option("--arity", sweep.arity)->check(CLI::Range(3, 4));
@@ -95,4 +95,7 @@ int main(int argc, char** argv) {
   app.add_flag("--eliminate", sweep.eliminates, "give the core to lazy Gaussian elimination");
   CLI11_PARSE(app, argc, argv);
   for (const double keys : sweep.keys) sweep_size(sweep, static_cast<u64>(keys));
+} catch (const std::exception& error) {
+  std::fprintf(stderr, "%s\n", error.what());
+  return 1;
 }

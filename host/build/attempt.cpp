@@ -4,7 +4,7 @@ namespace hyperpeel::detail {
 namespace {
 
 /// Seeds that a shard with its own may try. More failures than this mean that the geometry is at fault.
-constexpr unsigned kShardSeeds = 16;
+constexpr u8 kShardSeeds = 32;
 
 /// A scattered shard has turned out to have more edges than vertices.
 struct Overfull {};
@@ -55,8 +55,9 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, const Range
     }
     report();
   };
+  const u8 seeds = header_.geometry.has_shard_seeds() ? kShardSeeds : 1;
   try {
-    for (u8 seed = 0; seed < (header_.geometry.has_shard_seeds() ? kShardSeeds : 1); ++seed) {
+    for (u8 seed = 0; seed < seeds; ++seed) {
       if (const auto entries = solver.solve({Equations(header_, words_, seed), read}, place)) {
         return SolvedShard{*entries, seed};
       }

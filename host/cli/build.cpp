@@ -71,21 +71,20 @@ Survey survey_inputs(const Arguments& arguments) {
   }
   Remarks remarks;
   Input input(arguments.inputs, arguments.input, remarks, 64);
-  std::string first;
+  std::string found;
+  bool has_first = false;
   while (const KeyBatch* batch = input.next()) {
     const Keys keys = batch->keys();
     for (std::size_t i = 0; i < batch->size(); ++i) {
-      if (batch->values[i] != (first.empty() ? conflict.first_value : conflict.second_value) ||
+      if (batch->values[i] != (has_first ? conflict.second_value : conflict.first_value) ||
           detail::hash_key(keys.column(), i, arguments.build.seed) !=
               detail::Signature{conflict.signature_high, conflict.signature_low}) {
         continue;
       }
-      std::string found = std::to_string(batch->values[i]) + " (" + batch->place(i) + ")";
-      if (!first.empty()) {
-        throw InputError("the key " + batch->describe(i) + " has two values: " + first + " and " + found +
-                         advice);
-      }
-      first = std::move(found);
+      found +=
+          (found.empty() ? "" : " and ") + std::to_string(batch->values[i]) + " (" + batch->place(i) + ")";
+      if (!std::exchange(has_first, true)) continue;
+      throw InputError("the key " + batch->describe(i) + " has two values: " + found.append(advice));
     }
   }
   throw InputError(error.what() + advice);

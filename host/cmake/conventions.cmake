@@ -9,7 +9,8 @@ function(hyperpeel_conventions target)
   target_compile_options(${target} PRIVATE
     # Without contraction, the planner's arithmetic rounds alike on every CPU.
     "$<$<COMPILE_LANGUAGE:CXX>:${warnings};-ffp-contract=off>"
-    "$<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-sign-conversion>"
+    # As GCC does: signs are no part of -Wconversion, and libstdc++ 12 may use what it deprecates.
+    "$<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-sign-conversion;-Wno-deprecated-declarations>"
     "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=${joined}>")
   if(CMAKE_VERSION VERSION_LESS 3.25.2)  # it does not know that nvcc has C++20
     target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>")

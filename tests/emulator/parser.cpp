@@ -100,7 +100,8 @@ class KernelParser {
     }
     const std::vector<std::string> limits = split(source.substr(close + 1, body - close - 1), ", \t\n");
     if (auto word = std::ranges::find(limits, ".maxntid"); word != limits.end()) {
-      for (kernel_.most_threads = 1; ++word != limits.end() && (*word)[0] != '.';)
+      kernel_.most_threads = 1;
+      for (++word; word != limits.end() && (*word)[0] != '.'; ++word)
         kernel_.most_threads *= parse_integer(*word);
     }
     for (const std::string& text : shared_declarations) {

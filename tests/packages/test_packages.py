@@ -95,9 +95,8 @@ def test_as_part_of_another_project(repository, way):
 def test_the_tarball_and_the_deb():
     sh(f"cpack --config {BUILD}/CPackConfig.cmake -B .")
     assert "libxxhash-dev" in sh("dpkg-deb --field hyperpeel_*.deb Depends")
-    sh(
-        "dpkg-deb --extract hyperpeel_*.deb deb && tar xf hyperpeel-*.tar.gz --one-top-level=tar --strip-components 1"
-    )
+    sh("dpkg-deb --extract hyperpeel_*.deb deb")
+    sh("tar xf hyperpeel-*.tar.gz --one-top-level=tar --strip-components 1")
     for root in ["deb/usr", "tar"]:
         assert sh(f"{root}/bin/hyperpeel --version").startswith("hyperpeel ")
         assert list(Path(root).rglob("hyperpeel-config.cmake"))

@@ -1,5 +1,8 @@
-"""Producers of device arrays, as CuPy, PyTorch and cuDF are. Their data is only *queued* on a stream of their own,
-and the interpreter runs nothing until it is waited for: a consumer that breaks the stream rules reads garbage."""
+"""Producers of device arrays, as CuPy, PyTorch and cuDF are.
+
+Their data is only queued on a stream of their own, and the interpreter runs nothing until it is waited for:
+a consumer that breaks the stream rules reads garbage.
+"""
 
 import ctypes as c
 import gc

@@ -1,4 +1,4 @@
-"""Device arrays, on the PTX interpreter. It needs the module that is linked with it, and so its own process."""
+"""Device arrays need the module that is linked with the interpreter, and so a process of their own."""
 
 import sys
 from pathlib import Path

@@ -4,7 +4,7 @@
 
 bool has_value(const hyperpeel::Function& function, const char* key, std::uint64_t value);
 
-int main(int argc, char** argv) {
+int main(int argc, char** argv) try {
   if (argc != 2) return 2;
   const std::filesystem::path reference = argv[1];
   const auto filter = hyperpeel::Filter::open(reference / "filter-integers-8.hpl");
@@ -15,4 +15,7 @@ int main(int argc, char** argv) {
   return filter.contains(5) && answers[2] && function.get("key 3") == 3 && has_value(function, "key 7", 7)
              ? 0
              : 1;
+} catch (const std::exception& error) {
+  std::puts(error.what());
+  return 1;
 }

@@ -54,7 +54,7 @@ std::u32string fold(std::string_view name) {
     wint_t code = static_cast<unsigned char>(name[0]) & (length == 1 ? 0xffU : 0xffU >> (length + 1));
     for (const char c : name.substr(1, length - 1))
       code = code << 6 | (static_cast<unsigned char>(c) & 0x3fU);
-    folded += unicode != nullptr ? towlower_l(code, unicode) : std::towlower(code);
+    folded += static_cast<char32_t>(unicode != nullptr ? towlower_l(code, unicode) : std::towlower(code));
     name.remove_prefix(length);
   }
   return folded;

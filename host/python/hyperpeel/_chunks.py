@@ -28,9 +28,11 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
     if isinstance(data, np.ndarray):
         yield from _from_numpy(data, values, row)
     elif hasattr(data, "__arrow_c_device_array__"):
-        yield _core.from_arrow(*data.__arrow_c_device_array__(), place)
+        schema, array = data.__arrow_c_device_array__()
+        yield _core.from_arrow(schema, array, place)
     elif hasattr(data, "__arrow_c_array__"):
-        yield _core.from_arrow(*data.__arrow_c_array__(), place)
+        schema, array = data.__arrow_c_array__()
+        yield _core.from_arrow(schema, array, place)
     elif hasattr(data, "__dlpack_device__"):  # before the next, which need not name a stream
         yield _core.from_dlpack(data, place)
     elif hasattr(data, "__cuda_array_interface__"):
@@ -82,8 +84,8 @@ def _from_numpy(array: np.ndarray[Any, Any], values: bool, row: int) -> Iterator
     place = Place(values, row)
     if array.ndim != 1:
         place.refuse_type(f"an array of {array.ndim} dimensions")
-    if np.ma.is_masked(array):  # type: ignore[no-untyped-call, unused-ignore]
-        raise InputError(f"{place.item(int(np.argmax(np.ma.getmaskarray(array))))} is null (masked)")  # type: ignore[no-untyped-call, unused-ignore]
+    if np.any(mask := getattr(array, "mask", False)):
+        raise InputError(f"{place.item(int(np.argmax(mask)))} is null (masked)")
     if array.dtype.kind in "OT":
         yield from _from_iterable(array, values, row)
         return

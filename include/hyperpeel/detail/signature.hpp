@@ -2,6 +2,8 @@
 // since a loop over it vectorises; tests hold it to xxHash's output.
 #pragma once
 
+#include <compare>
+
 #include <hyperpeel/detail/base.hpp>
 
 namespace hyperpeel::detail {
