@@ -16,7 +16,8 @@ def feed(setup: Setup, folder: str, keys: int, line: str) -> Row:
     timer = ["/usr/bin/time", "-f", "%M", "-o", "peak"]
     command = [*timer, str(setup.bin / "hyperpeel"), *line.split(), "--format", "u64", "--json"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder) as process:
-        assert process.stdin is not None and process.stdout is not None
+        assert process.stdin is not None
+        assert process.stdout is not None
         for first in range(0, keys, 1 << 16):
             process.stdin.write(np.arange(first, min(first + (1 << 16), keys), dtype="<u8").data)
         process.stdin.close()
@@ -67,7 +68,7 @@ def offline(setup: Setup) -> list[Row]:
 
 
 def large(setup: Setup) -> list[Row]:
-    """2 * 10^9 and 2^32 + 10^6 keys from a pipe under --memory 2G, once each, verified (needs 40 GB of disk)"""
+    """2 * 10^9 and 2^32 + 10^6 keys from a pipe under --memory 2G, verified (needs 40 GB of disk)"""
     rows = []
     for keys, bits in [(2 * 10**9, 8), (2**32 + 10**6, 1)]:
         row: Row = {"name": f"keys={keys},bits={bits}"}

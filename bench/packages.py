@@ -34,7 +34,7 @@ def beside_cpp(setup: Setup) -> list[Row]:
 
 
 def beside_peers(setup: Setup) -> list[Row]:
-    """Each from what it takes most directly: a list of str, or for fastconstmap a dict that is made beforehand."""
+    """All from a list of str, but fastconstmap from a dict that is made beforehand."""
     import fastconstmap
     import pyfusefilter
     import rbloom

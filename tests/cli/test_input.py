@@ -236,7 +236,8 @@ def test_keys_may_be_64_mebibytes_and_no_more():
 @pytest.mark.slow
 @pytest.mark.parametrize(("start", "options"), [("a\\n", ""), ('a\\n"', "--format csv --no-header")])
 def test_an_endless_key_is_refused_in_bounded_memory(start, options):
-    line = f"(printf '{start}'; yes | tr -d '\\n') | {COMMAND} build filter - -o f --backend cpu --threads 2 {options}"
+    endless = f"(printf '{start}'; yes | tr -d '\\n')"
+    line = f"{endless} | {COMMAND} build filter - -o f --backend cpu --threads 2 {options}"
     result = subprocess.run(
         line,
         shell=True,

@@ -1,4 +1,4 @@
-"""Every example in the manual is run. Blocks marked `sh` (./dev, installing) are run by CI and tests/packages."""
+"""Runs the manual's examples. What is marked `sh` or `cmake` is left to CI and tests/packages."""
 
 import os
 import re
@@ -33,7 +33,8 @@ def test_cpp_examples(example):
     sh(f"printf 'red\\ngreen\\nblue\\n' | {BUILD}/bin/hyperpeel build filter - -o colours.hpl")
     write("example.cpp", example)
     sh(
-        f"c++ -std=c++20 -Wall -Wextra -Wconversion -Werror -I{ROOT}/include example.cpp {library} -pthread && ./a.out"
+        f"c++ -std=c++20 -Wall -Wextra -Wconversion -Werror -I{ROOT}/include "
+        f"example.cpp {library} -pthread && ./a.out"
     )
 
 

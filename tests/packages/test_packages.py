@@ -39,7 +39,8 @@ def repository(tmp_path_factory):
     folder = tmp_path_factory.mktemp("repository")
     sh(f"tar -C {ROOT} --exclude ./build --exclude ./.git -cf - . | tar -C {folder} -xf -")
     sh(
-        "git init -qb main && git add . && git -c user.name=test -c user.email=test@example.org commit -qm test",
+        "git init -qb main && git add . && "
+        "git -c user.name=test -c user.email=test@example.org commit -qm test",
         cwd=folder,
     )
     return folder

@@ -99,7 +99,6 @@ class BatchQuery {
       if constexpr (Reader::kOverhang > 1) __builtin_prefetch(coming + Reader::kOverhang);
       return Reader::read(table, oldest.vertex[side][i], width);
     };
-#pragma GCC unroll 4
     for (std::size_t i = 0; i < kBlock; ++i)
       entries[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
   }
