@@ -143,6 +143,7 @@ class CudaFrontEnd final : public FrontEnd {
       staging_.upload(
           [&](std::byte* host) { return packing.write(host, setup_.limit, setup_.crew, setup_.threads); },
           [&](const std::byte* device) { hash(packing.in(device)); });
+      spot_check_.note(batch.slice(0, packing.count()));
       return packing.count();
     }
     // A key longer than a staging buffer would keep one GPU thread busy for longer than it takes here.

@@ -14,6 +14,16 @@ void SpotCheck::take(const HashInput& input) {
   taken_ += count;
 }
 
+void SpotCheck::note(const Batch& on_host) {
+  constexpr std::size_t kMostNoted = 256;
+  const std::size_t size = on_host.keys.size;
+  for (const std::size_t index : {std::size_t{0}, size / 3, size / 3 * 2, size - 1}) {
+    if (expected_.size() >= kMostNoted) return;
+    expected_.push_back(
+        {hash_key(on_host.keys, index, format_.seed), on_host.values ? on_host.values->integer(index) : 0});
+  }
+}
+
 void SpotCheck::fetch() {
   if (fetched_ == taken_) return;
   std::vector<Sample> samples(taken_ - fetched_);

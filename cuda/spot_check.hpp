@@ -1,7 +1,7 @@
 // A few keys come back from the device, to be hashed by xxHash and asked of the finished table.
 #pragma once
 
-#include "front/signatures.hpp"
+#include "front/front_end.hpp"
 #include "kernels.hpp"
 #include "runtime.hpp"
 
@@ -16,6 +16,9 @@ class SpotCheck {
 
   /// Samples the first few batches, without waiting.
   void take(const HashInput& input);
+
+  /// Samples keys before they leave the host, which also shows whether they arrived.
+  void note(const Batch& on_host);
 
   /// Throws DeviceError if the device hashed a sample wrongly.
   void fetch();

@@ -200,6 +200,7 @@ void run_build(Kind kind, const Arguments& arguments) {
   } catch (const ConflictError& error) {
     explain(error, arguments);
   }
+  if (outcome.info.keys == 0) loud_remarks().warn("the input has no keys");
   print((arguments.json ? summary_json(outcome) : summary_text(arguments.file, outcome)) + "\n");
 }
 

@@ -111,7 +111,7 @@ def test_verify_finds_missing_keys_and_damage(colours):
 
 def test_the_other_kind_of_key_is_an_error(colours):
     refused("query f.hpl --integers", "holds string keys", stdin=b"1\n")
-    run("build filter - --format u32 -o numbers.hpl")
+    assert "has no keys" in run("build filter - --format u32 -o numbers.hpl").err
     assert report("info numbers.hpl")["key_kind"] == "integer"
     assert run("query numbers.hpl", stdin=b"1\n").out == "0\n"
     refused("query numbers.hpl colours.txt", "colours.txt, line 1", "not an integer")

@@ -321,6 +321,10 @@ TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
         std::tie(sample[0], sample[1]) = std::tie(signature.high, signature.low);
       },
       "wrong about a sampled key");
+
+  emulator::configure(
+      {.on_upload = [](std::span<std::byte> bytes) { std::ranges::fill(bytes, std::byte{0}); }});
+  EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong about a sampled key");
 }
 
 }  // namespace

@@ -27,8 +27,9 @@ struct Settings {
   bool has_memory_pools = true;
   /// Counters::calls of the one that fails; 0 for none. A call that releases something still does so.
   std::uint64_t failing_call = 0;
-  /// Sees, and may damage, what each copy to the host has written.
+  /// Sees, and may damage, what each copy to the host, or to the device, has written.
   std::function<void(std::span<std::byte>)> on_download{};
+  std::function<void(std::span<std::byte>)> on_upload{};
 };
 
 /// False in the programs that are linked with the real runtime. The rest then does nothing.

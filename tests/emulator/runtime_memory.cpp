@@ -65,7 +65,8 @@ void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemc
     if (to_device == from_device) return;
     (to_device ? device.counters.bytes_to_device : device.counters.bytes_to_host) += size;
     if (to_pageable || !staged.empty()) device.counters.pageable_bytes += size;
-    if (from_device && device.settings.on_download) device.settings.on_download({target, size});
+    const auto& watcher = from_device ? device.settings.on_download : device.settings.on_upload;
+    if (watcher) watcher({target, size});
   });
   if (to_pageable) Device::wait(Device::end_of(stream));
 }
