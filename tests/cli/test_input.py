@@ -6,11 +6,12 @@ import lzma
 import resource
 import struct
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
 import zstandard
-from support.programs import COMMAND, built, refused, report, run, write
+from support.programs import COMMAND, built, refused, report, run, sh, write
 
 KEYS = ["alpha", "Alpha", "two words", "café", "cafe\u0301", "PAR1", 'say "hi"', "a,b;c", "last"]
 TEXT = "\n".join(KEYS) + "\n"
@@ -66,6 +67,11 @@ def test_blocks_and_threads_do_not_show_in_keys_or_line_numbers(end):
     write("bad", text.encode() + b"\xff")
     for options in ["--threads 7", "--memory 64M", "--format csv"]:
         refused(f"build filter bad -o f {options}", "bad, line 120001:")
+
+
+def test_an_encoding_is_recognised_however_slowly_it_comes():
+    sh(f"(printf a; sleep 0.3; printf '\\0b\\0') | {COMMAND} build function - -o f.hpl")
+    assert Path("f.hpl").read_bytes() == index_of("ab")
 
 
 def test_bytes_that_are_not_utf8_are_named_with_the_ways_out():

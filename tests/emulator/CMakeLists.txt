@@ -4,7 +4,8 @@ add_library(emulator SHARED
   scheduler.cpp)
 hyperpeel_conventions(emulator)
 target_compile_features(emulator PUBLIC cxx_std_20)
-target_compile_options(emulator PRIVATE -O3 -fno-semantic-interposition)
+# It checks device accesses itself, and under sanitizers would be ten times slower.
+target_compile_options(emulator PRIVATE -O3 -fno-semantic-interposition -fno-sanitize=all -U_GLIBCXX_ASSERTIONS)
 target_include_directories(emulator PUBLIC ..)
 target_link_libraries(emulator PUBLIC CUDA::toolkit)
 

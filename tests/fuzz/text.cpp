@@ -29,9 +29,8 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
                                     std::size_t step) try {
   constexpr std::size_t kEnough = 1 << 18;  // a few bytes can decompress to very many
   Remarks remarks;
-  const auto reader =
-      make_reader({unwrap(std::make_unique<Dribble>(bytes, step), "input", format, options.encoding), "input",
-                   format, Role::keys, options, remarks});
+  const auto reader = make_reader({unwrap(std::make_unique<Dribble>(bytes, step), "input", format, options),
+                                   "input", format, Role::keys, options, remarks});
   std::string all;
   for (KeyBatch batch; reader->next(batch);) {
     for (std::size_t i = 0; i < batch.size(); ++i) {

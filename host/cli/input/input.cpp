@@ -75,7 +75,7 @@ void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
   Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
-  SourcePtr source = unwrap(open_source(options_.values_file), values_.name, format, options_.encoding);
+  SourcePtr source = unwrap(open_source(options_.values_file), values_.name, format, options_);
   if (!options_.values_format && is_binary(format)) {
     auto peek = std::make_unique<PeekSource>(std::move(source));
     if (looks_like_numbers(*peek)) format = Format::lines;
@@ -90,8 +90,8 @@ const KeyBatch* Input::next() {
       const std::string& path = paths_[next_path_++];
       const Format format = format_of(path, options_);
       batch_.name = display_name(path);
-      reader_ = make_reader({unwrap(open_source(path), batch_.name, format, options_.encoding), batch_.name,
-                             format, Role::keys, options_, remarks_});
+      reader_ = make_reader({unwrap(open_source(path), batch_.name, format, options_), batch_.name, format,
+                             Role::keys, options_, remarks_});
     }
     if (!reader_->next(batch_)) {
       reader_.reset();

@@ -42,7 +42,7 @@ class FileSource final : public Source {
 }  // namespace
 
 bool PeekSource::extend() {
-  char bytes[4096];
+  char bytes[kHeadBytes];
   const std::size_t count = inner_->read(bytes);
   head_.append(bytes, count);
   return count != 0;
@@ -54,9 +54,10 @@ bool PeekSource::starts_with(std::string_view magic) {
   return head_.starts_with(magic);
 }
 
-std::string_view PeekSource::head() {
-  if (head_.empty()) extend();
-  return head_;
+std::string_view PeekSource::head(bool is_prompt) {
+  while (head_.size() < (is_prompt ? 1 : kHeadBytes) && extend()) {
+  }
+  return std::string_view(head_).substr(0, kHeadBytes);
 }
 
 std::size_t PeekSource::read(std::span<char> out) {

@@ -28,13 +28,16 @@ class PeekSource final : public Source {
   /// Waits for more only while what has come could still become `magic`, so a typed line is never held up.
   bool starts_with(std::string_view magic);
 
-  /// The bytes that have come so far: at least one, unless the stream is empty.
-  std::string_view head();
+  /// The first kHeadBytes, however they are cut into reads; or if it `is_prompt`, those that have come, at
+  /// least one.
+  std::string_view head(bool is_prompt);
 
   void skip(std::size_t count) { head_.erase(0, count); }
   std::size_t read(std::span<char> out) override;
 
  private:
+  static constexpr std::size_t kHeadBytes = 4096;
+
   bool extend();
 
   SourcePtr inner_;

@@ -40,7 +40,7 @@ bool is_zstd_extension(const std::string& extension) { return extension == ".zst
 bool starts_like_zstd(PeekSource& source) {
   if (source.starts_with("\x28\xb5\x2f\xfd")) return true;
   // A skippable frame, which pzstd writes first.
-  const std::string_view head = source.head();
+  const std::string_view head = source.head(true);
   return !head.empty() && (head[0] & 0xf0) == 0x50 &&
          source.starts_with(head[0] + std::string("\x2a\x4d\x18"));
 }
@@ -49,7 +49,8 @@ void refuse_foreign(PeekSource& source, const std::string& name) {
   for (const Foreign& foreign : kForeign) {
     if (source.starts_with(foreign.magic)) throw InputError(name + " is " + std::string(foreign.advice));
   }
-  if (source.starts_with("BZh") && source.head().find("1AY&SY") == 4) {
+  for (char level = '1'; level <= '9'; ++level) {
+    if (!source.starts_with(std::string("BZh") + level + "1AY&SY")) continue;
     throw InputError(name + " is a bzip2 file: pipe it through `bzip2 -dc`");
   }
 }
@@ -66,7 +67,7 @@ std::string_view unmarked_utf16(std::string_view head) {
 }
 
 /// A byte-order mark outranks --encoding, so that files of several kinds can be given at once.
-std::string_view find_encoding(PeekSource& source, std::string_view given) {
+std::string_view find_encoding(PeekSource& source, const InputOptions& options) {
   constexpr std::pair<std::string_view, std::string_view> kMarks[] = {{"\xef\xbb\xbf"sv, ""},
                                                                       {"\xff\xfe\0\0"sv, "UTF-32LE"},
                                                                       {"\0\0\xfe\xff"sv, "UTF-32BE"},
@@ -77,7 +78,7 @@ std::string_view find_encoding(PeekSource& source, std::string_view given) {
     source.skip(mark.size());
     return encoding;
   }
-  return given.empty() ? unmarked_utf16(source.head()) : given;
+  return options.encoding.empty() ? unmarked_utf16(source.head(options.is_prompt)) : options.encoding;
 }
 
 }  // namespace
@@ -89,7 +90,7 @@ std::string inner_extension(const std::string& name) {
              : extension;
 }
 
-SourcePtr unwrap(SourcePtr source, const std::string& name, Format format, const std::string& encoding) {
+SourcePtr unwrap(SourcePtr source, const std::string& name, Format format, const InputOptions& options) {
   auto peek = std::make_unique<PeekSource>(std::move(source));
   // Any bytes can start a binary file, so there only the name can tell.
   const std::string extension = lower_extension(name);
@@ -107,13 +108,13 @@ SourcePtr unwrap(SourcePtr source, const std::string& name, Format format, const
   }
   refuse_foreign(*peek, name);
   if (format == Format::raw_lines) return peek;
-  const std::string found(find_encoding(*peek, encoding));
+  const std::string found(find_encoding(*peek, options));
   return found.empty() ? SourcePtr(std::move(peek)) : decode(std::move(peek), found);
 }
 
 bool looks_like_numbers(PeekSource& source) {
   const auto is_text = [](char c) { return (c >= ' ' && c <= '~') || c == '\n' || c == '\r' || c == '\t'; };
-  return source.starts_with("\xef\xbb\xbf") || std::ranges::all_of(source.head(), is_text);
+  return source.starts_with("\xef\xbb\xbf") || std::ranges::all_of(source.head(false), is_text);
 }
 
 }  // namespace hyperpeel::cli
