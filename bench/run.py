@@ -144,7 +144,7 @@ def paper(setup: Setup) -> list[Row]:
 
 def billion(setup: Setup) -> list[Row]:
     """10^9 keys beside 10^8, and what a seed byte costs a query there (needs 22 GiB)"""
-    builds = measure(setup, ["build,keys=1e8,memory=1.3e10", "build,keys=1e9,memory=1.3e10"])
+    builds = measure(setup, [f"build,threads=0,memory=1.3e10,keys={keys}" for keys in ["1e8", "1e9"]])
     return builds + measure(
         setup,
         [

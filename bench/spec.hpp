@@ -37,7 +37,7 @@ std::span<const u64> integers(u64 count);
 void measure(benchmark::State& state, u64 keys, const std::function<void()>& work);
 
 /// How many keys a query benchmark asks about: the first of the set, repeated if there are fewer.
-inline constexpr u64 kQueries = u64{1} << 24;
+inline constexpr u64 kQueries = u64{1} << 22;
 
 using Benchmark = void (*)(benchmark::State&, const Spec&);
 

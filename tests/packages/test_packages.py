@@ -104,16 +104,17 @@ def test_the_tarball_and_the_deb():
 
 
 @pytest.mark.parametrize("way", ["wheel", "folder", "git"])
-def test_pip_in_a_clean_environment(repository, way):
+def test_pip_in_a_clean_environment(repository, way, monkeypatch):
+    monkeypatch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "None")  # unoptimised, to save time
     sh(f"{sys.executable} -m venv venv")
-    if way == "wheel":  # as a user builds it, with nvcc if there is one
+    if way == "wheel":  # with nvcc if there is one
         sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
-    else:  # with nvcc out of sight, and unoptimised to save time
+    else:  # with nvcc out of sight
         path = ":".join(
             folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
         )
         source = repository if way == "folder" else f"git+file://{repository}"
-        sh(f"PATH={path} SKBUILD_CMAKE_BUILD_TYPE=None venv/bin/pip install -q {source}")
+        sh(f"PATH={path} venv/bin/pip install -q {source}")
     sh("echo red | venv/bin/hyperpeel build filter - -o command.hpl")
     script = """
 import hyperpeel, pathlib
