@@ -59,9 +59,9 @@ def text_files(setup: Setup) -> list[Row]:
 
 
 def offline(setup: Setup) -> list[Row]:
-    """3 * 10^8 keys in memory, and under --memory 1G"""
+    """3 * 10^8 keys in memory, and under --memory 2G"""
     with tempfile.TemporaryDirectory(dir=setup.out) as folder:
-        cases = {"in memory": "", "offline": "--memory 1G --temp-dir ."}
+        cases = {"in memory": "", "offline": "--memory 2G --temp-dir ."}
         return setup.in_turn(
             {name: partial(build_piped, setup, folder, 3 * 10**8, options) for name, options in cases.items()}
         )
