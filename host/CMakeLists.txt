@@ -6,10 +6,10 @@ add_library(hyperpeel-build STATIC
   build/api.cpp build/attempt.cpp build/backend.cpp build/build.cpp build/intake.cpp build/names.cpp
   build/settings.cpp build/stages.cpp
   front/cpu_front_end.cpp front/cpu_sorter.cpp front/front_end.cpp front/runs.cpp front/signatures.cpp
-  front/sorted_runs.cpp front/spill.cpp front/streamed.cpp
+  front/sorted_runs.cpp front/spill.cpp front/streamed.cpp front/unsorted_runs.cpp
   plan/bounds.cpp plan/plan.cpp plan/sizing.cpp
   store/table_writer.cpp store/work_folder.cpp
-  support/crew.cpp support/machine.cpp support/pages.cpp support/text.cpp)
+  support/crew.cpp support/first_touch.cpp support/machine.cpp support/pages.cpp support/text.cpp)
 hyperpeel_conventions(hyperpeel-build)
 hyperpeel_publish(build)
 target_link_libraries(hyperpeel-build PUBLIC hyperpeel::query PRIVATE Threads::Threads)

@@ -9,8 +9,9 @@ function(hyperpeel_test_code target)
 endfunction()
 
 add_executable(library-tests
-  build/build_test.cpp build/cases_test.cpp build/offline_test.cpp front/front_test.cpp support/support_test.cpp
-  plan/plan_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp)
+  build/build_test.cpp build/cases_test.cpp build/offline_test.cpp build/unsorted_test.cpp
+  front/front_test.cpp plan/plan_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp
+  solver/wave_test.cpp support/support_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
 gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)

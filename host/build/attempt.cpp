@@ -11,8 +11,9 @@ struct Overfull {};
 
 }  // namespace
 
-Attempt::Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number)
-    : words_(settings.format.words) {
+Attempt::Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number,
+                 unsigned sorted_bits)
+    : words_(settings.format.words), sorted_bits_(sorted_bits) {
   const u64 keys = census.keys();
   const u64 largest = std::ranges::max(census.shard_sizes(plan_log2_shards(settings.plan, keys)));
   const std::optional<Plan> plan = make_plan(settings.plan, keys, largest, number);
@@ -58,7 +59,7 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, const Range
   const u8 seeds = header_.geometry.has_shard_seeds() ? kShardSeeds : 1;
   try {
     for (u8 seed = 0; seed < seeds; ++seed) {
-      if (const auto entries = solver.solve({Equations(header_, words_, seed), read}, place)) {
+      if (const auto entries = solver.solve({Equations(header_, words_, seed), read, sorted_bits_}, place)) {
         return SolvedShard{*entries, seed};
       }
     }

@@ -11,10 +11,14 @@ namespace hyperpeel::detail {
 class Attempt {
  public:
   /// Throws Error once the planner has nothing left to try.
-  Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number);
+  Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number,
+          unsigned sorted_bits = 64);
 
   [[nodiscard]] const Header& header() const { return header_; }
   [[nodiscard]] u64 shards() const { return header_.geometry.shards(); }
+  [[nodiscard]] bool takes_unsorted() const {
+    return Solver::takes_unsorted(header_, options_, sorted_bits_);
+  }
   [[nodiscard]] Solver make_solver() const { return {header_, options_}; }
   [[nodiscard]] u64 solver_bytes(bool has_place) const {
     return Solver::bytes(header_, options_, words_, has_place);
@@ -30,6 +34,7 @@ class Attempt {
   Header header_;
   SolverOptions options_;
   unsigned words_;
+  unsigned sorted_bits_;
 };
 
 }  // namespace hyperpeel::detail

@@ -64,8 +64,13 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   std::optional<PendingFile> output;
   if (path) output.emplace(*path);
   intake_->close();
-  sort();
-  Structure structure = solve(output ? &output->file() : nullptr);
+  const File* file = output ? &output->file() : nullptr;
+  std::optional<Structure> solved = solve_unsorted(file);
+  if (!solved) {
+    sort();
+    solved = solve(file);
+  }
+  Structure structure = std::move(*solved);
   intake_->front_end().check(structure.table());
   report_.duplicates = intake_->keys() - structure.header().keys;
   crew_.begin(Phase::write, structure.header().keys);
@@ -83,7 +88,32 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   return structure;
 }
 
+/// The first attempt, in the hope that keys are distinct. If it succeeds, its table is the one that sorted
+/// records would give. If not, they are sorted, and the attempts start again.
+std::optional<Structure> Build::solve_unsorted(const File* output) {
+  // All threads would share the sort, but only one works on a shard, and disorder slows it a little.
+  constexpr u64 kMostThreadsForShard = 4;
+  if (!spilled_.empty()) return std::nullopt;
+  auto unsorted = intake_->front_end().leave_unsorted(census_resolution(settings_.plan, intake_->keys()));
+  if (!unsorted) return std::nullopt;
+  const Attempt attempt(settings_, intake_->key_kind(), unsorted->census(), 0, unsorted->sorted_bits());
+  const auto threads = static_cast<unsigned>(std::min<u64>(settings_.threads, attempt.shards()));
+  const u64 bytes = unsorted->resident_bytes() + (output == nullptr ? attempt.header().file_bytes() : 0) +
+                    threads * attempt.solver_bytes(output == nullptr);
+  if (!attempt.takes_unsorted() || bytes > settings_.room ||
+      settings_.threads > kMostThreadsForShard * attempt.shards()) {
+    return std::nullopt;
+  }
+  crew_.begin(Phase::sort, intake_->keys());
+  const Stopwatch stopwatch(report_.seconds.solve);
+  signatures_ = std::move(unsorted);
+  return solve_shards(attempt, 0, output, threads);
+}
+
 void Build::sort() {
+  // After a failed attempt, sorting is part of solving: phases never go back.
+  const Phase phase = signatures_ ? Phase::solve : Phase::sort;
+  signatures_.reset();
   if (!spilled_.empty()) {
     const Stopwatch stopwatch(report_.seconds.hash);
     if (intake_->held_keys() != 0) intake_->spill();
@@ -91,7 +121,7 @@ void Build::sort() {
   }
   const Stopwatch stopwatch(report_.seconds.sort);
   if (work_) work_->folder().set_tag(mix(mix(settings_.tag + intake_->keys()) + intake_->digest()));
-  crew_.begin(Phase::sort, intake_->keys());
+  crew_.begin(phase, intake_->keys());
   if (!spilled_.empty()) return stream(spilled_, work_ ? work_->folder().load_census() : std::nullopt);
 
   FrontEnd& front_end = intake_->front_end();
@@ -152,18 +182,14 @@ Structure Build::solve(const File* output) {
     const unsigned threads = settings_.threads_within(
         shared, attempt.solver_bytes(output == nullptr) + signatures_->reader_bytes());
 
-    TableWriter table(attempt.header(), output);
-    if (solve_shards(attempt, number, table, threads)) {
-      signatures_->confirm();
-      report_.attempts = number + 1;
-      report_.solver_threads = static_cast<unsigned>(std::min<u64>(threads, attempt.shards()));
-      return table.finish();
-    }
+    if (auto structure = solve_shards(attempt, number, output, threads)) return std::move(*structure);
     if (const WorkFolder* folder = checkpoints()) folder->abandon(number, attempt.shards());
   }
 }
 
-bool Build::solve_shards(const Attempt& attempt, unsigned number, TableWriter& table, unsigned threads) {
+std::optional<Structure> Build::solve_shards(const Attempt& attempt, unsigned number, const File* output,
+                                             unsigned threads) {
+  TableWriter table(attempt.header(), output);
   const WorkFolder* folder = checkpoints();
   crew_.begin(Phase::solve, attempt.header().keys);
   std::vector<u64> shards;
@@ -197,10 +223,13 @@ bool Build::solve_shards(const Attempt& attempt, unsigned number, TableWriter& t
       if (folder != nullptr) folder->save_shard(number, shard, *solved);
     });
   } catch (const Unsolvable&) {
-    return false;
+    return std::nullopt;
   }
   crew_.report();
-  return true;
+  signatures_->confirm();
+  report_.attempts = number + 1;
+  report_.solver_threads = static_cast<unsigned>(std::min<u64>(threads, attempt.shards()));
+  return table.finish();
 }
 
 }  // namespace hyperpeel::detail

@@ -24,11 +24,12 @@ class Build {
   void check_open() const;
   void resume();
   void write_section(const Intake::WriteSection& write);
+  [[nodiscard]] std::optional<Structure> solve_unsorted(const File* output);
   void sort();
   void stream(const Buckets& buckets, std::optional<Census> census);
   [[nodiscard]] Structure solve(const File* output);
-  [[nodiscard]] bool solve_shards(const Attempt& attempt, unsigned number, TableWriter& table,
-                                  unsigned threads);
+  [[nodiscard]] std::optional<Structure> solve_shards(const Attempt& attempt, unsigned number,
+                                                      const File* output, unsigned threads);
 
   /// Where finished steps are saved: only once the input itself is on disk, and only for a named job.
   [[nodiscard]] WorkFolder* checkpoints() const {

@@ -1,5 +1,9 @@
 # What all of the project's own targets share. None of it reaches a consumer.
 
+include(CheckCXXCompilerFlag)
+# Skylake and its successors decode a loop afresh on every turn if its branch lies on such a boundary.
+check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries HYPERPEEL_CAN_ALIGN_BRANCHES)
+
 function(hyperpeel_conventions target)
   set(warnings -Wall -Wextra -Wconversion -Wshadow)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.")
@@ -16,6 +20,9 @@ function(hyperpeel_conventions target)
     target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>")
   else()
     set_target_properties(${target} PROPERTIES CUDA_STANDARD 20)
+  endif()
+  if(HYPERPEEL_CAN_ALIGN_BRANCHES)
+    target_compile_options(${target} PRIVATE "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wa,-mbranches-within-32B-boundaries>")
   endif()
   if(HYPERPEEL_WERROR)
     set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON)

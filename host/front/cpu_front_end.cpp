@@ -8,6 +8,7 @@
 #include <hyperpeel/detail/isa.hpp>
 
 #include "front/cpu_sorter.hpp"
+#include "front/unsorted_runs.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -41,11 +42,15 @@ class CpuFrontEnd final : public FrontEnd {
     std::vector<u64> sizes(pieces, size / pieces);
     std::fill_n(sizes.begin(), size % pieces, size / pieces + 1);
     const std::span<const Run> runs = setup_.runs.append(sizes);
-    setup_.crew.run(pieces, setup_.threads, [&](u64 piece, unsigned worker) {
-      auto* records = scratch_[worker].template reserve<Record<Words>>(sizes[0]);
-      hash(batch.slice(piece * (size / pieces) + std::min(piece, size % pieces), sizes[piece]), records);
-      partition({records, sizes[piece]}, runs[piece]);
-      setup_.crew.advance(sizes[piece]);
+    // A thread takes pieces that lie together, or two would clear the same huge page at once.
+    const u64 step = std::clamp<u64>(pieces / (8 * u64{setup_.threads}), 1, 16);
+    setup_.crew.run(divide_up(pieces, step), setup_.threads, [&](u64 task, unsigned worker) {
+      auto* records = scratch_[worker].template touch<Record<Words>>(sizes[0]);
+      for (u64 piece = task * step; piece < std::min(pieces, (task + 1) * step); ++piece) {
+        hash(batch.slice(piece * (size / pieces) + std::min(piece, size % pieces), sizes[piece]), records);
+        partition({records, sizes[piece]}, runs[piece]);
+        setup_.crew.advance(sizes[piece]);
+      }
     });
   }
 
@@ -54,6 +59,11 @@ class CpuFrontEnd final : public FrontEnd {
     const u64 size = pending_.size();
     partition(pending_, setup_.runs.append({&size, 1})[0]);
     pending_.clear();
+  }
+
+  std::unique_ptr<Signatures> leave_unsorted(unsigned resolution) override {
+    flush();
+    return UnsortedRuns::of(setup_.runs, resolution, value_union_);
   }
 
   std::unique_ptr<Sorter> make_sorter() override { return make_cpu_sorter(setup_.format); }
@@ -65,7 +75,7 @@ class CpuFrontEnd final : public FrontEnd {
  private:
   static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);
 
-  void hash(const Batch& batch, Record<Words>* __restrict out) const {
+  void hash(const Batch& batch, Record<Words>* __restrict out) {
     const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
     const u64 value_union = with_isa([&]<class Target>(Target) {
       SignatureBlock<kBlock> block;
@@ -84,15 +94,16 @@ class CpuFrontEnd final : public FrontEnd {
       return seen;
     });
     if ((value_union & forbidden) != 0) setup_.limit.check(batch);
+    if constexpr (Words == 3) value_union_ |= value_union;
   }
 
   static void partition(std::span<const Record<Words>> records, const Run& run) {
     u32 next[kBuckets + 1] = {};
     for (const Record<Words>& record : records) ++next[bucket_of(record.high())];
     std::exclusive_scan(std::begin(next), std::end(next), std::begin(next), u32{0});
+    first_touch(run.starts, run.words.size_bytes());
     std::ranges::copy(next, run.starts);
     auto* __restrict out = reinterpret_cast<Record<Words>*>(run.words.data());
-#pragma GCC unroll 4
     for (const Record<Words>& record : records) {
       Record<Words>* place = out + next[bucket_of(record.high())]++;
       *place = record;
@@ -104,6 +115,7 @@ class CpuFrontEnd final : public FrontEnd {
   FrontEndSetup setup_;
   std::vector<Pages> scratch_;
   std::vector<Record<Words>> pending_;
+  std::atomic<u64> value_union_{0};
 };
 
 }  // namespace

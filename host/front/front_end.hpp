@@ -64,6 +64,11 @@ class FrontEnd {
   /// In place of flush(): finishes where the records are. Null if that is not possible.
   [[nodiscard]] virtual std::unique_ptr<Signatures> sort_in_place(unsigned /*resolution*/) { return nullptr; }
 
+  /// The records as they are, if sorting them is worth avoiding and they look distinct; otherwise null.
+  [[nodiscard]] virtual std::unique_ptr<Signatures> leave_unsorted(unsigned /*resolution*/) {
+    return nullptr;
+  }
+
   [[nodiscard]] virtual std::unique_ptr<Sorter> make_sorter() = 0;
 
   /// How many records a sorter is best given, and how many it can take at all.

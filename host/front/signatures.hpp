@@ -1,4 +1,4 @@
-// What a front end makes, and all that the solver knows of it: sorted, distinct records.
+// What a front end makes, and all that the solver knows of it: records, as a rule sorted and distinct.
 #pragma once
 
 #include <functional>
@@ -59,7 +59,7 @@ struct Census {
   void merge(const Census& other);
 };
 
-/// Gives the records of a range, ascending, in chunks that last only for the visit. For one thread.
+/// Gives the records of a range, in order, in chunks that last only for the visit. For one thread.
 using RangeReader = std::function<void(Range, const ChunkVisitor&)>;
 
 class Signatures {
@@ -67,6 +67,9 @@ class Signatures {
   virtual ~Signatures() = default;
 
   [[nodiscard]] virtual const Census& census() const = 0;
+
+  /// Records ascend in so many leading bits. If those are not all, there may be duplicates.
+  [[nodiscard]] virtual unsigned sorted_bits() const { return 64; }
 
   /// Readers work side by side, and any range can be read any number of times.
   [[nodiscard]] virtual RangeReader reader() = 0;

@@ -1,7 +1,8 @@
-// Incidence lists. A vertex is one cell that holds the *sum* of its edges, with the degree in the low byte,
-// so at degree one the cell is the edge. The kinds differ in what stands for an edge.
+// Incidence lists: what stands for an edge in the cells of its vertices. It is the same in all of them, so
+// peeling subtracts a leaf's cell, as it is, from the others.
 #pragma once
 
+#include "solver/cells.hpp"
 #include "solver/shard.hpp"
 
 namespace hyperpeel::detail {
@@ -17,107 +18,99 @@ void with_entry_type(unsigned width, Visit visit) {
   return visit(u64{});
 }
 
-template <unsigned Words>
-struct alignas(Words == 2 ? 16 : 8) Cell {
-  u64 word[Words];
-
-  [[nodiscard]] u8 degree() const { return static_cast<u8>(word[0]); }
-};
-
-/// An edge as one of its vertices sees it: that vertex first, then the others in cyclic order.
+/// An edge as one of its vertices sees it: that vertex has changed places with the first.
 template <unsigned Arity>
 struct Incident {
-  u64 vertex[Arity];
+  u32 vertex[Arity];
   u64 value;
-  u64 side;  ///< of vertex[0] in the edge
-  u64 index;
-  Record<3> record;
 };
 
-/// A cell holds the distances to the edge's other vertices, so there is no side and nothing to rehash:
-///   degree (8 bits) | value, if there is one word | a biased distance for each other vertex
-template <unsigned Arity, unsigned Words, unsigned DistanceBits>
-struct ByEdge {
+/// What an incidence list does unless it says otherwise.
+template <unsigned Arity, unsigned Words>
+struct Incidence {
   static constexpr unsigned kArity = Arity;
   static constexpr unsigned kWords = Words;
-  static constexpr unsigned kFirstDistance = 64 - (Arity - 1) * DistanceBits;
-  static constexpr u64 kBias = u64{1} << (DistanceBits - 1);
 
-  static bool fits(const Header& header) {
-    return arity_of(shape_of(header.geometry.layout)) == Arity &&
-           u64{header.geometry.segment} * Arity <= kBias &&
-           (Words == 2 || header.width() <= kFirstDistance - 8);
-  }
+  /// The memory that it needs beside the cells, and where that is.
+  [[nodiscard]] u64 bytes() const { return 0; }
+  void attach(std::byte* /*memory*/) {}
 
+  /// Sees each block before its edges are added. `index` is that of the block's first edge.
   void keep(const EdgeBlock& /*block*/, u64 /*index*/) {}
-  void describe(Incident<Arity>& /*edge*/, const EdgeBlock& /*block*/, std::size_t /*i*/) const {}
 
-  /// The edge's share of the cell of edge.vertex[turn].
-  [[nodiscard]] Cell<Words> encode(const Incident<Arity>& edge, unsigned turn) const {
-    Cell<Words> cell{{Words == 1 ? 1 + (edge.value << 8) : 1}};
-    if constexpr (Words == 2) cell.word[1] = edge.value;
-    for (unsigned k = 1; k < Arity; ++k) {
-      const u64 distance = edge.vertex[(turn + k) % Arity] - edge.vertex[turn] + kBias;
-      cell.word[0] += distance << (kFirstDistance + (k - 1) * DistanceBits);
-    }
+  /// How many low bits of a peeled edge's cell decode() ignores.
+  [[nodiscard]] unsigned spare_bits() const { return 8; }
+};
+
+/// A cell holds the edge's shape, which with any one vertex gives the others, so there is nothing to rehash:
+///   degree (8 bits) | spare | value, if there is one word | first segment mod 4 | offsets
+/// A wider value takes a second word. Each offset is a later vertex's place in its segment, XORed with the
+/// first vertex's.
+template <Shape S, unsigned Words>
+class ByEdge : public Incidence<arity_of(S), Words> {
+ public:
+  static constexpr unsigned kArity = arity_of(S);
+
+  explicit ByEdge(const Header& header)
+      : segment_(header.geometry.segment),
+        offset_bits_(bit_width(segment_ - 1)),
+        shape_shift_(64 - shape_bits(header)),
+        value_shift_(shape_shift_ - value_bits(header)),
+        value_mask_(low_mask(value_bits(header))) {}
+
+  static bool fits(const Header& header) { return 8 + value_bits(header) + shape_bits(header) <= 64; }
+
+  [[nodiscard]] unsigned spare_bits() const { return value_shift_; }
+
+  [[nodiscard]] Cell<Words> encode(const EdgeBlock& block, std::size_t i, u64 /*index*/) const {
+    const u64 first = block.vertex[0][i];
+    Cell<Words> cell{{1 | (first >> offset_bits_ & 3) << shape_shift_}};
+    cell.word[Words - 1] |= Words == 1 ? block.value[i] << value_shift_ : block.value[i];
+    for (unsigned k = 1; k < kArity; ++k)
+      cell.word[0] |= ((block.vertex[k][i] - u64{k} * segment_) ^ first) << offset_shift(k);
     return cell;
   }
 
-  [[nodiscard]] Incident<Arity> decode(u64 vertex, const Cell<Words>& cell) const {
-    Incident<Arity> edge{};
-    edge.vertex[0] = vertex;
-    for (unsigned k = 1; k < Arity; ++k) {
-      const u64 field = cell.word[0] >> (kFirstDistance + (k - 1) * DistanceBits) & low_mask(DistanceBits);
-      edge.vertex[k] = vertex + field - kBias;
+  [[nodiscard]] Incident<kArity> decode(u32 vertex, const Cell<Words>& cell) const {
+    const u32 mask = (u32{1} << offset_bits_) - 1;
+    const auto fields = static_cast<u32>(cell.word[0] >> shape_shift_);
+    u32 offsets[kArity] = {0, fields >> 2 & mask};
+    for (unsigned k = 2; k < kArity; ++k)
+      offsets[k] = static_cast<u32>(cell.word[0] >> offset_shift(k)) & mask;
+
+    u32 side = ((vertex >> offset_bits_) - fields) & 3;
+    u32 first = vertex - (side << offset_bits_);
+    if constexpr (S == Shape::partite) {
+      side = (vertex >= segment_ ? 1 : 0) + (vertex >= 2 * segment_ ? 1 : 0);
+      first = vertex - side * segment_;
     }
-    edge.value = Words == 1 ? cell.word[0] >> 8 & low_mask(kFirstDistance - 8) : cell.word[Words - 1];
+    for (unsigned k = 1; k < kArity; ++k) first ^= side == k ? offsets[k] : 0;
+
+    Incident<kArity> edge{{vertex},
+                          Words == 1 ? cell.word[0] >> value_shift_ & value_mask_ : cell.word[Words - 1]};
+    for (unsigned k = 1; k < kArity; ++k)
+      edge.vertex[k] = side == k ? first : (first ^ offsets[k]) + k * segment_;
     return edge;
   }
-};
 
-/// One word for entries of any width, since the peeling is as fast as its cells are small. Values wait in an
-/// array, in the order of their edges, and a cell holds the low bits of the edge's index in their place.
-/// Edges are sorted by first vertex, so that vertex gives the other bits.
-template <unsigned Arity, unsigned DistanceBits>
-struct ByEdgeWithSlots : ByEdge<Arity, 1, DistanceBits> {
-  static constexpr unsigned kSlotBits = ByEdge<Arity, 1, DistanceBits>::kFirstDistance - 8;
-  /// Degrees are below 64, so no more edges start in a granule of vertices than there are slots.
-  static constexpr unsigned kLog2Granule = kSlotBits - 6;
-
-  std::byte* values = nullptr;
-  u32* last_index = nullptr;  ///< of each granule
-  unsigned width = 0;
-
-  static bool fits(const Header& header) {
-    return ByEdge<Arity, 1, DistanceBits>::fits({.geometry = header.geometry}) && !header.geometry.scattered;
+ private:
+  static unsigned value_bits(const Header& header) { return Words == 1 ? header.width() : 0; }
+  static unsigned shape_bits(const Header& header) {
+    return 2 + (kArity - 1) * bit_width(header.geometry.segment - 1);
   }
 
-  void keep(const EdgeBlock& __restrict block, u64 index) {
-    u32* __restrict last = last_index;
-    for (std::size_t i = 0; i < block.size; ++i)
-      last[block.vertex[0][i] >> kLog2Granule] = static_cast<u32>(index + i);
-    with_entry_type(width, [&]<class Entry>(Entry) {
-      Entry* __restrict out = reinterpret_cast<Entry*>(values) + index;
-      for (std::size_t i = 0, size = block.size; i < size; ++i) out[i] = static_cast<Entry>(block.value[i]);
-    });
-  }
+  [[nodiscard]] unsigned offset_shift(unsigned k) const { return shape_shift_ + 2 + (k - 1) * offset_bits_; }
 
-  void describe(Incident<Arity>& edge, const EdgeBlock& /*block*/, std::size_t /*i*/) const {
-    edge.value = edge.index & low_mask(kSlotBits);
-  }
-
-  template <class Entry>
-  [[nodiscard]] Entry value_of(const Incident<Arity>& edge) const {
-    u64 first = edge.vertex[0];
-    for (unsigned k = 1; k < Arity; ++k) first = std::min(first, edge.vertex[k]);
-    const u64 last = last_index[first >> kLog2Granule];
-    return reinterpret_cast<const Entry*>(values)[last - ((last - edge.value) & low_mask(kSlotBits))];
-  }
+  u32 segment_;
+  unsigned offset_bits_;
+  unsigned shape_shift_;
+  unsigned value_shift_;
+  u64 value_mask_;
 };
 
 /// Works an edge out again from its record.
 template <unsigned Arity>
-Incident<Arity> incident_of(const Equations& equations, const Record<3>& record, u64 side) {
+Incident<Arity> incident_of(const Equations& equations, const Record<3>& record, u32 vertex) {
   Edge edge{};
   if constexpr (Arity == 4) {
     edge = equations.edge<Shape::fuse4>(record);
@@ -125,13 +118,11 @@ Incident<Arity> incident_of(const Equations& equations, const Record<3>& record,
     edge = equations.graph().shape == Shape::fuse3 ? equations.edge<Shape::fuse3>(record)
                                                    : equations.edge<Shape::partite>(record);
   }
-  Incident<Arity> incident{};
-  for (unsigned k = 0; k < Arity; ++k)
-    incident.vertex[k] = edge.vertex[side + k - (side + k < Arity ? 0 : Arity)];
-  incident.value =
-      equations.words() == 1 ? equations.value(Record<1>{{record.high()}}) : equations.value(record);
-  incident.side = side;
-  incident.record = record;
+  Incident<Arity> incident{
+      {vertex},
+      equations.words() == 1 ? equations.value(Record<1>{{record.high()}}) : equations.value(record)};
+  for (unsigned k = 1; k < Arity; ++k)
+    incident.vertex[k] = static_cast<u32>(edge.vertex[k] == vertex ? edge.vertex[0] : edge.vertex[k]);
   return incident;
 }
 
@@ -139,58 +130,53 @@ inline Record<3> widen_record(const u64* words, unsigned count) {
   return {{words[0], count > 1 ? words[1] : 0, count > 2 ? words[2] : 0}};
 }
 
-/// The paper's peeling by signature: degree (8 bits) | side, and then the record.
+/// The paper's peeling by signature: a word for the degree, and then the record.
 template <unsigned Arity, unsigned RecordWords>
-struct BySignature {
-  static constexpr unsigned kArity = Arity;
-  static constexpr unsigned kWords = 1 + RecordWords;
+class BySignature : public Incidence<Arity, 1 + RecordWords> {
+ public:
+  explicit BySignature(const Equations& equations) : equations_(equations) {}
 
-  Equations equations;
-
-  void keep(const EdgeBlock& /*block*/, u64 /*index*/) {}
-  void describe(Incident<Arity>& edge, const EdgeBlock& block, std::size_t i) const {
-    edge.record =
-        widen_record(block.records + i * equations.words(), RecordWords == 1 ? 1 : equations.words());
-  }
-
-  [[nodiscard]] Cell<kWords> encode(const Incident<Arity>& edge, unsigned turn) const {
-    const u64 side = edge.side + turn;
-    Cell<kWords> cell{{1 + ((side < Arity ? side : side - Arity) << 8)}};
-    for (unsigned w = 0; w < RecordWords; ++w) cell.word[1 + w] = edge.record.word[w];
+  [[nodiscard]] Cell<1 + RecordWords> encode(const EdgeBlock& block, std::size_t i, u64 /*index*/) const {
+    const unsigned words = RecordWords == 1 ? 1 : equations_.words();
+    const Record<3> record = widen_record(block.records + i * words, words);
+    Cell<1 + RecordWords> cell{{1}};
+    for (unsigned w = 0; w < RecordWords; ++w) cell.word[1 + w] = record.word[w];
     return cell;
   }
 
-  [[nodiscard]] Incident<Arity> decode(u64 /*vertex*/, const Cell<kWords>& cell) const {
-    return incident_of<Arity>(equations, widen_record(cell.word + 1, RecordWords), cell.word[0] >> 8);
+  [[nodiscard]] Incident<Arity> decode(u32 vertex, const Cell<1 + RecordWords>& cell) const {
+    return incident_of<Arity>(equations_, widen_record(cell.word + 1, RecordWords), vertex);
   }
+
+ private:
+  Equations equations_;
 };
 
-/// The paper's peeling by index: degree (8 bits) | side (8) | index into a copy of the shard's records.
+/// The paper's peeling by index: degree (8 bits) | index into a copy of the shard's records.
 template <unsigned Arity>
-struct ByIndex {
-  static constexpr unsigned kArity = Arity;
-  static constexpr unsigned kWords = 1;
+class ByIndex : public Incidence<Arity, 1> {
+ public:
+  explicit ByIndex(const Equations& equations) : equations_(equations) {}
 
-  Equations equations;
-  u64* records;
+  [[nodiscard]] u64 bytes() const { return equations_.graph().shard_vertices * equations_.words() * 8; }
+  void attach(std::byte* memory) { records_ = reinterpret_cast<u64*>(memory); }
 
   void keep(const EdgeBlock& block, u64 index) {
-    std::copy_n(block.records, block.size * equations.words(), records + index * equations.words());
-  }
-  void describe(Incident<Arity>& /*edge*/, const EdgeBlock& /*block*/, std::size_t /*i*/) const {}
-
-  [[nodiscard]] Cell<1> encode(const Incident<Arity>& edge, unsigned turn) const {
-    const u64 side = edge.side + turn;
-    return {{1 + ((side < Arity ? side : side - Arity) << 8) + (edge.index << 16)}};
+    std::copy_n(block.records, block.size * equations_.words(), records_ + index * equations_.words());
   }
 
-  [[nodiscard]] Incident<Arity> decode(u64 /*vertex*/, const Cell<1>& cell) const {
-    const u64 index = cell.word[0] >> 16;
-    const Record<3> record = widen_record(records + index * equations.words(), equations.words());
-    Incident<Arity> edge = incident_of<Arity>(equations, record, cell.word[0] >> 8 & 0xff);
-    edge.index = index;
-    return edge;
+  [[nodiscard]] Cell<1> encode(const EdgeBlock& /*block*/, std::size_t /*i*/, u64 index) const {
+    return {{1 | index << 8}};
   }
+
+  [[nodiscard]] Incident<Arity> decode(u32 vertex, const Cell<1>& cell) const {
+    const u64* words = records_ + (cell.word[0] >> 8) * equations_.words();
+    return incident_of<Arity>(equations_, widen_record(words, equations_.words()), vertex);
+  }
+
+ private:
+  Equations equations_;
+  u64* records_ = nullptr;
 };
 
 }  // namespace hyperpeel::detail

@@ -1,142 +1,125 @@
 // The two-stack visit of one shard. Edges are added just ahead of the scan for leaves, while their cells are
-// in cache, and the stack is popped in batches, so that no load waits for the one before.
+// in cache. Both adding and peeling keep two batches in hand, and prefetch for one as they apply the other.
 // Every kind of incidence list, visit and instruction set peels in the same order: the table is the same.
 #pragma once
 
 #include "solver/incidence.hpp"
-#include "solver/leaves.hpp"
+#include "solver/updates.hpp"
 
 namespace hyperpeel::detail {
 
-template <class Incidence>
+template <unsigned Words>
+struct PeelerMemory {
+  Cell<Words>* cells;
+  std::span<Cell<Words>> ring;  ///< may be empty
+  Cell<Words>* log;             ///< null without a ring, unless the visit is the high-memory one
+  u32* stacks;
+};
+
+template <class List>
 class Peeler {
  public:
-  static constexpr unsigned kArity = Incidence::kArity;
-  static constexpr unsigned kWords = Incidence::kWords;
-  using VertexCell = Cell<kWords>;
+  static constexpr unsigned kArity = List::kArity;
+  static constexpr unsigned kWords = List::kWords;
 
-  static constexpr std::size_t kBatch = 64;
-  static constexpr std::size_t kLookahead = 64;
-
-  /// The entries of the vector that holds both stacks.
-  static u64 stack_size(u64 vertices) { return vertices + 2 * kLeafLanes + kLookahead; }
-
-  /// `peeled_cells` has a cell for each edge in a high-memory visit, and is null in a low-memory one.
-  Peeler(const Incidence& incidence, const Graph& graph, VertexCell* cells, u32* stacks,
-         VertexCell* peeled_cells)
-      : incidence_(incidence),
+  Peeler(const List& list, const Graph& graph, const PeelerMemory<kWords>& memory)
+      : list_(list),
         graph_(graph),
-        cells_(cells),
-        stacks_(stacks),
-        peeled_cells_(peeled_cells),
-        end_(stack_size(graph.shard_vertices) - kLookahead),
-        bottom_(end_) {
-    std::fill_n(stacks + end_, kLookahead, 0);
-  }
+        cells_(graph, memory.cells, memory.ring),
+        stacks_(memory.stacks, graph.shard_vertices, memory.log, cells_, list.spare_bits()),
+        always_logs_(memory.log != nullptr && memory.ring.empty()) {}
 
-  /// Adds the shard's edges and peels all that it can. False if a degree outgrew its cell.
-  [[nodiscard]] bool peel(const Shard& shard) {
-    // Scattered edges come in no order, so the scan cannot start before the last of them.
-    const u64 lag = graph_.scattered ? graph_.shard_vertices : graph_.segment;
-    clear_through(lag + (kArity - 1) * graph_.segment);
+  /// Adds the shard's edges and peels all that it can. False if a degree outgrew its cell, or if a ring
+  /// has left a core behind.
+  [[nodiscard]] bool peel(const Shard& shard) try {
+    // A segment is scanned once no edge to come can start in it.
+    const u64 sorted = graph_.scattered ? 0 : ~low_mask(64 - shard.sorted_bits);
+    const unsigned words = shard.equations.words();
+    disorder_ = disorder(graph_, shard.sorted_bits);
+    open();
     shard.for_each_block([&](const EdgeBlock& block) {
-      with_isa([&](auto) { incidence_.keep(block, edges_); });
-      const u64* first = block.vertex[0];
-      for (std::size_t done = 0; !overflowed_;) {
-        const auto is_due = [&](u64 vertex) { return vertex < scanned_ + lag; };
-        const u64* stop = is_due(first[block.size - 1])
-                              ? first + block.size
-                              : std::partition_point(first + done, first + block.size, is_due);
-        add(block, done, static_cast<std::size_t>(stop - first));
-        done = static_cast<std::size_t>(stop - first);
-        if (done == block.size || overflowed_) break;
-        scan_segment();
-        clear_through(scanned_ + kArity * graph_.segment);
+      const auto is_due = [&](std::size_t i) {
+        return graph_.first_vertex(block.records[i * words] & sorted) < scanned_ + graph_.segment;
+      };
+      std::size_t done = 0;
+      for (; !is_due(block.size - 1); advance()) {
+        const std::size_t from = done;
+        while (is_due(done)) ++done;
+        add(&block, from, done);
       }
+      add(&block, done, block.size);
       edges_ += block.size;
     });
-    while (!overflowed_ && scanned_ < graph_.shard_vertices) {
-      clear_through(scanned_ + graph_.segment);
-      scan_segment();
-    }
-    return !overflowed_;
+    while (scanned_ < graph_.shard_vertices) advance();
+    return true;
+  } catch (const Hopeless&) {
+    return false;
   }
 
-  [[nodiscard]] u64 core_edges() const { return edges_ - (end_ - bottom_); }
+  [[nodiscard]] u64 core_edges() const { return edges_ - stacks_.peeled(); }
 
-  /// An edge is in the core if and only if all its vertices are.
-  [[nodiscard]] bool in_core(u64 vertex) const { return cells_[vertex].degree() != 0; }
+  /// An edge is in the core if and only if all its vertices are. Not for a peeler with a ring.
+  [[nodiscard]] bool in_core(u64 vertex) const { return cells_.locator()(vertex)->degree() != 0; }
 
   /// Sets the entry of each peeled vertex, last peeled first. All other entries must be final.
   template <class Entry>
-  void assign(Entry* table) const {
-    with_isa([&](auto) { assign_entries(table); });
+  void assign(Entry* table) {
+    Assignments<kArity> batch;
+    while (with_isa([&](auto) { return take_peeled(batch); })) batch.apply(table);
   }
 
  private:
-  /// Added to a degree until every edge of the vertex is in, so that it cannot pass for a leaf.
-  /// A degree that reaches this much on its own sets kOverflow, long before it can carry out of its byte.
-  static constexpr u64 kUnscanned = 64;
-  static constexpr u64 kOverflow = 128;
+  /// Stops the reading of a shard that cannot be solved.
+  struct Hopeless {};
 
-  /// Cells of a batch, a word at a time, for vector instructions.
-  template <std::size_t N>
-  struct CellBatch {
-    alignas(64) u64 word[kWords][N];
-
-    void set(std::size_t i, const VertexCell& cell) {
-      for (unsigned w = 0; w < kWords; ++w) word[w][i] = cell.word[w];
-    }
-    [[nodiscard]] VertexCell get(std::size_t i) const {
-      VertexCell cell;
-      for (unsigned w = 0; w < kWords; ++w) cell.word[w] = word[w][i];
-      return cell;
-    }
-  };
-
-  void clear_through(u64 vertex) {
-    const u64 stop = std::min(vertex, graph_.shard_vertices);
-    with_isa([&](auto) {
-      if (stop > cleared_) std::fill(cells_ + cleared_, cells_ + stop, VertexCell{{kUnscanned}});
-    });
-    cleared_ = std::max(cleared_, stop);
+  /// Makes room for the edges that are due.
+  void open() {
+    const u64 end = scanned_ + kArity * graph_.segment + disorder_;
+    if (!with_isa([&](auto) { return cells_.open(end); })) throw Hopeless{};
   }
 
-  void add(const EdgeBlock& block, std::size_t from, std::size_t to) {
-    overflowed_ = with_isa([&](auto) { return (add_edges(block, from, to) & kOverflow) != 0; });
+  /// Takes edges `from` to `to - 1` in hand, and adds those that were.
+  void add(const EdgeBlock* block, std::size_t from, std::size_t to) {
+    const auto& old = additions_[turn_];
+    auto& fresh = additions_[turn_ ^= 1];
+    fresh.count = to - from;
+    if (from != to) with_isa([&](auto) { encode(*block, from, fresh); });
+    if (!(disorder_ == 0 ? old.template apply<1>(fresh) : old.template apply<0>(fresh))) throw Hopeless{};
   }
 
-  u64 add_edges(const EdgeBlock& __restrict block, std::size_t from, std::size_t to) {
-    const Incidence incidence = incidence_;
-    CellBatch<EdgeBlock::kSize + 8> shares[kArity];  // the padding keeps arrays off each other's cache sets
-    for (std::size_t i = from; i < to; ++i) {
-      Incident<kArity> edge{};
-      for (unsigned k = 0; k < kArity; ++k) edge.vertex[k] = block.vertex[k][i];
-      edge.value = block.value[i];
-      edge.index = edges_ + i;
-      incidence.describe(edge, block, i);
-#pragma GCC unroll 4
-      for (unsigned k = 0; k < kArity; ++k) shares[k].set(i, incidence.encode(edge, k));
+  void encode(const EdgeBlock& __restrict block, std::size_t from,
+              Additions<kArity, kWords>& __restrict out) {
+    if (from == 0) list_.keep(block, edges_);
+    const List list = list_;
+    const auto locate = cells_.locator();
+    const u64 index = edges_ + from;
+    for (std::size_t i = 0, count = out.count; i < count; ++i) {
+      for (unsigned k = 0; k < kArity; ++k) out.place[k][i] = locate(block.vertex[k][from + i]);
+      out.shares.set(i, list.encode(block, from + i, index + i));
     }
-    VertexCell* __restrict cells = cells_;
-    u64 seen = 0;
-    for (std::size_t i = from; i < to; ++i) {
-#pragma GCC unroll 4
-      for (unsigned k = 0; k < kArity; ++k) {
-        VertexCell& cell = cells[block.vertex[k][i]];
-        for (unsigned w = 0; w < kWords; ++w) cell.word[w] += shares[k].word[w][i];
-        seen |= cell.word[0];
-      }
-    }
-    return seen;
   }
 
-  void scan_segment() {
+  /// Scans the next segment, peels all that this frees, and makes room for the edges that come next.
+  void advance() {
+    add(nullptr, 0, 0);
+
+    stacks_.set_front(scanned_ + graph_.segment);
     with_isa([&](auto target) {
       scan(target, scanned_, scanned_ + graph_.segment);
-      while (top_ != 0) peel_batch(target);
+      removals_[0].leaves.count = 0;
+      for (unsigned turn = 0; stacks_.has_pending() || removals_[turn].leaves.count != 0; turn ^= 1) {
+        auto& old = removals_[turn];
+        auto& fresh = removals_[turn ^ 1];
+        take_leaves(fresh);
+        const std::size_t count = old.leaves.count;
+        old.apply(fresh);
+        for (unsigned k = 1; k < kArity; ++k)
+          stacks_.push_leaves(target, old.degree[k], old.vertex[k], count);
+        stacks_.push_peeled(old.leaves, always_logs_ || cells_.is_ring());
+      }
     });
     scanned_ += graph_.segment;
+    open();
   }
 
   template <class Target>
@@ -146,96 +129,51 @@ class Peeler {
     alignas(64) u32 vertices[kStep]{};
     for (u64 start = from; start < to; start += kStep) {
       const std::size_t count = std::min<u64>(kStep, to - start);
-      VertexCell* __restrict cells = cells_ + start;
+      Cell<kWords>* __restrict cells = cells_.locator()(start);
       for (std::size_t i = 0; i < count; ++i) degrees[i] = static_cast<u8>(cells[i].word[0] -= kUnscanned);
       for (u32 i = 0; i < kStep; ++i) vertices[i] = static_cast<u32>(start) + i;
-      top_ += copy_leaves(target, degrees, vertices, count, stacks_ + top_);
+      stacks_.push_leaves(target, degrees, vertices, count);
     }
   }
 
-  /// One vector holds both stacks: pending vertices grow up to `top_`, peeled ones down to `bottom_`.
-  /// A peeled edge stays in the cell of its vertex, with the degree set to zero.
-  template <class Target>
-  void peel_batch(Target target) {
-    const Incidence incidence = incidence_;
-    VertexCell* __restrict cells = cells_;
-    u32* __restrict stacks = stacks_;
-    const std::size_t count = std::min<u64>(top_, kBatch);
-    top_ -= count;
-
-    alignas(64) u32 vertex[kArity][kBatch];
-    alignas(64) u8 degrees[kArity][kBatch];
-    CellBatch<kBatch> shares[kArity];
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < count; ++i) shares[0].set(i, cells[vertex[0][i] = stacks[top_ + i]]);
-    for (std::size_t i = 0; i < count; ++i) {
-      const Incident<kArity> edge = incidence.decode(vertex[0][i], shares[0].get(i));
-#pragma GCC unroll 4
+  void take_leaves(Removals<kArity, kWords>& __restrict out) {
+    stacks_.pop(cells_, out.leaves);
+    const List list = list_;
+    const auto locate = cells_.locator();
+    for (std::size_t i = 0, lanes = out.leaves.lanes(); i < lanes; ++i) {
+      const Incident<kArity> edge = list.decode(out.leaves.vertex[i], out.leaves.cells.get(i));
       for (unsigned k = 1; k < kArity; ++k) {
-        vertex[k][i] = static_cast<u32>(edge.vertex[k]);
-        shares[k].set(i, incidence.encode(edge, k));
+        out.vertex[k][i] = edge.vertex[k];
+        out.place[k][i] = locate(edge.vertex[k]);
       }
-    }
-
-    u64 bottom = bottom_;
-    VertexCell* __restrict peeled_cells = peeled_cells_;
-    for (std::size_t i = 0; i < count; ++i) {
-      VertexCell& leaf = cells[vertex[0][i]];
-      if (leaf.degree() == 0) [[unlikely]] {  // its edge went by another of its vertices
-        for (unsigned k = 1; k < kArity; ++k) degrees[k][i] = 0;
-        continue;
-      }
-      --leaf.word[0];
-      if (peeled_cells != nullptr) peeled_cells[end_ - bottom] = leaf;
-      stacks[--bottom] = vertex[0][i];
-#pragma GCC unroll 4
-      for (unsigned k = 1; k < kArity; ++k) {
-        VertexCell& cell = cells[vertex[k][i]];
-        for (unsigned w = 0; w < kWords; ++w) cell.word[w] -= shares[k].word[w][i];
-        degrees[k][i] = cell.degree();
-      }
-    }
-    bottom_ = bottom;
-    for (unsigned k = 1; k < kArity; ++k)
-      top_ += copy_leaves(target, degrees[k], vertex[k], count, stacks + top_);
-  }
-
-  template <class Entry>
-  void assign_entries(Entry* __restrict table) const {
-    const Incidence incidence = incidence_;
-    const VertexCell* __restrict cells = cells_;
-    const u32* __restrict stacks = stacks_;
-    const u64 end = end_;
-    const auto set = [&](u64 vertex, const VertexCell& cell) {
-      const Incident<kArity> edge = incidence.decode(vertex, cell);
-      auto entry = static_cast<Entry>(edge.value);
-      if constexpr (requires { incidence.last_index; }) entry = incidence.template value_of<Entry>(edge);
-      for (unsigned k = 1; k < kArity; ++k) entry ^= table[edge.vertex[k]];
-      table[vertex] = entry;
-    };
-    if (const VertexCell* __restrict peeled_cells = peeled_cells_) {
-      for (u64 i = bottom_; i < end; ++i) set(stacks[i], peeled_cells[end - 1 - i]);
-      return;
-    }
-#pragma GCC unroll 2
-    for (u64 i = bottom_; i < end; ++i) {
-      __builtin_prefetch(cells + stacks[i + kLookahead]);
-      set(stacks[i], cells[stacks[i]]);
     }
   }
 
-  Incidence incidence_;
+  bool take_peeled(Assignments<kArity>& __restrict out) {
+    Leaves<kWords> leaves;
+    if (!stacks_.pop_peeled(cells_, leaves)) return false;
+    const List list = list_;
+    for (std::size_t i = 0, lanes = leaves.lanes(); i < lanes; ++i) {
+      const Incident<kArity> edge = list.decode(leaves.vertex[i], leaves.cells.get(i));
+      for (unsigned k = 0; k < kArity; ++k) out.vertex[k][i] = edge.vertex[k];
+      out.value[i] = edge.value;
+    }
+    out.count = leaves.count;
+    return true;
+  }
+
+  List list_;
   Graph graph_;
-  VertexCell* cells_;
-  u32* stacks_;
-  VertexCell* peeled_cells_;
-  u64 end_;
-  u64 bottom_;
-  u64 top_ = 0;
+  Cells<kWords> cells_;
+  Stacks<kWords> stacks_;
+  bool always_logs_;
+
+  unsigned turn_ = 0;
+  u64 disorder_ = 0;
   u64 edges_ = 0;
-  u64 cleared_ = 0;  // cells below this are in use
   u64 scanned_ = 0;  // vertices below this have all their edges
-  bool overflowed_ = false;
+  Additions<kArity, kWords> additions_[2]{};
+  Removals<kArity, kWords> removals_[2]{};
 };
 
 }  // namespace hyperpeel::detail

@@ -1,6 +1,9 @@
 // One shard's system of equations, as the solver sees it.
 #pragma once
 
+#include <algorithm>
+#include <utility>
+
 #include <hyperpeel/detail/format.hpp>
 
 #include "front/signatures.hpp"
@@ -53,21 +56,46 @@ class Equations {
   unsigned words_;
 };
 
+/// How many first vertices the records can span that are equal in their `sorted_bits` leading bits.
+inline u64 disorder(const Graph& graph, unsigned sorted_bits) {
+  if (graph.scattered || sorted_bits <= graph.log2_shards) return graph.first_vertices;
+  return sorted_bits == 64 ? 0 : (u64{graph.first_vertices} >> (sorted_bits - graph.log2_shards)) + 1;
+}
+
 struct Shard {
   Equations equations;
-  /// Gives the shard's records, as often as it is called: ascending, unless the graph is scattered.
+  /// Gives the shard's records, as often as it is called.
   std::function<void(const ChunkVisitor&)> read;
+  /// They ascend in so many leading bits, unless the graph is scattered.
+  unsigned sorted_bits = 64;
 
+  /// All blocks but the last are full, however short the chunks are.
   template <class Visit>
   void for_each_block(Visit visit) const {
     EdgeBlock block;
+    const auto take = [&](Chunk records) {
+      equations.fill(records, block);
+      visit(block);
+    };
     const std::size_t step = EdgeBlock::kSize * equations.words();
+    alignas(64) u64 held[EdgeBlock::kSize * 3];
+    std::size_t words = 0;
     read([&](Chunk chunk) {
-      for (std::size_t start = 0; start < chunk.size(); start += step) {
-        equations.fill(chunk.subspan(start, std::min(step, chunk.size() - start)), block);
-        visit(block);
+      while (!chunk.empty()) {
+        const Chunk part = chunk.first(std::min(chunk.size(), step - words));
+        chunk = chunk.subspan(part.size());
+        if (part.size() == step) {
+          for (std::size_t i = step; i < std::min(2 * step, chunk.size()); i += 8)
+            __builtin_prefetch(&chunk[i], 0, 2);
+          take(part);
+          continue;
+        }
+        std::ranges::copy(part, held + words);
+        words += part.size();
+        if (words == step) take({held, std::exchange(words, 0)});
       }
     });
+    if (words != 0) take({held, words});
   }
 };
 

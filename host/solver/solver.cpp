@@ -5,33 +5,33 @@
 namespace hyperpeel::detail {
 namespace {
 
-/// Calls `visit` with the smallest cell that holds this graph's edges. Returns false if none does.
+/// Calls `visit` with the list of the smallest cells that hold this graph's edges. Nothing if none does.
 template <class Visit>
-bool with_packed_cell(const Header& header, Visit visit) {
-  const auto attempt = [&]<class Incidence>(Incidence incidence) {
-    if (Incidence::fits(header)) visit(incidence);
-    return Incidence::fits(header);
-  };
-  return attempt(ByEdge<3, 1, 20>{}) || attempt(ByEdgeWithSlots<3, 20>{}) || attempt(ByEdge<3, 2, 28>{}) ||
-         attempt(ByEdge<4, 1, 16>{}) || attempt(ByEdge<4, 2, 18>{});
+auto with_edge_list(const Header& header, const SolverOptions& options, Visit visit) {
+  std::optional<std::invoke_result_t<Visit, ByEdge<Shape::fuse3, 1>>> result;
+  if (options.peel_by != PeelBy::edge) return result;
+  with_shape(shape_of(header.geometry.layout), [&]<Shape S>(ShapeTag<S>) {
+    if (ByEdge<S, 1>::fits(header)) {
+      result = visit(ByEdge<S, 1>(header));
+    } else if (ByEdge<S, 2>::fits(header)) {
+      result = visit(ByEdge<S, 2>(header));
+    }
+  });
+  return result;
 }
 
 bool solve_entries(const SolverTask& task) {
   if (task.options.peel_by == PeelBy::signature) return solve_by_signature(task);
-  bool solved = false;
-  const bool is_packed =
-      task.options.peel_by == PeelBy::edge &&
-      with_packed_cell(task.header, [&]<class Incidence>(Incidence incidence) {
-        if constexpr (requires { incidence.last_index; }) {
-          const u64 vertices = task.header.geometry.shard_vertices();
-          incidence.width = task.header.width();
-          incidence.values = task.buffers.records.reserve<std::byte>(vertices * entry_bytes(incidence.width));
-          incidence.last_index =
-              task.buffers.granules.reserve<u32>((vertices >> Incidence::kLog2Granule) + 1);
-        }
-        solved = solve_with(incidence, task);
-      });
-  return is_packed ? solved : solve_by_index(task);
+  const std::optional<bool> solved =
+      with_edge_list(task.header, task.options, [&](auto list) { return solve_with(list, task); });
+  return solved.has_value() ? *solved : solve_by_index(task);
+}
+
+u64 peeling_bytes(const Header& header, const SolverOptions& options, unsigned words) {
+  const Equations equations(header, words, 0);
+  const auto count = [&](const auto& list) { return bytes_with(list, header, options); };
+  if (options.peel_by == PeelBy::signature) return with_signature_list(equations, count);
+  return with_edge_list(header, options, count).value_or(with_index_list(equations, count));
 }
 
 /// Keeps `width` bits of each entry. `out` may be the entries themselves: it never overtakes them.
@@ -62,7 +62,7 @@ std::optional<std::span<const std::byte>> Solver::solve(const Shard& shard, std:
   const u64 vertices = header_.geometry.shard_vertices();
   std::byte* entries = place != nullptr && is_whole(width)
                            ? place
-                           : buffers_.entries.reserve<std::byte>(vertices * entry_bytes(width));
+                           : buffers_.entries.touch<std::byte>(vertices * entry_bytes(width));
   if (!solve_entries({header_, options_, shard, buffers_, entries})) return std::nullopt;
   std::byte* out = place != nullptr ? place : entries;
   if (!is_whole(width)) {
@@ -73,21 +73,18 @@ std::optional<std::span<const std::byte>> Solver::solve(const Shard& shard, std:
   return std::span<const std::byte>(out, header_.shard_bytes());
 }
 
+bool Solver::takes_unsorted(const Header& header, const SolverOptions& options, unsigned sorted_bits) {
+  // A shard with its own seed would try them all before it gave up.
+  return !header.geometry.has_shard_seeds() &&
+         disorder(Graph(header.geometry), sorted_bits) < ring_for(header, options) / 3;
+}
+
 u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
-  u64 per_vertex = sizeof(u32);
-  u64 cell_words = options.peel_by == PeelBy::signature ? (words == 1 ? 2 : 4) : 0;
-  if (options.peel_by == PeelBy::edge) {
-    with_packed_cell(header, [&]<class Incidence>(Incidence incidence) {
-      cell_words = Incidence::kWords;
-      if constexpr (requires { incidence.last_index; }) per_vertex += entry_bytes(header.width());
-    });
-  }
-  if (cell_words == 0) per_vertex += 8 * words;  // by index
-  per_vertex += 8 * std::max<u64>(cell_words, 1) * (options.visit == Visit::high_memory ? 2 : 1);
-  if (!has_place || !is_whole(header.width())) per_vertex += entry_bytes(header.width());
   const u64 vertices = header.geometry.shard_vertices();
-  const u64 small_parts = std::min(4 * kHugePage, 4 * vertices * per_vertex) + vertices / 256;
-  return vertices * per_vertex + small_parts + (options.eliminates ? elimination_bytes(vertices) : 0);
+  u64 bytes = peeling_bytes(header, options, words);
+  if (!has_place || !is_whole(header.width())) bytes += vertices * entry_bytes(header.width());
+  const u64 last_pages = std::min(4 * kHugePage, 4 * bytes);
+  return bytes + last_pages + (options.eliminates ? elimination_bytes(vertices) : 0);
 }
 
 }  // namespace hyperpeel::detail

@@ -16,10 +16,9 @@ struct SolverOptions {
 
 struct SolverBuffers {
   Pages cells;
+  Pages ring;
   Pages stacks;
-  Pages peeled_cells;
-  Pages records;
-  Pages granules;
+  Pages list;
   Pages entries;
 };
 
@@ -31,6 +30,10 @@ class Solver {
   /// It is written to `place`, which is aligned for the width, or if that is null to a buffer of the
   /// solver's. The shard has no more edges than vertices.
   [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
+
+  /// Whether records that ascend only in so many leading bits are solved nearly as fast as sorted ones, and
+  /// fail soon after any duplicate.
+  static bool takes_unsorted(const Header& header, const SolverOptions& options, unsigned sorted_bits);
 
   /// The most memory that a solver holds.
   static u64 bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place);

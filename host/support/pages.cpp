@@ -21,8 +21,6 @@ constexpr std::size_t kMappedFrom = ~std::size_t{0};
 constexpr std::size_t kMappedFrom = std::size_t{256} << 10;
 #endif
 
-constexpr std::size_t kLargestPage = std::size_t{64} << 10;
-
 /// A last huge page is taken if at least a quarter of it is wanted: it is then cheaper than small ones.
 std::size_t mapped_length(std::size_t bytes) {
   return round_up(bytes, bytes % kHugePage >= kHugePage / 4 ? kHugePage : kLargestPage);

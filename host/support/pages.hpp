@@ -6,11 +6,12 @@
 #include <utility>
 #include <vector>
 
-#include <hyperpeel/detail/base.hpp>
+#include "support/first_touch.hpp"
 
 namespace hyperpeel::detail {
 
 inline constexpr std::size_t kHugePage = std::size_t{2} << 20;
+inline constexpr std::size_t kLargestPage = std::size_t{64} << 10;  ///< of the ordinary ones, on any CPU
 
 /// Zeroed when new, and aligned to a cache line.
 class Pages {
@@ -36,6 +37,13 @@ class Pages {
       *this = Pages();
       *this = Pages(count * sizeof(T));
     }
+    return reinterpret_cast<T*>(data_);
+  }
+
+  /// The same, for room that will all be written. If it must grow, it takes `spare` items more.
+  template <class T>
+  T* touch(std::size_t count, std::size_t spare = 0) {
+    if (count * sizeof(T) > size_) first_touch(reserve<T>(count + spare), count * sizeof(T));
     return reinterpret_cast<T*>(data_);
   }
 

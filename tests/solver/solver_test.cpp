@@ -103,7 +103,7 @@ TEST(Solver, EveryVisitAndIncidenceListGivesTheSameFile) {
 TEST(Solver, LargeSegmentsTakeTheWideCell) {
   std::vector<u64> highs = random_keys(200'000);
   std::ranges::sort(highs);
-  const Header header{.bits = 8, .keys = 1, .geometry = {.segment = 1 << 18, .segments = 3}};
+  const Header header{.bits = 20, .keys = 1, .geometry = {.segment = 1 << 18, .segments = 3}};
   TableWriter writer(header, nullptr);
   Solver solver(header, {});
   ASSERT_TRUE(solver.solve({Equations(header, 1, 0), [&](const ChunkVisitor& visit) { visit(highs); }},

@@ -7,6 +7,30 @@
 namespace hyperpeel::testing {
 namespace {
 
+TEST(Pages, SmallOnesAreChosenOnlyWhileHugeOnesCostMore) {
+  PageCosts costs;
+  const auto huge_of_64 = [&](double huge_cost, double small_cost) {
+    int count = 0;
+    for (int page = 0; page < 64; ++page) {
+      const bool huge = costs.choose_huge();
+      costs.record(huge, huge ? huge_cost : small_cost);
+      count += huge ? 1 : 0;
+    }
+    return count;
+  };
+  EXPECT_EQ(huge_of_64(0.2, 0.6), 64);
+  EXPECT_LE(huge_of_64(1.7, 0.6), 3);
+  EXPECT_GE(huge_of_64(0.2, 0.6), 32);
+  EXPECT_GE(huge_of_64(1.7, 2.5), 62);
+}
+
+TEST(Pages, AFirstTouchChangesNothing) {
+  const Pages pages(3 * kHugePage + 12'345);
+  for (const std::size_t place : {std::size_t{0}, kHugePage + 70'000}) pages.data()[place] = std::byte{7};
+  first_touch(pages.data() + 1, pages.size() - 1);
+  EXPECT_EQ(std::count(pages.data(), pages.data() + pages.size(), std::byte{0}), pages.size() - 2);
+}
+
 TEST(Threads, EveryTaskRunsOnceAndNoWorkerIsShared) {
   Crew crew;
   std::vector<int> runs(1000);

@@ -1,0 +1,112 @@
+// The vertices of one shard while it is peeled. Peeling moves through a fuse graph as a wave, a few segments
+// behind the last edge added, and leaves nothing behind it. So a ring of cells can follow the wave.
+#pragma once
+
+#include <algorithm>
+#include <span>
+
+#include <hyperpeel/detail/edge.hpp>
+
+namespace hyperpeel::detail {
+
+/// The *sum* of a vertex's edges, with the degree in the low byte: at degree one, the cell is the edge.
+template <unsigned Words>
+struct alignas(Words == 2 ? 16 : 8) Cell {
+  u64 word[Words];
+
+  [[nodiscard]] u8 degree() const { return static_cast<u8>(word[0]); }
+
+  /// The rest of the cell stays as it is.
+  void clear_degree() { *reinterpret_cast<u8*>(word) = 0; }
+};
+
+/// Added to a degree until every edge of the vertex is in, so that it cannot pass for a leaf.
+/// A degree that reaches this much on its own sets kOverflow, long before it can carry out of its byte.
+inline constexpr u64 kUnscanned = 64;
+inline constexpr u64 kOverflow = 128;
+
+/// The cells of a ring for this graph, or zero if it is too short to gain by one, or has no wave.
+inline u64 ring_size(const Geometry& geometry) {
+  constexpr u64 kRingSegments = 32;  // a moving wave is about ten long
+  return geometry.scattered || geometry.segments < 2 * kRingSegments ? 0 : kRingSegments * geometry.segment;
+}
+
+template <unsigned Words>
+class Cells {
+ public:
+  /// `all` has a cell for each vertex. With a ring, it is touched only from where the wave stalls, if it
+  /// does.
+  Cells(const Graph& graph, Cell<Words>* all, std::span<Cell<Words>> ring)
+      : all_(all),
+        data_(ring.empty() ? all : ring.data()),
+        mask_(ring.empty() ? kWhole : static_cast<u32>(ring.size() - 1)),
+        segment_(graph.segment),
+        vertices_(graph.shard_vertices),
+        arity_(arity_of(graph.shape)) {}
+
+  /// Gives the cell of a vertex. It is a copy, which no store to a cell can alias, and lasts until open().
+  [[nodiscard]] auto locator() const {
+    return [data = data_, mask = mask_](auto vertex) { return data + (vertex & mask); };
+  }
+
+  [[nodiscard]] u32 mask() const { return mask_; }
+  [[nodiscard]] bool is_ring() const { return mask_ != kWhole; }
+
+  /// Makes empty cells for the vertices below `end`. False if it sees edges that can never be peeled.
+  [[nodiscard]] bool open(u64 end) {
+    for (; opened_ < std::min(end, vertices_); opened_ += segment_) {
+      if (is_ring() && opened_ > mask_ && has_edges(oldest())) {
+        // No edge spans an empty segment, so nothing that happens beyond one can free these.
+        if (!has_edges(oldest() + arity_ * segment_)) return false;
+        leave_ring();
+      }
+      std::fill_n(data_ + (opened_ & mask_), segment_, Cell<Words>{{kUnscanned}});
+    }
+    return true;
+  }
+
+ private:
+  static constexpr u32 kWhole = ~u32{0};
+
+  [[nodiscard]] u64 oldest() const { return opened_ - mask_ - 1; }
+
+  [[nodiscard]] bool has_edges(u64 first_of_segment) const {
+    const Cell<Words>* cells = data_ + (first_of_segment & mask_);
+    u64 seen = 0;
+    for (u64 i = 0; i < segment_; ++i) seen |= cells[i].word[0];
+    return static_cast<u8>(seen) != 0;
+  }
+
+  /// A stalled wave is no failure yet: another will come back from the far end of the graph.
+  void leave_ring() {
+    for (u64 vertex = oldest(); vertex < opened_; vertex += segment_)
+      std::copy_n(data_ + (vertex & mask_), segment_, all_ + vertex);
+    data_ = all_;
+    mask_ = kWhole;
+  }
+
+  Cell<Words>* all_;
+  Cell<Words>* data_;
+  u32 mask_;
+  u64 segment_;
+  u64 vertices_;
+  unsigned arity_;
+  u64 opened_ = 0;
+};
+
+/// Cells of a batch, a word at a time, for vector instructions.
+template <unsigned Words, std::size_t N>
+struct CellBatch {
+  alignas(64) u64 word[Words][N];
+
+  void set(std::size_t i, const Cell<Words>& cell) {
+    for (unsigned w = 0; w < Words; ++w) word[w][i] = cell.word[w];
+  }
+  [[nodiscard]] Cell<Words> get(std::size_t i) const {
+    Cell<Words> cell;
+    for (unsigned w = 0; w < Words; ++w) cell.word[w] = word[w][i];
+    return cell;
+  }
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,167 @@
+// The two stacks of a visit, in one vector: pending vertices grow up from its start, and peeled ones down
+// from its end. A peeled edge stays in the cell of its vertex, unless that cell is in a ring or the visit is
+// the high-memory one: then it is copied to a log.
+#pragma once
+
+#include <vector>
+
+#include "solver/cells.hpp"
+#include "solver/leaves.hpp"
+#include "support/pages.hpp"
+
+namespace hyperpeel::detail {
+
+/// Vertices are popped, peeled and assigned this many at a time, so that no load waits for the one before.
+inline constexpr std::size_t kBatch = 64;
+
+/// Leaves, with their cells. Every lane up to lanes() holds one: those from `count` on are repeats.
+template <unsigned Words>
+struct Leaves {
+  alignas(64) u32 vertex[kBatch];
+  CellBatch<Words, kBatch> cells;
+  alignas(64) Cell<Words>* place[kBatch];  ///< where each cell was read from, unless that was the log
+  std::size_t count;
+
+  [[nodiscard]] std::size_t lanes() const { return (count + kLeafLanes - 1) & ~(kLeafLanes - 1); }
+
+  void copy(std::size_t from, std::size_t to) {
+    vertex[to] = vertex[from];
+    cells.set(to, cells.get(from));
+  }
+};
+
+template <unsigned Words>
+class Stacks {
+ public:
+  static u64 size(u64 vertices) { return vertices + 2 * kBatch; }
+
+  /// `log` may be null if no edge will go there. If a cell has `spare_bits` enough for a place in the ring,
+  /// the log holds that too, and the stack of peeled vertices is not touched while the ring lasts.
+  Stacks(u32* stacks, u64 vertices, Cell<Words>* log, const Cells<Words>& cells, unsigned spare_bits)
+      : stacks_(stacks),
+        end_(stacks + size(vertices)),
+        log_(log),
+        vertices_(vertices),
+        has_ring_(cells.is_ring()),
+        place_mask_(cells.is_ring() && bit_width(cells.mask()) <= spare_bits ? cells.mask() : 0) {
+    if (place_mask_ == 0) first_touch(stacks, vertices * sizeof(u32));
+  }
+
+  [[nodiscard]] bool has_pending() const { return pending_ != 0; }
+  [[nodiscard]] u64 peeled() const { return peeled_; }
+
+  /// Pushes those of the vertices whose degree is one.
+  template <class Target>
+  void push_leaves(Target target, const u8* degrees, const u32* vertices, std::size_t count) {
+    pending_ += copy_leaves(target, degrees, vertices, count, stacks_ + pending_);
+  }
+
+  void pop(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
+    leaves.count = std::min<u64>(pending_, kBatch);
+    pending_ -= leaves.count;
+    std::memcpy(leaves.vertex, stacks_ + pending_, sizeof leaves.vertex);
+    read_cells(cells, leaves);
+  }
+
+  /// Says that the edges peeled from now on have their leaves in the ring that ends at this vertex.
+  void set_front(u64 vertex) {
+    if (place_mask_ != 0) fronts_.push_back({peeled_, static_cast<u32>(vertex - 1)});
+    // The log is made resident as it grows, since a shard may fail early.
+    constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);
+    for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 2); touched_ += kStep)
+      first_touch(log_ + touched_, std::min(kStep, vertices_ - touched_) * sizeof(Cell<Words>));
+  }
+
+  /// Edges must go to the log from the first on, or not at all. It is written up to a batch past them.
+  void push_peeled(const Leaves<Words>& __restrict leaves, bool to_log) {
+    if (to_log) {
+      Cell<Words>* __restrict log = log_ + logged_;
+      const u64 mask = place_mask_;
+      for (std::size_t i = 0; i < kBatch; ++i) {
+        log[i] = leaves.cells.get(i);
+        log[i].word[0] = (log[i].word[0] & ~mask) | (leaves.vertex[i] & mask);
+      }
+      prefetch_batch(log, 2);
+      logged_ += leaves.count;
+    }
+    if (!to_log || place_mask_ == 0) {
+      u32* __restrict below = end_ - peeled_ - kBatch;
+      for (std::size_t i = 0; i < kBatch; ++i) below[kBatch - 1 - i] = leaves.vertex[i];
+      prefetch_batch(below, -2);
+    }
+    peeled_ += leaves.count;
+  }
+
+  /// Takes off the last edges peeled, in the order of their peeling. False once there are none.
+  [[nodiscard]] bool pop_peeled(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
+    if (peeled_ == 0) return false;
+    const bool from_log = peeled_ <= logged_;
+    const bool has_places = from_log && place_mask_ != 0;
+    while (has_places && fronts_.back().peeled >= peeled_) fronts_.pop_back();
+    const u64 floor = has_places ? fronts_.back().peeled : (from_log ? 0 : logged_);
+    const std::size_t count = leaves.count = std::min<u64>(peeled_ - floor, kBatch);
+    peeled_ -= count;
+
+    if (!has_places) {
+      const u32* __restrict below = end_ - peeled_ - kBatch;
+      for (std::size_t i = 0; i < kBatch; ++i) leaves.vertex[i] = below[kBatch - 1 - i];
+      prefetch_batch(below, 4);
+    }
+    if (!from_log) {
+      read_cells(cells, leaves);
+      return true;
+    }
+    const Cell<Words>* __restrict log = log_ + peeled_;
+    for (std::size_t i = 0; i < kBatch; ++i) leaves.cells.set(i, log[i]);
+    prefetch_batch(log, -4);
+    if (has_places) {
+      const u32 last = fronts_.back().last_vertex;
+      const u32 mask = place_mask_;
+      for (std::size_t i = 0; i < kBatch; ++i)
+        leaves.vertex[i] = last - ((last - static_cast<u32>(leaves.cells.word[0][i])) & mask);
+    }
+    for (std::size_t i = count; i < leaves.lanes(); ++i) leaves.copy(0, i);
+    return true;
+  }
+
+ private:
+  struct Front {
+    u64 peeled;
+    u32 last_vertex;
+  };
+
+  /// The batch so many further on, which need not exist. Between random accesses, hardware misses these
+  /// streams.
+  template <class T>
+  static void prefetch_batch(const T* batch, std::ptrdiff_t distance) {
+    const auto address = reinterpret_cast<std::uintptr_t>(batch) + distance * kBatch * sizeof(T);
+    for (std::size_t i = 0; i < kBatch * sizeof(T); i += 64)
+      __builtin_prefetch(reinterpret_cast<const void*>(address + i), 0,
+                         2);  // NOLINT(performance-no-int-to-ptr)
+  }
+
+  static void read_cells(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
+    const auto locate = cells.locator();
+    const std::size_t lanes = leaves.lanes();
+    for (std::size_t i = leaves.count; i < lanes; ++i) leaves.vertex[i] = leaves.vertex[0];
+    for (std::size_t i = 0; i < kBatch; ++i) leaves.place[i] = locate(leaves.vertex[i]);
+    for (std::size_t start = 0; start < lanes; start += kLeafLanes) {
+#pragma GCC unroll 16
+      for (std::size_t i = 0; i < kLeafLanes; ++i) leaves.cells.set(start + i, *leaves.place[start + i]);
+    }
+  }
+
+  u32* stacks_;
+  u32* end_;
+  Cell<Words>* log_;
+  u64 vertices_;
+  bool has_ring_;
+  u32 place_mask_;
+  u64 pending_ = 0;
+  u64 peeled_ = 0;
+  u64 logged_ = 0;
+  u64 touched_ = 0;
+  std::vector<Front> fronts_;
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,53 @@
+#include "support/first_touch.hpp"
+
+#include <sys/mman.h>
+
+#include <algorithm>
+#include <ctime>
+
+#include "support/pages.hpp"
+
+namespace hyperpeel::detail {
+
+#if defined(MADV_POPULATE_WRITE) && defined(MADV_NOHUGEPAGE)
+namespace {
+
+double thread_nanoseconds() {
+  timespec time{};
+  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return 1e9 * static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec);
+}
+
+/// The part lies within one huge page, whose size is settled by the part that starts it.
+void populate(std::byte* part, std::size_t bytes) {
+  static PageCosts costs;
+  unsigned char resident = 0;
+  if (::mincore(part, 1, &resident) != 0 || (resident & 1) != 0) return;
+  if (reinterpret_cast<std::uintptr_t>(part) % kHugePage != 0) {
+    ::madvise(part, bytes, MADV_POPULATE_WRITE);
+    return;
+  }
+  const bool huge = costs.choose_huge();
+  if (!huge) ::madvise(part, bytes, MADV_NOHUGEPAGE);
+  const double start = thread_nanoseconds();
+  if (::madvise(part, bytes, MADV_POPULATE_WRITE) != 0) return;  // before Linux 5.14, faults do the work
+  if (bytes >= kHugePage / 4)
+    costs.record(huge, (thread_nanoseconds() - start) / static_cast<double>(huge ? kHugePage : bytes));
+}
+
+}  // namespace
+
+void first_touch(void* data, std::size_t bytes) {
+  const auto address = reinterpret_cast<std::uintptr_t>(data);
+  const u64 end = (address + bytes) / kLargestPage * kLargestPage;
+  for (u64 from = round_up(address, kLargestPage); from < end;) {
+    const u64 to = std::min(end, round_up(from + 1, kHugePage));
+    populate(static_cast<std::byte*>(data) + (from - address), to - from);
+    from = to;
+  }
+}
+#else
+void first_touch(void* /*data*/, std::size_t /*bytes*/) {}
+#endif
+
+}  // namespace hyperpeel::detail
