@@ -19,10 +19,17 @@ double status_bytes(std::string_view field) {
   return 1024 * kibibytes;
 }
 
+/// With duplicates=N, the last N integers repeat earlier ones.
 /// With seeds=N, the mean of N builds. Every repetition takes new seeds, so failed attempts are paid for.
 void build(benchmark::State& state, const Spec& spec) {
   static std::map<u64, u64> next_seed;
-  const Keys keys = keys_of(spec);
+  std::vector<u64> repeated;
+  if (const u64 duplicates = spec.number("duplicates", 0)) {
+    const std::span<const u64> distinct = integers(spec.keys());
+    repeated.assign(distinct.begin(), distinct.end());
+    std::copy_n(distinct.begin(), std::min(duplicates, spec.keys() / 2), repeated.rbegin());
+  }
+  const Keys keys = repeated.empty() ? keys_of(spec) : Keys(repeated);
   const u64 seeds = spec.number("seeds", 1);
   const auto total_keys = static_cast<double>(seeds * keys.size());
   BuildReport report;

@@ -102,6 +102,17 @@ def strings(setup: Setup) -> list[Row]:
     return measure(setup, names) + offline.text_files(setup)
 
 
+def duplicates(setup: Setup) -> list[Row]:
+    """what duplicates cost a build, which first tries without looking for them"""
+    return measure(setup, [f"build,seeds=4,duplicates={count},keys=1e7" for count in [0, 1, 100, 5 * 10**6]])
+
+
+def threads(setup: Setup) -> list[Row]:
+    """one thread, two, and far more than there are cores"""
+    keys = min(setup.most_keys, 10**8)
+    return measure(setup, [f"build,threads={count},keys={keys}" for count in [1, 2, 128]])
+
+
 def layouts(setup: Setup) -> list[Row]:
     """each layout's space, build time and query time"""
     keys = min(setup.most_keys, 10**8)
@@ -125,7 +136,7 @@ def visits(setup: Setup) -> list[Row]:
 def success(setup: Setup) -> list[Row]:
     """how often the first attempt succeeds"""
     counts = sizes(setup, [1.01e6, 1.1e6, 2e6, 4e6, 8e6])
-    return measure(setup, [f"build,threads=0,seeds={16 if keys < 3e6 else 8},keys={keys}" for keys in counts])
+    return measure(setup, [f"build,threads=0,seeds={40 if keys < 3e6 else 10},keys={keys}" for keys in counts])
 
 
 def paper(setup: Setup) -> list[Row]:
@@ -195,6 +206,8 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         scaling,
         widths,
         strings,
+        duplicates,
+        threads,
         gpu,
         layouts,
         visits,

@@ -136,12 +136,12 @@ Key to_key(nb::handle object, std::optional<Place> place) {
 void bind_chunks(nb::module_& module) {
   nb::class_<Place>(module, "Place")
       .def(nb::init<bool, u64>())
-      .def_ro("holds_values", &Place::holds_values)
+
       .def("item", [](const Place& place, u64 index) { return nb::str(place.item(index).c_str()); })
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")
       .def("__len__", [](const Chunk& chunk) { return chunk.column.size; })
-      .def_ro("device", &Chunk::device)
+
       .def("slice",
            [](const Chunk& chunk, std::size_t start, std::size_t count) {
              if (start > chunk.column.size) throw nb::index_error();

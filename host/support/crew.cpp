@@ -79,6 +79,13 @@ void Crew::run(u64 tasks, unsigned threads, const Task& task) {
   if (error) std::rethrow_exception(error);
 }
 
+void share_out(u64 count, u64 smallest, unsigned threads, const std::function<void(u64, u64)>& task) {
+  const u64 ranges = std::clamp<u64>(count / smallest, 1, threads);
+  Crew().run(ranges, threads, [&](u64 range, unsigned /*worker*/) {
+    task(count * range / ranges, count * (range + 1) / ranges);
+  });
+}
+
 void Crew::begin(Phase phase, u64 total) {
   phase_ = phase;
   total_ = total;

@@ -41,6 +41,10 @@ class Crew {
   std::chrono::steady_clock::time_point last_report_;
 };
 
+/// Cuts 0 to `count - 1` into ranges, one for each thread but none below `smallest`, and calls
+/// `task(from, to)` for all at once. If any throws, the exception of the first range is thrown here.
+void share_out(u64 count, u64 smallest, unsigned threads, const std::function<void(u64, u64)>& task);
+
 /// Adds the time of its scope to a total.
 class Stopwatch {
  public:

@@ -255,3 +255,15 @@ def test_an_endless_key_is_refused_in_bounded_memory(start, options):
     assert result.returncode == 1
     assert "line 2" in result.stderr
     assert "64 MiB" in result.stderr
+
+
+@pytest.mark.parametrize("form", ["u32", "u64"])
+def test_threads_share_a_large_binary_file_and_its_values(form):
+    keys = np.arange(700_001, dtype=f"<u{int(form[1:]) // 8}")
+    write("keys", keys * 3)
+    write("values", keys)
+    expected = built(f"function - --format {form} --threads 1", stdin=Path("keys").read_bytes())
+    assert built(f"function keys --format {form} --threads 7") == expected
+    assert built(f"function keys --values values --format {form} --threads 7") == expected
+    line = f"build function keys --format {form} --threads 7 --bits 17 -o out"
+    refused(line, "keys, position 131072: the value 131072 does not fit in 17 bits")

@@ -31,8 +31,10 @@ class BinaryReader final : public Reader {
                        ": it is truncated, or not a u" + std::to_string(8 * width_) + " file");
     }
     batch.integers.resize(size / width_);
-    for (std::size_t i = 0; width_ == 4 && i < batch.integers.size(); ++i) {
-      batch.integers[i] = detail::load<detail::u32>(&bytes[4 * i]);
+    if (width_ == 4) {
+      share_integers(batch.integers.size(), setup_.options, [&](u64 from, u64 to) {
+        for (u64 i = from; i < to; ++i) batch.integers[i] = detail::load<detail::u32>(&bytes[4 * i]);
+      });
     }
     return size != 0;
   }

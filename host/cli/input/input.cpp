@@ -75,7 +75,8 @@ void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
   Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
-  SourcePtr source = unwrap(open_source(options_.values_file), values_.name, format, options_);
+  SourcePtr source =
+      unwrap(open_source(options_.values_file, options_.threads), values_.name, format, options_);
   if (!options_.values_format && is_binary(format)) {
     auto peek = std::make_unique<PeekSource>(std::move(source));
     if (looks_like_numbers(*peek)) format = Format::lines;
@@ -90,8 +91,8 @@ const KeyBatch* Input::next() {
       const std::string& path = paths_[next_path_++];
       const Format format = format_of(path, options_);
       batch_.name = display_name(path);
-      reader_ = make_reader({unwrap(open_source(path), batch_.name, format, options_), batch_.name, format,
-                             Role::keys, options_, remarks_});
+      reader_ = make_reader({unwrap(open_source(path, options_.threads), batch_.name, format, options_),
+                             batch_.name, format, Role::keys, options_, remarks_});
     }
     if (!reader_->next(batch_)) {
       reader_.reset();
@@ -121,7 +122,9 @@ void Input::take_values() {
   if (!values_reader_) {
     if (options_.value_column.empty()) {
       batch_.values.resize(batch_.size());
-      std::iota(batch_.values.begin(), batch_.values.end(), position_);
+      share_integers(batch_.size(), options_, [&](u64 from, u64 to) {
+        std::iota(batch_.values.data() + from, batch_.values.data() + to, position_ + from);
+      });
     }
     return check_width(batch_, batch_.values);
   }
@@ -132,7 +135,9 @@ void Input::take_values() {
                        values_.name + " ends after " + std::to_string(position_ + done) + " values");
     }
     const std::size_t count = std::min(batch_.size() - done, values_.size() - values_taken_);
-    std::copy_n(&values_.integers[values_taken_], count, &batch_.values[done]);
+    share_integers(count, options_, [&](u64 from, u64 to) {
+      std::copy_n(&values_.integers[values_taken_ + from], to - from, &batch_.values[done + from]);
+    });
     values_taken_ += count;
     done += count;
   }
@@ -141,10 +146,13 @@ void Input::take_values() {
 void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {
   const unsigned bits = value_bits_.value_or(64);
   if (bits == 64) return;
-  const auto wide = std::ranges::find_if(values, [&](u64 value) { return value >> bits != 0; });
-  if (wide == values.end()) return;
-  throw InputError(from.place(static_cast<std::size_t>(wide - values.begin())) + ": the value " +
-                   std::to_string(*wide) + " does not fit in " + std::to_string(bits) + " bits");
+  share_integers(values.size(), options_, [&](u64 first, u64 end) {
+    for (u64 i = first; i < end; ++i) {
+      if (values[i] >> bits == 0) continue;
+      throw InputError(from.place(i) + ": the value " + std::to_string(values[i]) + " does not fit in " +
+                       std::to_string(bits) + " bits");
+    }
+  });
 }
 
 }  // namespace hyperpeel::cli

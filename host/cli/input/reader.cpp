@@ -2,9 +2,15 @@
 
 #include <utility>
 
+#include "support/crew.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
+
+void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task) {
+  constexpr u64 kWorthAThread = u64{1} << 16;
+  detail::share_out(count, kWorthAThread, options.threads, task);
+}
 
 std::string place_of_line(const std::string& name, u64 line) {
   return name + ", line " + std::to_string(line);

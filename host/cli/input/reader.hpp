@@ -53,6 +53,9 @@ std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_line_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_csv_reader(ReaderSetup setup);
 
+/// Shares a light pass over so many integers among the threads.
+void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task);
+
 std::string place_of_line(const std::string& name, u64 line);
 
 /// Says, the first time only, that a key has white space at one end.

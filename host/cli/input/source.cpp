@@ -7,6 +7,7 @@
 #include <hyperpeel/detail/file.hpp>
 
 #include "cli/signals.hpp"
+#include "support/crew.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -15,12 +16,13 @@ std::atomic<std::uint64_t> total_read{0};
 
 class FileSource final : public Source {
  public:
-  explicit FileSource(detail::File file) : file_(std::move(file)) {}
+  FileSource(detail::File file, unsigned threads) : file_(std::move(file)), threads_(threads) {}
 
   std::size_t read(std::span<char> out) override {
     constexpr int kPollMilliseconds = 100;  // bounds the wait after a signal that came just before poll()
     while (!has_ended_) {
       if (stop_signal() != 0) throw Cancelled();
+      if (const std::size_t count = read_shared(out)) return count;
       pollfd waiting{file_.descriptor(), POLLIN, 0};
       if (::poll(&waiting, 1, kPollMilliseconds) == 0 || stop_signal() != 0) continue;
       const ssize_t count = ::read(file_.descriptor(), out.data(), out.size());
@@ -35,7 +37,25 @@ class FileSource final : public Source {
   }
 
  private:
+  /// Copying from the page cache is work, which threads can share if the file is a regular one.
+  /// Returns zero if this read is not for them.
+  std::size_t read_shared(std::span<char> out) {
+    constexpr std::size_t kSmallestShare = std::size_t{256} << 10;
+    if (threads_ == 1 || out.size() < 2 * kSmallestShare) return 0;
+    const struct stat status = file_.status();
+    const off_t start = S_ISREG(status.st_mode) ? ::lseek(file_.descriptor(), 0, SEEK_CUR) : -1;
+    if (start < 0 || status.st_size - start < static_cast<off_t>(2 * kSmallestShare)) return 0;
+    const std::size_t count = std::min<std::size_t>(out.size(), status.st_size - start);
+    detail::share_out(count, kSmallestShare, threads_, [&](std::size_t from, std::size_t to) {
+      file_.read_at(start + from, std::as_writable_bytes(out.subspan(from, to - from)));
+    });
+    if (::lseek(file_.descriptor(), static_cast<off_t>(count), SEEK_CUR) < 0) file_.fail("read");
+    total_read += count;
+    return count;
+  }
+
   detail::File file_;
+  unsigned threads_;
   bool has_ended_ = false;
 };
 
@@ -71,14 +91,14 @@ std::uint64_t bytes_read() { return total_read; }
 
 std::string display_name(const std::string& path) { return path == "-" ? "standard input" : path; }
 
-SourcePtr open_source(const std::string& path) {
-  if (path != "-") return std::make_unique<FileSource>(detail::File::open(path));
+SourcePtr open_source(const std::string& path, unsigned threads) {
+  if (path != "-") return std::make_unique<FileSource>(detail::File::open(path), threads);
   detail::File input(::dup(STDIN_FILENO), display_name(path));
   if (input.descriptor() < 0) input.fail("read");
 #ifdef F_SETPIPE_SZ
   ::fcntl(input.descriptor(), F_SETPIPE_SZ, 1 << 20);  // lets the writer run ahead while a block is hashed
 #endif
-  return std::make_unique<FileSource>(std::move(input));
+  return std::make_unique<FileSource>(std::move(input), threads);
 }
 
 }  // namespace hyperpeel::cli

@@ -45,7 +45,7 @@ class PeekSource final : public Source {
 };
 
 /// "-" is standard input. Throws Cancelled when a signal has asked the command to stop.
-SourcePtr open_source(const std::string& path);
+SourcePtr open_source(const std::string& path, unsigned threads);
 std::string display_name(const std::string& path);
 
 /// From all opened sources so far, before any decompression.

@@ -1,5 +1,7 @@
-// Queries in batches. Keys go through a ring of small blocks: a block's edges are worked out with vector
-// instructions, prefetched, and read a few blocks later, so that memory is never idle.
+// Queries in batches. Keys go through a ring of small blocks, a step in each turn: a block's edges are worked
+// out with vector instructions, then prefetched, then read, and last turned into answers. The vector steps
+// lie between parts of the prefetching, and each is short enough for a CPU to look past, so memory is never
+// idle.
 #pragma once
 
 #include <algorithm>
@@ -45,6 +47,7 @@ class BatchQuery {
   struct Block {
     alignas(64) u64 vertex[kMaxArity][kBlock];
     alignas(64) u64 fingerprint[kBlock];
+    alignas(64) u64 entry[kBlock];
   };
 
   BatchQuery(const Table& table, const Column& keys) : table_(table), keys_(keys) {}
@@ -52,23 +55,31 @@ class BatchQuery {
   template <class Math>
   void run(u64* values, u8* found) {
     const std::size_t blocks = divide_up(keys_.size, kBlock);
-    for (std::size_t turn = 0; turn < blocks + kRing - 1; ++turn) {
-      Block& newest = ring_[turn % kRing];
-      if (turn < blocks && table_.graph.full_signatures) locate<Math, true>(turn * kBlock, newest);
-      if (turn < blocks && !table_.graph.full_signatures) locate<Math, false>(turn * kBlock, newest);
-      const Block& oldest = ring_[(turn + 1) % kRing];
-      alignas(64) u64 entries[kBlock];
-      with_reader(table_.width, [&]<class Reader>(Reader) {
-        if (table_.graph.shape == Shape::fuse4) return read<4, Reader>(newest, oldest, entries);
-        read<3, Reader>(newest, oldest, entries);
-      });
-      if (turn + 1 >= kRing) answer((turn + 1 - kRing) * kBlock, oldest, entries, values, found);
+    const bool is_full = table_.graph.full_signatures;
+    for (std::size_t turn = 0; turn < blocks + kRing; ++turn) {
+      Block& block = ring_[turn % kRing];
+      const Block& coming = ring_[(turn + kRing - 1) % kRing];
+      Block& due = ring_[(turn + 1) % kRing];
+#ifndef __CUDACC__
+#pragma GCC unroll 1  // one copy of the readers halves the time to compile
+#endif
+      for (std::size_t part = 0; part < 4; ++part) {
+        if (part == 0 && turn >= kRing) answer((turn - kRing) * kBlock, block, values, found);
+        if (part == 1 && turn < blocks)
+          is_full ? hash<Math, true>(turn * kBlock) : hash<Math, false>(turn * kBlock);
+        if (part == 3 && turn < blocks) is_full ? locate<Math, true>(block) : locate<Math, false>(block);
+        read(coming, due, 4 * part);
+      }
     }
   }
 
   template <class Math, bool Full>
-  void locate(std::size_t start, Block& __restrict block) {
+  void hash(std::size_t start) {
     signatures_.hash<Math, Full>(keys_, start, std::min(kBlock, keys_.size - start), table_.seed);
+  }
+
+  template <class Math, bool Full>
+  void locate(Block& __restrict block) {
     const Table table = table_;  // a copy that no store can alias
     for (std::size_t i = 0; table.graph.scattered && i < kBlock; ++i) {
       signatures_.high[i] = table.graph.scatter({signatures_.high[i], signatures_.low[i]}).high;
@@ -89,21 +100,27 @@ class BatchQuery {
     });
   }
 
-  template <unsigned Arity, class Reader>
-  void read(const Block& newest, const Block& oldest, u64* __restrict entries) const {
-    const std::byte* table = table_.entries;
-    const u64 width = table_.width;
-    const auto step = [&](unsigned side, std::size_t i) {
-      const std::byte* coming = table + Reader::offset(newest.vertex[side][i], width);
-      __builtin_prefetch(coming);
-      if constexpr (Reader::kOverhang > 1) __builtin_prefetch(coming + Reader::kOverhang);
-      return Reader::read(table, oldest.vertex[side][i], width);
-    };
-    for (std::size_t i = 0; i < kBlock; ++i)
-      entries[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
+  void read(const Block& coming, Block& due, std::size_t from) const {
+    with_reader(table_.width, [&]<class Reader>(Reader) {
+      if (table_.graph.shape == Shape::fuse4) return read<4, Reader>(coming, due, from);
+      read<3, Reader>(coming, due, from);
+    });
   }
 
-  void answer(std::size_t start, const Block& block, const u64* entries, u64* values, u8* found) const {
+  template <unsigned Arity, class Reader>
+  void read(const Block& coming, Block& due, std::size_t from) const {
+    const std::byte* table = table_.entries;
+    const u64 width = table_.width;
+
+    const auto step = [&](unsigned side, std::size_t i) {
+      __builtin_prefetch(table + Reader::offset(coming.vertex[side][i], width));
+      return Reader::read(table, due.vertex[side][i], width);
+    };
+    for (std::size_t i = from; i < from + 4; ++i)
+      due.entry[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
+  }
+
+  void answer(std::size_t start, const Block& block, u64* values, u8* found) const {
     const Table table = table_;
     const std::size_t count = std::min(kBlock, keys_.size - start);
     const auto copy_out = [&](const auto* from, auto* to) {  // a constant size is copied without a call
@@ -111,13 +128,13 @@ class BatchQuery {
     };
     if (values != nullptr) {
       u64 block_values[kBlock];
-      for (std::size_t i = 0; i < kBlock; ++i) block_values[i] = table.decode(entries[i], 0).value;
+      for (std::size_t i = 0; i < kBlock; ++i) block_values[i] = table.decode(block.entry[i], 0).value;
       copy_out(block_values, values);
     }
     if (found != nullptr) {
       u8 block_found[kBlock];
       for (std::size_t i = 0; i < kBlock; ++i)
-        block_found[i] = table.decode(entries[i], block.fingerprint[i]).found ? 1 : 0;
+        block_found[i] = table.decode(block.entry[i], block.fingerprint[i]).found ? 1 : 0;
       copy_out(block_found, found);
     }
   }

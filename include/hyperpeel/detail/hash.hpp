@@ -50,6 +50,10 @@ struct SignatureBlock {
   void hash(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
     if (keys.holds_strings()) return hash_strings(keys, start, count, seed);
     if (count == N && keys.stride == 8 && keys.width == 8) {
+      // Hardware loses track of the keys among the random accesses that their signatures cause.
+      constexpr std::size_t kAhead = 128;
+      for (std::size_t i = 0; start + kAhead + N <= keys.size && i < N; i += 8)
+        __builtin_prefetch(keys.address(start + kAhead + i));
       std::memcpy(high, keys.address(start), sizeof high);
     } else {
       keys.read_integers(start, count, high);

@@ -6,10 +6,9 @@
 namespace hyperpeel::detail {
 
 /// Readers give a vertex's entry in the low bits of a word; higher bits are arbitrary.
-/// A read starts at offset(), and may go on for kOverhang bytes into the next cache line.
+/// A read starts at offset().
 template <class T>
 struct WholeReader {
-  static constexpr u64 kOverhang = 0;
   static u64 offset(u64 vertex, u64 /*width*/) { return vertex * sizeof(T); }
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
     return load<T>(entries + vertex * sizeof(T));
@@ -20,7 +19,6 @@ struct WholeReader {
 /// crosses the fewest cache lines.
 template <class T>
 struct PackedReader {
-  static constexpr u64 kOverhang = sizeof(T) - 1;
   static u64 offset(u64 vertex, u64 width) { return vertex * width / 8; }
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
     const u64 bit = vertex * width;
@@ -30,8 +28,6 @@ struct PackedReader {
 
 /// Any width, from two whole words. The only reader for a GPU, where an unaligned load is a fault.
 struct WordReader {
-  static constexpr u64 kOverhang = 15;
-
   static u64 offset(u64 vertex, u64 width) { return vertex * width / 64 * 8; }
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
     const u64 bit = vertex * width;
