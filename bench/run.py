@@ -136,7 +136,9 @@ def visits(setup: Setup) -> list[Row]:
 def success(setup: Setup) -> list[Row]:
     """how often the first attempt succeeds"""
     counts = sizes(setup, [1.01e6, 1.1e6, 2e6, 4e6, 8e6])
-    return measure(setup, [f"build,threads=0,seeds={40 if keys < 3e6 else 10},keys={keys}" for keys in counts])
+    return measure(
+        setup, [f"build,threads=0,seeds={40 if keys < 3e6 else 10},keys={keys}" for keys in counts]
+    )
 
 
 def paper(setup: Setup) -> list[Row]:

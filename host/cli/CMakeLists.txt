@@ -5,7 +5,7 @@ hyperpeel_need_compressors()
 add_library(hyperpeel-command STATIC
   arguments.cpp build.cpp devices.cpp info.cpp output.cpp progress_bar.cpp query.cpp signals.cpp verify.cpp
   input/binary.cpp input/csv.cpp input/csv_layout.cpp input/csv_row.cpp input/decode.cpp input/decompress.cpp
-  input/input.cpp input/lines.cpp input/numbers.cpp input/reader.cpp input/source.cpp input/text_buffer.cpp
+  input/input.cpp input/line_ends.cpp input/lines.cpp input/numbers.cpp input/reader.cpp input/source.cpp input/text_buffer.cpp
   input/unwrap.cpp)
 hyperpeel_conventions(hyperpeel-command)
 target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE CLI11::CLI11 hyperpeel::compressors)

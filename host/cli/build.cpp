@@ -19,8 +19,10 @@ u64 own_share(u64 memory) { return 10 * kMebibyte + std::min(memory / 16, 512 * 
 
 /// The shortest lines take some 64 times their bytes once split, and there may be a file of values too.
 std::size_t block_within(u64 memory, unsigned threads) {
-  return std::clamp<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10,
-                         std::min(threads, 16U) * kMebibyte);
+  // One thread is fastest with a block that stays in its cache. More need blocks that are worth starting
+  // them.
+  const u64 best = threads == 1 ? kMebibyte / 4 : std::min(threads, 16U) * kMebibyte;
+  return std::clamp<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10, best);
 }
 
 [[noreturn]] void refuse_budget(u64 memory, u64 library_needs) {

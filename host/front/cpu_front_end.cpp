@@ -1,4 +1,5 @@
-// Each thread hashes a piece of the batch into a buffer that stays in cache, and deals it out to a run.
+// Each thread hashes a piece of a batch into a buffer that stays in cache, and deals it out to a run. Batches
+// too small to give each thread a long run are collected in that buffer first.
 #include "front/cpu_front_end.hpp"
 
 #include <algorithm>
@@ -15,13 +16,13 @@ namespace {
 
 constexpr std::size_t kBlock = 64;
 
-/// Smaller batches are collected first: a run's index would outweigh them.
+/// The index of a smaller run would outweigh it.
 constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
 
 template <unsigned Words>
 class CpuFrontEnd final : public FrontEnd {
  public:
-  explicit CpuFrontEnd(const FrontEndSetup& setup) : setup_(setup), scratch_(setup.threads) {}
+  explicit CpuFrontEnd(const FrontEndSetup& setup) : setup_(setup), capacity_(setup.threads * kLargestRun) {}
 
   void admit(const Batch& batch) const override {
     if (batch.on_device) throw UsageError("these keys are on a GPU, but the build runs on the CPU back end");
@@ -29,36 +30,23 @@ class CpuFrontEnd final : public FrontEnd {
 
   void add(const Batch& batch) override {
     const std::size_t size = batch.keys.size;
-    if (size < kSmallestRun) {
-      const std::size_t had = pending_.size();
-      pending_.resize(had + size);
-      hash(batch, pending_.data() + had);
-      if (pending_.size() >= kSmallestRun) flush();
-      return setup_.crew.advance(size);
-    }
-    flush();
-    const u64 pieces =
-        std::max(divide_up(size, kLargestRun), std::min<u64>(setup_.threads, size / kSmallestRun));
-    std::vector<u64> sizes(pieces, size / pieces);
-    std::fill_n(sizes.begin(), size % pieces, size / pieces + 1);
-    const std::span<const Run> runs = setup_.runs.append(sizes);
-    // A thread takes pieces that lie together, or two would clear the same huge page at once.
-    const u64 step = std::clamp<u64>(pieces / (8 * u64{setup_.threads}), 1, 16);
-    setup_.crew.run(divide_up(pieces, step), setup_.threads, [&](u64 task, unsigned worker) {
-      auto* records = scratch_[worker].template touch<Record<Words>>(sizes[0]);
-      for (u64 piece = task * step; piece < std::min(pieces, (task + 1) * step); ++piece) {
-        hash(batch.slice(piece * (size / pieces) + std::min(piece, size % pieces), sizes[piece]), records);
-        partition({records, sizes[piece]}, runs[piece]);
-        setup_.crew.advance(sizes[piece]);
-      }
+    if (held_ + size > capacity_ || size >= capacity_ / 2) flush();
+    if (size < capacity_ / 2) return hold(batch);
+    Record<Words>* scratch = room(capacity_);
+    make_runs(size, [&](u64 start, u64 count, unsigned worker) {
+      Record<Words>* records = scratch + worker * kLargestRun;
+      hash(batch.slice(start, count), records);
+      setup_.crew.advance(count);
+      return records;
     });
   }
 
   void flush() override {
-    if (pending_.empty()) return;
-    const u64 size = pending_.size();
-    partition(pending_, setup_.runs.append({&size, 1})[0]);
-    pending_.clear();
+    if (held_ == 0) return;
+    make_runs(held_, [records = room(held_)](u64 start, u64 /*count*/, unsigned /*worker*/) {
+      return records + start;
+    });
+    held_ = 0;
   }
 
   std::unique_ptr<Signatures> leave_unsorted(unsigned resolution) override {
@@ -74,6 +62,46 @@ class CpuFrontEnd final : public FrontEnd {
 
  private:
   static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);
+
+  /// Keeps the records that are held. The buffer is either small or whole, and resident only where it is
+  /// used.
+  Record<Words>* room(std::size_t records) {
+    if (records * sizeof(Record<Words>) > buffer_.size()) {
+      Pages larger((held_ == 0 && records <= kSmallestRun ? records : capacity_) * sizeof(Record<Words>));
+      first_touch(larger.data(),
+                  std::min(records, kLargestRun) * sizeof(Record<Words>));  // threads do the rest
+      std::copy_n(buffer_.data(), held_ * sizeof(Record<Words>), larger.data());
+      buffer_ = std::move(larger);
+    }
+    return reinterpret_cast<Record<Words>*>(buffer_.data());
+  }
+
+  void hold(const Batch& batch) {
+    const std::size_t size = batch.keys.size;
+    Record<Words>* out = room(held_ + size) + held_;
+    share_out(size, batch.keys.holds_strings() ? 4096 : kSmallestRun, setup_.threads,
+              [&](u64 from, u64 to) { hash(batch.slice(from, to - from), out + from); });
+    held_ += size;
+    setup_.crew.advance(size);
+  }
+
+  /// `records_at(start, count, worker)` gives so many of the `size` records.
+  template <class Source>
+  void make_runs(u64 size, Source records_at) {
+    const u64 pieces =
+        std::max(divide_up(size, kLargestRun), std::min<u64>(setup_.threads, size / kSmallestRun));
+    std::vector<u64> sizes(pieces, size / pieces);
+    std::fill_n(sizes.begin(), size % pieces, size / pieces + 1);
+    const std::span<const Run> runs = setup_.runs.append(sizes);
+    // A thread takes pieces that lie together, or two would clear the same huge page at once.
+    const u64 step = std::clamp<u64>(pieces / (8 * u64{setup_.threads}), 1, 16);
+    setup_.crew.run(divide_up(pieces, step), setup_.threads, [&](u64 task, unsigned worker) {
+      for (u64 piece = task * step; piece < std::min(pieces, (task + 1) * step); ++piece) {
+        const u64 start = piece * (size / pieces) + std::min(piece, size % pieces);
+        partition({records_at(start, sizes[piece], worker), sizes[piece]}, runs[piece]);
+      }
+    });
+  }
 
   void hash(const Batch& batch, Record<Words>* __restrict out) {
     const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
@@ -107,14 +135,15 @@ class CpuFrontEnd final : public FrontEnd {
     for (const Record<Words>& record : records) {
       Record<Words>* place = out + next[bucket_of(record.high())]++;
       *place = record;
-      __builtin_prefetch(reinterpret_cast<char*>(place + 1) + 56, 1,
-                         2);  // no hardware follows so many streams
+      // No hardware follows so many streams.
+      __builtin_prefetch(reinterpret_cast<char*>(place + 1) + 56, 1, 2);
     }
   }
 
   FrontEndSetup setup_;
-  std::vector<Pages> scratch_;
-  std::vector<Record<Words>> pending_;
+  std::size_t capacity_;  // records
+  Pages buffer_;
+  std::size_t held_ = 0;
   std::atomic<u64> value_union_{0};
 };
 

@@ -81,6 +81,7 @@ void Crew::run(u64 tasks, unsigned threads, const Task& task) {
 
 void share_out(u64 count, u64 smallest, unsigned threads, const std::function<void(u64, u64)>& task) {
   const u64 ranges = std::clamp<u64>(count / smallest, 1, threads);
+  if (ranges == 1) return task(0, count);
   Crew().run(ranges, threads, [&](u64 range, unsigned /*worker*/) {
     task(count * range / ranges, count * (range + 1) / ranges);
   });

@@ -63,6 +63,9 @@ def test_blocks_and_threads_do_not_show_in_keys_or_line_numbers(end):
     text = "".join(f"é{i}{end}" for i in range(120_000))
     expected = index_of(text.replace(end, "\n"), "--format raw-lines --threads 1")
     assert index_of(text.encode("utf-16"), "--threads 7") == expected
+    write("text", text)
+    portable = built("function text", env={"HYPERPEEL_ISA": "portable"})
+    assert portable == expected
     assert index_of(text, "--memory 100M --format csv --no-header") == expected
     write("bad", text.encode() + b"\xff")
     for options in ["--threads 7", "--memory 64M", "--format csv"]:

@@ -1,10 +1,7 @@
 // One key a line: `lines` and `raw-lines`. A block is cut at line ends into parts, which threads split.
-#ifdef __SSE2__
-#include <emmintrin.h>
-#endif
-
 #include <algorithm>
 
+#include "cli/input/line_ends.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/input/text_buffer.hpp"
 #include "support/crew.hpp"
@@ -12,22 +9,6 @@
 
 namespace hyperpeel::cli {
 namespace {
-
-/// A bit for each of 64 bytes that is LF or `other`.
-u64 line_end_bits(const char* bytes, char other) {
-  u64 bits = 0;
-#ifdef __SSE2__
-  for (unsigned i = 0; i < 64; i += 16) {
-    const __m128i lanes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(bytes + i));
-    const __m128i ends =
-        _mm_cmpeq_epi8(lanes, _mm_set1_epi8('\n')) | _mm_cmpeq_epi8(lanes, _mm_set1_epi8(other));
-    bits |= u64{static_cast<unsigned>(_mm_movemask_epi8(ends))} << i;
-  }
-#else
-  for (unsigned i = 0; i < 64; ++i) bits |= u64{bytes[i] == '\n' || bytes[i] == other} << i;
-#endif
-  return bits;
-}
 
 /// Whole lines, and what was found in them. Line numbers count from its first line, as 0.
 struct alignas(64) Part {
@@ -88,11 +69,10 @@ class LineReader final : public Reader {
     const std::size_t bad = is_raw_ ? kNone : find_bad_byte(part.text);
     const std::string_view text = part.text.substr(0, bad);
     std::size_t start = 0;
-    for (std::size_t base = 0; base < text.size(); base += 64) {
-      u64 ends = line_end_bits(&text[base], is_raw_ ? '\n' : '\r');
-      ends &= detail::low_mask(static_cast<unsigned>(std::min<std::size_t>(64, text.size() - base)));
-      for (; ends != 0; ends &= ends - 1) {
-        const std::size_t end = base + static_cast<std::size_t>(std::countr_zero(ends));
+    LineEnds ends;
+    for (std::size_t base = 0; base < text.size(); base += LineEnds::kWindow) {
+      for (const std::size_t place : ends.find(text.substr(base, LineEnds::kWindow), is_raw_ ? '\n' : '\r')) {
+        const std::size_t end = base + place;
         const bool is_crlf =
             end == start && end != 0 && text[end - 1] == '\r' && text[end] == '\n' && !is_raw_;
         if (!is_crlf && !take({&text[start], end - start}, part)) return;
@@ -106,7 +86,7 @@ class LineReader final : public Reader {
     }
   }
 
-  bool take(std::string_view line, Part& part) const {
+  __attribute__((always_inline)) bool take(std::string_view line, Part& part) const {
     const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };
     if (!is_raw_ && (line.empty() || !is_plain(line.front()) || !is_plain(line.back())) &&
         !tidy(line, part)) {

@@ -2,9 +2,44 @@
 
 #include <algorithm>
 
+#include <hyperpeel/detail/isa.hpp>
+
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
+
+namespace {
+
+/// And without NUL.
+bool is_ascii(std::string_view text) {
+  return detail::with_isa([text](auto) {
+    std::int8_t least = 1;
+    for (const char c : text) least = std::min(least, static_cast<std::int8_t>(c));
+    return least > 0;
+  });
+}
+
+/// Moves `place` over the characters that start before `end`. Stops at a bad one, and returns false.
+bool pass_characters(std::string_view text, std::size_t& place, std::size_t end) {
+  constexpr u64 kOnes = 0x0101010101010101;
+  while (place < end) {
+    if (place + 8 <= text.size()) {
+      // Subtracting one sets a byte's top bit only if the byte was zero, or had it.
+      const auto word = detail::load<u64>(&text[place]);
+      if (((word | (word - kOnes)) & 0x80 * kOnes) == 0) {
+        place += 8;
+        continue;
+      }
+    }
+    const char c = text[place];
+    const std::size_t length = c > 0 && c < 0x7f ? 1 : detail::utf8_length(text.substr(place));
+    if (length == 0 || c == 0) return false;
+    place += length;
+  }
+  return true;
+}
+
+}  // namespace
 
 void TextBuffer::fill() {
   constexpr std::size_t kSmallestRead = 16;
@@ -60,19 +95,12 @@ u64 count_line_ends(std::string_view text) {
 }
 
 std::size_t find_bad_byte(std::string_view text) {
-  constexpr u64 kOnes = 0x0101010101010101;
+  constexpr std::size_t kStretch = 1024;
   for (std::size_t i = 0; i < text.size();) {
-    if (i + 8 <= text.size()) {
-      // Subtracting one sets a byte's top bit only if the byte was zero, or had it.
-      const auto word = detail::load<u64>(&text[i]);
-      if (((word | (word - kOnes)) & 0x80 * kOnes) == 0) {
-        i += 8;
-        continue;
-      }
-    }
-    const std::size_t length = text[i] > 0 && text[i] < 0x7f ? 1 : detail::utf8_length(text.substr(i));
-    if (length == 0 || text[i] == 0) return i;
-    i += length;
+    const std::string_view stretch = text.substr(i, kStretch);
+    const std::size_t end = i + stretch.size();
+    if (is_ascii(stretch)) i = end;
+    if (!pass_characters(text, i, end)) return i;
   }
   return kNone;
 }
