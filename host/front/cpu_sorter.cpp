@@ -93,7 +93,7 @@ class CpuSorter final : public Sorter {
     std::exclusive_scan(next_upper, next_upper + upper.mask + 1, next_upper, u32{0});
     std::exclusive_scan(next_lower, next_lower + lower.mask + 1, next_lower, u32{0});
 
-    R* __restrict halfway = buffers_.reserve<R>(std::max(2 * count, 2 * kInCacheBytes / sizeof(R)));
+    R* __restrict halfway = buffers_.touch<R>(2 * count, count / 4);
     R* __restrict sorted = halfway + count;
     for_each(slices, false,
              [=](const R& record) { halfway[next_lower[lower.of(record.high())]++] = record; });

@@ -143,8 +143,11 @@ struct alignas(64) Stripe {
 
 /// Writes the dense equations over the active variables alone, a stripe of columns at a time.
 void fill_coefficients(const System& system, const Schedule& schedule, DenseSystem& dense) {
-  Pages memory;
-  auto* stripes = memory.reserve<Stripe>(system.variables);
+  // For a tiny set, clearing a huge page would take a tenth of the whole build.
+  const bool is_tiny = system.variables * sizeof(Stripe) < kHugePage / 2;
+  std::vector<Stripe> few(is_tiny ? system.variables : 0);
+  Pages many;
+  Stripe* stripes = is_tiny ? few.data() : many.touch<Stripe>(system.variables);
   with_isa([&](auto) {
     // From the last stripe back, so that what is solved before a stripe's variables is still all zeros.
     for (std::size_t stripe = divide_up(schedule.active.size(), Stripe::kBits); stripe-- != 0;) {

@@ -101,8 +101,7 @@ class Peeler {
 
   /// Scans the next segment, peels all that this frees, and makes room for the edges that come next.
   void advance() {
-    add(nullptr, 0, 0);
-
+    add(nullptr, 0, 0);  // the edges in hand
     stacks_.set_front(scanned_ + graph_.segment);
     with_isa([&](auto target) {
       scan(target, scanned_, scanned_ + graph_.segment);
@@ -167,7 +166,6 @@ class Peeler {
   Cells<kWords> cells_;
   Stacks<kWords> stacks_;
   bool always_logs_;
-
   unsigned turn_ = 0;
   u64 disorder_ = 0;
   u64 edges_ = 0;

@@ -135,9 +135,10 @@ class Stacks {
   template <class T>
   static void prefetch_batch(const T* batch, std::ptrdiff_t distance) {
     const auto address = reinterpret_cast<std::uintptr_t>(batch) + distance * kBatch * sizeof(T);
-    for (std::size_t i = 0; i < kBatch * sizeof(T); i += 64)
-      __builtin_prefetch(reinterpret_cast<const void*>(address + i), 0,
-                         2);  // NOLINT(performance-no-int-to-ptr)
+    for (std::size_t i = 0; i < kBatch * sizeof(T); i += 64) {
+      // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not leave its array
+      __builtin_prefetch(reinterpret_cast<const void*>(address + i), 0, 2);
+    }
   }
 
   static void read_cells(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {

@@ -18,7 +18,7 @@ enum class OnConflict : std::uint8_t { error, first, last };
 /// Where keys are hashed and sorted. `automatic` takes a usable GPU, and the CPU otherwise.
 enum class Backend : std::uint8_t { automatic, cpu, cuda };
 
-/// Whether a peeled edge stays in its vertex, or is copied to a stack of its own.
+/// Whether a peeled edge takes the place of a vertex, or is copied to a stack beside all the vertices.
 enum class Visit : std::uint8_t { low_memory, high_memory };
 
 /// What a vertex holds of its edges: their other vertices, their signatures, or their indices.

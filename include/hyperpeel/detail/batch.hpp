@@ -1,7 +1,6 @@
 // Queries in batches. Keys go through a ring of small blocks, a step in each turn: a block's edges are worked
 // out with vector instructions, then prefetched, then read, and last turned into answers. The vector steps
-// lie between parts of the prefetching, and each is short enough for a CPU to look past, so memory is never
-// idle.
+// lie between parts of the prefetching, each short enough for a CPU to look past, so memory is never idle.
 #pragma once
 
 #include <algorithm>
@@ -111,7 +110,6 @@ class BatchQuery {
   void read(const Block& coming, Block& due, std::size_t from) const {
     const std::byte* table = table_.entries;
     const u64 width = table_.width;
-
     const auto step = [&](unsigned side, std::size_t i) {
       __builtin_prefetch(table + Reader::offset(coming.vertex[side][i], width));
       return Reader::read(table, due.vertex[side][i], width);
