@@ -20,7 +20,8 @@ double status_bytes(std::string_view field) {
 }
 
 /// With duplicates=N, the last N integers repeat earlier ones.
-/// With seeds=N, the mean of N builds. Every repetition takes new seeds, so failed attempts are paid for.
+/// With seeds=N, the mean of N builds. Every repetition takes new seeds, from seed=N on, so failed attempts
+/// are paid for.
 void build(benchmark::State& state, const Spec& spec) {
   static std::map<u64, u64> next_seed;
   std::vector<u64> repeated;
@@ -41,7 +42,7 @@ void build(benchmark::State& state, const Spec& spec) {
   auto& counters = state.counters;
   measure(state, seeds * keys.size(), [&] {
     for (u64 i = 0; i < seeds; ++i) {
-      options.seed = next_seed[keys.size()]++;
+      options.seed = spec.number("seed", 0) + next_seed[keys.size()]++;
       const Info info =
           spec.is_index() ? build_index(keys, options).info() : build_filter(keys, options).info();
       counters["overhead"] = std::max<double>(counters["overhead"], info.overhead);

@@ -7,6 +7,8 @@
 
 #include <hyperpeel/detail/edge.hpp>
 
+#include "support/first_touch.hpp"
+
 namespace hyperpeel::detail {
 
 /// The *sum* of a vertex's edges, with the degree in the low byte: at degree one, the cell is the edge.
@@ -79,6 +81,7 @@ class Cells {
 
   /// A stalled wave is no failure yet: another will come back from the far end of the graph.
   void leave_ring() {
+    first_touch(all_ + oldest(), (vertices_ - oldest()) * sizeof(Cell<Words>));
     for (u64 vertex = oldest(); vertex < opened_; vertex += segment_)
       std::copy_n(data_ + (vertex & mask_), segment_, all_ + vertex);
     data_ = all_;

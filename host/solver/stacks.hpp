@@ -44,7 +44,11 @@ class Stacks {
         vertices_(vertices),
         has_ring_(cells.is_ring()),
         place_mask_(cells.is_ring() && bit_width(cells.mask()) <= spare_bits ? cells.mask() : 0) {
-    if (place_mask_ == 0) first_touch(stacks, vertices * sizeof(u32));
+    if (place_mask_ == 0) {
+      first_touch(stacks, vertices * sizeof(u32));
+    } else {
+      touch_lightly(stacks, vertices * sizeof(u32));
+    }
   }
 
   [[nodiscard]] bool has_pending() const { return pending_ != 0; }
@@ -68,7 +72,7 @@ class Stacks {
     if (place_mask_ != 0) fronts_.push_back({peeled_, static_cast<u32>(vertex - 1)});
     // The log is made resident as it grows, since a shard may fail early.
     constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);
-    for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 2); touched_ += kStep)
+    for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 8); touched_ += kStep)
       first_touch(log_ + touched_, std::min(kStep, vertices_ - touched_) * sizeof(Cell<Words>));
   }
 

@@ -46,8 +46,14 @@ void first_touch(void* data, std::size_t bytes) {
     from = to;
   }
 }
+
+void touch_lightly(void* data, std::size_t bytes) {
+  if (bytes >= kLargestPage && reinterpret_cast<std::uintptr_t>(data) % kHugePage == 0)
+    ::madvise(data, kLargestPage, MADV_NOHUGEPAGE);
+}
 #else
 void first_touch(void* /*data*/, std::size_t /*bytes*/) {}
+void touch_lightly(void* /*data*/, std::size_t /*bytes*/) {}
 #endif
 
 }  // namespace hyperpeel::detail

@@ -44,6 +44,12 @@ struct ScalarMath {
 
   /// Maps a uniform word to [0, range), keeping the order.
   HYPERPEEL_INLINE static u64 scale(u64 word, u32 range) { return multiply(word, range).high; }
+
+  /// The leading `bits` bits of a word, and the rest moved up. `power` is 2^bits: before BMI2, one product
+  /// takes a third of the steps of two shifts by a variable.
+  HYPERPEEL_INLINE static Product split(u64 word, unsigned /*bits*/, u64 power) {
+    return multiply(word, power);
+  }
 };
 
 /// The same results from 32-bit halves, for loops that should vectorise: no vector unit has the wide product.
@@ -59,6 +65,10 @@ struct LaneMath {
 
   HYPERPEEL_INLINE static u64 scale(u64 word, u32 range) {
     return ((word >> 32) * range + ((word & kHalf) * range >> 32)) >> 32;
+  }
+
+  HYPERPEEL_INLINE static Product split(u64 word, unsigned bits, u64 /*power*/) {
+    return {word >> 1 >> (63 - bits), word << bits};
   }
 };
 

@@ -58,6 +58,7 @@ struct Graph {
   u64 high_factor = 0;
   u64 low_factor = 0;  ///< zero with local signatures
   u64 scatter_key = 0;
+  u64 shards = 0;
   u64 shard_vertices = 0;
   u64 segment = 0;
   u32 first_vertices = 0;  ///< those at which an edge can start
@@ -71,6 +72,7 @@ struct Graph {
       : high_factor(mix(geometry.graph_seed + kGoldenRatio) | 1),
         low_factor(geometry.full_signatures ? mix(geometry.graph_seed + 2 * kGoldenRatio) | 1 : 0),
         scatter_key(mix(geometry.graph_seed + 3 * kGoldenRatio)),
+        shards(geometry.shards()),
         shard_vertices(geometry.shard_vertices()),
         segment(geometry.segment),
         first_vertices(geometry.segment * (geometry.segments + 1 - arity_of(shape_of(geometry.layout)))),
@@ -86,12 +88,15 @@ struct Graph {
     return {mix(mix(signature.high ^ scatter_key) + salt), signature.low};
   }
 
-  [[nodiscard]] HYPERPEEL_INLINE u64 shard(u64 high) const { return leading(high, log2_shards); }
+  template <class Math = ScalarMath>
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard(u64 high) const {
+    return Math::split(high, log2_shards, shards).high;
+  }
 
   /// Within the shard, and monotone in the signature: one sort gives shards, duplicates and locality.
   template <class Math = ScalarMath>
   [[nodiscard]] HYPERPEEL_INLINE u64 first_vertex(u64 high) const {
-    return Math::scale(high << log2_shards, first_vertices);
+    return Math::scale(Math::split(high, log2_shards, shards).low, first_vertices);
   }
 
   /// The bits that place an edge's other vertices. They alone change with the seeds.

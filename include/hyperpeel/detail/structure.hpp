@@ -100,14 +100,17 @@ class Structure {
   /// The fewer instructions a query takes, the more of them a CPU keeps waiting on memory at once.
   /// So the commonest filter has a path with nothing general in it.
   [[nodiscard]] __attribute__((always_inline)) bool contains(u64 integer) const {
-    if (shortcut_ == Shortcut::none) return find(integer).found;
     const Signature signature = table_.hasher.hash(integer);
-    const Edge edge = shortcut_ == Shortcut::bytes
-                          ? table_.edge<Shape::fuse3, false>(signature, 0)
-                          : table_.edge<Shape::fuse3, false>(
-                                signature, table_.shard_seeds[table_.graph.shard(signature.high)]);
-    const u64 entry = table_.combine<Shape::fuse3, WholeReader<u8>>(edge);
-    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+    const auto matches = [&](u64 shard_seed) {
+      const Edge edge = table_.edge<Shape::fuse3, false>(signature, shard_seed);
+      const u64 entry = table_.combine<Shape::fuse3, WholeReader<u8>>(edge);
+      return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+    };
+    if (shortcut_ == Shortcut::bytes) [[likely]] {
+      return matches(0);
+    }
+    if (shortcut_ == Shortcut::none) return find(integer).found;
+    return matches(table_.shard_seeds[table_.graph.shard(signature.high)]);
   }
 
   [[nodiscard]] Answer find(u64 integer) const {

@@ -78,7 +78,7 @@ struct Table {
   template <Shape S, bool Full, class Math = ScalarMath>
   [[nodiscard]] HYPERPEEL_INLINE Edge edge(Signature signature, u64 shard_seed) const {
     return graph.edge<S, Math>(signature.high, graph.edge_bits<Full>(signature, shard_seed),
-                               graph.shard(signature.high) * graph.shard_vertices);
+                               graph.shard<Math>(signature.high) * graph.shard_vertices);
   }
 
   /// Right for every table. The branches go the same way for every key.
