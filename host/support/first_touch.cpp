@@ -30,9 +30,11 @@ void populate(std::byte* part, std::size_t bytes) {
   const bool huge = costs.choose_huge();
   if (!huge) ::madvise(part, bytes, MADV_NOHUGEPAGE);
   const double start = thread_nanoseconds();
-  if (::madvise(part, bytes, MADV_POPULATE_WRITE) != 0) return;  // before Linux 5.14, faults do the work
-  if (bytes >= kHugePage / 4)
-    costs.record(huge, (thread_nanoseconds() - start) / static_cast<double>(huge ? kHugePage : bytes));
+  const bool is_done = ::madvise(part, bytes, MADV_POPULATE_WRITE) == 0;  // if not, faults do the work
+  const double cost = (thread_nanoseconds() - start) / static_cast<double>(huge ? kHugePage : bytes);
+  if (is_done && bytes >= kHugePage / 4) costs.record(huge, cost);
+  // Different advice splits a mapping, and a process may have only so many.
+  if (!huge) ::madvise(part, bytes, MADV_HUGEPAGE);
 }
 
 }  // namespace
