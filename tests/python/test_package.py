@@ -2,6 +2,7 @@ import _thread
 import array
 import os
 import pickle
+import signal
 import threading
 from pathlib import Path
 
@@ -212,6 +213,15 @@ def test_progress_can_cancel():
         Filter.build(range(1000), progress=lambda phase, done, total: phase != "solve")
 
 
+@pytest.fixture
+def _ctrl_c():
+    """A shell starts background jobs with SIGINT ignored, and Python then has no handler for it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("_ctrl_c")
 def test_another_thread_runs_during_a_build_and_its_ctrl_c_cancels():
     """With no Python callback to give the GIL up, the other thread can only run if the build does."""
     builder = FilterBuilder(threads=1, backend="cpu")
