@@ -111,7 +111,7 @@ class CpuFrontEnd final : public FrontEnd {
       u64 seen = 0;
       for (std::size_t start = 0; start < batch.keys.size; start += kBlock) {
         const std::size_t count = std::min(kBlock, batch.keys.size - start);
-        block.hash<typename Target::Math, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
+        block.hash<typename Target::Word, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
         if constexpr (Words == 3) batch.values->read_integers(start, count, values);
         for (std::size_t i = 0; i < count; ++i) {
           out[start + i].word[0] = block.high[i];

@@ -111,16 +111,17 @@ class ByEdge : public Incidence<arity_of(S), Words> {
 /// Works an edge out again from its record.
 template <unsigned Arity>
 Incident<Arity> incident_of(const Equations& equations, const Record<3>& record, u32 vertex) {
+  const Signature signature = record.signature();
   Edge edge{};
   if constexpr (Arity == 4) {
-    edge = equations.edge<Shape::fuse4>(record);
+    edge = equations.edge<Shape::fuse4, true>(signature);
   } else {
-    edge = equations.graph().shape == Shape::fuse3 ? equations.edge<Shape::fuse3>(record)
-                                                   : equations.edge<Shape::partite>(record);
+    edge = equations.graph().shape == Shape::fuse3 ? equations.edge<Shape::fuse3, true>(signature)
+                                                   : equations.edge<Shape::partite, true>(signature);
   }
-  Incident<Arity> incident{
-      {vertex},
-      equations.words() == 1 ? equations.value(Record<1>{{record.high()}}) : equations.value(record)};
+  Incident<Arity> incident{{vertex},
+                           equations.words() == 1 ? equations.entry<1>(signature, u64{0})
+                                                  : equations.entry<3>(signature, record.value())};
   for (unsigned k = 1; k < Arity; ++k)
     incident.vertex[k] = static_cast<u32>(edge.vertex[k] == vertex ? edge.vertex[0] : edge.vertex[k]);
   return incident;

@@ -5,15 +5,27 @@
 namespace hyperpeel::detail {
 namespace {
 
-template <Shape S, class Math, unsigned Words>
-void fill_block(const Equations equations, const u64* __restrict words, std::size_t size,
-                EdgeBlock& __restrict block) {
-  for (std::size_t i = 0; i < size; ++i) {
-    Record<Words> record;
-    for (unsigned w = 0; w < Words; ++w) record.word[w] = words[i * Words + w];
-    const Edge edge = equations.edge<S, Math>(record);
-    for (unsigned side = 0; side < arity_of(S); ++side) block.vertex[side][i] = edge.vertex[side];
-    block.value[i] = equations.value(record);
+template <Shape S, class Word, unsigned Words>
+HYPERPEEL_HOST_INLINE void fill_block(const Equations equations, const u64* __restrict words,
+                                      std::size_t size, EdgeBlock& __restrict block) {
+  // Vectors take each word of a record from a column of its own, padded to whole lanes.
+  alignas(64) u64 columns[Words][EdgeBlock::kSize];
+  const u64* highs = words;
+  if (Words > 1 || size % kLanes<Word> != 0) {
+    for (std::size_t i = 0; i < size; ++i) {
+      for (unsigned w = 0; w < Words; ++w) columns[w][i] = words[i * Words + w];
+    }
+    for (auto& column : columns) std::fill(column + size, column + round_up(size, kLanes<Word>), 0);
+    highs = columns[0];
+  }
+  for (std::size_t i = 0; i < size; i += kLanes<Word>) {
+    const Word high = load_lanes<Word>(highs + i);
+    const SignatureOf<Word> signature{high, Words > 1 ? load_lanes<Word>(columns[1 % Words] + i) : high};
+    const EdgeOf<Word> edge = equations.edge<S, (Words > 1)>(signature);
+    for (unsigned side = 0; side < arity_of(S); ++side)
+      store_lanes(block.vertex[side] + i, edge.vertex[side]);
+    const Word value = Words > 2 ? load_lanes<Word>(columns[Words - 1] + i) : high;
+    store_lanes(block.value + i, equations.entry<Words>(signature, value));
   }
 }
 
@@ -23,9 +35,9 @@ void Equations::fill(Chunk records, EdgeBlock& block) const {
   block.records = records.data();
   with_words(words_, [&]<unsigned Words>(WordsTag<Words>) {
     block.size = records.size() / Words;
-    with_isa([&]<class Target>(Target) {
-      with_shape(graph_.shape, [&]<Shape S>(ShapeTag<S>) {
-        fill_block<S, typename Target::Math, Words>(*this, records.data(), block.size, block);
+    with_shape(graph_.shape, [&]<Shape S>(ShapeTag<S>) {
+      with_isa([&]<class Target>(Target) {
+        fill_block<S, typename Target::Word, Words>(*this, records.data(), block.size, block);
       });
     });
   });

@@ -33,16 +33,16 @@ class Equations {
   [[nodiscard]] const Graph& graph() const { return graph_; }
   [[nodiscard]] unsigned words() const { return words_; }
 
-  template <Shape S, class Math = ScalarMath, unsigned Words>
-  [[nodiscard]] HYPERPEEL_INLINE Edge edge(const Record<Words>& record) const {
-    return graph_.edge<S, Math>(record.high(), graph_.edge_bits<(Words > 1)>(record.signature(), shard_seed_),
-                                0);
+  template <Shape S, bool Full, class Word>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE EdgeOf<Word> edge(SignatureOf<Word> signature) const {
+    return graph_.edge<S, Word>(signature.high, graph_.edge_bits<Full>(signature, shard_seed_), 0);
   }
 
-  template <unsigned Words>
-  [[nodiscard]] HYPERPEEL_INLINE u64 value(const Record<Words>& record) const {
-    const u64 fingerprint = Graph::fingerprint<(Words > 1)>(record.signature()) & fingerprint_mask_;
-    return Words == 3 ? record.value() | fingerprint << fingerprint_shift_ : fingerprint;
+  /// The entry of a record of so many words. Only one of three has a value.
+  template <unsigned Words, class Word>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Word entry(SignatureOf<Word> signature, Word value) const {
+    const Word fingerprint = Graph::fingerprint<(Words > 1)>(signature) & fingerprint_mask_;
+    return Words == 3 ? value | fingerprint << fingerprint_shift_ : fingerprint;
   }
 
   /// `records` holds at most EdgeBlock::kSize of them.

@@ -14,7 +14,7 @@ class Filter : public detail::Queryable<Filter, Kind::filter> {
   explicit Filter(detail::Structure structure) : Queryable(std::move(structure)) {}
 
   template <detail::Integer T>
-  [[nodiscard]] __attribute__((always_inline)) bool contains(T key) const {
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(T key) const {
     return structure().contains(detail::widen(key));
   }
 

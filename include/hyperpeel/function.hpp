@@ -17,7 +17,7 @@ class Function : public detail::Queryable<Function, Kind::function> {
 
   /// For a key outside the set, an arbitrary value.
   template <detail::Integer T>
-  [[nodiscard]] std::uint64_t get(T key) const {
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(T key) const {
     return structure().find(detail::widen(key)).value;
   }
 

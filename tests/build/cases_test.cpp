@@ -187,7 +187,7 @@ TEST(Cases, KeysChosenByTheirHashStillBuild) {
   for (const Layout layout : kLayouts) {
     for (const unsigned log2_shards : {0U, 2U}) {
       const Function function(build_tuned(Kind::function, keys, {}, {.layout = layout}, {log2_shards}));
-      EXPECT_EQ(get_all(function, keys), sequence(keys.size()));
+      for_each_isa([&] { EXPECT_EQ(get_all(function, keys), sequence(keys.size())); });
       EXPECT_EQ(function.get(keys[9]), 9U);
       EXPECT_LT(function.info().overhead, 0.3);
     }

@@ -7,12 +7,48 @@
 namespace hyperpeel::testing {
 namespace {
 
+/// What `step` makes of a word in the last lane of the active instruction set, with other words beside it.
+template <class Step>
+u64 in_lanes(u64 word, Step step) {
+  return with_isa([&]<class Target>(Target) {
+    using Word = typename Target::Word;
+    u64 lanes[kLanes<Word>];
+    for (std::size_t i = 0; i < kLanes<Word>; ++i) lanes[i] = i + 1 == kLanes<Word> ? word : mix(word + i);
+    store_lanes(lanes, step(load_lanes<Word>(lanes)));
+    return lanes[kLanes<Word> - 1];
+  });
+}
+
+TEST(Lanes, ComputeAsSingleWordsDo) {
+  std::vector<u64> words = random_keys(40);
+  words.insert(words.end(), {0, 1, 0xffffffff, u64{1} << 32, u64{1} << 63, ~u64{0}});
+  for_each_isa([&] {
+    for (const u64 a : words) {
+      for (const u64 b : words) {
+        const auto range = static_cast<u32>(b);
+        const unsigned bits = b % 32;
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return lanes * b; }), a * b);
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return multiply(lanes, b).high; }), multiply(a, b).high);
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return multiply(lanes, b).low; }), a * b);
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return scale(lanes, range); }), scale(a, range));
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return split(lanes, bits, u64{1} << bits).high; }),
+                  leading(a, bits));
+        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return split(lanes, bits, u64{1} << bits).low; }), a << bits);
+      }
+    }
+  });
+}
+
 TEST(Hash, IntegersAreHashedAsTheirEightLittleEndianBytes) {
   for (const u64 seed : {u64{0}, u64{1}, u64{0xdeadbeefcafe1234}, ~u64{0}}) {
     for (const u64 key : random_keys(2000)) {
       const XXH128_hash_t expected = XXH3_128bits_withSeed(&key, 8, seed);
       ASSERT_EQ(IntegerHasher(seed).hash(key), (Signature{expected.high64, expected.low64}));
-      ASSERT_EQ(IntegerHasher(seed).hash<LaneMath>(key), IntegerHasher(seed).hash(key));
+      for_each_isa([&] {
+        const auto hash = [&](auto lanes) { return IntegerHasher(seed).hash<decltype(lanes)>(lanes); };
+        EXPECT_EQ(in_lanes(key, [&](auto lanes) { return hash(lanes).high; }), expected.high64);
+        EXPECT_EQ(in_lanes(key, [&](auto lanes) { return hash(lanes).low; }), expected.low64);
+      });
     }
   }
   EXPECT_EQ(IntegerHasher(0).hash(kTwins[0]).high, IntegerHasher(0).hash(kTwins[1]).high);
@@ -81,7 +117,7 @@ TEST(Query, BatchesOfEveryLengthAgreeWithSingleQueriesOnEveryInstructionSet) {
   const std::vector<u64> keys = random_keys(300);
   const std::vector<u64> asked = sequence(150);
   for (const Layout layout : kLayouts) {
-    for (const unsigned bits : {1U, 8U, 9U, 16U, 25U, 26U, 32U, 57U, 59U, 64U}) {
+    for (const unsigned bits : {1U, 8U, 9U, 10U, 16U, 25U, 26U, 32U, 57U, 58U, 63U, 64U}) {
       const BuildOptions options{.bits = bits, .layout = layout};
       const Filter filter(build_tuned(Kind::filter, keys, {}, options, {.log2_shards = 2}));
       std::vector<u64> values = keys;
@@ -160,10 +196,12 @@ TEST(Query, ACheckedFunctionReportsOtherKeysAbsent) {
     for (u64 i = 0; i < keys.size(); ++i) ASSERT_EQ(function.find(keys[i]), i);
     std::vector<u64> values(others.size());
     std::vector<u8> found(others.size());
-    function.find(others, values, found);
-    EXPECT_TRUE(
-        is_binomial(static_cast<std::size_t>(std::ranges::count(found, 1)), others.size(), check_bits));
-    for (std::size_t i = 0; i < 500; ++i) ASSERT_EQ(function.find(others[i]).has_value(), found[i] == 1);
+    for_each_isa([&] {
+      function.find(others, values, found);
+      EXPECT_TRUE(
+          is_binomial(static_cast<std::size_t>(std::ranges::count(found, 1)), others.size(), check_bits));
+      for (std::size_t i = 0; i < 500; ++i) ASSERT_EQ(function.find(others[i]).has_value(), found[i] == 1);
+    });
   }
   EXPECT_ERROR(build_index(keys, {.check_bits = 52}), InputError, "does not fit in 12 bits");
 }
@@ -175,9 +213,11 @@ TEST(Query, AddressesPastFourBillionDoNotOverflow) {
   const Table table{.graph = Graph(header.geometry), .hasher = {}};
   for (const u64 high : {~u64{0}, u64{1} << 63, mix(5)}) {
     const Edge edge = table.edge<Shape::fuse3, false>({high, 0}, 0);
-    const Edge by_lanes = table.edge<Shape::fuse3, false, LaneMath>({high, 0}, 0);
     for (unsigned side = 0; side < 3; ++side) {
-      EXPECT_EQ(edge.vertex[side], by_lanes.vertex[side]);
+      const auto vertex = [&](auto lanes) {
+        return table.edge<Shape::fuse3, false, decltype(lanes)>({lanes, lanes}, u64{0}).vertex[side];
+      };
+      for_each_isa([&] { EXPECT_EQ(in_lanes(high, vertex), edge.vertex[side]); });
       EXPECT_EQ(edge.vertex[side] / header.geometry.shard_vertices(), high >> 53);
       EXPECT_EQ(edge.vertex[side] >> 21, (edge.vertex[0] >> 21) + side);
     }

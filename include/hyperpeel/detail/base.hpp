@@ -12,8 +12,17 @@
 #define HYPERPEEL_HD
 #endif
 
-// For the few functions whose callers rely on seeing through them, to fold constants or to vectorise.
-#define HYPERPEEL_INLINE HYPERPEEL_HD inline __attribute__((always_inline))
+// For functions whose callers rely on seeing through them: to fold constants, or to lend them an instruction
+// set.
+#define HYPERPEEL_HOST_INLINE inline __attribute__((always_inline))
+#define HYPERPEEL_INLINE HYPERPEEL_HD HYPERPEEL_HOST_INLINE
+
+#ifdef __CUDACC__  // which warns of the pragma, even in host code
+#define HYPERPEEL_UNROLL(times)
+#else
+#define HYPERPEEL_PRAGMA(text) _Pragma(#text)
+#define HYPERPEEL_UNROLL(times) HYPERPEEL_PRAGMA(GCC unroll times)
+#endif
 
 namespace hyperpeel::detail {
 
@@ -26,51 +35,33 @@ using u32 = std::uint32_t;
 using u64 = std::uint64_t;
 using i64 = std::int64_t;
 
-struct Product {
-  u64 high;
-  u64 low;
+// Code that is a template over `Word` takes a u64, or the Lanes of lanes.hpp, which overload what follows.
+template <class Word>
+struct ProductOf {
+  Word high;
+  Word low;
 };
 
-/// Multiplies in one instruction.
-struct ScalarMath {
-  HYPERPEEL_INLINE static Product multiply(u64 a, u64 b) {
+using Product = ProductOf<u64>;
+
+HYPERPEEL_INLINE Product multiply(u64 a, u64 b) {
 #ifdef __CUDA_ARCH__
-    return {__umul64hi(a, b), a * b};
+  return {__umul64hi(a, b), a * b};
 #else
-    const auto product = static_cast<__uint128_t>(a) * b;
-    return {static_cast<u64>(product >> 64), static_cast<u64>(product)};
+  const auto product = static_cast<__uint128_t>(a) * b;
+  return {static_cast<u64>(product >> 64), static_cast<u64>(product)};
 #endif
-  }
+}
 
-  /// Maps a uniform word to [0, range), keeping the order.
-  HYPERPEEL_INLINE static u64 scale(u64 word, u32 range) { return multiply(word, range).high; }
+/// For factors below 2^32.
+HYPERPEEL_INLINE u64 multiply_halves(u64 a, u64 b) { return a * b; }
 
-  /// The leading `bits` bits of a word, and the rest moved up. `power` is 2^bits: before BMI2, one product
-  /// takes a third of the steps of two shifts by a variable.
-  HYPERPEEL_INLINE static Product split(u64 word, unsigned /*bits*/, u64 power) {
-    return multiply(word, power);
-  }
-};
+/// Maps a uniform word to [0, range), keeping the order.
+HYPERPEEL_INLINE u64 scale(u64 word, u32 range) { return multiply(word, range).high; }
 
-/// The same results from 32-bit halves, for loops that should vectorise: no vector unit has the wide product.
-struct LaneMath {
-  static constexpr u64 kHalf = 0xffffffff;
-
-  HYPERPEEL_INLINE static Product multiply(u64 a, u64 b) {
-    const u64 low = (a & kHalf) * (b & kHalf);
-    const u64 upper = (a >> 32) * (b & kHalf) + (low >> 32);
-    const u64 cross = (a & kHalf) * (b >> 32) + (upper & kHalf);
-    return {(a >> 32) * (b >> 32) + (upper >> 32) + (cross >> 32), cross << 32 | (low & kHalf)};
-  }
-
-  HYPERPEEL_INLINE static u64 scale(u64 word, u32 range) {
-    return ((word >> 32) * range + ((word & kHalf) * range >> 32)) >> 32;
-  }
-
-  HYPERPEEL_INLINE static Product split(u64 word, unsigned bits, u64 /*power*/) {
-    return {word >> 1 >> (63 - bits), word << bits};
-  }
-};
+/// The leading `bits` bits of a word, and the rest moved up. `power` is 2^bits: before BMI2, one product
+/// takes a third of the steps of two shifts by a variable.
+HYPERPEEL_INLINE Product split(u64 word, unsigned /*bits*/, u64 power) { return multiply(word, power); }
 
 inline constexpr u64 kGoldenRatio = 0x9e3779b97f4a7c15;
 
@@ -84,7 +75,10 @@ HYPERPEEL_INLINE constexpr u64 mix(u64 word) {
 HYPERPEEL_INLINE constexpr u64 low_mask(unsigned bits) { return bits >= 64 ? ~u64{0} : (u64{1} << bits) - 1; }
 
 /// The leading `bits` bits, from 0 to 63 of them.
-HYPERPEEL_INLINE constexpr u64 leading(u64 word, unsigned bits) { return word >> 1 >> (63 - bits); }
+template <class Word>
+HYPERPEEL_INLINE constexpr Word leading(Word word, unsigned bits) {
+  return word >> 1 >> (63 - bits);
+}
 
 HYPERPEEL_INLINE constexpr u64 divide_up(u64 a, u64 b) { return a / b + (a % b != 0 ? 1 : 0); }
 HYPERPEEL_INLINE constexpr u64 round_up(u64 a, u64 step) { return divide_up(a, step) * step; }

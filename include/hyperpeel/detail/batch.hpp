@@ -1,9 +1,8 @@
-// Queries in batches. Keys go through a ring of small blocks, a step in each turn: a block's edges are worked
-// out with vector instructions, then prefetched, then read, and last turned into answers. The vector steps
-// lie between parts of the prefetching, each short enough for a CPU to look past, so memory is never idle.
+// Queries in batches. Keys go through a ring of small blocks, a step in each turn: vector instructions work
+// out where a block's entries are, these are prefetched, then read, and last turned into answers. A turn is
+// short enough for a CPU to look past its vector steps, so memory is never idle. Its branches go the same way
+// for every block.
 #pragma once
-
-#include <algorithm>
 
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
@@ -11,137 +10,183 @@
 
 namespace hyperpeel::detail {
 
-/// Calls `visit` with the fastest reader for entries of this width.
-template <class Visit>
-void with_reader(u64 width, Visit visit) {
-  if (width == 8) return visit(WholeReader<u8>{});
-  if (width == 16) return visit(WholeReader<u16>{});
-  if (width == 32) return visit(WholeReader<u32>{});
-  if (width <= 9) return visit(PackedReader<u16>{});
-  if (width <= 25) return visit(PackedReader<u32>{});
-  if (width <= 57) return visit(PackedReader<u64>{});
-  return visit(WordReader{});
-}
-
+template <class Word>
 class BatchQuery {
  public:
-  /// Either output may be null.
-  static void run(const Table& table, const Column& keys, u64* values, u8* found) {
-    if (keys.size < kBlock / 2) {
-      for (std::size_t i = 0; i < keys.size; ++i) {
-        const Answer answer = table.find(hash_key(keys, i, table.seed));
-        if (values != nullptr) values[i] = answer.value;
-        if (found != nullptr) found[i] = answer.found ? 1 : 0;
-      }
-      return;
+  static constexpr std::size_t kBlock = 8;
+
+  /// The table has keys, and the column a block of them at least.
+  HYPERPEEL_HOST_INLINE BatchQuery(const Table& table, const Column& keys) : table_(table), keys_(keys) {}
+
+  /// Answers for the keys in whole blocks, and returns their count. Either output may be null.
+  HYPERPEEL_HOST_INLINE std::size_t run(u64* values, u8* found) const {
+    Block ring[kRing];
+    Signatures signatures;
+    alignas(64) Vertices vertices{};
+    const std::size_t blocks = keys_.size / kBlock;
+    hash(0, signatures);
+    for (std::size_t turn = 0; turn < blocks + kAnswerLag; ++turn) {
+      const auto is_due = [&](std::size_t lag) { return turn - lag < blocks; };  // wraps at first
+      // Before and after the keys, any block that has places will do.
+      const auto behind = [&](std::size_t lag) -> Block& {
+        return ring[(is_due(lag) ? turn - lag : 0) % kRing];
+      };
+      if (is_due(kAnswerLag)) answer(behind(kAnswerLag), (turn - kAnswerLag) * kBlock, values, found);
+      if (is_due(0)) locate(signatures, vertices, behind(0));
+      read(behind(kPrefetchLag), behind(kReadLag), 0);
+      if (turn + 1 < blocks) hash((turn + 1) * kBlock, signatures);
+      read(behind(kPrefetchLag), behind(kReadLag), kHalf);
     }
-    with_isa(
-        [&]<class Target>(Target) { BatchQuery(table, keys).run<typename Target::Math>(values, found); });
+    return blocks * kBlock;
   }
 
  private:
-  static constexpr std::size_t kBlock = 16;
-  static constexpr std::size_t kRing = 4;
+  // How many turns each step comes after the first.
+  static constexpr std::size_t kPrefetchLag = 1;
+  static constexpr std::size_t kReadLag = 3;
+  static constexpr std::size_t kAnswerLag = 5;
+  static constexpr std::size_t kRing = 8;
+  static constexpr std::size_t kHalf = kBlock / 2;
+
+  /// Side k of key i is at k * kBlock + i.
+  static constexpr std::size_t kSides = kMaxArity * kBlock;
+
+  using Signatures = SignatureBlock<kBlock>;
+  using Vertices = u64[kSides];
 
   struct Block {
-    alignas(64) u64 vertex[kMaxArity][kBlock];
+    alignas(64) const std::byte* place[kSides];  ///< the byte in which an entry starts
+    alignas(64) u64 shift[kSides];               ///< the bit in that byte; set only for packed entries
     alignas(64) u64 fingerprint[kBlock];
     alignas(64) u64 entry[kBlock];
   };
 
-  BatchQuery(const Table& table, const Column& keys) : table_(table), keys_(keys) {}
+  HYPERPEEL_HOST_INLINE void hash(std::size_t start, Signatures& signatures) const {
+    table_.graph.full_signatures ? signatures.hash<Word, true>(keys_, start, kBlock, table_.seed)
+                                 : signatures.hash<Word, false>(keys_, start, kBlock, table_.seed);
+    if (!table_.graph.scattered) return;
+    HYPERPEEL_UNROLL(1)
+    for (std::size_t i = 0; i < kBlock; ++i)
+      signatures.high[i] = table_.graph.scatter({signatures.high[i], signatures.low[i]}).high;
+  }
 
-  template <class Math>
-  void run(u64* values, u8* found) {
-    const std::size_t blocks = divide_up(keys_.size, kBlock);
-    const bool is_full = table_.graph.full_signatures;
-    for (std::size_t turn = 0; turn < blocks + kRing; ++turn) {
-      Block& block = ring_[turn % kRing];
-      const Block& coming = ring_[(turn + kRing - 1) % kRing];
-      Block& due = ring_[(turn + 1) % kRing];
-#ifndef __CUDACC__
-#pragma GCC unroll 1  // one copy of the readers halves the time to compile
-#endif
-      for (std::size_t part = 0; part < 4; ++part) {
-        if (part == 0 && turn >= kRing) answer((turn - kRing) * kBlock, block, values, found);
-        if (part == 1 && turn < blocks)
-          is_full ? hash<Math, true>(turn * kBlock) : hash<Math, false>(turn * kBlock);
-        if (part == 3 && turn < blocks) is_full ? locate<Math, true>(block) : locate<Math, false>(block);
-        read(coming, due, 4 * part);
-      }
+  HYPERPEEL_HOST_INLINE void locate(const Signatures& signatures, Vertices& vertices, Block& block) const {
+    table_.graph.full_signatures ? find_edges<true>(signatures, vertices, block)
+                                 : find_edges<false>(signatures, vertices, block);
+    set_places<0, 3>(vertices, block);
+    if (table_.graph.shape == Shape::fuse4) set_places<3, 4>(vertices, block);
+  }
+
+  template <bool Full>
+  HYPERPEEL_HOST_INLINE void find_edges(const Signatures& signatures, Vertices& vertices,
+                                        Block& block) const {
+    if (table_.shard_seeds != nullptr)
+      return find_edges<Shape::fuse3, Full, true>(signatures, vertices, block);
+    if (table_.graph.shape == Shape::fuse3)
+      return find_edges<Shape::fuse3, Full>(signatures, vertices, block);
+    if (table_.graph.shape == Shape::fuse4)
+      return find_edges<Shape::fuse4, Full>(signatures, vertices, block);
+    find_edges<Shape::partite, Full>(signatures, vertices, block);
+  }
+
+  template <Shape S, bool Full, bool Seeded = false>
+  HYPERPEEL_HOST_INLINE void find_edges(const Signatures& signatures, Vertices& vertices,
+                                        Block& block) const {
+    constexpr unsigned kArity = arity_of(S);
+    alignas(64) u64 seeds[kBlock];
+    for (std::size_t i = 0; Seeded && i < kBlock; ++i)
+      seeds[i] = table_.shard_seeds[table_.graph.shard(signatures.high[i])];
+    HYPERPEEL_UNROLL(2)
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
+      const SignatureOf<Word> signature{load_lanes<Word>(signatures.high + i),
+                                        load_lanes<Word>(signatures.low + i)};
+      const EdgeOf<Word> edge = Seeded ? table_.edge<S, Full>(signature, load_lanes<Word>(seeds + i))
+                                       : table_.edge<S, Full>(signature, u64{0});
+      HYPERPEEL_UNROLL(4)
+      for (unsigned k = 0; k < kArity; ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
+      store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
     }
   }
 
-  template <class Math, bool Full>
-  void hash(std::size_t start) {
-    signatures_.hash<Math, Full>(keys_, start, std::min(kBlock, keys_.size - start), table_.seed);
-  }
-
-  template <class Math, bool Full>
-  void locate(Block& __restrict block) {
-    const Table table = table_;  // a copy that no store can alias
-    for (std::size_t i = 0; table.graph.scattered && i < kBlock; ++i) {
-      signatures_.high[i] = table.graph.scatter({signatures_.high[i], signatures_.low[i]}).high;
+  template <unsigned From, unsigned To>
+  HYPERPEEL_HOST_INLINE void set_places(const Vertices& vertices, Block& block) const {
+    const auto entries = reinterpret_cast<std::uintptr_t>(table_.entries);
+    if (is_whole_) {
+      HYPERPEEL_UNROLL(6)
+      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>)
+        store_lanes(&block.place[j], entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
+      return;
     }
-    for (std::size_t i = 0; table.shard_seeds != nullptr && i < kBlock; ++i) {
-      shard_seeds_[i] = table.shard_seeds[table.graph.shard(signatures_.high[i])];
+    HYPERPEEL_UNROLL(6)
+    for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
+      const Word bit = load_lanes<Word>(&vertices[j]) * table_.width;
+      store_lanes(&block.place[j], entries + (bit >> 3));
+      store_lanes(&block.shift[j], bit & 7);
     }
-    with_shape(table.graph.shape, [&]<Shape S>(ShapeTag<S>) {
-      for (std::size_t i = 0; i < kBlock; ++i) {
-        const Signature signature{signatures_.high[i], signatures_.low[i]};
-        const Edge edge = table.edge<S, Full, Math>(signature, shard_seeds_[i]);
-        block.vertex[0][i] = edge.vertex[0];
-        block.vertex[1][i] = edge.vertex[1];
-        block.vertex[2][i] = edge.vertex[2];
-        if constexpr (S == Shape::fuse4) block.vertex[3][i] = edge.vertex[3];
-        block.fingerprint[i] = Graph::fingerprint<Full>(signature);
-      }
-    });
   }
 
-  void read(const Block& coming, Block& due, std::size_t from) const {
-    with_reader(table_.width, [&]<class Reader>(Reader) {
-      if (table_.graph.shape == Shape::fuse4) return read<4, Reader>(coming, due, from);
-      read<3, Reader>(coming, due, from);
-    });
-  }
-
-  template <unsigned Arity, class Reader>
-  void read(const Block& coming, Block& due, std::size_t from) const {
-    const std::byte* table = table_.entries;
+  /// Prefetches for half of one block, and reads half of another. A packed entry takes a load 7 bits longer
+  /// than it is, and the narrowest such crosses the fewest cache lines.
+  HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
     const u64 width = table_.width;
-    const auto step = [&](unsigned side, std::size_t i) {
-      __builtin_prefetch(table + Reader::offset(coming.vertex[side][i], width));
-      return Reader::read(table, due.vertex[side][i], width);
-    };
-    for (std::size_t i = from; i < from + 4; ++i)
-      due.entry[i] = step(0, i) ^ step(1, i) ^ step(2, i) ^ (Arity == 4 ? step(3, i) : 0);
+    if (width == 8) return read<u8, false>(coming, due, from);
+    if (width <= 9) return read<u16, true>(coming, due, from);
+    if (width == 16) return read<u16, false>(coming, due, from);
+    if (width <= 25) return read<u32, true>(coming, due, from);
+    if (width == 32) return read<u32, false>(coming, due, from);
+    if (width <= 57) return read<u64, true>(coming, due, from);
+    if (width == 64) return read<u64, false>(coming, due, from);
+    read<__uint128_t, true>(coming, due, from);
   }
 
-  void answer(std::size_t start, const Block& block, u64* values, u8* found) const {
-    const Table table = table_;
-    const std::size_t count = std::min(kBlock, keys_.size - start);
-    const auto copy_out = [&](const auto* from, auto* to) {  // a constant size is copied without a call
-      count == kBlock ? std::copy_n(from, kBlock, to + start) : std::copy_n(from, count, to + start);
+  template <class T, bool Packed>
+  HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
+    using Wide = std::conditional_t<sizeof(T) < 4, u32, T>;
+    const auto side = [&](unsigned k, std::size_t i) {
+      __builtin_prefetch(coming.place[k * kBlock + i]);
+      if (Packed && sizeof(T) > 2) __builtin_prefetch(coming.place[k * kBlock + i] + sizeof(T) - 1);
+      return Wide{load<T>(due.place[k * kBlock + i])} >> (Packed ? due.shift[k * kBlock + i] : 0);
     };
-    if (values != nullptr) {
-      u64 block_values[kBlock];
-      for (std::size_t i = 0; i < kBlock; ++i) block_values[i] = table.decode(block.entry[i], 0).value;
-      copy_out(block_values, values);
+    HYPERPEEL_UNROLL(4)
+    for (std::size_t i = from; i < from + kHalf; ++i) {
+      auto entry = static_cast<u64>(side(0, i) ^ side(1, i) ^ side(2, i));
+      asm("" : "+r"(entry));  // keeps compilers from gathering the reads into vectors, which is slower
+      due.entry[i] = entry;
     }
-    if (found != nullptr) {
-      u8 block_found[kBlock];
-      for (std::size_t i = 0; i < kBlock; ++i)
-        block_found[i] = table.decode(block.entry[i], block.fingerprint[i]).found ? 1 : 0;
-      copy_out(block_found, found);
+    if (table_.graph.shape != Shape::fuse4) return;
+    HYPERPEEL_UNROLL(1)
+    for (std::size_t i = from; i < from + kHalf; ++i) due.entry[i] ^= static_cast<u64>(side(3, i));
+  }
+
+  HYPERPEEL_HOST_INLINE void answer(const Block& block, std::size_t start, u64* values, u8* found) const {
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
+      const Word entry = load_lanes<Word>(block.entry + i);
+      if (values != nullptr) store_lanes(values + start + i, entry & table_.value_mask);
+      if (found != nullptr)
+        store_is_zero(found + start + i, table_.mismatch(entry, load_lanes<Word>(block.fingerprint + i)));
     }
   }
 
-  Block ring_[kRing]{};
-  SignatureBlock<kBlock> signatures_;
-  alignas(64) u64 shard_seeds_[kBlock]{};
+  // Copies, which no store can alias.
   Table table_;
   Column keys_;
+  bool is_whole_ = table_.width >= 8 && std::has_single_bit(table_.width);
+  unsigned log2_bytes_ = bit_width(table_.width / 16);
 };
+
+/// Either output may be null.
+inline void find_batch(const Table& table, const Column& keys, u64* values, u8* found) {
+  std::size_t done = 0;
+  if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
+    done = with_isa([&]<class Target>(Target) {
+      return BatchQuery<typename Target::Word>(table, keys).run(values, found);
+    });
+  }
+  for (; done < keys.size; ++done) {
+    const Answer answer = table.find(hash_key(keys, done, table.seed));
+    if (values != nullptr) values[done] = answer.value;
+    if (found != nullptr) found[done] = answer.found ? 1 : 0;
+  }
+}
 
 }  // namespace hyperpeel::detail

@@ -85,6 +85,9 @@ struct Column {
     return form == Form::offsets || form == Form::objects;
   }
 
+  /// Whether it is an array of 64-bit integers.
+  [[nodiscard]] bool is_plain() const { return form == Form::integers && width == 8 && stride == 8; }
+
   [[nodiscard]] HYPERPEEL_HD const char* address(std::size_t index) const {
     return data + static_cast<std::ptrdiff_t>(index) * stride;
   }
@@ -124,7 +127,7 @@ struct Column {
   void read_integers(std::size_t start, std::size_t count, u64* __restrict out) const {
     if (form == Form::counting) {
       for (std::size_t i = 0; i < count; ++i) out[i] = first + start + i;
-    } else if (stride == 8 && width == 8) {
+    } else if (is_plain()) {
       std::memcpy(out, address(start), count * 8);
     } else {
       with_type([&](auto zero) {

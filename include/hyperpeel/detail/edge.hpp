@@ -49,9 +49,12 @@ struct Geometry {
   [[nodiscard]] constexpr bool has_shard_seeds() const { return layout == Layout::fine; }
 };
 
-struct Edge {
-  u64 vertex[kMaxArity];
+template <class Word>
+struct EdgeOf {
+  Word vertex[kMaxArity];
 };
+
+using Edge = EdgeOf<u64>;
 
 /// A geometry, worked out into what the arithmetic needs.
 struct Graph {
@@ -88,28 +91,29 @@ struct Graph {
     return {mix(mix(signature.high ^ scatter_key) + salt), signature.low};
   }
 
-  template <class Math = ScalarMath>
-  [[nodiscard]] HYPERPEEL_INLINE u64 shard(u64 high) const {
-    return Math::split(high, log2_shards, shards).high;
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word shard(Word high) const {
+    return split(high, log2_shards, shards).high;
   }
 
   /// Within the shard, and monotone in the signature: one sort gives shards, duplicates and locality.
-  template <class Math = ScalarMath>
-  [[nodiscard]] HYPERPEEL_INLINE u64 first_vertex(u64 high) const {
-    return Math::scale(Math::split(high, log2_shards, shards).low, first_vertices);
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word first_vertex(Word high) const {
+    return scale(split(high, log2_shards, shards).low, first_vertices);
   }
 
-  /// The bits that place an edge's other vertices. They alone change with the seeds.
-  template <bool Full>
-  [[nodiscard]] HYPERPEEL_INLINE u64 edge_bits(Signature signature, u64 shard_seed) const {
-    const u64 bits = signature.high * (high_factor + shard_seed * (2 * kGoldenRatio));
+  /// The bits that place an edge's other vertices. They alone change with the seeds. `Seed` is a Word, or
+  /// one seed for all lanes.
+  template <bool Full, class Word, class Seed>
+  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(SignatureOf<Word> signature, Seed shard_seed) const {
+    const Word bits = signature.high * (high_factor + shard_seed * (2 * kGoldenRatio));
     return Full ? bits + signature.low * low_factor : bits;
   }
 
   /// The edge, with vertices numbered from `base`, a multiple of the segment size.
-  template <Shape S, class Math = ScalarMath>
-  [[nodiscard]] HYPERPEEL_INLINE Edge edge(u64 high, u64 bits, u64 base) const {
-    const u64 first = base + first_vertex<Math>(high);
+  template <Shape S, class Word>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(Word high, Word bits, Word base) const {
+    const Word first = base + first_vertex(high);
     const u64 mask = segment - 1;
     if constexpr (S == Shape::fuse3) {
       return {{first, (first + segment) ^ (bits >> 39 & mask), (first + 2 * segment) ^ (bits >> 14 & mask)}};
@@ -117,14 +121,14 @@ struct Graph {
       return {{first, (first + segment) ^ (bits >> 48 & mask), (first + 2 * segment) ^ (bits >> 32 & mask),
                (first + 3 * segment) ^ (bits >> 16 & mask)}};
     } else {
-      return {{first, base + segment + ((bits >> 32) * segment >> 32),
-               base + 2 * segment + ((bits & 0xffffffff) * segment >> 32)}};
+      return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
+               base + 2 * segment + (multiply_halves(bits & 0xffffffff, segment) >> 32)}};
     }
   }
 
   /// Unmasked: a structure keeps as many low bits as it has room for.
-  template <bool Full>
-  HYPERPEEL_INLINE static u64 fingerprint(Signature signature) {
+  template <bool Full, class Word>
+  HYPERPEEL_INLINE static Word fingerprint(SignatureOf<Word> signature) {
     return Full ? signature.low : signature.high;
   }
 };

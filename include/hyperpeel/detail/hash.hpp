@@ -13,6 +13,7 @@
 #include <string_view>
 
 #include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/lanes.hpp>
 #include <hyperpeel/detail/signature.hpp>
 
 namespace hyperpeel::detail {
@@ -46,23 +47,25 @@ struct SignatureBlock {
   }
 
   /// Lanes from `count` on are left with arbitrary signatures. `low` is kept up only if Full.
-  template <class Math, bool Full>
-  void hash(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
-    if (keys.holds_strings()) return hash_strings(keys, start, count, seed);
-    if (count == N && keys.stride == 8 && keys.width == 8) {
+  template <class Word, bool Full>
+  HYPERPEEL_HOST_INLINE void hash(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
+    const char* integers = reinterpret_cast<const char*>(high);
+    if (count == N && keys.is_plain()) [[likely]] {
+      integers = keys.data + 8 * start;
       // Hardware loses track of the keys among the random accesses that their signatures cause.
       constexpr std::size_t kAhead = 128;
       for (std::size_t i = 0; start + kAhead + N <= keys.size && i < N; i += 8)
-        __builtin_prefetch(keys.address(start + kAhead + i));
-      std::memcpy(high, keys.address(start), sizeof high);
+        __builtin_prefetch(integers + 8 * (kAhead + i));
+    } else if (keys.holds_strings()) {
+      return hash_strings(keys, start, count, seed);
     } else {
       keys.read_integers(start, count, high);
     }
     const IntegerHasher hasher(seed);
-    for (std::size_t i = 0; i < N; ++i) {
-      const Signature signature = hasher.hash<Math>(high[i]);
-      high[i] = signature.high;
-      if constexpr (Full) low[i] = signature.low;
+    for (std::size_t i = 0; i < N; i += kLanes<Word>) {
+      const SignatureOf<Word> signature = hasher.hash<Word>(load_lanes<Word>(integers + 8 * i));
+      store_lanes(high + i, signature.high);
+      if constexpr (Full) store_lanes(low + i, signature.low);
     }
   }
 };

@@ -6,14 +6,8 @@
 #include <string>
 #include <string_view>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/lanes.hpp>
 #include <hyperpeel/error.hpp>
-
-#if defined(__x86_64__) && !defined(__CUDACC__)
-#define HYPERPEEL_X86 1
-#define HYPERPEEL_AVX2 "avx2,bmi,bmi2,popcnt"
-#define HYPERPEEL_AVX512 HYPERPEEL_AVX2 ",avx512f,avx512dq,avx512bw,avx512vl"
-#endif
 
 namespace hyperpeel::detail {
 
@@ -51,15 +45,7 @@ inline std::atomic<Isa>& active_isa() {
 }
 
 struct Portable {
-  using Math = ScalarMath;
-};
-
-struct Avx2 {
-  using Math = LaneMath;
-};
-
-struct Avx512 {
-  using Math = LaneMath;
+  using Word = u64;
 };
 
 // `flatten` inlines the kernel, and all that it calls, under this function's instruction set.
@@ -69,6 +55,14 @@ __attribute__((flatten, noinline)) auto run_portable(const Kernel& kernel) {
 }
 
 #ifdef HYPERPEEL_X86
+struct Avx2 {
+  using Word = Lanes<Avx2Unit>;
+};
+
+struct Avx512 {
+  using Word = Lanes<Avx512Unit>;
+};
+
 template <class Kernel>
 __attribute__((flatten, target(HYPERPEEL_AVX2))) auto run_avx2(const Kernel& kernel) {
   return kernel(Avx2{});

@@ -1,19 +1,23 @@
-// A key's signature is its XXH3-128 hash. Integers take a path of their own, for host and device,
-// since a loop over it vectorises; tests hold it to xxHash's output.
+// A key's signature is its XXH3-128 hash. Integers take a path of their own, for host, device and
+// vectors; tests hold it to xxHash's output.
 #pragma once
 
 #include <compare>
+#include <type_traits>
 
 #include <hyperpeel/detail/base.hpp>
 
 namespace hyperpeel::detail {
 
-struct Signature {
-  u64 high;
-  u64 low;
+template <class Word>
+struct SignatureOf {
+  Word high;
+  Word low;
 
-  friend constexpr auto operator<=>(const Signature&, const Signature&) = default;
+  friend constexpr auto operator<=>(const SignatureOf&, const SignatureOf&) = default;
 };
+
+using Signature = SignatureOf<u64>;
 
 namespace xxh3 {
 
@@ -23,7 +27,8 @@ HYPERPEEL_INLINE constexpr u32 swap_bytes(u32 word) {
   return word << 24 | (word & 0xff00) << 8 | (word >> 8 & 0xff00) | word >> 24;
 }
 
-HYPERPEEL_INLINE constexpr u64 avalanche(u64 word) {
+template <class Word>
+HYPERPEEL_INLINE constexpr Word avalanche(Word word) {
   word = (word ^ word >> 37) * 0x165667919e3779f9;
   return word ^ word >> 32;
 }
@@ -33,11 +38,11 @@ HYPERPEEL_INLINE constexpr u64 word_key(u64 seed) {
   return (0xdb979083e96dd4de ^ 0x1f67b3b7a4a44072) + (seed ^ u64{swap_bytes(static_cast<u32>(seed))} << 32);
 }
 
-template <class Math>
-HYPERPEEL_INLINE Signature hash_word(u64 keyed, u64 length) {
-  const Product product = Math::multiply(keyed, kPrime1 + 4 * length);
-  const u64 high = product.high + 2 * product.low;
-  u64 low = product.low ^ high >> 3;
+template <class Word>
+HYPERPEEL_INLINE SignatureOf<Word> hash_word(Word keyed, u64 length) {
+  const ProductOf<Word> product = multiply(keyed, kPrime1 + 4 * length);
+  const Word high = product.high + (product.low << 1);
+  Word low = product.low ^ high >> 3;
   low = (low ^ low >> 35) * 0x9fb21c651e98df25;
   return {avalanche(high), low ^ low >> 28};
 }
@@ -49,9 +54,9 @@ class IntegerHasher {
   IntegerHasher() = default;
   HYPERPEEL_HD explicit IntegerHasher(u64 seed) : key_(xxh3::word_key(seed)) {}
 
-  template <class Math = ScalarMath>
-  [[nodiscard]] HYPERPEEL_INLINE Signature hash(u64 integer) const {
-    return xxh3::hash_word<Math>(integer ^ key_, 8);
+  template <class Word = u64>
+  [[nodiscard]] HYPERPEEL_INLINE SignatureOf<Word> hash(std::type_identity_t<Word> integer) const {
+    return xxh3::hash_word(integer ^ key_, 8);
   }
 
  private:

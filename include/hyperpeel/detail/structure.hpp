@@ -56,9 +56,10 @@ class Structure {
         table_(make_table(header_, bytes.data())) {
     if (options.verify_checksums) verify_shards(header_, bytes);
     const Geometry& geometry = header_.geometry;
-    const bool is_plain = table_.graph.shape == Shape::fuse3 && !geometry.scattered && table_.has_keys;
-    if (is_plain && header_.key_kind == KeyKind::integer && header_.kind == Kind::filter &&
-        header_.bits == 8 && !geometry.full_signatures) {
+    is_plain_ =
+        table_.graph.shape == Shape::fuse3 && !geometry.scattered && table_.width <= PackedReader::kMostBits;
+    if (is_plain_ && table_.has_keys && header_.key_kind == KeyKind::integer &&
+        header_.kind == Kind::filter && header_.bits == 8 && !geometry.full_signatures) {
       shortcut_ = geometry.has_shard_seeds() ? Shortcut::seeded_bytes : Shortcut::bytes;
     }
   }
@@ -99,21 +100,16 @@ class Structure {
 
   /// The fewer instructions a query takes, the more of them a CPU keeps waiting on memory at once.
   /// So the commonest filter has a path with nothing general in it.
-  [[nodiscard]] __attribute__((always_inline)) bool contains(u64 integer) const {
-    const Signature signature = table_.hasher.hash(integer);
-    const auto matches = [&](u64 shard_seed) {
-      const Edge edge = table_.edge<Shape::fuse3, false>(signature, shard_seed);
-      const u64 entry = table_.combine<Shape::fuse3, WholeReader<u8>>(edge);
-      return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
-    };
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(u64 integer) const {
     if (shortcut_ == Shortcut::bytes) [[likely]] {
-      return matches(0);
+      return has_byte(table_.hasher.hash(integer), 0);
     }
     if (shortcut_ == Shortcut::none) return find(integer).found;
-    return matches(table_.shard_seeds[table_.graph.shard(signature.high)]);
+    const Signature signature = table_.hasher.hash(integer);
+    return has_byte(signature, table_.shard_seed(signature));
   }
 
-  [[nodiscard]] Answer find(u64 integer) const {
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(u64 integer) const {
     check_key_kind(header_, KeyKind::integer);
     return find(table_.hasher.hash(integer));
   }
@@ -130,15 +126,28 @@ class Structure {
       throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                        " answers");
     }
-    BatchQuery::run(table_, keys.column(), values, static_cast<u8*>(found));
+    find_batch(table_, keys.column(), values, static_cast<u8*>(found));
   }
 
  private:
   enum class Shortcut : u8 { none, bytes, seeded_bytes };
 
-  [[nodiscard]] __attribute__((always_inline)) Answer find(Signature signature) const {
-    return table_.width <= 57 ? table_.find<PackedReader<u64>>(signature)
-                              : table_.find<WordReader>(signature);
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool has_byte(Signature signature, u64 shard_seed) const {
+    const u64 entry =
+        table_.combine<Shape::fuse3, ByteReader>(table_.edge<Shape::fuse3, false>(signature, shard_seed));
+    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+  }
+
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(Signature signature) const {
+    if (!is_plain_) [[unlikely]] {
+      return find_in_any(signature);
+    }
+    const Edge edge = table_.edge<Shape::fuse3, true>(signature, table_.shard_seed(signature));
+    return table_.decode(table_.combine<Shape::fuse3, PackedReader>(edge), table_.fingerprint(signature));
+  }
+
+  [[nodiscard]] __attribute__((noinline, pure)) Answer find_in_any(Signature signature) const {
+    return table_.find(signature);
   }
 
   /// Memory grows only with the bytes that really come, whatever the header claims.
@@ -160,6 +169,7 @@ class Structure {
   std::span<const std::byte> bytes_;
   Header header_;
   Table table_;
+  bool is_plain_ = false;  // whether it has three fused sides, unscattered, and one load reads an entry
   Shortcut shortcut_ = Shortcut::none;
 };
 

@@ -6,29 +6,24 @@
 namespace hyperpeel::detail {
 
 /// Readers give a vertex's entry in the low bits of a word; higher bits are arbitrary.
-/// A read starts at offset().
-template <class T>
-struct WholeReader {
-  static u64 offset(u64 vertex, u64 /*width*/) { return vertex * sizeof(T); }
+struct ByteReader {
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
-    return load<T>(entries + vertex * sizeof(T));
+    return load<u8>(entries + vertex);
   }
 };
 
-/// One unaligned load of T holds an entry of up to 8 * sizeof(T) - 7 bits. The narrowest T that does
-/// crosses the fewest cache lines.
-template <class T>
+/// One unaligned load.
 struct PackedReader {
-  static u64 offset(u64 vertex, u64 width) { return vertex * width / 8; }
+  static constexpr u64 kMostBits = 57;
+
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
     const u64 bit = vertex * width;
-    return u64{load<T>(entries + bit / 8)} >> bit % 8;
+    return load<u64>(entries + bit / 8) >> bit % 8;
   }
 };
 
 /// Any width, from two whole words. The only reader for a GPU, where an unaligned load is a fault.
 struct WordReader {
-  static u64 offset(u64 vertex, u64 width) { return vertex * width / 64 * 8; }
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 width) {
     const u64 bit = vertex * width;
     const u64 shift = bit % 64;
@@ -62,9 +57,22 @@ struct Table {
   unsigned fingerprint_shift = 0;
   bool has_keys = false;
 
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard_seed(Signature signature) const {
+    return shard_seeds != nullptr ? shard_seeds[graph.shard(signature.high)] : 0;
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE u64 fingerprint(Signature signature) const {
+    return graph.full_signatures ? Graph::fingerprint<true>(signature) : Graph::fingerprint<false>(signature);
+  }
+
+  /// Zero if the entry has this fingerprint.
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word mismatch(Word entry, Word fingerprint) const {
+    return (entry >> fingerprint_shift ^ fingerprint) & fingerprint_mask;
+  }
+
   [[nodiscard]] HYPERPEEL_INLINE Answer decode(u64 entry, u64 fingerprint) const {
-    const bool matches = ((entry >> fingerprint_shift ^ fingerprint) & fingerprint_mask) == 0;
-    return {entry & value_mask, matches && has_keys};
+    return {entry & value_mask, mismatch(entry, fingerprint) == 0 && has_keys};
   }
 
   template <Shape S, class Reader>
@@ -75,27 +83,25 @@ struct Table {
     return S == Shape::fuse4 ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
   }
 
-  template <Shape S, bool Full, class Math = ScalarMath>
-  [[nodiscard]] HYPERPEEL_INLINE Edge edge(Signature signature, u64 shard_seed) const {
-    return graph.edge<S, Math>(signature.high, graph.edge_bits<Full>(signature, shard_seed),
-                               graph.shard<Math>(signature.high) * graph.shard_vertices);
+  template <Shape S, bool Full, class Word = u64, class Seed>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(SignatureOf<Word> signature, Seed own_seed) const {
+    return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, own_seed),
+                         multiply_halves(graph.shard(signature.high), graph.shard_vertices));
   }
 
   /// Right for every table. The branches go the same way for every key.
-  template <class Reader = WordReader>
   [[nodiscard]] HYPERPEEL_INLINE Answer find(Signature signature) const {
     if (graph.scattered) signature = graph.scatter(signature);
-    const u64 shard_seed = shard_seeds != nullptr ? shard_seeds[graph.shard(signature.high)] : 0;
+    const u64 own_seed = shard_seed(signature);
     u64 entry = 0;
     if (graph.shape == Shape::fuse3) {
-      entry = combine<Shape::fuse3, Reader>(edge<Shape::fuse3, true>(signature, shard_seed));
+      entry = combine<Shape::fuse3, WordReader>(edge<Shape::fuse3, true>(signature, own_seed));
     } else if (graph.shape == Shape::fuse4) {
-      entry = combine<Shape::fuse4, Reader>(edge<Shape::fuse4, true>(signature, shard_seed));
+      entry = combine<Shape::fuse4, WordReader>(edge<Shape::fuse4, true>(signature, own_seed));
     } else {
-      entry = combine<Shape::partite, Reader>(edge<Shape::partite, true>(signature, shard_seed));
+      entry = combine<Shape::partite, WordReader>(edge<Shape::partite, true>(signature, own_seed));
     }
-    return decode(entry, graph.full_signatures ? Graph::fingerprint<true>(signature)
-                                               : Graph::fingerprint<false>(signature));
+    return decode(entry, fingerprint(signature));
   }
 };
 

@@ -42,7 +42,7 @@ HYPERPEEL_INLINE u64 read32(const u8* bytes) {
 HYPERPEEL_INLINE u64 read64(const u8* bytes) { return read32(bytes) | read32(bytes + 4) << 32; }
 
 HYPERPEEL_INLINE u64 fold(u64 a, u64 b) {
-  const Product product = ScalarMath::multiply(a, b);
+  const Product product = multiply(a, b);
   return product.high ^ product.low;
 }
 
@@ -69,13 +69,12 @@ HYPERPEEL_HD inline Signature hash_up_to_3(const u8* key, u64 length, u64 seed) 
 HYPERPEEL_HD inline Signature hash_9_to_16(const u8* key, u64 length, u64 seed) {
   constexpr Secret kSecret;
   const u64 last = read64(key + length - 8);
-  Product sum =
-      ScalarMath::multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
+  Product sum = multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
   const u64 keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
   sum.high += keyed + (keyed & 0xffffffff) * (kSmallPrime2 - 1);
   const u64 reversed =
       u64{swap_bytes(static_cast<u32>(sum.high))} << 32 | swap_bytes(static_cast<u32>(sum.high >> 32));
-  const Product product = ScalarMath::multiply((sum.low + ((length - 1) << 54)) ^ reversed, kPrime2);
+  const Product product = multiply((sum.low + ((length - 1) << 54)) ^ reversed, kPrime2);
   return {avalanche(product.high + sum.high * kPrime2), avalanche(product.low)};
 }
 
@@ -153,8 +152,7 @@ class LongHash {
 HYPERPEEL_HD inline Signature hash(const char* bytes, u64 length, u64 seed) {
   const auto* key = reinterpret_cast<const u8*>(bytes);
   if (length <= 3) return hash_up_to_3(key, length, seed);
-  if (length <= 8)
-    return hash_word<ScalarMath>((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
+  if (length <= 8) return hash_word((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
   if (length <= 16) return hash_9_to_16(key, length, seed);
   return length <= 240 ? hash_17_to_240(key, length, seed) : LongHash(seed).hash(key, length);
 }

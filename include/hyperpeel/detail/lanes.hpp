@@ -1,0 +1,177 @@
+// Several words in a vector register, with the arithmetic of one. Compilers vectorise such code by themselves
+// only at some levels of optimisation, and never see that a product of halves is one instruction.
+#pragma once
+
+#include <hyperpeel/detail/base.hpp>
+
+#if defined(__x86_64__) && !defined(__CUDACC__)
+#include <immintrin.h>
+#define HYPERPEEL_X86 1
+#define HYPERPEEL_AVX2 "avx2,bmi,bmi2,popcnt"
+#define HYPERPEEL_AVX512 HYPERPEEL_AVX2 ",avx512f,avx512dq,avx512bw,avx512vl"
+#endif
+
+namespace hyperpeel::detail {
+
+template <class Word>
+inline constexpr std::size_t kLanes = sizeof(Word) / sizeof(u64);
+
+/// Reads as many words as there are lanes, at any alignment.
+template <class Word>
+HYPERPEEL_HOST_INLINE Word load_lanes(const void* address) {
+  if constexpr (kLanes<Word> == 1) {
+    return load<u64>(address);
+  } else {
+    return Word::load(address);
+  }
+}
+
+HYPERPEEL_HOST_INLINE void store_lanes(void* address, u64 word) { store(address, word); }
+
+/// Writes a byte for each lane: 1 if it is zero, and otherwise 0.
+HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word == 0 ? 1 : 0; }
+
+#ifdef HYPERPEEL_X86
+// What only an instruction set can say. Vectors go by reference: by value, they would be passed differently
+// on the two sides of a call that an unoptimised build leaves in place.
+struct Avx2Unit {
+  using Vector = u64 __attribute__((vector_size(32)));
+  using Unaligned = u64 __attribute__((vector_size(32), aligned(1), may_alias));
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void broadcast(u64 word, Vector& out) {
+    out = Vector{} + word;
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void multiply_halves(const Vector& a, const Vector& b,
+                                                                      Vector& out) {
+    out = reinterpret_cast<Vector>(
+        _mm256_mul_epu32(reinterpret_cast<__m256i>(a), reinterpret_cast<__m256i>(b)));
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void multiply(const Vector& a, const Vector& b,
+                                                               Vector& out) {
+    Vector products[3];
+    multiply_halves(a, b, products[0]);
+    multiply_halves(a >> 32, b, products[1]);
+    multiply_halves(a, b >> 32, products[2]);
+    out = products[0] + ((products[1] + products[2]) << 32);
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void store_is_zero(u8* flags, const Vector& words) {
+    const auto bits = static_cast<u32>(_mm256_movemask_pd(reinterpret_cast<__m256d>(words == 0)));
+    store<u32>(flags, bits * 0x204081 & 0x01010101);  // moves bit i to byte i
+  }
+};
+
+struct Avx512Unit {
+  using Vector = u64 __attribute__((vector_size(64)));
+  using Unaligned = u64 __attribute__((vector_size(64), aligned(1), may_alias));
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void broadcast(u64 word, Vector& out) {
+    out = Vector{} + word;
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void multiply_halves(const Vector& a, const Vector& b,
+                                                                        Vector& out) {
+    // GCC 12 warns of an uninitialised value in its own unmasked form.
+    out = reinterpret_cast<Vector>(
+        _mm512_maskz_mul_epu32(0xff, reinterpret_cast<__m512i>(a), reinterpret_cast<__m512i>(b)));
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void multiply(const Vector& a, const Vector& b,
+                                                                 Vector& out) {
+    out = a * b;
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void store_is_zero(u8* flags, const Vector& words) {
+    const auto lanes = reinterpret_cast<__m512i>(words);
+    store(flags, _mm_cvtsi128_si64(_mm_maskz_set1_epi8(_mm512_testn_epi64_mask(lanes, lanes), 1)));
+  }
+};
+
+/// For kernels of with_isa(). Whatever takes or returns one must be inlined into the kernel.
+template <class Unit>
+class Lanes {
+  using Vector = typename Unit::Vector;
+
+ public:
+  Lanes() = default;
+  HYPERPEEL_HOST_INLINE Lanes(u64 word) { Unit::broadcast(word, vector_); }
+
+  /// Not trivial, so that every instruction set passes it alike.
+  HYPERPEEL_HOST_INLINE Lanes(const Lanes& other) : vector_(other.vector_) {}
+  Lanes& operator=(const Lanes&) = default;
+
+  HYPERPEEL_HOST_INLINE static Lanes load(const void* address) {
+    Lanes lanes;
+    lanes.vector_ = *static_cast<const typename Unit::Unaligned*>(address);
+    return lanes;
+  }
+
+  HYPERPEEL_HOST_INLINE friend void store_lanes(void* address, const Lanes& a) {
+    *static_cast<typename Unit::Unaligned*>(address) = a.vector_;
+  }
+  HYPERPEEL_HOST_INLINE friend void store_is_zero(u8* flags, const Lanes& a) {
+    Unit::store_is_zero(flags, a.vector_);
+  }
+
+  HYPERPEEL_HOST_INLINE friend Lanes operator+(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ + b.vector_);
+  }
+  HYPERPEEL_HOST_INLINE friend Lanes operator&(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ & b.vector_);
+  }
+  HYPERPEEL_HOST_INLINE friend Lanes operator|(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ | b.vector_);
+  }
+  HYPERPEEL_HOST_INLINE friend Lanes operator^(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ ^ b.vector_);
+  }
+  HYPERPEEL_HOST_INLINE friend Lanes operator<<(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ << b.vector_);
+  }
+  HYPERPEEL_HOST_INLINE friend Lanes operator>>(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ >> b.vector_);
+  }
+
+  HYPERPEEL_HOST_INLINE friend Lanes operator*(const Lanes& a, const Lanes& b) {
+    Lanes product;
+    Unit::multiply(a.vector_, b.vector_, product.vector_);
+    return product;
+  }
+
+  /// Takes the low half of each factor.
+  HYPERPEEL_HOST_INLINE friend Lanes multiply_halves(const Lanes& a, const Lanes& b) {
+    Lanes product;
+    Unit::multiply_halves(a.vector_, b.vector_, product.vector_);
+    return product;
+  }
+
+  HYPERPEEL_HOST_INLINE friend ProductOf<Lanes> multiply(const Lanes& a, u64 b) {
+    constexpr u64 kHalf = 0xffffffff;
+    const Lanes low = multiply_halves(a, b);
+    const Lanes upper = multiply_halves(a >> 32, b) + (low >> 32);
+    const Lanes cross = multiply_halves(a, b >> 32) + (upper & kHalf);
+    return {multiply_halves(a >> 32, b >> 32) + (upper >> 32) + (cross >> 32), cross << 32 | (low & kHalf)};
+  }
+
+  HYPERPEEL_HOST_INLINE friend Lanes scale(const Lanes& a, u32 range) {
+    return (multiply_halves(a >> 32, range) + (multiply_halves(a, range) >> 32)) >> 32;
+  }
+
+  HYPERPEEL_HOST_INLINE friend ProductOf<Lanes> split(const Lanes& a, unsigned bits, u64 /*power*/) {
+    return {leading(a, bits), a << bits};
+  }
+
+ private:
+  HYPERPEEL_HOST_INLINE static Lanes of(const Vector& vector) {
+    Lanes lanes;
+    lanes.vector_ = vector;
+    return lanes;
+  }
+
+  alignas(sizeof(Vector)) Vector vector_;
+};
+#endif
+
+}  // namespace hyperpeel::detail
