@@ -8,6 +8,11 @@ namespace {
 /// Stops the other threads of an attempt that cannot succeed. Unlike an Error, it means "try another seed".
 struct Unsolvable {};
 
+/// The memory of an attempt that does not grow with its threads.
+u64 shared_bytes(const Signatures& signatures, const Attempt& attempt, const File* output) {
+  return signatures.resident_bytes() + (output == nullptr ? attempt.header().file_bytes() : 0);
+}
+
 }  // namespace
 
 Build::Build(Kind kind, const BuildOptions& options, const Tuning& tuning, const FrontEndFactory& cuda)
@@ -98,8 +103,8 @@ std::optional<Structure> Build::solve_unsorted(const File* output) {
   if (!unsorted) return std::nullopt;
   const Attempt attempt(settings_, intake_->key_kind(), unsorted->census(), 0, unsorted->sorted_bits());
   const auto threads = static_cast<unsigned>(std::min<u64>(settings_.threads, attempt.shards()));
-  const u64 bytes = unsorted->resident_bytes() + (output == nullptr ? attempt.header().file_bytes() : 0) +
-                    threads * attempt.solver_bytes(output == nullptr);
+  const u64 bytes =
+      shared_bytes(*unsorted, attempt, output) + threads * attempt.solver_bytes(output == nullptr);
   if (!attempt.takes_unsorted() || bytes > settings_.room ||
       settings_.threads > kMostThreadsForShard * attempt.shards()) {
     return std::nullopt;
@@ -177,10 +182,9 @@ Structure Build::solve(const File* output) {
       scratch = PendingFile::scratch(settings_.temp_dir);
       output = &scratch;
     }
-    const u64 shared =
-        signatures_->resident_bytes() + (output == nullptr ? attempt.header().file_bytes() : 0);
-    const unsigned threads = settings_.threads_within(
-        shared, attempt.solver_bytes(output == nullptr) + signatures_->reader_bytes());
+    const unsigned threads =
+        settings_.threads_within(shared_bytes(*signatures_, attempt, output),
+                                 attempt.solver_bytes(output == nullptr) + signatures_->reader_bytes());
 
     if (auto structure = solve_shards(attempt, number, output, threads)) return std::move(*structure);
     if (const WorkFolder* folder = checkpoints()) folder->abandon(number, attempt.shards());

@@ -48,7 +48,7 @@ class CpuSorter final : public Sorter {
   template <class Visit>
   static void for_each(std::span<const Slice> slices, bool is_cold, Visit visit) {
     for (std::size_t i = 0; i < slices.size(); ++i) {
-      if (is_cold && i + 1 < slices.size()) prefetch(slices[i + 1]);
+      if (is_cold) prefetch_after(slices, i);
 #pragma GCC unroll 4
       for (const R& record : records(slices[i])) visit(record);
     }

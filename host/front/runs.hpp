@@ -69,10 +69,11 @@ class Runs {
   u64 records_ = 0;
 };
 
-/// Starts to load a slice that is about to be read: slices are too short for the hardware to learn of them.
-inline void prefetch(Chunk slice) {
+/// Starts to load the slice after this one, if any: slices are too short for the hardware to learn of them.
+HYPERPEEL_HOST_INLINE void prefetch_after(std::span<const Slice> slices, std::size_t index) {
   constexpr std::size_t kMostWords = 256;
-  for (std::size_t i = 0; i < std::min(slice.size(), kMostWords); i += 8) __builtin_prefetch(&slice[i], 0, 2);
+  const Chunk next = index + 1 < slices.size() ? slices[index + 1] : Slice();
+  for (std::size_t i = 0; i < std::min(next.size(), kMostWords); i += 8) __builtin_prefetch(&next[i], 0, 2);
 }
 
 }  // namespace hyperpeel::detail

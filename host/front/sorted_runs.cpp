@@ -55,7 +55,7 @@ void SortedRuns::read(Range range, const ChunkVisitor& visit, std::vector<Slice>
     group_slices(runs_, log2_groups_, group, slices);
     u64 left = kept_words_[group];
     for (std::size_t i = 0; left != 0; ++i) {
-      if (i + 1 < slices.size()) prefetch(slices[i + 1]);
+      prefetch_after(slices, i);
       const Chunk kept = slices[i].first(std::min<u64>(left, slices[i].size()));
       left -= kept.size();
       visit(clip(kept, runs_.words(), range));

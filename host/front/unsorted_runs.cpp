@@ -25,7 +25,7 @@ RangeReader UnsortedRuns::reader() {
     for (u32 bucket = bucket_of(range.first); bucket <= bucket_of(range.last); ++bucket) {
       runs_.slices(bucket, 1, slices);
       for (std::size_t i = 0; i < slices.size(); ++i) {
-        if (i + 1 < slices.size()) prefetch(slices[i + 1]);
+        prefetch_after(slices, i);
         visit(slices[i]);
       }
     }
