@@ -34,13 +34,14 @@ class Equations {
   [[nodiscard]] unsigned words() const { return words_; }
 
   template <Shape S, bool Full, class Word>
-  [[nodiscard]] HYPERPEEL_HOST_INLINE EdgeOf<Word> edge(SignatureOf<Word> signature) const {
+  [[nodiscard]] HYPERPEEL_HOST_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature) const {
     return graph_.edge<S, Word>(signature.high, graph_.edge_bits<Full>(signature, shard_seed_), 0);
   }
 
   /// The entry of a record of so many words. Only one of three has a value.
   template <unsigned Words, class Word>
-  [[nodiscard]] HYPERPEEL_HOST_INLINE Word entry(SignatureOf<Word> signature, Word value) const {
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Word entry(const SignatureOf<Word>& signature,
+                                                 const Word& value) const {
     const Word fingerprint = Graph::fingerprint<(Words > 1)>(signature) & fingerprint_mask_;
     return Words == 3 ? value | fingerprint << fingerprint_shift_ : fingerprint;
   }

@@ -27,13 +27,15 @@ TEST(Lanes, ComputeAsSingleWordsDo) {
       for (const u64 b : words) {
         const auto range = static_cast<u32>(b);
         const unsigned bits = b % 32;
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return lanes * b; }), a * b);
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return multiply(lanes, b).high; }), multiply(a, b).high);
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return multiply(lanes, b).low; }), a * b);
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return scale(lanes, range); }), scale(a, range));
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return split(lanes, bits, u64{1} << bits).high; }),
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return lanes * b; }), a * b);
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return multiply(lanes, b).high; }),
+                  multiply(a, b).high);
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return multiply(lanes, b).low; }), a * b);
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return scale(lanes, range); }), scale(a, range));
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return split(lanes, bits, u64{1} << bits).high; }),
                   leading(a, bits));
-        EXPECT_EQ(in_lanes(a, [&](auto lanes) { return split(lanes, bits, u64{1} << bits).low; }), a << bits);
+        EXPECT_EQ(in_lanes(a, [&](const auto& lanes) { return split(lanes, bits, u64{1} << bits).low; }),
+                  a << bits);
       }
     }
   });
@@ -45,9 +47,11 @@ TEST(Hash, IntegersAreHashedAsTheirEightLittleEndianBytes) {
       const XXH128_hash_t expected = XXH3_128bits_withSeed(&key, 8, seed);
       ASSERT_EQ(IntegerHasher(seed).hash(key), (Signature{expected.high64, expected.low64}));
       for_each_isa([&] {
-        const auto hash = [&](auto lanes) { return IntegerHasher(seed).hash<decltype(lanes)>(lanes); };
-        EXPECT_EQ(in_lanes(key, [&](auto lanes) { return hash(lanes).high; }), expected.high64);
-        EXPECT_EQ(in_lanes(key, [&](auto lanes) { return hash(lanes).low; }), expected.low64);
+        const auto hash = [&]<class Word>(const Word& lanes) {
+          return IntegerHasher(seed).hash<Word>(lanes);
+        };
+        EXPECT_EQ(in_lanes(key, [&](const auto& lanes) { return hash(lanes).high; }), expected.high64);
+        EXPECT_EQ(in_lanes(key, [&](const auto& lanes) { return hash(lanes).low; }), expected.low64);
       });
     }
   }
@@ -214,8 +218,8 @@ TEST(Query, AddressesPastFourBillionDoNotOverflow) {
   for (const u64 high : {~u64{0}, u64{1} << 63, mix(5)}) {
     const Edge edge = table.edge<Shape::fuse3, false>({high, 0}, 0);
     for (unsigned side = 0; side < 3; ++side) {
-      const auto vertex = [&](auto lanes) {
-        return table.edge<Shape::fuse3, false, decltype(lanes)>({lanes, lanes}, u64{0}).vertex[side];
+      const auto vertex = [&]<class Word>(const Word& lanes) {
+        return table.edge<Shape::fuse3, false, Word>({lanes, lanes}, u64{0}).vertex[side];
       };
       for_each_isa([&] { EXPECT_EQ(in_lanes(high, vertex), edge.vertex[side]); });
       EXPECT_EQ(edge.vertex[side] / header.geometry.shard_vertices(), high >> 53);

@@ -76,7 +76,7 @@ HYPERPEEL_INLINE constexpr u64 low_mask(unsigned bits) { return bits >= 64 ? ~u6
 
 /// The leading `bits` bits, from 0 to 63 of them.
 template <class Word>
-HYPERPEEL_INLINE constexpr Word leading(Word word, unsigned bits) {
+HYPERPEEL_INLINE constexpr Word leading(const Word& word, unsigned bits) {
   return word >> 1 >> (63 - bits);
 }
 

@@ -114,13 +114,14 @@ class BatchQuery {
     if (is_whole_) {
       HYPERPEEL_UNROLL(6)
       for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>)
-        store_lanes(&block.place[j], entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
+        store_lanes(static_cast<void*>(&block.place[j]),
+                    entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
       return;
     }
     HYPERPEEL_UNROLL(6)
     for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
       const Word bit = load_lanes<Word>(&vertices[j]) * table_.width;
-      store_lanes(&block.place[j], entries + (bit >> 3));
+      store_lanes(static_cast<void*>(&block.place[j]), entries + (bit >> 3));
       store_lanes(&block.shift[j], bit & 7);
     }
   }

@@ -92,27 +92,29 @@ struct Graph {
   }
 
   template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word shard(Word high) const {
+  [[nodiscard]] HYPERPEEL_INLINE Word shard(const Word& high) const {
     return split(high, log2_shards, shards).high;
   }
 
   /// Within the shard, and monotone in the signature: one sort gives shards, duplicates and locality.
   template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word first_vertex(Word high) const {
+  [[nodiscard]] HYPERPEEL_INLINE Word first_vertex(const Word& high) const {
     return scale(split(high, log2_shards, shards).low, first_vertices);
   }
 
   /// The bits that place an edge's other vertices. They alone change with the seeds. `Seed` is a Word, or
   /// one seed for all lanes.
   template <bool Full, class Word, class Seed>
-  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(SignatureOf<Word> signature, Seed shard_seed) const {
+  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature,
+                                                const Seed& shard_seed) const {
     const Word bits = signature.high * (high_factor + shard_seed * (2 * kGoldenRatio));
     return Full ? bits + signature.low * low_factor : bits;
   }
 
   /// The edge, with vertices numbered from `base`, a multiple of the segment size.
   template <Shape S, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(Word high, Word bits, Word base) const {
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const Word& high, const Word& bits,
+                                                   const Word& base) const {
     const Word first = base + first_vertex(high);
     const u64 mask = segment - 1;
     if constexpr (S == Shape::fuse3) {
@@ -128,7 +130,7 @@ struct Graph {
 
   /// Unmasked: a structure keeps as many low bits as it has room for.
   template <bool Full, class Word>
-  HYPERPEEL_INLINE static Word fingerprint(SignatureOf<Word> signature) {
+  HYPERPEEL_INLINE static Word fingerprint(const SignatureOf<Word>& signature) {
     return Full ? signature.low : signature.high;
   }
 };

@@ -14,7 +14,7 @@
 namespace hyperpeel::detail {
 
 template <class Word>
-inline constexpr std::size_t kLanes = sizeof(Word) / sizeof(u64);
+inline constexpr std::size_t kLanes = sizeof(Word) / 8;
 
 /// Reads as many words as there are lanes, at any alignment.
 template <class Word>

@@ -28,9 +28,9 @@ HYPERPEEL_INLINE constexpr u32 swap_bytes(u32 word) {
 }
 
 template <class Word>
-HYPERPEEL_INLINE constexpr Word avalanche(Word word) {
-  word = (word ^ word >> 37) * 0x165667919e3779f9;
-  return word ^ word >> 32;
+HYPERPEEL_INLINE constexpr Word avalanche(const Word& word) {
+  const Word product = (word ^ word >> 37) * 0x165667919e3779f9;
+  return product ^ product >> 32;
 }
 
 /// What inputs of 4 to 8 bytes are XORed with: bytes 16 to 31 of the default secret, and the seed.
@@ -39,7 +39,7 @@ HYPERPEEL_INLINE constexpr u64 word_key(u64 seed) {
 }
 
 template <class Word>
-HYPERPEEL_INLINE SignatureOf<Word> hash_word(Word keyed, u64 length) {
+HYPERPEEL_INLINE SignatureOf<Word> hash_word(const Word& keyed, u64 length) {
   const ProductOf<Word> product = multiply(keyed, kPrime1 + 4 * length);
   const Word high = product.high + (product.low << 1);
   Word low = product.low ^ high >> 3;
@@ -55,7 +55,7 @@ class IntegerHasher {
   HYPERPEEL_HD explicit IntegerHasher(u64 seed) : key_(xxh3::word_key(seed)) {}
 
   template <class Word = u64>
-  [[nodiscard]] HYPERPEEL_INLINE SignatureOf<Word> hash(std::type_identity_t<Word> integer) const {
+  [[nodiscard]] HYPERPEEL_INLINE SignatureOf<Word> hash(const std::type_identity_t<Word>& integer) const {
     return xxh3::hash_word(integer ^ key_, 8);
   }
 

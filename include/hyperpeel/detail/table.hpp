@@ -67,7 +67,7 @@ struct Table {
 
   /// Zero if the entry has this fingerprint.
   template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word mismatch(Word entry, Word fingerprint) const {
+  [[nodiscard]] HYPERPEEL_INLINE Word mismatch(const Word& entry, const Word& fingerprint) const {
     return (entry >> fingerprint_shift ^ fingerprint) & fingerprint_mask;
   }
 
@@ -84,7 +84,8 @@ struct Table {
   }
 
   template <Shape S, bool Full, class Word = u64, class Seed>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(SignatureOf<Word> signature, Seed own_seed) const {
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature,
+                                                   const Seed& own_seed) const {
     return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, own_seed),
                          multiply_halves(graph.shard(signature.high), graph.shard_vertices));
   }
