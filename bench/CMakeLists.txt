@@ -16,6 +16,12 @@ target_link_libraries(hyperpeel-sweep PRIVATE CLI11::CLI11)
 hyperpeel_add_bench_program(bench main.cpp builds.cpp queries.cpp peers.cpp)
 target_link_libraries(hyperpeel-bench PRIVATE benchmark::benchmark)
 set_source_files_properties(peers.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)  # BBHash is free with names
+# Looked for here, and not by the preprocessor, so that installing it after a first build takes effect.
+find_path(HYPERPEEL_BBHASH_DIR BooPHF.h)
+if(HYPERPEEL_BBHASH_DIR)
+  target_include_directories(hyperpeel-bench SYSTEM PRIVATE ${HYPERPEEL_BBHASH_DIR})
+  set_source_files_properties(peers.cpp PROPERTIES COMPILE_DEFINITIONS HYPERPEEL_HAS_BBHASH)
+endif()
 if(TARGET hyperpeel-cuda)
   target_sources(hyperpeel-bench PRIVATE gpu.cpp)
   target_include_directories(hyperpeel-bench PRIVATE ${PROJECT_SOURCE_DIR}/cuda)

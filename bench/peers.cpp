@@ -3,12 +3,11 @@
 
 #include "spec.hpp"
 
-#if __has_include(<BooPHF.h>)
+#ifdef HYPERPEEL_HAS_BBHASH
 #ifndef __clang__
 #pragma GCC diagnostic ignored "-Wmaybe-uninitialized"  // about BBHash's own code, once inlined here
 #endif
 #include <BooPHF.h>
-#define HAS_BBHASH 1
 #endif
 
 namespace bench {
@@ -44,7 +43,7 @@ void set_query(benchmark::State& state, const Spec& spec) {
 const Registration kSetBuild("set-build", set_build);
 const Registration kSetQuery("set-query", set_query);
 
-#ifdef HAS_BBHASH
+#ifdef HYPERPEEL_HAS_BBHASH
 /// Its default gamma of 2, and all in memory.
 struct PerfectIndex {
   PerfectIndex(std::span<const u64> keys, int threads)
