@@ -56,7 +56,8 @@ TEST(Threads, OneAnswerWhateverTheThreadsBatchesOrderMemoryAndInstructionSet) {
     for (const Kind kind : {Kind::filter, Kind::function}) {
       std::vector<u64> keys = random_keys(count);
       const auto build = [&](unsigned threads, std::size_t batch, std::optional<u64> most) {
-        const auto values = kind == Kind::function ? std::optional<Values>(keys) : std::nullopt;
+        std::optional<Values> values(keys);
+        if (kind == Kind::filter) values.reset();
         return build_tuned(kind, keys, values, {.threads = threads}, {3, most}, batch);
       };
       const Structure expected = build(1, count, {});
