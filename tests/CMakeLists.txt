@@ -22,6 +22,16 @@ set_target_properties(header-only PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_B
 target_link_libraries(header-only PRIVATE hyperpeel::query)
 add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
 
+# As a program built with -march=native sees them. Compiled only, since this CPU may lack AVX-512.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  add_library(header-only-avx512 OBJECT query/header_only_a.cpp)
+  hyperpeel_conventions(header-only-avx512)
+  set_target_properties(header-only-avx512 PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF
+    EXPORT_COMPILE_COMMANDS OFF)
+  target_compile_options(header-only-avx512 PRIVATE -march=x86-64-v4)
+  target_link_libraries(header-only-avx512 PRIVATE hyperpeel::query)
+endif()
+
 # The command, for the tests in cli/, with a hand on each of its file operations.
 add_executable(hyperpeel-faulty cli/faults.cpp)
 hyperpeel_test_code(hyperpeel-faulty)

@@ -1,6 +1,12 @@
 // Signatures and checksums on the host, from xxHash, inlined so that there is nothing to link.
 #pragma once
 
+// GCC 12 warns of uninitialised values in its own AVX-512 intrinsics, once xxHash inlines them.
+#pragma GCC diagnostic push
+#if __GNUC__ == 12
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#endif
 #ifdef XXH_INLINE_ALL
 #include <xxhash.h>
 #else
@@ -8,6 +14,7 @@
 #include <xxhash.h>
 #undef XXH_INLINE_ALL
 #endif
+#pragma GCC diagnostic pop
 
 #include <span>
 #include <string_view>
