@@ -55,8 +55,9 @@ double vertices_to_peel(const Load& load, double segment, unsigned arity) {
 GraphSize size_to_peel(Layout layout, const Load& load, unsigned arity) {
   // A shard with its own seed is redone alone, so only its own duplicate edges and stalls count.
   const Load alone = layout == Layout::fine ? Load{load.mean, load.mean, load.largest} : load;
-  // A first attempt should succeed nine times in ten. Huge sets spend all of that on smaller segments.
-  const double most_duplicates = load.keys < 5e9 ? 0.06 : 0.105;
+  // A first attempt should succeed nine times in ten. Segments from 2^16 hardly stall, and each doubling of
+  // them slows the solver by about 40%, so large sets spend all of that on duplicate edges.
+  const double most_duplicates = load.keys < 5e8 ? 0.06 : 0.105;
   // What a doubling of the segment must save, to be worth the cache misses.
   const double price_of_doubling = arity == 3 ? 0.0025 : 0.007;
 

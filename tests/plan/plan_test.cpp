@@ -80,6 +80,14 @@ TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
   }
 }
 
+TEST(Plan, LargeSetsTakeTheSmallestSegmentThatIsLikelyToSucceed) {
+  for (int step = 870; step <= 1000; ++step) {
+    const double keys = std::floor(std::pow(10, step / 100.0));
+    const double half = plan_for(keys).geometry.segment / 2.0;
+    ASSERT_LT(std::exp(-expected_duplicate_edges(keys, 1.09, half, 3)), 0.901) << keys;
+  }
+}
+
 TEST(Plan, EpsilonBoundsTheShards) {
   EXPECT_EQ(plan_log2_shards({.epsilon = 1e-5}, 1'000'000'000), 0U);
   EXPECT_LT(plan_log2_shards({Layout::mwhc, 0.001}, 100'000'000),
