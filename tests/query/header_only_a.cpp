@@ -15,9 +15,8 @@ int main(int argc, char** argv) try {
   filter.contains(keys, answers);
   const bool all_found = std::ranges::all_of(answers, std::identity{});
   const auto function = hyperpeel::Function::open(reference / "function-strings-9.hpl");
-  return filter.contains(5) && all_found && function.get("key 3") == 3 && has_value(function, "key 7", 7)
-             ? 0
-             : 1;
+  return filter.contains(5) && all_found && function.get("key 3") == 3 && has_value(function, "key 7", 7) ? 0
+                                                                                                          : 1;
 } catch (const std::exception& error) {
   std::puts(error.what());
   return 1;
