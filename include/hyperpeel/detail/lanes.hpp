@@ -36,7 +36,14 @@ HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word ==
 // on the two sides of a call that an unoptimised build leaves in place.
 struct Avx2Unit {
   using Vector = u64 __attribute__((vector_size(32)));
-  using Unaligned = u64 __attribute__((vector_size(32), aligned(1), may_alias));
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void read(const void* address, Vector& out) {
+    out = reinterpret_cast<Vector>(_mm256_loadu_si256(static_cast<const __m256i_u*>(address)));
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void write(void* address, const Vector& words) {
+    _mm256_storeu_si256(static_cast<__m256i_u*>(address), reinterpret_cast<__m256i>(words));
+  }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void broadcast(u64 word, Vector& out) {
     out = Vector{} + word;
@@ -65,7 +72,14 @@ struct Avx2Unit {
 
 struct Avx512Unit {
   using Vector = u64 __attribute__((vector_size(64)));
-  using Unaligned = u64 __attribute__((vector_size(64), aligned(1), may_alias));
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void read(const void* address, Vector& out) {
+    out = reinterpret_cast<Vector>(_mm512_loadu_si512(address));
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void write(void* address, const Vector& words) {
+    _mm512_storeu_si512(address, reinterpret_cast<__m512i>(words));
+  }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void broadcast(u64 word, Vector& out) {
     out = Vector{} + word;
@@ -104,12 +118,12 @@ class Lanes {
 
   HYPERPEEL_HOST_INLINE static Lanes load(const void* address) {
     Lanes lanes;
-    lanes.vector_ = *static_cast<const typename Unit::Unaligned*>(address);
+    Unit::read(address, lanes.vector_);
     return lanes;
   }
 
   HYPERPEEL_HOST_INLINE friend void store_lanes(void* address, const Lanes& a) {
-    *static_cast<typename Unit::Unaligned*>(address) = a.vector_;
+    Unit::write(address, a.vector_);
   }
   HYPERPEEL_HOST_INLINE friend void store_is_zero(u8* flags, const Lanes& a) {
     Unit::store_is_zero(flags, a.vector_);
