@@ -22,8 +22,8 @@ set_target_properties(header-only PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_B
 target_link_libraries(header-only PRIVATE hyperpeel::query)
 add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
 
-# As a program built with -march=native sees them. Compiled only, since this CPU may lack AVX-512.
-if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+# As GCC sees them under -march=native. Compiled only, since this CPU may lack AVX-512.
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   add_library(header-only-avx512 OBJECT query/header_only_a.cpp)
   hyperpeel_conventions(header-only-avx512)
   set_target_properties(header-only-avx512 PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF

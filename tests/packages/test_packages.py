@@ -103,18 +103,18 @@ def test_the_tarball_and_the_deb():
         assert list(Path(root).rglob("hyperpeel-config.cmake"))
 
 
-@pytest.mark.parametrize("way", ["wheel", "folder", "git"])
+@pytest.mark.parametrize("way", ["folder", "wheel of a git repository"])
 def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     monkeypatch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "None")  # unoptimised, to save time
     sh(f"{sys.executable} -m venv venv")
-    if way == "wheel":  # with nvcc if there is one
-        sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
+    if way == "folder":  # with nvcc if there is one
+        sh(f"venv/bin/pip install -q {repository}")
     else:  # with nvcc out of sight
         path = ":".join(
             folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
         )
-        source = repository if way == "folder" else f"git+file://{repository}"
-        sh(f"PATH={path} venv/bin/pip install -q {source}")
+        sh(f"PATH={path} venv/bin/pip wheel -q --no-deps git+file://{repository}")
+        sh("venv/bin/pip install -q hyperpeel-*.whl")
     sh("echo red | venv/bin/hyperpeel build filter - -o command.hpl")
     script = """
 import hyperpeel, pathlib
@@ -125,4 +125,4 @@ assert {"py.typed", "_core.pyi"} <= {path.name for path in pathlib.Path(hyperpee
 print(builder.report.backend_reason)
 """
     reason = sh(f"CUDA_VISIBLE_DEVICES= venv/bin/python {write('use.py', script)}")
-    assert ("no GPU" if way == "wheel" and shutil.which("nvcc") else "without CUDA") in reason
+    assert ("no GPU" if way == "folder" and shutil.which("nvcc") else "without CUDA") in reason
