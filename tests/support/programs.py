@@ -9,8 +9,9 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("HYPERPEEL_BUILD", ROOT / "build" / "release")).resolve()
 COMMAND = BUILD / "bin" / "hyperpeel"
 EMULATED = BUILD / "bin" / "hyperpeel-emulated"
+HAS_CUDA = (BUILD / "cuda" / "libhyperpeel-cuda.a").exists()
 
-needs_nvcc = pytest.mark.skipif(not EMULATED.exists(), reason="built without CUDA")
+needs_nvcc = pytest.mark.skipif(not HAS_CUDA, reason="built without CUDA")
 
 
 def run(line, *more, stdin=b"", status=0, program=COMMAND, **options):
