@@ -133,6 +133,20 @@ TEST(Format, TheSameAnswersComeFromAReadOnlyFileAPipeAndAnOddAddress) {
   EXPECT_EQ(get_all(Function::open(dir / "pipe"), keys), sequence(keys.size()));
 }
 
+TEST(Format, APrivateCopyOutlivesItsSource) {
+  const TempDir dir;
+  const std::vector<u64> keys = random_keys(30'000);
+  build_index(keys).save(dir / "f");
+  std::vector<std::byte> bytes = read_file(dir / "f");
+  const Function opened = Function::open(dir / "f", {.copy = true});
+  const Function viewed = Function::view(bytes, {.copy = true});
+  std::ranges::fill(bytes, std::byte{7});
+  fs::resize_file(dir / "f", 200);
+  EXPECT_EQ(get_all(opened, keys), sequence(keys.size()));
+  EXPECT_EQ(get_all(viewed, keys), sequence(keys.size()));
+  EXPECT_ERROR(Function::open(dir / "f", {.copy = true}), FormatError, "truncated");
+}
+
 TEST(Format, AHeaderOnAPipeCannotClaimMemory) {
   const TempDir dir;
   const RawHeader raw =
@@ -174,6 +188,9 @@ TEST(Format, AFileAppearsWholeOrNotAtAll) {
   larger.save(dir / "link");
   EXPECT_TRUE(same_bytes(Filter::open(dir / "f"), larger));
   EXPECT_TRUE(same_bytes(opened, old));
+  fs::remove(dir / "f");
+  old.save(dir / "link");  // which now dangles
+  EXPECT_TRUE(fs::is_symlink(dir / "link") && same_bytes(Filter::open(dir / "f"), old));
   ASSERT_EQ(::mkfifo((dir / "pipe").c_str(), 0600), 0);
   EXPECT_ERROR(old.save(dir / "pipe"), IoError, "not a regular file");
 }

@@ -58,11 +58,15 @@ class File {
                     [&](std::size_t done) { return ::read(descriptor_, &out[done], out.size() - done); });
   }
 
-  void read_at(u64 offset, std::span<std::byte> out) const {
-    const std::size_t count = transfer("read", out.size(), [&](std::size_t done) {
+  /// The same, from an offset.
+  [[nodiscard]] std::size_t read_some_at(u64 offset, std::span<std::byte> out) const {
+    return transfer("read", out.size(), [&](std::size_t done) {
       return ::pread(descriptor_, &out[done], out.size() - done, static_cast<off_t>(offset + done));
     });
-    if (count != out.size()) throw FormatError(name_ + " is truncated");
+  }
+
+  void read_at(u64 offset, std::span<std::byte> out) const {
+    if (read_some_at(offset, out) != out.size()) throw FormatError(name_ + " is truncated");
   }
 
   void write_at(u64 offset, std::span<const std::byte> bytes) const {
@@ -103,15 +107,14 @@ class File {
 class PendingFile {
  public:
   explicit PendingFile(const std::filesystem::path& path) {
-    std::error_code error;
-    path_ = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
-    if (error) throw IoError("cannot write " + path.string(), error.value());
     struct stat old{};
     const bool replaces = ::stat(path.c_str(), &old) == 0;
     if (replaces && !S_ISREG(old.st_mode)) {
-      throw IoError("cannot replace " + path.string() + ", which is not a regular file",
+      const char* kind = S_ISFIFO(old.st_mode) ? "a pipe" : (S_ISDIR(old.st_mode) ? "a folder" : "a device");
+      throw IoError("cannot replace " + path.string() + ", which is not a regular file but " + kind,
                     S_ISDIR(old.st_mode) ? EISDIR : EINVAL);
     }
+    path_ = follow_links(path);
     file_ = File(create(path.string()), path.string());
     if (replaces) ::fchmod(file_.descriptor(), old.st_mode & 0777);
   }
@@ -151,6 +154,20 @@ class PendingFile {
 
  private:
   PendingFile() = default;
+
+  /// The file that a path leads to, even if it does not exist yet: a link must stay a link.
+  static std::filesystem::path follow_links(const std::filesystem::path& path) {
+    constexpr int kMostLinks = 40;  // as in Linux
+    std::error_code error;
+    std::filesystem::path target = std::filesystem::absolute(path, error);
+    if (error) throw IoError("cannot write " + path.string(), error.value());
+    for (int links = 0; links <= kMostLinks; ++links) {
+      const std::filesystem::path next = std::filesystem::read_symlink(target, error);
+      if (error) return target;
+      target = target.parent_path() / next;
+    }
+    throw IoError("cannot write " + path.string(), ELOOP);
+  }
 
   int create(const std::string& name) {
     int descriptor = -1;

@@ -133,6 +133,23 @@ inline bool is_sound(const Geometry& geometry) {
          geometry.segments >= arity_of(shape);
 }
 
+/// What has happened to a file that does not start with the magic number.
+inline std::string explain_wrong_magic(std::span<const std::byte> bytes) {
+  const std::string_view start(reinterpret_cast<const char*>(bytes.data()), bytes.size());
+  constexpr std::pair<std::string_view, const char*> kCompressors[] = {
+      {"\x1f\x8b\x08", "gzip"}, {"\x28\xb5\x2f\xfd", "zstd"}, {"\xfd\x37zXZ", "xz"},
+      {"BZh", "bzip2"},         {"\x04\x22\x4d\x18", "lz4"},  {"PK\x03\x04", "zip"}};
+  for (const auto& [magic, name] : kCompressors) {
+    if (start.starts_with(magic)) return "it is compressed with " + std::string(name) + ", so decompress it";
+  }
+  if (start.starts_with("version https://git-lfs"))
+    return "it is a Git LFS pointer, so fetch the file itself";
+  for (const std::string_view converted : {"\x89HPL\n\x1a\n", "\x89HPL\r\n\x1a\r\n", "\x89HPL\r\r\n"}) {
+    if (start.starts_with(converted)) return "its line ends were converted, so copy it again as binary";
+  }
+  return "the magic number is wrong";
+}
+
 /// Checks all that the first 128 bytes can show.
 inline Header decode_header(std::span<const std::byte> bytes) {
   const auto unknown = [](const std::string& what, u64 number) {
@@ -141,7 +158,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   };
   if (bytes.empty()) throw FormatError("the file is empty");
   if (std::memcmp(bytes.data(), kMagic.data(), std::min(bytes.size(), kMagic.size())) != 0) {
-    throw FormatError("not a hyperpeel file: the magic number is wrong");
+    throw FormatError("not a hyperpeel file: " + explain_wrong_magic(bytes));
   }
   if (bytes.size() < sizeof(RawHeader)) throw FormatError("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());

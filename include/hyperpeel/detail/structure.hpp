@@ -17,6 +17,9 @@ struct OpenOptions {
   /// Reads the whole table once. Without it, opening takes constant time for each shard, and damage to
   /// the table gives wrong answers, though never a read out of bounds.
   bool verify_checksums = true;
+  /// Reads the file into memory of this process. Use it if the file may be overwritten or truncated while
+  /// it is open, as cp does: a mapped file would then give wrong answers, or raise SIGBUS.
+  bool copy = false;
 };
 
 namespace detail {
@@ -46,6 +49,18 @@ inline void check_key_kind(const Header& header, KeyKind kind) {
   if (header.key_kind != kind && header.key_kind != KeyKind::any) refuse_key_kind(header);
 }
 
+/// Maps a file for reading or, without one, new memory for writing. Null if that fails.
+inline std::shared_ptr<std::byte> map_bytes(std::size_t size, const File* file) {
+  void* address = file != nullptr
+                      ? ::mmap(nullptr, size, PROT_READ, MAP_SHARED, file->descriptor(), 0)
+                      : ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (address == MAP_FAILED) return nullptr;
+#ifdef MADV_HUGEPAGE
+  ::madvise(address, size, MADV_HUGEPAGE);
+#endif
+  return {static_cast<std::byte*>(address), [size](std::byte* mapped) { ::munmap(mapped, size); }};
+}
+
 /// Immutable, and cheap to copy: copies share the bytes.
 class Structure {
  public:
@@ -69,16 +84,21 @@ class Structure {
       const struct stat status = file.status();
       if (!S_ISREG(status.st_mode) || status.st_size == 0) return read_stream(file, options);
       const auto size = static_cast<std::size_t>(status.st_size);
-      void* address = ::mmap(nullptr, size, PROT_READ, MAP_SHARED, file.descriptor(), 0);
-      if (address == MAP_FAILED) file.fail("map");
-      std::shared_ptr<void> owner(address, [size](void* mapped) { ::munmap(mapped, size); });
-#ifdef MADV_HUGEPAGE
-      ::madvise(address, size, MADV_HUGEPAGE);
-#endif
-      return {{static_cast<const std::byte*>(address), size}, std::move(owner), options};
+      const std::shared_ptr<std::byte> bytes = map_bytes(size, options.copy ? nullptr : &file);
+      if (!bytes) file.fail(options.copy ? "copy" : "map");
+      // A file that has shrunk meanwhile is then found to be truncated.
+      return {{bytes.get(), options.copy ? file.read_some_at(0, {bytes.get(), size}) : size}, bytes, options};
     } catch (const FormatError& error) {
       throw FormatError(file.name() + ": " + error.what());
     }
+  }
+
+  static Structure view(std::span<const std::byte> bytes, OpenOptions options) {
+    if (!options.copy || bytes.empty()) return {bytes, nullptr, options};
+    const std::shared_ptr<std::byte> copy = map_bytes(bytes.size(), nullptr);
+    if (!copy) throw std::bad_alloc();
+    std::memcpy(copy.get(), bytes.data(), bytes.size());
+    return {{copy.get(), bytes.size()}, copy, options};
   }
 
   /// Passes itself on if it is of this kind.
@@ -177,15 +197,16 @@ class Structure {
 template <class Derived, Kind K>
 class Queryable {
  public:
-  /// Maps the file, or reads it if it is a pipe. It must not be changed in place while it is open;
-  /// replacing it, as save() does, is safe.
+  /// Maps the file, or reads it if it is a pipe. Unless `options.copy` is set, it must not be changed in
+  /// place while it is open; replacing it, as save() does, is safe.
   [[nodiscard]] static Derived open(const std::filesystem::path& path, OpenOptions options = {}) {
     return Derived(Structure::open(File::open(path), options).expect(K, path.string()));
   }
 
-  /// Uses a file's bytes in place, at any alignment. They must outlive the result and its copies.
+  /// Uses a file's bytes in place, at any alignment. Unless `options.copy` is set, they must outlive
+  /// the result and its copies.
   [[nodiscard]] static Derived view(std::span<const std::byte> bytes, OpenOptions options = {}) {
-    return Derived(Structure(bytes, nullptr, options).expect(K, "the buffer"));
+    return Derived(Structure::view(bytes, options).expect(K, "the buffer"));
   }
 
   /// The file appears whole or not at all.
