@@ -40,6 +40,7 @@ void Build::check_open() const {
 }
 
 void Build::add(const Column& keys, std::optional<Column> values, bool on_device) {
+  const std::lock_guard lock(turn_);
   check_open();
   if (settings_.kind == Kind::function && !values) values = Column::counting(intake_->keys(), keys.size);
   intake_->admit({keys, values, 0, on_device});
@@ -64,6 +65,7 @@ void Build::write_section(const Intake::WriteSection& write) {
 }
 
 Structure Build::finish(const std::optional<std::filesystem::path>& path) {
+  const std::lock_guard lock(turn_);
   check_open();
   is_spent_ = true;
   std::optional<PendingFile> output;

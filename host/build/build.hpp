@@ -1,6 +1,8 @@
 // One build in one process, from the first batch to the finished file. It decides what stays in memory.
 #pragma once
 
+#include <mutex>
+
 #include "build/attempt.hpp"
 #include "build/intake.hpp"
 #include "front/streamed.hpp"
@@ -46,6 +48,7 @@ class Build {
   std::optional<Intake> intake_;
   std::optional<MemoryBuckets> unspilled_;
   std::unique_ptr<Signatures> signatures_;
+  std::recursive_mutex turn_;  // a progress callback that comes back in finds the build spent
   bool is_spent_ = false;
 };
 

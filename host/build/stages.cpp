@@ -1,4 +1,6 @@
 // The stages of Build, one call each, with their results in a work folder instead of in memory.
+#include <mutex>
+
 #include <hyperpeel/stages.hpp>
 
 #include "build/attempt.hpp"
@@ -23,6 +25,7 @@ class Partition {
     if (values.has_value() != (settings_.kind == Kind::function)) {
       throw UsageError(values ? "a filter takes no values" : "a function needs values");
     }
+    const std::lock_guard lock(turn_);
     check_open();
     intake_.admit({keys, values});
     is_spent_ = true;
@@ -31,6 +34,7 @@ class Partition {
   }
 
   u64 finish() {
+    const std::lock_guard lock(turn_);
     check_open();
     is_spent_ = true;
     intake_.spill();
@@ -63,6 +67,7 @@ class Partition {
   std::filesystem::path path_;
   PendingFile file_;
   Intake intake_;
+  std::recursive_mutex turn_;
   bool is_spent_ = false;
 };
 

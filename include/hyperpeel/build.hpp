@@ -35,7 +35,7 @@ struct BuildHandle {
 [[nodiscard]] Function build_index(const Keys& keys, const BuildOptions& options = {});
 
 /// For keys that arrive in pieces. A batch is hashed by add(), and is not needed afterwards.
-/// A builder is for one thread at a time. It is spent after finish(), and after any exception but UsageError.
+/// Calls from several threads take turns. It is spent after finish(), and after any exception but UsageError.
 class FilterBuilder {
  public:
   explicit FilterBuilder(const BuildOptions& options = {});

@@ -79,6 +79,20 @@ TEST(Threads, PeeledShardsAreTheSameOnEveryInstructionSet) {
   });
 }
 
+TEST(Threads, ThoseThatShareABuilderGetDistinctPositions) {
+  FunctionBuilder builder;
+  std::vector<std::jthread> threads;
+  for (u64 thread = 0; thread < 4; ++thread) {
+    threads.emplace_back([&builder, thread] {
+      for (u64 batch = 0; batch < 50; ++batch) builder.add(sequence(300, 300 * (50 * thread + batch)));
+    });
+  }
+  threads.clear();
+  std::vector<u64> positions = get_all(builder.finish(), sequence(60'000));
+  std::ranges::sort(positions);
+  EXPECT_EQ(positions, sequence(60'000));
+}
+
 TEST(Build, TheSeedChangesTheFileAndIsStoredInIt) {
   const std::vector<u64> keys = random_keys(1000);
   const Filter seeded = build_filter(keys, {.seed = 42});
