@@ -104,8 +104,9 @@ void Settings::require_room(u64 shared, u64 each) const {
   if (shared + each <= room) return;
   // With half as much again, whatever the reader's share of that larger budget, the rest is enough.
   const u64 needed = budget_for((shared + each) / 2 * 3);
-  throw BudgetError("a memory budget of " + format_size(memory) +
-                        " is too small for one shard: " + format_size(needed) + " would do",
+  const std::string limit_met = explain_memory_limit(needed);
+  throw BudgetError("a memory budget of " + format_size(memory) + " is too small for one shard: " +
+                        (limit_met.empty() ? format_size(needed) + " would do" : limit_met),
                     needed);
 }
 

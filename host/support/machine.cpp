@@ -64,25 +64,37 @@ unsigned usable_cpus(const fs::path& root) {
   return static_cast<unsigned>(std::max<u64>(cpus, 1));
 }
 
-u64 available_memory(const fs::path& root) {
+MemoryLimit memory_limit(const fs::path& root) {
   const auto installed = static_cast<u64>(::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE));
-  u64 available = read_field(root / "proc/meminfo", "MemAvailable:").value_or(installed / 1024) * 1024;
+  MemoryLimit least{read_field(root / "proc/meminfo", "MemAvailable:").value_or(installed / 1024) * 1024,
+                    "the machine's free memory"};
+  const auto lower = [&](u64 available, const std::string& name, u64 limit) {
+    if (available < least.available) least = {available, name + " of " + format_size(limit)};
+  };
   for (const fs::path& group : control_groups(root, "memory")) {
     // Cached files count against a group's limit, but give way; only anonymous memory is taken for good.
     const auto limit = [&](const char* file, std::string_view used_field) {
       const std::optional<u64> most = read_number(group / file);
       if (!most) return;
       const u64 used = read_field(group / "memory.stat", used_field).value_or(0);
-      available = std::min(available, *most - std::min(used, *most));
+      lower(*most - std::min(used, *most), "the container's limit", *most);
     };
     limit("memory.max", "anon");
     limit("memory.limit_in_bytes", "total_rss");
   }
   // Half: buffers reserve more addresses than they touch.
-  if (rlimit addresses{}; ::getrlimit(RLIMIT_AS, &addresses) == 0) {
-    available = std::min<u64>(available, addresses.rlim_cur / 2);
-  }
-  return available;
+  if (rlimit limit{}; ::getrlimit(RLIMIT_AS, &limit) == 0)
+    lower(limit.rlim_cur / 2, "the address-space limit (ulimit -v)", limit.rlim_cur);
+  if (rlimit limit{}; ::getrlimit(RLIMIT_DATA, &limit) == 0)
+    lower(limit.rlim_cur / 2, "the data limit (ulimit -d)", limit.rlim_cur);
+  return least;
+}
+
+std::string explain_memory_limit(u64 needed) {
+  const MemoryLimit limit = memory_limit();
+  if (needed <= limit.available) return "";
+  return limit.cause + " allows a budget of only " + format_size(limit.available) +
+         ", and this build needs " + format_size(needed);
 }
 
 std::string format_size(u64 bytes) {
