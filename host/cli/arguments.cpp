@@ -120,6 +120,10 @@ void add_input_options(CLI::App* command, InputOptions& input) {
   options.text("--key-column", "C", "A header name, or a number from 1", input.key_column);
   options.custom("--delimiter", "CHAR", "By default comma, semicolon or tab, detected",
                  [&input](const std::string& text) { input.delimiter = parse_delimiter(text); });
+  options.choice<bool>("--quote", "Whether quotes enclose fields; by default double", input.quotes,
+                       {{"double", true}, {"none", false}});
+  options.number("--skip-lines", "Ignore so many lines at the start of each file", u64{0}, u64{1} << 62,
+                 input.skipped_lines);
   options.flag("--header", "The first row is a header", [&input] { input.header = true; })
       ->excludes(options.flag("--no-header", "The first row is data", [&input] { input.header = false; }));
 }
@@ -197,6 +201,7 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
       ->excludes(matching)
       ->excludes(rest);
   options.flag("--skip-checksums", "Open at once, trusting the table", arguments.skips_checksums);
+  options.flag("--copy", "Read FILE into memory, so that it may be overwritten meanwhile", arguments.copies);
   add_input_options(command, arguments.input);
   // Accepted so that one list of options serves build, query and verify.
   Options(command, "").custom("--value-column", "C", "", [](const std::string&) {});

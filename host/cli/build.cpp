@@ -29,9 +29,11 @@ std::size_t block_within(u64 memory, unsigned threads) {
   u64 needed = library_needs;
   while (needed < library_needs + own_share(needed))
     needed = detail::round_up(library_needs + own_share(needed), kMebibyte);
-  throw BudgetError("a memory budget of " + detail::format_size(memory) +
-                        " is too small for one shard: --memory " + detail::format_size(needed) + " would do",
-                    needed);
+  const std::string limit_met = detail::explain_memory_limit(needed);
+  throw BudgetError(
+      "a memory budget of " + detail::format_size(memory) + " is too small for one shard: " +
+          (limit_met.empty() ? "--memory " + detail::format_size(needed) + " would do" : limit_met),
+      needed);
 }
 
 /// What is known of the input without reading it.
@@ -201,6 +203,12 @@ void run_build(Kind kind, const Arguments& arguments) {
     refuse_budget(memory, error.needed());
   } catch (const ConflictError& error) {
     explain(error, arguments);
+  } catch (const std::bad_alloc&) {
+    const detail::MemoryLimit limit = detail::memory_limit();
+    throw Error("out of memory, under " + limit.cause +
+                (memory > limit.available
+                     ? ": that allows no more than --memory " + detail::format_size(limit.available / 5 * 4)
+                     : ""));
   }
   if (outcome.info.keys == 0) loud_remarks().warn("the input has no keys");
   print((arguments.json ? summary_json(outcome) : summary_text(arguments.file, outcome)) + "\n");

@@ -19,6 +19,7 @@ struct Arguments {
   bool matching = false;
   bool not_matching = false;
   bool skips_checksums = false;
+  bool copies = false;
   bool check = false;
 };
 
@@ -27,8 +28,6 @@ void run_query(const Arguments& arguments);
 void run_info(const Arguments& arguments);
 void run_verify(const Arguments& arguments);
 void run_devices(const Arguments& arguments);
-
-detail::Structure open_built(const Arguments& arguments);
 
 /// The input options for asking a built file: integers are implied if it holds them.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);

@@ -1,18 +1,9 @@
-// Opening a built file, and describing it.
-#include "cli/commands.hpp"
+// Describing a built file.
+#include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/output.hpp"
 
 namespace hyperpeel::cli {
-
-detail::Structure open_built(const Arguments& arguments) {
-  const bool is_piped = arguments.file == "-";
-  if (is_piped && std::ranges::count(arguments.inputs, "-") != 0)
-    throw UsageError("standard input can be read only once");
-  const detail::File file =
-      is_piped ? detail::File(::dup(STDIN_FILENO), display_name("-")) : detail::File::open(arguments.file);
-  return detail::Structure::open(file, {.verify_checksums = !arguments.skips_checksums});
-}
 
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header) {
   InputOptions options = arguments.input;
@@ -28,7 +19,7 @@ Remarks loud_remarks() {
 }
 
 void run_info(const Arguments& arguments) {
-  const Info info = open_built(arguments).header().info();
+  const Info info = BuiltFile(arguments).header().info();
   if (arguments.json) return print(to_json(info).str() + "\n");
   std::string text;
   const auto line = [&](std::string name, std::string_view value) {

@@ -33,7 +33,7 @@ int main(int argc, char** argv) {
     std::fputs("Run with --help for the options and examples.\n", stderr);
     return kBadUsage;
   } catch (const std::bad_alloc&) {
-    cli::complain("out of memory: a smaller --memory sends more to disk");
+    cli::complain("out of memory");
   } catch (const std::exception& error) {
     const int signal = cli::stop_signal();
     const std::string cause =

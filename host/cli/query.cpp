@@ -1,6 +1,6 @@
 #include <charconv>
 
-#include "cli/commands.hpp"
+#include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/output.hpp"
 
@@ -21,8 +21,8 @@ void append_key(std::string& out, const KeyBatch& batch, std::size_t index) {
 
 void run_query(const Arguments& arguments) {
   check_options(arguments.inputs, arguments.input);
-  const detail::Structure structure = open_built(arguments);
-  const detail::Header& header = structure.header();
+  BuiltFile file(arguments);
+  const detail::Header& header = file.header();
   const bool selects = arguments.matching || arguments.not_matching;
   if ((selects || arguments.count) && header.fingerprint_bits() == 0) {
     throw UsageError(
@@ -43,7 +43,7 @@ void run_query(const Arguments& arguments) {
   while (const KeyBatch* batch = input.next()) {
     values.resize(is_filter ? 0 : batch->size());
     found.resize(batch->size());
-    structure.find(batch->keys(), is_filter ? nullptr : values.data(), found.data(), found.size());
+    file.find(batch->keys(), is_filter ? nullptr : values.data(), found.data());
     count += static_cast<u64>(std::ranges::count(found, wanted));
     out.clear();
     for (std::size_t i = 0; !arguments.count && i < found.size(); ++i) {

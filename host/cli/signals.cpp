@@ -1,5 +1,7 @@
 #include "cli/signals.hpp"
 
+#include <unistd.h>
+
 #include <atomic>
 #include <csignal>
 #include <initializer_list>
@@ -24,6 +26,15 @@ void catch_stop_signals() {
 }
 
 int stop_signal() { return caught; }
+
+void exit_on_bus_error(const std::string& message) {
+  static std::string line;
+  line = "hyperpeel: " + message + "\n";
+  std::signal(SIGBUS, [](int /*number*/) {
+    [[maybe_unused]] const ssize_t written = ::write(STDERR_FILENO, line.data(), line.size());
+    ::_exit(1);
+  });
+}
 
 void ignore_write_signals() {
   std::signal(SIGPIPE, SIG_IGN);

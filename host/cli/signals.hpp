@@ -1,6 +1,8 @@
 // Ctrl-C and its kin only set a flag, so that a build unwinds and cleans up as after any error.
 #pragma once
 
+#include <string>
+
 namespace hyperpeel::cli {
 
 void catch_stop_signals();
@@ -10,5 +12,8 @@ int stop_signal();
 
 /// Makes a closed pipe and a file-size limit ordinary write errors.
 void ignore_write_signals();
+
+/// Makes SIGBUS print this error, and end the program with status 1.
+void exit_on_bus_error(const std::string& message);
 
 }  // namespace hyperpeel::cli

@@ -2,7 +2,6 @@
 #include <algorithm>
 
 #include "cli/input/reader.hpp"
-#include "cli/input/unwrap.hpp"
 
 using namespace hyperpeel;
 using namespace hyperpeel::cli;
@@ -29,8 +28,8 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
                                     std::size_t step) try {
   constexpr std::size_t kEnough = 1 << 18;  // a few bytes can decompress to very many
   Remarks remarks;
-  const auto reader = make_reader({unwrap(std::make_unique<Dribble>(bytes, step), "input", format, options),
-                                   "input", format, Role::keys, options, remarks});
+  const auto reader =
+      make_reader({std::make_unique<Dribble>(bytes, step), "input", format, Role::keys, options, remarks});
   std::string all;
   for (KeyBatch batch; reader->next(batch);) {
     for (std::size_t i = 0; i < batch.size(); ++i) {
@@ -59,15 +58,19 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                        .header = is_set(4) ? std::optional(true) : std::nullopt,
                        .key_column = kColumns[data[1] >> 6],
                        .value_column = is_set(5) ? kColumns[data[0] >> 6] : "",
+                       .quotes = (data[0] & 32) != 0 ? std::optional(false) : std::nullopt,
+                       .skipped_lines = (data[0] & 16) != 0 && format != Format::raw_lines ? 2U : 0U,
                        .block = 4096};
   const std::string_view bytes(reinterpret_cast<const char*>(data) + 3, size - 3);
   const std::optional<std::string> whole = read_all(bytes, format, options, bytes.size() + 1);
 
   options.block = 1 + data[2] / 8 * 4;
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8)) std::abort();
-  // Prompt reading decides about CSV and UTF-16 on the first read alone, and so may rightly differ.
+  // Prompt reading decides about CSV, UTF-16 and binary files on the first read alone, and so may rightly
+  // differ.
   options.is_prompt = true;
-  const bool may_differ = format == Format::csv || bytes.find('\0') != std::string_view::npos;
+  const bool may_differ =
+      format == Format::csv || is_binary(format) || bytes.find('\0') != std::string_view::npos;
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8) && !may_differ) std::abort();
   return 0;
 }

@@ -24,6 +24,7 @@ class BinaryReader final : public Reader {
     partial_.assign(bytes.data() + size / width_ * width_, size % width_);
 
     batch.first_index = done_;
+    batch.blanks.clear();
     done_ += size / width_;
     if (count == 0 && !partial_.empty()) {
       throw InputError(setup_.name + ": its length, " + std::to_string(done_ * width_ + partial_.size()) +

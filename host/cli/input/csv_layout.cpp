@@ -1,10 +1,8 @@
 #include "cli/input/csv_layout.hpp"
 
 #include <algorithm>
-#include <clocale>
-#include <cwctype>
 
-#include "cli/input/csv_row.hpp"
+#include "cli/input/doubts.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/input/unwrap.hpp"
 #include "support/text.hpp"
@@ -12,71 +10,8 @@
 namespace hyperpeel::cli {
 namespace {
 
-constexpr std::size_t kSampleRows = 100;
-
-/// A row that is not blank.
-struct SampleRow {
-  Row row;
-  std::size_t start;  ///< in the buffer
-  u64 line;
-};
-
-/// The first rows, as one delimiter would cut them.
-struct Sample {
-  char delimiter;
-  std::vector<SampleRow> rows;
-  bool is_complete = false;  ///< more text would not add to it
-  std::optional<SampleRow> malformed;
-};
-
-Sample take_sample(const TextBuffer& buffer, char delimiter) {
-  Sample sample{delimiter, {}, false, {}};
-  const std::string_view text = buffer.text();
-  SampleRow next{{}, 0, buffer.line()};
-  while (next.start < text.size() && sample.rows.size() < kSampleRows) {
-    parse_row(text.substr(next.start), delimiter, buffer.has_ended(), next.row);
-    if (next.row.status == Row::Status::malformed) sample.malformed = next;
-    if (next.row.status != Row::Status::whole) break;
-    if (next.row.width() != 0) sample.rows.push_back(next);
-    next.start += next.row.bytes;
-    next.line += next.row.lines;
-  }
-  sample.is_complete = buffer.has_ended() || sample.malformed || sample.rows.size() == kSampleRows;
-  return sample;
-}
-
-/// For comparing names in any case.
-std::u32string fold(std::string_view name) {
-  static const locale_t unicode = newlocale(LC_CTYPE_MASK, "C.UTF-8", nullptr);
-  std::u32string folded;
-  for (name = trimmed(name); !name.empty();) {
-    const auto length = static_cast<unsigned>(std::max<std::size_t>(1, detail::utf8_length(name)));
-    wint_t code = static_cast<unsigned char>(name[0]) & (length == 1 ? 0xffU : 0xffU >> (length + 1));
-    for (const char c : name.substr(1, length - 1))
-      code = code << 6 | (static_cast<unsigned char>(c) & 0x3fU);
-    folded += static_cast<char32_t>(unicode != nullptr ? towlower_l(code, unicode) : std::towlower(code));
-    name.remove_prefix(length);
-  }
-  return folded;
-}
-
-std::vector<std::size_t> columns_named(const Row& row, std::string_view name) {
-  std::vector<std::size_t> columns;
-  for (std::size_t i = 0; i < row.fields.size(); ++i) {
-    const Field& field = row.fields[i];
-    if (field.text.size() <= 4096 && fold(field.unescaped()) == fold(name)) columns.push_back(i);
-  }
-  return columns;
-}
-
-std::string list_fields(const Row& row) {
-  constexpr std::size_t kMostListed = 12;
-  std::string list;
-  for (std::size_t i = 0; i < std::min(row.width(), kMostListed); ++i) {
-    list += (i == 0 ? "" : ", ") + detail::quote(row.fields[i].text);
-  }
-  return row.width() > kMostListed ? list + ", ..." : list;
-}
+/// Those that are never chosen unasked, but are named if they fit.
+constexpr std::string_view kOtherDelimiters = "|\t,;:= ";
 
 class LayoutFinder {
  public:
@@ -92,7 +27,8 @@ class LayoutFinder {
     while (true) {
       skip_blank_lines();
       samples_.clear();
-      for (const char delimiter : delimiters) samples_.push_back(take_sample(buffer_, delimiter));
+      for (const char delimiter : delimiters)
+        samples_.emplace_back(buffer_.text(), buffer_.line(), buffer_.has_ended(), syntax_of(delimiter));
       const bool is_complete =
           std::ranges::all_of(samples_, &Sample::is_complete) || buffer_.text().size() > 3 * kLongestKey;
       const bool has_rows =
@@ -108,10 +44,13 @@ class LayoutFinder {
   }
 
  private:
+  [[nodiscard]] Syntax syntax_of(char delimiter) const { return {delimiter, options_.quotes.value_or(true)}; }
+
   /// So that no number of them can fill the buffer.
   void skip_blank_lines() {
     const std::string_view text = buffer_.text();
     const std::string_view blank = text.substr(0, text.find_first_not_of("\r\n"));
+    blank_lines_ += count_line_ends(blank);
     setup_.remarks.blank_lines += count_line_ends(blank);
     buffer_.consume(blank.size(), count_line_ends(blank));
   }
@@ -129,6 +68,8 @@ class LayoutFinder {
       const std::string_view end = buffer_.text().substr(line.size(), 2);
       buffer_.consume(line.size() + (end == "\r\n" ? 2 : std::min<std::size_t>(1, end.size())), 1);
     }
+    buffer_.skip_lines();
+    is_delimiter_given_ = delimiter.has_value();
     if (delimiter) return {*delimiter};
     return inner_extension(setup_.name) == ".tsv" ? "\t" : ",;\t";
   }
@@ -140,7 +81,7 @@ class LayoutFinder {
     if (!names_.empty() && !samples_[0].malformed) {
       throw InputError(setup_.name + " is empty, so it has no column named " + detail::quote(names_[0]));
     }
-    return {samples_[0].delimiter, 0, {}, 1, 1};
+    return {.syntax = samples_[0].syntax};
   }
 
   /// The header is the first row that has all the names, unless that is a title of one cell above another.
@@ -167,7 +108,10 @@ class LayoutFinder {
         header = found;
       }
     }
-    if (header != nullptr) return lay_out(*best, *header, true);
+    if (header != nullptr) {
+      doubt_rows_above(*best, *header);
+      return lay_out(*best, *header, true);
+    }
     if (!is_complete) return std::nullopt;
 
     const SampleRow* widest = nullptr;
@@ -177,20 +121,44 @@ class LayoutFinder {
       }
     }
     const bool has_first = !columns_named(widest->row, names_[0]).empty();
-    check_text(buffer_.text().substr(0, widest->start + widest->row.bytes));
+    check_bytes_through(*widest);
     throw InputError(setup_.name + ": no header has a column named " +
                      detail::quote(has_first ? names_.back() : names_[0]) + "; line " +
-                     std::to_string(widest->line) + " has " + list_fields(widest->row));
+                     std::to_string(widest->line) + " has " + list_fields(widest->row) +
+                     advise_syntax(*widest));
+  }
+
+  void doubt_rows_above(const Sample& sample, const SampleRow& header) const {
+    const auto is_data = [&](const SampleRow& row) { return looks_like_data(row.row, header.row); };
+    if (std::none_of(sample.rows.data(), &header, is_data)) return;
+    setup_.warn(header.line, list_fields(header.row) +
+                                 " is taken for the header, and the rows above it are dropped, though they "
+                                 "look like data: give --key-column a number to read them, or --skip-lines " +
+                                 std::to_string(header.line - 1) + " if they are a title");
+  }
+
+  [[nodiscard]] std::optional<Sample> other_delimiter(std::string_view candidates) const {
+    return find_delimiter(buffer_.text(), buffer_.has_ended(), candidates, options_.quotes.value_or(true));
+  }
+
+  /// Ends a message about a column that this row does not have.
+  [[nodiscard]] std::string advise_syntax(const SampleRow& row) const {
+    if (row.row.fields.size() == 1) {
+      if (const auto other = other_delimiter(kOtherDelimiters))
+        return ": " + delimiter_option(other->syntax.delimiter) + " fits every row";
+    }
+    const bool has_malformed =
+        std::ranges::any_of(samples_, [](const Sample& each) { return each.malformed.has_value(); });
+    return has_malformed && options_.quotes != false
+               ? ": if quotes are ordinary characters here, give --quote none"
+               : "";
   }
 
   /// A delimiter that cuts every row alike beats one that only cuts most rows.
   static int fitness(const Sample& sample) {
     const auto is_cut = [](const SampleRow& row) { return row.row.fields.size() > 1; };
-    const auto is_like_first = [&](const SampleRow& row) {
-      return row.row.fields.size() == sample.rows[0].row.fields.size();
-    };
     if (sample.rows.empty()) return -1;
-    if (is_cut(sample.rows[0]) && std::ranges::all_of(sample.rows, is_like_first)) return 3;
+    if (sample.is_regular()) return 3;
     if (is_cut(sample.rows[0])) return 2;
     return 2 * static_cast<std::size_t>(std::ranges::count_if(sample.rows, is_cut)) >= sample.rows.size() ? 1
                                                                                                           : 0;
@@ -200,76 +168,112 @@ class LayoutFinder {
     const Sample& best = *std::ranges::max_element(samples_, {}, fitness);
     for (const Sample& other : samples_) {
       if (&other != &best && fitness(best) > 0 && fitness(other) == fitness(best)) {
-        buffer_.fail(best.rows[0].line, "both " + detail::quote({&best.delimiter, 1}) + " and " +
-                                            detail::quote({&other.delimiter, 1}) +
-                                            " could be the delimiter: say which with --delimiter");
+        fail(best.rows[0], "both " + detail::quote({&best.syntax.delimiter, 1}) + " and " +
+                               detail::quote({&other.syntax.delimiter, 1}) +
+                               " could be the delimiter: say which with --delimiter");
       }
     }
     const SampleRow& first = best.rows[0];
-    if (!options_.header &&
-        (options_.key_column.empty() ? first.row.width() == 1 : looks_like_header(best))) {
-      setup_.remarks.warn(place_of_line(setup_.name, first.line) + ": " + list_fields(first.row) +
-                          " is read as data; say --header if it is a header, or --no-header if not");
-    }
-    return lay_out(best, first, options_.header.value_or(false));
+    const std::string doubt = doubt_first_row(best);
+    const std::string delimiter_doubt = doubt_delimiter(best);
+    CsvLayout layout = lay_out(best, first, options_.header.value_or(false));
+    if (!delimiter_doubt.empty()) setup_.warn(first.line, delimiter_doubt);
+    if (!doubt.empty()) setup_.warn(first.line, doubt);
+    return layout;
   }
 
-  /// A word above a number, or a word that headers are made of.
-  static bool looks_like_header(const Sample& sample) {
-    const std::vector<Field>& first = sample.rows[0].row.fields;
-    const auto is_number = [](const Field& field) { return parse_key(field.text).fault == nullptr; };
-    for (std::size_t i = 0; i < first.size(); ++i) {
-      for (const std::u32string_view word :
-           {U"key", U"value", U"id", U"name", U"email", U"url", U"word", U"hash"}) {
-        if (first[i].text.size() < 16 && fold(first[i].text) == word) return true;
-      }
-      if (sample.rows.size() > 1 && i < sample.rows[1].row.fields.size() && !is_number(first[i]) &&
-          !first[i].text.empty() && is_number(sample.rows[1].row.fields[i])) {
-        return true;
-      }
+  [[nodiscard]] std::string doubt_first_row(const Sample& sample) const {
+    const Row& first = sample.rows[0].row;
+    if (options_.header != false && looks_like_title(sample)) {
+      return list_fields(first) + " is read as " + (options_.header ? "the header" : "data") +
+             "; say --skip-lines " + std::to_string(sample.rows[0].line) +
+             " if it is a title, or --no-header if it is data";
     }
-    return false;
+    if (options_.header || !(options_.key_column.empty() || looks_like_header(sample))) return "";
+    return list_fields(first) + " is read as data; say --header if it is a header, or --no-header if not";
   }
 
-  [[nodiscard]] std::size_t column_of(const std::string& column, const SampleRow& first) const {
+  [[nodiscard]] std::string doubt_delimiter(const Sample& sample) const {
+    if (is_delimiter_given_) return "";
+    // Colons and spaces are common inside keys, and count only if a column was asked for and none is there.
+    const bool is_whole = sample.rows[0].row.fields.size() == 1;
+    const bool wants_column = !options_.key_column.empty();
+    if (sample.rows[0].row.has_quotes) return "";
+    const auto other = other_delimiter(is_whole ? kOtherDelimiters.substr(0, wants_column ? kNone : 4) : "|");
+    if (!other) return "";
+    return "the rows are " +
+           (is_whole ? "one column each" : "cut at " + detail::quote({&sample.syntax.delimiter, 1})) +
+           ", but " + detail::quote({&other->syntax.delimiter, 1}) + " fits every row: give " +
+           delimiter_option(other->syntax.delimiter) + " to cut them there, or " +
+           delimiter_option(sample.syntax.delimiter) + " if they are right";
+  }
+
+  [[nodiscard]] std::size_t column_of(const std::string& column, const Sample& sample,
+                                      const SampleRow& first) const {
+    const std::string skip =
+        "--skip-lines " + std::to_string(first.line - (first.line != sample.rows[0].line ? 1 : 0));
     if (is_column_number(column)) {
       const u64 number = parse_value(column).value;
       if (number >= 1 && number <= first.row.fields.size()) return number - 1;
-      buffer_.fail(first.line, "there is no column " + column + " in " + list_fields(first.row) +
-                                   ": check the column's number, and --delimiter");
+      fail(first,
+           "there is no column " + column + " in " + list_fields(first.row) +
+               (looks_like_title(sample) ? ": if that is a title, give " + skip : advise_syntax(first)));
     }
     const std::vector<std::size_t> columns = columns_named(first.row, column);
     if (columns.size() > 1) {
-      buffer_.fail(first.line, "columns " + std::to_string(columns[0] + 1) + " and " +
-                                   std::to_string(columns[1] + 1) + " are both named " +
-                                   detail::quote(column) + ": give a number, and --header");
+      fail(first, "columns " + std::to_string(columns[0] + 1) + " and " + std::to_string(columns[1] + 1) +
+                      " are both named " + detail::quote(column) + ": give a number, and --header" +
+                      (first.line != sample.rows[0].line ? " " + skip : ""));
     }
     return columns[0];
   }
 
-  void check_text(std::string_view text) const {
-    const std::size_t bad = find_bad_byte(text);
-    if (bad == kNone) return;
-    buffer_.fail(buffer_.line() + count_line_ends(text.substr(0, bad)), describe_bad_byte(text[bad]));
+  /// Bytes that are not text explain a fault better than anything that they seem to say.
+  void check_bytes_through(const SampleRow& row) const {
+    buffer_.check_bytes(buffer_.text().substr(0, row.start + row.row.bytes));
+  }
+
+  [[noreturn]] void fail(const SampleRow& row, const std::string& cause) const {
+    check_bytes_through(row);
+    buffer_.fail(row.line, cause);
   }
 
   CsvLayout lay_out(const Sample& sample, const SampleRow& first, bool is_header) {
-    check_text(buffer_.text().substr(0, first.start + first.row.bytes));
     if (options_.key_column.empty() && first.row.width() > 1) {
-      buffer_.fail(first.line, "there are several columns (" + list_fields(first.row) +
-                                   "): say which holds the keys with --key-column");
+      fail(first, "there are several columns (" + list_fields(first.row) +
+                      "): say which holds the keys with --key-column");
     }
-    CsvLayout layout{sample.delimiter, 0, {}, first.row.width(), first.row.fields.size()};
+    CsvLayout layout{sample.syntax, 0, {}, first.row.width(), first.row.fields.size()};
     if (options_.key_column.empty()) {
       layout.most_fields = 1;
     } else {
-      layout.key = column_of(options_.key_column, first);
+      layout.key = column_of(options_.key_column, sample, first);
     }
-    if (!options_.value_column.empty()) layout.value = column_of(options_.value_column, first);
+    if (!options_.value_column.empty()) layout.value = column_of(options_.value_column, sample, first);
     layout.fewest_fields = std::max({layout.fewest_fields, layout.key + 1, layout.value.value_or(0) + 1});
-    if (is_header)
-      buffer_.consume(first.start + first.row.bytes, first.line + first.row.lines - buffer_.line());
+    if (is_header) {
+      take_header(first, layout);
+    } else {
+      layout.blank_lines = blank_lines_;
+    }
     return layout;
+  }
+
+  void take_header(const SampleRow& header, CsvLayout& layout) {
+    if (!options_.quotes && swallows_rows(header.row, buffer_.text().substr(header.start, header.row.bytes),
+                                          layout.syntax.delimiter))
+      setup_.warn(header.line, kSwallowedRows);
+    for (const Field& field : header.row.fields) layout.header.emplace_back(trimmed(field.text));
+    const std::vector<std::string> last = std::exchange(setup_.remarks.header, layout.header);
+    for (const std::string& column : {options_.key_column, options_.value_column}) {
+      const u64 index = is_column_number(column) ? parse_value(column).value - 1 : last.size();
+      if (index >= last.size() || last[index] == layout.header[index]) continue;
+      if (std::ranges::count(layout.header, last[index]) == 0) continue;
+      setup_.warn(header.line, "column " + column + " is " + detail::quote(layout.header[index]) +
+                                   " here, but was " + detail::quote(last[index]) +
+                                   " in the file before: give columns by name");
+    }
+    buffer_.consume(header.start + header.row.bytes, header.line + header.row.lines - buffer_.line());
   }
 
   TextBuffer& buffer_;
@@ -277,6 +281,8 @@ class LayoutFinder {
   const InputOptions& options_;
   std::vector<std::string> names_;
   std::vector<Sample> samples_;
+  bool is_delimiter_given_ = false;
+  u64 blank_lines_ = 0;
 };
 
 }  // namespace

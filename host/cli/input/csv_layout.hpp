@@ -1,16 +1,19 @@
 // Works out a CSV file's delimiter, header and columns from its first rows, or says why it cannot.
 #pragma once
 
+#include "cli/input/csv_row.hpp"
 #include "cli/input/text_buffer.hpp"
 
 namespace hyperpeel::cli {
 
 struct CsvLayout {
-  char delimiter = ',';
+  Syntax syntax;
   std::size_t key = 0;  ///< from 0
-  std::optional<std::size_t> value;
+  std::optional<std::size_t> value{};
   std::size_t fewest_fields = 1;
-  std::size_t most_fields = 1;  ///< beyond these, fields must be blank
+  std::size_t most_fields = 1;        ///< beyond these, fields must be blank
+  std::vector<std::string> header{};  ///< empty if there is none
+  u64 blank_lines = 0;                ///< before the first row, if there is no header
 };
 
 /// Leaves the buffer at the first row of data.

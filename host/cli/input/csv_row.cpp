@@ -2,6 +2,7 @@
 
 #include "cli/input/numbers.hpp"
 #include "cli/input/text_buffer.hpp"
+#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -11,15 +12,20 @@ constexpr std::size_t kLongestRow = 2 * kLongestKey + (std::size_t{1} << 20);  /
 
 class RowParser {
  public:
-  RowParser(std::string_view text, char delimiter, bool is_last, Row& row)
-      : text_(text), delimiter_(delimiter), is_last_(is_last), row_(row) {}
+  RowParser(std::string_view text, Syntax syntax, bool is_last, Row& row)
+      : text_(text),
+        delimiter_(syntax.delimiter),
+        has_quotes_(syntax.has_quotes),
+        is_last_(is_last),
+        row_(row) {}
 
   void parse() {
     if (text_.starts_with(kByteOrderMark)) at_ = kByteOrderMark.size();  // of files joined by cat
     while (true) {
       const std::size_t start = at_;
       skip_spaces();
-      if (at_ < text_.size() && text_[at_] == '"') {
+      if (has_quotes_ && at_ < text_.size() && text_[at_] == '"') {
+        row_.has_quotes = true;
         if (!parse_quoted()) return;
       } else {
         while (at_ < text_.size() && !ends_field(text_[at_])) ++at_;
@@ -67,7 +73,7 @@ class RowParser {
     } else if (end == kNone) {
       row_.status = Row::Status::unfinished;
     } else {
-      row_.fields.push_back({text_.substr(start, end - start), doubled != 0});
+      row_.fields.push_back({text_.substr(start, end - start), true, doubled != 0});
       at_ = end + 1;
       skip_spaces();
       if (at_ == text_.size() || ends_field(text_[at_])) {
@@ -83,6 +89,7 @@ class RowParser {
 
   std::string_view text_;
   char delimiter_;
+  bool has_quotes_;
   bool is_last_;
   Row& row_;
   std::size_t at_ = 0;
@@ -103,11 +110,21 @@ std::size_t Row::width() const {
   return count == 1 && fields[0].text == kEndOfFileMark ? 0 : count;
 }
 
-void parse_row(std::string_view text, char delimiter, bool is_last, Row& row) {
+std::string list_fields(const Row& row) {
+  constexpr std::size_t kMostListed = 12;
+  std::string list;
+  for (std::size_t i = 0; i < std::min(row.width(), kMostListed); ++i) {
+    list += (i == 0 ? "" : ", ") + detail::quote(row.fields[i].text);
+  }
+  return row.width() > kMostListed ? list + ", ..." : list;
+}
+
+void parse_row(std::string_view text, Syntax syntax, bool is_last, Row& row) {
   row.status = Row::Status::whole;
   row.fields.clear();
   row.lines = 0;
-  RowParser(text, delimiter, is_last, row).parse();
+  row.has_quotes = false;
+  RowParser(text, syntax, is_last, row).parse();
 }
 
 }  // namespace hyperpeel::cli

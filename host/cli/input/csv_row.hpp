@@ -9,8 +9,14 @@
 
 namespace hyperpeel::cli {
 
+struct Syntax {
+  char delimiter = ',';
+  bool has_quotes = true;  ///< if not, a quote is a character like any other
+};
+
 struct Field {
   std::string_view text;  ///< without its outer quotes
+  bool is_quoted = false;
   bool has_doubled_quotes = false;
 
   [[nodiscard]] std::string unescaped() const;
@@ -24,12 +30,16 @@ struct Row {
   std::size_t bytes = 0;  ///< with the line end
   u64 lines = 0;          ///< line ends in those bytes or, if malformed, before the fault
   const char* fault = nullptr;
+  bool has_quotes = false;  ///< whether a field starts with one
 
   /// The fields up to the last that is not blank.
   [[nodiscard]] std::size_t width() const;
 };
 
+/// For messages: "a", "b", ...
+std::string list_fields(const Row& row);
+
 /// Parses the row that `text` starts with. Unless `is_last`, more text may follow.
-void parse_row(std::string_view text, char delimiter, bool is_last, Row& row);
+void parse_row(std::string_view text, Syntax syntax, bool is_last, Row& row);
 
 }  // namespace hyperpeel::cli

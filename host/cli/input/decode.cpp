@@ -34,7 +34,10 @@ class Decoder final : public Source {
       std::memmove(buffer_.data(), next_, left_);  // the start of a character, at most
       next_ = buffer_.data();
       const std::size_t count = inner_->read(std::span(buffer_).subspan(left_));
-      if (count == 0 && left_ != 0) throw DecodeError("the text ends inside a " + encoding_ + " character");
+      if (count == 0 && left_ != 0) {
+        throw DecodeError("the text ends inside a " + encoding_ +
+                          " character, so it is cut short, or joined to text in another encoding");
+      }
       if (count == 0) {
         iconv(converter_, nullptr, nullptr, &next_out, &room);  // some encodings hold a character back
         return out.size() - room;

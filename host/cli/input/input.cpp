@@ -13,7 +13,8 @@ namespace hyperpeel::cli {
 namespace {
 
 bool has_csv_options(const InputOptions& options) {
-  return !options.key_column.empty() || !options.value_column.empty() || options.delimiter || options.header;
+  return !options.key_column.empty() || !options.value_column.empty() || options.delimiter ||
+         options.header || options.quotes;
 }
 
 }  // namespace
@@ -24,9 +25,10 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
   };
   const Format format = options.format.value_or(Format::csv);
   refuse_if(format != Format::csv && has_csv_options(options),
-            "--key-column, --value-column, --delimiter and --header are for --format csv");
-  refuse_if((is_binary(format) || format == Format::raw_lines) && (options.trim || !options.encoding.empty()),
-            "--trim and --encoding are for the formats lines and csv");
+            "--key-column, --value-column, --delimiter, --quote and --header are for --format csv");
+  refuse_if((is_binary(format) || format == Format::raw_lines) &&
+                (options.trim || !options.encoding.empty() || options.skipped_lines != 0),
+            "--trim, --encoding and --skip-lines are for the formats lines and csv");
   refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
   refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,
             "standard input can be read only once");
@@ -74,33 +76,30 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Remarks& rema
 void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
-  Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
-  SourcePtr source =
-      unwrap(open_source(options_.values_file, options_.threads), values_.name, format, options_);
-  if (!options_.values_format && is_binary(format)) {
-    auto peek = std::make_unique<PeekSource>(std::move(source));
-    if (looks_like_numbers(*peek)) format = Format::lines;
-    source = std::move(peek);
-  }
-  values_reader_ = make_reader({std::move(source), values_.name, format, Role::values, options_, remarks_});
+  const Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
+  values_reader_ = make_reader({open_source(options_.values_file, options_.threads), values_.name, format,
+                                Role::values, options_, remarks_});
+  pairs_blanks_ = !is_binary(keys_format) && !is_binary(format);
 }
 
 const KeyBatch* Input::next() {
   while (reader_ || next_path_ < paths_.size()) {
     if (!reader_) {
       const std::string& path = paths_[next_path_++];
-      const Format format = format_of(path, options_);
       batch_.name = display_name(path);
-      reader_ = make_reader({unwrap(open_source(path, options_.threads), batch_.name, format, options_),
-                             batch_.name, format, Role::keys, options_, remarks_});
+      reader_ = make_reader({open_source(path, options_.threads), batch_.name, format_of(path, options_),
+                             Role::keys, options_, remarks_});
     }
     if (!reader_->next(batch_)) {
       reader_.reset();
-    } else if (batch_.size() != 0) {
-      if (value_bits_) take_values();
-      position_ += batch_.size();
-      return &batch_;
+      continue;
     }
+    if (pairs_blanks_) key_gaps_.add(batch_.blanks, position_);
+    if (batch_.size() == 0) continue;
+    if (value_bits_) take_values();
+    if (pairs_blanks_) compare_gaps();
+    position_ += batch_.size();
+    return &batch_;
   }
   if (values_reader_ && refill_values()) {
     throw InputError(values_.place(values_taken_) + ": this value has no key, as there are only " +
@@ -113,6 +112,8 @@ bool Input::refill_values() {
   while (values_taken_ == values_.size()) {
     if (!values_reader_->next(values_)) return false;
     check_width(values_, values_.integers);
+    if (pairs_blanks_) value_gaps_.add(values_.blanks, values_read_);
+    values_read_ += values_.size();
     values_taken_ = 0;
   }
   return true;
@@ -141,6 +142,39 @@ void Input::take_values() {
     values_taken_ += count;
     done += count;
   }
+}
+
+void Input::Gaps::add(const std::vector<Gap>& gaps, u64 position) {
+  for (const Gap& gap : gaps) {
+    if (queue.empty() || queue.back().keys_before != position + gap.keys_before)
+      queue.push_back({position + gap.keys_before, 0});
+    queue.back().lines += gap.lines;
+  }
+}
+
+std::optional<Gap> Input::Gaps::take_before(u64 position) {
+  if (queue.empty() || queue.front().keys_before >= position) return std::nullopt;
+  const Gap gap = queue.front();
+  queue.pop_front();
+  return gap;
+}
+
+/// Blank lines take no position, so one that stands for a missing key or value shifts all that follow.
+void Input::compare_gaps() {
+  const u64 end = position_ + batch_.size();
+  std::optional<Gap> ours;
+  std::optional<Gap> theirs;
+  do {
+    ours = key_gaps_.take_before(end);
+    theirs = value_gaps_.take_before(end);
+  } while (ours && ours == theirs);
+  if (ours == theirs) return;
+  const u64 index = std::min(ours ? ours->keys_before : end, theirs ? theirs->keys_before : end) - position_;
+  remarks_.warn(batch_.place(index) + ": the blank lines of the keys and of " + values_.name +
+                " do not pair up. They are skipped, so the key " + batch_.describe(index) +
+                " gets the value " + std::to_string(batch_.values[index]) +
+                "; if that is wrong, put keys and values in one table, and give --value-column");
+  pairs_blanks_ = false;
 }
 
 void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {

@@ -1,6 +1,8 @@
 // All the keys of a command, from one file after another, with their values.
 #pragma once
 
+#include <deque>
+
 #include "cli/input/reader.hpp"
 
 namespace hyperpeel::cli {
@@ -24,6 +26,15 @@ class Input {
   const KeyBatch* next();
 
  private:
+  /// The blank lines of one side that have not been compared, by their place in the whole input.
+  struct Gaps {
+    void add(const std::vector<Gap>& gaps, u64 position);
+    std::optional<Gap> take_before(u64 position);
+
+    std::deque<Gap> queue;
+  };
+
+  void compare_gaps();
   void open_values();
   void take_values();
   bool refill_values();
@@ -40,6 +51,10 @@ class Input {
   std::unique_ptr<Reader> values_reader_;
   KeyBatch values_;
   std::size_t values_taken_ = 0;
+  u64 values_read_ = 0;
+  bool pairs_blanks_ = false;
+  Gaps key_gaps_;
+  Gaps value_gaps_;
 };
 
 }  // namespace hyperpeel::cli

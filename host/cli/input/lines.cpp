@@ -1,6 +1,8 @@
 // One key a line: `lines` and `raw-lines`. A block is cut at line ends into parts, which threads split.
 #include <algorithm>
 
+#include "cli/input/doubts.hpp"
+#include "cli/input/encoding.hpp"
 #include "cli/input/line_ends.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/input/text_buffer.hpp"
@@ -15,9 +17,10 @@ struct alignas(64) Part {
   std::string_view text;
   KeyBatch found;
   u64 lines = 0;
-  u64 blank_lines = 0;
+  Spelling spelling;
   std::size_t first_spaced = kNone;  ///< the first key with white space at one end
   std::string fault;                 ///< on line `lines`, where splitting stopped
+  std::size_t bad_byte = kNone;
 };
 
 class LineReader final : public Reader {
@@ -29,10 +32,12 @@ class LineReader final : public Reader {
         has_integers_(setup_.options.integers || setup_.role == Role::values) {}
 
   bool next(KeyBatch& batch) override {
+    const bool is_first = !std::exchange(has_begun_, true);
+    if (is_first) buffer_.skip_lines();
     std::size_t size = 0;
-    while (size == 0) {
-      if (buffer_.has_ended()) return false;
-      buffer_.fill();
+    for (bool is_fresh = is_first; size == 0; is_fresh = false) {
+      if (!is_fresh && buffer_.has_ended()) return false;
+      if (!is_fresh) buffer_.fill();
       const std::string_view text = buffer_.text();
       const auto last_end = std::find_if(text.rbegin(), text.rend(), [&](char c) { return ends_line(c); });
       size = buffer_.has_ended() ? text.size() : static_cast<std::size_t>(text.rend() - last_end);
@@ -42,12 +47,43 @@ class LineReader final : public Reader {
     cut(buffer_.text().substr(0, size));
     crew_.run(parts_.size(), setup_.options.threads,
               [&](u64 index, unsigned /*worker*/) { split(parts_[index]); });
-    buffer_.consume(size, gather(batch));
+    if (is_first) doubt_start();
+    const u64 lines = gather(batch);
+    if (is_raw_) doubt_carriage_returns(batch, is_first);
+    buffer_.consume(size, lines);
     return true;
   }
 
  private:
   [[nodiscard]] bool ends_line(char c) const { return c == '\n' || (c == '\r' && !is_raw_); }
+
+  void doubt_start() const {
+    const std::string_view text = buffer_.text();
+    if (is_raw_ && !find_mark(text).bytes.empty()) {
+      setup_.warn(1,
+                  "this looks like a byte-order mark, which raw-lines keeps in the first key: give --format "
+                  "lines if the file is text");
+    }
+    if (setup_.options.format || has_integers_ || parts_[0].bad_byte != kNone) return;
+    if (const std::string doubt = doubt_list(text, buffer_.has_ended()); !doubt.empty())
+      setup_.warn(buffer_.line(), doubt);
+  }
+
+  /// One key of raw bytes in 256 ends in CR by chance, so it takes several in a row, or all that there are.
+  void doubt_carriage_returns(const KeyBatch& batch, bool is_first) {
+    constexpr std::size_t kEnough = 4;
+    const std::size_t ended = batch.size() - (buffer_.has_ended() && !buffer_.text().ends_with('\n') ? 1 : 0);
+    const std::size_t needed =
+        is_first && buffer_.has_ended() ? std::clamp<std::size_t>(ended, 1, kEnough) : kEnough;
+    for (std::size_t i = 0; i < ended && !has_warned_of_cr_; ++i) {
+      lines_with_cr_ = batch.texts[i].ends_with('\r') ? lines_with_cr_ + 1 : 0;
+      has_warned_of_cr_ = lines_with_cr_ >= needed;
+      if (!has_warned_of_cr_) continue;
+      setup_.warn(batch.lines[i] + 1 - lines_with_cr_,
+                  "lines end in CRLF, and raw-lines keeps the CR in each key: give --format lines, with "
+                  "--encoding if the text is not UTF-8, or pipe it through `tr -d '\\r'`");
+    }
+  }
 
   void cut(std::string_view text) {
     constexpr std::size_t kSmallestPart = std::size_t{64} << 10;
@@ -64,10 +100,12 @@ class LineReader final : public Reader {
     part.found.texts.clear();
     part.found.lines.clear();
     part.found.integers.clear();
-    part.lines = part.blank_lines = 0;
+    part.found.blanks.clear();
+    part.lines = 0;
+    part.spelling = {};
     part.first_spaced = kNone;
-    const std::size_t bad = is_raw_ ? kNone : find_bad_byte(part.text);
-    const std::string_view text = part.text.substr(0, bad);
+    part.bad_byte = is_raw_ ? kNone : find_bad_byte(part.text);
+    const std::string_view text = part.text.substr(0, part.bad_byte);
     std::size_t start = 0;
     LineEnds ends;
     for (std::size_t base = 0; base < text.size(); base += LineEnds::kWindow) {
@@ -79,18 +117,14 @@ class LineReader final : public Reader {
         start = end + 1;
       }
     }
-    if (bad != kNone) {
-      part.fault = describe_bad_byte(part.text[bad]);
-    } else if (start != text.size()) {
-      take(text.substr(start), part);
-    }
+    if (part.bad_byte == kNone && start != text.size()) take(text.substr(start), part);
   }
 
   __attribute__((always_inline)) bool take(std::string_view line, Part& part) const {
     const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };
     if (!is_raw_ && (line.empty() || !is_plain(line.front()) || !is_plain(line.back())) &&
         !tidy(line, part)) {
-      ++part.blank_lines;
+      part.found.add_blank(part.found.texts.size());
       ++part.lines;
       return true;
     }
@@ -124,6 +158,7 @@ class LineReader final : public Reader {
       part.fault = (is_key ? "the key " : "the value ") + detail::quote(line) + " " + number.fault;
       return false;
     }
+    part.spelling.note(number, line, part.lines);
     part.found.integers.push_back(number.value);
     return true;
   }
@@ -133,17 +168,24 @@ class LineReader final : public Reader {
     std::vector<std::pair<std::size_t, u64>> starts;  // of each part: in the batch, and in the file
     std::size_t size = 0;
     u64 line = buffer_.line();
+    batch.blanks.clear();
     for (const Part& part : parts_) {
       if (part.first_spaced != kNone) {
         warn_of_space(setup_.remarks, setup_.name, line + part.found.lines[part.first_spaced],
                       part.found.texts[part.first_spaced]);
       }
       if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
-      if (setup_.role == Role::keys) setup_.remarks.blank_lines += part.blank_lines;
+      if (part.bad_byte != kNone) buffer_.check_bytes(part.text);
+      for (const Gap& gap : part.found.blanks) {
+        batch.blanks.push_back({size + gap.keys_before, gap.lines});
+        if (setup_.role == Role::keys) setup_.remarks.blank_lines += gap.lines;
+      }
+      spelling_.merge(part.spelling, line);
       starts.emplace_back(size, line);
       size += part.found.texts.size();
       line += part.lines;
     }
+    spelling_.report(setup_);
     batch.texts.resize(size);
     batch.lines.resize(size);
     batch.integers.resize(has_integers_ ? size : 0);
@@ -164,6 +206,10 @@ class LineReader final : public Reader {
   bool has_integers_;
   detail::Crew crew_;
   std::vector<Part> parts_;
+  Spelling spelling_;
+  bool has_begun_ = false;
+  u64 lines_with_cr_ = 0;  // in a row
+  bool has_warned_of_cr_ = false;
 };
 
 }  // namespace

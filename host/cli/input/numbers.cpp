@@ -1,6 +1,9 @@
 #include "cli/input/numbers.hpp"
 
 #include <charconv>
+#include <utility>
+
+#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -47,13 +50,40 @@ Number parse(std::string_view text, bool may_be_negative) {
   const bool overflows = error == std::errc::result_out_of_range;
   if (is_negative && !may_be_negative && (overflows || magnitude != 0)) return {0, "is negative"};
   if (overflows || (is_negative && magnitude > u64{1} << 63)) return {0, "overflows 64 bits"};
-  return {is_negative ? -magnitude : magnitude};
+  return {is_negative ? -magnitude : magnitude, nullptr, is_zero_fraction};
 }
 
 }  // namespace
 
 Number parse_key(std::string_view text) { return parse(text, true); }
 Number parse_value(std::string_view text) { return parse(text, false); }
+
+bool is_numeric(std::string_view text) {
+  text = trimmed(text);
+  return parse_key(text).fault == nullptr ||
+         (text.find_first_not_of("0123456789+-.,eE") == text.npos && text.find_first_of("0123456789") < 3);
+}
+
+void Spelling::note_fraction(std::string_view text, u64 line) {
+  text = trimmed(text);
+  const std::string_view digits = text.substr(text.find_first_not_of("+-"));
+  if (!digits.ends_with(".000") || digits.size() > 7 || digits.starts_with('0')) return;
+  grouped_ = text;
+  line_ = line;
+}
+
+void Spelling::merge(const Spelling& other, u64 first_line) {
+  has_plain_ |= other.has_plain_;
+  if (!grouped_.empty()) return;
+  grouped_ = other.grouped_;
+  line_ = first_line + other.line_;
+}
+
+void Spelling::report(const ReaderSetup& setup) {
+  if (grouped_.empty() || !has_plain_ || std::exchange(has_warned_, true)) return;
+  setup.warn(line_, detail::quote(grouped_) + " is read as " + grouped_.substr(0, grouped_.size() - 4) +
+                        ", but other numbers have no fraction: if the dot groups thousands, remove it");
+}
 
 std::string_view trimmed(std::string_view text) {
   const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };

@@ -28,6 +28,8 @@ struct InputOptions {
   std::string value_column{};
   std::string values_file{};
   std::optional<Format> values_format{};
+  std::optional<bool> quotes{};  ///< whether quotes enclose fields; by default they do, with doubts told
+  u64 skipped_lines = 0;
 
   /// Bytes read at a time. What a reader holds is a small multiple of this, or of the longest line.
   std::size_t block = std::size_t{256} << 10;
@@ -41,6 +43,7 @@ struct Remarks {
   std::function<void(const std::string&)> warn = [](const std::string&) {};
   u64 blank_lines = 0;
   bool warned_of_space = false;
+  std::vector<std::string> header{};  ///< of the last table that had one
 };
 
 }  // namespace hyperpeel::cli

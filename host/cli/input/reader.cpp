@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "cli/input/unwrap.hpp"
 #include "support/crew.hpp"
 #include "support/text.hpp"
 
@@ -14,6 +15,10 @@ void share_integers(u64 count, const InputOptions& options, const std::function<
 
 std::string place_of_line(const std::string& name, u64 line) {
   return name + ", line " + std::to_string(line);
+}
+
+void ReaderSetup::warn(u64 line, const std::string& doubt) const {
+  remarks.warn(place_of_line(name, line) + ": " + doubt);
 }
 
 std::string KeyBatch::place(std::size_t index) const {
@@ -32,6 +37,7 @@ void warn_of_space(Remarks& remarks, const std::string& name, u64 line, std::str
 }
 
 std::unique_ptr<Reader> make_reader(ReaderSetup setup) {
+  unwrap(setup);
   if (is_binary(setup.format)) return make_binary_reader(std::move(setup));
   return setup.format == Format::csv ? make_csv_reader(std::move(setup)) : make_line_reader(std::move(setup));
 }

@@ -10,6 +10,14 @@
 
 namespace hyperpeel::cli {
 
+/// Blank lines in a row.
+struct Gap {
+  u64 keys_before;
+  u64 lines;
+
+  bool operator==(const Gap&) const = default;
+};
+
 /// It lasts until its reader is asked for the next.
 struct KeyBatch {
   std::string name;                     ///< of the file
@@ -17,10 +25,16 @@ struct KeyBatch {
   std::vector<u64> lines;               ///< of each text
   std::vector<u64> integers;            ///< if the keys are integers
   std::vector<u64> values;              ///< if they were asked for
-  u64 first_index = 0;                  ///< in a binary file
+  std::vector<Gap> blanks;
+  u64 first_index = 0;  ///< in a binary file
 
   [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
   [[nodiscard]] Keys keys() const { return integers.empty() ? Keys(texts) : Keys(integers); }
+
+  void add_blank(u64 keys_before) {
+    if (blanks.empty() || blanks.back().keys_before != keys_before) blanks.push_back({keys_before, 0});
+    ++blanks.back().lines;
+  }
 
   /// For messages: `keys.txt, line 7`, and the key in quotes if it is a string.
   [[nodiscard]] std::string place(std::size_t index) const;
@@ -39,14 +53,18 @@ class Reader {
 enum class Role : std::uint8_t { keys, values };
 
 struct ReaderSetup {
-  SourcePtr source;  ///< already unwrapped
+  SourcePtr source;
   std::string name;
   Format format;
   Role role;
   const InputOptions& options;
   Remarks& remarks;
+  bool has_mark = false;  ///< whether the file has said its encoding, so that --encoding cannot
+
+  void warn(u64 line, const std::string& doubt) const;
 };
 
+/// Takes the file as it was saved. The three below take it unwrapped.
 std::unique_ptr<Reader> make_reader(ReaderSetup setup);
 
 std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);

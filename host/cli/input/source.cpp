@@ -62,9 +62,12 @@ class FileSource final : public Source {
 }  // namespace
 
 bool PeekSource::extend() {
-  char bytes[kHeadBytes];
-  const std::size_t count = inner_->read(bytes);
-  head_.append(bytes, count);
+  // Twice, so that there is room for a read after the longest head.
+  if (!memory_) memory_ = std::make_unique_for_overwrite<char[]>(2 * kLongestHead + kHeadBytes);
+  if (head_.empty()) head_ = {memory_.get(), 0};
+  char* end = memory_.get() + (head_.data() - memory_.get()) + head_.size();
+  const std::size_t count = inner_->read({end, kLongestHead});
+  head_ = {head_.data(), head_.size() + count};
   return count != 0;
 }
 
@@ -74,10 +77,10 @@ bool PeekSource::starts_with(std::string_view magic) {
   return head_.starts_with(magic);
 }
 
-std::string_view PeekSource::head(bool is_prompt) {
-  while (head_.size() < (is_prompt ? 1 : kHeadBytes) && extend()) {
+std::string_view PeekSource::head(bool is_prompt, std::size_t size) {
+  while (head_.size() < (is_prompt ? 1 : size) && extend()) {
   }
-  return std::string_view(head_).substr(0, kHeadBytes);
+  return head_.substr(0, size);
 }
 
 std::size_t PeekSource::read(std::span<char> out) {

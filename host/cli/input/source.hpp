@@ -1,6 +1,7 @@
 // Streams of bytes, and the layers that undo compression and encodings.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -28,20 +29,22 @@ class PeekSource final : public Source {
   /// Waits for more only while what has come could still become `magic`, so a typed line is never held up.
   bool starts_with(std::string_view magic);
 
-  /// The first kHeadBytes, however they are cut into reads; or if it `is_prompt`, those that have come, at
-  /// least one.
-  std::string_view head(bool is_prompt);
+  static constexpr std::size_t kHeadBytes = 4096;
+  static constexpr std::size_t kLongestHead = std::size_t{256} << 10;
 
-  void skip(std::size_t count) { head_.erase(0, count); }
+  /// The first `size` bytes, however they are cut into reads; or if it `is_prompt`, those that have come, at
+  /// least one.
+  std::string_view head(bool is_prompt, std::size_t size = kHeadBytes);
+
+  void skip(std::size_t count) { head_.remove_prefix(count); }
   std::size_t read(std::span<char> out) override;
 
  private:
-  static constexpr std::size_t kHeadBytes = 4096;
-
   bool extend();
 
   SourcePtr inner_;
-  std::string head_;
+  std::unique_ptr<char[]> memory_;
+  std::string_view head_;  // what has come, and has not been read
 };
 
 /// "-" is standard input. Throws Cancelled when a signal has asked the command to stop.
@@ -63,5 +66,9 @@ class DecodeError : public InputError {
 
 /// To UTF-8. Throws UsageError if iconv does not know the encoding.
 SourcePtr decode(SourcePtr inner, const std::string& encoding);
+
+/// Passes UTF-16 on as it is, and tells of other text in it, which would decode to nonsense without a fault.
+SourcePtr watch_utf16(SourcePtr inner, bool is_big_endian, std::string name,
+                      std::function<void(const std::string&)> warn);
 
 }  // namespace hyperpeel::cli

@@ -2,44 +2,9 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/isa.hpp>
-
-#include "support/text.hpp"
+#include "cli/input/encoding.hpp"
 
 namespace hyperpeel::cli {
-
-namespace {
-
-/// And without NUL.
-bool is_ascii(std::string_view text) {
-  return detail::with_isa([text](auto) {
-    std::int8_t least = 1;
-    for (const char c : text) least = std::min(least, static_cast<std::int8_t>(c));
-    return least > 0;
-  });
-}
-
-/// Moves `place` over the characters that start before `end`. Stops at a bad one, and returns false.
-bool pass_characters(std::string_view text, std::size_t& place, std::size_t end) {
-  constexpr u64 kOnes = 0x0101010101010101;
-  while (place < end) {
-    if (place + 8 <= text.size()) {
-      // Subtracting one sets a byte's top bit only if the byte was zero, or had it.
-      const auto word = detail::load<u64>(&text[place]);
-      if (((word | (word - kOnes)) & 0x80 * kOnes) == 0) {
-        place += 8;
-        continue;
-      }
-    }
-    const char c = text[place];
-    const std::size_t length = c > 0 && c < 0x7f ? 1 : detail::utf8_length(text.substr(place));
-    if (length == 0 || c == 0) return false;
-    place += length;
-  }
-  return true;
-}
-
-}  // namespace
 
 void TextBuffer::fill() {
   constexpr std::size_t kSmallestRead = 16;
@@ -69,7 +34,9 @@ void TextBuffer::fill() {
       wants_more = !is_due && limit - end_ >= kSmallestRead;
     }
   } catch (const DecodeError& error) {
-    fail(line_ + count_line_ends(text()), std::string(error.what()) + ": check --encoding");
+    fail(line_ + count_line_ends(text()),
+         error.what() +
+             std::string(setup_.has_mark || setup_.options.encoding.empty() ? "" : ": check --encoding"));
   }
 }
 
@@ -84,6 +51,27 @@ void TextBuffer::fail(u64 line, const std::string& cause) const {
   throw InputError(place_of_line(setup_.name, line) + ": " + cause);
 }
 
+void TextBuffer::skip_lines() {
+  while (setup_.role == Role::keys && line_ <= setup_.options.skipped_lines) {
+    const std::size_t end = text().find_first_of("\r\n");
+    if (end != kNone) {
+      consume(end + (text().substr(end, 2) == "\r\n" ? 2 : 1), 1);
+      continue;
+    }
+    consume(text().size(), 0);
+    if (has_ended_) return;
+    fill();
+  }
+}
+
+void TextBuffer::check_bytes(std::string_view part) const {
+  const std::size_t found = find_bad_byte(part);
+  if (found == kNone) return;
+  const std::size_t bad = static_cast<std::size_t>(part.data() - text().data()) + found;
+  const u64 line = line_ + count_line_ends(text().substr(0, bad));
+  fail(line, explain_bad_byte(text(), bad, line, setup_));
+}
+
 u64 count_line_ends(std::string_view text) {
   u64 count = 0;
   char previous = 0;
@@ -92,29 +80,6 @@ u64 count_line_ends(std::string_view text) {
     previous = c;
   }
   return count;
-}
-
-std::size_t find_bad_byte(std::string_view text) {
-  constexpr std::size_t kStretch = 1024;
-  for (std::size_t i = 0; i < text.size();) {
-    const std::string_view stretch = text.substr(i, kStretch);
-    const std::size_t end = i + stretch.size();
-    if (is_ascii(stretch)) i = end;
-    if (!pass_characters(text, i, end)) return i;
-  }
-  return kNone;
-}
-
-std::string describe_bad_byte(char byte) {
-  if (byte == 0) {
-    return "a NUL byte, so this is not UTF-8 text: give --encoding (such as UTF-16LE), --format u64 for "
-           "binary "
-           "integers, or --format raw-lines to take the bytes as they are";
-  }
-  return "the byte " + detail::quote({&byte, 1}) +
-         " is not UTF-8: give --encoding (such as latin1 or cp1252), or --format raw-lines to take the bytes "
-         "as "
-         "they are";
 }
 
 }  // namespace hyperpeel::cli

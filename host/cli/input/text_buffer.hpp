@@ -31,6 +31,12 @@ class TextBuffer {
   /// Drops whole lines. If they end in CR, the LF that may come next is dropped too.
   void consume(std::size_t bytes, u64 lines);
 
+  /// Drops what is left of the lines that --skip-lines names.
+  void skip_lines();
+
+  /// Throws InputError if this part of text() has NUL, or is not UTF-8.
+  void check_bytes(std::string_view part) const;
+
   [[noreturn]] void fail(u64 line, const std::string& cause) const;
 
  private:
@@ -47,10 +53,6 @@ class TextBuffer {
 
 /// LF, CRLF and CR each end a line.
 u64 count_line_ends(std::string_view text);
-
-/// Where the first byte is that text cannot have (NUL, or not UTF-8), or npos.
-std::size_t find_bad_byte(std::string_view text);
-std::string describe_bad_byte(char byte);
 
 inline constexpr const char* kKeyTooLong = "the key is longer than 64 MiB: is this a list of keys?";
 

@@ -1,0 +1,393 @@
+"""Where the evidence is mixed the command says so, and its advice works. Ordinary files get no warning."""
+
+import codecs
+import csv
+import gzip
+import io
+import re
+import shlex
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zstandard
+from support.programs import COMMAND, built, refused, report, run, sh, write
+
+NUMBERS = np.random.default_rng(1).integers(0, 2**64, 3000, dtype="<u8")
+MANY = [f"key-{i}" for i in range(200)]
+BY_NUMBER = "--key-column 1"
+
+
+def lines(keys, end="\n"):
+    return "".join(f"{key}{end}" for key in keys)
+
+
+def attempt(name, content, options, status=None):
+    """Builds the function from each key to its position or value. The name - is standard input."""
+    content = content.encode() if isinstance(content, str) else content
+    source, stdin = ("-", content) if name == "-" else (write(name, content), b"")
+    return run("build function -o f.hpl", source, *shlex.split(options), stdin=stdin, status=status)
+
+
+def expect_keys(keys):
+    """A list is keys in order, and a dict gives their values."""
+    pairs = keys if isinstance(keys, dict) else {key: i for i, key in enumerate(keys)}
+    assert report("info f.hpl")["keys"] == len(pairs)
+    table = io.StringIO()
+    is_raw = any(isinstance(key, bytes) for key in pairs)
+    if not is_raw:
+        csv.writer(table, quoting=csv.QUOTE_ALL).writerows([key] for key in pairs)
+    asked = b"".join(key + b"\n" for key in pairs) if is_raw else table.getvalue().encode()
+    answers = run(f"query f.hpl --format {'raw-lines' if is_raw else 'csv'}", stdin=asked).out.split()
+    assert answers == [str(value) for value in pairs.values()]
+
+
+NAILS = '1\tfirst\n2\t"open only\n3\tplain\n4\ta nail of 2"\n5\tlast\n'
+URLS = "type,value\nurl,http://a.example/\nhost,b.example\n"
+COUNTS = {"AAAA": 3, "BBBB": 5}
+
+# The input; its options; the advice that must be given; the options that follow it; and the keys then.
+ADVICE = {
+    "rows inside quotes": (
+        "t.tsv", NAILS, "--key-column 2", "--quote none", "--key-column 2 --quote none",
+        ["first", '"open only', "plain", 'a nail of 2"', "last"],
+    ),
+    "rows inside quotes, meant": (
+        "t.tsv", NAILS, "--key-column 2", "--quote double", "--key-column 2 --quote double",
+        ["first", 'open only\n3\tplain\n4\ta nail of 2', "last"],
+    ),
+    "rows inside quotes in an unused column": (
+        "t.csv", 'a,"x\nb,y"\nc,z\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none", ["a", "b", "c"],
+    ),
+    "lines inside quotes": (
+        "t.csv", 'w\n"a\nb\nc"\n', "--header", "--quote none", "--header --quote none", ['"a', "b", 'c"'],
+    ),
+    "a quote for a word": (
+        "t.tsv", 'the\t9\n"\t7\nof\t5\n', f"{BY_NUMBER} --value-column 2", "--quote none",
+        f"{BY_NUMBER} --value-column 2 --quote none", {"the": 9, '"': 7, "of": 5},
+    ),
+    "a quote for the first word": (
+        "-", '"\t7\nof\t5\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none", ['"', "of"],
+    ),
+    "a quote for two words": (
+        "t.tsv", 'a\t9\n"\t7\nof\t5\n"x\t3\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none",
+        ["a", '"', "of", '"x'],
+    ),
+    "quotes across columns": (
+        "t.tsv", 'a\tb\n"c\td"\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none", ["a", '"c'],
+    ),
+    "quotes that nothing needed": (
+        "t.tsv", 'a\t1\n"b"\t2\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none", ["a", '"b"'],
+    ),
+    "quotes beside a bare one": (
+        "t.csv", '5" nail,1\n"b",2\n', BY_NUMBER, "--quote double", f"{BY_NUMBER} --quote double",
+        ['5" nail', "b"],
+    ),
+    "a row taken for the header": (
+        "t.csv", URLS, "--key-column url", "--key-column a number", "--key-column 1 --header",
+        ["url", "host"],
+    ),
+    "a word taken for the header": (
+        "t.txt", "apple\npear\nurl\nplum\n", "--key-column url", "--key-column a number",
+        f"{BY_NUMBER} --no-header", ["apple", "pear", "url", "plum"],
+    ),
+    "a title as wide as the table": (
+        "t.csv", "Made,today\nname,age\nada,1\n", "--key-column name", "--skip-lines 1",
+        "--key-column name --skip-lines 1", ["ada"],
+    ),
+    "a padded title": (
+        "t.csv", "Staff,\nname,age\nada,1\n", f"{BY_NUMBER} --header", "--skip-lines 1",
+        f"{BY_NUMBER} --header --skip-lines 1", ["ada"],
+    ),
+    "a title without the column": (
+        "t.csv", "Staff\r\n\r\n1,ada\r\n2,bob\r\n", "--key-column 2", "--skip-lines 1",
+        "--key-column 2 --skip-lines 1", ["ada", "bob"],
+    ),
+    "a title of two cells": (
+        "t.csv", "Made,today\nada,1,2\n", BY_NUMBER, "--skip-lines 1", f"{BY_NUMBER} --skip-lines 1", ["ada"],
+    ),
+    "a name twice, below a title": (
+        "t.csv", "Staff\nid,id\na,b\n", "--key-column id", "--header --skip-lines 1",
+        "--key-column 2 --header --skip-lines 1", ["b"],
+    ),
+    "a header above addresses": (
+        "t.csv", "site,kind\na.com,x\nb.org,y\n", BY_NUMBER, "--header", f"{BY_NUMBER} --header",
+        ["a.com", "b.org"],
+    ),
+    "a header of pandas": ("t.csv", "0,1\na,x\n", BY_NUMBER, "--header", f"{BY_NUMBER} --header", ["a"]),
+    "a header above values": (
+        "t.csv", "k,v\na,4\n", f"{BY_NUMBER} --value-column 2", "say --header",
+        f"{BY_NUMBER} --value-column 2 --header", {"a": 4},
+    ),
+    "no header": ("t.csv", "id\nego\n", "", "--no-header", "--no-header", ["id", "ego"]),
+    "several columns": ("t.csv", "a,1\nb,2\n", "", "--key-column", BY_NUMBER, ["a", "b"]),
+    "two delimiters": (
+        "-", "a,1;x\nb,2;y\n", BY_NUMBER, "--delimiter", f"{BY_NUMBER} --delimiter ';'", ["a,1", "b,2"],
+    ),
+    **{
+        f"{delimiter!r} between columns, {options}": (
+            "-", lines(f"{key}{delimiter}{count}" for key, count in COUNTS.items()), options,
+            f"--delimiter '{delimiter}'", f"{BY_NUMBER} --value-column 2 --delimiter '{delimiter}'", COUNTS,
+        )
+        for delimiter in ": |="
+        for options in [BY_NUMBER, f"{BY_NUMBER} --value-column 2"]
+    },
+    "spaces that are meant": (
+        "-", "Ada King\nBob Roe\n", BY_NUMBER, "--delimiter ','", f"{BY_NUMBER} --delimiter ,",
+        ["Ada King", "Bob Roe"],
+    ),
+    "bars in a header": (
+        "-", "k|v\na|1\n", "--key-column k", "--delimiter '|'", "--key-column k --delimiter '|'", ["a"],
+    ),
+    "bars beside commas": (
+        "-", "a,x|1\nb,y|2\n", BY_NUMBER, "--delimiter '|'", f"{BY_NUMBER} --delimiter '|'",
+        ["a,x", "b,y"],
+    ),
+    "commas in a .tsv": (
+        "t.tsv", "a,1\nb,2\n", BY_NUMBER, "--delimiter ','", f"{BY_NUMBER} --delimiter ,", ["a", "b"],
+    ),
+    "a table as lines": ("-", "a,1\nb,2\n", "", "--key-column", BY_NUMBER, ["a", "b"]),
+    "a table as lines, meant": (
+        "t.txt", "a\t1\nb\t2\n", "", "--format lines", "--format lines", ["a\t1", "b\t2"],
+    ),
+    "lines in quotes": ("-", '"a"\n"b"\n', "", "--format csv", "--format csv --no-header", ["a", "b"]),
+    "a list with one comma": (
+        "t.csv", "a\nb\nc\nd,e\n", "--no-header", "--format lines", "--format lines",
+        ["a", "b", "c", "d,e"],
+    ),
+    "outer space": ("-", "a \nb\n", "", "--trim", "--trim", ["a", "b"]),
+    "Latin-1": ("-", b"a\r\ncaf\xe9\r\n", "", "--encoding", "--encoding latin1", ["a", "café"]),
+    "Latin-1 as bytes": (
+        "-", b"a\ncaf\xe9\n", "", "--format raw-lines", "--format raw-lines", [b"a", b"caf\xe9"],
+    ),
+    "a stray NUL": ("-", b"a\nb\0c\n", "", "--format raw-lines", "--format raw-lines", [b"a", b"b\0c"]),
+    "CRLF as raw lines": (
+        "-", b"a\r\ncaf\xe9\r\n", "--format raw-lines", "--encoding", "--format lines --encoding latin1",
+        ["a", "café"],
+    ),
+    "a mark in raw lines": (
+        "-", codecs.BOM_UTF8 + b"a\n", "--format raw-lines", "--format lines", "--format lines", ["a"],
+    ),
+    "UTF-8 as Latin-1": ("-", "café\n", "--encoding latin1", "leave out --encoding", "", ["café"]),
+    "Chinese UTF-16": (
+        "-", lines(["北京大学", "中国人民"]).encode("utf-16-be"), "", "--encoding UTF-16BE",
+        "--encoding UTF-16BE",
+        ["北京大学", "中国人民"],
+    ),
+    "binary as text": ("-", NUMBERS.tobytes(), "", "--format u64", "--format u64", NUMBERS.tolist()),
+    "digits as binary": (
+        "-", lines(range(1_000_000, 1_000_100)), "--format u64", "--integers",
+        "--format lines --integers", list(range(1_000_000, 1_000_100)),
+    ),
+    "a few digits as binary": (
+        "-", "123\n456\n", "--format u32", "--integers", "--format lines --integers", [123, 456],
+    ),
+    "words as binary": (
+        "-", "one\ntwo\n", "--format u64", "--format lines", "--format lines", ["one", "two"],
+    ),
+    "two values": (
+        "-", "a\nb\na\n", "", "--on-conflict first or last", "--on-conflict last", {"a": 2, "b": 1},
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("case", ADVICE)
+def test_advice_is_given_and_works(case):
+    name, content, options, advice, followed, keys = ADVICE[case]
+    assert advice in attempt(name, content, options).err
+    assert attempt(name, content, followed, status=0).err == ""
+    expect_keys(keys)
+
+
+def archive(form):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w", format=form) as tar:
+        tar.add(write("keys.txt", lines(MANY)))
+    return packed.getvalue()
+
+
+def npy(array):
+    saved = io.BytesIO()
+    np.save(saved, array)
+    return saved.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "wrong"),
+    [
+        (b"a\r\ncaf\xe9\r\n", "", "raw-lines"),
+        (b"a\n\ncaf\xe9\n", "", "raw-lines"),
+        (b"a,1\ncaf\xe9,2\n", BY_NUMBER, "--format"),
+        (b"1\n\xe9\n", "--integers", "raw-lines"),
+        (codecs.BOM_UTF8 + b"caf\xe9\n", "", "--"),
+        ("naïve\n".encode() + b"caf\xe9\n", "", "--encoding"),
+        (b"a\nb\0c\n", "", "--encoding"),
+        (b"a\n" * 99 + "b\n".encode("utf-16"), "", "--"),
+        (b"a,-3\n", f"{BY_NUMBER} --value-column 2", "--header"),
+        (b"a,1.5\n", f"{BY_NUMBER} --value-column 2", "--header"),
+        (b"a,x\n", f"{BY_NUMBER} --value-column 2 --no-header", "--header"),
+        (NUMBERS.tobytes(), "", "--encoding"),
+    ],
+    ids=lambda value: repr(value[:12]),
+)
+def test_advice_that_would_not_work_is_not_given(content, options, wrong):
+    message = attempt("-", content, options, status=1).err
+    assert "line" in message
+    assert wrong not in message
+
+
+@pytest.mark.parametrize(
+    ("make", "options", "keys"),
+    [
+        (lambda: gzip.compress(NUMBERS.tobytes()), "--format u64", NUMBERS.tolist()),
+        (lambda: zstandard.compress(NUMBERS.tobytes()), "--format u64", NUMBERS.tolist()),
+        (lambda: archive(tarfile.GNU_FORMAT), "", MANY),
+        (lambda: archive(tarfile.PAX_FORMAT), "--format raw-lines", MANY),
+    ],
+)
+def test_a_pipe_that_is_advised_works(make, options, keys):
+    sh("command -v zstd gzip tar")
+    write("input", make())
+    (tool,) = re.findall("`(.*)`", attempt("-", make(), options, status=1).err)
+    sh(f"{tool} <input | {COMMAND} build function - -o f.hpl {options}")
+    expect_keys(keys)
+
+
+def test_other_formats_are_not_read_as_binary_keys():
+    large = np.random.default_rng(2).bytes(1 << 20)
+    refused("build filter - -o f --format u64", "NumPy", stdin=npy(NUMBERS))
+    refused("build filter - -o f --format u32", "gzip", stdin=gzip.compress(large))
+    refused("build filter - -o f --format u64", "zstd", stdin=zstandard.compress(large))
+    refused("build filter - -o f --format u64", "tar", stdin=archive(tarfile.GNU_FORMAT))
+    refused("build filter - -o f", "tar", stdin=gzip.compress(archive(tarfile.GNU_FORMAT)))
+    refused("build filter - -o f --format u64", "text", stdin=lines(range(1000)).encode("utf-16"))
+    cut_short = gzip.compress(large)[:8000]
+    assert "gzip" in run("build filter - -o f --format u64", stdin=cut_short).err
+    assert "gzip" in run("query f --format u64", write("asked", gzip.compress(large)), status=1).err
+
+
+@pytest.mark.parametrize(
+    "start", [b"\x1f\x8b\x08\0", b"\x28\xb5\x2f\xfd", b"\x93NUMPY", b"PK\x03\x04", b"12345\n", b"\xff\xfe"]
+)
+def test_binary_keys_are_never_refused_for_how_they_start(start):
+    for count in [1, 2, 5, 3000]:
+        content = start + NUMBERS[:count].tobytes()[len(start) :]
+        assert report("build filter - -o f --format u64", stdin=content)["keys"] == count
+
+
+def test_values_beside_binary_keys():
+    write("keys", NUMBERS[:1])
+    line = "build function keys --format u64 -o f.hpl --values"
+    assert "--values-format lines or u64" in run(line, write("v", "12345678")).err
+    assert run(line, "v", "--values-format", "lines").err == ""
+    expect_keys({NUMBERS[0]: 12345678})
+    assert run(line, write("v", "7\r\n".encode("utf-16"))).err == ""
+    expect_keys({NUMBERS[0]: 7})
+    line = (
+        f"build function {write('keys', lines('ab'))} -o f.hpl --values {write('v', np.array([3, 4], '<u8'))}"
+    )
+    refused(line, "--values-format u64")
+    run(f"{line} --values-format u64")
+    expect_keys({"a": 3, "b": 4})
+
+
+@pytest.mark.parametrize("options", ["", "--format csv --no-header"])
+@pytest.mark.parametrize("before", [0, 100_000])
+def test_blank_lines_of_keys_and_values_must_pair_up(before, options):
+    def warnings(keys, values):
+        write("values", lines(range(before)) + values)
+        return attempt("keys", lines(range(before)) + keys, f"--values values {options}", status=0).err
+
+    told = warnings("a\n\nc\nd\n", "1\n2\n\n4\n")
+    assert f"keys, line {before + 3}" in told
+    assert '"c" gets the value 2' in told
+    assert "do not pair up" in warnings("a\nb\n\n", "\n1\n2\n")
+    assert "do not pair up" in warnings("\na\nb\n", "1\n2\n\n")
+    assert warnings("\na\n\n\nc\n", "\n1\n\n\n3\n\n\n") == ""
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("ours", [1, 2, 3, 200, 2000])
+@pytest.mark.parametrize("theirs", [1, 2, 3, 200])
+def test_utf16_joined_to_ascii_is_told(encoding, ours, theirs):
+    wide = lines(f"wide{i}" for i in range(ours)).encode(encoding)
+    for stem in ["k", "ke"]:  # so that the length is odd, and even
+        narrow = lines(f"{stem}{i}" for i in range(theirs)).encode()
+        for content in [wide + narrow, narrow + wide, wide + narrow + wide]:
+            assert "joined" in attempt("-", content, "--on-conflict first").err, content[:80]
+
+
+def test_a_header_that_comes_again_is_told():
+    assert (
+        "line 3: the header comes again"
+        in attempt("t.csv", "k,v\na,1\n\ufeffk,v\nb,2\n", "--key-column k").err
+    )
+    for content, options in [("k,v\na,1\nk,v\n", "--value-column v"), ("k,v\na,x\nv,k\ny,b\n", "")]:
+        assert "separate inputs" in attempt("t.csv", content, f"--key-column k {options}", status=1).err
+    write("1.csv", "k,v\na,x\n")
+    write("2.csv", "v,k\ny,b\n")
+    line = "build function 1.csv 2.csv -o f.hpl"
+    assert "give columns by name" in run(f"{line} --key-column 1 --header").err
+    assert run(f"{line} --key-column k").err == ""
+    expect_keys(["a", "b"])
+
+
+def test_a_dot_that_may_group_thousands_is_told():
+    assert '"1.000" is read as 1' in attempt("-", "999\n1.000\n", "--integers", status=0).err
+    assert "line 1" in attempt("-", "a;2.000\nb;5\n", f"{BY_NUMBER} --value-column 2", status=0).err
+
+
+def test_bytes_in_a_column_that_is_not_used_do_no_harm():
+    content = b"k,not\xe9,v\na,\xff\0,4\nb,\0,5\n"
+    assert attempt("t.csv", content, "--key-column k --value-column v", status=0).err == ""
+    expect_keys({"a": 4, "b": 5})
+    refused("build filter t.csv -o g --key-column 2 --header", "line 2", r"\xff")
+    refused("build function t.csv -o g --key-column 1 --value-column 2 --header", "line 2", r"\xff")
+
+
+def test_text_that_is_compressed_twice_is_read():
+    twice = gzip.compress(zstandard.compress(b"a\nb\n"))
+    assert built("function - --format raw-lines", stdin=twice) == built("function -", stdin=b"a\nb\n")
+
+
+def test_lines_are_skipped_in_each_file_of_keys_and_not_in_values():
+    line = (
+        f"build function {write('1', 'title' * 99_999 + lines(['', 'a']))} {write('2', lines('xb', chr(13)))}"
+    )
+    run(f"{line} {write('3', 'x')} --skip-lines 1 -o f.hpl --values", write("v", "4\n5\n"))
+    expect_keys({"a": 4, "b": 5})
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "options"),
+    [
+        ("-", lines(MANY), ""),
+        ("-", lines(["Doe, Jane", "Roe, Richard"]), ""),
+        ("-", lines(["http://a.example/x", "https://b.example/y"]), BY_NUMBER),
+        ("-", lines(['{"a":1,"b":2}', '{"a":3,"b":4}']), ""),
+        ("-", lines(["12:30 a", "13:45 b"]), ""),
+        ("-", lines(["a,b", "c", "d,e,f"]), ""),
+        ("-", "1.000\n2.000\n", "--integers"),
+        ("-", NUMBERS.tobytes(), "--format u64"),
+        ("-", np.arange(99, dtype="<u4").tobytes(), "--format u32"),
+        ("-", b"AAPL    MSFT    ", "--format u64"),
+        ("-", b"a\r\nb\nc\nd\ne\n", "--format raw-lines"),
+        ("-", lines(["上海", "海上", "北京", "上", "《上》", "ありがとう" * 20]).encode("utf-16"), ""),
+        ("-", lines(["ਪੰਜਾਬ ਦੇ", "ગુજરાત", "ਪੰਜਾਬ" * 20, "ਦੇ"])[:-1].encode("utf-16"), ""),
+        ("-", lines(["上海", "北京"])[:-1].encode("utf-16"), ""),
+        ("t.csv", 'id,address\n1,"12 High St\nLondon, UK"\n2,"3 Low St\nLeeds, UK"\n', "--key-column id"),
+        ("t.csv", 'k,note,v\na,"one\ntwo\nthree",1\n"b ""c""",x,2\n', "--key-column k"),
+        ("t.csv", 'k,note\na,"Dear Ada,\nthanks, and\nso on, Bob"\n', "--key-column k"),
+        ("t.csv", "Staff list,,,\nMade,today,,\nname,age,town,job\nada,1,x,y\n", "--key-column name"),
+        ("t.csv", "# made by a, b, c\nname,age\nada,1\n", "--key-column name"),
+        ("t.csv", "name,kind\nkind,x\nname,y\n", "--key-column name"),
+        ("t.csv", "a 1,10:30\nb 2,11:45\n", BY_NUMBER),
+        ("t.tsv", '"a"\t1\n"b"\t2\n', BY_NUMBER),
+        ("t.tsv", 'a\t1\n"b, c"\t2\n', BY_NUMBER),
+    ],
+    ids=lambda value: repr(value[:12]),
+)
+def test_an_ordinary_file_gets_no_warning(name, content, options):
+    assert attempt(name, content, options, status=0).err == ""
+    assert run("verify f.hpl", write("again" + Path(name).suffix, content), *shlex.split(options)).err == ""
