@@ -3,7 +3,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
                 OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(nanobind CONFIG QUIET)
 if(NOT nanobind_FOUND)
-  hyperpeel_fetch(nanobind wjakob/nanobind v2.4.0)
+  hyperpeel_fetch(nanobind wjakob/nanobind v2.10.2)
 endif()
 
 set(sources arrow.cpp builders.cpp chunk.cpp dlpack.cpp module.cpp structure.cpp)

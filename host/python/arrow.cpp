@@ -74,12 +74,29 @@ std::shared_ptr<T> move_out_of(const nb::capsule& capsule, const char* name) {
 
 std::string describe_format(std::string_view format) {
   constexpr std::pair<std::string_view, const char*> kNames[] = {
-      {"e", "float16"}, {"f", "float32"},        {"g", "float64"},      {"b", "bool"},
-      {"d", "decimal"}, {"t", "a date or time"}, {"+", "a nested type"}};
+      {"e", "float16"},       {"f", "float32"},           {"g", "float64"},
+      {"b", "bool"},          {"d", "decimal"},           {"t", "a date or time"},
+      {"+", "a nested type"}, {"_pli128", kWideIntegers}, {"_plu128", kWideIntegers}};
   for (const auto& [start, name] : kNames) {
     if (format.starts_with(start)) return name;
   }
   return "the Arrow type " + std::string(format);
+}
+
+/// Empty unless the type is an extension. Metadata is a count of pairs, and each string follows its length.
+std::string_view extension_name(const ArrowSchema& schema) {
+  const char* next = schema.metadata;
+  const auto take_count = [&] { return detail::load<detail::u32>(std::exchange(next, next + 4)); };
+  const auto take_string = [&] {
+    const std::size_t size = take_count();
+    return std::string_view(std::exchange(next, next + size), size);
+  };
+  for (std::size_t pairs = next != nullptr ? take_count() : 0; pairs != 0; --pairs) {
+    const std::string_view name = take_string();
+    const std::string_view value = take_string();
+    if (name == "ARROW:extension:name") return value;
+  }
+  return "";
 }
 
 class Importer {
@@ -87,14 +104,16 @@ class Importer {
   Importer(std::shared_ptr<void> owner, std::optional<int> device, Place place)
       : owner_(std::move(owner)), device_(device), place_(place) {}
 
-  /// A parent's offset applies to its children too.
-  [[nodiscard]] Chunk import(const ArrowSchema& schema, const ArrowArray& array, i64 parent_offset,
-                             i64 length) const {
+  /// A parent's offset applies to its children too. An empty array of a type that holds no keys gives
+  /// nothing.
+  [[nodiscard]] std::optional<Chunk> import(const ArrowSchema& schema, const ArrowArray& array,
+                                            i64 parent_offset, i64 length) const {
     const std::string_view format = schema.format;
     const auto first = static_cast<std::size_t>(array.offset + parent_offset);
     const auto count = static_cast<std::size_t>(length);
     if (format == "n" && count != 0) throw InputError(place_.item(0) + " is null");
-    if (format == "n") return Chunk::owning(std::vector<std::string_view>());
+    if (count == 0 && format.size() == 1 && std::string_view("nbefg").find(format) != std::string_view::npos)
+      return std::nullopt;
     const void* validity = array.null_count != 0 && array.buffer_count > 0 ? array.buffers[0] : nullptr;
     if (format == "+s") {
       if (schema.child_count != 1 || (device_ && validity != nullptr)) {
@@ -103,7 +122,7 @@ class Importer {
       refuse_nulls(validity, first, count);
       return import(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
     }
-    Chunk chunk = import_flat(format, array, first, count, validity);
+    Chunk chunk = import_flat(schema, array, first, count, validity);
     if (device_) chunk.column = chunk.column.with_validity(validity, first);
     return schema.dictionary != nullptr ? look_up(chunk.column, *schema.dictionary, *array.dictionary)
                                         : chunk;
@@ -121,8 +140,30 @@ class Importer {
     }
   }
 
-  [[nodiscard]] Chunk import_flat(std::string_view format, const ArrowArray& array, std::size_t first,
+  /// An extension type is read as its storage, which need not be what it means.
+  void check_extension(std::string_view name) const {
+    if (name.empty() || name == "arrow.uuid" || name == "arrow.json") return;
+    const std::string type = "the Arrow extension type " + std::string(name);
+    if (name == "pandas.period" || name == "arrow.bool8" || name == "arrow.opaque" || name == "polars.object")
+      place_.refuse_type(type + ": convert it first");
+    warn(type + " is read as its storage; pass the storage itself to say that this is meant");
+  }
+
+  [[nodiscard]] Chunk import_bits(const void* bits, std::size_t first, std::size_t count) const {
+    if (device_) place_.refuse_type("bits on a device: cast them to uint8");
+    std::vector<u8> values(count);
+    for (std::size_t i = 0; i < count; ++i) values[i] = is_null(bits, first + i) ? 0 : 1;
+    return Chunk::owning(std::move(values));
+  }
+
+  [[nodiscard]] Chunk import_flat(const ArrowSchema& schema, const ArrowArray& array, std::size_t first,
                                   std::size_t count, const void* validity) const {
+    const std::string_view format = schema.format;
+    check_extension(extension_name(schema));
+    if (format == "b" && place_.holds_values) {
+      refuse_nulls(validity, first, count);
+      return import_bits(array.buffers[1], first, count);
+    }
     const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
     const bool is_narrow = format == "u" || format == "z";
     const bool is_wide = format == "U" || format == "Z";
@@ -166,9 +207,10 @@ class Importer {
   [[nodiscard]] Chunk look_up(const Column& indices, const ArrowSchema& schema,
                               const ArrowArray& dictionary) const {
     if (device_) place_.refuse_type("a dictionary array on a device: decode it");
+    if (schema.dictionary != nullptr) place_.refuse_type("a dictionary of dictionaries: decode it");
     const auto first = static_cast<std::size_t>(dictionary.offset);
     const Chunk entries =
-        import_flat(schema.format, dictionary, first, static_cast<std::size_t>(dictionary.length), nullptr);
+        import_flat(schema, dictionary, first, static_cast<std::size_t>(dictionary.length), nullptr);
     const auto gather = [&](auto read) {
       std::vector<decltype(read(0))> items(indices.size);
       for (std::size_t i = 0; i < indices.size; ++i) {
@@ -193,7 +235,8 @@ class Importer {
   Place place_;
 };
 
-Chunk from_arrow(const nb::capsule& schema_capsule, const nb::capsule& array_capsule, const Place& place) {
+std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::capsule& array_capsule,
+                                const Place& place) {
   const auto schema = move_out_of<ArrowSchema>(schema_capsule, "arrow_schema");
   if (PyCapsule_IsValid(array_capsule.ptr(), "arrow_array") != 0) {
     const auto array = move_out_of<ArrowArray>(array_capsule, "arrow_array");
@@ -204,7 +247,11 @@ Chunk from_arrow(const nb::capsule& schema_capsule, const nb::capsule& array_cap
   if (array->device_type != kArrowCpu) {
     check_device_type(array->device_type);
     device = static_cast<int>(std::max<i64>(array->device_id, 0));
-    if (array->sync_event != nullptr) wait_for_event(*array->sync_event);
+    if (array->sync_event != nullptr) {
+      wait_for_event(*array->sync_event);
+    } else {
+      wait_for_default_streams(*device);
+    }
   }
   return Importer(array, device, place).import(*schema, *array, 0, array->length);
 }
@@ -217,13 +264,15 @@ class StreamReader {
   }
 
   std::optional<Chunk> next(const Place& place) {
-    const auto array = make_released<ArrowArray>();
-    {
-      const nb::gil_scoped_release release;  // the producer may read a file, on threads that need the GIL
-      check(stream_->get_next(stream_.get(), array.get()));
+    while (true) {
+      const auto array = make_released<ArrowArray>();
+      {
+        const WithoutGil release;  // the producer may read a file, on threads that need the GIL
+        check(surviving_shutdown([&] { return stream_->get_next(stream_.get(), array.get()); }));
+      }
+      if (array->release == nullptr) return std::nullopt;
+      if (auto chunk = Importer(array, {}, place).import(*schema_, *array, 0, array->length)) return chunk;
     }
-    if (array->release == nullptr) return std::nullopt;
-    return Importer(array, {}, place).import(*schema_, *array, 0, array->length);
   }
 
  private:

@@ -28,19 +28,44 @@ T to_number(const std::string& name, nb::handle value) {
 
 std::string to_text(nb::handle value) { return nb::str(value).c_str(); }
 
+[[noreturn]] void refuse_type(const std::string& name, const char* wanted, nb::handle value) {
+  throw nb::type_error((name + " must be " + wanted + ", not " + nb::repr(value).c_str()).c_str());
+}
+
+std::filesystem::path to_path(const std::string& name, nb::handle value) {
+  if (std::filesystem::path path; nb::try_cast(value, path)) return path;
+  refuse_type(name, "a path", value);
+}
+
+/// Any text but the empty one is true, "no" included.
+bool to_flag(const std::string& name, nb::handle value) {
+  if (PyUnicode_Check(value.ptr())) refuse_type(name, "True or False", value);
+  return static_cast<bool>(nb::bool_(value));
+}
+
+nb::object to_callable(const std::string& name, nb::handle value) {
+  if (PyCallable_Check(value.ptr()) == 0) refuse_type(name, "a function", value);
+  return nb::borrow(value);
+}
+
+/// None is the default of any of them.
+constexpr std::string_view kOptionNames[] = {
+    "bits",    "check_bits", "layout",  "epsilon",  "seed",   "on_conflict",
+    "backend", "threads",    "memory",  "temp_dir", "job",    "input_version",
+    "resume",  "visit",      "peel_by", "progress", "device", "device_memory"};
+
 Options to_options(const nb::dict& given) {
   Options options;
   BuildOptions& build = options.build;
   // Options are copied and destroyed without the GIL.
   const std::shared_ptr<nb::object> progress(new nb::object, [](const nb::object* last) {
-    const nb::gil_scoped_acquire acquire;
+    const WithGil acquire;
     delete last;
   });
   for (const auto& [key, value] : given) {
     const std::string name = to_text(key);
     const auto is = [&](std::string_view known) { return name == known; };
-    if (value.is_none() && (is("bits") || is("epsilon") || is("memory") || is("temp_dir") || is("progress")))
-      continue;
+    if (value.is_none() && std::ranges::any_of(kOptionNames, is)) continue;
     if (is("bits"))
       build.bits = to_number<unsigned>(name, value);
     else if (is("check_bits"))
@@ -60,19 +85,19 @@ Options to_options(const nb::dict& given) {
     else if (is("memory"))
       build.memory = detail::parse_size(name, to_text(value));
     else if (is("temp_dir"))
-      build.temp_dir = nb::cast<std::filesystem::path>(value);
+      build.temp_dir = to_path(name, value);
     else if (is("job"))
       build.job = to_text(value);
     else if (is("input_version"))
       build.input_version = to_text(value);
     else if (is("resume"))
-      build.resume = static_cast<bool>(nb::bool_(value));
+      build.resume = to_flag(name, value);
     else if (is("visit"))
       build.visit = detail::parse_name<Visit>(name, to_text(value));
     else if (is("peel_by"))
       build.peel_by = detail::parse_name<PeelBy>(name, to_text(value));
     else if (is("progress"))
-      *progress = nb::borrow(value);
+      *progress = to_callable(name, value);
     else if (is("device"))
       options.device = to_number<int>(name, value);
     else if (is("device_memory"))
@@ -81,9 +106,11 @@ Options to_options(const nb::dict& given) {
       throw nb::type_error(("there is no build option named " + name).c_str());
   }
   build.progress = [progress](const Progress& now) {
-    const nb::gil_scoped_acquire acquire;
+    const WithGil acquire;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    return !*progress || !(*progress)(to_string(now.phase), now.done, now.total).is(Py_False);
+    if (!*progress) return true;
+    const nb::tuple arguments = nb::make_tuple(to_string(now.phase), now.done, now.total);
+    return !call_python([&] { return PyObject_CallObject(progress->ptr(), arguments.ptr()); }).is(Py_False);
   };
   return options;
 }
@@ -102,7 +129,7 @@ class Builder {
     if (values != nullptr && values->column.form != Column::Form::counting && values->device != keys.device) {
       throw UsageError("keys and values must both be in host memory, or both on the same device");
     }
-    const nb::gil_scoped_release release;
+    const WithoutGil release;
     const std::lock_guard lock(mutex_);
     start(keys.device)
         .add(keys.column, values != nullptr ? std::optional(values->column) : std::nullopt,
@@ -110,13 +137,13 @@ class Builder {
   }
 
   Built finish(const std::optional<std::filesystem::path>& path) {
-    const nb::gil_scoped_release release;
+    const WithoutGil release;
     const std::lock_guard lock(mutex_);
     return {start({}).finish(path), {}};
   }
 
   void close() {
-    const nb::gil_scoped_release release;
+    const WithoutGil release;
     const std::lock_guard lock(mutex_);
     build_.reset();
   }
@@ -147,7 +174,7 @@ class Builder {
 };
 
 void add_to_piece(PieceWriter& piece, const Chunk& keys, const Chunk* values) {
-  const nb::gil_scoped_release release;
+  const WithoutGil release;
   const bool values_on_device = values != nullptr && values->device;
   if (keys.device || values_on_device) throw UsageError("the pieces of a job must be in host memory");
   if (values == nullptr) return piece.add(Keys(keys.column));
@@ -157,7 +184,7 @@ void add_to_piece(PieceWriter& piece, const Chunk& keys, const Chunk* values) {
 }  // namespace
 
 void bind_builders(nb::module_& module) {
-  using Release = nb::call_guard<nb::gil_scoped_release>;
+  using Release = nb::call_guard<WithoutGil>;
   nb::class_<Builder>(module, "Builder")
       .def(nb::init<bool, const nb::dict&>())
       .def("add", &Builder::add, nb::arg(), nb::arg().none())

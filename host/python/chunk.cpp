@@ -12,8 +12,9 @@ namespace {
 std::string item_name(std::optional<Place> place) { return place ? place->item(0) : "the key"; }
 
 u64 to_integer(nb::handle object, std::optional<Place> place) {
-  const nb::object integer = nb::steal(PyNumber_Index(object.ptr()));
-  if (!integer) throw nb::python_error();
+  const nb::object integer = PyLong_CheckExact(object.ptr())
+                                 ? nb::borrow(object)
+                                 : call_python([&] { return PyNumber_Index(object.ptr()); });
   int overflow = 0;
   const i64 value = PyLong_AsLongLongAndOverflow(integer.ptr(), &overflow);
   if (place && place->holds_values && (overflow < 0 || (overflow == 0 && value < 0))) {
@@ -23,7 +24,18 @@ u64 to_integer(nb::handle object, std::optional<Place> place) {
   const u64 large = PyLong_AsUnsignedLongLong(integer.ptr());
   if (PyErr_Occurred() == nullptr) return large;
   PyErr_Clear();
-  throw InputError(item_name(place) + " does not fit in 64 bits");
+  throw InputError(item_name(place) + " does not fit in 64 bits" +
+                   (place && place->holds_values ? "" : ": give all keys as bytes, with int.to_bytes"));
+}
+
+/// The bytes of a uuid.UUID, the integer of a NumPy bool, and so on; None for a type that is no key or value.
+nb::object to_plain(nb::handle object, bool is_value) {
+  static PyObject* convert = nullptr;  // kept for good. A static initialiser would hold a lock beside the GIL
+  if (convert == nullptr)
+    convert = nb::object(nb::module_::import_("hyperpeel._scalars").attr("to_plain")).release().ptr();
+  return call_python([&] {
+    return PyObject_CallFunctionObjArgs(convert, object.ptr(), is_value ? Py_True : Py_False, nullptr);
+  });
 }
 
 /// Up to `most` items of an iterator.
@@ -32,8 +44,7 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
   std::vector<std::string_view> strings;
   auto owners = std::make_shared<std::vector<nb::object>>();
   for (std::size_t i = 0; i < most; ++i) {
-    const nb::object item = nb::steal(PyIter_Next(iterator.ptr()));
-    if (!item && PyErr_Occurred() != nullptr) throw nb::python_error();
+    const nb::object item = call_python([&] { return PyIter_Next(iterator.ptr()); });
     if (!item) break;
     Key key = to_key(item, Place{place.holds_values, place.row + i});
     if (key.integer ? !strings.empty() : !integers.empty()) {
@@ -58,14 +69,15 @@ void append_utf8(detail::u32 code, std::string& out) {
   for (unsigned i = more; i-- != 0;) out += static_cast<char>(0x80 | (code >> 6 * i & 0x3f));
 }
 
-/// NumPy's fixed-width strings, which it pads with zeros. Those of 4-byte characters must be re-encoded.
-Chunk from_padded(const Chunk& items, std::size_t item_bytes, bool is_wide, const Place& place) {
+/// NumPy's items of fixed width, by their `kind`: V is exact bytes; S is padded with zeros; and so is U,
+/// whose 4-byte characters must be re-encoded.
+Chunk from_fixed(const Chunk& items, std::size_t item_bytes, char kind, const Place& place) {
   const Column& column = items.column;
-  if (!is_wide) {
+  if (kind != 'U') {
     std::vector<std::string_view> strings(column.size);
     for (std::size_t i = 0; i < column.size; ++i) {
       const std::string_view padded(column.address(i), item_bytes);
-      strings[i] = padded.substr(0, padded.find_last_not_of('\0') + 1);
+      strings[i] = kind == 'V' ? padded : padded.substr(0, padded.find_last_not_of('\0') + 1);
     }
     return Chunk::owning(std::move(strings), items.owner);
   }
@@ -100,7 +112,7 @@ nb::object item_of(const Chunk& chunk, std::size_t index) {
 }
 
 std::vector<std::size_t> indices_of(const Chunk& chunk, u64 high, u64 low, u64 seed) {
-  const nb::gil_scoped_release release;
+  const WithoutGil release;
   std::vector<std::size_t> indices;
   for (std::size_t i = 0; !chunk.device && i < chunk.column.size; ++i) {
     if (hash_key(chunk.column, i, seed) == detail::Signature{high, low}) indices.push_back(i);
@@ -110,9 +122,15 @@ std::vector<std::size_t> indices_of(const Chunk& chunk, u64 high, u64 low, u64 s
 
 }  // namespace
 
+void warn(const std::string& message) {
+  const nb::object function = nb::module_::import_("hyperpeel._errors").attr("warn");
+  call_python([&] { return PyObject_CallFunction(function.ptr(), "s", message.c_str()); });
+}
+
 Key to_key(nb::handle object, std::optional<Place> place) {
   PyObject* raw = object.ptr();
-  if (!place || !place->holds_values) {
+  const bool is_value = place && place->holds_values;
+  if (!is_value) {
     if (PyUnicode_Check(raw)) {
       Py_ssize_t size = 0;
       const char* text = PyUnicode_AsUTF8AndSize(raw, &size);
@@ -125,9 +143,10 @@ Key to_key(nb::handle object, std::optional<Place> place) {
       return {{}, {bytes.c_str(), bytes.size()}, bytes};
     }
   }
-  if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && !PyBool_Check(raw)))
+  if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && (is_value || !PyBool_Check(raw))))
     return {to_integer(object, place), {}, {}};
   if (object.is_none() && place) throw InputError(place->item(0) + " is null (None)");
+  if (const nb::object plain = to_plain(object, is_value); !plain.is_none()) return to_key(plain, place);
   const std::string type = Py_TYPE(raw)->tp_name;
   place.value_or(Place{false, 0})
       .refuse_type(place ? type + " (row " + std::to_string(place->row) + ")" : type);
@@ -136,12 +155,10 @@ Key to_key(nb::handle object, std::optional<Place> place) {
 void bind_chunks(nb::module_& module) {
   nb::class_<Place>(module, "Place")
       .def(nb::init<bool, u64>())
-
       .def("item", [](const Place& place, u64 index) { return nb::str(place.item(index).c_str()); })
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")
       .def("__len__", [](const Chunk& chunk) { return chunk.column.size; })
-
       .def("slice",
            [](const Chunk& chunk, std::size_t start, std::size_t count) {
              if (start > chunk.column.size) throw nb::index_error();
@@ -153,7 +170,7 @@ void bind_chunks(nb::module_& module) {
   module.def("take", take);
   module.def("from_address", from_address, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg().none());
-  module.def("from_padded", from_padded);
+  module.def("from_fixed", from_fixed);
   module.def("counting",
              [](u64 first, std::size_t count) { return Chunk{Column::counting(first, count), nullptr}; });
 }

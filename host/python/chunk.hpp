@@ -7,7 +7,8 @@
 #include <vector>
 
 #include <hyperpeel/keys.hpp>
-#include <nanobind/nanobind.h>
+
+#include "python/gil.hpp"
 
 namespace hyperpeel::python {
 
@@ -45,6 +46,13 @@ struct Place {
     throw nb::type_error((rule + ", not " + type).c_str());
   }
 };
+
+/// Completes "keys must be integers, str or bytes, not ".
+inline constexpr const char* kWideIntegers =
+    "128-bit integers: cast them to 64 bits if they fit, and otherwise to strings or bytes";
+
+/// Raises Python's UserWarning, at the caller's own line.
+void warn(const std::string& message);
 
 /// One key. A string's bytes belong to `owner`.
 struct Key {

@@ -2,7 +2,6 @@
 #include <hyperpeel/error.hpp>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
-#include <nanobind/stl/pair.h>
 
 #include "python/chunk.hpp"
 #include "python/gpu.hpp"
@@ -10,37 +9,42 @@
 namespace hyperpeel::python {
 namespace {
 
-Chunk from_dlpack(nb::handle object, const Place& place) {
-  const auto [type, index] = nb::cast<std::pair<int, int>>(object.attr("__dlpack_device__")());
+/// `export_to(stream)` gives the capsule of a tensor on the device of this type and index.
+std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, const Place& place) {
   constexpr int kPinned = 3;
   std::optional<int> device;
   nb::object capsule;
+  const auto take_capsule = [&](nb::handle stream) {
+    capsule = call_python([&] { return PyObject_CallOneArg(export_to.ptr(), stream.ptr()); });
+  };
   if (type == nb::device::cpu::value || type == kPinned) {
-    capsule = object.attr("__dlpack__")();
+    take_capsule(nb::none());
   } else {
     check_device_type(type);
     device = index;
     // The producer makes our stream wait for the data.
-    with_stream(index, [&](std::uintptr_t stream) {
-      capsule = object.attr("__dlpack__")(nb::arg("stream") = stream);
-    });
+    with_stream(index, [&](std::uintptr_t stream) { take_capsule(nb::int_(stream)); });
   }
   const auto array = std::make_shared<nb::ndarray<nb::ro>>(nb::cast<nb::ndarray<nb::ro>>(capsule, false));
   const nb::dlpack::dtype dtype = array->dtype();
   const auto code = static_cast<nb::dlpack::dtype_code>(dtype.code);
   const bool is_signed = code == nb::dlpack::dtype_code::Int;
-  if ((!is_signed && code != nb::dlpack::dtype_code::UInt) || dtype.lanes != 1 || dtype.bits % 8 != 0 ||
-      dtype.bits > 64) {
+  const bool is_integer = is_signed || code == nb::dlpack::dtype_code::UInt;
+  const bool is_bool = code == nb::dlpack::dtype_code::Bool;
+  if (!is_integer && array->ndim() == 1 && array->size() == 0) return std::nullopt;
+  if (is_integer && dtype.bits > 64) place.refuse_type(kWideIntegers);
+  if (is_bool && !place.holds_values) place.refuse_type("bool");
+  if ((!is_integer && !is_bool) || dtype.lanes != 1 || dtype.bits % 8 != 0) {
     place.refuse_type(code == nb::dlpack::dtype_code::Float
                           ? "float" + std::to_string(dtype.bits)
                           : "the DLPack type " + std::to_string(dtype.code));
   }
   if (array->ndim() != 1) place.refuse_type("an array of " + std::to_string(array->ndim()) + " dimensions");
   const auto width = static_cast<u8>(dtype.bits / 8);
-  return {{Column::Form::integers, width, is_signed, array->shape(0), static_cast<const char*>(array->data()),
-           array->stride(0) * width},
-          array,
-          device};
+  return Chunk{{Column::Form::integers, width, is_signed, array->shape(0),
+                static_cast<const char*>(array->data()), array->stride(0) * width},
+               array,
+               device};
 }
 
 }  // namespace

@@ -25,6 +25,12 @@ int device_of(std::uintptr_t address);
 void wait_for_stream(int device, std::uintptr_t stream);
 void wait_for_event(void* event);
 
+/// For a producer that names nothing to wait for: cuDF and Numba still have work queued on a default stream.
+inline void wait_for_default_streams(int device) {
+  wait_for_stream(device, 1);
+  wait_for_stream(device, 2);
+}
+
 /// Lends `use` a new stream, and then waits for whatever that was made to wait for.
 void with_stream(int device, const std::function<void(std::uintptr_t)>& use);
 

@@ -18,13 +18,13 @@ int device_of(std::uintptr_t address) {
 }
 
 void wait_for_stream(int device, std::uintptr_t stream) {
-  const nb::gil_scoped_release release;
+  const WithoutGil release;
   const detail::DeviceGuard guard(device);
   detail::check(cudaStreamSynchronize(std::bit_cast<cudaStream_t>(stream)), "waiting for the array's stream");
 }
 
 void wait_for_event(void* event) {
-  const nb::gil_scoped_release release;
+  const WithoutGil release;
   detail::count_devices();
   detail::check(cudaEventSynchronize(static_cast<cudaEvent_t>(event)), "waiting for the array's event");
 }

@@ -61,4 +61,5 @@ NB_MODULE(_core, module) {
   bind_builders(module);
   module.def("device_of", device_of);
   module.def("wait_for_stream", wait_for_stream);
+  module.def("wait_for_default_streams", wait_for_default_streams);
 }

@@ -40,7 +40,7 @@ void query(Built& built, const Chunk& keys, const Output<u64>& values, const Out
   if (keys.device) {
     DeviceQuery on_device = built.uploads[*keys.device];
     {
-      const nb::gil_scoped_release release;
+      const WithoutGil release;
       if (!on_device) on_device = upload(built.structure, *keys.device);
       on_device(keys.column, values_out, found_out);
     }
@@ -49,7 +49,7 @@ void query(Built& built, const Chunk& keys, const Output<u64>& values, const Out
   }
   for (std::size_t start = 0; start < size; start += kBetweenSignalChecks) {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    const nb::gil_scoped_release release;
+    const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
     built.structure.find(Keys(keys.column.slice(start, count)), values ? values_out + start : nullptr,
                          found ? found_out + start : nullptr, count);
@@ -57,10 +57,9 @@ void query(Built& built, const Chunk& keys, const Output<u64>& values, const Out
 }
 
 Built from_bytes(const nb::bytes& bytes, bool verify_checksums) {
-  const nb::gil_scoped_release release;
-  const auto copy = std::make_shared<detail::Pages>(bytes.size());  // aligned, and on huge pages
-  std::memcpy(copy->data(), bytes.c_str(), bytes.size());
-  return {{{copy->data(), copy->size()}, copy, {verify_checksums}}, {}};
+  const WithoutGil release;
+  const auto given = std::as_bytes(std::span(bytes.c_str(), bytes.size()));
+  return {detail::Structure::view(given, {.verify_checksums = verify_checksums, .copy = true}), {}};
 }
 
 nb::tuple describe(const Built& built) {
@@ -73,7 +72,7 @@ nb::tuple describe(const Built& built) {
 }  // namespace
 
 void bind_structure(nb::module_& module) {
-  using Release = nb::call_guard<nb::gil_scoped_release>;
+  using Release = nb::call_guard<WithoutGil>;
   nb::class_<Built>(module, "Structure")
       .def(nb::init<const Built&>())
       .def("__len__", [](const Built& built) { return built.structure.header().keys; })
@@ -90,8 +89,8 @@ void bind_structure(nb::module_& module) {
   module.def("from_bytes", from_bytes);
   module.def(
       "open",
-      [](const std::filesystem::path& path, bool verify_checksums) {
-        return Built{detail::Structure::open(detail::File::open(path), {verify_checksums}), {}};
+      [](const std::filesystem::path& path, bool verify_checksums, bool copy) {
+        return Built{detail::Structure::open(detail::File::open(path), {verify_checksums, copy}), {}};
       },
       Release());
 }

@@ -6,6 +6,7 @@ a consumer that breaks the stream rules reads garbage.
 
 import ctypes as c
 import gc
+from types import SimpleNamespace
 
 import hyperpeel
 import numpy as np
@@ -151,8 +152,39 @@ def test_the_cuda_array_interface_is_read_after_its_stream(producer):
     assert Function.build(strided).to_bytes() == on_cpu(KEYS[::3])
 
 
-def test_without_a_stream_there_is_nothing_to_wait_for_and_the_keys_are_garbage(producer):
-    assert len(Filter.build(producer.interface(KEYS, stream=None))) == 1
+@pytest.mark.parametrize("default_stream", [1, 2])
+def test_without_a_stream_the_default_ones_are_waited_for(producer, default_stream):
+    own, producer.stream = producer.stream, c.c_void_p(default_stream)
+    keys, flags = producer.interface(KEYS, stream=None), producer.interface(KEYS > 0, stream=None)
+    producer.stream = own
+    assert Function.build(keys, flags).to_bytes() == on_cpu(KEYS, KEYS > 0)
+
+
+def test_cudf_slices_and_categories_are_read_by_their_meaning(producer):
+    """As in cuDF, a slice of strings exports the offsets of the whole, and a category holds codes."""
+    strings = pa.array([f"key {i}" for i in range(50)])
+
+    def column(start):
+        return type(
+            "Column",
+            (),
+            {
+                "__arrow_c_device_array__": lambda _: producer.arrow(
+                    strings[: 50 - start]
+                ).__arrow_c_device_array__(),
+                "offset": lambda _: start,
+                "copy": lambda _: producer.arrow(strings[start:]),
+            },
+        )()
+
+    def series(inner, **more):
+        return type("Series", (), {"to_pylibcudf": lambda _: (inner, {}), **more})()
+
+    table = type("Table", (), {"__arrow_c_device_array__": None, "columns": lambda _: [column(7)]})()
+    category = SimpleNamespace(name="category", categories=SimpleNamespace(dtype=np.dtype(object)))
+    codes = series(producer.arrow(pa.array(range(43))), dtype=category, astype=lambda *_: series(column(7)))
+    for keys in [column(7), series(column(7)), table, codes]:
+        assert Function.build(keys).to_bytes() == on_cpu(strings[7:])
 
 
 def test_dlpack_is_given_our_stream_and_deleted_once(producer):

@@ -11,6 +11,7 @@ import distributed
 import hyperpeel
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hyperpeel import Filter, Function
 from hyperpeel.dask import build_filter, build_function
@@ -64,6 +65,121 @@ def test_parquet_parts_are_taken_in_numeric_order(client):
     dd.from_pandas(keys, npartitions=12).to_parquet(Path("parts").absolute(), write_index=False)
     build_function("parts", None, "f.hpl")
     expect_only(Function.build(keys.key))
+
+
+ROWS = pd.DataFrame({"k": np.arange(8000), "v": np.arange(8000) * 3, "group": np.arange(8000) % 77})
+
+
+def at_random(data):
+    return data.sample(frac=1, ignore_index=True)
+
+
+def from_parquet():
+    dd.from_pandas(ROWS, npartitions=8).to_parquet(Path("rows").absolute())
+    return dd.read_parquet(Path("rows").absolute())
+
+
+FRAMES = {
+    "disk shuffle": lambda: dd.from_pandas(ROWS, npartitions=5).shuffle(
+        "group", shuffle_method="disk", ignore_index=True
+    ),
+    "reordered": lambda: dd.from_pandas(ROWS, npartitions=5).map_partitions(at_random, meta=ROWS),
+    "filtered": lambda: (frame := from_parquet())[frame.group >= 0],
+    "dropna": lambda: from_parquet().dropna(),
+    "sorted": lambda: from_parquet().sort_values("group"),
+}
+
+
+@pytest.mark.parametrize("form", FRAMES)
+def test_two_columns_of_a_frame_stay_together(client, form):
+    frame = FRAMES[form]()
+    for arguments, columns in [
+        ((frame, None), {"key_column": "k", "value_column": "v"}),
+        ((frame, frame.v), {"key_column": "k"}),
+        ((frame.k, frame.v), {}),
+        ((frame.k.astype("int32"), frame.k * 3), {}),
+    ]:
+        build_function(*arguments, "f.hpl", **columns)
+        expect_only(Function.build(ROWS.k, ROWS.v))
+
+
+def test_two_parts_of_an_array_or_a_bag_stay_together(client):
+    rows = ROWS.to_numpy()
+    shuffled = da.from_array(rows, chunks=(3000, 3)).map_blocks(lambda block: np.random.permutation(block))
+    bag = db.from_sequence(rows.tolist(), npartitions=3).map_partitions(
+        lambda part: np.random.permutation(list(part)).tolist()
+    )
+    for keys, values in [(shuffled[:, 0], shuffled[:, 1]), (bag.pluck(0), bag.pluck(1))]:
+        build_function(keys, values, "f.hpl", threads=None)
+        expect_only(Function.build(ROWS.k, ROWS.v))
+
+
+def test_columns_that_may_have_come_apart_are_told(client):
+    frame = dd.from_pandas(ROWS, npartitions=2)
+    with pytest.raises(hyperpeel.InputError, match="another order"):
+        build_function(frame.k.map_partitions(lambda part: part[::-1]), frame.v, "f.hpl")
+    frame = frame.shuffle("group", shuffle_method="tasks")
+    with pytest.warns(UserWarning, match="two shuffles"):
+        build_function(frame.k.values, frame.v.values, "f.hpl")
+
+
+def test_positions_need_partitions_that_keep_their_size(client):
+    def shrink(part):
+        mark = f"{folder}/seen-{part[0]}"
+        return part[1:] if os.path.exists(mark) else open(mark, "w").close() or part
+
+    folder = os.getcwd()
+    keys = db.from_sequence(range(100), npartitions=2).map_partitions(shrink)
+    with pytest.raises(hyperpeel.InputError, match="persist"):
+        build_function(keys, None, "f.hpl")
+    assert not Path("f.hpl").exists()
+    build_function(keys.persist(), None, "f.hpl")
+    expect_only(Function.build([key for key in range(100) if key % 50]))
+
+
+def test_columns_that_would_be_ignored_are_refused(client):
+    frame = dd.from_pandas(ROWS, npartitions=2)
+    for arguments, columns in [
+        ((frame.k, None), {"value_column": "v"}),
+        ((frame.k, None), {"key_column": "k"}),
+        ((frame, frame.k), {"key_column": "k", "value_column": "v"}),
+        ((frame, None), {"value_column": "v"}),
+        ((frame, None), {"key_column": "k", "value_column": "w"}),
+    ]:
+        with pytest.raises(hyperpeel.UsageError, match="_column"):
+            build_function(*arguments, "f.hpl", **columns)
+
+
+def test_parquet_files_are_those_that_pyarrow_finds(client):
+    names = ["000000_0", "a.parquet", "b.parq", "day1.parquet/part-0.parquet"]
+    for key, name in enumerate([*names, "_temporary/0/c.parquet", ".d.parquet"]):
+        Path("data", name).parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame({"key": [key]}, index=["label"]).to_parquet(Path("data", name))
+    Path("data/_SUCCESS").touch()
+    for source, keys in [
+        ("data", [0, 1, 2, 3]),
+        ("data/*", [0, 1, 2, 3]),
+        ("data/**", [0, 1, 2, 3]),
+        ("d*/*.parq*", [1, 2, 3]),
+    ]:
+        build_function(source, None, "f.hpl")
+        expect_only(Function.build(keys))
+    Path("data/README").write_text("four keys")
+    with pytest.warns(UserWarning, match="README"):
+        assert build_filter("data", "f.hpl").keys == 4
+    os.truncate("data/000000_0", 99)
+    with pytest.raises(ValueError, match="Parquet"), pytest.warns(UserWarning, match="README"):
+        build_filter("data", "f.hpl")
+    with pytest.raises(FileNotFoundError, match="nothing"):
+        build_filter(["data/a.parquet", "nothing*"], "f.hpl")
+
+
+def test_partitions_of_cudf_are_brought_to_the_host(client):
+    def on_device(block):
+        return type("Series", (), {"to_pylibcudf": None, "to_arrow": lambda _: pa.array(block)})()
+
+    build_filter(da.arange(99, chunks=50).map_blocks(on_device, meta=np.array([1])), "f.hpl")
+    expect_only(Filter.build(range(99)))
 
 
 def test_a_failed_attempt_is_retried_across_the_cluster(client):

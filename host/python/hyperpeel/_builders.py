@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from . import _core
-from ._chunks import chunks, pairs
+from ._chunks import chunks
 from ._errors import ConflictError, UsageError
 from ._options import Array, Options, Path
+from ._pairs import pairs
 from ._structures import Filter, Function
 
 if TYPE_CHECKING:
@@ -38,31 +41,40 @@ class _Builder:
     def __init__(self, is_function: bool, bits: int | None, options: Options) -> None:
         self._builder: _core.Builder | None = _core.Builder(is_function, {"bits": bits, **options})
         self._rows = 0
+        self._turn = threading.RLock()
+        self._is_busy = False
         self.report: Report | None = None
         """Set by `finish`."""
 
     @contextmanager
     def _open(self) -> Iterator[_core.Builder]:
         """After an error part of a batch may be in, so the build is dropped, with its memory and files."""
-        if self._builder is None:
-            raise UsageError("this builder has finished or failed, and cannot be used again")
-        try:
-            yield self._builder
-        except BaseException:
-            self._builder.close()
-            self._builder = None
-            raise
+        with self._turn:
+            if self._builder is None:
+                raise UsageError("this builder has finished or failed, and cannot be used again")
+            if self._is_busy:
+                raise UsageError("a builder cannot be called from its own keys, values or progress callback")
+            self._is_busy = True
+            try:
+                yield self._builder
+            except BaseException:
+                self._builder.close()
+                self._builder = None
+                raise
+            finally:
+                self._is_busy = False
 
     def _finish(self, path: Path | None) -> _core.Structure:
+        path = None if path is None else os.fspath(path)  # a wrong type does not cost the keys
         with self._open() as builder:
             structure = builder.finish(path)
-        self.report = Report(*builder.report())
-        self._builder = None
+            self.report = Report(*builder.report())
+            self._builder = None
         return structure
 
 
 class FilterBuilder(_Builder):
-    """For one thread at a time. It is spent after `finish`, and after any exception."""
+    """Calls from several threads take turns. It is spent after `finish`, and after any exception."""
 
     def __init__(self, bits: int = 8, **options: Unpack[Options]) -> None:
         super().__init__(False, bits, options)
@@ -85,7 +97,7 @@ class FunctionBuilder(_Builder):
         super().__init__(True, bits, options)
 
     def add(self, keys: Array, values: Array = None) -> None:
-        """Without `values`, each key's value is its position among all keys added."""
+        """Without `values`, a mapping gives its own, and any other key gets its position among all added."""
         with self._open() as builder:
             for key_chunk, value_chunk in pairs(keys, values, self._rows):
                 builder.add(key_chunk, value_chunk)
@@ -104,7 +116,7 @@ def build_function(keys: Array, values: Array, bits: int | None, options: Option
         if isinstance(keys, Sized) and (
             values is None or isinstance(values, Sized)
         ):  # so it can be read again
-            _name_conflict(error, keys, values, options.get("seed", 0))
+            _name_conflict(error, keys, values, options.get("seed") or 0)
         raise
 
 

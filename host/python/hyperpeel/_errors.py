@@ -1,5 +1,10 @@
 """The library's exceptions. File errors are OSError, and keys of a wrong type TypeError."""
 
+import os
+import sys
+import warnings
+from types import FrameType
+
 
 class Error(Exception):
     """The base of the rest."""
@@ -38,3 +43,13 @@ class DeviceError(Error, RuntimeError):
 
 class Cancelled(Error):
     """The progress callback returned False."""
+
+
+def warn(message: str) -> None:
+    """A UserWarning, at the first line outside this package."""
+    folder = os.path.dirname(__file__)
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and os.path.dirname(frame.f_code.co_filename) == folder:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

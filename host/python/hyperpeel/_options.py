@@ -3,16 +3,17 @@
 import os
 from collections.abc import Callable
 from typing import Any, Literal, TypeAlias, TypedDict
+from uuid import UUID
 
 Path: TypeAlias = str | os.PathLike[str]
-Key: TypeAlias = int | str | bytes
+Key: TypeAlias = int | str | bytes | UUID
 
 Array: TypeAlias = Any
 """Keys or values: NumPy, Arrow, DLPack or CUDA arrays, or any iterable. They share no Python type."""
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of a build, beside `bits`. They mean what they do in C++."""
+    """The keyword arguments of a build, beside `bits`. They mean what they do in C++; None is the default."""
 
     check_bits: int
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
@@ -20,7 +21,7 @@ class Options(TypedDict, total=False):
     seed: int
     on_conflict: Literal["error", "first", "last"]
     backend: Literal["auto", "cpu", "cuda"]
-    threads: int
+    threads: int | None
     memory: int | str | None
     temp_dir: Path | None
     job: str

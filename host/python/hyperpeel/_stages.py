@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from . import _core
-from ._chunks import pairs
+from ._chunks import chunks
 from ._errors import UsageError
 from ._options import Array, Options, Path
+from ._pairs import pairs
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -48,8 +49,9 @@ class Job:
         for keys, values in batches:
             if values is not None and not self._is_function:
                 raise UsageError("a filter takes no values")
-            for key_chunk, value_chunk in pairs(keys, values, row):
-                writer.add(key_chunk, value_chunk if self._is_function else None)
+            keys_alone = ((chunk, None) for chunk in chunks(keys, row=row))
+            for key_chunk, value_chunk in pairs(keys, values, row) if self._is_function else keys_alone:
+                writer.add(key_chunk, value_chunk)
                 row += len(key_chunk)
         return writer.finish()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -46,9 +47,12 @@ class _Built(_core.Structure):
             raise UsageError(f"this is a {self.info.kind}, not a {self._kind}")
 
     @classmethod
-    def open(cls, path: Path, *, verify_checksums: bool = True) -> Self:
-        """Maps a file. It must not be changed in place while it is open; replacing it is safe."""
-        return cls(_core.open(path, verify_checksums))
+    def open(cls, path: Path, *, verify_checksums: bool = True, copy: bool = False) -> Self:
+        """Maps a file, which may then be replaced, but not changed in place.
+
+        Pass `copy` to read it into memory instead, if it may be overwritten or truncated, as cp does.
+        """
+        return cls(_core.open(os.fspath(path), verify_checksums, copy))
 
     @classmethod
     def from_bytes(cls, data: bytes, *, verify_checksums: bool = True) -> Self:
@@ -56,7 +60,7 @@ class _Built(_core.Structure):
 
     def save(self, path: Path) -> None:
         """The file appears whole or not at all."""
-        self._save(path)
+        self._save(os.fspath(path))
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
@@ -117,7 +121,7 @@ class Function(_Built):
     def build(
         keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]
     ) -> Function:
-        """Without `values`, each key's value is its position."""
+        """Without `values`, a mapping gives its own, and any other key gets its position."""
         from ._builders import build_function
 
         return build_function(keys, values, bits, options)
@@ -131,7 +135,7 @@ class Function(_Built):
         return self._ask(keys, values=True, found=True)
 
 
-def open(path: Path, *, verify_checksums: bool = True) -> Filter | Function:
-    """Opens whichever a file holds."""
-    structure = _core.open(path, verify_checksums)
+def open(path: Path, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
+    """Opens whichever a file holds, as `Filter.open` does."""
+    structure = _core.open(os.fspath(path), verify_checksums, copy)
     return Filter(structure) if Info(*structure._describe()).kind == "filter" else Function(structure)

@@ -1,0 +1,48 @@
+"""Dask collections of keys and of values, which must come from one computation.
+
+Rows leave a shuffle in no fixed order. Optimised apart, two columns of one frame each get a shuffle of
+their own, and no longer line up. Left as they are, they share every task that they have in common.
+"""
+
+from typing import Any
+
+from ._errors import warn
+from ._options import Array
+
+
+def is_lazy(data: Array) -> bool:
+    return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")
+
+
+def partitions(collection: Any, *, optimize: bool) -> list[Any]:
+    if not is_lazy(collection) or getattr(collection, "ndim", 1) != 1:
+        raise TypeError(
+            f"expected a Dask series, bag or array of one dimension, not {type(collection).__name__}"
+        )
+    return list(collection.to_delayed(optimize_graph=optimize))
+
+
+def partitions_together(keys: Any, values: Any) -> tuple[list[Any], list[Any]]:
+    """They must be given to the scheduler in one call."""
+    key_parts, value_parts = partitions(keys, optimize=False), partitions(values, optimize=False)
+    # Series are checked by their indexes. An array or a bag has none, and keeps the graph it was made with.
+    if not (hasattr(type(keys), "index") and hasattr(type(values), "index")):
+        ours, theirs = _shuffles(key_parts), _shuffles(value_parts)
+        if ours - theirs and theirs - ours:
+            warn(
+                "keys and values come from two shuffles, whose rows may be in different orders: "
+                "pass two columns of one frame, not arrays or bags made from them"
+            )
+    return key_parts, value_parts
+
+
+def compute_together(keys: Any, values: Any) -> tuple[list[Array], list[Array]]:
+    import dask
+
+    key_parts, value_parts = dask.compute(*partitions_together(keys, values))
+    return key_parts, value_parts
+
+
+def _shuffles(parts: list[Any]) -> set[str]:
+    names = {str(key[0] if isinstance(key, tuple) else key) for part in parts[:1] for key in part.dask}
+    return {name for name in names if "shuffle" in name}
