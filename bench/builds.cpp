@@ -1,7 +1,7 @@
 // Whole builds, and the solver alone.
 #include <fstream>
 
-#include "build/attempt.hpp"
+#include "pipeline/attempt.hpp"
 #include "spec.hpp"
 
 namespace bench {

@@ -3,7 +3,7 @@
 #include <numeric>
 #include <sstream>
 
-#include "build/names.hpp"
+#include "pipeline/names.hpp"
 #include "spec.hpp"
 #include "support/crew.hpp"
 

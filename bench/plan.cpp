@@ -2,8 +2,8 @@
 #include <cmath>
 #include <cstdio>
 
-#include "build/attempt.hpp"
-#include "build/names.hpp"
+#include "pipeline/attempt.hpp"
+#include "pipeline/names.hpp"
 
 int main(int argc, char** argv) try {
   using namespace hyperpeel;

@@ -1,7 +1,7 @@
 // The public face of the CUDA front end.
-#include "build/build.hpp"
 #include "front_end.hpp"
 #include "kernels.hpp"
+#include "pipeline/build.hpp"
 
 namespace hyperpeel::cuda {
 namespace {

@@ -4,8 +4,8 @@
 #include "front_end.hpp"
 
 #include "arrival.hpp"
-#include "build/backend.hpp"
 #include "packing.hpp"
+#include "pipeline/backend.hpp"
 #include "spot_check.hpp"
 #include "support/machine.hpp"
 

@@ -3,8 +3,8 @@ find_package(Threads REQUIRED)
 add_library(hyperpeel-build STATIC
   solver/by_index.cpp solver/by_signature.cpp solver/dense_system.cpp solver/elimination.cpp solver/shard.cpp
   solver/solver.cpp
-  build/api.cpp build/attempt.cpp build/backend.cpp build/build.cpp build/intake.cpp build/names.cpp
-  build/settings.cpp build/stages.cpp
+  pipeline/api.cpp pipeline/attempt.cpp pipeline/backend.cpp pipeline/build.cpp pipeline/intake.cpp pipeline/names.cpp
+  pipeline/settings.cpp pipeline/stages.cpp
   front/cpu_front_end.cpp front/cpu_sorter.cpp front/front_end.cpp front/runs.cpp front/signatures.cpp
   front/sorted_runs.cpp front/spill.cpp front/streamed.cpp front/unsorted_runs.cpp
   plan/bounds.cpp plan/plan.cpp plan/sizing.cpp

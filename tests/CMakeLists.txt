@@ -9,7 +9,7 @@ function(hyperpeel_test_code target)
 endfunction()
 
 add_executable(library-tests
-  build/build_test.cpp build/cases_test.cpp build/offline_test.cpp build/unsorted_test.cpp
+  pipeline/build_test.cpp pipeline/cases_test.cpp pipeline/offline_test.cpp pipeline/unsorted_test.cpp
   front/front_test.cpp plan/plan_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp
   solver/wave_test.cpp support/support_test.cpp)
 hyperpeel_test_code(library-tests)

@@ -7,9 +7,9 @@
 #include <CLI/Formatter.hpp>
 #include <hyperpeel/version.hpp>
 
-#include "build/names.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/output.hpp"
+#include "pipeline/names.hpp"
 
 namespace hyperpeel::cli {
 namespace {

@@ -1,4 +1,4 @@
-#include "build/build.hpp"
+#include "pipeline/build.hpp"
 
 #include <sys/stat.h>
 

@@ -1,8 +1,8 @@
 #include <hyperpeel/build.hpp>
 
-#include "build/backend.hpp"
 #include "cli/commands.hpp"
 #include "cli/output.hpp"
+#include "pipeline/backend.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::cli {

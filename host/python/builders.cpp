@@ -6,8 +6,8 @@
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
 
-#include "build/build.hpp"
-#include "build/names.hpp"
+#include "pipeline/build.hpp"
+#include "pipeline/names.hpp"
 #include "python/structure.hpp"
 
 namespace hyperpeel::python {

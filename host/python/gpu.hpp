@@ -4,7 +4,7 @@
 
 #include <hyperpeel/detail/structure.hpp>
 
-#include "build/backend.hpp"
+#include "pipeline/backend.hpp"
 #include "python/chunk.hpp"
 
 namespace hyperpeel::python {

@@ -9,7 +9,7 @@
 #include <gtest/gtest.h>
 #include <hyperpeel/build.hpp>
 
-#include "build/build.hpp"
+#include "pipeline/build.hpp"
 
 /// Expects an exception of this type whose message has all these parts.
 #define EXPECT_ERROR(statement, Type, ...) \

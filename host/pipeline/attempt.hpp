@@ -2,7 +2,7 @@
 // from wherever its signatures are, goes through here.
 #pragma once
 
-#include "build/settings.hpp"
+#include "pipeline/settings.hpp"
 #include "solver/solver.hpp"
 #include "store/table_writer.hpp"
 

@@ -3,9 +3,9 @@
 
 #include <hyperpeel/stages.hpp>
 
-#include "build/attempt.hpp"
-#include "build/intake.hpp"
 #include "front/streamed.hpp"
+#include "pipeline/attempt.hpp"
+#include "pipeline/intake.hpp"
 #include "store/work_folder.hpp"
 
 namespace hyperpeel {

@@ -3,9 +3,9 @@
 
 #include <mutex>
 
-#include "build/attempt.hpp"
-#include "build/intake.hpp"
 #include "front/streamed.hpp"
+#include "pipeline/attempt.hpp"
+#include "pipeline/intake.hpp"
 #include "store/work_folder.hpp"
 
 namespace hyperpeel::detail {

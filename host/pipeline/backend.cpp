@@ -1,4 +1,4 @@
-#include "build/backend.hpp"
+#include "pipeline/backend.hpp"
 
 #include "front/cpu_front_end.hpp"
 

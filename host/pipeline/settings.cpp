@@ -1,4 +1,4 @@
-#include "build/settings.hpp"
+#include "pipeline/settings.hpp"
 
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>

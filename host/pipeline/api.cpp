@@ -1,7 +1,7 @@
 // The public face of Build.
 #include <hyperpeel/build.hpp>
 
-#include "build/build.hpp"
+#include "pipeline/build.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel {

@@ -1,4 +1,4 @@
-#include "build/attempt.hpp"
+#include "pipeline/attempt.hpp"
 
 namespace hyperpeel::detail {
 namespace {

@@ -2,7 +2,7 @@
 // CUDA.
 #pragma once
 
-#include "build/settings.hpp"
+#include "pipeline/settings.hpp"
 
 namespace hyperpeel::detail {
 

@@ -1,4 +1,4 @@
-#include "build/intake.hpp"
+#include "pipeline/intake.hpp"
 
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>

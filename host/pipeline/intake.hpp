@@ -1,8 +1,8 @@
 // The first stage: takes batches, and has the front end partition them, within the memory budget.
 #pragma once
 
-#include "build/backend.hpp"
 #include "front/spill.hpp"
+#include "pipeline/backend.hpp"
 
 namespace hyperpeel::detail {
 

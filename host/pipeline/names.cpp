@@ -1,4 +1,4 @@
-#include "build/names.hpp"
+#include "pipeline/names.hpp"
 
 #include <charconv>
 #include <cmath>
