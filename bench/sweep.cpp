@@ -22,6 +22,7 @@ struct Sweep {
   unsigned trials = 10;
   u64 seed = 0;
   bool eliminates = false;
+  unsigned unknowns = 0;
 };
 
 /// Uniform words in ascending order, without a sort: the gaps between them are exponential.
@@ -43,7 +44,9 @@ std::vector<u64> sorted_signatures(u64 count, u64 seed) {
 struct Point {
   Header header;
   unsigned solved = 0;
+  u64 asides = 0;  ///< of those solved
   double seconds = 0;
+  std::optional<Solver> solver{};
 };
 
 void sweep_size(const Sweep& sweep, u64 keys) {
@@ -63,19 +66,23 @@ void sweep_size(const Sweep& sweep, u64 keys) {
     for (Point& point : points) {
       point.header.geometry.graph_seed = trial;
       const Shard shard{Equations(point.header, 1, 0), [&](const ChunkVisitor& visit) { visit(signatures); }};
+      const SolverOptions options{.eliminates = sweep.eliminates, .unknowns = sweep.unknowns};
+      Solver& solver = point.solver ? *point.solver : point.solver.emplace(point.header, options);
       const Stopwatch stopwatch(point.seconds);
-      point.solved += Solver(point.header, {.eliminates = sweep.eliminates}).solve(shard, nullptr) ? 1 : 0;
+      if (!solver.solve(shard, nullptr)) continue;
+      ++point.solved;
+      point.asides += solver.asides();
     }
   }
-  for (const auto& [header, solved, seconds] : points) {
+  for (const auto& [header, solved, asides, seconds, solver] : points) {
     const auto size = static_cast<double>(keys);
     std::printf(
         R"({"arity": %u, "keys": %lu, "log2_segment": %u, "expansion": %.4f, "bulk": %.4f, "solved": %u, )"
-        R"("trials": %u, "ns_per_key": %.0f})"
+        R"("trials": %u, "set_aside": %lu, "ns_per_key": %.1f})"
         "\n",
         sweep.arity, keys, bit_width(header.geometry.segment) - 1,
         static_cast<double>(header.geometry.shard_vertices()) / size,
-        Graph(header.geometry).first_vertices / size, solved, sweep.trials,
+        Graph(header.geometry).first_vertices / size, solved, sweep.trials, asides / std::max(solved, 1U),
         seconds * 1e9 / size / sweep.trials);
   }
   std::fflush(stdout);
@@ -93,6 +100,7 @@ int main(int argc, char** argv) try {
   app.add_option("--trials", sweep.trials)->check(CLI::PositiveNumber);
   app.add_option("--seed", sweep.seed);
   app.add_flag("--eliminate", sweep.eliminates, "give the core to lazy Gaussian elimination");
+  app.add_option("--unknowns", sweep.unknowns, "set edges aside, and mend at most so many at once");
   CLI11_PARSE(app, argc, argv);
   for (const double keys : sweep.keys) sweep_size(sweep, static_cast<u64>(keys));
 } catch (const std::exception& error) {

@@ -1,8 +1,8 @@
 find_package(Threads REQUIRED)
 
 add_library(hyperpeel-build STATIC
-  solver/by_index.cpp solver/by_signature.cpp solver/dense_system.cpp solver/elimination.cpp solver/shard.cpp
-  solver/solver.cpp
+  solver/backlog.cpp solver/basis.cpp solver/by_index.cpp solver/by_signature.cpp solver/dense_system.cpp
+  solver/elimination.cpp solver/mender.cpp solver/shard.cpp solver/solver.cpp
   pipeline/api.cpp pipeline/attempt.cpp pipeline/backend.cpp pipeline/build.cpp pipeline/intake.cpp pipeline/names.cpp
   pipeline/settings.cpp pipeline/stages.cpp
   front/cpu_front_end.cpp front/cpu_sorter.cpp front/front_end.cpp front/runs.cpp front/signatures.cpp

@@ -25,6 +25,7 @@ Attempt::Attempt(const Settings& settings, KeyKind key_kind, const Census& censu
              .keys = keys,
              .seed = settings.options.seed,
              .geometry = plan->geometry};
+  if (header_.geometry.scattered) sorted_bits_ = 0;
   options_ = {settings.options.visit, settings.options.peel_by, plan->eliminates};
 }
 

@@ -2,8 +2,8 @@
 
 namespace hyperpeel::detail {
 
-bool solve_by_index(const SolverTask& task) {
-  return with_index_list(task.shard.equations, [&](auto list) { return solve_with(list, task); });
+void solve_by_index(const SolverTask& task) {
+  with_index_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
 }
 
 }  // namespace hyperpeel::detail

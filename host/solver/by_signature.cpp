@@ -2,8 +2,8 @@
 
 namespace hyperpeel::detail {
 
-bool solve_by_signature(const SolverTask& task) {
-  return with_signature_list(task.shard.equations, [&](auto list) { return solve_with(list, task); });
+void solve_by_signature(const SolverTask& task) {
+  with_signature_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
 }
 
 }  // namespace hyperpeel::detail

@@ -27,12 +27,6 @@ struct alignas(Words == 2 ? 16 : 8) Cell {
 inline constexpr u64 kUnscanned = 64;
 inline constexpr u64 kOverflow = 128;
 
-/// The cells of a ring for this graph, or zero if it is too short to gain by one, or has no wave.
-inline u64 ring_size(const Geometry& geometry) {
-  constexpr u64 kRingSegments = 32;  // a moving wave is about ten long
-  return geometry.scattered || geometry.segments < 2 * kRingSegments ? 0 : kRingSegments * geometry.segment;
-}
-
 template <unsigned Words>
 class Cells {
  public:
@@ -55,9 +49,10 @@ class Cells {
   [[nodiscard]] bool is_ring() const { return mask_ != kWhole; }
 
   /// Makes empty cells for the vertices below `end`. False if it sees edges that can never be peeled.
-  [[nodiscard]] bool open(u64 end) {
+  /// If the wave `keeps_up`, the cells that are used again are known to be empty.
+  [[nodiscard]] bool open(u64 end, bool keeps_up) {
     for (; opened_ < std::min(end, vertices_); opened_ += segment_) {
-      if (is_ring() && opened_ > mask_ && has_edges(oldest())) {
+      if (!keeps_up && is_ring() && opened_ > mask_ && has_edges(oldest())) {
         // No edge spans an empty segment, so nothing that happens beyond one can free these.
         if (!has_edges(oldest() + arity_ * segment_)) return false;
         leave_ring();
@@ -67,17 +62,17 @@ class Cells {
     return true;
   }
 
- private:
-  static constexpr u32 kWhole = ~u32{0};
-
-  [[nodiscard]] u64 oldest() const { return opened_ - mask_ - 1; }
-
   [[nodiscard]] bool has_edges(u64 first_of_segment) const {
     const Cell<Words>* cells = data_ + (first_of_segment & mask_);
     u64 seen = 0;
     for (u64 i = 0; i < segment_; ++i) seen |= cells[i].word[0];
     return static_cast<u8>(seen) != 0;
   }
+
+ private:
+  static constexpr u32 kWhole = ~u32{0};
+
+  [[nodiscard]] u64 oldest() const { return opened_ - mask_ - 1; }
 
   /// A stalled wave is no failure yet: another will come back from the far end of the graph.
   void leave_ring() {

@@ -3,6 +3,7 @@
 // Every kind of incidence list, visit and instruction set peels in the same order: the table is the same.
 #pragma once
 
+#include "solver/backlog.hpp"
 #include "solver/incidence.hpp"
 #include "solver/updates.hpp"
 
@@ -16,28 +17,43 @@ struct PeelerMemory {
   u32* stacks;
 };
 
+/// What a peeler needs to set edges aside.
+struct Relief {
+  Backlog& backlog;
+  Stalls& stalls;
+  u64 most_asides;
+};
+
 template <class List>
 class Peeler {
  public:
   static constexpr unsigned kArity = List::kArity;
   static constexpr unsigned kWords = List::kWords;
 
-  Peeler(const List& list, const Graph& graph, const PeelerMemory<kWords>& memory)
+  /// With `relief`, it leaves no core.
+  Peeler(const List& list, const Graph& graph, const PeelerMemory<kWords>& memory, const Relief* relief)
       : list_(list),
         graph_(graph),
         cells_(graph, memory.cells, memory.ring),
         stacks_(memory.stacks, graph.shard_vertices, memory.log, cells_, list.spare_bits()),
+        relief_(relief),
         always_logs_(memory.log != nullptr && memory.ring.empty()) {}
 
-  /// Adds the shard's edges and peels all that it can. False if a degree outgrew its cell, or if a ring
-  /// has left a core behind.
-  [[nodiscard]] bool peel(const Shard& shard) try {
+  /// Adds the shard's edges and peels all that it can. Throws Hopeless if a degree outgrows its cell, or if a
+  /// ring has left a core behind.
+  void peel(const Shard& shard) {
     // A segment is scanned once no edge to come can start in it.
-    const u64 sorted = graph_.scattered ? 0 : ~low_mask(64 - shard.sorted_bits);
+    const u64 sorted = ~low_mask(64 - shard.sorted_bits);
     const unsigned words = shard.equations.words();
     disorder_ = disorder(graph_, shard.sorted_bits);
     open();
+    if (relief_ != nullptr) {
+      relief_->backlog.start(shard);
+      relief_->stalls.clear();
+    }
     shard.for_each_block([&](const EdgeBlock& block) {
+      if (edges_ + block.size > graph_.shard_vertices) throw Hopeless{};
+      if (relief_ != nullptr) relief_->backlog.keep(block);
       const auto is_due = [&](std::size_t i) {
         return graph_.first_vertex(block.records[i * words] & sorted) < scanned_ + graph_.segment;
       };
@@ -51,31 +67,36 @@ class Peeler {
       edges_ += block.size;
     });
     while (scanned_ < graph_.shard_vertices) advance();
-    return true;
-  } catch (const Hopeless&) {
-    return false;
+    if (relief_ != nullptr) relief_->stalls.steps = steps();
   }
 
-  [[nodiscard]] u64 core_edges() const { return edges_ - stacks_.peeled(); }
+  [[nodiscard]] u64 steps() const { return stacks_.peeled(); }
+  [[nodiscard]] u64 core_edges() const { return relief_ != nullptr ? 0 : edges_ - steps(); }
 
   /// An edge is in the core if and only if all its vertices are. Not for a peeler with a ring.
   [[nodiscard]] bool in_core(u64 vertex) const { return cells_.locator()(vertex)->degree() != 0; }
 
-  /// Sets the entry of each peeled vertex, last peeled first. All other entries must be final.
+  /// Sets the entry of the leaf of each step from `from` up to `to`, the last first. All other entries that
+  /// their edges have must be final.
   template <class Entry>
-  void assign(Entry* table) {
+  void assign(Entry* table, u64 from, u64 to) {
     Assignments<kArity> batch;
-    while (with_isa([&](auto) { return take_peeled(batch); })) batch.apply(table);
+    for (; to != from; to -= batch.count) {
+      read_steps(from, to, true, batch);
+      batch.apply(table);
+    }
+  }
+
+  /// Gives some of those steps: at least the first or, going `backwards`, the last.
+  __attribute__((noinline)) void read_steps(u64 from, u64 to, bool backwards, Assignments<kArity>& out) {
+    with_isa([&](auto) { take_peeled(from, to, backwards, out); });
   }
 
  private:
-  /// Stops the reading of a shard that cannot be solved.
-  struct Hopeless {};
-
   /// Makes room for the edges that are due.
   void open() {
     const u64 end = scanned_ + kArity * graph_.segment + disorder_;
-    if (!with_isa([&](auto) { return cells_.open(end); })) throw Hopeless{};
+    if (!with_isa([&](auto) { return cells_.open(end, relief_ != nullptr); })) throw Hopeless{};
   }
 
   /// Takes edges `from` to `to - 1` in hand, and adds those that were.
@@ -103,22 +124,61 @@ class Peeler {
   void advance() {
     add(nullptr, 0, 0);  // the edges in hand
     stacks_.set_front(scanned_ + graph_.segment);
+    if (relief_ != nullptr) relief_->stalls.scans.push_back(steps());
+    with_isa([&](auto target) { scan(target, scanned_, scanned_ + graph_.segment); });
+    drain();
+    scanned_ += graph_.segment;
+    if (relief_ != nullptr) {
+      const u64 lag = scanned_ == graph_.shard_vertices ? 0 : most_lag(kArity) * graph_.segment;
+      for (; emptied_ + lag < scanned_; emptied_ += graph_.segment) set_aside();
+    }
+    open();
+  }
+
+  __attribute__((noinline)) void drain() {
+    const bool notes_free = relief_ != nullptr && !relief_->stalls.asides.empty();
     with_isa([&](auto target) {
-      scan(target, scanned_, scanned_ + graph_.segment);
       removals_[0].leaves.count = 0;
       for (unsigned turn = 0; stacks_.has_pending() || removals_[turn].leaves.count != 0; turn ^= 1) {
         auto& old = removals_[turn];
         auto& fresh = removals_[turn ^ 1];
         take_leaves(fresh);
         const std::size_t count = old.leaves.count;
+        if (count == 0) continue;
         old.apply(fresh);
         for (unsigned k = 1; k < kArity; ++k)
           stacks_.push_leaves(target, old.degree[k], old.vertex[k], count);
         stacks_.push_peeled(old.leaves, always_logs_ || cells_.is_ring());
+        if (notes_free && old.free_count != 0) note_free({old.free, old.free_count});
       }
     });
-    scanned_ += graph_.segment;
-    open();
+  }
+
+  __attribute__((noinline)) void note_free(std::span<const u32> vertices) {
+    for (const u32 vertex : vertices) relief_->stalls.free.push_back({static_cast<u32>(steps()), vertex});
+  }
+
+  /// Takes out edges of the oldest segment, and peels on, until it has none.
+  void set_aside() {
+    if (!with_isa([&](auto) { return cells_.has_edges(emptied_); })) return;
+    const auto locate = cells_.locator();
+    const Degrees degrees{reinterpret_cast<const u8*>(locate(0U)), cells_.mask(), sizeof(Cell<kWords>)};
+    std::vector<Aside>& asides = relief_->stalls.asides;
+    relief_->backlog.gather(emptied_ / graph_.segment, degrees);
+    EdgeBlock block;
+    while (const std::optional<u64> index = relief_->backlog.pick(degrees, block)) {
+      if (asides.size() == relief_->most_asides) throw OutOfUnknowns{};
+      Aside& aside = asides.emplace_back(Aside{steps(), {}, block.value[0]});
+      const Cell<kWords> share = list_.encode(block, 0, *index);
+      for (unsigned k = 0; k < kArity; ++k) {
+        aside.vertex[k] = static_cast<u32>(block.vertex[k][0]);
+        Cell<kWords>& cell = *locate(aside.vertex[k]);
+        for (unsigned w = 0; w < kWords; ++w) cell.word[w] -= share.word[w];
+        const u8 degree = cell.degree();
+        stacks_.push_leaves(Portable{}, &degree, &aside.vertex[k], 1);
+      }
+      drain();
+    }
   }
 
   template <class Target>
@@ -148,9 +208,9 @@ class Peeler {
     }
   }
 
-  bool take_peeled(Assignments<kArity>& __restrict out) {
+  void take_peeled(u64 from, u64 to, bool backwards, Assignments<kArity>& __restrict out) {
     Leaves<kWords> leaves;
-    if (!stacks_.pop_peeled(cells_, leaves)) return false;
+    stacks_.read_peeled(cells_, from, to, backwards, leaves);
     const List list = list_;
     for (std::size_t i = 0, lanes = leaves.lanes(); i < lanes; ++i) {
       const Incident<kArity> edge = list.decode(leaves.vertex[i], leaves.cells.get(i));
@@ -158,17 +218,18 @@ class Peeler {
       out.value[i] = edge.value;
     }
     out.count = leaves.count;
-    return true;
   }
 
   List list_;
   Graph graph_;
   Cells<kWords> cells_;
   Stacks<kWords> stacks_;
+  const Relief* relief_;
   bool always_logs_;
   unsigned turn_ = 0;
   u64 disorder_ = 0;
   u64 edges_ = 0;
+  u64 emptied_ = 0;  // with relief, vertices below this have no edges left
   u64 scanned_ = 0;  // vertices below this have all their edges
   Additions<kArity, kWords> additions_[2]{};
   Removals<kArity, kWords> removals_[2]{};

@@ -59,16 +59,21 @@ class Equations {
 
 /// How many first vertices the records can span that are equal in their `sorted_bits` leading bits.
 inline u64 disorder(const Graph& graph, unsigned sorted_bits) {
-  if (graph.scattered || sorted_bits <= graph.log2_shards) return graph.first_vertices;
+  if (sorted_bits <= graph.log2_shards) return graph.first_vertices;
   return sorted_bits == 64 ? 0 : (u64{graph.first_vertices} >> (sorted_bits - graph.log2_shards)) + 1;
 }
+
+/// Thrown where records that were taken to be distinct are not, or cannot be shown to be.
+struct RepeatedKey {};
 
 struct Shard {
   Equations equations;
   /// Gives the shard's records, as often as it is called.
   std::function<void(const ChunkVisitor&)> read;
-  /// They ascend in so many leading bits, unless the graph is scattered.
+  /// They ascend in so many leading bits.
   unsigned sorted_bits = 64;
+  /// Whether they are not known to be distinct. A solution then proves that they are.
+  bool may_repeat = false;
 
   /// All blocks but the last are full, however short the chunks are.
   template <class Visit>

@@ -1,4 +1,4 @@
-// Peel, eliminate, assign: the solver's work, for one kind of incidence list.
+// Peel, mend or eliminate, assign: the solver's work, for one kind of incidence list.
 #pragma once
 
 #include "solver/elimination.hpp"
@@ -37,47 +37,70 @@ std::optional<Solution> solve_core(const Shard& shard, const Peeler<List>& peele
   return eliminate(system);
 }
 
-/// The cells in the ring that a solver gives a shard; zero for none.
-inline u64 ring_for(const Header& header, const SolverOptions& options) {
+/// The cells in the ring that a solver gives a shard: none if the graph has no wave, or is too short to gain.
+inline u64 ring_for(const Header& header, const SolverOptions& options, u64 disorder) {
+  constexpr u64 kRingSegments = 32;  // a moving wave is about ten long
+  const Geometry& geometry = header.geometry;
+  const unsigned arity = arity_of(shape_of(geometry.layout));
+  const bool mends = options.unknowns != 0;
+  const u64 segments =
+      mends ? std::bit_ceil(most_lag(arity) + arity + divide_up(disorder, geometry.segment)) : kRingSegments;
   const bool is_default = options.visit == Visit::low_memory && options.peel_by == PeelBy::edge;
-  return is_default && !options.eliminates ? ring_size(header.geometry) : 0;
+  return is_default && (mends || !options.eliminates) && geometry.segments >= 2 * segments
+             ? segments * geometry.segment
+             : 0;
 }
 
 /// One buffer holds the log and, this many cells further on, a cell for each vertex.
 /// The log of a ring stays within a ring's length of the cells that are done with, so the two can overlap.
-inline u64 log_lead(const Header& header, const SolverOptions& options) {
-  return kBatch +
-         (options.visit == Visit::high_memory ? header.geometry.shard_vertices() : ring_for(header, options));
+inline u64 log_lead(const Header& header, const SolverOptions& options, u64 ring) {
+  return kBatch + (options.visit == Visit::high_memory ? header.geometry.shard_vertices() : ring);
 }
 
 template <class List>
-u64 bytes_with(const List& list, const Header& header, const SolverOptions& options) {
+u64 bytes_with(const List& list, const Header& header, const SolverOptions& options, u64 disorder) {
   const u64 vertices = header.geometry.shard_vertices();
-  return (ring_for(header, options) + log_lead(header, options) + vertices) * sizeof(Cell<List::kWords>) +
-         Stacks<List::kWords>::size(vertices) * sizeof(u32) + list.bytes();
+  const u64 ring = ring_for(header, options, disorder);
+  // Without a stall, a log that has room for places leaves the stacks all but untouched.
+  const bool is_lean = ring != 0 && options.unknowns != 0 && bit_width(ring - 1) <= list.spare_bits();
+  return (ring + log_lead(header, options, ring) + vertices) * sizeof(Cell<List::kWords>) +
+         Stacks<List::kWords>::size(is_lean ? ring : vertices) * sizeof(u32) + list.bytes();
 }
 
+/// Throws Hopeless, OutOfUnknowns or RepeatedKey.
 template <class List>
-bool solve_with(List list, const SolverTask& task) {
+void solve_with(List list, const SolverTask& task) {
   using VertexCell = Cell<List::kWords>;
-  const u64 vertices = task.header.geometry.shard_vertices();
-  const u64 ring = ring_for(task.header, task.options);
-  const u64 lead = log_lead(task.header, task.options);
+  const Graph& graph = task.shard.equations.graph();
+  const u64 vertices = graph.shard_vertices;
+  const u64 ring = ring_for(task.header, task.options, disorder(graph, task.shard.sorted_bits));
+  const u64 lead = log_lead(task.header, task.options, ring);
+  const unsigned unknowns = task.options.unknowns;
   SolverBuffers& buffers = task.buffers;
   list.attach(buffers.list.touch<std::byte>(list.bytes()));
   auto* log = buffers.cells.reserve<VertexCell>(lead + vertices);
   if (ring == 0) first_touch(log, (lead + vertices) * sizeof(VertexCell));
-  Peeler<List> peeler(list, task.shard.equations.graph(),
+  const Relief relief{buffers.backlog, buffers.stalls, Mender::most_asides(graph)};
+  Peeler<List> peeler(list, graph,
                       {.cells = log + lead,
                        .ring = {buffers.ring.touch<VertexCell>(ring), ring},
                        .log = lead != kBatch ? log : nullptr,
-                       .stacks = buffers.stacks.reserve<u32>(Stacks<List::kWords>::size(vertices))});
-  if (!peeler.peel(task.shard)) return false;
+                       .stacks = buffers.stacks.reserve<u32>(Stacks<List::kWords>::size(vertices))},
+                      unknowns != 0 ? &relief : nullptr);
+  peeler.peel(task.shard);
 
+  std::vector<Window> windows;
+  if (unknowns != 0) {
+    windows = buffers.mender.find_windows<List::kArity>(
+        graph, unknowns, buffers.stalls,
+        [&](u64 from, u64 to, auto& steps) { peeler.read_steps(from, to, false, steps); });
+  }
   std::optional<Solution> core;
   if (peeler.core_edges() != 0) {
+    // Elimination would solve two equal equations without a word.
+    if (task.shard.may_repeat) throw RepeatedKey{};
     if (task.options.eliminates) core = solve_core(task.shard, peeler);
-    if (!core) return false;
+    if (!core) throw Hopeless{};
   }
   with_entry_type(task.header.width(), [&]<class Entry>(Entry) {
     auto* table = reinterpret_cast<Entry*>(task.entries);
@@ -86,9 +109,14 @@ bool solve_with(List list, const SolverTask& task) {
     } else {
       std::fill_n(table, vertices, 0);
     }
-    peeler.assign(table);
+    u64 unassigned = peeler.steps();
+    for (; !windows.empty(); windows.pop_back()) {
+      peeler.assign(table, windows.back().start, unassigned);
+      windows.back().mend<List::kArity>(table);
+      unassigned = windows.back().end;
+    }
+    peeler.assign(table, 0, unassigned);
   });
-  return true;
 }
 
 template <class Visit>
@@ -106,7 +134,7 @@ auto with_index_list(const Equations& equations, Visit visit) {
 }
 
 // The paper's incidence lists are compiled apart.
-bool solve_by_signature(const SolverTask& task);
-bool solve_by_index(const SolverTask& task);
+void solve_by_signature(const SolverTask& task);
+void solve_by_index(const SolverTask& task);
 
 }  // namespace hyperpeel::detail

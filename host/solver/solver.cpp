@@ -20,16 +20,41 @@ auto with_edge_list(const Header& header, const SolverOptions& options, Visit vi
   return result;
 }
 
-bool solve_entries(const SolverTask& task) {
+void solve_once(const SolverTask& task) {
   if (task.options.peel_by == PeelBy::signature) return solve_by_signature(task);
-  const std::optional<bool> solved =
-      with_edge_list(task.header, task.options, [&](auto list) { return solve_with(list, task); });
-  return solved.has_value() ? *solved : solve_by_index(task);
+  if (!with_edge_list(task.header, task.options, [&](auto list) { return solve_with(list, task), true; }))
+    solve_by_index(task);
+}
+
+SolverOptions without_mending(SolverOptions options) {
+  options.unknowns = 0;
+  return options;
+}
+
+bool solve_entries(const SolverTask& task) try {
+  try {
+    solve_once(task);
+  } catch (const OutOfUnknowns&) {
+    if (!task.options.eliminates) return false;
+    solve_once({task.header, without_mending(task.options), task.shard, task.buffers, task.entries});
+  }
+  return true;
+} catch (const Hopeless&) {
+  return false;
+}
+
+/// With more disorder than this, a solver is slower than the ordering would be.
+u64 most_disorder(const Header& header, const SolverOptions& options) {
+  const u64 segment = header.geometry.segment;
+  if (header.geometry.layout == Layout::mwhc) return segment / 256 + 1;
+  return options.unknowns != 0 ? segment : 4 * segment;
 }
 
 u64 peeling_bytes(const Header& header, const SolverOptions& options, unsigned words) {
   const Equations equations(header, words, 0);
-  const auto count = [&](const auto& list) { return bytes_with(list, header, options); };
+  const auto count = [&](const auto& list) {
+    return bytes_with(list, header, options, most_disorder(header, options));
+  };
   if (options.peel_by == PeelBy::signature) return with_signature_list(equations, count);
   return with_edge_list(header, options, count).value_or(with_index_list(equations, count));
 }
@@ -76,12 +101,17 @@ std::optional<std::span<const std::byte>> Solver::solve(const Shard& shard, std:
 bool Solver::takes_unsorted(const Header& header, const SolverOptions& options, unsigned sorted_bits) {
   // A shard with its own seed would try them all before it gave up.
   return !header.geometry.has_shard_seeds() &&
-         disorder(Graph(header.geometry), sorted_bits) < ring_for(header, options) / 3;
+         disorder(Graph(header.geometry), sorted_bits) < ring_for(header, options, 0) / 3;
 }
 
 u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
   const u64 vertices = header.geometry.shard_vertices();
   u64 bytes = peeling_bytes(header, options, words);
+  if (options.unknowns != 0) {
+    const Graph graph(header.geometry);
+    bytes +=
+        Backlog::bytes(graph, words, most_disorder(header, options)) + Mender::bytes(graph, options.unknowns);
+  }
   if (!has_place || !is_whole(header.width())) bytes += vertices * entry_bytes(header.width());
   const u64 last_pages = std::min(4 * kHugePage, 4 * bytes);
   return bytes + last_pages + (options.eliminates ? elimination_bytes(vertices) : 0);

@@ -3,15 +3,16 @@
 
 #include <optional>
 
-#include "solver/shard.hpp"
-#include "support/pages.hpp"
+#include "solver/backlog.hpp"
+#include "solver/mender.hpp"
 
 namespace hyperpeel::detail {
 
 struct SolverOptions {
   Visit visit = Visit::low_memory;
   PeelBy peel_by = PeelBy::edge;
-  bool eliminates = false;  ///< whether a core goes to lazy Gaussian elimination, or is a failure
+  bool eliminates = false;  ///< whether what is left unsolved goes to lazy Gaussian elimination
+  unsigned unknowns = 0;    ///< the most in a window of mending; with none, no edge is set aside
 };
 
 struct SolverBuffers {
@@ -20,6 +21,9 @@ struct SolverBuffers {
   Pages stacks;
   Pages list;
   Pages entries;
+  Backlog backlog;
+  Stalls stalls;
+  Mender mender;
 };
 
 class Solver {
@@ -28,8 +32,11 @@ class Solver {
 
   /// Returns the shard's part of the table, or nothing if this graph cannot be solved.
   /// It is written to `place`, which is aligned for the width, or if that is null to a buffer of the
-  /// solver's. The shard has no more edges than vertices.
+  /// solver's. Throws RepeatedKey.
   [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
+
+  /// How many edges the last shard set aside.
+  [[nodiscard]] u64 asides() const { return buffers_.stalls.asides.size(); }
 
   /// Whether records that ascend only in so many leading bits are solved nearly as fast as sorted ones, and
   /// fail soon after any duplicate.

@@ -9,6 +9,13 @@
 #include "solver/leaves.hpp"
 #include "support/pages.hpp"
 
+// Keeps a short loop whole, for the vectoriser.
+#ifdef __clang__
+#define HYPERPEEL_INDEPENDENT
+#else
+#define HYPERPEEL_INDEPENDENT _Pragma("GCC ivdep") _Pragma("GCC unroll 4")
+#endif
+
 namespace hyperpeel::detail {
 
 /// Vertices are popped, peeled and assigned this many at a time, so that no load waits for the one before.
@@ -23,6 +30,15 @@ struct Leaves {
   std::size_t count;
 
   [[nodiscard]] std::size_t lanes() const { return (count + kLeafLanes - 1) & ~(kLeafLanes - 1); }
+
+  /// In whole vectors, and no more of them than needed: near a stall, batches are short.
+  template <class Visit>
+  void for_lanes(Visit visit) const {
+    for (std::size_t start = 0, end = count; start < end; start += kLeafLanes) {
+      HYPERPEEL_INDEPENDENT
+      for (std::size_t i = 0; i < kLeafLanes; ++i) visit(start + i);
+    }
+  }
 
   void copy(std::size_t from, std::size_t to) {
     vertex[to] = vertex[from];
@@ -63,7 +79,7 @@ class Stacks {
   void pop(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
     leaves.count = std::min<u64>(pending_, kBatch);
     pending_ -= leaves.count;
-    std::memcpy(leaves.vertex, stacks_ + pending_, sizeof leaves.vertex);
+    leaves.for_lanes([&, from = stacks_ + pending_](std::size_t i) { leaves.vertex[i] = from[i]; });
     read_cells(cells, leaves);
   }
 
@@ -81,51 +97,55 @@ class Stacks {
     if (to_log) {
       Cell<Words>* __restrict log = log_ + logged_;
       const u64 mask = place_mask_;
-      for (std::size_t i = 0; i < kBatch; ++i) {
+      leaves.for_lanes([&](std::size_t i) {
         log[i] = leaves.cells.get(i);
         log[i].word[0] = (log[i].word[0] & ~mask) | (leaves.vertex[i] & mask);
-      }
-      prefetch_batch(log, 2);
+      });
+      prefetch_batch(log, 2, leaves.lanes());
       logged_ += leaves.count;
     }
     if (!to_log || place_mask_ == 0) {
       u32* __restrict below = end_ - peeled_ - kBatch;
-      for (std::size_t i = 0; i < kBatch; ++i) below[kBatch - 1 - i] = leaves.vertex[i];
-      prefetch_batch(below, -2);
+      leaves.for_lanes([&](std::size_t i) { below[kBatch - 1 - i] = leaves.vertex[i]; });
+      prefetch_batch(below, -2, leaves.lanes());
     }
     peeled_ += leaves.count;
   }
 
-  /// Takes off the last edges peeled, in the order of their peeling. False once there are none.
-  [[nodiscard]] bool pop_peeled(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
-    if (peeled_ == 0) return false;
-    const bool from_log = peeled_ <= logged_;
+  /// Reads some of the steps from `from` up to `to`, in the order of their peeling: at least the first or,
+  /// going `backwards`, the last.
+  void read_peeled(const Cells<Words>& cells, u64 from, u64 to, bool backwards,
+                   Leaves<Words>& __restrict leaves) {
+    const u64 step = backwards ? to - 1 : from;
+    const bool from_log = step < logged_;
     const bool has_places = from_log && place_mask_ != 0;
-    while (has_places && fronts_.back().peeled >= peeled_) fronts_.pop_back();
-    const u64 floor = has_places ? fronts_.back().peeled : (from_log ? 0 : logged_);
-    const std::size_t count = leaves.count = std::min<u64>(peeled_ - floor, kBatch);
-    peeled_ -= count;
+    from_log ? to = std::min(to, logged_) : from = std::max(from, logged_);
+    if (has_places) {
+      while (fronts_[front_].peeled > step) --front_;
+      while (front_ + 1 < fronts_.size() && fronts_[front_ + 1].peeled <= step) ++front_;
+      from = std::max(from, fronts_[front_].peeled);
+      if (front_ + 1 < fronts_.size()) to = std::min(to, fronts_[front_ + 1].peeled);
+    }
+    const std::size_t count = leaves.count = std::min<u64>(to - from, kBatch);
+    const u64 first = backwards ? to - count : from;
+    const std::ptrdiff_t ahead = backwards ? -4 : 4;
 
     if (!has_places) {
-      const u32* __restrict below = end_ - peeled_ - kBatch;
+      const u32* __restrict below = end_ - first - kBatch;
       for (std::size_t i = 0; i < kBatch; ++i) leaves.vertex[i] = below[kBatch - 1 - i];
-      prefetch_batch(below, 4);
+      prefetch_batch(below, -ahead);
     }
-    if (!from_log) {
-      read_cells(cells, leaves);
-      return true;
-    }
-    const Cell<Words>* __restrict log = log_ + peeled_;
+    if (!from_log) return read_cells(cells, leaves);
+    const Cell<Words>* __restrict log = log_ + first;
     for (std::size_t i = 0; i < kBatch; ++i) leaves.cells.set(i, log[i]);
-    prefetch_batch(log, -4);
+    prefetch_batch(log, ahead);
     if (has_places) {
-      const u32 last = fronts_.back().last_vertex;
+      const u32 last = fronts_[front_].last_vertex;
       const u32 mask = place_mask_;
       for (std::size_t i = 0; i < kBatch; ++i)
         leaves.vertex[i] = last - ((last - static_cast<u32>(leaves.cells.word[0][i])) & mask);
     }
     for (std::size_t i = count; i < leaves.lanes(); ++i) leaves.copy(0, i);
-    return true;
   }
 
  private:
@@ -137,9 +157,9 @@ class Stacks {
   /// The batch so many further on, which need not exist. Between random accesses, hardware misses these
   /// streams.
   template <class T>
-  static void prefetch_batch(const T* batch, std::ptrdiff_t distance) {
+  static void prefetch_batch(const T* batch, std::ptrdiff_t distance, std::size_t items = kBatch) {
     const auto address = reinterpret_cast<std::uintptr_t>(batch) + distance * kBatch * sizeof(T);
-    for (std::size_t i = 0; i < kBatch * sizeof(T); i += 64) {
+    for (std::size_t i = 0; i < items * sizeof(T); i += 64) {
       // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not leave its array
       __builtin_prefetch(reinterpret_cast<const void*>(address + i), 0, 2);
     }
@@ -148,8 +168,11 @@ class Stacks {
   static void read_cells(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
     const auto locate = cells.locator();
     const std::size_t lanes = leaves.lanes();
-    for (std::size_t i = leaves.count; i < lanes; ++i) leaves.vertex[i] = leaves.vertex[0];
-    for (std::size_t i = 0; i < kBatch; ++i) leaves.place[i] = locate(leaves.vertex[i]);
+    leaves.for_lanes([&, first = leaves.vertex[0], count = static_cast<u32>(leaves.count)](std::size_t i) {
+      const u32 vertex = leaves.vertex[i];
+      leaves.vertex[i] = static_cast<u32>(i) < count ? vertex : first;
+      leaves.place[i] = locate(leaves.vertex[i]);
+    });
     for (std::size_t start = 0; start < lanes; start += kLeafLanes) {
 #pragma GCC unroll 16
       for (std::size_t i = 0; i < kLeafLanes; ++i) leaves.cells.set(start + i, *leaves.place[start + i]);
@@ -167,6 +190,7 @@ class Stacks {
   u64 logged_ = 0;
   u64 touched_ = 0;
   std::vector<Front> fronts_;
+  std::size_t front_ = 0;  // the one last read from
 };
 
 }  // namespace hyperpeel::detail

@@ -39,9 +39,12 @@ struct Removals {
   Leaves<Words> leaves;
   alignas(64) u32 vertex[Arity][kBatch];
   alignas(64) Cell<Words>* place[Arity][kBatch];
-  alignas(64) u8 degree[Arity][kBatch];  ///< set by apply()
+  alignas(64) u8 degree[Arity][kBatch];  ///< set by apply(), as are the next two
+  u32 free[kBatch];
+  std::size_t free_count;
 
-  /// Prefetches for `next` meanwhile. Drops from `leaves` those whose edge has gone by another vertex.
+  /// Prefetches for `next` meanwhile. Moves from `leaves` to `free` those whose edge has gone by another
+  /// vertex.
   __attribute__((noinline)) void apply(const Removals& next) {
     u64 stale = 0;
     for (std::size_t i = 0, end = leaves.count; i < end; ++i) {
@@ -62,7 +65,10 @@ struct Removals {
       }
     }
     // All were leaves at once, so no edge of a batch has the leaf of another, and their order is free.
-    for (; stale != 0; stale ^= std::bit_floor(stale)) leaves.copy(--leaves.count, bit_width(stale) - 1);
+    for (free_count = 0; stale != 0; stale ^= std::bit_floor(stale)) {
+      free[free_count++] = leaves.vertex[bit_width(stale) - 1];
+      leaves.copy(--leaves.count, bit_width(stale) - 1);
+    }
   }
 };
 
