@@ -15,10 +15,11 @@ using detail::u8;
 const detail::Structure& built(const Spec& spec) {
   static std::map<std::string, detail::Structure> made;
   const std::string name = std::to_string(spec.keys()) + spec.text("kind", "") + spec.text("input", "") +
-                           spec.text("layout", "") + "/" + spec.text("bits", "8");
+                           spec.text("layout", "") + spec.text("seed", "") + "/" + spec.text("bits", "8");
   if (!made.contains(name)) {
     BuildOptions options = spec.options();
     options.threads = 0;
+    options.seed = spec.number("seed", 0);
     made.emplace(name, spec.is_index() ? build_index(keys_of(spec), options).structure()
                                        : build_filter(keys_of(spec), options).structure());
   }

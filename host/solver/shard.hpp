@@ -27,7 +27,7 @@ class Equations {
       : graph_(header.geometry),
         fingerprint_mask_(low_mask(header.fingerprint_bits())),
         fingerprint_shift_(header.value_bits() % 64),
-        shard_seed_(shard_seed),
+        shard_factor_(graph_.shard_factor(shard_seed)),
         words_(words) {}
 
   [[nodiscard]] const Graph& graph() const { return graph_; }
@@ -35,7 +35,7 @@ class Equations {
 
   template <Shape S, bool Full, class Word>
   [[nodiscard]] HYPERPEEL_HOST_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature) const {
-    return graph_.edge<S, Word>(signature.high, graph_.edge_bits<Full>(signature, shard_seed_), 0);
+    return graph_.edge<S, Word>(signature.high, graph_.edge_bits<Full>(signature, shard_factor_), 0);
   }
 
   /// The entry of a record of so many words. Only one of three has a value.
@@ -53,7 +53,7 @@ class Equations {
   Graph graph_;
   u64 fingerprint_mask_;
   unsigned fingerprint_shift_;
-  u64 shard_seed_;
+  u64 shard_factor_;
   unsigned words_;
 };
 

@@ -16,7 +16,8 @@ class BatchQuery {
   static constexpr std::size_t kBlock = 8;
 
   /// The table has keys, and the column a block of them at least.
-  HYPERPEEL_HOST_INLINE BatchQuery(const Table& table, const Column& keys) : table_(table), keys_(keys) {}
+  HYPERPEEL_HOST_INLINE BatchQuery(const Table& table, const u64* factors, const Column& keys)
+      : table_(table), factors_(factors), keys_(keys) {}
 
   /// Answers for the keys in whole blocks, and returns their count. Either output may be null.
   HYPERPEEL_HOST_INLINE std::size_t run(u64* values, u8* found) const {
@@ -80,8 +81,7 @@ class BatchQuery {
   template <bool Full>
   HYPERPEEL_HOST_INLINE void find_edges(const Signatures& signatures, Vertices& vertices,
                                         Block& block) const {
-    if (table_.shard_seeds != nullptr)
-      return find_edges<Shape::fuse3, Full, true>(signatures, vertices, block);
+    if (factors_ != nullptr) return find_edges<Shape::fuse3, Full, true>(signatures, vertices, block);
     if (table_.graph.shape == Shape::fuse3)
       return find_edges<Shape::fuse3, Full>(signatures, vertices, block);
     if (table_.graph.shape == Shape::fuse4)
@@ -93,15 +93,15 @@ class BatchQuery {
   HYPERPEEL_HOST_INLINE void find_edges(const Signatures& signatures, Vertices& vertices,
                                         Block& block) const {
     constexpr unsigned kArity = arity_of(S);
-    alignas(64) u64 seeds[kBlock];
-    for (std::size_t i = 0; Seeded && i < kBlock; ++i)
-      seeds[i] = table_.shard_seeds[table_.graph.shard(signatures.high[i])];
     HYPERPEEL_UNROLL(2)
     for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
       const SignatureOf<Word> signature{load_lanes<Word>(signatures.high + i),
                                         load_lanes<Word>(signatures.low + i)};
-      const EdgeOf<Word> edge = Seeded ? table_.edge<S, Full>(signature, load_lanes<Word>(seeds + i))
-                                       : table_.edge<S, Full>(signature, u64{0});
+      const auto factor = [&](std::size_t lane) {
+        return factors_[signatures.high[i + lane] >> shard_shift_];
+      };
+      const EdgeOf<Word> edge = Seeded ? table_.edge<S, Full>(signature, make_lanes<Word>(factor))
+                                       : table_.edge<S, Full>(signature, one_factor_);
       HYPERPEEL_UNROLL(4)
       for (unsigned k = 0; k < kArity; ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
       store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
@@ -170,17 +170,20 @@ class BatchQuery {
 
   // Copies, which no store can alias.
   Table table_;
+  const u64* factors_;
   Column keys_;
+  u64 one_factor_ = table_.shard_factor(0);
+  unsigned shard_shift_ = 64 - table_.graph.log2_shards;
   bool is_whole_ = table_.width >= 8 && std::has_single_bit(table_.width);
   unsigned log2_bytes_ = bit_width(table_.width / 16);
 };
 
-/// Either output may be null.
-inline void find_batch(const Table& table, const Column& keys, u64* values, u8* found) {
+/// `factors` has that of each shard, or is null if they are all equal. Either output may be null.
+inline void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
   std::size_t done = 0;
   if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
     done = with_isa([&]<class Target>(Target) {
-      return BatchQuery<typename Target::Word>(table, keys).run(values, found);
+      return BatchQuery<typename Target::Word>(table, factors, keys).run(values, found);
     });
   }
   for (; done < keys.size; ++done) {

@@ -102,12 +102,17 @@ struct Graph {
     return scale(split(high, log2_shards, shards).low, first_vertices);
   }
 
-  /// The bits that place an edge's other vertices. They alone change with the seeds. `Seed` is a Word, or
-  /// one seed for all lanes.
-  template <bool Full, class Word, class Seed>
+  /// What a shard's seed makes of `high_factor`.
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor(u64 shard_seed) const {
+    return high_factor + shard_seed * (2 * kGoldenRatio);
+  }
+
+  /// The bits that place an edge's other vertices. They alone change with the seeds. `Factor` is a Word, or
+  /// one shard factor for all lanes.
+  template <bool Full, class Word, class Factor>
   [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature,
-                                                const Seed& shard_seed) const {
-    const Word bits = signature.high * (high_factor + shard_seed * (2 * kGoldenRatio));
+                                                const Factor& factor) const {
+    const Word bits = signature.high * factor;
     return Full ? bits + signature.low * low_factor : bits;
   }
 

@@ -2,6 +2,8 @@
 // only at some levels of optimisation, and never see that a product of halves is one instruction.
 #pragma once
 
+#include <utility>
+
 #include <hyperpeel/detail/base.hpp>
 
 #if defined(__x86_64__) && !defined(__CUDACC__)
@@ -23,6 +25,17 @@ HYPERPEEL_HOST_INLINE Word load_lanes(const void* address) {
     return load<u64>(address);
   } else {
     return Word::load(address);
+  }
+}
+
+/// Makes a word of `lane(0)`, `lane(1)` and so on, in registers: a vector cannot be loaded from where its
+/// lanes have just been stored without a long wait.
+template <class Word, class Lane>
+HYPERPEEL_HOST_INLINE Word make_lanes(const Lane& lane) {
+  if constexpr (kLanes<Word> == 1) {
+    return lane(0);
+  } else {
+    return Word::make(lane, std::make_index_sequence<kLanes<Word>>());
   }
 }
 
@@ -120,6 +133,11 @@ class Lanes {
     Lanes lanes;
     Unit::read(address, lanes.vector_);
     return lanes;
+  }
+
+  template <class Lane, std::size_t... Index>
+  HYPERPEEL_HOST_INLINE static Lanes make(const Lane& lane, std::index_sequence<Index...> /*indices*/) {
+    return of(Vector{lane(Index)...});
   }
 
   HYPERPEEL_HOST_INLINE friend void store_lanes(void* address, const Lanes& a) {

@@ -73,10 +73,14 @@ class Structure {
     const Geometry& geometry = header_.geometry;
     is_plain_ =
         table_.graph.shape == Shape::fuse3 && !geometry.scattered && table_.width <= PackedReader::kMostBits;
-    if (is_plain_ && table_.has_keys && header_.key_kind == KeyKind::integer &&
-        header_.kind == Kind::filter && header_.bits == 8 && !geometry.full_signatures) {
-      shortcut_ = geometry.has_shard_seeds() ? Shortcut::seeded_bytes : Shortcut::bytes;
+    is_byte_filter_ = is_plain_ && table_.has_keys && header_.key_kind == KeyKind::integer &&
+                      header_.kind == Kind::filter && header_.bits == 8 && !geometry.full_signatures;
+    const auto factors = std::make_shared<std::vector<u64>>(geometry.shards());
+    for (u64 shard = 0; shard < geometry.shards(); ++shard) {
+      (*factors)[shard] = table_.shard_factor(shard);
+      has_one_factor_ &= (*factors)[shard] == factors->front();
     }
+    factors_ = {factors, factors->data()};
   }
 
   static Structure open(const File& file, OpenOptions options) {
@@ -121,12 +125,12 @@ class Structure {
   /// The fewer instructions a query takes, the more of them a CPU keeps waiting on memory at once.
   /// So the commonest filter has a path with nothing general in it.
   [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(u64 integer) const {
-    if (shortcut_ == Shortcut::bytes) [[likely]] {
-      return has_byte(table_.hasher.hash(integer), 0);
+    if (!is_byte_filter_) [[unlikely]] {
+      return find(integer).found;
     }
-    if (shortcut_ == Shortcut::none) return find(integer).found;
     const Signature signature = table_.hasher.hash(integer);
-    return has_byte(signature, table_.shard_seed(signature));
+    const u64 entry = table_.combine<Shape::fuse3, ByteReader>(edge<false>(signature));
+    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(u64 integer) const {
@@ -146,24 +150,22 @@ class Structure {
       throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                        " answers");
     }
-    find_batch(table_, keys.column(), values, static_cast<u8*>(found));
+    find_batch(table_, has_one_factor_ ? nullptr : factors_.get(), keys.column(), values,
+               static_cast<u8*>(found));
   }
 
  private:
-  enum class Shortcut : u8 { none, bytes, seeded_bytes };
-
-  [[nodiscard]] HYPERPEEL_HOST_INLINE bool has_byte(Signature signature, u64 shard_seed) const {
-    const u64 entry =
-        table_.combine<Shape::fuse3, ByteReader>(table_.edge<Shape::fuse3, false>(signature, shard_seed));
-    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+  template <bool Full>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Edge edge(Signature signature) const {
+    return table_.edge<Shape::fuse3, Full>(signature, factors_.get()[table_.graph.shard(signature.high)]);
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(Signature signature) const {
     if (!is_plain_) [[unlikely]] {
       return find_in_any(signature);
     }
-    const Edge edge = table_.edge<Shape::fuse3, true>(signature, table_.shard_seed(signature));
-    return table_.decode(table_.combine<Shape::fuse3, PackedReader>(edge), table_.fingerprint(signature));
+    return table_.decode(table_.combine<Shape::fuse3, PackedReader>(edge<true>(signature)),
+                         table_.fingerprint(signature));
   }
 
   [[nodiscard]] __attribute__((noinline, pure)) Answer find_in_any(Signature signature) const {
@@ -190,7 +192,9 @@ class Structure {
   Header header_;
   Table table_;
   bool is_plain_ = false;  // whether it has three fused sides, unscattered, and one load reads an entry
-  Shortcut shortcut_ = Shortcut::none;
+  bool is_byte_filter_ = false;
+  std::shared_ptr<const u64> factors_;  // of each shard, so that its seed costs a query no arithmetic
+  bool has_one_factor_ = true;
 };
 
 /// The members that Filter and Function have in common.

@@ -57,8 +57,8 @@ struct Table {
   unsigned fingerprint_shift = 0;
   bool has_keys = false;
 
-  [[nodiscard]] HYPERPEEL_INLINE u64 shard_seed(Signature signature) const {
-    return shard_seeds != nullptr ? shard_seeds[graph.shard(signature.high)] : 0;
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor(u64 shard) const {
+    return graph.shard_factor(shard_seeds != nullptr ? shard_seeds[shard] : 0);
   }
 
   [[nodiscard]] HYPERPEEL_INLINE u64 fingerprint(Signature signature) const {
@@ -83,24 +83,24 @@ struct Table {
     return S == Shape::fuse4 ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
   }
 
-  template <Shape S, bool Full, class Word = u64, class Seed>
+  template <Shape S, bool Full, class Word = u64, class Factor>
   [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature,
-                                                   const Seed& own_seed) const {
-    return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, own_seed),
+                                                   const Factor& factor) const {
+    return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, factor),
                          multiply_halves(graph.shard(signature.high), graph.shard_vertices));
   }
 
   /// Right for every table. The branches go the same way for every key.
   [[nodiscard]] HYPERPEEL_INLINE Answer find(Signature signature) const {
     if (graph.scattered) signature = graph.scatter(signature);
-    const u64 own_seed = shard_seed(signature);
+    const u64 factor = shard_factor(graph.shard(signature.high));
     u64 entry = 0;
     if (graph.shape == Shape::fuse3) {
-      entry = combine<Shape::fuse3, WordReader>(edge<Shape::fuse3, true>(signature, own_seed));
+      entry = combine<Shape::fuse3, WordReader>(edge<Shape::fuse3, true>(signature, factor));
     } else if (graph.shape == Shape::fuse4) {
-      entry = combine<Shape::fuse4, WordReader>(edge<Shape::fuse4, true>(signature, own_seed));
+      entry = combine<Shape::fuse4, WordReader>(edge<Shape::fuse4, true>(signature, factor));
     } else {
-      entry = combine<Shape::partite, WordReader>(edge<Shape::partite, true>(signature, own_seed));
+      entry = combine<Shape::partite, WordReader>(edge<Shape::partite, true>(signature, factor));
     }
     return decode(entry, fingerprint(signature));
   }
