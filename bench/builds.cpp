@@ -1,7 +1,8 @@
 // Whole builds, and the solver alone.
 #include <fstream>
 
-#include "pipeline/attempt.hpp"
+#include "plan/plan.hpp"
+#include "solver/solver.hpp"
 #include "spec.hpp"
 
 namespace bench {
@@ -66,19 +67,49 @@ void solve(benchmark::State& state, const Spec& spec) {
     std::ranges::transform(integers(spec.keys()), signatures.begin(), [](u64 i) { return mix(i + 1); });
     std::ranges::sort(signatures);
   }
-  Census census;
-  census.counts = {signatures.size()};
-  const Settings settings(Kind::filter, spec.options(), {.log2_shards = 0});
-  const RangeReader reader = [](Range /*all*/, const ChunkVisitor& visit) { visit(signatures); };
-  Crew crew;
-  for (unsigned number = 0;; ++number) {
-    const Attempt attempt(settings, KeyKind::integer, census, number);
-    Solver solver = attempt.make_solver();
-    const auto run = [&] { return attempt.solve(0, solver, reader, nullptr, crew).has_value(); };
+  const Plan plan =
+      make_plan({.layout = spec.options().layout, .log2_shards = 0}, signatures.size(), signatures.size(), 0)
+          .value_or(Plan{});
+  for (Header header{.bits = 8, .geometry = plan.geometry};; ++header.geometry.graph_seed) {
+    Solver solver(header, {.eliminates = plan.eliminates, .unknowns = plan.unknowns});
+    const Shard shard{Equations(header, 1, 0), [](const ChunkVisitor& visit) { visit(signatures); }};
+    const auto run = [&] { return solver.solve(shard, nullptr).has_value(); };
     if (run()) return measure(state, signatures.size(), run);
   }
 }
 
+/// seeds=N builds of up to keys=N keys, of every size, width and kind, each checked on all its keys.
+void soak(benchmark::State& state, const Spec& spec) {
+  const u64 seeds = spec.number("seeds", 1);
+  std::vector<u64> answers(spec.keys());
+  std::vector<detail::u8> found(spec.keys());
+  BuildReport report;
+  BuildOptions options = spec.options();
+  options.report = &report;
+  measure(state, seeds, [&] {
+    for (u64 i = 0; i < seeds; ++i) {
+      options.seed = spec.number("seed", 0) + i;
+      const u64 random = detail::mix(options.seed + 1);
+      const std::span keys =
+          integers((random >> 32) % ((spec.keys() >> random % detail::bit_width(spec.keys())) + 1));
+      bool is_right = false;
+      if (i % 2 == 0) {
+        options.bits = 1 + (random >> 16) % 64;
+        build_filter(keys, options).contains(keys, found);
+        is_right = std::count(found.data(), found.data() + keys.size(), 0) == 0;
+      } else {
+        options.bits.reset();
+        build_index(keys, options).get(keys, answers);
+        is_right = std::ranges::equal(std::span(answers).first(keys.size()), keys);
+      }
+      if (!is_right) return state.SkipWithError("wrong answers");
+      state.counters["first_attempt"].value += report.attempts == 1 ? 1 / static_cast<double>(seeds) : 0;
+      state.counters["most_attempts"] = std::max<double>(state.counters["most_attempts"], report.attempts);
+    }
+  });
+}
+
+const Registration kSoak("soak", soak);
 const Registration kBuild("build", build);
 const Registration kSolve("solve", solve);
 

@@ -27,12 +27,14 @@ u64 Spec::number(const std::string& name, u64 otherwise) const {
 
 BuildOptions Spec::options() const {
   return {.bits = is_index() ? std::nullopt : std::optional(static_cast<unsigned>(number("bits", 8))),
-          .layout = detail::parse_name<Layout>("layout", text("layout", "fuse")),
+          .layout = detail::parse_name<Layout>("layout", text("layout", "fine")),
           .backend = detail::parse_name<Backend>("backend", text("backend", "cpu")),
           .threads = static_cast<unsigned>(number("threads", 1)),
           .memory = number("memory", 0),
           .visit = detail::parse_name<Visit>("visit", text("visit", "low-memory")),
-          .peel_by = detail::parse_name<PeelBy>("peel_by", text("peel_by", "edge"))};
+          .peel_by = detail::parse_name<PeelBy>("peel_by", text("peel_by", "edge")),
+          .overhead = settings_.contains("overhead") ? std::optional(std::stod(settings_.at("overhead")))
+                                                     : std::nullopt};
 }
 
 std::span<const u64> integers(u64 count) {

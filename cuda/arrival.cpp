@@ -51,8 +51,8 @@ Chunk Arrival::next() {
   return {reinterpret_cast<const u64*>(bytes.data()), bytes.size() / 8};
 }
 
-ArrivingSignatures::ArrivingSignatures(const Context& context, Staging& staging, SortedRecords records,
-                                       unsigned words)
+ArrivingRecords::ArrivingRecords(const Context& context, Staging& staging, SortedRecords records,
+                                 unsigned words)
     : context_(context),
       words_(words),
       memory_(records.count * words * 8),
@@ -63,7 +63,7 @@ ArrivingSignatures::ArrivingSignatures(const Context& context, Staging& staging,
   census_.value_union = arrival_.records().value_union;
 }
 
-u64 ArrivingSignatures::await(u64 wanted) {
+u64 ArrivingRecords::await(u64 wanted) const {
   while (arrived_ < wanted) {
     const std::lock_guard lock(mutex_);
     if (error_) std::rethrow_exception(error_);
@@ -81,19 +81,19 @@ u64 ArrivingSignatures::await(u64 wanted) {
   return arrived_;
 }
 
-RangeReader ArrivingSignatures::reader() {
-  return [this](Range range, const ChunkVisitor& visit) {
-    const std::vector<u32>& starts = arrival_.records().starts;
-    const auto* words = reinterpret_cast<const u64*>(memory_.data());
-    const u64 end = u64{starts[leading(range.last, census_.resolution()) + 1]} * words_;
-    for (u64 done = u64{starts[leading(range.first, census_.resolution())]} * words_; done < end;) {
-      const u64 stop = std::min(end, await(done + 1));
-      visit(clip({words + done, words + stop}, words_, range));
-      done = stop;
-    }
-  };
+void ArrivingRecords::read(Range range, RecordSink& sink) const {
+  const std::vector<u32>& starts = arrival_.records().starts;
+  const auto* words = reinterpret_cast<const u64*>(memory_.data());
+  const u64 first = leading(range.first, resolution());
+  const u64 count = leading(range.last, resolution()) + 1 - first;
+  const u64 end = u64{starts[first + count]} * words_;
+  for (u64 done = u64{starts[first]} * words_; done < end;) {
+    const u64 stop = std::min(end, await(done + 1));
+    sink.copy({words + done, words + stop}, Range::of(first, resolution(), count));
+    done = stop;
+  }
 }
 
-void ArrivingSignatures::confirm() { await(memory_.size() / 8); }
+void ArrivingRecords::confirm() const { await(memory_.size() / 8); }
 
 }  // namespace hyperpeel::detail

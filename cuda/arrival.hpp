@@ -4,7 +4,9 @@
 #include <mutex>
 
 #include "device_records.hpp"
+#include "front/buckets.hpp"
 #include "staging.hpp"
+#include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 
@@ -32,27 +34,29 @@ class Arrival {
 
 /// The result of a build that fit on the device. Whichever solver thread first needs records that have not
 /// come fetches them, so the first shard is solved while later ones are in transit. They stay, for a retry.
-class ArrivingSignatures final : public Signatures {
+class ArrivingRecords final : public Buckets {
  public:
-  ArrivingSignatures(const Context& context, Staging& staging, SortedRecords records, unsigned words);
+  ArrivingRecords(const Context& context, Staging& staging, SortedRecords records, unsigned words);
 
-  [[nodiscard]] const Census& census() const override { return census_; }
-  [[nodiscard]] RangeReader reader() override;
+  [[nodiscard]] Census census() const override { return census_; }
+  [[nodiscard]] bool is_sorted() const override { return true; }
+  [[nodiscard]] unsigned resolution() const override { return census_.resolution(); }
+  void read(Range range, RecordSink& sink) const override;
   [[nodiscard]] u64 resident_bytes() const override { return memory_.size(); }
-  void confirm() override;
+  void confirm() const override;
 
  private:
   /// Returns how many words have come: at least `wanted`.
-  u64 await(u64 wanted);
+  u64 await(u64 wanted) const;
 
   const Context& context_;
   unsigned words_;
   Census census_;
   Pages memory_;
-  std::mutex mutex_;
-  Arrival arrival_;
-  std::exception_ptr error_;
-  std::atomic<u64> arrived_{0};
+  mutable std::mutex mutex_;
+  mutable Arrival arrival_;
+  mutable std::exception_ptr error_;
+  mutable std::atomic<u64> arrived_{0};
 };
 
 }  // namespace hyperpeel::detail

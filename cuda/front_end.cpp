@@ -1,6 +1,6 @@
 // Records collect on the device. If they all fit, one sort finishes the job. If not, each deviceful is sorted
-// and moved to the host as a run, and later comes back, a range of buckets at a time, to be sorted with the
-// rest.
+// and moved to the host as a run, and comes back only if keys repeat among the runs: a range at a time, to be
+// counted.
 #include "front_end.hpp"
 
 #include "arrival.hpp"
@@ -31,7 +31,9 @@ class CudaFrontEnd final : public FrontEnd {
         spot_check_(*context_, setup.format),
         records_(*context_, setup.format,
                  context_->budget() - Staging::kSlots * staging_.slot_bytes() -
-                     SpotCheck::kMostSamples * sizeof(Sample)) {}
+                     SpotCheck::kMostSamples * sizeof(Sample)) {
+    adopt_runs();
+  }
 
   void admit(const Batch& batch) const override {
     if (!batch.on_device) return;
@@ -60,27 +62,25 @@ class CudaFrontEnd final : public FrontEnd {
     Arrival arrival(staging_, records_.sort({}, kLog2Buckets), setup_.format.words);
     const Run run = setup_.runs.append({&arrival.records().count, 1})[0];
     std::ranges::copy(arrival.records().starts, run.starts);
-    u64* out = run.words.data();
+    setup_.runs.note_values(arrival.records().value_union);
+    auto* out = reinterpret_cast<u64*>(run.records);
     for (Chunk part = arrival.next(); !part.empty(); part = arrival.next())
       out = std::ranges::copy(part, out).out;
   }
 
-  std::unique_ptr<Signatures> sort_in_place(unsigned resolution) override {
+  std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
     if (setup_.runs.records() != 0) return nullptr;
     const DeviceGuard guard(context_->device());
     spot_check_.fetch();
-    return std::make_unique<ArrivingSignatures>(*context_, staging_, records_.sort({}, resolution),
-                                                setup_.format.words);
+    return std::make_unique<ArrivingRecords>(*context_, staging_, records_.sort({}, resolution),
+                                             setup_.format.words);
   }
 
-  std::unique_ptr<Sorter> make_sorter() override { return std::make_unique<SharedSorter>(*this); }
-
-  // Groups of buckets come out between half of this and all of it, give or take chance.
-  [[nodiscard]] u64 preferred_sort() const override {
-    return std::min(records_.most() / 8 * 7, u64{1} << 25);
+  Sorting sorting() override {
+    // Ranges come out between half of the preferred size and all of it, give or take chance.
+    return {[this] { return std::make_unique<SharedSorter>(*this); },
+            std::min(records_.most() / 8 * 7, u64{1} << 25), records_.most()};
   }
-  [[nodiscard]] u64 largest_sort() const override { return records_.most(); }
-  [[nodiscard]] u64 sorter_bytes(u64 /*records*/) const override { return 0; }
 
   void check(const Table& table) override {
     const DeviceGuard guard(context_->device());
@@ -93,11 +93,11 @@ class CudaFrontEnd final : public FrontEnd {
    public:
     explicit SharedSorter(CudaFrontEnd& front_end) : front_end_(front_end) {}
 
-    void sort(std::vector<Slice>& slices, Range range) override {
+    std::size_t sort(Slice records, Range range) override {
       const std::lock_guard lock(front_end_.mutex_);
       if (front_end_.error_) std::rethrow_exception(front_end_.error_);
       try {
-        front_end_.sort_slices(slices, range);
+        return front_end_.sort_range(records, range);
       } catch (...) {
         front_end_.error_ = std::current_exception();  // the device still holds this thread's records
         throw;
@@ -150,18 +150,28 @@ class CudaFrontEnd final : public FrontEnd {
     setup_.limit.check(batch.slice(0, 1));
     const Signature signature = hash_key(batch.keys, 0, setup_.format.seed);
     u64 record[] = {signature.high, signature.low, batch.values ? batch.values->integer(0) : 0};
-    upload_records({Slice(record, setup_.format.words)});
+    upload_records({record, setup_.format.words});
     return 1;
   }
 
-  void upload_records(const std::vector<Slice>& slices) {
-    SliceCursor cursor(slices);
-    for (u64 left = count_words(slices); left != 0;) {
-      const u64 words = std::min(left, staging_.slot_bytes() / 8);
+  /// The first few keys may have been hashed on the CPU.
+  void adopt_runs() {
+    const u64 count = setup_.runs.records();
+    if (count == 0 || count > records_.most()) return;
+    records_.reserve(count);
+    std::vector<u64> buffer(count * setup_.format.words);
+    BlockSink sink(buffer, [this](Slice records) { upload_records(records); });
+    setup_.runs.read({}, sink);
+    setup_.runs.clear();
+  }
+
+  void upload_records(Chunk records) {
+    while (!records.empty()) {
+      const u64 words = std::min(records.size(), staging_.slot_bytes() / 8);
       const u64 count = words / setup_.format.words;
       staging_.upload(
           [&](std::byte* host) {
-            cursor.read({reinterpret_cast<u64*>(host), words});
+            std::memcpy(host, records.data(), words * 8);
             return words * 8;
           },
           [&](const std::byte* device) {
@@ -169,18 +179,19 @@ class CudaFrontEnd final : public FrontEnd {
                                        records_.findings(), context_->stream()),
                           "unpacking signatures");
           });
-      left -= words;
+      records = records.subspan(words);
     }
   }
 
-  void sort_slices(std::vector<Slice>& slices, Range range) {
+  std::size_t sort_range(Slice records, Range range) {
     const DeviceGuard guard(context_->device());
-    records_.reserve(count_words(slices) / setup_.format.words);
-    upload_records(slices);
+    records_.reserve(records.size() / setup_.format.words);
+    upload_records(records);
     Arrival arrival(staging_, records_.sort(range, 0), setup_.format.words);
-    SliceCursor cursor(slices);
-    for (Chunk part = arrival.next(); !part.empty(); part = arrival.next()) cursor.write(part);
-    cursor.truncate(slices);
+    u64* out = records.data();
+    for (Chunk part = arrival.next(); !part.empty(); part = arrival.next())
+      out = std::ranges::copy(part, out).out;
+    return static_cast<std::size_t>(out - records.data());
   }
 
   FrontEndSetup setup_;

@@ -9,27 +9,30 @@ function(hyperpeel_test_code target)
 endfunction()
 
 add_executable(library-tests
-  pipeline/build_test.cpp pipeline/cases_test.cpp pipeline/offline_test.cpp pipeline/unsorted_test.cpp
-  front/front_test.cpp plan/plan_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp
-  solver/wave_test.cpp support/support_test.cpp)
+  front/front_test.cpp pipeline/budget_test.cpp pipeline/build_test.cpp pipeline/cases_test.cpp
+  pipeline/offline_test.cpp pipeline/unsorted_test.cpp plan/plan_test.cpp query/format_test.cpp
+  query/query_test.cpp solver/solver_test.cpp solver/wave_test.cpp
+  support/support_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
 gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)
 
+function(hyperpeel_header_only_code target)
+  hyperpeel_conventions(${target})
+  set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF)
+  target_link_libraries(${target} PRIVATE hyperpeel::query)
+endfunction()
+
 add_executable(header-only query/header_only_a.cpp query/header_only_b.cpp)
-hyperpeel_conventions(header-only)
-set_target_properties(header-only PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF)
-target_link_libraries(header-only PRIVATE hyperpeel::query)
+hyperpeel_header_only_code(header-only)
 add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
 
 # As GCC sees them under -march=native. Compiled only, since this CPU may lack AVX-512.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
   add_library(header-only-avx512 OBJECT query/header_only_a.cpp)
-  hyperpeel_conventions(header-only-avx512)
-  set_target_properties(header-only-avx512 PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF
-    EXPORT_COMPILE_COMMANDS OFF)
+  hyperpeel_header_only_code(header-only-avx512)
+  set_target_properties(header-only-avx512 PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
   target_compile_options(header-only-avx512 PRIVATE -march=x86-64-v4)
-  target_link_libraries(header-only-avx512 PRIVATE hyperpeel::query)
 endif()
 
 # The command, for the tests in cli/, with a hand on each of its file operations.

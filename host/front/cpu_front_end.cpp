@@ -9,12 +9,11 @@
 #include <hyperpeel/detail/isa.hpp>
 
 #include "front/cpu_sorter.hpp"
-#include "front/unsorted_runs.hpp"
 
 namespace hyperpeel::detail {
 namespace {
 
-constexpr std::size_t kBlock = 64;
+constexpr std::size_t kHashedTogether = 64;
 
 /// The index of a smaller run would outweigh it.
 constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
@@ -33,32 +32,24 @@ class CpuFrontEnd final : public FrontEnd {
     if (held_ + size > capacity_ || size >= capacity_ / 2) flush();
     if (size < capacity_ / 2) return hold(batch);
     Record<Words>* scratch = room(capacity_);
-    make_runs(size, [&](u64 start, u64 count, unsigned worker) {
-      Record<Words>* records = scratch + worker * kLargestRun;
-      hash(batch.slice(start, count), records);
-      setup_.crew.advance(count);
-      return records;
-    });
+    make_runs(size, batch.values && setup_.limit.are_short(*batch.values),
+              [&](u64 start, u64 count, unsigned worker) {
+                Record<Words>* records = scratch + worker * kLargestRun;
+                hash(batch.slice(start, count), records);
+                setup_.crew.advance(count);
+                return records;
+              });
   }
 
   void flush() override {
     if (held_ == 0) return;
-    make_runs(held_, [records = room(held_)](u64 start, u64 /*count*/, unsigned /*worker*/) {
-      return records + start;
-    });
+    make_runs(
+        held_, value_union_ >> 32 == 0,
+        [records = room(held_)](u64 start, u64 /*count*/, unsigned /*worker*/) { return records + start; });
     held_ = 0;
   }
 
-  std::unique_ptr<Signatures> leave_unsorted(unsigned resolution) override {
-    flush();
-    return UnsortedRuns::of(setup_.runs, resolution, value_union_);
-  }
-
-  std::unique_ptr<Sorter> make_sorter() override { return make_cpu_sorter(setup_.format); }
-  [[nodiscard]] u64 preferred_sort() const override { return (std::size_t{1} << 14) / Words; }
-  [[nodiscard]] u64 sorter_bytes(u64 records) const override {
-    return cpu_sorter_bytes(setup_.format, records);
-  }
+  Sorting sorting() override { return cpu_sorting(setup_.format); }
 
  private:
   static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);
@@ -87,30 +78,34 @@ class CpuFrontEnd final : public FrontEnd {
 
   /// `records_at(start, count, worker)` gives so many of the `size` records.
   template <class Source>
-  void make_runs(u64 size, Source records_at) {
+  void make_runs(u64 size, bool has_short_values, Source records_at) {
     const u64 pieces =
         std::max(divide_up(size, kLargestRun), std::min<u64>(setup_.threads, size / kSmallestRun));
     std::vector<u64> sizes(pieces, size / pieces);
     std::fill_n(sizes.begin(), size % pieces, size / pieces + 1);
-    const std::span<const Run> runs = setup_.runs.append(sizes);
+    const bool are_short = Words == 3 && has_short_values;
+    const std::span<const Run> runs = setup_.runs.append(sizes, are_short);
     // A thread takes pieces that lie together, or two would clear the same huge page at once.
     const u64 step = std::clamp<u64>(pieces / (8 * u64{setup_.threads}), 1, 16);
     setup_.crew.run(divide_up(pieces, step), setup_.threads, [&](u64 task, unsigned worker) {
       for (u64 piece = task * step; piece < std::min(pieces, (task + 1) * step); ++piece) {
         const u64 start = piece * (size / pieces) + std::min(piece, size % pieces);
-        partition({records_at(start, sizes[piece], worker), sizes[piece]}, runs[piece]);
+        const std::span records(records_at(start, sizes[piece], worker), sizes[piece]);
+        are_short ? partition<std::min<u32>(kShortRecordBytes, 8 * Words)>(records, runs[piece])
+                  : partition<8 * Words>(records, runs[piece]);
       }
     });
+    setup_.runs.note_values(value_union_.exchange(0));
   }
 
   void hash(const Batch& batch, Record<Words>* __restrict out) {
     const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
     const u64 value_union = with_isa([&]<class Target>(Target) {
-      SignatureBlock<kBlock> block;
-      u64 values[kBlock];
+      SignatureBlock<kHashedTogether> block;
+      u64 values[kHashedTogether];
       u64 seen = 0;
-      for (std::size_t start = 0; start < batch.keys.size; start += kBlock) {
-        const std::size_t count = std::min(kBlock, batch.keys.size - start);
+      for (std::size_t start = 0; start < batch.keys.size; start += kHashedTogether) {
+        const std::size_t count = std::min(kHashedTogether, batch.keys.size - start);
         block.hash<typename Target::Word, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
         if constexpr (Words == 3) batch.values->read_integers(start, count, values);
         for (std::size_t i = 0; i < count; ++i) {
@@ -125,18 +120,18 @@ class CpuFrontEnd final : public FrontEnd {
     if constexpr (Words == 3) value_union_ |= value_union;
   }
 
+  template <u32 Bytes>
   static void partition(std::span<const Record<Words>> records, const Run& run) {
     u32 next[kBuckets + 1] = {};
     for (const Record<Words>& record : records) ++next[bucket_of(record.high())];
     std::exclusive_scan(std::begin(next), std::end(next), std::begin(next), u32{0});
-    first_touch(run.starts, run.words.size_bytes());
+    first_touch(run.starts, records.size() * Bytes);
     std::ranges::copy(next, run.starts);
-    auto* __restrict out = reinterpret_cast<Record<Words>*>(run.words.data());
+    std::byte* __restrict out = run.records;
     for (const Record<Words>& record : records) {
-      Record<Words>* place = out + next[bucket_of(record.high())]++;
-      *place = record;
-      // No hardware follows so many streams.
-      __builtin_prefetch(reinterpret_cast<char*>(place + 1) + 56, 1, 2);
+      std::byte* place = out + u64{next[bucket_of(record.high())]++} * Bytes;
+      std::memcpy(place, &record, Bytes);
+      __builtin_prefetch(place + Bytes + 56, 1, 2);  // no hardware follows so many streams
     }
   }
 
@@ -144,7 +139,7 @@ class CpuFrontEnd final : public FrontEnd {
   std::size_t capacity_;  // records
   Pages buffer_;
   std::size_t held_ = 0;
-  std::atomic<u64> value_union_{0};
+  std::atomic<u64> value_union_{0};  // of the records that are in no run yet
 };
 
 }  // namespace

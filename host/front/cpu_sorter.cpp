@@ -7,6 +7,8 @@
 
 #include <hyperpeel/detail/isa.hpp>
 
+#include "front/split.hpp"
+
 namespace hyperpeel::detail {
 namespace {
 
@@ -27,58 +29,42 @@ class CpuSorter final : public Sorter {
  public:
   explicit CpuSorter(OnConflict on_conflict) : on_conflict_(on_conflict) {}
 
-  void sort(std::vector<Slice>& slices, Range range) override {
-    const std::size_t count = count_words(slices) / Words;
-    output_ = SliceCursor(slices);
+  std::size_t sort(Slice words, Range range) override {
+    const std::span records(reinterpret_cast<R*>(words.data()), words.size() / Words);
     const unsigned free_bits = bit_width(range.first ^ range.last);
-    with_isa([&](auto) {
-      if (count * sizeof(R) <= kInCacheBytes) return sort_in_cache(slices, count, free_bits);
-      sort_by_parts(slices, count, free_bits);
-    });
-    output_.truncate(slices);
+    output_ = records.data();
+    if (records.size_bytes() <= kInCacheBytes) {
+      sort_part(records, free_bits);
+    } else {
+      sort_by_parts(words, free_bits);
+    }
+    return static_cast<std::size_t>(output_ - records.data()) * Words;
   }
 
  private:
   using R = Record<Words>;
 
-  static std::span<R> records(Slice slice) {
-    return {reinterpret_cast<R*>(slice.data()), slice.size() / Words};
-  }
-
-  template <class Visit>
-  static void for_each(std::span<const Slice> slices, bool is_cold, Visit visit) {
-    for (std::size_t i = 0; i < slices.size(); ++i) {
-      if (is_cold) prefetch_after(slices, i);
-#pragma GCC unroll 4
-      for (const R& record : records(slices[i])) visit(record);
-    }
-  }
-
-  void sort_by_parts(std::span<const Slice> slices, std::size_t count, unsigned free_bits) {
-    const unsigned bits = std::min({bit_width(count * sizeof(R) / kPartBytes), kMaxDigitBits, free_bits});
-    const Digit digit{free_bits - bits, low_mask(bits)};
-    std::vector<std::size_t> ends(digit.mask + 1);
-    std::size_t* __restrict next = ends.data();
-    for_each(slices, true, [=](const R& record) { ++next[digit.of(record.high())]; });
-    std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), std::size_t{0});
-    R* __restrict parts = parts_.reserve<R>(count + count / 64);
-    for_each(slices, true, [=](const R& record) { parts[next[digit.of(record.high())]++] = record; });
-
-    std::size_t start = 0;
-    for (const std::size_t end : ends) {
-      const Slice part(reinterpret_cast<u64*>(parts + start), (end - start) * Words);
-      if (part.size_bytes() <= 4 * kInCacheBytes) {
-        sort_in_cache({&part, 1}, end - start, digit.shift);
-      } else {
-        sort_by_comparison(records(part));
-        emit(records(part));
-      }
+  void sort_by_parts(Chunk words, unsigned free_bits) {
+    const unsigned bits = std::min({bit_width(words.size_bytes() / kPartBytes), kMostSplitBits, free_bits});
+    std::vector<u64> ends(u64{1} << bits);
+    u64* parts = parts_.touch<u64>(words.size(), words.size() / 64);
+    split_records(words, Words, 64 - free_bits, ends, parts);
+    for (u64 start = 0; const u64 end : ends) {
+      sort_part({reinterpret_cast<R*>(parts) + start, end - start}, free_bits - bits);
       start = end;
     }
   }
 
-  void sort_in_cache(std::span<const Slice> slices, std::size_t count, unsigned free_bits) {
-    if (count == 0) return;
+  void sort_part(std::span<R> part, unsigned free_bits) {
+    if (part.empty()) return;
+    if (part.size_bytes() <= 4 * kInCacheBytes)
+      return with_isa([&](auto) { sort_in_cache(part, free_bits); });
+    sort_by_comparison(part);
+    emit(part);
+  }
+
+  void sort_in_cache(std::span<const R> records, unsigned free_bits) {
+    const std::size_t count = records.size();
     const unsigned bits = std::min({(bit_width(count) + 5) / 2, kMaxDigitBits, free_bits / 2});
     const Digit upper{(free_bits - bits) % 64, low_mask(bits)};
     const Digit lower{(free_bits - 2 * bits) % 64, low_mask(bits)};
@@ -86,17 +72,18 @@ class CpuSorter final : public Sorter {
     u32* __restrict next_lower = next_[1];
     std::fill_n(next_upper, upper.mask + 1, 0);
     std::fill_n(next_lower, lower.mask + 1, 0);
-    for_each(slices, true, [=](const R& record) {
+#pragma GCC unroll 4
+    for (const R& record : records) {
       ++next_upper[upper.of(record.high())];
       ++next_lower[lower.of(record.high())];
-    });
+    }
     std::exclusive_scan(next_upper, next_upper + upper.mask + 1, next_upper, u32{0});
     std::exclusive_scan(next_lower, next_lower + lower.mask + 1, next_lower, u32{0});
 
     R* __restrict halfway = buffers_.touch<R>(2 * count, count / 4);
     R* __restrict sorted = halfway + count;
-    for_each(slices, false,
-             [=](const R& record) { halfway[next_lower[lower.of(record.high())]++] = record; });
+#pragma GCC unroll 4
+    for (const R& record : records) halfway[next_lower[lower.of(record.high())]++] = record;
 #pragma GCC unroll 4
     for (std::size_t i = 0; i < count; ++i) sorted[next_upper[upper.of(halfway[i].high())]++] = halfway[i];
     emit({sorted, count}, mend({sorted, count}));
@@ -129,8 +116,7 @@ class CpuSorter final : public Sorter {
   }
 
   __attribute__((noinline)) void emit(std::span<R> sorted, bool has_ties = true) {
-    output_.write({reinterpret_cast<u64*>(sorted.data()),
-                   (has_ties ? drop_duplicates(sorted) : sorted.size()) * Words});
+    output_ = std::copy_n(sorted.data(), has_ties ? drop_duplicates(sorted) : sorted.size(), output_);
   }
 
   [[nodiscard]] std::size_t drop_duplicates(std::span<R> sorted) const {
@@ -152,20 +138,18 @@ class CpuSorter final : public Sorter {
   Pages parts_;
   Pages buffers_;
   u32 next_[2][std::size_t{1} << kMaxDigitBits]{};
-  SliceCursor output_;
+  R* output_ = nullptr;
 };
 
 }  // namespace
 
-std::unique_ptr<Sorter> make_cpu_sorter(const RecordFormat& format) {
-  return with_words(format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<Sorter> {
-    return std::make_unique<CpuSorter<Words>>(format.on_conflict);
-  });
-}
-
-u64 cpu_sorter_bytes(const RecordFormat& format, u64 records) {
-  // The parts, up to half as much again inside stable_sort, and the two buffers in cache.
-  return records * format.bytes() * 3 / 2 + 2 * kHugePage;
+Sorting cpu_sorting(const RecordFormat& format) {
+  const auto make = [format] {
+    return with_words(format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<Sorter> {
+      return std::make_unique<CpuSorter<Words>>(format.on_conflict);
+    });
+  };
+  return {make, (u64{1} << 14) / format.words};
 }
 
 }  // namespace hyperpeel::detail

@@ -4,9 +4,7 @@
 
 namespace hyperpeel::detail {
 
-std::unique_ptr<Sorter> make_cpu_sorter(const RecordFormat& format);
-
-/// The most memory that a sorter holds for so many records.
-u64 cpu_sorter_bytes(const RecordFormat& format, u64 records);
+/// A sorter holds half as much again as its records, and two buffers that stay in cache.
+Sorting cpu_sorting(const RecordFormat& format);
 
 }  // namespace hyperpeel::detail

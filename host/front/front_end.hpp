@@ -1,6 +1,7 @@
 // The one seam with two implementations: hashing, sorting and removing duplicates, on the CPU or a GPU.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include <hyperpeel/detail/column.hpp>
@@ -34,6 +35,13 @@ struct ValueLimit {
     return ~low_mask(values.is_signed && bits == 64 ? 63 : bits);
   }
 
+  /// Whether all that pass fit 32 bits.
+  [[nodiscard]] bool are_short(const Column& values) const {
+    return bits <= 32 || (values.form == Column::Form::counting
+                              ? values.first < (u64{1} << 32) && values.first + values.size <= u64{1} << 32
+                              : values.width <= 4);
+  }
+
   /// Throws InputError for the first value of a batch in host memory that must be refused.
   void check(const Batch& batch) const;
 
@@ -45,9 +53,15 @@ class Sorter {
  public:
   virtual ~Sorter() = default;
 
-  /// Takes the slices as one array of records, all in `range`. Sorts it, keeps one record for each key,
-  /// and shortens the slices to what is left. Throws ConflictError.
-  virtual void sort(std::vector<Slice>& slices, Range range) = 0;
+  /// Sorts records that are all in `range`, keeps one for each key, and returns how many words are left.
+  /// Throws ConflictError.
+  virtual std::size_t sort(Slice records, Range range) = 0;
+};
+
+struct Sorting {
+  std::function<std::unique_ptr<Sorter>()> make_sorter;
+  u64 preferred = 0;      ///< how many records a sorter is best given
+  u64 largest = ~u64{0};  ///< and how many it can take at all
 };
 
 class FrontEnd {
@@ -62,21 +76,10 @@ class FrontEnd {
   virtual void flush() = 0;
 
   /// In place of flush(): finishes where the records are. Null if that is not possible.
-  [[nodiscard]] virtual std::unique_ptr<Signatures> sort_in_place(unsigned /*resolution*/) { return nullptr; }
+  [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
 
-  /// The records as they are, if sorting them is worth avoiding and they look distinct; otherwise null.
-  [[nodiscard]] virtual std::unique_ptr<Signatures> leave_unsorted(unsigned /*resolution*/) {
-    return nullptr;
-  }
-
-  [[nodiscard]] virtual std::unique_ptr<Sorter> make_sorter() = 0;
-
-  /// How many records a sorter is best given, and how many it can take at all.
-  [[nodiscard]] virtual u64 preferred_sort() const = 0;
-  [[nodiscard]] virtual u64 largest_sort() const { return ~u64{0}; }
-
-  /// The host memory that a sorter needs for so many records.
-  [[nodiscard]] virtual u64 sorter_bytes(u64 records) const = 0;
+  /// For counting the distinct records of ranges that have left it.
+  [[nodiscard]] virtual Sorting sorting() = 0;
 
   /// A last look at the result, for a front end that does not trust itself.
   virtual void check(const Table& /*table*/) {}

@@ -36,8 +36,16 @@ u64 Census::keys() const { return std::reduce(counts.begin(), counts.end()); }
 
 std::vector<u64> Census::shard_sizes(unsigned log2_shards) const {
   std::vector<u64> sizes(u64{1} << log2_shards);
-  for (std::size_t i = 0; i < counts.size(); ++i) sizes[i >> (resolution() - log2_shards)] += counts[i];
+  const u64 step = counts.size() >> log2_shards;
+  for (u64 i = 0; i < sizes.size(); ++i) sizes[i] = std::reduce(&counts[i * step], &counts[i * step] + step);
   return sizes;
+}
+
+std::optional<u64> Census::keys_in(Range range) const {
+  const u64 inner = low_mask(64 - resolution());
+  if ((range.first & inner) != 0 || (~range.last & inner) != 0) return std::nullopt;
+  return std::reduce(counts.data() + leading(range.first, resolution()),
+                     counts.data() + leading(range.last, resolution()) + 1);
 }
 
 void Census::count(Chunk sorted, unsigned words) {

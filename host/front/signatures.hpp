@@ -1,8 +1,8 @@
-// What a front end makes, and all that the solver knows of it: records, as a rule sorted and distinct.
+// What a front end makes, and all that later stages know of it: records, by ranges of their signatures.
 #pragma once
 
 #include <functional>
-#include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -32,16 +32,21 @@ struct Range {
   }
 
   [[nodiscard]] bool contains(u64 high) const { return high - first <= last - first; }
+  [[nodiscard]] bool contains(Range other) const { return first <= other.first && other.last <= last; }
 };
 
 /// Whole records, as words.
 using Chunk = std::span<const u64>;
+using Slice = std::span<u64>;
 using ChunkVisitor = std::function<void(Chunk)>;
 
 /// The part of a sorted chunk that lies in a range.
 Chunk clip(Chunk sorted, unsigned words, Range range);
 
-/// What the planner needs to know of the distinct records.
+/// Thrown where records that were taken to be distinct are not, or cannot be shown to be.
+struct RepeatedKey {};
+
+/// What the planner needs to know of the records.
 struct Census {
   /// Records in each of 2^resolution equal ranges: at least as fine as any plan's shards.
   std::vector<u64> counts;
@@ -54,32 +59,12 @@ struct Census {
   [[nodiscard]] u64 keys() const;
   [[nodiscard]] std::vector<u64> shard_sizes(unsigned log2_shards) const;
 
+  /// Nothing if the range is not made of whole ones of the census.
+  [[nodiscard]] std::optional<u64> keys_in(Range range) const;
+
   /// Counts sorted, distinct records. Threads may call it at once.
   void count(Chunk sorted, unsigned words);
   void merge(const Census& other);
-};
-
-/// Gives the records of a range, in order, in chunks that last only for the visit. For one thread.
-using RangeReader = std::function<void(Range, const ChunkVisitor&)>;
-
-class Signatures {
- public:
-  virtual ~Signatures() = default;
-
-  [[nodiscard]] virtual const Census& census() const = 0;
-
-  /// Records ascend in so many leading bits. If those are not all, there may be duplicates.
-  [[nodiscard]] virtual unsigned sorted_bits() const { return 64; }
-
-  /// Readers work side by side, and any range can be read any number of times.
-  [[nodiscard]] virtual RangeReader reader() = 0;
-
-  /// Memory held now, and memory that each reader adds.
-  [[nodiscard]] virtual u64 resident_bytes() const = 0;
-  [[nodiscard]] virtual u64 reader_bytes() const { return 0; }
-
-  /// Waits for whatever is still on its way, and throws if any of it went wrong.
-  virtual void confirm() {}
 };
 
 }  // namespace hyperpeel::detail

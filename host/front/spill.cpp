@@ -1,7 +1,5 @@
 #include "front/spill.hpp"
 
-#include <numeric>
-
 #include <hyperpeel/detail/hash.hpp>
 
 namespace hyperpeel::detail {
@@ -25,47 +23,80 @@ FormatError damaged(const std::string& name) {
   return FormatError(name + " is damaged: a checksum does not match");
 }
 
+/// Reads parts `first` to `end - 1` of the block of so many records at `position`.
+void read_block(const File& file, u64 position, const SectionHeader& header, u64 records, u64 first, u64 end,
+                Range within, RecordSink& sink) {
+  // From the end of the part before, which for the first is zero.
+  u64 index[(2 << kMostSplitBits) + 2];
+  index[0] = 0;
+  const u64 skipped = first == 0 ? 2 : 0;
+  const u64 parts = end - first;
+  file.read_at(position + 8 * (2 * first + skipped - 2),
+               std::as_writable_bytes(Slice(index + skipped, 2 * parts + 2 - skipped)));
+  for (u64 part = 1; part <= parts; ++part) {
+    if (index[2 * part] < index[2 * part - 2] || index[2 * part] > records) throw damaged(file.name());
+  }
+
+  RunningChecksum sum;
+  u64 part = 1;
+  u64 done = index[0] * header.words;
+  const auto check = [&](Chunk fresh) {
+    for (; part <= parts; ++part, sum = {}) {
+      const Chunk own = fresh.first(std::min(fresh.size(), index[2 * part] * header.words - done));
+      sum.add(own);
+      done += own.size();
+      fresh = fresh.subspan(own.size());
+      if (done != index[2 * part] * header.words) return;
+      if (sum.value() != index[2 * part + 1]) throw damaged(file.name());
+    }
+  };
+  for (check({}); part <= parts;) {
+    const Slice room = sink.room(index[2 * parts] * header.words - done);
+    file.read_at(position + 8 * (header.index_words() + done), std::as_writable_bytes(room));
+    check(room);
+    sink.filled(room, within);
+  }
+}
+
 }  // namespace
 
 SectionHeader write_section(const File& file, u64 offset, const Provenance& provenance, unsigned words,
-                            const std::function<RangeReader()>& make_reader, Crew& crew, unsigned threads) {
-  SectionHeader header{provenance, words, {}, {}, 0};
-  std::vector<RangeReader> readers(threads);
-  const auto read = [&](u64 bucket, unsigned worker, const ChunkVisitor& visit) {
-    if (!readers[worker]) readers[worker] = make_reader();
-    readers[worker](Range::of(bucket, kLog2Buckets), visit);
-    crew.advance(0);
-  };
-  crew.run(kBuckets, threads, [&](u64 bucket, unsigned worker) {
-    u64 size = 0;
-    read(bucket, worker, [&](Chunk chunk) { size += chunk.size(); });
-    header.starts[bucket + 1] = size / words;
-  });
-  std::partial_sum(header.starts.begin(), header.starts.end(), header.starts.begin());
+                            unsigned split_bits, const Buckets& buckets, Crew& crew, unsigned threads) {
+  const Census census = buckets.census();
+  const std::vector<u64> sizes = census.shard_sizes(kLog2Buckets);
+  SectionHeader header{
+      provenance, words, census.value_union, split_bits, census.keys() / kBuckets * 9 / 8 + 2048, {}, {}, 0};
+  for (u32 bucket = 0; bucket < kBuckets; ++bucket) {
+    header.starts[bucket + 1] = header.starts[bucket] + sizes[bucket];
+    header.first_blocks[bucket + 1] =
+        header.first_blocks[bucket] + divide_up(sizes[bucket], header.block_records);
+  }
 
+  const u64 block_words = header.block_records * words;
   std::vector<std::vector<u64>> buffers(threads);
   crew.run(kBuckets, threads, [&](u64 bucket, unsigned worker) {
-    std::vector<u64>& buffer = buffers[worker];
-    buffer.reserve(kSpillBufferBytes / 8);
-    RunningChecksum sum;
-    u64 position = offset + sizeof header + header.starts[bucket] * words * 8;
-    const auto write = [&](Chunk chunk) {
-      sum.add(chunk);
-      file.write_at(position, std::as_bytes(chunk));
-      position += chunk.size_bytes();
-    };
-    const auto flush = [&] {
-      write(buffer);
-      buffer.clear();
-    };
-    read(bucket, worker, [&](Chunk chunk) {
-      if (buffer.size() + chunk.size() > buffer.capacity()) flush();
-      if (chunk.size() > buffer.capacity()) return write(chunk);
-      buffer.insert(buffer.end(), chunk.begin(), chunk.end());
+    // An index, a block, and the records of one that is to be split.
+    buffers[worker].resize(header.index_words() + (split_bits == 0 ? 1 : 2) * block_words);
+    const Slice buffer = buffers[worker];
+    u64* block = buffer.data() + header.index_words();
+    u64 position = offset + header.offset_of(static_cast<u32>(bucket));
+    BlockSink sink(buffer.last(block_words), [&](Slice records) {
+      std::vector<u64> ends(u64{1} << split_bits, records.size() / words);
+      if (split_bits != 0) split_records(records, words, kLog2Buckets, ends, block);
+      for (u64 part = 0, start = 0; part < ends.size(); start = ends[part++]) {
+        buffer[2 * part] = ends[part];
+        buffer[2 * part + 1] =
+            checksum(std::as_bytes(Chunk(block + start * words, block + ends[part] * words)));
+      }
+      const Chunk whole = buffer.first(header.index_words() + records.size());
+      file.write_at(position, std::as_bytes(whole));
+      position += whole.size_bytes();
     });
-    flush();
-    header.checksums[bucket] = sum.value();
+    buckets.read(Range::of(bucket, kLog2Buckets), sink);
+    sink.flush();
+    crew.advance(0);
   });
+  buckets.confirm();
   header.checksum = header_checksum(header);
   file.write_at(offset, std::as_bytes(std::span(&header, 1)));
   return header;
@@ -95,41 +126,59 @@ void SpilledBuckets::append(std::shared_ptr<const File> file, u64 offset, const 
 }
 
 void SpilledBuckets::verify() const {
-  struct Discard final : BucketSink {
-    std::vector<u64> buffer = std::vector<u64>(kSpillBufferBytes / 8);
-
-    Slice room(u64 words) override { return Slice(buffer).first(std::min<u64>(words, buffer.size())); }
-    void filled(Slice /*room*/) override {}
-  } sink;
-  for (u32 bucket = 0; bucket < kBuckets; ++bucket) read(bucket, sink);
+  std::vector<u64> buffer(3 << 13);
+  BlockSink sink(buffer, [](Slice /*records*/) {});
+  read({}, sink);
 }
 
-std::vector<u64> SpilledBuckets::sizes() const {
-  std::vector<u64> sizes(kBuckets);
+Census SpilledBuckets::census() const {
+  Census census(kLog2Buckets);
   for (const auto& section : sections_) {
     const auto& starts = section->header.starts;
-    for (u32 bucket = 0; bucket < kBuckets; ++bucket) sizes[bucket] += starts[bucket + 1] - starts[bucket];
+    for (u32 bucket = 0; bucket < kBuckets; ++bucket)
+      census.counts[bucket] += starts[bucket + 1] - starts[bucket];
+    census.value_union |= section->header.value_union;
   }
-  return sizes;
+  return census;
 }
 
-void SpilledBuckets::read(u32 bucket, BucketSink& sink) const {
+/// Sections that are split less finely are read more than once, but at most twice the records in all.
+unsigned SpilledBuckets::resolution() const {
+  const auto records_read = [&](u64 bits) {
+    u64 records = 0;
+    for (const auto& section : sections_)
+      records += section->header.starts.back() << (bits - std::min(bits, section->header.split_bits));
+    return records;
+  };
+  unsigned bits = 0;
+  while (bits < kMostSplitBits && records_read(bits + 1) < 2 * records_read(0)) ++bits;
+  return kLog2Buckets + bits;
+}
+
+std::optional<u64> SpilledBuckets::preferred_read() const {
+  constexpr u64 kFromEachSection = u64{1} << 15;
+  return (sections_.size() + 1) * kFromEachSection;
+}
+
+void SpilledBuckets::read(Range range, RecordSink& sink) const {
   for (const auto& section : sections_) {
     const SectionHeader& header = section->header;
-    u64 left = (header.starts[bucket + 1] - header.starts[bucket]) * header.words;
-    if (left == 0) continue;
+    const u32 last = bucket_of(range.last);
+    if (header.starts[bucket_of(range.first)] == header.starts[last + 1]) continue;
     const File opened = section->file ? File() : File::open(section->path);
-    const File& file = section->file ? *section->file : opened;
-    u64 position = section->offset + sizeof header + header.starts[bucket] * header.words * 8;
-    RunningChecksum sum;
-    while (left != 0) {
-      const Slice room = sink.room(left);
-      file.read_at(position, std::as_writable_bytes(room));
-      sum.add(room);
-      position += room.size_bytes();
-      left -= room.size();
-      if (left == 0 && sum.value() != header.checksums[bucket]) throw damaged(file.name());
-      sink.filled(room);
+    const unsigned bits = kLog2Buckets + static_cast<unsigned>(header.split_bits);
+    for (u32 bucket = bucket_of(range.first); bucket <= last; ++bucket) {
+      const u64 base = u64{bucket} << header.split_bits;
+      const u64 first = std::max(base, leading(range.first, bits));
+      const u64 end = std::min(base + (u64{1} << header.split_bits), leading(range.last, bits) + 1);
+      u64 position = section->offset + header.offset_of(bucket);
+      for (u64 left = header.starts[bucket + 1] - header.starts[bucket]; left != 0;) {
+        const u64 records = std::min(left, header.block_records);
+        read_block(section->file ? *section->file : opened, position, header, records, first - base,
+                   end - base, Range::of(first, bits, end - first), sink);
+        position += 8 * (header.index_words() + records * header.words);
+        left -= records;
+      }
     }
   }
 }

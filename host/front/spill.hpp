@@ -1,12 +1,16 @@
-// Buckets on disk. A spill file is a series of sections, each one memory's worth of records:
-// a header with an index, then the buckets in order. Spill files last for one build and one release.
+// Buckets on disk. A spill file is a series of *sections*, each one memory's worth of records: a header, then
+// the buckets in order. A bucket is in *blocks* that fit a writer's buffer, as a rule one. A block is an
+// index, and then its records in *parts*: ranges that can be read alone. Spill files last for one build and
+// one release.
 #pragma once
 
 #include <array>
+#include <memory>
 
 #include <hyperpeel/detail/file.hpp>
 
 #include "front/buckets.hpp"
+#include "front/split.hpp"
 #include "support/crew.hpp"
 
 namespace hyperpeel::detail {
@@ -22,19 +26,32 @@ struct Provenance {
 struct SectionHeader {
   Provenance provenance;
   u64 words;  ///< of a record
-  std::array<u64, kBuckets + 1> starts;
-  std::array<u64, kBuckets> checksums;
+  u64 value_union;
+  u64 split_bits;  ///< a block has 2^split_bits parts
+  u64 block_records;
+  std::array<u64, kBuckets + 1> starts;        ///< of each bucket, in records
+  std::array<u64, kBuckets + 1> first_blocks;  ///< of each bucket
   u64 checksum;
 
-  [[nodiscard]] u64 section_bytes() const { return sizeof(SectionHeader) + starts.back() * words * 8; }
+  /// Two words for each part: its end, and its checksum.
+  [[nodiscard]] u64 index_words() const { return u64{2} << split_bits; }
+  [[nodiscard]] u64 offset_of(u32 bucket) const {
+    return sizeof(SectionHeader) + 8 * (first_blocks[bucket] * index_words() + starts[bucket] * words);
+  }
+  [[nodiscard]] u64 section_bytes() const { return offset_of(kBuckets); }
 };
 
-/// The memory that each thread of write_section holds.
-inline constexpr u64 kSpillBufferBytes = u64{192} << 10;
+/// How finely to split the buckets of a section, in a build that has at least `all_records`. The first
+/// billion are too few to matter once shards outnumber buckets, and a part smaller than a few pages would
+/// save nothing.
+inline unsigned plan_split_bits(u64 section_records, u64 all_records) {
+  return all_records >> 30 == 0 ? 0
+                                : std::min(kMostSplitBits, bit_width(section_records >> (kLog2Buckets + 11)));
+}
 
-/// Writes what the readers give for each bucket, which need not be sorted.
+/// Each thread holds two buffers of a little more than an average bucket.
 SectionHeader write_section(const File& file, u64 offset, const Provenance& provenance, unsigned words,
-                            const std::function<RangeReader()>& make_reader, Crew& crew, unsigned threads);
+                            unsigned split_bits, const Buckets& buckets, Crew& crew, unsigned threads);
 
 /// Sections in the order of the input. It keeps no named file open, so their number has no limit.
 class SpilledBuckets final : public Buckets {
@@ -49,9 +66,11 @@ class SpilledBuckets final : public Buckets {
   void verify() const;
 
   [[nodiscard]] bool empty() const { return sections_.empty(); }
-  [[nodiscard]] std::vector<u64> sizes() const override;
+  [[nodiscard]] Census census() const override;
+  [[nodiscard]] unsigned resolution() const override;
+  [[nodiscard]] std::optional<u64> preferred_read() const override;
   [[nodiscard]] u64 resident_bytes() const override { return sections_.size() * (sizeof(Section) + 256); }
-  void read(u32 bucket, BucketSink& sink) const override;
+  void read(Range range, RecordSink& sink) const override;
 
  private:
   struct Section {

@@ -28,7 +28,8 @@ CudaBackend& cuda_backend();
 std::vector<DeviceInfo> list_devices();
 
 /// Says in `report` which it took, and why. `cuda` stands in for the linked back end, if it is set.
-std::unique_ptr<FrontEnd> choose_front_end(Backend backend, const FrontEndSetup& setup,
+/// `automatic` does not look for a GPU while keys `are_few`.
+std::unique_ptr<FrontEnd> choose_front_end(Backend backend, bool are_few, const FrontEndSetup& setup,
                                            const FrontEndFactory& cuda, BuildReport& report);
 
 }  // namespace hyperpeel::detail

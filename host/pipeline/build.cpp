@@ -1,57 +1,30 @@
 #include "pipeline/build.hpp"
 
-#include "front/sorted_runs.hpp"
-
 namespace hyperpeel::detail {
-namespace {
-
-/// Stops the other threads of an attempt that cannot succeed. Unlike an Error, it means "try another seed".
-struct Unsolvable {};
-
-/// The memory of an attempt that does not grow with its threads.
-u64 shared_bytes(const Signatures& signatures, const Attempt& attempt, const File* output) {
-  return signatures.resident_bytes() + (output == nullptr ? attempt.header().file_bytes() : 0);
-}
-
-}  // namespace
 
 Build::Build(Kind kind, const BuildOptions& options, const Tuning& tuning, const FrontEndFactory& cuda)
-    : settings_(kind, options, tuning), crew_(options.progress) {
-  if (!options.job.empty()) work_ = OwnedFolder::claim(settings_.temp_dir, options.job, options.resume);
-  if (options.resume && !work_) throw IoError("cannot resume work that another build is doing", EBUSY);
-  intake_.emplace(settings_, crew_, report_, cuda, work_ != nullptr,
-                  [this](const Intake::WriteSection& write) { write_section(write); });
+    : settings_(kind, options, tuning),
+      crew_(options.progress, tuning.trace),
+      work_(options.job.empty() ? nullptr
+                                : OwnedFolder::claim(settings_.temp_dir, options.job, options.resume)),
+      intake_(settings_, crew_, report_, cuda,
+              {[this](const SpillTarget::Write& write) { append_section(write); }, work_ != nullptr}) {
   if (options.resume) resume();
 }
 
 void Build::resume() {
+  if (!work_) throw IoError("cannot resume work that another build is doing", EBUSY);
   WorkFolder& folder = work_->folder();
   std::vector<Provenance> sections;
   for (; folder.has_piece(pieces_); ++pieces_) {
     sections.push_back(spilled_.load(folder.piece(pieces_)));
     if (sections.back().options_tag != settings_.tag) folder.refuse("other options or changed input");
   }
-  intake_->skip(std::move(sections), folder.has_census(),
-                [&folder] { folder.refuse("input that has changed since"); });
+  intake_.skip(std::move(sections), folder.has_all_input(),
+               [&folder] { folder.refuse("input that has changed since"); });
 }
 
-void Build::check_open() const {
-  if (is_spent_) throw UsageError("this builder has finished or failed, and cannot be used again");
-}
-
-void Build::add(const Column& keys, std::optional<Column> values, bool on_device) {
-  const std::lock_guard lock(turn_);
-  check_open();
-  if (settings_.kind == Kind::function && !values) values = Column::counting(intake_->keys(), keys.size);
-  intake_->admit({keys, values, 0, on_device});
-  is_spent_ = true;  // stays so if the batch is only partly taken
-  Batch batch = make_batch(keys, values, intake_->keys());
-  batch.on_device = on_device;
-  intake_->add(batch);
-  is_spent_ = false;
-}
-
-void Build::write_section(const Intake::WriteSection& write) {
+void Build::append_section(const SpillTarget::Write& write) {
   if (work_) {
     PendingFile piece(work_->folder().piece(pieces_));
     write(piece.file(), 0);
@@ -65,28 +38,22 @@ void Build::write_section(const Intake::WriteSection& write) {
 }
 
 Structure Build::finish(const std::optional<std::filesystem::path>& path) {
-  const std::lock_guard lock(turn_);
-  check_open();
-  is_spent_ = true;
+  intake_.close();
   std::optional<PendingFile> output;
   if (path) output.emplace(*path);
-  intake_->close();
-  const File* file = output ? &output->file() : nullptr;
-  std::optional<Structure> solved = solve_unsorted(file);
-  if (!solved) {
-    sort();
-    solved = solve(file);
-  }
-  Structure structure = std::move(*solved);
-  intake_->front_end().check(structure.table());
-  report_.duplicates = intake_->keys() - structure.header().keys;
+  gather();
+  Structure structure = solve(output ? &output->file() : nullptr);
+  intake_.front_end().check(structure.table());
+  report_.duplicates = intake_.keys() - structure.header().keys;
+  ranges_.reset();
+  sorted_.reset();
+  intake_.release();
+  intake_.end();
   crew_.begin(Phase::write, structure.header().keys);
   if (output) {
     const Stopwatch stopwatch(report_.seconds.write);
     output->commit();
   }
-  signatures_.reset();
-  intake_.reset();
   spilled_ = {};
   spill_file_.reset();
   if (work_) work_->discard();
@@ -95,146 +62,113 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   return structure;
 }
 
-/// The first attempt, in the hope that keys are distinct. If it succeeds, its table is the one that sorted
-/// records would give. If not, they are sorted, and the attempts start again.
-std::optional<Structure> Build::solve_unsorted(const File* output) {
-  // All threads would share the sort, but only one works on a shard, and disorder slows it a little.
-  constexpr u64 kMostThreadsForShard = 4;
-  if (!spilled_.empty()) return std::nullopt;
-  auto unsorted = intake_->front_end().leave_unsorted(census_resolution(settings_.plan, intake_->keys()));
-  if (!unsorted) return std::nullopt;
-  const Attempt attempt(settings_, intake_->key_kind(), unsorted->census(), 0, unsorted->sorted_bits());
-  const auto threads = static_cast<unsigned>(std::min<u64>(settings_.threads, attempt.shards()));
-  const u64 bytes =
-      shared_bytes(*unsorted, attempt, output) + threads * attempt.solver_bytes(output == nullptr);
-  if (!attempt.takes_unsorted() || bytes > settings_.room ||
-      settings_.threads > kMostThreadsForShard * attempt.shards()) {
-    return std::nullopt;
-  }
-  crew_.begin(Phase::sort, intake_->keys());
-  const Stopwatch stopwatch(report_.seconds.solve);
-  signatures_ = std::move(unsorted);
-  return solve_shards(attempt, 0, output, threads);
-}
-
-void Build::sort() {
-  // After a failed attempt, sorting is part of solving: phases never go back.
-  const Phase phase = signatures_ ? Phase::solve : Phase::sort;
-  signatures_.reset();
+/// Brings the records to one place, from which ranges are fetched.
+void Build::gather() {
   if (!spilled_.empty()) {
-    const Stopwatch stopwatch(report_.seconds.hash);
-    if (intake_->held_keys() != 0) intake_->spill();
-    intake_->release();
+    spill_all();
+    return crew_.begin(Phase::sort, intake_.keys());
   }
-  const Stopwatch stopwatch(report_.seconds.sort);
-  if (work_) work_->folder().set_tag(mix(mix(settings_.tag + intake_->keys()) + intake_->digest()));
-  crew_.begin(phase, intake_->keys());
-  if (!spilled_.empty()) return stream(spilled_, work_ ? work_->folder().load_census() : std::nullopt);
-
-  FrontEnd& front_end = intake_->front_end();
-  const unsigned resolution = census_resolution(settings_.plan, intake_->keys());
-  signatures_ = front_end.sort_in_place(resolution);
-  if (signatures_) return;
-  front_end.flush();
-  Runs& runs = intake_->runs();
-  const u64 group = SortedRuns::largest_group(runs, front_end);
-  const u64 sorter = front_end.sorter_bytes(group);
-  if (group <= front_end.largest_sort() && runs.bytes() + sorter <= settings_.room) {
-    signatures_ = std::make_unique<SortedRuns>(runs, front_end, resolution, crew_,
-                                               settings_.threads_within(runs.bytes(), sorter));
-  } else if (runs.bytes() <= settings_.room / 2) {
-    stream(unspilled_.emplace(runs), std::nullopt);  // one bucket is too large to sort at once
-  } else {
-    intake_->spill();
-    intake_->release();
-    stream(spilled_, std::nullopt);
-  }
+  crew_.begin(Phase::sort, intake_.keys());
+  const Stopwatch stopwatch(report_.backend == Backend::cuda ? report_.seconds.sort : report_.seconds.hash);
+  sorted_ = intake_.front_end().sort_in_place(settings_.census_resolution(intake_.keys()));
+  if (!sorted_) intake_.front_end().flush();
+  const Buckets& runs = intake_.runs();
+  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, sorted_ ? *sorted_ : runs);
 }
 
-void Build::stream(const Buckets& buckets, std::optional<Census> census) {
-  auto streamed = std::make_unique<StreamedSignatures>(buckets, intake_->front_end(), settings_.format.words,
-                                                       settings_.reader_limit());
-  if (!census) {
-    census = streamed->count(census_resolution(settings_.plan, intake_->keys()), 0, kBuckets, crew_,
-                             settings_.threads_within(buckets.resident_bytes(), streamed->reader_bytes()));
+void Build::spill_all() {
+  const Stopwatch stopwatch(report_.seconds.hash);
+  if (intake_.held_keys() != 0) intake_.spill(sorted_.get());
+  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, spilled_);
+  sorted_.reset();
+  intake_.release();
+  if (WorkFolder* folder = checkpoints())
+    folder->end_input(mix(mix(settings_.tag + intake_.keys()) + intake_.digest()));
+}
+
+Allowance Build::allow(const std::function<Demand()>& demand) {
+  Demand wanted = demand();
+  wanted.can_spill = spilled_.empty() && intake_.held_keys() != 0;
+  const Allowance allowance = intake_.budget().allow(wanted);
+  if (!allowance.spills) return allowance;
+  wanted.resident = 0;
+  wanted.can_spill = false;
+  static_cast<void>(intake_.budget().allow(wanted));  // refuses a budget that no spilling can help
+  spill_all();
+  return intake_.budget().allow(demand());
+}
+
+Census Build::count() {
+  if (ranges_->buckets().is_sorted()) return ranges_->records();
+  if (const WorkFolder* folder = checkpoints()) {
+    if (std::optional<Census> saved = folder->load_census()) return std::move(*saved);
   }
-  if (const WorkFolder* folder = checkpoints()) folder->save_census(*census);
-  streamed->set_census(std::move(*census));
-  signatures_ = std::move(streamed);
+  const Sorting sorting = intake_.front_end().sorting();
+  const Allowance allowance = allow([&] { return ranges_->to_count(sorting); });
+  const Stopwatch stopwatch(report_.seconds.sort);
+  Census census = ranges_->count(sorting, allowance, 0, kBuckets, intake_.keys());
+  if (const WorkFolder* folder = checkpoints()) folder->save_census(census);
+  return census;
 }
 
 Structure Build::solve(const File* output) {
-  const Stopwatch stopwatch(report_.seconds.solve);
-  File scratch;
+  if (!ranges_->buckets().is_sorted()) {
+    const Census records = ranges_->records();
+    try {
+      const std::optional<Attempt> hope = Attempt::hope(settings_, intake_.key_kind(), records);
+      if (std::optional<Structure> structure = hope ? run(*hope, records, output) : std::nullopt)
+        return std::move(*structure);
+    } catch (
+        const BudgetError&) {  // NOLINT(bugprone-empty-catch): the distinct keys may fit, or say what will do
+    }
+  }
+  const Census census = count();
   for (unsigned number = 0;; ++number) {
-    if (checkpoints() != nullptr && checkpoints()->is_abandoned(number)) continue;
-    const Attempt attempt(settings_, intake_->key_kind(), signatures_->census(), number);
-    const auto fits = [&](u64 bytes) {
-      return signatures_->resident_bytes() + signatures_->reader_bytes() + bytes <= settings_.room;
-    };
-    if (spilled_.empty() && !fits(attempt.solver_bytes(false))) {
-      settings_.require_room(0, attempt.solver_bytes(false));
-      intake_->spill(signatures_.get());
-      Census census = signatures_->census();
-      signatures_.reset();
-      intake_->release();
-      stream(spilled_, std::move(census));
-    }
-    if (output == nullptr && !fits(attempt.solver_bytes(true) + attempt.header().file_bytes())) {
-      scratch = PendingFile::scratch(settings_.temp_dir);
-      output = &scratch;
-    }
-    const unsigned threads =
-        settings_.threads_within(shared_bytes(*signatures_, attempt, output),
-                                 attempt.solver_bytes(output == nullptr) + signatures_->reader_bytes());
-
-    if (auto structure = solve_shards(attempt, number, output, threads)) return std::move(*structure);
-    if (const WorkFolder* folder = checkpoints()) folder->abandon(number, attempt.shards());
+    if (std::optional<Structure> structure =
+            run({settings_, intake_.key_kind(), census, number}, census, output))
+      return std::move(*structure);
   }
 }
 
-std::optional<Structure> Build::solve_shards(const Attempt& attempt, unsigned number, const File* output,
-                                             unsigned threads) {
-  TableWriter table(attempt.header(), output);
+std::optional<Structure> Build::run(const Attempt& attempt, const Census& census, const File* output) {
+  if (checkpoints() != nullptr && checkpoints()->is_abandoned(attempt.name())) return std::nullopt;
+  const Allowance allowance = allow([&] {
+    Demand demand = ranges_->to_solve(attempt);
+    demand.table = output == nullptr ? attempt.header().file_bytes() : 0;
+    return demand;
+  });
+  const Stopwatch stopwatch(report_.seconds.solve);
+  const bool needs_scratch = output == nullptr && !allowance.keeps_table;
+  const File scratch = needs_scratch ? PendingFile::scratch(settings_.temp_dir) : File();
+  TableWriter table(attempt.header(), needs_scratch ? &scratch : output);
   const WorkFolder* folder = checkpoints();
   crew_.begin(Phase::solve, attempt.header().keys);
-  std::vector<u64> shards;
-  {
-    Pages buffer;
-    for (u64 shard = 0; shard < attempt.shards(); ++shard) {
-      const auto saved = folder != nullptr ? folder->load_shard(number, shard, buffer) : std::nullopt;
-      if (saved) {
-        table.put(shard, *saved);
-        crew_.advance(attempt.header().keys / attempt.shards());
-      } else {
-        shards.push_back(shard);
-      }
+
+  std::vector<u64> unsolved;
+  Pages buffer;
+  for (u64 shard = 0; shard < attempt.shards(); ++shard) {
+    if (const auto saved =
+            folder != nullptr ? folder->load_shard(attempt.name(), shard, buffer) : std::nullopt) {
+      table.put(shard, *saved);
+      crew_.advance(attempt.header().keys / attempt.shards());
+    } else {
+      unsolved.push_back(shard);
     }
   }
-  report_.resumed_shards = attempt.shards() - shards.size();
-
-  struct Worker {
-    Solver solver;
-    RangeReader reader;
+  buffer = {};
+  const auto put = [&](u64 shard, const SolvedShard& solved) {
+    table.put(shard, solved);
+    if (folder != nullptr) folder->save_shard(attempt.name(), shard, solved);
   };
-  std::vector<std::optional<Worker>> workers(threads);
-  try {
-    crew_.run(shards.size(), threads, [&](u64 task, unsigned index) {
-      std::optional<Worker>& worker = workers[index];
-      if (!worker) worker = {attempt.make_solver(), signatures_->reader()};
-      const u64 shard = shards[task];
-      const auto solved = attempt.solve(shard, worker->solver, worker->reader, table.place(shard), crew_);
-      if (!solved) throw Unsolvable{};
-      table.put(shard, *solved);
-      if (folder != nullptr) folder->save_shard(number, shard, *solved);
-    });
-  } catch (const Unsolvable&) {
+  if (!ranges_->solve(attempt, census, allowance, unsolved,
+                      {[&](u64 shard) { return table.place(shard); }, put})) {
+    if (folder != nullptr) folder->abandon(attempt.name(), attempt.shards());
     return std::nullopt;
   }
   crew_.report();
-  signatures_->confirm();
-  report_.attempts = number + 1;
-  report_.solver_threads = static_cast<unsigned>(std::min<u64>(threads, attempt.shards()));
+  report_.attempts = attempt.number() + 1;
+  report_.resumed_shards = attempt.shards() - unsolved.size();
+  report_.solver_threads = allowance.threads;
   return table.finish();
 }
 

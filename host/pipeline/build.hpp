@@ -1,11 +1,8 @@
-// One build in one process, from the first batch to the finished file. It decides what stays in memory.
+// One build in one process, from the first batch to the finished file.
 #pragma once
 
-#include <mutex>
-
-#include "front/streamed.hpp"
-#include "pipeline/attempt.hpp"
 #include "pipeline/intake.hpp"
+#include "pipeline/ranges.hpp"
 #include "store/work_folder.hpp"
 
 namespace hyperpeel::detail {
@@ -15,23 +12,25 @@ class Build {
   Build(Kind kind, const BuildOptions& options, const Tuning& tuning = {}, const FrontEndFactory& cuda = {});
 
   /// A function without `values` gives each key its position.
-  void add(const Column& keys, std::optional<Column> values = {}, bool on_device = false);
+  void add(const Column& keys, const std::optional<Column>& values = {}, bool on_device = false) {
+    intake_.add(keys, values, on_device);
+  }
 
   /// Without a path, the result is in memory if the budget allows, and in a temporary file if not.
   Structure finish(const std::optional<std::filesystem::path>& path = {});
 
-  [[nodiscard]] u64 keys() const { return intake_->keys(); }
+  [[nodiscard]] u64 keys() const { return intake_.keys(); }
 
  private:
-  void check_open() const;
   void resume();
-  void write_section(const Intake::WriteSection& write);
-  [[nodiscard]] std::optional<Structure> solve_unsorted(const File* output);
-  void sort();
-  void stream(const Buckets& buckets, std::optional<Census> census);
+  void append_section(const SpillTarget::Write& write);
+  void gather();
+  void spill_all();
+  [[nodiscard]] Allowance allow(const std::function<Demand()>& demand);
+  [[nodiscard]] Census count();
   [[nodiscard]] Structure solve(const File* output);
-  [[nodiscard]] std::optional<Structure> solve_shards(const Attempt& attempt, unsigned number,
-                                                      const File* output, unsigned threads);
+  [[nodiscard]] std::optional<Structure> run(const Attempt& attempt, const Census& census,
+                                             const File* output);
 
   /// Where finished steps are saved: only once the input itself is on disk, and only for a named job.
   [[nodiscard]] WorkFolder* checkpoints() const {
@@ -45,11 +44,9 @@ class Build {
   std::shared_ptr<File> spill_file_;  // without a work folder
   u64 pieces_ = 0;                    // with one
   SpilledBuckets spilled_;
-  std::optional<Intake> intake_;
-  std::optional<MemoryBuckets> unspilled_;
-  std::unique_ptr<Signatures> signatures_;
-  std::recursive_mutex turn_;  // a progress callback that comes back in finds the build spent
-  bool is_spent_ = false;
+  Intake intake_;
+  std::unique_ptr<Buckets> sorted_;  // by the front end
+  std::unique_ptr<Ranges> ranges_;
 };
 
 }  // namespace hyperpeel::detail

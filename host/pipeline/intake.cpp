@@ -31,44 +31,73 @@ u64 digest_of(const Batch& batch) {
   return digest;
 }
 
-}  // namespace
-
-Batch make_batch(const Column& keys, const std::optional<Column>& values, u64 position) {
-  if (values && values->size != keys.size) {
-    const std::string place = " at position " + std::to_string(position + std::min(keys.size, values->size));
-    throw InputError(
-        std::to_string(keys.size) + " keys, but " + std::to_string(values->size) + " values: the " +
-        (keys.size > values->size ? "key" + place + " has no value" : "value" + place + " has no key"));
-  }
-  return {keys, values, position};
+/// `position` is that of the first key.
+void check_lengths(const Column& keys, const Column& values, u64 position) {
+  if (values.size == keys.size) return;
+  const std::string place = " at position " + std::to_string(position + std::min(keys.size, values.size));
+  throw InputError(
+      std::to_string(keys.size) + " keys, but " + std::to_string(values.size) + " values: the " +
+      (keys.size > values.size ? "key" + place + " has no value" : "value" + place + " has no key"));
 }
 
-Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, const FrontEndFactory& cuda,
-               bool digests, SpillTarget target)
+}  // namespace
+
+Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontEndFactory cuda,
+               SpillTarget target)
     : settings_(settings),
       crew_(crew),
       report_(report),
-      digests_(digests),
+      cuda_(std::move(cuda)),
       target_(std::move(target)),
-      runs_(settings.format.words),
-      front_end_(choose_front_end(settings.options.backend,
-                                  {settings.format, settings.limit, settings.hashing_threads, runs_, crew},
-                                  cuda, report)) {}
+      are_few_(settings.options.backend != Backend::cuda),
+      budget_(settings.budget_for(are_few_ ? 0 : kFewKeys + 1)),
+      runs_(settings.format.words) {
+  choose_front_end();
+}
 
-void Intake::admit(const Batch& batch) const {
+void Intake::choose_front_end() {
+  front_end_ = detail::choose_front_end(
+      settings_.options.backend, are_few_,
+      {settings_.format, settings_.limit, budget_.hashing_threads(), runs_, crew_}, cuda_, report_);
+}
+
+void Intake::check_open() const {
+  if (is_closed_) throw UsageError("this builder has finished or failed, and cannot be used again");
+}
+
+void Intake::add(const Column& keys, std::optional<Column> values, bool on_device) {
+  const std::lock_guard lock(turn_);
+  check_open();
+  if (settings_.kind == Kind::function && !values) values = Column::counting(keys_, keys.size);
+  const Batch batch{keys, values, keys_, on_device};
+  admit(batch);
+  is_closed_ = true;  // stays so if the batch is only partly taken
+  if (values) check_lengths(keys, *values, keys_);
+  take(batch);
+  is_closed_ = false;
+}
+
+void Intake::admit(const Batch& batch) {
   if (keys_ != 0 && batch.keys.size != 0 && Keys(batch.keys).kind() != key_kind_) {
     throw UsageError("integers and strings cannot be keys of the same structure");
   }
-  if (batch.on_device && digests_) throw UsageError("a named job takes keys in host memory only");
+  if (batch.on_device && target_.digests) throw UsageError("a named job takes keys in host memory only");
+  if (are_few_ && (batch.on_device || keys_ + batch.keys.size > kFewKeys)) {
+    is_closed_ = true;
+    front_end_->flush();
+    are_few_ = false;
+    budget_ = settings_.budget_for(kFewKeys + 1);
+    choose_front_end();
+    is_closed_ = false;
+  }
   front_end_->admit(batch);
 }
 
-void Intake::add(Batch batch) {
+void Intake::take(Batch batch) {
   constexpr u64 kSmallestPart = u64{1} << 14;
   const Stopwatch stopwatch(report_.seconds.hash);
   if (key_kind_ == KeyKind::any) crew_.begin(Phase::hash, 0);
   if (keys_ == 0) key_kind_ = Keys(batch.keys).kind();
-  batch.position = keys_;
   while (batch.keys.size != 0) {
     u64 count = 0;
     if (!skipped_.empty()) {
@@ -87,8 +116,8 @@ void Intake::add(Batch batch) {
 }
 
 u64 Intake::room() const {
-  const u64 held = std::max(runs_.bytes(), held_.keys * settings_.format.bytes());
-  const u64 free = settings_.room - std::min(held, settings_.room);
+  const u64 held = std::max(runs_.resident_bytes(), held_.keys * settings_.format.bytes());
+  const u64 free = budget_.room() - std::min(held, budget_.room());
   // Indices add at most a thirtieth to the runs.
   return std::min(free / 31 * 30 / settings_.format.bytes(),
                   settings_.tuning.most_records_in_memory.value_or(~u64{0}) - held_.keys);
@@ -98,9 +127,9 @@ void Intake::account(const Batch& part) {
   constexpr u64 kPiece = u64{1} << 16;
   keys_ += part.keys.size;
   held_.keys += part.keys.size;
-  if (!digests_) return;
+  if (!target_.digests) return;
   std::atomic<u64> sum{0};
-  crew_.run(divide_up(part.keys.size, kPiece), settings_.hashing_threads,
+  crew_.run(divide_up(part.keys.size, kPiece), budget_.hashing_threads(),
             [&](u64 piece, unsigned /*worker*/) {
               sum += digest_of(part.slice(piece * kPiece, std::min(kPiece, part.keys.size - piece * kPiece)));
             });
@@ -129,26 +158,22 @@ u64 Intake::compare(const Batch& batch) {
 }
 
 void Intake::close() {
+  const std::lock_guard lock(turn_);
+  check_open();
+  is_closed_ = true;
   if (!skipped_.empty()) refuse_();
 }
 
-void Intake::spill(Signatures* sorted) {
+void Intake::spill(const Buckets* sorted) {
   if (sorted == nullptr) front_end_->flush();
   held_.options_tag = settings_.tag;
   held_.key_kind = static_cast<u64>(key_kind_);
-  const auto make_reader = [&]() -> RangeReader {
-    if (sorted != nullptr) return sorted->reader();
-    return [&, slices = std::vector<Slice>()](Range bucket, const ChunkVisitor& visit) mutable {
-      runs_.slices(bucket_of(bucket.first), 1, slices);
-      for (const Slice slice : slices) visit(slice);
-    };
-  };
-  target_([&](const File& file, u64 offset) {
-    // A reader that sorts as it goes takes more memory than a hashing thread has.
-    const unsigned threads = sorted != nullptr && sorted->reader_bytes() != 0 ? 1 : settings_.hashing_threads;
+  const unsigned split_bits =
+      settings_.tuning.split_bits.value_or(plan_split_bits(held_.keys, keys_ * target_.intakes));
+  target_.append([&](const File& file, u64 offset) {
     const SectionHeader header =
-        write_section(file, offset, held_, settings_.format.words, make_reader, crew_, threads);
-    if (sorted != nullptr) sorted->confirm();
+        write_section(file, offset, held_, settings_.format.words, split_bits,
+                      sorted != nullptr ? *sorted : runs_, crew_, budget_.spilling_threads());
     report_.spilled_bytes += header.section_bytes();
     return header;
   });

@@ -1,47 +1,60 @@
 // The first stage: takes batches, and has the front end partition them, within the memory budget.
 #pragma once
 
+#include <mutex>
+
 #include "front/spill.hpp"
 #include "pipeline/backend.hpp"
 
 namespace hyperpeel::detail {
 
+/// Where the sections of spilled records go.
+struct SpillTarget {
+  /// Writes one at an offset of a file.
+  using Write = std::function<SectionHeader(const File& file, u64 offset)>;
+
+  std::function<void(const Write& write)> append;
+  bool digests = false;  ///< whether sections say which keys they stand for, so that other processes can tell
+  u64 intakes = 1;       ///< that spill for the same build
+};
+
 class Intake {
  public:
-  /// Where a section of spilled records goes. `write` writes it at an offset of a file.
-  using WriteSection = std::function<SectionHeader(const File& file, u64 offset)>;
-  using SpillTarget = std::function<void(const WriteSection& write)>;
+  Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontEndFactory cuda, SpillTarget target);
 
-  /// If it `digests`, sections say which keys they stand for, so that other processes can tell.
-  Intake(const Settings& settings, Crew& crew, BuildReport& report, const FrontEndFactory& cuda, bool digests,
-         SpillTarget target);
-
-  /// Throws UsageError if the batch cannot follow those before, and then has changed nothing.
-  void admit(const Batch& batch) const;
-
-  /// `batch.position` is ignored: batches follow each other.
-  void add(Batch batch);
+  /// Calls take turns. A function without `values` gives each key its position. A batch that cannot follow
+  /// those before is a UsageError, and changes nothing; after any other error, the intake is closed.
+  void add(const Column& keys, std::optional<Column> values, bool on_device = false);
 
   /// The first keys are in these sections already. They are only compared; `refuse` is called if they differ.
   void skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse);
 
-  /// Call when the input has ended.
+  /// Call once, when the input has ended. The rest is for the thread that did.
   void close();
 
-  /// Sends all that is held to the spill target: as it came, or as `sorted` gives it.
-  void spill(Signatures* sorted = nullptr);
+  /// Sends all that is held to the spill target: the runs, or `sorted` in their place.
+  void spill(const Buckets* sorted = nullptr);
 
-  /// Gives up the memory of spilled records.
-  void release() { runs_ = Runs(settings_.format.words); }
+  /// Gives up the memory of the records.
+  void release() { runs_.release(crew_, budget_.threads()); }
 
+  /// And that of the front end.
+  void end() { front_end_.reset(); }
+
+  [[nodiscard]] const Budget& budget() const { return budget_; }
   [[nodiscard]] FrontEnd& front_end() { return *front_end_; }
-  [[nodiscard]] Runs& runs() { return runs_; }
+  [[nodiscard]] const Runs& runs() const { return runs_; }
   [[nodiscard]] KeyKind key_kind() const { return key_kind_; }
   [[nodiscard]] u64 keys() const { return keys_; }
   [[nodiscard]] u64 held_keys() const { return held_.keys; }
   [[nodiscard]] u64 digest() const { return digest_; }
 
  private:
+  void check_open() const;
+  void choose_front_end();
+  void admit(const Batch& batch);
+  void take(Batch batch);
+
   /// How many more keys fit in memory.
   [[nodiscard]] u64 room() const;
   void account(const Batch& part);
@@ -50,8 +63,10 @@ class Intake {
   const Settings& settings_;
   Crew& crew_;
   BuildReport& report_;
-  bool digests_;
+  FrontEndFactory cuda_;
   SpillTarget target_;
+  bool are_few_ = true;
+  Budget budget_;
   Runs runs_;
   std::unique_ptr<FrontEnd> front_end_;
   KeyKind key_kind_ = KeyKind::any;
@@ -61,9 +76,8 @@ class Intake {
   std::vector<Provenance> skipped_;  // still to compare, last first
   std::function<void()> refuse_;
   bool takes_new_keys_ = true;
+  std::recursive_mutex turn_;  // a progress callback that comes back in finds it closed
+  bool is_closed_ = false;
 };
-
-/// Checks that there is a value for each key. `position` is that of the first key, for the message.
-Batch make_batch(const Column& keys, const std::optional<Column>& values, u64 position);
 
 }  // namespace hyperpeel::detail

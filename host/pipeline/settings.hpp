@@ -2,31 +2,33 @@
 #pragma once
 
 #include "front/front_end.hpp"
+#include "pipeline/budget.hpp"
 #include "plan/plan.hpp"
 
 namespace hyperpeel::detail {
 
-/// Reaches, with few keys, what otherwise takes very many. For tests.
+/// For tests and benchmarks: reaches, with few keys, what otherwise takes very many.
 struct Tuning {
   std::optional<unsigned> log2_shards{};
   std::optional<u64> most_records_in_memory{};
+  std::optional<unsigned> split_bits{};
+  Trace* trace = nullptr;
 };
+
+/// Up to here, a look at the machine's limits or its GPU would cost more than it could gain.
+inline constexpr u64 kFewKeys = u64{1} << 15;
 
 struct Settings {
   /// Throws UsageError, or BudgetError if no build fits the budget.
   Settings(Kind kind, const BuildOptions& options, const Tuning& tuning = {});
 
-  /// The smallest budget that leaves `room` bytes for signatures, solvers and the table.
-  [[nodiscard]] u64 budget_for(u64 room) const;
+  /// For a build of so many keys. What the options leave open is asked of the machine, unless they are few.
+  [[nodiscard]] Budget budget_for(u64 keys) const;
 
-  /// The most that one reader of spilled signatures may hold.
-  [[nodiscard]] u64 reader_limit() const { return room / 3; }
-
-  /// Throws BudgetError unless one thread's `each` bytes fit beside `shared`.
-  void require_room(u64 shared, u64 each) const;
-
-  /// How many threads to run, if each needs `each` bytes beside `shared`. At least one.
-  [[nodiscard]] unsigned threads_within(u64 shared, u64 each) const;
+  /// Fine enough for the shards of any plan.
+  [[nodiscard]] unsigned census_resolution(u64 most_keys) const {
+    return std::max(kLog2Buckets, most_log2_shards(plan, most_keys));
+  }
 
   Kind kind;
   BuildOptions options;
@@ -34,10 +36,6 @@ struct Settings {
   RecordFormat format;
   ValueLimit limit;
   PlanOptions plan;
-  unsigned threads;
-  unsigned hashing_threads;
-  u64 memory;
-  u64 room;  ///< what is left of `memory` for signatures, solvers and the table
   std::filesystem::path temp_dir;
   u64 tag;  ///< of everything that decides the file, but for the keys
 };

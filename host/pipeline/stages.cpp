@@ -1,11 +1,10 @@
 // The stages of Build, one call each, with their results in a work folder instead of in memory.
-#include <mutex>
+#include <numeric>
 
 #include <hyperpeel/stages.hpp>
 
-#include "front/streamed.hpp"
-#include "pipeline/attempt.hpp"
 #include "pipeline/intake.hpp"
+#include "pipeline/ranges.hpp"
 #include "store/work_folder.hpp"
 
 namespace hyperpeel {
@@ -13,30 +12,24 @@ namespace detail {
 
 class Partition {
  public:
-  Partition(Kind kind, const BuildOptions& options, std::filesystem::path path)
+  Partition(Kind kind, const BuildOptions& options, u64 pieces, std::filesystem::path path)
       : settings_(kind, options),
         crew_(options.progress),
         path_(std::move(path)),
         file_(path_),
-        intake_(settings_, crew_, report_, {}, true,
-                [this](const Intake::WriteSection& write) { write(file_.file(), report_.spilled_bytes); }) {}
+        intake_(settings_, crew_, report_, {},
+                {[this](const SpillTarget::Write& write) { write(file_.file(), report_.spilled_bytes); },
+                 true, pieces}) {}
 
   void add(const Column& keys, const std::optional<Column>& values) {
     if (values.has_value() != (settings_.kind == Kind::function)) {
       throw UsageError(values ? "a filter takes no values" : "a function needs values");
     }
-    const std::lock_guard lock(turn_);
-    check_open();
-    intake_.admit({keys, values});
-    is_spent_ = true;
-    intake_.add(make_batch(keys, values, intake_.keys()));
-    is_spent_ = false;
+    intake_.add(keys, values);
   }
 
   u64 finish() {
-    const std::lock_guard lock(turn_);
-    check_open();
-    is_spent_ = true;
+    intake_.close();
     intake_.spill();
     if (!is_done_already()) file_.commit();
     if (settings_.options.report != nullptr) *settings_.options.report = report_;
@@ -44,10 +37,6 @@ class Partition {
   }
 
  private:
-  void check_open() const {
-    if (is_spent_) throw UsageError("this piece has finished or failed, and cannot be used again");
-  }
-
   /// An earlier copy of the same piece stays: others may be reading it, and its bytes can differ from these.
   [[nodiscard]] bool is_done_already() const {
     try {
@@ -67,8 +56,6 @@ class Partition {
   std::filesystem::path path_;
   PendingFile file_;
   Intake intake_;
-  std::recursive_mutex turn_;
-  bool is_spent_ = false;
 };
 
 namespace {
@@ -76,7 +63,7 @@ namespace {
 /// What every stage after the first starts from: all the pieces.
 struct Pieces {
   Pieces(const std::filesystem::path& path, Kind kind, u64 pieces, const BuildOptions& options)
-      : settings(kind, options), crew(options.progress), folder(path), runs(settings.format.words) {
+      : settings(kind, options), crew(options.progress), folder(path) {
     u64 tag = settings.tag;
     for (u64 index = 0; index < pieces; ++index) {
       if (!folder.has_piece(index))
@@ -98,24 +85,19 @@ struct Pieces {
     return UsageError(what + " in " + folder.path().string() + ", which every process must be able to see");
   }
 
-  [[nodiscard]] StreamedSignatures stream() {
-    front_end = choose_front_end(settings.options.backend, {settings.format, settings.limit, 1, runs, crew},
-                                 {}, report);
-    return {buckets, *front_end, settings.format.words, settings.reader_limit()};
+  [[nodiscard]] Census census() const {
+    std::optional<Census> saved = folder.load_census();
+    if (!saved) throw missing("there is no plan");
+    return std::move(*saved);
   }
 
-  [[nodiscard]] Attempt attempt(unsigned number) const {
-    const std::optional<Census> census = folder.load_census();
-    if (!census) throw missing("there is no plan");
-    return {settings, key_kind, *census, number};
+  [[nodiscard]] Attempt attempt(const Census& distinct, unsigned number) const {
+    return {settings, key_kind, distinct, number};
   }
 
   Settings settings;
   Crew crew;
   WorkFolder folder;
-  Runs runs;
-  BuildReport report;
-  std::unique_ptr<FrontEnd> front_end;
   SpilledBuckets buckets;
   KeyKind key_kind = KeyKind::any;
   u64 keys = 0;
@@ -164,8 +146,8 @@ Job::Job(std::filesystem::path folder, Kind kind, std::uint64_t pieces, BuildOpt
 
 PieceWriter Job::partition(std::uint64_t piece) const {
   detail::check_index("piece", piece, pieces_);
-  return PieceWriter(
-      std::make_unique<detail::Partition>(kind_, options_, detail::WorkFolder(folder_).piece(piece)));
+  return PieceWriter(std::make_unique<detail::Partition>(kind_, options_, pieces_,
+                                                         detail::WorkFolder(folder_).piece(piece)));
 }
 
 std::uint64_t Job::parts() const {
@@ -176,52 +158,66 @@ std::uint64_t Job::parts() const {
 void Job::count(std::uint64_t part) const {
   detail::check_index("part", part, parts());
   Pieces job(folder_, kind_, pieces_, options_);
-  detail::StreamedSignatures signatures = job.stream();
+  const detail::Budget budget = job.settings.budget_for(job.keys);
+  const detail::Ranges ranges(job.settings, budget, job.crew, job.buckets);
+  detail::Runs none(job.settings.format.words);
+  BuildReport report;
+  const auto front_end =
+      detail::choose_front_end(options_.backend, job.keys <= detail::kFewKeys,
+                               {job.settings.format, job.settings.limit, 1, none, job.crew}, {}, report);
+  const detail::Sorting sorting = front_end->sorting();
+  // Bounds at multiples of a power of two let ranges be long.
+  const std::uint64_t units = std::min<std::uint64_t>(detail::kBuckets, 4 * std::bit_ceil(parts()));
   const auto bound = [&](std::uint64_t index) {
-    return static_cast<detail::u32>(index * detail::kBuckets / parts());
+    return static_cast<detail::u32>(index * units / parts() * (detail::kBuckets / units));
   };
   job.crew.begin(Phase::sort, job.keys / parts());
   job.folder.save_census(
-      signatures.count(detail::census_resolution(job.settings.plan, job.keys), bound(part), bound(part + 1),
-                       job.crew,
-                       job.settings.threads_within(signatures.resident_bytes(), signatures.reader_bytes())),
+      ranges.count(sorting, budget.allow(ranges.to_count(sorting)), bound(part), bound(part + 1), job.keys),
       part);
 }
 
 JobPlan Job::plan(unsigned attempt) const {
   const Pieces job(folder_, kind_, pieces_, options_);
-  detail::Census census(detail::census_resolution(job.settings.plan, job.keys));
+  detail::Census census(job.settings.census_resolution(job.keys));
   for (std::uint64_t part = 0; part < parts(); ++part) {
     const std::optional<detail::Census> counted = job.folder.load_census(part);
     if (!counted) throw job.missing("part " + std::to_string(part) + " has not been counted");
     census.merge(*counted);
   }
   job.folder.save_census(census);
-  return {attempt, job.attempt(attempt).shards(), census.keys()};
+  return {attempt, job.attempt(census, attempt).shards(), census.keys()};
 }
 
-bool Job::solve(const JobPlan& plan, std::uint64_t shard) const {
+bool Job::solve(const JobPlan& plan, std::uint64_t shard) const { return solve_range(plan, shard, 1); }
+
+bool Job::solve_range(const JobPlan& plan, std::uint64_t first, std::uint64_t count) const {
   Pieces job(folder_, kind_, pieces_, options_);
-  const detail::Attempt attempt = job.attempt(plan.attempt);
-  detail::check_index("shard", shard, attempt.shards());
+  const detail::Census census = job.census();
+  const detail::Attempt attempt = job.attempt(census, plan.attempt);
+  if (count == 0) throw UsageError("a range needs at least one shard");
+  detail::check_index("shard", first, attempt.shards());
+  detail::check_index("shard", first + std::min(count - 1, attempt.shards()), attempt.shards());
   if (job.folder.is_abandoned(plan.attempt)) return false;
-  detail::StreamedSignatures signatures = job.stream();
-  job.settings.require_room(signatures.resident_bytes(),
-                            signatures.reader_bytes() + attempt.solver_bytes(false));
-  job.crew.begin(Phase::solve, plan.keys / attempt.shards());
-  detail::Solver solver = attempt.make_solver();
-  const auto solved = attempt.solve(shard, solver, signatures.reader(), nullptr, job.crew);
-  if (solved) {
-    job.folder.save_shard(plan.attempt, shard, *solved);
-  } else {
-    job.folder.abandon(plan.attempt, attempt.shards());
-  }
-  return solved.has_value();
+
+  const detail::Budget budget = job.settings.budget_for(job.keys);
+  const detail::Ranges ranges(job.settings, budget, job.crew, job.buckets);
+  detail::Demand demand = ranges.to_solve(attempt);
+  demand.tasks = std::min(demand.tasks, count);
+  std::vector<std::uint64_t> shards(count);
+  std::iota(shards.begin(), shards.end(), first);
+  job.crew.begin(Phase::solve, plan.keys / attempt.shards() * count);
+  const auto save = [&](std::uint64_t shard, const detail::SolvedShard& solved) {
+    job.folder.save_shard(plan.attempt, shard, solved);
+  };
+  if (ranges.solve(attempt, census, budget.allow(demand), shards, {.place = {}, .put = save})) return true;
+  job.folder.abandon(plan.attempt, attempt.shards());
+  return false;
 }
 
 void Job::assemble(const JobPlan& plan, const std::filesystem::path& path) const {
   Pieces job(folder_, kind_, pieces_, options_);
-  const detail::Attempt attempt = job.attempt(plan.attempt);
+  const detail::Attempt attempt = job.attempt(job.census(), plan.attempt);
   detail::PendingFile output(path);
   detail::TableWriter table(attempt.header(), &output.file());
   detail::Pages buffer;

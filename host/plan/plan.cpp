@@ -1,11 +1,12 @@
 #include "plan/plan.hpp"
 
 #include <cmath>
+#include <cstdio>
 
 #include <hyperpeel/detail/format.hpp>
 
 #include "plan/bounds.hpp"
-#include "plan/sizing.hpp"
+#include "plan/forecast.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -15,29 +16,56 @@ constexpr double kFuseEta = 0.05;
 constexpr double kMwhcEta = 0.001;
 
 constexpr double kSmallestFuseShard = 2e7;
-constexpr double kSmallestFineShard = 1e6;
 
 /// Elimination takes more than linear time and much memory, so small sets are sharded too.
 constexpr u64 kLargestEliminatedShard = 200'000;
 constexpr unsigned kMostLog2EliminatedShards = 2;
 
-/// The most shards that the layout's bounds allow; it never falls as `keys` grows.
-unsigned bounded_log2_shards(const PlanOptions& options, u64 keys) {
-  const auto n = static_cast<double>(std::max<u64>(keys, 1));
-  double bound = balls_and_bins_bound(n, options.epsilon);
-  if (options.layout == Layout::unsharded) {
-    bound = 0;
-  } else if (options.layout == Layout::mwhc) {
-    bound = std::min(bound, mwhc_duplicate_edge_bound(n, kMwhcExpansion, kMwhcEta));
-  } else if (options.layout == Layout::fine) {
-    bound = lg(n / kSmallestFineShard) + 1e-9;
-  } else {
-    bound = std::min(bound, lg(n / kSmallestFuseShard) + 1e-9);
-    if (options.layout == Layout::fuse)
-      bound = std::min(bound, fuse_duplicate_edge_bound(n, kFuseExpansion, kFuseEta));
-  }
+/// A mender that runs out of unknowns hands a shard of up to so many vertices to elimination.
+constexpr double kLargestRescuedShard = 1 << 16;
+
+/// Whether the layout's solver sets edges aside, and so does with small shards.
+bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
+
+unsigned whole_log2_shards(double bound) {
   return static_cast<unsigned>(std::clamp<double>(bound, 0, kMaxLog2Shards));
 }
+
+/// The most shards that the paper's bounds allow; it never falls as `keys` grows.
+unsigned bounded_log2_shards(const PlanOptions& options, u64 keys) {
+  if (options.layout == Layout::unsharded) return 0;
+  const auto n = static_cast<double>(std::max<u64>(keys, 1));
+  if (options.layout == Layout::mwhc) {
+    return whole_log2_shards(std::min(balls_and_bins_bound(n, options.epsilon.value_or(0.01)),
+                                      mwhc_duplicate_edge_bound(n, kMwhcExpansion, kMwhcEta)));
+  }
+  return whole_log2_shards(
+      std::min({balls_and_bins_bound(n, options.epsilon.value_or(0.001)), lg(n / kSmallestFuseShard) + 1e-9,
+                fuse_duplicate_edge_bound(n, kFuseExpansion, kFuseEta)}));
+}
+
+/// The lg of the shard counts that a layout which mends may have. None falls as `keys` grows.
+struct ShardChoice {
+  ShardChoice(const PlanOptions& options, u64 keys) {
+    constexpr u64 kLargestShard = 7'900'000;  // on average, so that none has 8 million keys
+    constexpr u64 kSmallestShard = 1 << 16;   // worth a thread
+    constexpr unsigned kLog2Plenty = 10;      // for any machine's cores
+    fewest = std::min(kMaxLog2Shards, bit_width(keys / kLargestShard));
+    usual = std::max(fewest, keys >= 100'000'000 ? 5U : (keys >= 1'000'000 ? 2U : 0U));
+    most =
+        std::min(bit_width(keys / kSmallestShard / 2), std::clamp(fewest + 1, kLog2Plenty, kMaxLog2Shards));
+    if (options.epsilon)
+      most = std::min(most,
+                      whole_log2_shards(balls_and_bins_bound(static_cast<double>(keys), *options.epsilon)));
+    if (options.log2_shards) fewest = usual = most = *options.log2_shards;
+    fewest = std::min(fewest, most);
+    usual = std::min(usual, most);
+  }
+
+  unsigned fewest;
+  unsigned usual;  ///< the fewest, unless only fewer fit the space
+  unsigned most;
+};
 
 /// Raab and Steger's maximum, and some standard deviations more.
 Load expected_load(u64 keys, unsigned log2_shards, double deviations) {
@@ -48,6 +76,62 @@ Load expected_load(u64 keys, unsigned log2_shards, double deviations) {
   return {static_cast<double>(keys), mean, mean + excess};
 }
 
+std::optional<Forecast> fastest_within(const PlanOptions& options, const Load& load) {
+  return fastest_graph(
+      options.layout, load,
+      options.overhead ? (1 + *options.overhead) * load.mean : usual_vertices(options.layout, load));
+}
+
+/// The file cannot depend on the threads, so it takes the most shards that cost one thread little.
+unsigned mended_log2_shards(const PlanOptions& options, u64 keys) {
+  constexpr double kOtherNanoseconds = 8;       // hashing and fetching
+  constexpr double kFirstTouchNanoseconds = 3;  // of a solver's buffers, which its later shards use again
+  constexpr double kTolerance = 1.08;
+  const ShardChoice choice(options, keys);
+  unsigned chosen = choice.fewest;
+  std::optional<double> least;
+  for (unsigned log2 = choice.fewest; log2 <= choice.most && choice.fewest != choice.most; ++log2) {
+    const std::optional<Forecast> forecast = fastest_within(options, expected_load(keys, log2, 0));
+    if (!forecast) continue;
+    const double time = forecast->nanoseconds + kOtherNanoseconds +
+                        kFirstTouchNanoseconds / static_cast<double>(u64{1} << log2);
+    least = log2 <= choice.usual ? time : std::min(time, least.value_or(time));
+    if (time <= kTolerance * *least) chosen = log2;
+  }
+  return chosen;
+}
+
+[[noreturn]] void refuse_overhead(const PlanOptions& options, u64 keys, double least_vertices) {
+  const auto decimal = [](double number) {
+    char text[32];
+    return std::string(text, static_cast<std::size_t>(std::snprintf(text, sizeof text, "%.6g", number)));
+  };
+  const double least = std::floor((least_vertices / static_cast<double>(keys) - 1) * 1e4 + 1.001) / 1e4;
+  throw UsageError("an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
+                   std::to_string(keys) + " keys in the layout " + std::string(to_string(options.layout)) +
+                   ", the least is " + decimal(least) +
+                   (options.layout == Layout::fuse4 || keys < 100 ? "" : "; the layout fuse4 goes lower"));
+}
+
+/// `load` is as counted, and `expected` as chance would have it. Only the latter can refuse an overhead.
+GraphSize size_to_mend(const PlanOptions& options, const Load& load, const Load& expected) {
+  std::optional<Forecast> forecast = fastest_within(options, load);
+  if (!forecast) forecast = fastest_within(options, expected);
+  if (!forecast && options.overhead && load.keys != 0) {
+    const auto keys = static_cast<u64>(load.keys);
+    const ShardChoice choice(options, keys);
+    double least = HUGE_VAL;
+    for (unsigned log2 = choice.fewest; log2 <= choice.most; ++log2) {
+      const GraphSize size = smallest_graph(options.layout, expected_load(keys, log2, 0));
+      least = std::min(least, std::ldexp(size.vertices(), static_cast<int>(log2)));
+    }
+    refuse_overhead(options, keys, least);
+  }
+  GraphSize size = forecast ? forecast->size : smallest_graph(options.layout, load);
+  size.eliminates = size.vertices() <= kLargestRescuedShard;
+  return size;
+}
+
 struct Retry {
   bool scatters;
   double growth;  ///< of the table, as a fraction
@@ -55,20 +139,20 @@ struct Retry {
 
 /// Seeds come first. Then signatures are scattered, which moves first vertices too, at the same size.
 /// Last the table grows, to where any set of distinct signatures is all but sure to be solved.
-std::optional<Retry> plan_retry(unsigned attempt, bool eliminates) {
-  const unsigned seeds = eliminates ? 12 : 4;
+std::optional<Retry> plan_retry(Layout layout, u64 keys, unsigned attempt, bool eliminates) {
   constexpr unsigned kGrowths = 10;
-  const unsigned stage = attempt / seeds;
+  const bool is_small = mends(layout) ? keys <= kMostKeysToEliminate : eliminates;
+  const unsigned seeds = is_small && layout != Layout::fine ? 12 : 4;
+  // Shards with seeds of their own have tried plenty.
+  const unsigned stage = layout == Layout::fine ? (attempt + seeds - 1) / seeds : attempt / seeds;
   if (stage > 2 + kGrowths) return std::nullopt;
   if (stage == 0) return Retry{false, 0};
-  // Scattering costs a large build a pass over all keys for each shard, so that grows a little first.
-  if (stage == 1) return eliminates ? Retry{true, 0} : Retry{false, 0.005};
+  // Scattering costs a large build more passes over its keys, so that grows a little first.
+  if (stage == 1) return is_small ? Retry{true, 0} : Retry{false, 0.005};
   return Retry{true, 0.01 * (stage - 2) * (stage - 2)};
 }
 
 }  // namespace
-
-double default_epsilon(Layout layout) { return layout == Layout::mwhc ? 0.01 : 0.001; }
 
 bool needs_full_signatures(Kind kind, unsigned bits) {
   // A local signature adds keys / 2^64 to the false-positive rate: at 16 bits and 10^12 keys, 0.4% of it.
@@ -78,7 +162,8 @@ bool needs_full_signatures(Kind kind, unsigned bits) {
 
 unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
   if (options.log2_shards) return *options.log2_shards;
-  if (keys <= kMostKeysToEliminate && options.layout != Layout::mwhc && options.layout != Layout::unsharded) {
+  if (mends(options.layout)) return mended_log2_shards(options, keys);
+  if (keys <= kMostKeysToEliminate && options.layout == Layout::fuse) {
     return keys == 0 ? 0 : bit_width((keys - 1) / kLargestEliminatedShard);
   }
   unsigned log2_shards = bounded_log2_shards(options, keys);
@@ -90,7 +175,8 @@ unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
   return log2_shards;
 }
 
-unsigned census_resolution(const PlanOptions& options, u64 most_keys) {
+unsigned most_log2_shards(const PlanOptions& options, u64 most_keys) {
+  if (mends(options.layout)) return ShardChoice(options, most_keys).most;
   return options.log2_shards.value_or(
       std::max(kMostLog2EliminatedShards, bounded_log2_shards(options, most_keys)));
 }
@@ -98,31 +184,37 @@ unsigned census_resolution(const PlanOptions& options, u64 most_keys) {
 std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, u64 largest_shard, unsigned attempt) {
   constexpr double kNeverByChance = 8;
   const unsigned log2_shards = plan_log2_shards(options, keys);
+  const auto size_for = [&](const Load& load) {
+    return mends(options.layout) ? size_to_mend(options, load, expected_load(keys, log2_shards, 0))
+                                 : size_graph(options.layout, load);
+  };
   const Load worst = expected_load(keys, log2_shards, kNeverByChance);
   const bool is_skewed = static_cast<double>(largest_shard) > worst.largest + kNeverByChance;
   const Load counted{worst.keys, worst.mean, static_cast<double>(largest_shard)};
 
-  GraphSize size = size_graph(options.layout, is_skewed ? worst : counted);
-  const std::optional<Retry> retry = plan_retry(attempt, size.eliminates);
+  GraphSize size = size_for(is_skewed ? worst : counted);
+  const std::optional<Retry> retry = plan_retry(options.layout, keys, attempt, size.eliminates);
   if (!retry) return std::nullopt;
   const bool scatters = retry->scatters || is_skewed;
-  if (scatters)
-    size = size_graph(options.layout, expected_load(keys, log2_shards, 1));  // shards are not counted again
-  const auto grow = [&](u64 count) {
-    return count + static_cast<u64>(std::ceil(retry->growth * static_cast<double>(count)));
+  if (scatters) size = size_for(expected_load(keys, log2_shards, 1));  // shards are not counted again
+  const auto fits = [&](const GraphSize& graph) {
+    return !options.overhead || keys == 0 || graph.vertices() <= (1 + *options.overhead) * worst.mean;
   };
-  if (options.layout == Layout::mwhc) {
-    size.segment = round_up(grow(size.segment), 8);
-  } else {
-    size.segments = grow(size.segments);
-  }
+  if (!fits(size)) refuse_overhead(options, keys, std::ldexp(size.vertices(), static_cast<int>(log2_shards)));
+
+  GraphSize grown = size;
+  u64& count = options.layout == Layout::mwhc ? grown.segment : grown.segments;
+  count += static_cast<u64>(std::ceil(retry->growth * static_cast<double>(count)));
+  grown.segment = round_up(grown.segment, 8);
+  if (fits(grown)) size = grown;
   if (size.segment * size.segments > kMaxShardVertices) {
     throw InputError("a shard of " + std::to_string(largest_shard) +
                      " keys is too large: choose a layout with shards, or a larger epsilon");
   }
   return Plan{{options.layout, options.full_signatures, scatters, log2_shards, static_cast<u32>(size.segment),
                static_cast<u32>(size.segments), attempt},
-              size.eliminates};
+              size.eliminates,
+              size.unknowns};
 }
 
 }  // namespace hyperpeel::detail

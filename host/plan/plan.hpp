@@ -8,8 +8,9 @@
 namespace hyperpeel::detail {
 
 struct PlanOptions {
-  Layout layout = Layout::fuse;
-  double epsilon = 0.001;
+  Layout layout = Layout::fine;
+  std::optional<double> epsilon{};
+  std::optional<double> overhead{};
   bool full_signatures = false;
   std::optional<unsigned> log2_shards{};  ///< overrides the bounds, for tests
 };
@@ -17,12 +18,11 @@ struct PlanOptions {
 struct Plan {
   Geometry geometry;
   bool eliminates = false;
+  unsigned unknowns = 0;  ///< for mending; none if edges are not to be set aside
 };
 
 /// Up to here, peeling alone would need too much space.
 inline constexpr u64 kMostKeysToEliminate = 800'000;
-
-double default_epsilon(Layout layout);
 
 /// Whether keys are told apart by all 128 bits of their signatures, or by a local signature of 64.
 /// It cannot depend on the count of keys, which depends on it.
@@ -31,10 +31,11 @@ bool needs_full_signatures(Kind kind, unsigned bits);
 unsigned plan_log2_shards(const PlanOptions& options, u64 keys);
 
 /// At least plan_log2_shards of any count up to `most_keys`.
-unsigned census_resolution(const PlanOptions& options, u64 most_keys);
+unsigned most_log2_shards(const PlanOptions& options, u64 most_keys);
 
 /// `largest_shard` is among plan_log2_shards(keys) shards. Later attempts change the graph seed, then the
-/// geometry; after a bounded number there is nothing. Throws InputError if a shard cannot be addressed.
+/// geometry; after a bounded number there is nothing. Throws InputError if a shard cannot be addressed,
+/// and UsageError if no plan is within the overhead.
 std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, u64 largest_shard, unsigned attempt);
 
 }  // namespace hyperpeel::detail

@@ -15,11 +15,25 @@ struct GraphSize {
   u64 segment = 0;
   u64 segments = 0;
   bool eliminates = false;
+  unsigned unknowns = 0;  ///< that mending needs; none if edges are not to be set aside
 
   [[nodiscard]] double vertices() const { return static_cast<double>(segment * segments); }
 };
 
+/// For the paper's layouts, which peel or eliminate.
 GraphSize size_graph(Layout layout, const Load& load);
+
+/// The vertices in a shard that `fine` and `fuse4` spend, unless the user says otherwise.
+double usual_vertices(Layout layout, const Load& load);
+
+/// Vertices for each edge below which a large random system has no solution. Fuse graphs peel down to it.
+constexpr double threshold(unsigned arity) { return arity == 3 ? 1.0894 : 1.0238; }
+
+/// What a solver that sets edges aside can take: the segment, so that an edge's places fit a word; the
+/// equations in a window; and those in a shard of so many vertices.
+inline constexpr unsigned kMostLog2MendedSegment = 16;
+inline constexpr unsigned kMostUnknowns = 2048;
+constexpr u64 most_asides(u64 vertices) { return kMostUnknowns + vertices / 512; }
 
 /// The paper's expansion factor for large fuse graphs, and the most that sharding may raise it to.
 inline constexpr double kFuseExpansion = 1.105;

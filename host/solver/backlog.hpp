@@ -19,9 +19,6 @@ struct Degrees {
   [[nodiscard]] unsigned of(u64 vertex) const { return cells[(vertex & mask) * stride]; }
 };
 
-/// For segments up to here, an edge's place in them fits a word.
-inline constexpr unsigned kMostLog2MendedSegment = 16;
-
 class Backlog {
  public:
   /// The memory that it holds, for records of so many words.

@@ -108,7 +108,7 @@ u64 mask_words(const Graph& graph, u64 equations) {
 }  // namespace
 
 u64 Mender::bytes(const Graph& graph, unsigned unknowns) {
-  const u64 asides = std::min(most_asides(graph), graph.shard_vertices);
+  const u64 asides = std::min(most_asides(graph.shard_vertices), graph.shard_vertices);
   // A sixteenth of the vertices are free, at most, where the graph is dense enough to stall.
   return mask_words(graph, std::min<u64>(unknowns, asides)) * 8 +
          asides * (unknowns / 4 + 4 * sizeof(Aside)) + graph.shard_vertices / 8 * sizeof(FreeVertex);

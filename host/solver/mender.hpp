@@ -43,9 +43,6 @@ using StepReader = std::function<void(u64 from, u64 to, Assignments<Arity>& step
 
 class Mender {
  public:
-  /// The most edges that a shard may set aside.
-  static u64 most_asides(const Graph& graph) { return 2048 + graph.shard_vertices / 512; }
-
   /// The most memory that it, its windows and their stalls hold.
   static u64 bytes(const Graph& graph, unsigned unknowns);
 

@@ -14,7 +14,7 @@ struct PeelerMemory {
   Cell<Words>* cells;
   std::span<Cell<Words>> ring;  ///< may be empty
   Cell<Words>* log;             ///< null without a ring, unless the visit is the high-memory one
-  u32* stacks;
+  Pages& stacks;
 };
 
 /// What a peeler needs to set edges aside.

@@ -63,9 +63,6 @@ inline u64 disorder(const Graph& graph, unsigned sorted_bits) {
   return sorted_bits == 64 ? 0 : (u64{graph.first_vertices} >> (sorted_bits - graph.log2_shards)) + 1;
 }
 
-/// Thrown where records that were taken to be distinct are not, or cannot be shown to be.
-struct RepeatedKey {};
-
 struct Shard {
   Equations equations;
   /// Gives the shard's records, as often as it is called.

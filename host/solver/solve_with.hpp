@@ -80,12 +80,12 @@ void solve_with(List list, const SolverTask& task) {
   list.attach(buffers.list.touch<std::byte>(list.bytes()));
   auto* log = buffers.cells.reserve<VertexCell>(lead + vertices);
   if (ring == 0) first_touch(log, (lead + vertices) * sizeof(VertexCell));
-  const Relief relief{buffers.backlog, buffers.stalls, Mender::most_asides(graph)};
+  const Relief relief{buffers.backlog, buffers.stalls, most_asides(vertices)};
   Peeler<List> peeler(list, graph,
                       {.cells = log + lead,
                        .ring = {buffers.ring.touch<VertexCell>(ring), ring},
                        .log = lead != kBatch ? log : nullptr,
-                       .stacks = buffers.stacks.reserve<u32>(Stacks<List::kWords>::size(vertices))},
+                       .stacks = buffers.stacks},
                       unknowns != 0 ? &relief : nullptr);
   peeler.peel(task.shard);
 

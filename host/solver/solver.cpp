@@ -1,5 +1,6 @@
 #include "solver/solver.hpp"
 
+#include "front/buckets.hpp"
 #include "solver/solve_with.hpp"
 
 namespace hyperpeel::detail {
@@ -44,16 +45,16 @@ bool solve_entries(const SolverTask& task) try {
 }
 
 /// With more disorder than this, a solver is slower than the ordering would be.
-u64 most_disorder(const Header& header, const SolverOptions& options) {
+u64 most_disorder(const Header& header) {
   const u64 segment = header.geometry.segment;
   if (header.geometry.layout == Layout::mwhc) return segment / 256 + 1;
-  return options.unknowns != 0 ? segment : 4 * segment;
+  return header.geometry.layout == Layout::fuse4 ? segment : 4 * segment;  // its ring is full as it is
 }
 
 u64 peeling_bytes(const Header& header, const SolverOptions& options, unsigned words) {
   const Equations equations(header, words, 0);
   const auto count = [&](const auto& list) {
-    return bytes_with(list, header, options, most_disorder(header, options));
+    return bytes_with(list, header, options, most_disorder(header));
   };
   if (options.peel_by == PeelBy::signature) return with_signature_list(equations, count);
   return with_edge_list(header, options, count).value_or(with_index_list(equations, count));
@@ -98,10 +99,13 @@ std::optional<std::span<const std::byte>> Solver::solve(const Shard& shard, std:
   return std::span<const std::byte>(out, header_.shard_bytes());
 }
 
-bool Solver::takes_unsorted(const Header& header, const SolverOptions& options, unsigned sorted_bits) {
-  // A shard with its own seed would try them all before it gave up.
-  return !header.geometry.has_shard_seeds() &&
-         disorder(Graph(header.geometry), sorted_bits) < ring_for(header, options, 0) / 3;
+unsigned Solver::sorted_bits(const Header& header, const SolverOptions& options) {
+  const Graph graph(header.geometry);
+  unsigned bits = graph.log2_shards;
+  while (disorder(graph, bits) > most_disorder(header)) ++bits;
+  // Less is better, where that comes with the buckets, or with a pass that is needed anyway.
+  while (bits != kLog2Buckets && options.unknowns != 0 && disorder(graph, bits) > graph.segment) ++bits;
+  return bits;
 }
 
 u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
@@ -109,8 +113,7 @@ u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned w
   u64 bytes = peeling_bytes(header, options, words);
   if (options.unknowns != 0) {
     const Graph graph(header.geometry);
-    bytes +=
-        Backlog::bytes(graph, words, most_disorder(header, options)) + Mender::bytes(graph, options.unknowns);
+    bytes += Backlog::bytes(graph, words, most_disorder(header)) + Mender::bytes(graph, options.unknowns);
   }
   if (!has_place || !is_whole(header.width())) bytes += vertices * entry_bytes(header.width());
   const u64 last_pages = std::min(4 * kHugePage, 4 * bytes);

@@ -38,9 +38,9 @@ class Solver {
   /// How many edges the last shard set aside.
   [[nodiscard]] u64 asides() const { return buffers_.stalls.asides.size(); }
 
-  /// Whether records that ascend only in so many leading bits are solved nearly as fast as sorted ones, and
-  /// fail soon after any duplicate.
-  static bool takes_unsorted(const Header& header, const SolverOptions& options, unsigned sorted_bits);
+  /// Records that ascend in so many leading bits are solved nearly as fast as sorted ones, and within
+  /// bytes().
+  static unsigned sorted_bits(const Header& header, const SolverOptions& options);
 
   /// The most memory that a solver holds.
   static u64 bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place);

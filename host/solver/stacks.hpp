@@ -53,19 +53,14 @@ class Stacks {
 
   /// `log` may be null if no edge will go there. If a cell has `spare_bits` enough for a place in the ring,
   /// the log holds that too, and the stack of peeled vertices is not touched while the ring lasts.
-  Stacks(u32* stacks, u64 vertices, Cell<Words>* log, const Cells<Words>& cells, unsigned spare_bits)
-      : stacks_(stacks),
-        end_(stacks + size(vertices)),
-        log_(log),
+  Stacks(Pages& memory, u64 vertices, Cell<Words>* log, const Cells<Words>& cells, unsigned spare_bits)
+      : log_(log),
         vertices_(vertices),
         has_ring_(cells.is_ring()),
-        place_mask_(cells.is_ring() && bit_width(cells.mask()) <= spare_bits ? cells.mask() : 0) {
-    if (place_mask_ == 0) {
-      first_touch(stacks, vertices * sizeof(u32));
-    } else {
-      touch_lightly(stacks, vertices * sizeof(u32));
-    }
-  }
+        place_mask_(cells.is_ring() && bit_width(cells.mask()) <= spare_bits ? cells.mask() : 0),
+        stacks_(place_mask_ == 0 ? memory.touch<u32>(size(vertices))
+                                 : memory.touch_lightly<u32>(size(vertices))),
+        end_(stacks_ + size(vertices)) {}
 
   [[nodiscard]] bool has_pending() const { return pending_ != 0; }
   [[nodiscard]] u64 peeled() const { return peeled_; }
@@ -179,12 +174,12 @@ class Stacks {
     }
   }
 
-  u32* stacks_;
-  u32* end_;
   Cell<Words>* log_;
   u64 vertices_;
   bool has_ring_;
   u32 place_mask_;
+  u32* stacks_;
+  u32* end_;
   u64 pending_ = 0;
   u64 peeled_ = 0;
   u64 logged_ = 0;

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include <hyperpeel/detail/edge.hpp>
+#include "plan/sizing.hpp"
 
 namespace hyperpeel::detail {
 

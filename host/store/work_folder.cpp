@@ -18,6 +18,8 @@ u64 seal_checksum(u64 tag, u64 number, std::span<const std::byte> bytes) {
   return mix(mix(checksum(bytes) + tag) + number);
 }
 
+constexpr const char* kEndName = "end-of-input";
+
 std::string census_name(std::optional<u64> part) {
   return part ? "census-" + std::to_string(*part) : "census";
 }
@@ -71,7 +73,13 @@ std::optional<WorkFolder::Contents> WorkFolder::load(const std::string& name, Pa
   return Contents{bytes, seal.number};
 }
 
-bool WorkFolder::has_census() const { return exists(path_ / census_name({})); }
+void WorkFolder::end_input(u64 tag) {
+  set_tag(tag);
+  Pages buffer;
+  if (!load(kEndName, buffer)) save(kEndName, {});
+}
+
+bool WorkFolder::has_all_input() const { return exists(path_ / kEndName); }
 
 void WorkFolder::save_census(const Census& census, std::optional<u64> part) const {
   save(census_name(part), {std::as_bytes(std::span(census.counts)), census.value_union});

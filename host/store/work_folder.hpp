@@ -22,7 +22,9 @@ class WorkFolder {
   /// What follows is saved under this tag, and refused under any other.
   void set_tag(u64 tag) { tag_ = tag; }
 
-  [[nodiscard]] bool has_census() const;
+  /// The same, and records that no piece will follow.
+  void end_input(u64 tag);
+  [[nodiscard]] bool has_all_input() const;
 
   /// Without `part`, the census of the whole input.
   void save_census(const Census& census, std::optional<u64> part = {}) const;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <condition_variable>
+#include <ctime>
 #include <mutex>
 #include <thread>
 #include <vector>
@@ -21,7 +22,24 @@ thread_local const Crew* employer = nullptr;
 
 }  // namespace
 
+double thread_seconds() {
+  timespec time{};
+  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
+
 void Crew::run(u64 tasks, unsigned threads, const Task& task) {
+  if (trace_ == nullptr) return share(tasks, threads, task);
+  std::vector<double>& seconds = trace_->steps.emplace_back(tasks);
+  share(tasks, threads, [&](u64 index, unsigned worker) {
+    const double start = thread_seconds();
+    task(index, worker);
+    seconds[index] = thread_seconds() - start;
+    if (worker == 0) trace_->callers_seconds += seconds[index];
+  });
+}
+
+void Crew::share(u64 tasks, unsigned threads, const Task& task) {
   std::atomic<u64> next{0};
   std::mutex mutex;
   std::condition_variable helper_done;

@@ -4,11 +4,22 @@
 #include <atomic>
 #include <chrono>
 #include <functional>
+#include <vector>
 
 #include <hyperpeel/detail/base.hpp>
 #include <hyperpeel/options.hpp>
 
 namespace hyperpeel::detail {
+
+/// Where the processor time of a build went. The tasks of a step wait for all those of the step before, and
+/// for nothing else.
+struct Trace {
+  std::vector<std::vector<double>> steps;  ///< the seconds of each task
+  double callers_seconds = 0;              ///< the part of those that the calling thread ran
+};
+
+/// The processor time that this thread has had.
+double thread_seconds();
 
 class Crew {
  public:
@@ -16,7 +27,8 @@ class Crew {
   /// `worker` is below the thread count, and no two running tasks share one.
   using Task = std::function<void(u64 task, unsigned worker)>;
 
-  explicit Crew(Callback callback = {}) : callback_(std::move(callback)) {}
+  explicit Crew(Callback callback = {}, Trace* trace = nullptr)
+      : callback_(std::move(callback)), trace_(trace) {}
 
   /// Runs tasks 0, 1, ... on up to `threads` threads, the caller among them. If any throws, the others
   /// stop at their next advance(), and the exception of the lowest task is thrown here.
@@ -31,9 +43,11 @@ class Crew {
   void report();
 
  private:
+  void share(u64 tasks, unsigned threads, const Task& task);
   void report_if_due();
 
   Callback callback_;
+  Trace* trace_;
   Phase phase_ = Phase::hash;
   u64 total_ = 0;
   std::atomic<u64> done_{0};

@@ -3,20 +3,14 @@
 #include <sys/mman.h>
 
 #include <algorithm>
-#include <ctime>
 
+#include "support/crew.hpp"
 #include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 
 #if defined(MADV_POPULATE_WRITE) && defined(MADV_NOHUGEPAGE)
 namespace {
-
-double thread_nanoseconds() {
-  timespec time{};
-  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-  return 1e9 * static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec);
-}
 
 /// The part lies within one huge page, whose size is settled by the part that starts it.
 void populate(std::byte* part, std::size_t bytes) {
@@ -29,9 +23,9 @@ void populate(std::byte* part, std::size_t bytes) {
   }
   const bool huge = costs.choose_huge();
   if (!huge) ::madvise(part, bytes, MADV_NOHUGEPAGE);
-  const double start = thread_nanoseconds();
+  const double start = thread_seconds();
   const bool is_done = ::madvise(part, bytes, MADV_POPULATE_WRITE) == 0;  // if not, faults do the work
-  const double cost = (thread_nanoseconds() - start) / static_cast<double>(huge ? kHugePage : bytes);
+  const double cost = 1e9 * (thread_seconds() - start) / static_cast<double>(huge ? kHugePage : bytes);
   if (is_done && bytes >= kHugePage / 4) costs.record(huge, cost);
   // Different advice splits a mapping, and a process may have only so many.
   if (!huge) ::madvise(part, bytes, MADV_HUGEPAGE);
@@ -48,14 +42,8 @@ void first_touch(void* data, std::size_t bytes) {
     from = to;
   }
 }
-
-void touch_lightly(void* data, std::size_t bytes) {
-  if (bytes >= kLargestPage && reinterpret_cast<std::uintptr_t>(data) % kHugePage == 0)
-    ::madvise(data, kLargestPage, MADV_NOHUGEPAGE);
-}
 #else
 void first_touch(void* /*data*/, std::size_t /*bytes*/) {}
-void touch_lightly(void* /*data*/, std::size_t /*bytes*/) {}
 #endif
 
 }  // namespace hyperpeel::detail

@@ -34,7 +34,4 @@ class PageCosts {
 /// Makes part of a buffer resident, all of which is about to be written. Its contents stay as they are.
 void first_touch(void* data, std::size_t bytes);
 
-/// Says that little but the start of a buffer will be written, which is not worth a huge page.
-void touch_lightly(void* data, std::size_t bytes);
-
 }  // namespace hyperpeel::detail

@@ -43,12 +43,12 @@ std::byte* map_aligned(std::size_t length) {
 
 }  // namespace
 
-Pages::Pages(std::size_t bytes) : size_(bytes) {
+Pages::Pages(std::size_t bytes, bool is_zeroed) : size_(bytes) {
   if (bytes >= kMappedFrom) {
     data_ = map_aligned(mapped_length(bytes));
   } else {
     data_ = static_cast<std::byte*>(::operator new(bytes, kCacheLine));
-    std::memset(data_, 0, bytes);
+    if (is_zeroed) std::memset(data_, 0, bytes);
   }
 }
 
@@ -60,9 +60,18 @@ Pages::~Pages() {
   }
 }
 
+void Pages::start_small() const {
+#ifdef MADV_NOHUGEPAGE
+  if (size_ >= kMappedFrom) ::madvise(data_, kLargestPage, MADV_NOHUGEPAGE);
+#endif
+}
+
+void discard(std::span<std::byte> part) {
+  if (part.size() >= kMappedFrom) ::madvise(part.data(), part.size(), MADV_DONTNEED);
+}
+
 std::span<u64> Arena::take(std::size_t words) {
   // Pages that are never touched cost nothing, so blocks are large enough for their ends not to matter.
-  constexpr std::size_t kFirstBlock = std::size_t{128} << 10;
   const std::size_t bytes = round_up(words * 8, 64);
   leaves_gaps_ |= bytes > 2 * kHugePage;
   while (current_ < blocks_.size() && used_ + bytes > blocks_[current_].size()) {
@@ -70,8 +79,8 @@ std::span<u64> Arena::take(std::size_t words) {
     used_ = 0;
   }
   if (current_ == blocks_.size()) {
-    const std::size_t usual = blocks_.empty() ? kFirstBlock : kHugePage << std::min(9UL, blocks_.size() + 2);
-    blocks_.emplace_back(std::max(bytes, usual));
+    const std::size_t usual = blocks_.empty() ? 0 : kHugePage << std::min(9UL, blocks_.size() + 2);
+    blocks_.emplace_back(std::max(bytes, usual), false);
   }
   auto* data = reinterpret_cast<u64*>(blocks_[current_].data() + used_);
   used_ += bytes;

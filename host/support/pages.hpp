@@ -13,11 +13,11 @@ namespace hyperpeel::detail {
 inline constexpr std::size_t kHugePage = std::size_t{2} << 20;
 inline constexpr std::size_t kLargestPage = std::size_t{64} << 10;  ///< of the ordinary ones, on any CPU
 
-/// Zeroed when new, and aligned to a cache line.
+/// Aligned to a cache line.
 class Pages {
  public:
   Pages() = default;
-  explicit Pages(std::size_t bytes);
+  explicit Pages(std::size_t bytes, bool is_zeroed = true);
   Pages(Pages&& other) noexcept
       : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)) {}
   Pages& operator=(Pages&& other) noexcept {
@@ -35,7 +35,7 @@ class Pages {
   T* reserve(std::size_t count) {
     if (count * sizeof(T) > size_) {
       *this = Pages();
-      *this = Pages(count * sizeof(T));
+      *this = Pages(count * sizeof(T), false);
     }
     return reinterpret_cast<T*>(data_);
   }
@@ -47,16 +47,33 @@ class Pages {
     return reinterpret_cast<T*>(data_);
   }
 
+  /// The same, for room of which little but the start will be written: that is not worth a huge page.
+  template <class T>
+  T* touch_lightly(std::size_t count) {
+    if (count * sizeof(T) > size_) {
+      reserve<T>(count);
+      start_small();
+    }
+    return reinterpret_cast<T*>(data_);
+  }
+
  private:
+  void start_small() const;
+
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
 };
+
+/// Gives whole huge pages of a buffer back to the system. Their contents are lost.
+void discard(std::span<std::byte> part);
 
 /// Hands out words until it is rewound, and then the same ones again, without a second first touch.
 class Arena {
  public:
   [[nodiscard]] std::span<u64> take(std::size_t words);
   void rewind();
+
+  [[nodiscard]] std::span<const Pages> blocks() const { return blocks_; }
 
  private:
   std::vector<Pages> blocks_;

@@ -69,8 +69,9 @@ struct BuildOptions {
   std::optional<unsigned> bits{};
   /// Fingerprint bits beside each value of a function, for Function::find.
   unsigned check_bits = 0;
-  Layout layout = Layout::fuse;
-  /// The space that sharding may cost, between 0 and 1. By default 0.001, or 0.01 for `mwhc`.
+  Layout layout = Layout::fine;
+  /// The space that uneven shards may cost, between 0 and 1. By default 0.001 for `fuse` and 0.01 for `mwhc`;
+  /// `fine` and `fuse4` are then bounded by `overhead` alone.
   std::optional<double> epsilon{};
   /// For the hash.
   std::uint64_t seed = 0;
@@ -98,6 +99,10 @@ struct BuildOptions {
   std::function<bool(const Progress&)> progress{};
   /// Filled in when the build succeeds.
   BuildReport* report = nullptr;
+
+  /// The most space to spend beyond keys * bits, as a fraction: 0.2 is a fifth more. The fastest plan within
+  /// it is taken, so it decides the file too. By default 0.107 for large sets, and more for small ones.
+  std::optional<double> overhead{};
 };
 
 }  // namespace hyperpeel

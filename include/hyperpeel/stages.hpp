@@ -61,6 +61,9 @@ class Job {
   /// Stage 4, for each shard of the plan. If any returns false, plan the next attempt and solve again.
   [[nodiscard]] bool solve(const JobPlan& plan, std::uint64_t shard) const;
 
+  /// The same for `count` shards from `first` on, which share the opening and reading of the pieces.
+  [[nodiscard]] bool solve_range(const JobPlan& plan, std::uint64_t first, std::uint64_t count) const;
+
   /// Stage 5, once: writes the file, whole or not at all.
   void assemble(const JobPlan& plan, const std::filesystem::path& path) const;
 

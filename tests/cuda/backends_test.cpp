@@ -155,10 +155,20 @@ TEST_F(Backends, NarrowStridedAndOverlongKeysFromTheHost) {
 
 TEST_F(OnEmulator, AutoTakesTheGpuIfThereIsOneAndSaysWhyIfNot) {
   BuildReport report;
-  const Filter expected = build_filter(sequence(100), {.report = &report});
+  emulator::configure({});
+  EXPECT_EQ(build_filter(sequence(kFewKeys), {.report = &report}).size(), kFewKeys);
+  EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("too few keys"));
+  EXPECT_EQ(emulator::counters().calls, 0U);
+
+  // The keys that came while they were few follow the others to the GPU, in their order.
+  std::vector<u64> keys = random_keys(kFewKeys + 2000);
+  std::copy_n(keys.begin(), 500, keys.rbegin());
+  const BuildOptions options{.on_conflict = OnConflict::first, .report = &report};
+  const Structure expected = build_tuned(Kind::function, keys, {}, options, {}, 9000);
   EXPECT_EQ(report.backend, Backend::cuda);
+  EXPECT_EQ(report.backend_reason, "");
   emulator::configure({.devices = 0});
-  EXPECT_TRUE(same_bytes(build_filter(sequence(100), {.report = &report}), expected));
+  EXPECT_TRUE(same_bytes(build_index(keys, options), expected));
   EXPECT_EQ(report.backend, Backend::cpu);
   EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("no GPU"));
   EXPECT_ERROR(build_filter(sequence(100), {.backend = Backend::cuda}), DeviceError, "no GPU");

@@ -197,7 +197,10 @@ TEST_F(OnEmulator, DeviceKeysNeverTravelAndARetryMovesNothingAgain) {
   for (u64 seed = 0; report.attempts < 2; ++seed) {
     ASSERT_LT(seed, 40U);
     emulator::configure({});
-    EXPECT_EQ(cuda::build_filter(strings.keys(), {.seed = seed, .report = &report}, stream_).size(), 10'000U);
+    EXPECT_EQ(
+        cuda::build_filter(strings.keys(), {.layout = Layout::fuse, .seed = seed, .report = &report}, stream_)
+            .size(),
+        10'000U);
     EXPECT_EQ(emulator::counters().bytes_to_device, 0U);
     EXPECT_LE(emulator::counters().bytes_to_host, 80'000 + kConstantTraffic);
   }
@@ -212,11 +215,13 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   // Work runs only when it is waited for, so what has not run is what the host did not wait for.
   EXPECT_LT(emulator::counters().bytes_to_device, 8 * keys.size());
 
-  const std::unique_ptr<Signatures> signatures = front_end->sort_in_place(3);
+  const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
   const Settings settings(Kind::filter, {}, {3});
   const Attempt attempt(settings, KeyKind::integer, signatures->census(), 0);
   Solver solver = attempt.make_solver();
-  EXPECT_TRUE(attempt.solve(0, solver, signatures->reader(), nullptr, crew));
+  const Sorting sorting = front_end->sorting();
+  RangeReader reader(*signatures, 1, sorting, {.range_bits = 3, .capacity = 9000});
+  EXPECT_TRUE(attempt.solve(0, solver, reader, nullptr, crew));
   EXPECT_LT(emulator::counters().bytes_to_host, 8 * keys.size() / 2);
   signatures->confirm();
   EXPECT_GE(emulator::counters().bytes_to_host, 8 * keys.size());
@@ -299,6 +304,9 @@ TEST_F(OnEmulator, AFailureOfAnyCallLeaksNothingAndTheNextBuildWorks) {
   }
 }
 
+/// Leaves them in order, so that only the records can show it.
+void move_a_bound(u32* starts) { ++*std::adjacent_find(starts + 1, starts + kBuckets, std::less{}); }
+
 TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   const std::vector<u64> keys = random_keys(1000);
   const auto expect_caught = [&](std::size_t copy_size, const std::function<void(u64*)>& damage,
@@ -311,7 +319,9 @@ TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   };
   expect_caught(8000, [](u64* words) { std::swap(words[5], words[6]); }, "out of order");
   expect_caught(8000, [](u64* words) { words[500] ^= 1; }, "changed on their way");
-  expect_caught(20, [](u64* starts) { ++starts[1]; }, "wrong shard");
+  expect_caught(
+      sizeof(u32) * (kBuckets + 1), [](u64* starts) { move_a_bound(reinterpret_cast<u32*>(starts)); },
+      "wrong shard");
   expect_caught(std::size_t{16} * 512, [](u64* sample) { sample[0] ^= 1; }, "hash of a key");
   // A sample that is right in itself, but that the sort never saw.
   expect_caught(

@@ -45,3 +45,16 @@ def test_both_readers_give_the_stored_answers(path):
         assert [structure[key] for key in keys] == [
             i ^ (2**64 - 1) if "-64" in path.stem else i for i in range(300)
         ]
+
+
+@pytest.mark.parametrize("options", [{}, {"layout": "fuse4"}, {"overhead": 0.105}])
+def test_files_with_mended_shards_are_of_version_1(options):
+    manual = {}
+    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
+    keys = range(1_000_000)
+    seen, rank = hyperpeel.Filter.build(keys, **options), hyperpeel.Function.build(keys, **options)
+    assert (seen.info.format_version, rank.info.format_version) == (1, 1)
+    seen_bytes, rank_bytes = seen.to_bytes(), rank.to_bytes()
+    for key in keys[::13]:  # enough to meet edges that were set aside
+        assert manual["query"](seen_bytes, key) == (0, True)
+        assert manual["query"](rank_bytes, key) == (key, True)

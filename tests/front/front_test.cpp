@@ -3,7 +3,6 @@
 
 #include "front/cpu_front_end.hpp"
 #include "front/cpu_sorter.hpp"
-#include "front/sorted_runs.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {
@@ -22,12 +21,14 @@ std::vector<u64> sorted_distinct(const std::vector<u64>& records, const RecordFo
   return expected;
 }
 
-std::vector<u64> read_all(Signatures& signatures, unsigned log2_parts) {
+std::vector<u64> read_all(const Buckets& buckets, const RecordFormat& format, const Fetch& fetch,
+                          unsigned log2_parts) {
   std::vector<u64> all;
-  const RangeReader reader = signatures.reader();
+  const Sorting sorting = cpu_sorting(format);
+  RangeReader reader(buckets, format.words, sorting, fetch);
   for (u64 part = 0; part < u64{1} << log2_parts; ++part) {
-    reader(Range::of(part, log2_parts),
-           [&](Chunk chunk) { all.insert(all.end(), chunk.begin(), chunk.end()); });
+    reader.read(Range::of(part, log2_parts),
+                [&](Chunk chunk) { all.insert(all.end(), chunk.begin(), chunk.end()); });
   }
   return all;
 }
@@ -43,49 +44,64 @@ TEST(Sorter, ItAgreesWithAMapWhateverTheDistribution) {
         for (std::size_t i = 0; i < records.size(); ++i)
           records[i] = random() & (i % words == 0 ? high_mask : 0xff);
         const std::vector<u64> expected = sorted_distinct(records, format);
-        std::vector<Slice> slices;
-        for (Slice rest = records; !rest.empty(); rest = rest.subspan(slices.back().size())) {
-          slices.push_back(rest.first(std::min(rest.size(), words * (1 + random() % 300))));
-        }
-        make_cpu_sorter(format)->sort(slices, {});
-        records.resize(count_words(slices));
+        records.resize(cpu_sorting(format).make_sorter()->sort(records, {}));
         ASSERT_EQ(records, expected) << high_mask << " " << count << " " << words;
       }
     }
   }
 }
 
-TEST(FrontEnd, SortedRunsAndStreamingGiveTheSameRecordsAndCensus) {
+TEST(FrontEnd, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
   // Skewed into one bucket and far beyond the smallest buffer, with every key twice.
   std::vector<u64> keys = skewed_keys(40'000, 10);
   for (const u64 key : random_keys(30'000)) keys.push_back(key);
   keys.insert(keys.end(), std::begin(kTwins), std::end(kTwins));
   for (const u64 key : std::vector(keys)) keys.push_back(key);
   const RecordFormat format{3, 0, OnConflict::last};
+  constexpr u64 kFirstValue = (u64{1} << 32) - 100'000;  // so that some runs have short records, and some not
   std::vector<u64> records;
   for (u64 i = 0; i < keys.size(); ++i) {
     const Signature signature = IntegerHasher(0).hash(keys[i]);
-    records.insert(records.end(), {signature.high, signature.low, i});
+    records.insert(records.end(), {signature.high, signature.low, kFirstValue + i});
   }
   const std::vector<u64> expected = sorted_distinct(records, format);
 
   Runs runs(3);
   Crew crew;
   const auto front_end = make_cpu_front_end({format, {}, 3, runs, crew});
-  front_end->add({Keys(keys).column(), Column::counting(0, keys.size())});
-  front_end->flush();
-  const MemoryBuckets buckets(runs);
-  StreamedSignatures streamed(buckets, *front_end, 3, 1);
-  const Census census = streamed.count(12, 0, kBuckets, crew, 3);
-  EXPECT_EQ(read_all(streamed, 0), expected);
-  EXPECT_EQ(read_all(streamed, 11), expected);
+  for (const auto& [start, count] : {std::pair<u64, u64>{0, 100'000}, {100'000, keys.size() - 100'000}}) {
+    front_end->add(
+        Batch{Keys(keys).column(), Column::counting(kFirstValue, keys.size())}.slice(start, count));
+    front_end->flush();
+  }
+  EXPECT_LT(runs.resident_bytes(), 22 * keys.size());
+  const TempDir dir;
+  const auto file = std::make_shared<File>(PendingFile::scratch(dir.path()));
+  SpilledBuckets whole;
+  SpilledBuckets split;
+  const SectionHeader first = write_section(*file, 0, {}, 3, 0, runs, crew, 3);
+  whole.append(file, 0, first);
+  split.append(file, first.section_bytes(),
+               write_section(*file, first.section_bytes(), {}, 3, 3, runs, crew, 3));
+  EXPECT_EQ(split.resolution(), 13U);
 
-  SortedRuns sorted(runs, *front_end, 12, crew, 3);
-  EXPECT_EQ(read_all(sorted, 0), expected);
-  EXPECT_EQ(read_all(sorted, 12), expected);
-  EXPECT_EQ(sorted.census().counts, census.counts);
-  EXPECT_EQ(census.keys(), keys.size() / 2);
-  EXPECT_EQ(bit_width(census.value_union), bit_width(keys.size()));
+  for (const Buckets* buckets : std::initializer_list<const Buckets*>{&runs, &whole, &split}) {
+    EXPECT_EQ(read_all(*buckets, format, {.range_bits = 0, .capacity = 200'000}, 0), expected);
+    EXPECT_EQ(read_all(*buckets, format, {.range_bits = 4, .capacity = 9000}, 11), expected);
+    EXPECT_EQ(read_all(*buckets, format, {.range_bits = 12, .capacity = 9000}, 2), expected);
+    EXPECT_EQ(buckets->census().keys(), keys.size());
+    EXPECT_EQ(bit_width(buckets->census().value_union), 33U);
+  }
+
+  // Ordered in part, records keep their duplicates.
+  const std::vector<u64> ordered =
+      read_all(split, format, {.range_bits = 5, .capacity = 99'000, .sorted_bits = 12}, 3);
+  EXPECT_EQ(sorted_distinct(ordered, format), expected);
+  EXPECT_EQ(ordered.size(), records.size());
+  for (std::size_t i = 3; i < ordered.size(); i += 3)
+    ASSERT_LE(leading(ordered[i - 3], 12), leading(ordered[i], 12));
+  EXPECT_THROW(read_all(runs, format, {.capacity = 9000, .sorted_bits = 0, .may_repeat = true}, 0),
+               RepeatedKey);
 }
 
 }  // namespace

@@ -18,7 +18,7 @@ MAIN = """
 #include <iostream>
 int main() {
   hyperpeel::BuildReport report;
-  hyperpeel::build_filter(std::vector{7, 8}, {.report = &report}).save("f.hpl");
+  hyperpeel::build_filter(std::vector(40'000, 7), {.report = &report}).save("f.hpl");
   std::cout << to_string(report.backend) << ": " << report.backend_reason;
 }
 """
@@ -119,7 +119,7 @@ def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     script = """
 import hyperpeel, pathlib
 builder = hyperpeel.FilterBuilder()
-builder.add(["red"])
+builder.add(["red"] * 40_000)  # enough to look for a GPU
 assert builder.finish().to_bytes() == pathlib.Path("command.hpl").read_bytes()
 assert {"py.typed", "_core.pyi"} <= {path.name for path in pathlib.Path(hyperpeel.__file__).parent.iterdir()}
 print(builder.report.backend_reason)

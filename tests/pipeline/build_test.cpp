@@ -73,7 +73,7 @@ TEST(Threads, OneAnswerWhateverTheThreadsBatchesOrderMemoryAndInstructionSet) {
 TEST(Threads, PeeledShardsAreTheSameOnEveryInstructionSet) {
   const std::vector<u64> keys = sequence(2'000'000);
   const Filter expected = build_filter(keys, {.layout = Layout::fine, .threads = 1});
-  EXPECT_EQ(expected.info().shards, 2U);
+  EXPECT_GE(expected.info().shards, 4U);
   for_each_isa([&] {
     EXPECT_TRUE(same_bytes(build_filter(keys, {.layout = Layout::fine, .threads = 64}), expected));
   });
@@ -91,6 +91,53 @@ TEST(Threads, ThoseThatShareABuilderGetDistinctPositions) {
   std::vector<u64> positions = get_all(builder.finish(), sequence(60'000));
   std::ranges::sort(positions);
   EXPECT_EQ(positions, sequence(60'000));
+}
+
+TEST(Build, AFewKeysReadNoFileAndLookForNoGpu) {
+  int looks = 0;
+  const FrontEndFactory absent = [&](const FrontEndSetup&) -> std::unique_ptr<FrontEnd> {
+    ++looks;
+    throw DeviceError("none here");
+  };
+  const auto calls_in = [&](std::size_t count) {
+    const std::vector<u64> keys = sequence(count);
+    const u64 before = count_reads("syscr:").value_or(0);
+    EXPECT_EQ(count_accepted(Filter(build_tuned(Kind::filter, keys, {}, {}, {}, 1000, absent)), keys), count);
+    return count_reads("syscr:").value_or(0) - before;
+  };
+  const u64 few = calls_in(kFewKeys);
+  EXPECT_EQ(looks, 0);
+  const u64 many = calls_in(kFewKeys + 1);
+  EXPECT_EQ(looks, 1);
+  if (many == 0) GTEST_SKIP() << "this kernel does not count a process's reads";
+  EXPECT_LE(few, 1U);  // the look at the count
+  EXPECT_GT(many, 1U);
+}
+
+TEST(Build, AnOverheadIsKeptOrTheLeastIsNamedAndWillDo) {
+  for (const Layout layout : kLayouts) {
+    for (const std::size_t count : {100, 40'000, 300'000}) {
+      const std::vector<u64> keys = random_keys(count);
+      double least = 0;
+      try {
+        static_cast<void>(build_filter(keys, {.layout = layout, .overhead = 0.01}));
+      } catch (const UsageError& error) {
+        const std::string message = error.what();
+        least = std::stod(message.substr(message.find("the least is ") + 13));
+        EXPECT_EQ(message.ends_with("fuse4 goes lower"), layout != Layout::fuse4) << message;
+      }
+      EXPECT_ERROR(build_filter(keys, {.layout = layout, .overhead = least - 0.0002}), UsageError,
+                   "too small");
+      for (const double overhead : {least, least + 0.2}) {
+        const Filter filter = build_filter(keys, {.layout = layout, .overhead = overhead});
+        EXPECT_LE(filter.info().overhead, overhead);
+        EXPECT_EQ(count_accepted(filter, keys), count);
+      }
+    }
+  }
+  EXPECT_EQ(build_filter(std::vector<u64>(), {.overhead = 0.01}).size(), 0U);
+  for (const double overhead : {-1.0, 0.0, std::nan(""), 100.0})
+    EXPECT_ERROR(FilterBuilder({.overhead = overhead}), UsageError, "overhead");
 }
 
 TEST(Build, TheSeedChangesTheFileAndIsStoredInIt) {
@@ -112,7 +159,8 @@ TEST(Build, InputIsReadOnceEvenWhenAttemptsFail) {
     std::vector<Key> keys;
     for (const std::string& text : as_strings(sequence(1200))) keys.push_back({text});
     BuildReport report;
-    EXPECT_EQ(build_filter(keys, {.seed = seed, .report = &report}).size(), keys.size());
+    EXPECT_EQ(build_filter(keys, {.layout = Layout::fuse, .seed = seed, .report = &report}).size(),
+              keys.size());
     EXPECT_THAT(keys, ::testing::Each(::testing::Field(&Key::reads, 1)));
     most_attempts = std::max(most_attempts, report.attempts);
   }

@@ -38,7 +38,7 @@ TEST(Cases, AnEmptyFilterAcceptsNothing) {
 /// The counts in a range just before and just after any change of geometry.
 std::vector<u64> tight_counts(Layout layout, u64 first, u64 last) {
   const auto shape = [&](u64 keys) {
-    const PlanOptions options{layout, default_epsilon(layout)};
+    const PlanOptions options{layout};
     const Geometry geometry =
         make_plan(options, keys, divide_up(keys, u64{1} << plan_log2_shards(options, keys)), 0)
             .value_or(Plan{})
@@ -60,21 +60,25 @@ double build_many(u64 count, Layout layout, u64 seeds) {
     BuildReport report;
     const Filter filter = build_filter(keys, {.bits = 16, .layout = layout, .seed = seed, .report = &report});
     EXPECT_EQ(count_accepted(filter, keys), count);
-    EXPECT_LE(filter.info().overhead, layout == Layout::fuse && count >= 10'000 ? 0.135 : 100) << count;
+    if ((layout == Layout::fuse || layout == Layout::fine) && count >= 10'000) {
+      EXPECT_LE(filter.info().overhead, layout == Layout::fine && count >= 30'000 ? 0.12 : 0.135) << count;
+    }
     attempts += report.attempts;
   }
   return attempts / static_cast<double>(seeds);
 }
 
 TEST(Cases, NoCountOfKeysIsHardForMostSeeds) {
-  for (const Layout layout : {Layout::fuse, Layout::fuse4, Layout::mwhc}) {
+  for (const Layout layout : {Layout::fine, Layout::fuse, Layout::fuse4, Layout::mwhc}) {
     for (const u64 count : tight_counts(layout, 0, layout == Layout::mwhc ? 200 : 1500)) {
       EXPECT_LT(build_many(count, layout, 12), 6) << count << " " << to_string(layout);
     }
   }
   for (const auto& [first, last] : {std::pair{9'700, 10'500}, {29'800, 30'300}}) {
-    for (const u64 count : tight_counts(Layout::fuse, first, last))
-      EXPECT_LT(build_many(count, Layout::fuse, 8), 6) << count;
+    for (const Layout layout : {Layout::fine, Layout::fuse}) {
+      for (const u64 count : tight_counts(layout, first, last))
+        EXPECT_LT(build_many(count, layout, 8), 6) << count;
+    }
   }
 }
 
@@ -84,7 +88,8 @@ TEST(Cases, BothSidesOfEveryChangeOfRegime) {
   }
   for (const Layout layout : {Layout::fuse4, Layout::mwhc, Layout::unsharded})
     EXPECT_LT(build_many(800'001, layout, 1), 4);
-  EXPECT_LT(build_many(2'000'000, Layout::fine, 1), 2);
+  for (const u64 count : {u64{999'999}, u64{1'000'000}, kFewKeys, kFewKeys + 1})
+    EXPECT_LT(build_many(count, Layout::fine, 2), 2);
 }
 
 TEST(Cases, RegularIntegersHaveTheUsualFalsePositiveRate) {
@@ -180,6 +185,16 @@ TEST(Cases, BadOptionsAreUsageErrorsAtOnce) {
   EXPECT_ERROR(FilterBuilder({.check_bits = 5}), UsageError, "for functions");
   EXPECT_ERROR(FilterBuilder({.layout = Layout{9}}), UsageError, "layout");
   EXPECT_ERROR(FilterBuilder({.backend = Backend::cuda}), DeviceError, "without CUDA");
+}
+
+TEST(Cases, KeysChosenByTheirHashAndRepeatedGiveOneFileUnderAnyBudget) {
+  std::vector<u64> keys = skewed_keys(1'000'000, 2);
+  const Filter expected = build_filter(keys, {.threads = 1});
+  EXPECT_TRUE(expected.structure().header().geometry.scattered);
+  EXPECT_EQ(count_accepted(expected, keys), keys.size());
+  keys.insert(keys.end(), 1000, u64{keys[5]});
+  EXPECT_TRUE(same_bytes(build_filter(keys, {.threads = 9}), expected));
+  EXPECT_TRUE(same_bytes(build_filter(keys, {.memory = 32 << 20}), expected));
 }
 
 TEST(Cases, KeysChosenByTheirHashStillBuild) {

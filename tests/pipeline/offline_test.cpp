@@ -34,15 +34,30 @@ TEST(Offline, ABudgetTooSmallIsRefusedWithOneThatWillDo) {
   u64 memory = 1000;
   for (const char* refusal : {"any build needs", "too small for one shard"}) {
     try {
-      static_cast<void>(build_filter(keys, {.memory = memory}));
+      static_cast<void>(build_filter(keys, {.layout = Layout::fuse, .memory = memory}));
       FAIL() << memory;
     } catch (const BudgetError& error) {
       EXPECT_THAT(error.what(), ::testing::HasSubstr(refusal));
       memory = error.needed();
     }
   }
-  EXPECT_EQ(build_filter(keys, {.memory = memory}).size(), keys.size());
+  EXPECT_EQ(build_filter(keys, {.layout = Layout::fuse, .memory = memory}).size(), keys.size());
   EXPECT_ERROR(FilterBuilder({.temp_dir = "/no/such/folder"}), IoError, "/no/such/folder");
+}
+
+TEST(Offline, SpilledBytesAreReadAConstantNumberOfTimesHoweverManyTheShards) {
+  if (!count_reads("rchar:")) GTEST_SKIP() << "this kernel does not count a process's reads";
+  std::vector<u64> keys = random_keys(3'000'000);
+  keys.push_back(keys[0]);
+  // With little memory, and sections split as those of a far larger build would be.
+  for (const unsigned log2_shards : {6U, 11U, 14U}) {
+    BuildReport report;
+    const BuildOptions options{.threads = 2, .memory = 36 << 20, .report = &report};
+    const u64 before = count_reads("rchar:").value_or(0);
+    const Filter filter(build_tuned(Kind::filter, keys, {}, options, {log2_shards, 1'500'001, 4}));
+    EXPECT_LT(count_reads("rchar:").value_or(0) - before, report.spilled_bytes * 7 / 2) << log2_shards;
+    EXPECT_EQ(count_accepted(filter, keys), keys.size());
+  }
 }
 
 TEST(Offline, ConflictsAreFoundAcrossSpills) {
@@ -102,8 +117,18 @@ TEST_F(Resume, OtherOptionsAndChangedInputAreRefusedAndTheWorkKept) {
 }
 
 TEST_F(Resume, DamageIsFoundByChecksum) {
-  for (const auto& [name, offset] : {std::pair{"piece-1", 40}, {"piece-2", 100'000}, {"census", 30}}) {
-    stop_at(Phase::solve);
+  keys_.push_back(keys_[0]);  // so that they are counted
+  options_.on_conflict = OnConflict::first;
+  const std::size_t first_index = sizeof(SectionHeader);
+  for (const auto& [name, offset] : {std::pair<const char*, std::size_t>{"piece-1", 40},
+                                     {"piece-2", 100'000},
+                                     {"piece-3", first_index},
+                                     {"census", 30},
+                                     {"end-of-input", 20}}) {
+    stop_at(Phase::write);
+    for (const fs::path& path : std::vector<fs::path>(fs::directory_iterator(work()), {})) {
+      if (path.filename().string().starts_with("shard")) fs::remove(path);
+    }
     const File file = File::open(work() / name, O_RDWR);
     file.write_at(offset, std::as_bytes(std::span("?!")));
     EXPECT_ERROR(build(keys_), FormatError, name, "damaged");
@@ -149,11 +174,13 @@ JobPlan run_later_stages(const std::function<Job()>& job) {
 TEST(Threads, StagesInAnyOrderAndRepeatedGiveTheSameFile) {
   unsigned retries = 0;
   for (const auto& [count, seed] :
-       {std::pair{0, 0}, {1200, 0}, {1200, 1}, {1200, 2}, {1200, 3}, {1200, 4}, {1200, 5}, {250'000, 0}}) {
+       {std::pair{0, 0}, {1200, 0}, {1200, 1}, {1200, 2}, {1200, 3}, {1200, 4}, {1200, 5}, {450'000, 0}}) {
     const TempDir dir;
     std::vector<u64> keys = random_keys(count);
     for (int i = 0; i < count / 10; ++i) keys.push_back(keys[i]);
-    const BuildOptions options{.seed = static_cast<u64>(seed), .on_conflict = OnConflict::last};
+    const BuildOptions options{.layout = count == 1200 ? Layout::fuse : Layout::fine,
+                               .seed = static_cast<u64>(seed),
+                               .on_conflict = OnConflict::last};
     const auto job = [&] { return Job(dir / "job", Kind::function, 4, options); };
     for (const u64 piece : {3, 1, 0, 2, 1}) {
       const u64 first = keys.size() * piece / 4;
@@ -170,6 +197,27 @@ TEST(Threads, StagesInAnyOrderAndRepeatedGiveTheSameFile) {
     EXPECT_TRUE(same_bytes(Function::open(dir / "f"), build_index(keys, options)));
   }
   EXPECT_GT(retries, 0U);
+}
+
+TEST(Stages, RangesOfShardsGiveTheSameFile) {
+  const TempDir dir;
+  const std::vector<u64> keys = random_keys(1'000'000);
+  const Job job(dir / "job", Kind::filter, 3);
+  for (const u64 piece : {0, 1, 2}) {
+    PieceWriter writer = job.partition(piece);
+    writer.add(std::span(keys).subspan(piece * 300'000, 400'000));
+    writer.finish();
+  }
+  for (u64 part = 0; part < job.parts(); ++part) job.count(part);
+  const JobPlan plan = job.plan();
+  ASSERT_GE(plan.shards, 4U);
+  for (const u64 count : {u64{0}, plan.shards, ~u64{0}})
+    EXPECT_ERROR(job.solve_range(plan, 1, count), UsageError, "shard");
+  EXPECT_TRUE(job.solve_range(plan, 1, plan.shards - 1));
+  EXPECT_ERROR(job.assemble(plan, dir / "f"), UsageError, "shard 0 has not been solved");
+  EXPECT_TRUE(job.solve_range(plan, 0, 2));
+  job.assemble(plan, dir / "f");
+  EXPECT_TRUE(same_bytes(Filter::open(dir / "f"), build_filter(keys)));
 }
 
 TEST(Stages, AStageOutOfTurnSaysWhatIsMissing) {

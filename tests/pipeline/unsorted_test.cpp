@@ -5,20 +5,38 @@ namespace hyperpeel::testing {
 namespace {
 
 constexpr std::size_t kKeysToPeel = 900'000;
-constexpr unsigned kThreadsThatSort = 5;  // for one shard
 
 TEST(Unsorted, DistinctKeysAreNotSortedAndGiveTheSameFile) {
   const std::vector<u64> keys = random_keys(kKeysToPeel);
-  for (const auto& [kind, bits] :
-       {std::pair{Kind::filter, std::optional(8U)}, {Kind::filter, 33U}, {Kind::function, std::nullopt}}) {
-    BuildReport report;
-    const Structure sorted =
-        build_tuned(kind, keys, {}, {.bits = bits, .threads = kThreadsThatSort, .report = &report}, {});
-    EXPECT_GT(report.seconds.sort, 0);
-    const Structure unsorted =
-        build_tuned(kind, keys, {}, {.bits = bits, .threads = 2, .report = &report}, {}, 290'001);
-    EXPECT_EQ(report.seconds.sort, 0);
-    EXPECT_TRUE(same_bytes(unsorted, sorted));
+  std::vector<u64> twice = keys;
+  twice.insert(twice.end(), keys.begin(), keys.end());
+  for (const Layout layout : {Layout::fine, Layout::fuse}) {
+    for (const auto& [kind, bits] :
+         {std::pair{Kind::filter, std::optional(8U)}, {Kind::filter, 33U}, {Kind::function, std::nullopt}}) {
+      BuildReport report;
+      const BuildOptions options{
+          .bits = bits, .layout = layout, .on_conflict = OnConflict::first, .threads = 2, .report = &report};
+      const Structure sorted = build_tuned(kind, twice, {}, options, {});
+      EXPECT_GT(report.seconds.sort, 0);
+      const Structure unsorted = build_tuned(kind, keys, {}, options, {}, 290'001);
+      EXPECT_EQ(report.seconds.sort, 0);
+      EXPECT_TRUE(same_bytes(unsorted, sorted));
+    }
+  }
+}
+
+TEST(Unsorted, NoNumberOfCopiesOfAKeyIsMendedAway) {
+  for (const Layout layout : {Layout::fine, Layout::fuse4}) {
+    for (const std::size_t count : {1, 5, 100, 3000, 50'000}) {
+      const std::vector<u64> keys = random_keys(count);
+      const Filter expected = build_filter(keys, {.bits = 1, .layout = layout});
+      for (const std::size_t copies : {1, 2, 3, 7, 70}) {
+        std::vector<u64> more = keys;
+        more.insert(more.end(), copies, keys[copies % count]);
+        EXPECT_TRUE(same_bytes(build_filter(more, {.bits = 1, .layout = layout}), expected))
+            << count << " " << copies;
+      }
+    }
   }
 }
 

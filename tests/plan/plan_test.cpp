@@ -6,7 +6,7 @@ namespace {
 
 /// With the largest shard that chance would give.
 Plan plan_for(double size, Layout layout = Layout::fuse, unsigned attempt = 0) {
-  const PlanOptions options{layout, default_epsilon(layout)};
+  const PlanOptions options{layout};
   const auto keys = static_cast<u64>(size);
   const double shards = std::ldexp(1, static_cast<int>(plan_log2_shards(options, keys)));
   const double mean = static_cast<double>(keys) / shards;
@@ -46,7 +46,6 @@ TEST(Plan, ItFollowsTable1) {
   EXPECT_EQ(plan_for(1e12).geometry.log2_shards, 11U);
   EXPECT_EQ(plan_for(1e12, Layout::mwhc).geometry.shards(), 8192U);
   EXPECT_GE(plan_for(1e8).geometry.shards(), 4U);
-  EXPECT_GE(plan_for(1e8, Layout::fine).geometry.shards(), 64U);
   EXPECT_EQ(plan_for(1e9, Layout::unsharded).geometry.shards(), 1U);
 }
 
@@ -56,10 +55,39 @@ TEST(Plan, SpaceStaysWithinItsPromisesAtEverySize) {
     SCOPED_TRACE(keys);
     ASSERT_LE(overhead(keys), keys >= 3e7 ? 0.107 : (keys >= 1e7 ? 0.113 : 0.135));
     ASSERT_LE(overhead(keys), keys >= 3e4 && keys <= 8e5 ? 0.12 : 1);
-    ASSERT_LE(overhead(keys, Layout::fine), 0.14);
+    ASSERT_LE(overhead(keys, Layout::fine),
+              keys >= 3e7 ? 0.107 : (keys >= 1e7 ? 0.113 : (keys >= 3e4 ? 0.12 : 0.135)));
     ASSERT_LE(overhead(keys, Layout::fuse4), keys >= 1e7 ? 0.055 : 0.085);
     ASSERT_LE(overhead(keys, Layout::mwhc), 0.245);
   }
+}
+
+TEST(Plan, ShardsAreSmallAndManyAtEverySize) {
+  for (const Layout layout : {Layout::fine, Layout::fuse4}) {
+    for (int step = 0; step <= 1200; ++step) {
+      const double keys = std::floor(1e6 * std::pow(10, step / 200.0));
+      const auto shards = static_cast<double>(plan_for(keys, layout).geometry.shards());
+      ASSERT_GE(shards, keys >= 1e8 ? 32 : 4) << keys;
+      ASSERT_LE(keys / shards, 7.95e6) << keys;
+    }
+  }
+}
+
+TEST(Plan, MoreOverheadIsSpentOnlyWhileItSavesTime) {
+  const auto spent = [](u64 keys, double most) {
+    const PlanOptions options{.overhead = most};
+    const Plan plan = make_plan(options, keys, keys >> plan_log2_shards(options, keys), 0).value_or(Plan{});
+    return Header{.keys = keys, .geometry = plan.geometry}.info().overhead;
+  };
+  for (const u64 keys : {1'000'000, 100'000'000}) {
+    EXPECT_LE(spent(keys, 0.105), 0.105);
+    EXPECT_GT(spent(keys, 0.3), 0.12);
+    EXPECT_LT(spent(keys, 5), 0.25);
+  }
+  EXPECT_ERROR(spent(100'000'000, 0.09), UsageError, "the least is 0.09", "fuse4");
+  for (unsigned attempt = 0;
+       const std::optional<Plan> plan = make_plan({.overhead = 0.12}, 50'000, 50'000, attempt); ++attempt)
+    EXPECT_LE(plan->geometry.shard_vertices(), 56'000U);
 }
 
 TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
@@ -67,11 +95,11 @@ TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
     for (int step = 0; step <= (layout == Layout::unsharded ? 950 : 1200); ++step) {
       const double keys = std::floor(std::pow(10, step / 100.0)) - 1;
       const Geometry geometry = plan_for(keys, layout).geometry;
-      const PlanOptions options{layout, default_epsilon(layout)};
+      const PlanOptions options{layout};
       ASSERT_TRUE(is_sound(geometry) && !geometry.scattered) << keys;
       ASSERT_GT(static_cast<double>(geometry.shards() * geometry.shard_vertices()), keys);
       for (const u64 factor : {1, 2, 1000}) {
-        ASSERT_GE(census_resolution(options, static_cast<u64>(keys) * factor), geometry.log2_shards);
+        ASSERT_GE(most_log2_shards(options, static_cast<u64>(keys) * factor), geometry.log2_shards);
       }
       if (layout == Layout::fuse && keys > 1e6) {
         ASSERT_GT(std::exp(-expected_duplicate_edges(keys, 1.09, geometry.segment, 3)), 0.9) << keys;
@@ -89,7 +117,10 @@ TEST(Plan, LargeSetsTakeTheSmallestSegmentThatIsLikelyToSucceed) {
 }
 
 TEST(Plan, EpsilonBoundsTheShards) {
-  EXPECT_EQ(plan_log2_shards({.epsilon = 1e-5}, 1'000'000'000), 0U);
+  for (const Layout layout : {Layout::fuse, Layout::fine, Layout::fuse4}) {
+    EXPECT_EQ(plan_log2_shards({layout, 1e-5}, 1'000'000'000), 0U);
+    EXPECT_LE(plan_log2_shards({layout, 1e-3}, 100'000'000), balls_and_bins_bound(1e8, 1e-3));
+  }
   EXPECT_LT(plan_log2_shards({Layout::mwhc, 0.001}, 100'000'000),
             plan_log2_shards({Layout::mwhc, 0.01}, 100'000'000));
 }
@@ -105,7 +136,7 @@ TEST(Plan, RetriesChangeTheSeedThenTheGeometryAndEnd) {
 }
 
 TEST(Plan, SkewedShardsAreScatteredAtOnceAndHugeOnesRefused) {
-  const std::optional<Plan> plan = make_plan({}, 100'000'000, 100'000'000, 0);
+  const std::optional<Plan> plan = make_plan({Layout::fuse}, 100'000'000, 100'000'000, 0);
   EXPECT_TRUE(plan && plan->geometry.scattered && plan->geometry.shard_vertices() < 28'000'000);
   EXPECT_ERROR(plan_for(5e9, Layout::unsharded), InputError, "too large");
 }

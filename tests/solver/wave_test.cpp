@@ -1,4 +1,4 @@
-// The ring of cells that follows the wave of peeling, held to a solver that has a cell for each vertex.
+// The wave of peeling: the ring of cells that follows it, and the edges that are set aside where it stalls.
 #include <random>
 
 #include "support/helpers.hpp"
@@ -13,6 +13,7 @@ constexpr SolverOptions kWithoutRing{.visit = Visit::high_memory};
 struct Outcome {
   std::optional<std::vector<std::byte>> entries;
   std::size_t records_read = 0;
+  u64 asides = 0;
 };
 
 Header wave_header(unsigned bits, Layout layout = Layout::fuse) {
@@ -34,7 +35,7 @@ Outcome solve_wave(const Header& header, const std::vector<u64>& highs, const So
                    unsigned sorted_bits = 64) {
   Outcome outcome;
   const auto read = [&](const ChunkVisitor& visit) {
-    for (std::size_t& done = outcome.records_read; done < highs.size();) {
+    for (std::size_t& done = outcome.records_read = 0; done < highs.size();) {
       const std::size_t count = std::min<std::size_t>(done % 300 + 7, highs.size() - done);
       visit(Chunk(highs).subspan(done, count));
       done += count;
@@ -43,6 +44,7 @@ Outcome solve_wave(const Header& header, const std::vector<u64>& highs, const So
   Solver solver(header, options);
   if (const auto entries = solver.solve({Equations(header, 1, 0), read, sorted_bits}, nullptr))
     outcome.entries.emplace(entries->begin(), entries->end());
+  outcome.asides = solver.asides();
   return outcome;
 }
 
@@ -112,6 +114,60 @@ TEST(Wave, RecordsSortedInFewBitsGiveTheSameTable) {
     std::ranges::stable_sort(highs, {}, [&](u64 high) { return leading(high, bits); });
     EXPECT_EQ(solve_wave(wave_header(8), highs, {}, bits).entries, expected.entries) << bits;
   }
+}
+
+constexpr SolverOptions kMending{.unknowns = kMostUnknowns};
+
+/// Too dense for peeling alone.
+std::vector<u64> stalling_records(Layout layout) {
+  return wave_records(layout == Layout::fuse4 ? 0.958 : 0.91);
+}
+
+TEST(Mending, EveryWidthVisitAndInstructionSetGivesOneRightTable) {
+  for (const Layout layout : {Layout::fuse, Layout::fuse4}) {
+    const std::vector<u64> highs = stalling_records(layout);
+    EXPECT_FALSE(solve_wave(wave_header(8, layout), highs).entries);
+    for (const unsigned bits : {1, 8, 13, 27, 40, 64}) {
+      SCOPED_TRACE(bits);
+      const Header header = wave_header(bits, layout);
+      const Outcome expected = solve_wave(header, highs, kMending);
+      ASSERT_TRUE(answers_all(header, highs, expected));
+      EXPECT_GT(expected.asides, 128U);
+      for_each_isa([&] { EXPECT_EQ(solve_wave(header, highs, kMending).entries, expected.entries); });
+      for (const PeelBy peel_by : {PeelBy::edge, PeelBy::signature, PeelBy::index}) {
+        const Visit visit = bits % 2 == 0 ? Visit::high_memory : Visit::low_memory;
+        EXPECT_EQ(solve_wave(header, highs, {visit, peel_by, false, kMostUnknowns}).entries,
+                  expected.entries);
+      }
+    }
+  }
+}
+
+TEST(Mending, RecordsSortedInFewBitsGiveTheSameTable) {
+  const std::vector<u64> sorted = stalling_records(Layout::fuse);
+  const Outcome expected = solve_wave(wave_header(8), sorted, kMending);
+  ASSERT_TRUE(expected.entries);
+  for (const unsigned bits : {0, 3, 5, 7, 10}) {
+    std::vector<u64> highs = sorted;
+    std::ranges::shuffle(highs, std::mt19937_64(bits));
+    std::ranges::stable_sort(highs, {}, [&](u64 high) { return leading(high, bits); });
+    EXPECT_EQ(solve_wave(wave_header(8), highs, kMending, bits).entries, expected.entries) << bits;
+  }
+}
+
+TEST(Mending, WithTooFewUnknownsEliminationTakesOver) {
+  const std::vector<u64> highs = stalling_records(Layout::fuse);
+  EXPECT_FALSE(solve_wave(wave_header(8), highs, {.unknowns = 8}).entries);
+  EXPECT_TRUE(answers_all(wave_header(8), highs,
+                          solve_wave(wave_header(8), highs, {.eliminates = true, .unknowns = 8})));
+}
+
+TEST(Mending, TooManyEdgesAndRepeatedKeysAreNotSolved) {
+  for (const double density : {0.93, 1.0, 3.0})
+    EXPECT_FALSE(solve_wave(wave_header(8), wave_records(density), kMending).entries);
+  std::vector<u64> highs = stalling_records(Layout::fuse);
+  highs[5001] = highs[5000];
+  EXPECT_THROW(solve_wave(wave_header(8), highs, kMending), RepeatedKey);
 }
 
 }  // namespace

@@ -147,6 +147,16 @@ inline void write_file(const fs::path& path, std::string_view text) {
   std::ofstream(path, std::ios::binary) << text;
 }
 
+/// What this process has read, from the kernel's count: "rchar:" for bytes, "syscr:" for calls.
+inline std::optional<u64> count_reads(std::string_view field) {
+  std::ifstream counts("/proc/self/io");
+  u64 count = 0;
+  for (std::string name; counts >> name >> count;) {
+    if (name == field) return count;
+  }
+  return std::nullopt;
+}
+
 /// Calls `visit` under each instruction set that this CPU has.
 inline void for_each_isa(const std::function<void()>& visit) {
   const Isa before = active_isa();

@@ -1,0 +1,96 @@
+#include "front/range_reader.hpp"
+
+#include "front/split.hpp"
+
+namespace hyperpeel::detail {
+namespace {
+
+unsigned order_given(const Buckets& buckets, const Fetch& fetch) {
+  constexpr unsigned kFewestSplitBits = 6;  // fewer counters would wait for each other
+  if (buckets.is_sorted() || fetch.sorted_bits > fetch.range_bits + kMostSplitBits) return 64;
+  if (fetch.sorted_bits <= fetch.range_bits) return fetch.range_bits;
+  return fetch.range_bits +
+         std::clamp(fetch.sorted_bits - fetch.range_bits + 1, kFewestSplitBits, kMostSplitBits);
+}
+
+}  // namespace
+
+RangeReader::RangeReader(const Buckets& buckets, unsigned words, const Sorting& sorting, const Fetch& fetch)
+    : buckets_(buckets),
+      words_(words),
+      sorting_(sorting),
+      fetch_(fetch),
+      sorted_bits_(order_given(buckets, fetch)),
+      buffer_(fetched_.reserve<u64>(fetch.capacity * words), fetch.capacity * words) {}
+
+void RangeReader::read(Range range, const ChunkVisitor& visit) {
+  while (true) {
+    if (!held_ || !wanted_.contains(range.first)) fetch(range.first);
+    visit(clip(held_.value_or(Chunk()), words_, range));
+    if (wanted_.last >= range.last) return;
+    range.first = wanted_.last + 1;
+  }
+}
+
+void RangeReader::fetch(u64 first) {
+  held_.reset();
+  wanted_ = {first, Range::of(leading(first, fetch_.range_bits), fetch_.range_bits).last};
+  used_ = 0;
+  was_full_ = false;
+  buckets_.read(wanted_, *this);
+  const bool has_repeats = fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != used_ / words_;
+  if (sorted_bits_ == 64 || has_repeats || was_full_) {
+    sort();
+  } else if (sorted_bits_ != fetch_.range_bits) {
+    ends_.resize(u64{1} << (sorted_bits_ - fetch_.range_bits));
+    u64* out = split_.reserve<u64>(buffer_.size());
+    split_records(buffer_.first(used_), words_, fetch_.range_bits, ends_, out);
+    held_ = {out, used_};
+    return;
+  }
+  held_ = buffer_.first(used_);
+}
+
+Slice RangeReader::room(u64 words) {
+  if (used_ == buffer_.size()) make_room();
+  return buffer_.subspan(used_, std::min(words, buffer_.size() - used_));
+}
+
+void RangeReader::filled(Slice room, Range within) {
+  if (wanted_.contains(within)) {
+    used_ += room.size();
+    return;
+  }
+  used_ += with_words(words_, [&, wanted = wanted_]<unsigned Words>(WordsTag<Words>) {
+    const std::span records(reinterpret_cast<Record<Words>*>(room.data()), room.size() / Words);
+    std::size_t kept = 0;
+    for (const Record<Words> record : records) {
+      records[kept] = record;
+      kept += wanted.contains(record.high()) ? 1 : 0;
+    }
+    return kept * Words;
+  });
+}
+
+void RangeReader::sort() {
+  if (used_ == 0 || buckets_.is_sorted()) return;
+  if (!sorter_) sorter_ = sorting_.make_sorter();
+  const std::size_t kept = sorter_->sort(buffer_.first(used_), wanted_);
+  if (fetch_.may_repeat && kept != used_) throw RepeatedKey{};
+  used_ = kept;
+}
+
+/// Sorting removes duplicates. If that frees too little, the range is cut short, and the rest waits for
+/// another pass. So no skew can outgrow the buffer.
+void RangeReader::make_room() {
+  was_full_ = true;
+  sort();
+  if (used_ <= buffer_.size() / 8 * 7) return;
+  wanted_.last = buffer_[fetch_.capacity * 3 / 4 * words_];
+  used_ = clip(buffer_.first(used_), words_, wanted_).size();
+  if (used_ == buffer_.size())
+    throw InputError(
+        "too many keys share 64 bits of their hash: they were made to collide, so choose another seed");
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,34 @@
+#include "front/split.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include <hyperpeel/detail/isa.hpp>
+
+namespace hyperpeel::detail {
+
+void split_records(Chunk records, unsigned words, unsigned shared, std::span<u64> ends, u64* out) {
+  const u64 mask = ends.size() - 1;
+  const unsigned shift = (64 - shared - bit_width(mask)) % 64;
+  std::ranges::fill(ends, 0);
+  with_words(words, [&]<unsigned Words>(WordsTag<Words>) {
+    with_isa([=](auto) {
+      constexpr std::size_t kBlock = 64;
+      const std::span all(reinterpret_cast<const Record<Words>*>(records.data()), records.size() / Words);
+      u64* __restrict next = ends.data();
+#pragma GCC unroll 4
+      for (const Record<Words>& record : all) ++next[record.high() >> shift & mask];
+      std::exclusive_scan(ends.begin(), ends.end(), ends.begin(), u64{0});
+      // A store whose address waits for a load holds up later loads, so places are taken first.
+      for (std::size_t start = 0; start < all.size(); start += kBlock) {
+        const auto block = all.subspan(start, std::min(kBlock, all.size() - start));
+        u64 places[kBlock];
+        for (std::size_t i = 0; i < block.size(); ++i) places[i] = next[block[i].high() >> shift & mask]++;
+        for (std::size_t i = 0; i < block.size(); ++i)
+          reinterpret_cast<Record<Words>*>(out)[places[i]] = block[i];
+      }
+    });
+  });
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,98 @@
+// What a budget allows.
+#include <random>
+
+#include "front/cpu_sorter.hpp"
+#include "support/helpers.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+constexpr u64 kMib = u64{1} << 20;
+
+TEST(Budget, ItSpillsOnlyIfOneWorkerDoesNotFitAndThenKeepsTheTableAndAddsWorkers) {
+  const Demand demand{.resident = 100 * kMib,
+                      .can_spill = true,
+                      .table = 30 * kMib,
+                      .solver = 40 * kMib,
+                      .solver_beside_table = 36 * kMib,
+                      .tasks = 4,
+                      .reader_for_each_record = 28,
+                      .fewest_records = 10'000,
+                      .most_records = 10'000};
+  const auto allowed = [&](u64 room) {
+    const Allowance allowance = Budget(Budget::memory_for(room * kMib, 8), 8).allow(demand);
+    return std::tuple(allowance.spills, allowance.keeps_table, allowance.threads);
+  };
+  EXPECT_EQ(allowed(130), std::tuple(true, false, 1U));
+  EXPECT_EQ(allowed(141), std::tuple(false, false, 1U));
+  EXPECT_EQ(allowed(167), std::tuple(false, true, 1U));
+  EXPECT_EQ(allowed(203), std::tuple(false, true, 2U));
+  EXPECT_EQ(allowed(999), std::tuple(false, true, 4U));
+}
+
+TEST(Budget, WhatItAllowsFitsAndWhatItAdvisesWillDo) {
+  std::mt19937_64 random(7);
+  const auto size = [&] { return random() % (kMib << random() % 12); };
+  int refusals = 0;
+  for (int trial = 0; trial < 3000; ++trial) {
+    const auto threads = static_cast<unsigned>(1 + random() % 128);
+    Demand demand{.resident = size(),
+                  .table = size(),
+                  .solver = size(),
+                  .tasks = 1 + random() % 999,
+                  .reader = 4 * kMib,
+                  .reader_for_each_record = 84,
+                  .fewest_records = size() / 64};
+    demand.solver_beside_table = demand.solver / 8 * 7;
+    demand.most_records = demand.fewest_records + size();
+    Budget budget(30 * kMib + size(), threads);
+    try {
+      static_cast<void>(budget.allow(demand));
+    } catch (const BudgetError& error) {
+      budget = {error.needed(), threads};
+      ++refusals;
+    }
+    const Allowance allowance = budget.allow(demand);
+    const u64 worker = (allowance.keeps_table ? demand.solver_beside_table : demand.solver) + demand.reader +
+                       84 * allowance.reader_records;
+    ASSERT_LE(demand.resident + (allowance.keeps_table ? demand.table : 0) + allowance.threads * worker,
+              budget.room());
+    ASSERT_GE(allowance.reader_records, std::min<u64>(demand.fewest_records, 4096));
+    ASSERT_LE(allowance.threads, std::min<u64>(threads, demand.tasks));
+  }
+  EXPECT_GT(refusals, 300);
+}
+
+/// Sections as a build of so many keys would leave them, but with nothing in their file.
+SpilledBuckets imagined_spill(u64 keys, u64 words, const Budget& budget) {
+  SpilledBuckets buckets;
+  const u64 each = budget.room() / 31 * 30 / (8 * words);
+  for (u64 done = each; done < keys + each; done += each) {
+    SectionHeader header{{}, words, 0, plan_split_bits(each, done), 1, {}, {}, 0};
+    for (u32 bucket = 0; bucket <= kBuckets; ++bucket) header.starts[bucket] = each / kBuckets * bucket;
+    buckets.append(nullptr, 0, header);
+  }
+  return buckets;
+}
+
+TEST(Budget, ATrillionKeysAreReadInRangesThatFitEightGigabytes) {
+  for (const Kind kind : {Kind::filter, Kind::function}) {
+    const Settings settings(kind, {.bits = 8, .threads = 32, .memory = u64{8} << 30});
+    const Budget budget = settings.budget_for(1'000'000'000'000);
+    const SpilledBuckets buckets = imagined_spill(1'000'000'000'000, settings.format.words, budget);
+    Crew crew;
+    const Ranges ranges(settings, budget, crew, buckets);
+    Census census(settings.census_resolution(ranges.records().keys()));
+    std::ranges::fill(census.counts, ranges.records().keys() / census.counts.size());
+    const Attempt attempt(settings, KeyKind::integer, census, 0);
+    for (const Demand& demand : {ranges.to_count(cpu_sorting(settings.format)), ranges.to_solve(attempt)}) {
+      // A reader holds a whole range of those that can be read alone, so one pass serves.
+      const Allowance allowance = budget.allow(demand);
+      EXPECT_GT(allowance.reader_records, ranges.records().keys() >> buckets.resolution());
+      EXPECT_GE(allowance.threads, 16U);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
