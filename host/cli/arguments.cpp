@@ -90,11 +90,11 @@ class Options {
   std::string group_;
 };
 
-double parse_epsilon(const std::string& text) {
+double parse_fraction(const std::string& option, const std::string& text, int limit) {
   double number = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  if (error == std::errc{} && *end == '\0' && number > 0 && number < 1) return number;
-  detail::refuse_option("--epsilon", text, "more than 0 and less than 1");
+  if (error == std::errc{} && *end == '\0' && number > 0 && number < limit) return number;
+  detail::refuse_option(option, text, "more than 0 and less than " + std::to_string(limit));
 }
 
 char parse_delimiter(const std::string& text) {
@@ -149,9 +149,12 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   if (kind == Kind::function) {
     options.number("--check-bits", "Report all but 2^-N of other keys as absent", 0U, 63U, build.check_bits);
   }
-  options.choice<Layout>("--layout", "By default fuse", build.layout);
-  options.custom("--epsilon", "E", "The space that sharding may cost; by default 0.001",
-                 [&build](const std::string& text) { build.epsilon = parse_epsilon(text); });
+  options.choice<Layout>("--layout", "By default fine", build.layout);
+  options.custom(
+      "--overhead", "F", "The most space beyond keys x bits, such as 0.2; more builds faster",
+      [&build](const std::string& text) { build.overhead = parse_fraction("--overhead", text, 100); });
+  options.custom("--epsilon", "E", "The space that uneven shards may cost, such as 0.001",
+                 [&build](const std::string& text) { build.epsilon = parse_fraction("--epsilon", text, 1); });
   options.number("--seed", "For the hash; by default 0", u64{0}, ~u64{0}, build.seed);
 }
 

@@ -24,7 +24,7 @@ def test_duplicates_are_dropped_and_counted():
     assert set(summary["seconds"]) == {"read", "hash", "sort", "solve", "write", "total"}
     info = report("info f.hpl")
     assert info == {name: summary[name] for name in info}
-    assert (info["kind"], info["bits"], info["layout"], info["shards"]) == ("filter", 8, "fuse", 1)
+    assert (info["kind"], info["bits"], info["layout"], info["shards"]) == ("filter", 8, "fine", 1)
     assert info["bytes"] == os.path.getsize("f.hpl")
     assert run("query f.hpl", stdin=b"red\ngreen\nblue\n").out == "1\n1\n1\n"
 
@@ -129,6 +129,8 @@ def test_the_other_kind_of_key_is_an_error(colours):
             "--epsilon 0",
             "--epsilon nan",
             "--epsilon 1",
+            "--overhead 0",
+            "--overhead 20%",
         ],
         *[
             "--layout round",
@@ -226,7 +228,7 @@ def test_a_real_word_list_gives_one_file_on_any_threads_and_instruction_set():
 
 def test_without_a_gpu_auto_says_so_and_cuda_is_an_error():
     hidden = {"env": {"CUDA_VISIBLE_DEVICES": ""}}
-    summary = report("build filter - -o f.hpl", **hidden)
+    summary = report("build filter - -o f.hpl", stdin=b"key\n" * 40_000, **hidden)
     assert summary["backend"] == "cpu"
     assert summary["backend_reason"] in run("devices", **hidden).out
     refused("build filter - -o g.hpl --backend cuda", summary["backend_reason"], **hidden)
@@ -236,7 +238,7 @@ def test_without_a_gpu_auto_says_so_and_cuda_is_an_error():
 @needs_nvcc
 @pytest.mark.slow
 def test_the_command_on_the_interpreter():
-    write("keys", "".join(f"key {i % 4000}\n" for i in range(5000)))
+    write("keys", "".join(f"key {i % 30_000}\n" for i in range(34_000)))
     assert report("build function keys --on-conflict last -o f.hpl", program=EMULATED)["backend"] == "cuda"
     assert Path("f.hpl").read_bytes() == built("function keys --on-conflict last --backend cpu")
     refused("build function keys -o g.hpl", "has two values", "line", program=EMULATED)

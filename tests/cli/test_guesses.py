@@ -391,3 +391,13 @@ def test_lines_are_skipped_in_each_file_of_keys_and_not_in_values():
 def test_an_ordinary_file_gets_no_warning(name, content, options):
     assert attempt(name, content, options, status=0).err == ""
     assert run("verify f.hpl", write("again" + Path(name).suffix, content), *shlex.split(options)).err == ""
+
+
+def test_an_overhead_that_is_too_small_is_refused_with_advice_that_works():
+    keys = list(range(50_000))
+    message = attempt("-", lines(keys), "--overhead 0.08", status=2).err
+    least = re.search(r"the least is ([\d.]+); the layout fuse4 goes lower", message)[1]
+    for overhead, layout in [(least, "fine"), ("0.08", "fuse4")]:
+        attempt("-", lines(keys), f"--overhead {overhead} --layout {layout}", status=0)
+        assert report("info f.hpl")["overhead"] <= float(overhead)
+        expect_keys(keys)

@@ -17,6 +17,7 @@ class Options(TypedDict, total=False):
 
     check_bits: int
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
+    overhead: float | None
     epsilon: float | None
     seed: int
     on_conflict: Literal["error", "first", "last"]
