@@ -50,9 +50,9 @@ nb::object to_callable(const std::string& name, nb::handle value) {
 
 /// None is the default of any of them.
 constexpr std::string_view kOptionNames[] = {
-    "bits",    "check_bits", "layout",  "epsilon",  "seed",   "on_conflict",
-    "backend", "threads",    "memory",  "temp_dir", "job",    "input_version",
-    "resume",  "visit",      "peel_by", "progress", "device", "device_memory"};
+    "bits",    "check_bits", "layout",   "epsilon",       "seed",          "on_conflict", "backend",
+    "threads", "memory",     "temp_dir", "job",           "input_version", "resume",      "visit",
+    "peel_by", "progress",   "device",   "device_memory", "overhead"};
 
 Options to_options(const nb::dict& given) {
   Options options;
@@ -74,6 +74,8 @@ Options to_options(const nb::dict& given) {
       build.layout = detail::parse_name<Layout>(name, to_text(value));
     else if (is("epsilon"))
       build.epsilon = to_number<double>(name, value);
+    else if (is("overhead"))
+      build.overhead = to_number<double>(name, value);
     else if (is("seed"))
       build.seed = to_number<u64>(name, value);
     else if (is("on_conflict"))
@@ -214,7 +216,7 @@ void bind_builders(nb::module_& module) {
             return std::tuple(plan.attempt, plan.shards, plan.keys);
           },
           Release())
-      .def("solve", &Job::solve, Release())
+      .def("solve_range", &Job::solve_range, Release())
       .def("assemble", &Job::assemble, Release());
 }
 

@@ -38,7 +38,7 @@ def expect_only(structure):
 
 def test_arrays_with_duplicates_across_partitions(client):
     keys = da.arange(600_000, chunks=70_000) % 450_000
-    assert build_filter(keys, "f.hpl", bits=12).shards == 4
+    assert build_filter(keys, "f.hpl", bits=12).shards == 2
     expect_only(Filter.build(keys.compute(), bits=12))
     build_function(keys, da.arange(600_000, chunks=99_999), "f.hpl", on_conflict="last")
     expect_only(Function.build(keys.compute(), on_conflict="last"))
@@ -182,16 +182,23 @@ def test_partitions_of_cudf_are_brought_to_the_host(client):
     expect_only(Filter.build(range(99)))
 
 
+def test_a_task_takes_a_range_of_shards(client, monkeypatch):
+    assert len(hyperpeel.dask._ranges(2**18, 1000)) == 4096
+    monkeypatch.setattr(hyperpeel.dask, "_ranges", lambda shards, _: [(0, 1), (1, shards - 1)])
+    assert build_filter(da.arange(1_000_000, chunks=400_000), "f.hpl", overhead=0.2).shards >= 4
+    expect_only(Filter.build(np.arange(1_000_000), overhead=0.2))
+
+
 def test_a_failed_attempt_is_retried_across_the_cluster(client):
     def attempts(seed):
-        builder = hyperpeel.FilterBuilder(seed=seed)
+        builder = hyperpeel.FilterBuilder(layout="fuse", seed=seed)
         builder.add(np.arange(1200))
         builder.finish()
         return builder.report.attempts
 
     seed = next(seed for seed in range(100) if attempts(seed) > 1)
-    build_filter(da.arange(1200, chunks=500), "f.hpl", seed=seed)
-    expect_only(Filter.build(np.arange(1200), seed=seed))
+    build_filter(da.arange(1200, chunks=500), "f.hpl", layout="fuse", seed=seed)
+    expect_only(Filter.build(np.arange(1200), layout="fuse", seed=seed))
 
 
 def test_errors_reach_the_client_and_leave_nothing(client):

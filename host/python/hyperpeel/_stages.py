@@ -69,7 +69,11 @@ class Job:
 
     def solve(self, plan: Plan, shard: int) -> bool:
         """Stage 4, for each shard. If any returns False, plan the next attempt."""
-        return self._job.solve(_core.JobPlan(plan.attempt, plan.shards, plan.keys), shard)
+        return self.solve_range(plan, shard, 1)
+
+    def solve_range(self, plan: Plan, first: int, count: int) -> bool:
+        """The same for `count` shards from `first` on, which share the opening and reading of the pieces."""
+        return self._job.solve_range(_core.JobPlan(plan.attempt, plan.shards, plan.keys), first, count)
 
     def assemble(self, plan: Plan, path: Path) -> None:
         """Stage 5."""

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
 __all__ = ["build_filter", "build_function"]
 
+_FEWEST_TASKS = 256  # so that workers can join, and one that dies loses little
+
 
 def build_filter(
     keys: Any,
@@ -105,8 +107,8 @@ class _Tasks:
     def plan(self, attempt: int) -> Plan:
         return self.job().plan(attempt)
 
-    def solve(self, plan: Plan, shard: int) -> bool:
-        return self.job().solve(plan, shard)
+    def solve(self, plan: Plan, first: int, count: int) -> bool:
+        return self.job().solve_range(plan, first, count)
 
     def assemble(self, plan: Plan, path: str) -> Info:
         self.job().assemble(plan, path)
@@ -114,6 +116,12 @@ class _Tasks:
 
     def clean(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _ranges(shards: int, threads: int) -> list[tuple[int, int]]:
+    """The first shard of each task, and how many it has. Each task opens every piece, so they are few."""
+    tasks = min(shards, 1 << (max(_FEWEST_TASKS, 4 * threads) - 1).bit_length())
+    return [(first, shards // tasks) for first in range(0, shards, shards // tasks)]
 
 
 def _build(
@@ -151,7 +159,8 @@ def _build(
         run(tasks.count, [(part,) for part in range(run(tasks.parts)[0])])
         for attempt in itertools.count():  # the planner raises once it has nothing left to try
             (plan,) = run(tasks.plan, [(attempt,)])
-            if all(run(tasks.solve, [(plan, shard) for shard in range(plan.shards)])):
+            ranges = _ranges(plan.shards, sum(client.nthreads().values()))
+            if all(run(tasks.solve, [(plan, first, count) for first, count in ranges])):
                 break
         info: Info = run(tasks.assemble, [(plan, str(output))])[0]
         return info
