@@ -59,9 +59,9 @@ def text_files(setup: Setup) -> list[Row]:
 
 
 def offline(setup: Setup) -> list[Row]:
-    """3 * 10^8 keys in memory, and under --memory 2G"""
+    """3 * 10^8 keys in memory, and under --memory 256M"""
     with tempfile.TemporaryDirectory(dir=setup.out) as folder:
-        cases = {"in memory": "", "offline": "--memory 2G --temp-dir ."}
+        cases = {"in memory": "", "offline": "--memory 256M", "resumable": "--memory 256M --temp-dir ."}
         return setup.in_turn(
             {name: partial(build_piped, setup, folder, 3 * 10**8, options) for name, options in cases.items()}
         )
@@ -84,4 +84,4 @@ def large(setup: Setup) -> list[Row]:
 
 def projection(setup: Setup) -> list[Row]:
     """what the planner gives for a 1-bit filter of 10^10 to 10^12 keys; nothing is built"""
-    return setup.json_lines("hyperpeel-plan", 1, "fuse", 1e10, 1e11, 1e12)
+    return setup.json_lines("hyperpeel-plan", 1, "fine", 1e10, 1e11, 1e12)

@@ -34,25 +34,38 @@ SCALING: list[Panel] = [
 ]
 PAPER: list[Panel] = [
     *[
-        (f"{title}, by width", {f"{bits} bits": f"{what},bits={bits}" for bits in [8, 9, 16, 17, 32, 33]})
+        (
+            f"{title}, by width",
+            {f"{bits} bits": f"{what},layout=fuse,bits={bits}" for bits in [8, 9, 16, 17, 32, 33]},
+        )
         for title, what in [("Build", "build"), ("Query", "single")]
     ],
     (
         "Build, one thread",
-        {"sharded fuse": "build,bits=8", "unsharded": "build,layout=unsharded", "MWHC": "build,layout=mwhc"},
+        {
+            "sharded fuse": "build,layout=fuse,bits=8",
+            "unsharded": "build,layout=unsharded",
+            "MWHC": "build,layout=mwhc",
+        },
     ),
     (
         "Query, alone and under load",
         {
-            "sharded fuse": "single,bits=8",
+            "sharded fuse": "single,layout=fuse,bits=8",
             "unsharded": "single,layout=unsharded",
             "MWHC": "single,layout=mwhc",
-            "sharded fuse, under load": "single,load=1",
+            "sharded fuse, under load": "single,layout=fuse,load=1",
             "MWHC, under load": "single,layout=mwhc,load=1",
         },
     ),
-    ("Index function: build", {"static function": "build,kind=index", "BBHash + array": "bbhash-build"}),
-    ("Index function: query", {"static function": "single,kind=index", "BBHash + array": "bbhash-query"}),
+    (
+        "Index function: build",
+        {"static function": "build,layout=fuse,kind=index", "BBHash + array": "bbhash-build"},
+    ),
+    (
+        "Index function: query",
+        {"static function": "single,layout=fuse,kind=index", "BBHash + array": "bbhash-query"},
+    ),
 ]
 
 

@@ -5,7 +5,7 @@ import json
 import statistics
 import subprocess
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -14,7 +14,7 @@ import packages
 import plot
 from results import Row, Setup, print_table
 
-LAYOUTS = ["fuse", "fine", "fuse4", "mwhc", "unsharded"]
+LAYOUTS = ["fine", "fuse", "fuse4", "mwhc", "unsharded"]
 WIDTHS = [8, 9, 16, 17, 32, 33]
 COUNTERS = [
     "ns_per_key",
@@ -29,6 +29,10 @@ COUNTERS = [
     "shards",
     "first_attempt",
     "peak_bytes_per_key",
+    "most_attempts",
+    "modelled_speed_up",
+    "modelled_busy_workers",
+    "serial_ms",
 ]
 
 
@@ -113,6 +117,29 @@ def threads(setup: Setup) -> list[Row]:
     return measure(setup, [f"build,threads={count},keys={keys}" for count in [1, 2, 128]])
 
 
+def cores(setup: Setup) -> list[Row]:
+    """a model of the speed-up on 32 and 128 cores, from the recorded time of each task"""
+    keys = min(setup.most_keys, 10**8)
+    return measure(setup, [f"model,workers={count},keys={keys}" for count in [32, 128]])
+
+
+def overhead(setup: Setup) -> list[Row]:
+    """what more space buys, from a hundred keys up"""
+    names = [
+        f"build,seeds={max(1, 2_000_000 // keys)},keys={keys}{option}"
+        for keys in sizes(setup, [100, 1e4, 3e4, 1e5, 1e6, 1e7])
+        for option in ["", ",overhead=0.3"]
+        if keys > 100 or not option
+    ]
+    return measure(setup, names)
+
+
+def soak(setup: Setup) -> list[Row]:
+    """a million seeded builds of small sets, each checked; times are for a build"""
+    names = ["soak,keys=1e4,seeds=1e6", "soak,keys=1e4,seeds=1e5,layout=fuse4", "soak,keys=3e5,seeds=1e4"]
+    return measure(replace(setup, runs=1), names)
+
+
 def layouts(setup: Setup) -> list[Row]:
     """each layout's space, build time and query time"""
     keys = min(setup.most_keys, 10**8)
@@ -134,10 +161,11 @@ def visits(setup: Setup) -> list[Row]:
 
 
 def success(setup: Setup) -> list[Row]:
-    """how often the first attempt succeeds"""
+    """how often the first attempt succeeds in `fuse`, whose shards have no seeds of their own"""
     counts = sizes(setup, [1.01e6, 1.1e6, 2e6, 4e6, 8e6])
     return measure(
-        setup, [f"build,threads=0,seeds={40 if keys < 3e6 else 10},keys={keys}" for keys in counts]
+        setup,
+        [f"build,layout=fuse,threads=0,seeds={40 if keys < 3e6 else 10},keys={keys}" for keys in counts],
     )
 
 
@@ -145,11 +173,12 @@ def paper(setup: Setup) -> list[Row]:
     """the paper's experiments, from 2^20 keys"""
     rows = []
     for keys in sizes(setup, [2**power for power in range(20, 34, 2)]):
-        names = [f"{what},bits={bits}" for what, bits in product(["build", "single"], WIDTHS)]
+        names = [f"{what},layout=fuse,bits={bits}" for what, bits in product(["build", "single"], WIDTHS)]
         names += [
             f"{what},layout={layout}" for what, layout in product(["build", "single"], ["mwhc", "unsharded"])
         ]
-        names += ["single,load=1", "single,layout=mwhc,load=1", "build,kind=index", "single,kind=index"]
+        names += ["single,layout=fuse,load=1", "single,layout=mwhc,load=1"]
+        names += ["build,layout=fuse,kind=index", "single,layout=fuse,kind=index"]
         names += ["bbhash-build", "bbhash-query"]
         rows += measure(setup, [f"{name},keys={keys}" for name in names])
     return rows
@@ -191,9 +220,15 @@ def sweep(setup: Setup) -> list[Row]:
         Grid("--keys 8e5 1e6 2e6 --trials 40", "12 13 14", "1.119 1.123 1.127 1.131 1.135"),
         Grid("--keys 4e6 1e7 --trials 16", "13 14 15", "1.106 1.108 1.11 1.114 1.118"),
         Grid("--keys 2.5e7 --trials 6", "14 15 16 17", "1.103 1.1045 1.106 1.108"),
-        Grid("--arity 4 --eliminate --keys 1e3 1e4 1e5 --trials 20", "5 6 7 8 9", "1.05 1.07 1.09"),
-        Grid("--arity 4 --keys 1e6 --trials 20", "11 12 13", "1.06 1.065 1.07 1.075 1.08"),
-        Grid("--arity 4 --keys 1e7 --trials 6", "12 13 14 15", "1.044 1.047 1.05 1.054"),
+        Grid("--unknowns 2048 --keys 1e4 3e4 --trials 100", "7 8 9", "1.11 1.12 1.13 1.14 1.16 1.2 1.3"),
+        Grid("--unknowns 2048 --keys 1e5 2.5e5 --trials 30", "9 10 11", "1.1 1.107 1.113 1.12 1.14 1.2"),
+        Grid(
+            "--unknowns 2048 --keys 1.25e6 6.25e6 --trials 5", "11 12 13 14", "1.098 1.102 1.107 1.115 1.13"
+        ),
+        Grid("--unknowns 2048 --arity 4 --keys 1e4 1e5 --trials 30", "6 7 8 9 10", "1.05 1.07 1.085 1.12"),
+        Grid(
+            "--unknowns 2048 --arity 4 --keys 1.25e6 6.25e6 --trials 3", "11 12 13", "1.037 1.042 1.05 1.06"
+        ),
     ]
     rows: list[Row] = []
     for grid in grids:
@@ -210,6 +245,9 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         strings,
         duplicates,
         threads,
+        cores,
+        overhead,
+        soak,
         gpu,
         layouts,
         visits,
