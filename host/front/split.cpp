@@ -22,10 +22,13 @@ void split_records(Chunk records, unsigned words, unsigned shared, std::span<u64
       // A store whose address waits for a load holds up later loads, so places are taken first.
       for (std::size_t start = 0; start < all.size(); start += kBlock) {
         const auto block = all.subspan(start, std::min(kBlock, all.size() - start));
-        u64 places[kBlock];
-        for (std::size_t i = 0; i < block.size(); ++i) places[i] = next[block[i].high() >> shift & mask]++;
+        Record<Words>* places[kBlock];
         for (std::size_t i = 0; i < block.size(); ++i)
-          reinterpret_cast<Record<Words>*>(out)[places[i]] = block[i];
+          places[i] = reinterpret_cast<Record<Words>*>(out) + next[block[i].high() >> shift & mask]++;
+        for (std::size_t i = 0; i < block.size(); ++i) {
+          *places[i] = block[i];
+          __builtin_prefetch(reinterpret_cast<char*>(places[i]) + 128, 1);
+        }
       }
     });
   });
