@@ -1,6 +1,5 @@
 // A model of more cores than there are. It records the processor time of each task of a build, and replays
 // them on so many workers. It ignores memory bandwidth, shared caches and the kernel's locks.
-#include <numeric>
 #include <queue>
 
 #include "pipeline/build.hpp"
@@ -21,19 +20,18 @@ Recording record(const Keys& keys, BuildOptions options, unsigned threads) {
   Recording recording;
   options.threads = threads;
   const double start = thread_seconds();
-  {
-    Build build(Kind::filter, options, {.trace = &recording.trace});
-    build.add(keys.column());
-    benchmark::DoNotOptimize(build.finish().bytes().data());
-  }
-  recording.serial = thread_seconds() - start - recording.trace.callers_seconds;
+  std::optional<Build> build(std::in_place, Kind::filter, options, Tuning{.trace = &recording.trace});
+  build->add(keys.column());
+  const Structure built = build->finish();
+  build.reset();
+  recording.serial = thread_seconds() - start - recording.trace.seconds;
   return recording;
 }
 
 /// As a Crew does it: each task in turn goes to the first worker that is free.
 double replay(const Recording& recording, unsigned workers) {
   double seconds = recording.serial;
-  for (const std::vector<double>& tasks : recording.trace.steps) {
+  for (const auto& [start, tasks] : recording.trace.steps) {
     std::priority_queue free_at(std::greater{}, std::vector<double>(workers));
     double end = 0;
     for (const double task : tasks) {
@@ -42,12 +40,12 @@ double replay(const Recording& recording, unsigned workers) {
       free_at.push(done);
       end = std::max(end, done);
     }
-    seconds += end;
+    seconds += start + end;
   }
   return seconds;
 }
 
-/// The build really runs on that many threads, so each pays for its own start and its own buffers.
+/// The build really has that many workers, so each pays for its own buffers.
 void model(benchmark::State& state, const Spec& spec) {
   static u64 builds = 0;
   const Keys keys = keys_of(spec);

@@ -30,13 +30,16 @@ double thread_seconds() {
 
 void Crew::run(u64 tasks, unsigned threads, const Task& task) {
   if (trace_ == nullptr) return share(tasks, threads, task);
-  std::vector<double>& seconds = trace_->steps.emplace_back(tasks);
-  share(tasks, threads, [&](u64 index, unsigned worker) {
+  const double begin = thread_seconds();
+  share(tasks, threads, [](u64 /*task*/, unsigned /*worker*/) {});
+  Trace::Step step{(thread_seconds() - begin) * bit_width(std::min<u64>(threads, tasks)), {}};
+  for (u64 index = 0; index < tasks; ++index) {
     const double start = thread_seconds();
-    task(index, worker);
-    seconds[index] = thread_seconds() - start;
-    if (worker == 0) trace_->callers_seconds += seconds[index];
-  });
+    task(index, static_cast<unsigned>(index % threads));
+    step.tasks.push_back(thread_seconds() - start);
+  }
+  trace_->steps.push_back(std::move(step));
+  trace_->seconds += thread_seconds() - begin;
 }
 
 void Crew::share(u64 tasks, unsigned threads, const Task& task) {
@@ -69,21 +72,29 @@ void Crew::share(u64 tasks, unsigned threads, const Task& task) {
     }
   };
 
-  std::vector<std::jthread> helpers;
-  helpers.reserve(std::min<u64>(threads, tasks));
-  for (unsigned worker = 1; worker < std::min<u64>(threads, tasks); ++worker) {
-    try {
-      helpers.emplace_back([&, worker] {
-        employer = this;
-        work(worker);
-        const std::lock_guard lock(mutex);
-        ++finished;
-        helper_done.notify_one();
-      });
-    } catch (const std::system_error&) {
-      break;  // the threads that did start share the work
+  // Each thread starts two more: one alone would take milliseconds over a hundred.
+  const auto start_helpers = [&](const auto& self, unsigned parent) -> std::vector<std::jthread> {
+    std::vector<std::jthread> started;
+    for (unsigned worker = 2 * parent + 1; worker < std::min<u64>({threads, tasks, 2 * parent + 3});
+         ++worker) {
+      try {
+        started.emplace_back([&, worker] {
+          employer = this;
+          {
+            const std::vector<std::jthread> own = self(self, worker);
+            work(worker);
+          }
+          const std::lock_guard lock(mutex);
+          finished += worker <= 2 ? 1 : 0;
+          helper_done.notify_one();
+        });
+      } catch (const std::exception&) {
+        break;  // the threads that did start share the work
+      }
     }
-  }
+    return started;
+  };
+  std::vector<std::jthread> helpers = start_helpers(start_helpers, 0);
   work(0);
   std::unique_lock lock(mutex);
   while (!helper_done.wait_for(lock, kReportInterval, [&] { return finished == helpers.size(); })) {

@@ -12,10 +12,15 @@
 namespace hyperpeel::detail {
 
 /// Where the processor time of a build went. The tasks of a step wait for all those of the step before, and
-/// for nothing else.
+/// for nothing else. While it is traced, a crew runs its workers in turn, so that none disturbs another.
 struct Trace {
-  std::vector<std::vector<double>> steps;  ///< the seconds of each task
-  double callers_seconds = 0;              ///< the part of those that the calling thread ran
+  struct Step {
+    double start = 0;           ///< seconds until the last thread would have started
+    std::vector<double> tasks;  ///< the seconds of each
+  };
+
+  std::vector<Step> steps;
+  double seconds = 0;  ///< spent on them all
 };
 
 /// The processor time that this thread has had.
