@@ -1,7 +1,7 @@
 #include "plan/plan.hpp"
 
+#include <charconv>
 #include <cmath>
-#include <cstdio>
 
 #include <hyperpeel/detail/format.hpp>
 
@@ -104,7 +104,7 @@ unsigned mended_log2_shards(const PlanOptions& options, u64 keys) {
 [[noreturn]] void refuse_overhead(const PlanOptions& options, u64 keys, double least_vertices) {
   const auto decimal = [](double number) {
     char text[32];
-    return std::string(text, static_cast<std::size_t>(std::snprintf(text, sizeof text, "%.6g", number)));
+    return std::string(text, std::to_chars(text, std::end(text), number, std::chars_format::general, 6).ptr);
   };
   const double least = std::floor((least_vertices / static_cast<double>(keys) - 1) * 1e4 + 1.001) / 1e4;
   throw UsageError("an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
