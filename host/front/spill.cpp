@@ -50,7 +50,8 @@ void read_block(const File& file, u64 position, const SectionHeader& header, u64
       if (sum.value() != index[2 * part + 1]) throw damaged(file.name());
     }
   };
-  for (check({}); part <= parts;) {
+  check({});
+  while (part <= parts) {
     const Slice room = sink.room(index[2 * parts] * header.words - done);
     file.read_at(position + 8 * (header.index_words() + done), std::as_writable_bytes(room));
     check(room);
