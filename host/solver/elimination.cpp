@@ -146,8 +146,9 @@ void fill_coefficients(const System& system, const Schedule& schedule, DenseSyst
   // For a tiny set, clearing a huge page would take a tenth of the whole build.
   const bool is_tiny = system.variables * sizeof(Stripe) < kHugePage / 2;
   std::vector<Stripe> few(is_tiny ? system.variables : 0);
-  Pages many;
-  Stripe* stripes = is_tiny ? few.data() : many.touch<Stripe>(system.variables);
+  const Pages many(is_tiny ? 0 : system.variables * sizeof(Stripe));
+  first_touch(many.data(), many.size());
+  Stripe* stripes = is_tiny ? few.data() : reinterpret_cast<Stripe*>(many.data());
   with_isa([&](auto) {
     // From the last stripe back, so that what is solved before a stripe's variables is still all zeros.
     for (std::size_t stripe = divide_up(schedule.active.size(), Stripe::kBits); stripe-- != 0;) {
