@@ -68,7 +68,8 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, RangeReader
     report();
   };
   const u8 own_seeds = may_repeat_ ? kHopefulSeeds : kShardSeeds;
-  for (u8 seed = 0; seed < (header_.geometry.has_shard_seeds() ? own_seeds : 1); ++seed) {
+  const u8 seeds = header_.geometry.has_shard_seeds() ? own_seeds : 1;
+  for (u8 seed = 0; seed < seeds; ++seed) {
     const Shard system{Equations(header_, words_, seed), read, reader.sorted_bits(), may_repeat_};
     if (const auto entries = solver.solve(system, place)) return SolvedShard{*entries, seed};
   }

@@ -111,17 +111,17 @@ Census Build::count() {
   return census;
 }
 
+std::optional<Structure> Build::solve_uncounted(const File* output) try {
+  if (ranges_->buckets().is_sorted()) return std::nullopt;
+  const Census records = ranges_->records();
+  const std::optional<Attempt> hope = Attempt::hope(settings_, intake_.key_kind(), records);
+  return hope ? run(*hope, records, output) : std::nullopt;
+} catch (const BudgetError&) {
+  return std::nullopt;  // the distinct keys may fit, or will say what would do
+}
+
 Structure Build::solve(const File* output) {
-  if (!ranges_->buckets().is_sorted()) {
-    const Census records = ranges_->records();
-    try {
-      const std::optional<Attempt> hope = Attempt::hope(settings_, intake_.key_kind(), records);
-      if (std::optional<Structure> structure = hope ? run(*hope, records, output) : std::nullopt)
-        return std::move(*structure);
-    } catch (
-        const BudgetError&) {  // NOLINT(bugprone-empty-catch): the distinct keys may fit, or say what will do
-    }
-  }
+  if (std::optional<Structure> structure = solve_uncounted(output)) return std::move(*structure);
   const Census census = count();
   for (unsigned number = 0;; ++number) {
     if (std::optional<Structure> structure =

@@ -28,6 +28,7 @@ class Build {
   void spill_all();
   [[nodiscard]] Allowance allow(const std::function<Demand()>& demand);
   [[nodiscard]] Census count();
+  [[nodiscard]] std::optional<Structure> solve_uncounted(const File* output);
   [[nodiscard]] Structure solve(const File* output);
   [[nodiscard]] std::optional<Structure> run(const Attempt& attempt, const Census& census,
                                              const File* output);

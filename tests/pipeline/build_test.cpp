@@ -82,6 +82,7 @@ TEST(Threads, PeeledShardsAreTheSameOnEveryInstructionSet) {
 TEST(Threads, ThoseThatShareABuilderGetDistinctPositions) {
   FunctionBuilder builder;
   std::vector<std::jthread> threads;
+  threads.reserve(4);
   for (u64 thread = 0; thread < 4; ++thread) {
     threads.emplace_back([&builder, thread] {
       for (u64 batch = 0; batch < 50; ++batch) builder.add(sequence(300, 300 * (50 * thread + batch)));

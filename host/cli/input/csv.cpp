@@ -120,6 +120,7 @@ class CsvReader final : public Reader {
     const auto& names = layout.header;
     if (std::ranges::find(names, key) == names.end() || row_.fields.size() < layout.fewest_fields) return;
     std::vector<std::string_view> cells;
+    cells.reserve(row_.fields.size());
     for (const Field& field : row_.fields) cells.push_back(trimmed(field.text));
     if (!std::ranges::is_permutation(cells, names, std::equal_to<std::string_view>())) return;
     const std::string remedy = ": if this is several files joined, give them as separate inputs";
