@@ -105,7 +105,12 @@ class Peeler {
     auto& fresh = additions_[turn_ ^= 1];
     fresh.count = to - from;
     if (from != to) with_isa([&](auto) { encode(*block, from, fresh); });
-    if (!(disorder_ == 0 ? old.template apply<1>(fresh) : old.template apply<0>(fresh))) throw Hopeless{};
+    constexpr u64 kCachedBytes = 256 << 10;  // in any L2 cache, where prefetching only takes time
+    const bool is_cached = (kArity * graph_.segment + disorder_) * sizeof(Cell<kWords>) <= kCachedBytes;
+    const bool fits = is_cached
+                          ? old.template apply<kArity>(fresh)
+                          : (disorder_ == 0 ? old.template apply<1>(fresh) : old.template apply<0>(fresh));
+    if (!fits) throw Hopeless{};
   }
 
   void encode(const EdgeBlock& __restrict block, std::size_t from,
