@@ -52,7 +52,10 @@ class BatchQuery {
   /// Side k of key i is at k * kBlock + i.
   static constexpr std::size_t kSides = kMaxArity * kBlock;
 
-  using Signatures = SignatureBlock<kBlock>;
+  struct Signatures : SignatureBlock<kBlock> {
+    alignas(64) u64 factor[kBlock];  ///< of each key's shard; set only if those differ
+  };
+
   using Vertices = u64[kSides];
 
   struct Block {
@@ -63,12 +66,21 @@ class BatchQuery {
   };
 
   HYPERPEEL_HOST_INLINE void hash(std::size_t start, Signatures& signatures) const {
-    table_.graph.full_signatures ? signatures.hash<Word, true>(keys_, start, kBlock, table_.seed)
-                                 : signatures.hash<Word, false>(keys_, start, kBlock, table_.seed);
-    if (!table_.graph.scattered) return;
-    HYPERPEEL_UNROLL(1)
-    for (std::size_t i = 0; i < kBlock; ++i)
-      signatures.high[i] = table_.graph.scatter({signatures.high[i], signatures.low[i]}).high;
+    table_.graph.full_signatures ? signatures.template hash<Word, true>(keys_, start, kBlock, table_.seed)
+                                 : signatures.template hash<Word, false>(keys_, start, kBlock, table_.seed);
+    if (table_.graph.scattered) {
+      HYPERPEEL_UNROLL(1)
+      for (std::size_t i = 0; i < kBlock; ++i)
+        signatures.high[i] = table_.graph.scatter({signatures.high[i], signatures.low[i]}).high;
+    }
+    if (factors_ == nullptr) return;
+    HYPERPEEL_UNROLL(2)
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
+      const auto factor = [&](std::size_t lane) {
+        return factors_[signatures.high[i + lane] >> shard_shift_];
+      };
+      store_lanes(signatures.factor + i, make_lanes<Word>(factor));
+    }
   }
 
   HYPERPEEL_HOST_INLINE void locate(const Signatures& signatures, Vertices& vertices, Block& block) const {
@@ -97,11 +109,9 @@ class BatchQuery {
     for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
       const SignatureOf<Word> signature{load_lanes<Word>(signatures.high + i),
                                         load_lanes<Word>(signatures.low + i)};
-      const auto factor = [&](std::size_t lane) {
-        return factors_[signatures.high[i + lane] >> shard_shift_];
-      };
-      const EdgeOf<Word> edge = Seeded ? table_.edge<S, Full>(signature, make_lanes<Word>(factor))
-                                       : table_.edge<S, Full>(signature, one_factor_);
+      const EdgeOf<Word> edge = Seeded
+                                    ? table_.edge<S, Full>(signature, load_lanes<Word>(signatures.factor + i))
+                                    : table_.edge<S, Full>(signature, one_factor_);
       HYPERPEEL_UNROLL(4)
       for (unsigned k = 0; k < kArity; ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
       store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
