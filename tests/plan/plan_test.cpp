@@ -57,7 +57,7 @@ TEST(Plan, SpaceStaysWithinItsPromisesAtEverySize) {
     ASSERT_LE(overhead(keys), keys >= 3e4 && keys <= 8e5 ? 0.12 : 1);
     ASSERT_LE(overhead(keys, Layout::fine),
               keys >= 3e7 ? 0.107 : (keys >= 1e7 ? 0.113 : (keys >= 3e4 ? 0.12 : 0.135)));
-    ASSERT_LE(overhead(keys, Layout::fuse4), keys >= 1e7 ? 0.055 : 0.085);
+    ASSERT_LE(overhead(keys, Layout::fuse4), keys >= 1e7 ? 0.05 : 0.07);
     ASSERT_LE(overhead(keys, Layout::mwhc), 0.245);
   }
 }
