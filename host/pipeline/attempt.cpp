@@ -41,7 +41,7 @@ std::optional<Attempt> Attempt::hope(const Settings& settings, KeyKind key_kind,
   }
   Attempt attempt(settings, key_kind, census, 0);
   attempt.may_repeat_ = true;
-  const bool only_eliminates = attempt.options_.eliminates && attempt.options_.unknowns == 0;
+  const bool only_eliminates = attempt.options_.eliminates && !attempt.options_.mends();
   return only_eliminates || attempt.header_.geometry.scattered ? std::nullopt : std::optional(attempt);
 } catch (const Error&) {
   return std::nullopt;  // the distinct keys may yet have a plan

@@ -58,7 +58,7 @@ struct ShardChoice {
       most = std::min(most,
                       whole_log2_shards(balls_and_bins_bound(static_cast<double>(keys), *options.epsilon)));
     if (options.log2_shards) fewest = usual = most = *options.log2_shards;
-    fewest = std::min(fewest, most);
+    fewest = std::min(fewest, most);  // an explicit epsilon outranks the limit on a shard's keys
     usual = std::min(usual, most);
   }
 

@@ -42,7 +42,7 @@ inline u64 ring_for(const Header& header, const SolverOptions& options, u64 diso
   constexpr u64 kRingSegments = 32;  // a moving wave is about ten long
   const Geometry& geometry = header.geometry;
   const unsigned arity = arity_of(shape_of(geometry.layout));
-  const bool mends = options.unknowns != 0;
+  const bool mends = options.mends();
   const u64 segments =
       mends ? std::bit_ceil(most_lag(arity) + arity + divide_up(disorder, geometry.segment)) : kRingSegments;
   const bool is_default = options.visit == Visit::low_memory && options.peel_by == PeelBy::edge;
@@ -62,7 +62,7 @@ u64 bytes_with(const List& list, const Header& header, const SolverOptions& opti
   const u64 vertices = header.geometry.shard_vertices();
   const u64 ring = ring_for(header, options, disorder);
   // Without a stall, a log that has room for places leaves the stacks all but untouched.
-  const bool is_lean = ring != 0 && options.unknowns != 0 && bit_width(ring - 1) <= list.spare_bits();
+  const bool is_lean = options.mends() && log_holds_places(ring, list.spare_bits());
   return (ring + log_lead(header, options, ring) + vertices) * sizeof(Cell<List::kWords>) +
          Stacks<List::kWords>::size(is_lean ? ring : vertices) * sizeof(u32) + list.bytes();
 }
@@ -75,7 +75,6 @@ void solve_with(List list, const SolverTask& task) {
   const u64 vertices = graph.shard_vertices;
   const u64 ring = ring_for(task.header, task.options, disorder(graph, task.shard.sorted_bits));
   const u64 lead = log_lead(task.header, task.options, ring);
-  const unsigned unknowns = task.options.unknowns;
   SolverBuffers& buffers = task.buffers;
   list.attach(buffers.list.touch<std::byte>(list.bytes()));
   auto* log = buffers.cells.reserve<VertexCell>(lead + vertices);
@@ -86,13 +85,13 @@ void solve_with(List list, const SolverTask& task) {
                        .ring = {buffers.ring.touch<VertexCell>(ring), ring},
                        .log = lead != kBatch ? log : nullptr,
                        .stacks = buffers.stacks},
-                      unknowns != 0 ? &relief : nullptr);
+                      task.options.mends() ? &relief : nullptr);
   peeler.peel(task.shard);
 
   std::vector<Window> windows;
-  if (unknowns != 0) {
+  if (task.options.mends()) {
     windows = buffers.mender.find_windows<List::kArity>(
-        graph, unknowns, buffers.stalls,
+        graph, task.options.unknowns, buffers.stalls,
         [&](u64 from, u64 to, auto& steps) { peeler.read_steps(from, to, false, steps); });
   }
   std::optional<Solution> core;

@@ -104,14 +104,14 @@ unsigned Solver::sorted_bits(const Header& header, const SolverOptions& options)
   unsigned bits = graph.log2_shards;
   while (disorder(graph, bits) > most_disorder(header)) ++bits;
   // Less is better, where that comes with the buckets, or with a pass that is needed anyway.
-  while (bits != kLog2Buckets && options.unknowns != 0 && disorder(graph, bits) > graph.segment) ++bits;
+  while (bits != kLog2Buckets && options.mends() && disorder(graph, bits) > graph.segment) ++bits;
   return bits;
 }
 
 u64 Solver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
   const u64 vertices = header.geometry.shard_vertices();
   u64 bytes = peeling_bytes(header, options, words);
-  if (options.unknowns != 0) {
+  if (options.mends()) {
     const Graph graph(header.geometry);
     bytes += Backlog::bytes(graph, words, most_disorder(header)) + Mender::bytes(graph, options.unknowns);
   }

@@ -13,6 +13,8 @@ struct SolverOptions {
   PeelBy peel_by = PeelBy::edge;
   bool eliminates = false;  ///< whether what is left unsolved goes to lazy Gaussian elimination
   unsigned unknowns = 0;    ///< the most in a window of mending; with none, no edge is set aside
+
+  [[nodiscard]] bool mends() const { return unknowns != 0; }
 };
 
 struct SolverBuffers {

@@ -46,6 +46,11 @@ struct Leaves {
   }
 };
 
+/// Whether a peeled edge's cell has bits to spare for its place in a ring of so many cells, if there is one.
+inline bool log_holds_places(u64 ring, unsigned spare_bits) {
+  return ring != 0 && bit_width(ring - 1) <= spare_bits;
+}
+
 template <unsigned Words>
 class Stacks {
  public:
@@ -57,7 +62,7 @@ class Stacks {
       : log_(log),
         vertices_(vertices),
         has_ring_(cells.is_ring()),
-        place_mask_(cells.is_ring() && bit_width(cells.mask()) <= spare_bits ? cells.mask() : 0),
+        place_mask_(log_holds_places(has_ring_ ? u64{cells.mask()} + 1 : 0, spare_bits) ? cells.mask() : 0),
         stacks_(place_mask_ == 0 ? memory.touch<u32>(size(vertices))
                                  : memory.touch_lightly<u32>(size(vertices))),
         end_(stacks_ + size(vertices)) {}
