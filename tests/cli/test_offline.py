@@ -1,5 +1,6 @@
 """Builds that outgrow their memory, and what happens when anything goes wrong in one."""
 
+import contextlib
 import os
 import pty
 import re
@@ -196,7 +197,11 @@ def test_progress_shows_on_a_terminal_only():
     assert run("", *line).err == ""
     ours, theirs = pty.openpty()
     subprocess.run([COMMAND, *line], stdout=-1, stderr=theirs, check=True)
-    shown = os.read(ours, 1 << 16).decode()
+    os.close(theirs)
+    shown = ""
+    with contextlib.suppress(OSError):  # a terminal hands its text over in parts, and ends it with EIO
+        while part := os.read(ours, 1 << 16):
+            shown += part.decode()
     assert re.search(r"\rsolve \[#+\.*\] \d+%  [\d,]+ keys  [\d.]+ M keys/s  \d+s left", shown)
     assert "\rhash" in shown
     assert shown.endswith("\r\x1b[K")
