@@ -13,6 +13,18 @@ unsigned order_given(const Buckets& buckets, const Fetch& fetch) {
          std::clamp(fetch.sorted_bits - fetch.range_bits + 1, kFewestSplitBits, kMostSplitBits);
 }
 
+Slice keep_within(Slice all, unsigned words, Range range) {
+  return with_words(words, [=]<unsigned Words>(WordsTag<Words>) {
+    const std::span records(reinterpret_cast<Record<Words>*>(all.data()), all.size() / Words);
+    std::size_t kept = 0;
+    for (const Record<Words> record : records) {
+      records[kept] = record;
+      kept += range.contains(record.high()) ? 1 : 0;
+    }
+    return all.first(kept * Words);
+  });
+}
+
 }  // namespace
 
 RangeReader::RangeReader(const Buckets& buckets, unsigned words, const Sorting& sorting, const Fetch& fetch)
@@ -21,7 +33,10 @@ RangeReader::RangeReader(const Buckets& buckets, unsigned words, const Sorting& 
       sorting_(sorting),
       fetch_(fetch),
       sorted_bits_(order_given(buckets, fetch)),
-      buffer_(fetched_.reserve<u64>(fetch.capacity * words), fetch.capacity * words) {}
+      buffer_(fetched_.reserve<u64>(fetch.capacity * words), fetch.capacity * words) {
+  if (sorted_bits_ != 64 && sorted_bits_ != fetch.range_bits)
+    groups_.resize(u64{1} << (sorted_bits_ - fetch.range_bits));
+}
 
 void RangeReader::read(Range range, const ChunkVisitor& visit) {
   while (true) {
@@ -37,14 +52,14 @@ void RangeReader::fetch(u64 first) {
   wanted_ = {first, Range::of(leading(first, fetch_.range_bits), fetch_.range_bits).last};
   used_ = 0;
   was_full_ = false;
+  std::ranges::fill(groups_, 0);
   buckets_.read(wanted_, *this);
   const bool has_repeats = fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != used_ / words_;
   if (sorted_bits_ == 64 || has_repeats || was_full_) {
     sort();
-  } else if (sorted_bits_ != fetch_.range_bits) {
-    ends_.resize(u64{1} << (sorted_bits_ - fetch_.range_bits));
+  } else if (!groups_.empty()) {
     u64* out = split_.reserve<u64>(buffer_.size());
-    split_records(buffer_.first(used_), words_, fetch_.range_bits, ends_, out);
+    split_counted(buffer_.first(used_), words_, fetch_.range_bits, groups_, out);
     held_ = {out, used_};
     return;
   }
@@ -57,19 +72,10 @@ Slice RangeReader::room(u64 words) {
 }
 
 void RangeReader::filled(Slice room, Range within) {
-  if (wanted_.contains(within)) {
-    used_ += room.size();
-    return;
-  }
-  used_ += with_words(words_, [&, wanted = wanted_]<unsigned Words>(WordsTag<Words>) {
-    const std::span records(reinterpret_cast<Record<Words>*>(room.data()), room.size() / Words);
-    std::size_t kept = 0;
-    for (const Record<Words> record : records) {
-      records[kept] = record;
-      kept += wanted.contains(record.high()) ? 1 : 0;
-    }
-    return kept * Words;
-  });
+  if (!wanted_.contains(within)) room = keep_within(room, words_, wanted_);
+  // Counted now, while they are in cache and the next ones are on their way.
+  if (!groups_.empty()) count_groups(room, words_, fetch_.range_bits, groups_);
+  used_ += room.size();
 }
 
 void RangeReader::sort() {

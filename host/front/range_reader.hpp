@@ -47,7 +47,7 @@ class RangeReader final : private RecordSink {
   std::unique_ptr<Sorter> sorter_;
   Pages fetched_;
   Pages split_;
-  std::vector<u64> ends_;
+  std::vector<u64> groups_;  // their sizes, if ranges are split
   Slice buffer_;
   std::size_t used_ = 0;
   bool was_full_ = false;
