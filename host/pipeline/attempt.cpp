@@ -5,10 +5,13 @@
 namespace hyperpeel::detail {
 namespace {
 
-/// Seeds that a shard with its own may try. More failures than this mean that the geometry is at fault or,
-/// sooner, that keys repeat.
-constexpr u8 kShardSeeds = 32;
-constexpr u8 kHopefulSeeds = 6;
+/// Seeds that a shard may try. Chance fails one at most half the time, so more failures than this, in any of
+/// the shards, mean that the geometry is at fault or, sooner, that keys repeat.
+unsigned shard_seeds(const Geometry& geometry, bool may_repeat) {
+  if (!geometry.has_shard_seeds()) return 1;
+  const unsigned seeds = 8 + 2 * geometry.log2_shards;
+  return may_repeat ? std::min(6U, seeds / 2) : seeds;
+}
 
 }  // namespace
 
@@ -67,9 +70,7 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, RangeReader
     });
     report();
   };
-  const u8 own_seeds = may_repeat_ ? kHopefulSeeds : kShardSeeds;
-  const u8 seeds = header_.geometry.has_shard_seeds() ? own_seeds : 1;
-  for (u8 seed = 0; seed < seeds; ++seed) {
+  for (u8 seed = 0; seed < shard_seeds(header_.geometry, may_repeat_); ++seed) {
     const Shard system{Equations(header_, words_, seed), read, reader.sorted_bits(), may_repeat_};
     if (const auto entries = solver.solve(system, place)) return SolvedShard{*entries, seed};
   }
