@@ -3,6 +3,7 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <atomic>
 #include <new>
 
 #ifndef __has_feature
@@ -18,7 +19,7 @@ constexpr std::align_val_t kCacheLine{64};
 #if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 constexpr std::size_t kMappedFrom = ~std::size_t{0};
 #else
-constexpr std::size_t kMappedFrom = std::size_t{256} << 10;
+constexpr std::size_t kMappedFrom = kHugePage / 4;
 #endif
 
 /// A last huge page is taken if at least a quarter of it is wanted: it is then cheaper than small ones.
@@ -41,11 +42,37 @@ std::byte* map_aligned(std::size_t length) {
   return data;
 }
 
+/// Mappings of one huge page, kept for the next small build: clearing them anew would take a quarter of its
+/// time. A large mapping gives them up, so they add little to a peak. There is no lock for a fork to inherit.
+std::atomic<std::byte*> spares[6];
+
+std::byte* take_spare() {
+  for (std::atomic<std::byte*>& spare : spares) {
+    if (std::byte* page = spare.exchange(nullptr)) return page;
+  }
+  return nullptr;
+}
+
+std::byte* map(std::size_t length, bool is_zeroed) {
+  if (length > 2 * kHugePage) {
+    while (std::byte* page = take_spare()) ::munmap(page, kHugePage);
+  }
+  std::byte* page = length == kHugePage && !is_zeroed ? take_spare() : nullptr;
+  return page != nullptr ? page : map_aligned(length);
+}
+
+void unmap(std::byte* data, std::size_t length) {
+  for (std::atomic<std::byte*>& spare : spares) {
+    if (std::byte* none = nullptr; length == kHugePage && spare.compare_exchange_strong(none, data)) return;
+  }
+  ::munmap(data, length);
+}
+
 }  // namespace
 
 Pages::Pages(std::size_t bytes, bool is_zeroed) : size_(bytes) {
   if (bytes >= kMappedFrom) {
-    data_ = map_aligned(mapped_length(bytes));
+    data_ = map(mapped_length(bytes), is_zeroed);
   } else {
     data_ = static_cast<std::byte*>(::operator new(bytes, kCacheLine));
     if (is_zeroed) std::memset(data_, 0, bytes);
@@ -54,7 +81,7 @@ Pages::Pages(std::size_t bytes, bool is_zeroed) : size_(bytes) {
 
 Pages::~Pages() {
   if (size_ >= kMappedFrom) {
-    ::munmap(data_, mapped_length(size_));
+    unmap(data_, mapped_length(size_));
   } else {
     ::operator delete(data_, kCacheLine);
   }

@@ -31,6 +31,14 @@ TEST(Pages, AFirstTouchChangesNothing) {
   EXPECT_EQ(std::count(pages.data(), pages.data() + pages.size(), std::byte{0}), pages.size() - 2);
 }
 
+TEST(Pages, ZeroedOnesAreNeverUsedOnes) {
+  for (const std::size_t size : {std::size_t{100}, kHugePage / 2, kHugePage, 3 * kHugePage}) {
+    std::fill_n(Pages(size, false).data(), size, std::byte{7});
+    const Pages pages(size);
+    EXPECT_EQ(std::count(pages.data(), pages.data() + size, std::byte{0}), size);
+  }
+}
+
 TEST(Threads, EveryTaskRunsOnceAndNoWorkerIsShared) {
   Crew crew;
   std::vector<int> runs(1000);
