@@ -127,6 +127,9 @@ TEST(Build, AnOverheadIsKeptOrTheLeastIsNamedAndWillDo) {
         least = std::stod(message.substr(message.find("the least is ") + 13));
         EXPECT_EQ(message.ends_with("fuse4 goes lower"), layout != Layout::fuse4) << message;
       }
+      if (layout != Layout::fuse4) {
+        EXPECT_EQ(build_filter(keys, {.layout = Layout::fuse4, .overhead = least - 0.0002}).size(), count);
+      }
       EXPECT_ERROR(build_filter(keys, {.layout = layout, .overhead = least - 0.0002}), UsageError,
                    "too small");
       for (const double overhead : {least, least + 0.2}) {
