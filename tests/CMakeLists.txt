@@ -47,9 +47,10 @@ if(TARGET hyperpeel-cuda)
   add_subdirectory(emulator)
 
   add_library(cuda-test-code OBJECT
-    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/pipeline_test.cpp)
+    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp
+    cuda/pipeline_test.cpp)
   hyperpeel_test_code(cuda-test-code)
-  hyperpeel_for_emulator(cuda-test-code)
+  hyperpeel_for_emulator(cuda-test-code 75)
   target_include_directories(cuda-test-code PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
   target_link_libraries(cuda-test-code PUBLIC hyperpeel::query CUDA::toolkit GTest::gmock_main)
 
@@ -60,6 +61,21 @@ if(TARGET hyperpeel-cuda)
   target_link_libraries(gpu-tests PRIVATE cuda-test-code hyperpeel::cuda)
   set_target_properties(emulated-tests gpu-tests PROPERTIES LINKER_LANGUAGE CXX)
   gtest_discover_tests(emulated-tests TEST_PREFIX emulated. DISCOVERY_MODE PRE_TEST)
+
+  # The same again, where a card would be free to differ. Sanitizers would see no other host code.
+  if(NOT CMAKE_BUILD_TYPE STREQUAL Sanitized)
+    set(portable "OnDevice.*:Backends.*-*Xxh3*:*AQuarterOfAMillion*")
+    gtest_discover_tests(emulated-tests TEST_PREFIX eager. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
+      TEST_LIST eager_tests PROPERTIES ENVIRONMENT EMULATOR_EAGER=1)
+    hyperpeel_add_kernels(hopper-kernels)
+    hyperpeel_for_emulator(hopper-kernels 90-virtual)
+    hyperpeel_add_emulated_cuda(hopper-cuda hopper-kernels)
+    add_executable(hopper-tests)
+    set_target_properties(hopper-tests PROPERTIES LINKER_LANGUAGE CXX)
+    target_link_libraries(hopper-tests PRIVATE cuda-test-code hopper-cuda)
+    gtest_discover_tests(hopper-tests TEST_PREFIX compute_90. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
+      PROPERTIES ENVIRONMENT EMULATOR_SEED=90)
+  endif()
   gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.* DISCOVERY_MODE PRE_TEST)
 else()
   add_test(NAME cuda.NotBuilt COMMAND sh -c "echo 'built without CUDA, so its tests did not run'; exit 77")

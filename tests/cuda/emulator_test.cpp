@@ -99,6 +99,122 @@ TEST_F(OnEmulator, WorkIsPutOffUntilSomethingWaitsForIt) {
   cudaStreamDestroy(other);
 }
 
+TEST_F(OnEmulator, EagerWorkRunsAtOnceAndDestroyingAStreamWaitsForNothing) {
+  const DeviceArray<u64> word(1, stream_);
+  for (const bool is_eager : {false, true}) {
+    emulator::configure({});
+    emulator::set_mode({.is_eager = is_eager});
+    cudaStream_t other = nullptr;
+    const u64 seven = 7;
+    ASSERT_CUDA(cudaStreamCreateWithFlags(&other, cudaStreamNonBlocking));
+    ASSERT_CUDA(cudaMemcpyAsync(word.data(), &seven, 8, cudaMemcpyHostToDevice, other));
+    ASSERT_CUDA(cudaStreamDestroy(other));
+    EXPECT_EQ(emulator::counters().bytes_to_device, is_eager ? 8U : 0U);
+    ASSERT_CUDA(cudaDeviceSynchronize());
+    EXPECT_EQ(word.to_host()[0], 7U);
+  }
+}
+
+TEST_F(OnEmulator, AnotherStreamsUseMustLieBetweenAnAllocationAndItsFree) {
+  emulator::set_mode({.is_eager = true});  // so that all happens to come in the right order
+  cudaStream_t other = nullptr;
+  cudaEvent_t event = nullptr;
+  ASSERT_CUDA(cudaStreamCreateWithFlags(&other, cudaStreamNonBlocking));
+  ASSERT_CUDA(cudaEventCreateWithFlags(&event, cudaEventDisableTiming));
+  using Order = std::function<void(cudaStream_t, cudaStream_t)>;
+  const Order not_at_all = [](cudaStream_t, cudaStream_t) {};
+  const Order by_waiting = [](cudaStream_t first, cudaStream_t) { cudaStreamSynchronize(first); };
+  const Order by_event = [&](cudaStream_t first, cudaStream_t second) {
+    cudaEventRecord(event, first);
+    cudaStreamWaitEvent(second, event, 0);
+  };
+  const auto use = [&](const Order& after_allocation, const Order& before_free) {
+    void* memory = nullptr;
+    must(cudaMallocAsync(&memory, 8, stream_));
+    after_allocation(stream_, other);
+    cudaMemsetAsync(memory, 0, 8, other);
+    before_free(other, stream_);
+    cudaFreeAsync(memory, stream_);
+  };
+  use(by_waiting, by_event);
+  use(by_event, by_waiting);
+  EXPECT_EQ(emulator::fault(), "");
+  use(not_at_all, by_event);
+  expect_fault("not ordered after the allocation");
+  use(by_event, not_at_all);
+  expect_fault("a free is not ordered");
+  cudaEventDestroy(event);
+  cudaStreamDestroy(other);
+}
+
+TEST_F(OnEmulator, RacesAreFoundWhoeverRunsFirst) {
+  struct Case {
+    std::string body;
+    unsigned blocks;
+    unsigned threads;
+    bool races;
+  };
+  // %r1 is the thread, and %rd2 and %rd3 are its byte and its neighbour's. %p1 is the first thread of all,
+  // and %p2 the last.
+  const std::string start = R"(.entry k(.param .u64 p) {
+    .reg .b32 %r<9>; .reg .b64 %rd<9>; .reg .pred %p<9>; .shared .align 4 .b8 s[4];
+    ld.param.u64 %rd1, [p]; mad.lo.u32 %r1, %ctaid.x, %ntid.x, %tid.x; mad.lo.u32 %r2, %nctaid.x, %ntid.x, -1;
+    setp.eq.u32 %p1, %r1, 0; setp.eq.u32 %p2, %r1, %r2; cvt.u64.u32 %rd2, %r1; xor.b64 %rd3, %rd2, 1;
+    add.u64 %rd2, %rd2, %rd1; add.u64 %rd3, %rd3, %rd1; )";
+  const auto pass = [](const std::string& place, const std::string& between) {
+    return "@%p1 st" + place.substr(0, place.find(' ')) + ".u32 " + place.substr(place.find(' ')) + ", 1; " +
+           between + " @%p2 ld" + place.substr(0, place.find(' ')) + ".u32 %r3, " +
+           place.substr(place.find(' ')) + ";";
+  };
+  const std::string publish =
+      "@%p1 st.global.u32 [%rd1], 1; @%p1 membar.gl; @%p1 st.volatile.u32 [%rd1+4], 1;";
+  const std::string await =
+      "@!%p2 ret; again: ld.volatile.u32 %r3, [%rd1+4]; setp.ne.u32 %p3, %r3, 1;"
+      "@%p3 bra again;";
+  const Case cases[] = {
+      {"st.global.u8 [%rd2], 1;", 2, 32, false},
+      {"ld.global.u32 %r3, [%rd1];", 2, 32, false},
+      {"atom.global.add.u32 %r3, [%rd1], 1;", 2, 32, false},
+      {"st.global.u32 [%rd1], %r1;", 2, 1, true},
+      {"st.shared.u32 [s], 1;", 9, 1, false},
+      {"st.shared.u32 [s], %r1;", 1, 2, true},
+      {"atom.global.add.u32 %r3, [%rd1], 1; @%p2 ld.global.u8 %r3, [%rd1+3]; @%p1 ld.global.u8 %r3, "
+       "[%rd1+3];",
+       1, 64, true},
+      {"ld.global.u32 %r3, [%rd1]; @%p2 st.global.u8 [%rd1+2], 1;", 1, 64, true},
+      {"st.global.u8 [%rd2], 1; ld.global.u8 %r3, [%rd3];", 1, 32, true},
+      {"st.global.u8 [%rd2], 1; bar.warp.sync -1; ld.global.u8 %r3, [%rd3];", 1, 32, false},
+      {pass(".shared [s]", ""), 1, 64, true},
+      {pass(".shared [s]", "bar.warp.sync -1;"), 1, 64, true},
+      {pass(".shared [s]", "bar.sync 0;"), 1, 64, false},
+      {pass(".global [%rd1]", "bar.sync 0;"), 2, 64, true},
+      {publish + await + "ld.global.u32 %r3, [%rd1];", 2, 1, true},
+      {publish + await + "membar.cta; ld.global.u32 %r3, [%rd1];", 2, 1, true},
+      {publish + await + "membar.gl; ld.global.u32 %r3, [%rd1];", 2, 1, false},
+  };
+  for (const auto& [body, blocks, threads, races] : cases) {
+    for (u64 seed = 0; seed < 4; ++seed) {
+      const DeviceArray<u64> words(16, stream_);
+      emulator::set_mode({.seed = seed});
+      emulator::run_ptx(start + body + "}", words.data(), blocks, threads);
+      EXPECT_EQ(emulator::fault().substr(0, 6), races ? "a race" : "") << body;
+      emulator::configure({});
+      cudaGetLastError();
+    }
+  }
+}
+
+TEST_F(OnEmulator, UnderASeededScheduleCubsLookBackWaits) {
+  const std::vector<u64> keys = random_keys(25'000);
+  const Filter expected = build_filter(keys, {.backend = Backend::cpu});
+  for (u64 seed = 0; seed < 4; ++seed) {
+    emulator::configure({});
+    emulator::set_mode({.is_eager = seed == 3, .seed = seed});
+    EXPECT_TRUE(same_bytes(build_filter(keys, {.backend = Backend::cuda}), expected));
+    EXPECT_EQ(emulator::counters().polls != 0, seed != 0);
+  }
+}
+
 TEST_F(OnEmulator, MemoryCanBeLimitedAndCallsFailed) {
   void* memory = nullptr;
   emulator::configure({.memory = 1000, .failing_call = 2});

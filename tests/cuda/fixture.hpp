@@ -79,9 +79,10 @@ class OnDevice : public ::testing::Test {
  protected:
   void SetUp() override {
     emulator::configure({});
+    emulator::set_mode(emulator::usual_mode());
     cudaDeviceProp properties{};
     if (cudaGetDeviceProperties(&properties, 0) != cudaSuccess) GTEST_SKIP() << "there is no GPU";
-    std::printf("running on: %s%s\n", properties.name,
+    std::printf("running on: %s %d.%d%s\n", properties.name, properties.major, properties.minor,
                 emulator::is_active() ? ", not on a GPU" : ", a real GPU");
     must(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking));
   }
@@ -102,6 +103,7 @@ class OnEmulator : public OnDevice {
   void SetUp() override {
     if (!emulator::is_active()) GTEST_SKIP() << "this needs the emulator";
     OnDevice::SetUp();
+    emulator::set_mode({});
   }
 
   /// Expects the stream's work to fault, and recovers.

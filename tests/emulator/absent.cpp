@@ -8,6 +8,9 @@ void configure(const Settings& /*settings*/) {}
 Counters counters() { return {}; }
 std::string fault() { return {}; }
 std::string leaks() { return {}; }
-void run_ptx(const std::string& /*ptx*/, void* /*argument*/) {}
+void run_ptx(const std::string& /*ptx*/, void* /*argument*/, unsigned /*blocks*/, unsigned /*threads*/) {}
+Mode usual_mode() { return {}; }
+void set_mode(const Mode& /*mode*/) {}
+void take_memory_but(std::uint64_t /*bytes*/) {}
 
 }  // namespace emulator

@@ -1,5 +1,5 @@
 // The dials and counters of the emulator: a PTX interpreter behind a stand-in for the CUDA runtime.
-// It is test equipment. Nothing that it does says anything about speed.
+// It is test equipment. Nothing that it does says anything about a GPU's speed.
 #pragma once
 
 #include <cstdint>
@@ -18,6 +18,10 @@ struct Counters {
   std::uint64_t peak_memory = 0;
   std::uint64_t device_synchronisations = 0;
   std::uint64_t default_stream_uses = 0;
+  std::uint64_t allocations = 0;  ///< of device memory
+  std::uint64_t peak_pinned_memory = 0;
+  std::uint64_t contexts = 0;  ///< a bit for each device that has one
+  std::uint64_t polls = 0;     ///< atomic loads that a warp has repeated at once, as in waiting for another
 };
 
 struct Settings {
@@ -25,6 +29,7 @@ struct Settings {
   std::uint64_t memory = std::uint64_t{4} << 30;
   std::uint64_t pinned_memory = std::uint64_t{500} << 20;
   bool has_memory_pools = true;
+  bool reads_pageable_memory = false;
   /// Counters::calls of the one that fails; 0 for none. A call that releases something still does so.
   std::uint64_t failing_call = 0;
   /// Sees, and may damage, what each copy to the host, or to the device, has written.
@@ -32,11 +37,31 @@ struct Settings {
   std::function<void(std::span<std::byte>)> on_upload{};
 };
 
+/// The order in which things happen, where a card may choose. A right program cannot tell.
+struct Mode {
+  /// Whether work runs as soon as it is asked for, which shows an early overwrite. Otherwise it runs only
+  /// when something waits for it, which shows a missing wait.
+  bool is_eager = false;
+  /// With 0, blocks run one after another. With any other, several are interleaved at random.
+  std::uint64_t seed = 0;
+  bool finds_races = true;
+};
+
+/// What EMULATOR_EAGER=1 and EMULATOR_SEED=N ask for; a program starts in it.
+Mode usual_mode();
+void set_mode(const Mode& mode);
+
 /// False in the programs that are linked with the real runtime. The rest then does nothing.
 bool is_active();
 
-/// Also zeroes the counters, and clears a fault.
+/// Also zeroes the counters, clears a fault, and ends the contexts of devices that hold nothing.
 void configure(const Settings& settings);
+
+/// As another process would, it takes all but so many bytes of what is free, until the next configure().
+void take_memory_but(std::uint64_t bytes);
+
+/// The processor time that this thread has spent in the runtime's calls.
+double seconds_inside();
 
 Counters counters();
 
@@ -46,7 +71,7 @@ std::string fault();
 /// The memory, streams and events that are still held, in words. A program that ends with any fails.
 std::string leaks();
 
-/// Runs the only kernel in a piece of PTX on one thread, with one pointer as its argument.
-void run_ptx(const std::string& ptx, void* argument);
+/// Runs the only kernel in a piece of PTX, and waits for it. Its argument is one pointer.
+void run_ptx(const std::string& ptx, void* argument, unsigned blocks = 1, unsigned threads = 1);
 
 }  // namespace emulator

@@ -2,6 +2,7 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <ctime>
 
 namespace emulator {
 namespace {
@@ -12,6 +13,14 @@ __attribute__((destructor)) void refuse_leaks() {
     std::fprintf(stderr, "emulator: the program leaked %s\n", held.c_str());
     std::_Exit(70);
   }
+}
+
+thread_local double seconds_in_calls = 0;
+
+double thread_seconds() {
+  timespec time{};
+  ::clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
 }
 
 }  // namespace
@@ -28,15 +37,22 @@ Device& Device::instance() {
   return device;
 }
 
+void Device::use_context() { counters.contexts |= u64{1} << current_device; }
+
+Device::Stream Device::make_stream(bool is_blocking) {
+  use_context();
+  return std::make_shared<CUstream_st>(CUstream_st{++tickets, current_device, is_blocking});
+}
+
 Device::Stream Device::stream(cudaStream_t handle) {
-  const auto make = [] { return std::make_shared<CUstream_st>(CUstream_st{current_device, true, {}}); };
   if (handle == nullptr || handle == cudaStreamLegacy) {
     ++counters.default_stream_uses;
+    use_context();
     Stream& stream = default_streams[current_device];
-    return stream ? stream : stream = make();
+    return stream ? stream : stream = make_stream(true);
   }
   if (handle == cudaStreamPerThread) {
-    thread_local const Stream stream = thread_streams.emplace_back(make());
+    thread_local const Stream stream = unnamed_streams.emplace_back(make_stream(true));
     return stream;
   }
   require(streams.contains(handle), cudaErrorInvalidResourceHandle);
@@ -48,24 +64,35 @@ CUevent_st& Device::event(cudaEvent_t handle) const {
   return *handle;
 }
 
-void Device::enqueue(const Stream& stream, std::function<void()> work) {
-  std::vector<Mark> before;
+void Device::enqueue(const Stream& stream, std::function<void()> work, std::vector<Mark> before) {
   const Stream legacy = default_streams[stream->device];
   if (stream == legacy) {
     for (const auto& [handle, other] : streams) {
       if (other->is_blocking) before.push_back(end_of(other));
     }
-    for (const Stream& other : thread_streams) before.push_back(end_of(other));
+    for (const Stream& other : unnamed_streams) {
+      if (other->is_blocking) before.push_back(end_of(other));
+    }
   } else if (legacy && stream->is_blocking) {
     before.push_back(end_of(legacy));
   }
-  stream->work.emplace_back([before, work = std::move(work)] {
-    for (const Mark& mark : before) wait(mark);
+  for (const Mark& mark : before) stream->clock.merge(mark.clock);
+  ++stream->clock.counts[stream->number];
+  stream->work.emplace_back([this, before, operation = Operation{++tickets, stream->number, stream->clock},
+                             work = std::move(work)] {
+    for (const Mark& mark : before) run_to(mark);
+    memory.begin(operation);
     work();
   });
+  if (mode.is_eager) run_to(end_of(stream));
 }
 
 void Device::wait(const Mark& mark) {
+  run_to(mark);
+  memory.settle(mark.clock, tickets + 1);
+}
+
+void Device::run_to(const Mark& mark) {
   while (mark.stream && mark.stream->done < mark.position) {
     const std::function<void()> work = std::move(mark.stream->work.front());
     mark.stream->work.pop_front();
@@ -73,8 +100,8 @@ void Device::wait(const Mark& mark) {
     try {
       work();
     } catch (const Fault& found) {
-      if (instance().fault.code != cudaSuccess) continue;
-      instance().fault = found;
+      if (fault.code != cudaSuccess) continue;
+      fault = found;
       std::fprintf(stderr, "emulator: %s\n", found.message.c_str());
     }
   }
@@ -85,10 +112,17 @@ void Device::wait_for_all() {
   for (const auto& [index, stream] : default_streams) {
     if (stream) wait(end_of(stream));
   }
-  for (const Stream& stream : thread_streams) wait(end_of(stream));
+  for (const Stream& stream : unnamed_streams) wait(end_of(stream));
+  std::erase_if(unnamed_streams, [](const Stream& stream) { return stream.use_count() == 1; });
+}
+
+u64 Device::free_memory(int device) const {
+  const u64 taken = memory.held(Allocation::Kind::device, device).first + taken_by_others;
+  return settings.memory - std::min(settings.memory, taken);
 }
 
 cudaError_t call(const std::function<void(Device&)>& body, Call kind) {
+  const double start = thread_seconds();
   Device& device = Device::instance();
   const std::lock_guard lock(device.mutex);
   cudaError_t status =
@@ -101,6 +135,7 @@ cudaError_t call(const std::function<void(Device&)>& body, Call kind) {
   }
   if (status == cudaSuccess) status = device.fault.code;
   if (status != cudaSuccess) last_error() = status;
+  seconds_in_calls += thread_seconds() - start;
   return status;
 }
 
@@ -112,8 +147,37 @@ void configure(const Settings& settings) {
   device.wait_for_all();
   device.settings = settings;
   device.counters = {.peak_memory = device.memory.held(Allocation::Kind::device).first};
+  for (int index = 0; index < settings.devices; ++index) {
+    const auto is_here = [&](const auto& entry) { return entry.second->device == index; };
+    if (device.memory.held(Allocation::Kind::device, index).second != 0 ||
+        std::ranges::any_of(device.streams, is_here))
+      device.counters.contexts |= u64{1} << index;
+  }
+  device.taken_by_others = 0;
   device.fault = {cudaSuccess, ""};
 }
+
+Mode usual_mode() {
+  const auto number = [](const char* name) {
+    const char* text = std::getenv(name);
+    return text != nullptr ? std::stoull(text) : 0;
+  };
+  return {number("EMULATOR_EAGER") != 0, number("EMULATOR_SEED")};
+}
+
+void set_mode(const Mode& mode) {
+  const std::lock_guard lock(Device::instance().mutex);
+  Device::instance().mode = mode;
+}
+
+void take_memory_but(u64 bytes) {
+  Device& device = Device::instance();
+  const std::lock_guard lock(device.mutex);
+  const u64 free = device.free_memory(current_device);
+  device.taken_by_others += free - std::min(free, bytes);
+}
+
+double seconds_inside() { return seconds_in_calls; }
 
 Counters counters() {
   const std::lock_guard lock(Device::instance().mutex);

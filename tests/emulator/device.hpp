@@ -1,5 +1,5 @@
-// The state behind the runtime's entry points. Work on a stream is put off until something waits for it, and
-// then only as much runs as that wait demands: a missing wait gives a wrong result every time.
+// The state behind the runtime's entry points. Unless the mode is eager, work on a stream is put off until
+// something waits for it, and then only as much runs as that wait demands.
 #pragma once
 
 #include <deque>
@@ -11,10 +11,12 @@
 
 // The runtime's headers leave these two for it to define.
 struct CUstream_st {
+  emulator::u64 number = 0;
   int device = 0;
   bool is_blocking = true;  ///< whether it is ordered with the default stream
-  std::deque<std::function<void()>> work;
+  std::deque<std::function<void()>> work{};
   emulator::u64 done = 0;
+  emulator::Clock clock{};  ///< of its last operation
 };
 
 namespace emulator {
@@ -23,6 +25,7 @@ namespace emulator {
 struct Mark {
   std::shared_ptr<CUstream_st> stream;
   u64 position = 0;
+  Clock clock;
 };
 
 }  // namespace emulator
@@ -49,26 +52,44 @@ struct Device {
   /// It is never destroyed, as static destructors may still call the runtime.
   static Device& instance();
 
+  /// As every call that needs one does, it makes a context on the current device.
+  void use_context();
+
+  Stream make_stream(bool is_blocking);
   Stream stream(cudaStream_t handle);
   CUevent_st& event(cudaEvent_t handle) const;
 
-  void enqueue(const Stream& stream, std::function<void()> work);
-  static Mark end_of(const Stream& stream) { return {stream, stream->done + stream->work.size()}; }
-  static void wait(const Mark& mark);
+  /// The work follows all that the stream holds, and the marks `before`.
+  void enqueue(const Stream& stream, std::function<void()> work, std::vector<Mark> before = {});
+  static Mark end_of(const Stream& stream) {
+    return {stream, stream->done + stream->work.size(), stream->clock};
+  }
+
+  /// For the host.
+  void wait(const Mark& mark);
   void wait_for_all();
+  void run_to(const Mark& mark);
+
+  [[nodiscard]] u64 free_memory(int device) const;
 
   std::recursive_mutex mutex;
   Settings settings;
+  Mode mode = usual_mode();
   Counters counters;
+  u64 tickets = 0;
+  u64 taken_by_others = 0;
   Fault fault{cudaSuccess, ""};
   Memory memory;
   std::map<cudaStream_t, Stream> streams;  // those that the program made
   std::map<int, Stream> default_streams;
-  std::vector<Stream> thread_streams;
+  std::vector<Stream> unnamed_streams;  // those of threads, and those destroyed with work to do
   std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events;
 };
 
 extern thread_local int current_device;
+
+/// The highest that the program has PTX for, such as 75.
+int architecture();
 
 enum class Call : std::uint8_t { ordinary, releases };
 

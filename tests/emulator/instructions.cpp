@@ -3,6 +3,7 @@
 #include <bit>
 #include <cstring>
 #include <optional>
+#include <utility>
 
 #include "emulator/kernel.hpp"
 
@@ -177,7 +178,13 @@ void pack_or_unpack(Warp& warp, I instruction, u32 lanes) {
   }
 }
 
-std::byte* locate(Warp& warp, I instruction, Operand base, unsigned lane, u64 size) {
+std::byte* locate(Warp& warp, I instruction, Operand base, unsigned lane, u64 size, bool writes) {
+  const auto watch = [&](Shadow& shadow, u64 bytes, u64 offset, bool is_shared) {
+    if (!warp.machine.mode.finds_races) return;
+    const auto [cells, count] = shadow.cells(bytes, offset, size);
+    for (Shadow::Cell& cell : std::span(cells, count))
+      warp.witness.touch(cell, lane, {writes, instruction.is_atomic}, is_shared);
+  };
   u64 address = warp.read(base)[lane] + instruction.offset;
   Space space = instruction.space;
   if (space == Space::generic && address >> 56 != 0 && address >> 56 <= 2) {
@@ -186,7 +193,15 @@ std::byte* locate(Warp& warp, I instruction, Operand base, unsigned lane, u64 si
   if ((address & (size - 1)) != 0) {
     throw Fault{cudaErrorMisalignedAddress, "an access of " + std::to_string(size) + " bytes is misaligned"};
   }
-  if (space == Space::generic || space == Space::global) return warp.memory.resolve(address, size);
+  if (space == Space::generic || space == Space::global) {
+    Memory& memory = warp.machine.memory;
+    if (warp.machine.settings.reads_pageable_memory && !memory.is_device_address(address))
+      return std::bit_cast<std::byte*>(address);
+    std::byte* bytes = memory.resolve(address, size);
+    Allocation& allocation = memory.resolved();
+    watch(allocation.shadow, allocation.bytes.size(), address - allocation.address, false);
+    return bytes;
+  }
   std::span<std::byte> bytes = space == Space::shared ? warp.shared : warp.parameters;
   if (space == Space::local)
     bytes = std::span(warp.local).subspan(lane * warp.kernel.local_bytes, warp.kernel.local_bytes);
@@ -194,6 +209,7 @@ std::byte* locate(Warp& warp, I instruction, Operand base, unsigned lane, u64 si
   if (address + size > bytes.size()) {
     throw Fault{cudaErrorIllegalAddress, "an access to shared, local or parameter memory is out of bounds"};
   }
+  if (space == Space::shared) watch(warp.shared_shadow, bytes.size(), address, true);
   return &bytes[address];
 }
 
@@ -212,19 +228,29 @@ u64 fetch(const std::byte* bytes, Type type) {
 void load(Warp& warp, I instruction, u32 lanes) {
   const std::size_t count = instruction.operands.size() - 1;
   const u64 size = instruction.type.bits / 8;
+  if (instruction.is_atomic) {
+    Lanes addresses{};
+    for_each_lane(lanes, [&](unsigned lane) {
+      addresses[lane] = warp.read(instruction.operands.back())[lane] + instruction.offset;
+    });
+    warp.machine.counters.polls += std::exchange(warp.last_polled, addresses) == addresses ? 1 : 0;
+  }
   for_each_lane(lanes, [&](unsigned lane) {
-    const std::byte* bytes = locate(warp, instruction, instruction.operands.back(), lane, count * size);
+    const std::byte* bytes =
+        locate(warp, instruction, instruction.operands.back(), lane, count * size, false);
     for (std::size_t i = 0; i < count; ++i) {
       warp.registers[instruction.operands[i].index][lane] = fetch(bytes + i * size, instruction.type);
     }
   });
+  if (instruction.fences) warp.witness.fence(instruction.scope);
 }
 
 void store(Warp& warp, I instruction, u32 lanes) {
+  if (instruction.fences) warp.witness.fence(instruction.scope);
   const std::size_t count = instruction.operands.size() - 1;
   const u64 size = instruction.type.bits / 8;
   for_each_lane(lanes, [&](unsigned lane) {
-    std::byte* bytes = locate(warp, instruction, instruction.operands[0], lane, count * size);
+    std::byte* bytes = locate(warp, instruction, instruction.operands[0], lane, count * size, true);
     for (std::size_t i = 0; i < count; ++i)
       std::memcpy(bytes + i * size, &warp.read(instruction.operands[i + 1])[lane], size);
   });
@@ -233,8 +259,9 @@ void store(Warp& warp, I instruction, u32 lanes) {
 template <class Operation>
 void atomic(Warp& warp, I instruction, u32 lanes) {
   const Type type = instruction.type;
+  if (instruction.fences) warp.witness.fence(instruction.scope);
   for_each_lane(lanes, [&](unsigned lane) {
-    std::byte* bytes = locate(warp, instruction, instruction.operands[1], lane, type.bits / 8);
+    std::byte* bytes = locate(warp, instruction, instruction.operands[1], lane, type.bits / 8, true);
     const u64 old = fetch(bytes, type);
     const u64 updated =
         Operation{}(Sources{old, type.read(warp.read(instruction.operands[2])[lane]), 0, 0, 0, 0, type, {}});
@@ -283,6 +310,18 @@ void shuffle(Warp& warp, I instruction, u32 lanes) {
 }
 
 void nothing(Warp& /*warp*/, I /*instruction*/, u32 /*lanes*/) {}
+void synchronise(Warp& warp, I instruction, u32 lanes) {
+  while (lanes != 0) {  // several sets of members may be here at once
+    const int first = std::countr_zero(lanes);
+    const u32 members = (static_cast<u32>(warp.read(instruction.operands[0])[first]) & lanes) | u32{1}
+                                                                                                    << first;
+    warp.witness.synchronise(members);
+    lanes &= ~members;
+  }
+}
+
+void fence(Warp& warp, I instruction, u32 /*lanes*/) { warp.witness.fence(instruction.scope); }
+
 void trap(Warp& /*warp*/, I /*instruction*/, u32 /*lanes*/) {
   throw Fault{cudaErrorLaunchFailure, "the kernel trapped"};
 }
@@ -302,7 +341,7 @@ const std::map<std::string, std::pair<Handler, Flow>, std::less<>>& others() {
       {"shfl.down", {shuffle<Shuffle::down>, Flow::warp_sync}},
       {"shfl.bfly", {shuffle<Shuffle::butterfly>, Flow::warp_sync}},
       {"shfl.idx", {shuffle<Shuffle::index>, Flow::warp_sync}},
-      {"bar.warp", {nothing, Flow::warp_sync}},
+      {"bar.warp", {synchronise, Flow::warp_sync}},
       {"bar", {nothing, Flow::barrier}},
       {"bar.red.or", {nothing, Flow::barrier}},
       {"bra", {nothing, Flow::branch}},
@@ -310,7 +349,7 @@ const std::map<std::string, std::pair<Handler, Flow>, std::less<>>& others() {
       {"exit", {nothing, Flow::exit}},
       {"trap", {trap, Flow::plain}},
       // These come in loops that wait for another warp.
-      {"membar", {nothing, Flow::yield}},
+      {"membar", {fence, Flow::yield}},
       {"nanosleep", {nothing, Flow::yield}},
   };
   return table;
@@ -327,7 +366,7 @@ std::optional<Type> parse_type(std::string_view word) {
   return std::nullopt;
 }
 
-/// Caching and ordering make no difference where one thing happens at a time; vectors show in the operands.
+/// These change no result where one thing happens at a time; vectors show in the operands.
 bool is_immaterial(std::string_view word) {
   constexpr std::string_view kWords[] = {"sync", "uni", "volatile", "relaxed", "acquire", "release", "gpu",
                                          "cta",  "gl",  "nc",       "ca",      "cg",      "v2",      "v4"};
@@ -351,6 +390,7 @@ void decode(std::string_view opcode, Instruction& instruction) {
                                                            {"param", Space::parameter}};
   std::string name(opcode.substr(0, opcode.find('.')));
   const bool touches_memory = name == "ld" || name == "st" || name == "atom";
+  instruction.is_atomic = name == "atom";
   for (std::size_t start = name.size() + 1, end = 0; start < opcode.size(); start = end + 1) {
     end = std::min(opcode.find('.', start), opcode.size());
     const std::string_view word = opcode.substr(start, end - start);
@@ -361,6 +401,9 @@ void decode(std::string_view opcode, Instruction& instruction) {
     } else if (!is_immaterial(word)) {
       name.append(".").append(word);
     }
+    instruction.fences |= word == "acquire" || word == "release";
+    instruction.is_atomic |= instruction.fences || word == "volatile" || word == "relaxed";
+    if (word == "cta") instruction.scope = Scope::block;
   }
 
   const bool is_plain = instruction.second_result.index == 0 &&

@@ -6,11 +6,11 @@
 #include <span>
 #include <string_view>
 
+#include "emulator/control.hpp"
 #include "emulator/memory.hpp"
 
 namespace emulator {
 
-inline constexpr unsigned kLanes = 32;
 using Lanes = std::array<u64, kLanes>;
 
 struct Type {
@@ -45,6 +45,9 @@ struct Instruction {
   Type type;
   Type source_type;  ///< of cvt
   Space space = Space::generic;
+  bool is_atomic = false;  ///< of an access; volatile and relaxed ones are too
+  bool fences = false;     ///< before a store, or after a load
+  Scope scope = Scope::device;
   bool is_guarded = false;
   Operand guard;
   std::vector<Operand> operands;  ///< as written, with vectors flattened and an address as its base
@@ -76,14 +79,25 @@ struct Kernel {
   std::vector<Instruction> code;
 };
 
+/// What a launch sees of the device.
+struct Machine {
+  Memory& memory;
+  const Settings& settings;
+  const Mode& mode;
+  Counters& counters;
+};
+
 /// The memory that a warp sees, and its registers.
 struct Warp {
   const Kernel& kernel;
-  Memory& memory;
+  Machine& machine;
   std::span<std::byte> parameters;
   std::span<std::byte> shared;
+  Shadow& shared_shadow;
   std::vector<std::byte> local;
   std::vector<Lanes> registers;
+  Races::Witness witness{};
+  Lanes last_polled{};  ///< the addresses of the last atomic load
 
   [[nodiscard]] const Lanes& read(Operand operand) const {
     return operand.is_constant ? kernel.constants[operand.index] : registers[operand.index];
@@ -121,7 +135,7 @@ struct Launch {
   std::vector<std::byte> parameters;
 };
 
-/// Blocks run one after another, and their warps in turn. Throws Fault.
-void run(Launch& launch, Memory& memory);
+/// Throws Fault.
+void run(Launch& launch, Machine& machine);
 
 }  // namespace emulator

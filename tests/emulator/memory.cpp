@@ -4,6 +4,7 @@
 
 #include <cstdio>
 #include <cstdlib>
+#include <utility>
 
 namespace emulator {
 namespace {
@@ -41,6 +42,25 @@ void Memory::release(u64 address) {
   last_ = nullptr;
 }
 
+void Memory::begin(const Operation& operation) {
+  operation_ = operation;
+  last_ = nullptr;
+}
+
+void Memory::release_in_order(u64 address) {
+  const bool is_ordered = operation_.clock.covers(allocations_.at(address).uses);
+  release(address);
+  if (!is_ordered)
+    throw Fault{cudaErrorIllegalAddress, "a free is not ordered after another stream's access"};
+}
+
+void Memory::settle(const Clock& clock, u64 ticket) {
+  for (auto& [address, allocation] : allocations_) {
+    if (ticket < allocation.known_from && clock.covers(allocation.origin)) allocation.known_from = ticket;
+    std::erase_if(allocation.uses.counts, [&](const auto& use) { return clock.covers(use); });
+  }
+}
+
 bool Memory::is_device_address(u64 address) const { return address - base_ < kAddressSpace; }
 
 Allocation* Memory::find(u64 address) {
@@ -63,15 +83,21 @@ std::byte* Memory::resolve_slowly(u64 address, u64 size) {
     throw fault("at offset " + std::to_string(offset) + " is out of bounds of " +
                 std::to_string(allocation->bytes.size()));
   }
-  if (!allocation->is_usable) throw fault("comes before its stream has allocated the memory");
+  if (std::exchange(allocation->last_user, operation_.ticket) != operation_.ticket) {
+    if (operation_.ticket < allocation->known_from && !operation_.clock.covers(allocation->origin))
+      throw fault("is not ordered after the allocation of the memory");
+    allocation->uses.counts[operation_.stream] = operation_.clock.counts.at(operation_.stream);
+  }
   last_ = allocation;
   return allocation->bytes.data() + offset;
 }
 
-std::pair<u64, u64> Memory::held(Allocation::Kind kind) const {
+std::pair<u64, u64> Memory::held(Allocation::Kind kind, std::optional<int> device) const {
   std::pair<u64, u64> total;
   for (const auto& [address, allocation] : allocations_) {
-    if (allocation.kind != kind || allocation.is_freed) continue;
+    if (allocation.kind != kind || allocation.is_freed ||
+        allocation.device != device.value_or(allocation.device))
+      continue;
     total.first += allocation.bytes.size();
     ++total.second;
   }

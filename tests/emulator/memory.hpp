@@ -3,15 +3,17 @@
 
 #include <driver_types.h>
 
+#include <algorithm>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
+#include "emulator/races.hpp"
+
 namespace emulator {
 
-using u32 = std::uint32_t;
-using u64 = std::uint64_t;
 using i64 = std::int64_t;
 
 /// What would kill a real context.
@@ -25,6 +27,31 @@ struct Fault {
 
 inline constexpr auto kGarbage = std::byte{0xcd};
 
+/// For some streams, by number, how many of their operations lie before a point.
+struct Clock {
+  std::map<u64, u64> counts;
+
+  void merge(const Clock& other) {
+    for (const auto& [stream, count] : other.counts) counts[stream] = std::max(counts[stream], count);
+  }
+
+  [[nodiscard]] bool covers(const std::pair<const u64, u64>& entry) const {
+    const auto known = counts.find(entry.first);
+    return known != counts.end() && known->second >= entry.second;
+  }
+
+  [[nodiscard]] bool covers(const Clock& other) const {
+    return std::ranges::all_of(other.counts, [&](const auto& entry) { return covers(entry); });
+  }
+};
+
+/// Something that a stream does.
+struct Operation {
+  u64 ticket = 0;  ///< counts those of all streams, as they are asked for
+  u64 stream = 0;
+  Clock clock;  ///< itself, and what streams and events order before it
+};
+
 struct Allocation {
   enum class Kind : std::uint8_t { device, pinned, variable };
 
@@ -32,8 +59,12 @@ struct Allocation {
   int device;
   u64 address;
   std::vector<std::byte> bytes;
-  bool is_usable = true;  ///< a stream-ordered one is not, until its stream has reached it
   bool is_freed = false;  ///< by a call that its stream has yet to reach
+  Clock origin{};         ///< of a stream-ordered one: what any use must be ordered after
+  u64 known_from = 0;     ///< the first ticket for which the host's own waiting has seen to that
+  Clock uses{};           ///< that the host has not waited for
+  u64 last_user = 0;      ///< a ticket
+  Shadow shadow{};
 };
 
 class Memory {
@@ -43,6 +74,15 @@ class Memory {
   /// Pinned memory is at its own host address.
   Allocation& allocate(Allocation::Kind kind, int device, u64 size);
   void release(u64 address);
+
+  /// Says whose accesses the next ones are.
+  void begin(const Operation& operation);
+
+  /// As the operation in hand. Throws Fault if another stream may still use the memory.
+  void release_in_order(u64 address);
+
+  /// The host has waited for this much, before it asks for the operation of this ticket.
+  void settle(const Clock& clock, u64 ticket);
 
   [[nodiscard]] bool is_device_address(u64 address) const;
 
@@ -58,8 +98,11 @@ class Memory {
     return resolve_slowly(address, size);
   }
 
-  /// Bytes and allocations that the program has not given back.
-  [[nodiscard]] std::pair<u64, u64> held(Allocation::Kind kind) const;
+  /// Where the last resolve() led.
+  [[nodiscard]] Allocation& resolved() const { return *last_; }
+
+  /// Bytes and allocations that the program has not given back, on one device or all.
+  [[nodiscard]] std::pair<u64, u64> held(Allocation::Kind kind, std::optional<int> device = {}) const;
 
  private:
   std::byte* resolve_slowly(u64 address, u64 size);
@@ -68,6 +111,7 @@ class Memory {
   u64 next_;
   std::map<u64, Allocation> allocations_;
   Allocation* last_ = nullptr;
+  Operation operation_;
 };
 
 }  // namespace emulator

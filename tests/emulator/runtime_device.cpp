@@ -1,4 +1,6 @@
-// The runtime's entry points for devices, errors, streams and events. The device is a small Turing.
+// The runtime's entry points for devices, errors, streams and events. The device is a small one, of the
+// architecture that the program was compiled for.
+#include <cuda.h>
 #include <cuda_runtime_api.h>
 
 #include <cstring>
@@ -46,15 +48,38 @@ cudaError_t cudaSetDevice(int device) {
   return call([&](Device& state) {
     require(device >= 0 && device < state.settings.devices, cudaErrorInvalidDevice);
     current_device = device;
+    state.use_context();
   });
+}
+
+cudaError_t cudaDriverGetVersion(int* driverVersion) {
+  return call([&](Device&) { *driverVersion = CUDART_VERSION; });
+}
+
+cudaError_t cudaRuntimeGetVersion(int* runtimeVersion) { return cudaDriverGetVersion(runtimeVersion); }
+
+#if CUDART_VERSION >= 12050
+cudaError_t cudaGetDriverEntryPointByVersion(const char* symbol, void** funcPtr, unsigned /*cudaVersion*/,
+#else
+cudaError_t cudaGetDriverEntryPoint(const char* symbol, void** funcPtr,
+#endif
+                                             unsigned long long /*flags*/,
+                                             cudaDriverEntryPointQueryResult* /*driverStatus*/) {
+  if (std::string_view(symbol) != "cuDevicePrimaryCtxGetState") unsupported(symbol);
+  *funcPtr = reinterpret_cast<void*>(+[](CUdevice device, unsigned* flags, int* is_active) {
+    *flags = 0;
+    *is_active = static_cast<int>(counters().contexts >> device & 1);
+    return CUDA_SUCCESS;
+  });
+  return cudaSuccess;
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int /*device*/) {
   return call([&](Device& state) {
     *prop = {};
     std::strncpy(prop->name, "PTX interpreter", sizeof prop->name);
-    prop->major = 7;
-    prop->minor = 5;
+    prop->major = architecture() / 10;
+    prop->minor = architecture() % 10;
     prop->totalGlobalMem = state.settings.memory;
   });
 }
@@ -63,11 +88,12 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device
   return call([&](Device& state) {
     const std::map<cudaDeviceAttr, int> values = {
         {cudaDevAttrMemoryPoolsSupported, state.settings.has_memory_pools ? 1 : 0},
+        {cudaDevAttrPageableMemoryAccess, state.settings.reads_pageable_memory ? 1 : 0},
         {cudaDevAttrMultiProcessorCount, 2},
         {cudaDevAttrMaxGridDimX, 0x7fffffff},
         {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
-        {cudaDevAttrComputeCapabilityMajor, 7},
-        {cudaDevAttrComputeCapabilityMinor, 5}};
+        {cudaDevAttrComputeCapabilityMajor, architecture() / 10},
+        {cudaDevAttrComputeCapabilityMinor, architecture() % 10}};
     if (!values.contains(attr)) unsupported("device attribute " + std::to_string(attr));
     *value = values.at(attr);
   });
@@ -82,8 +108,7 @@ cudaError_t cudaDeviceSynchronize() {
 
 cudaError_t cudaStreamCreateWithFlags(cudaStream_t* pStream, unsigned flags) {
   return call([&](Device& device) {
-    auto stream =
-        std::make_shared<CUstream_st>(CUstream_st{current_device, (flags & cudaStreamNonBlocking) == 0, {}});
+    Device::Stream stream = device.make_stream((flags & cudaStreamNonBlocking) == 0);
     *pStream = stream.get();
     device.streams.emplace(*pStream, std::move(stream));
   });
@@ -94,24 +119,24 @@ cudaError_t cudaStreamCreate(cudaStream_t* pStream) { return cudaStreamCreateWit
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   return call(
       [&](Device& device) {
-        Device::wait(Device::end_of(device.stream(stream)));
+        if (!device.stream(stream)->work.empty()) device.unnamed_streams.push_back(device.stream(stream));
         device.streams.erase(stream);
       },
       Call::releases);
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  return call([&](Device& device) { Device::wait(Device::end_of(device.stream(stream))); });
+  return call([&](Device& device) { device.wait(Device::end_of(device.stream(stream))); });
 }
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
-  return call([&](Device& device) {
-    device.enqueue(device.stream(stream), [mark = device.event(event).mark] { Device::wait(mark); });
-  });
+  return call(
+      [&](Device& device) { device.enqueue(device.stream(stream), [] {}, {device.event(event).mark}); });
 }
 
 cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
   return call([&](Device& device) {
+    device.use_context();
     auto made = std::make_unique<CUevent_st>(CUevent_st{current_device, {}});
     *event = made.get();
     device.events.emplace(*event, std::move(made));
@@ -134,5 +159,5 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
-  return call([&](Device& device) { Device::wait(device.event(event).mark); });
+  return call([&](Device& device) { device.wait(device.event(event).mark); });
 }

@@ -14,6 +14,14 @@ namespace {
 struct FatBinary {
   std::string_view bytes;
   std::optional<Module> module;
+
+  /// Zero if it has no plain PTX.
+  [[nodiscard]] int architecture() const {
+    constexpr std::string_view kTarget = ".target sm_";
+    const std::size_t start = bytes.find(kTarget);
+    return start == std::string_view::npos ? 0
+                                           : std::stoi(std::string(bytes.substr(start + kTarget.size(), 4)));
+  }
 };
 
 struct Registry {
@@ -28,11 +36,12 @@ Registry& registry() {
 
 const Kernel& find_kernel(Device& device, const void* stub) {
   require(registry().kernels.contains(stub), cudaErrorInvalidDeviceFunction);
+  device.use_context();
   const auto& [binary, name] = registry().kernels.at(stub);
   if (!binary->module) {
     const std::size_t start = binary->bytes.find(".version ");
     if (start == std::string_view::npos)
-      unsupported("binary without plain PTX: compile for compute_75, uncompressed");
+      unsupported("binary without plain PTX: compile for a virtual architecture, uncompressed");
     binary->module.emplace(binary->bytes.substr(start, binary->bytes.find('\0', start) - start),
                            device.memory);
   }
@@ -62,7 +71,8 @@ void launch(Device& device, const Kernel& kernel, dim3 grid, dim3 block, void** 
   }
   ++device.counters.launches;
   device.enqueue(stream, [&device, work = std::move(work)]() mutable {
-    if (device.fault.code == cudaSuccess) run(work, device.memory);
+    Machine machine{device.memory, device.settings, device.mode, device.counters};
+    if (device.fault.code == cudaSuccess) run(work, machine);
   });
 }
 
@@ -77,10 +87,17 @@ thread_local std::vector<Configuration> configurations;
 
 }  // namespace
 
-void emulator::run_ptx(const std::string& ptx, void* argument) {
+int emulator::architecture() {
+  int highest = 75;
+  for (const FatBinary& binary : registry().binaries) highest = std::max(highest, binary.architecture());
+  return highest;
+}
+
+void emulator::run_ptx(const std::string& ptx, void* argument, unsigned blocks, unsigned threads) {
   call([&](Device& device) {
     Module module(ptx, device.memory);
-    launch(device, *module.kernel(module.first_name()), 1, 1, &argument, 0, nullptr);
+    void* arguments[] = {static_cast<void*>(&argument)};
+    launch(device, *module.kernel(module.first_name()), blocks, threads, arguments, 0, nullptr);
     device.wait_for_all();
   });
 }
@@ -104,7 +121,7 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
     *attr = {};
     attr->sharedSizeBytes = kernel.shared_bytes;
     attr->maxThreadsPerBlock = static_cast<int>(kernel.most_threads);
-    attr->ptxVersion = attr->binaryVersion = 75;
+    attr->ptxVersion = attr->binaryVersion = registry().kernels.at(func).first->architecture();
   });
 }
 

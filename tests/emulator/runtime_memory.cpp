@@ -14,9 +14,12 @@ u64 address_of(const void* pointer) { return reinterpret_cast<u64>(pointer); }
 Allocation& allocate(Device& device, Allocation::Kind kind, std::size_t size, void** out) {
   const bool is_pinned = kind == Allocation::Kind::pinned;
   const u64 total = device.memory.held(kind).first + size;
-  require(total <= (is_pinned ? device.settings.pinned_memory : device.settings.memory),
+  device.use_context();
+  require(is_pinned ? total <= device.settings.pinned_memory : size <= device.free_memory(current_device),
           cudaErrorMemoryAllocation);
-  if (!is_pinned) device.counters.peak_memory = std::max(device.counters.peak_memory, total);
+  u64& peak = is_pinned ? device.counters.peak_pinned_memory : device.counters.peak_memory;
+  peak = std::max(peak, total);
+  device.counters.allocations += is_pinned ? 0 : 1;
   Allocation& allocation =
       device.memory.allocate(kind, current_device, std::max<std::size_t>(size, is_pinned ? 1 : 0));
   std::memcpy(static_cast<void*>(out), &allocation.address, sizeof allocation.address);
@@ -41,7 +44,7 @@ cudaError_t free_now(Allocation::Kind kind, void* pointer) {
       Call::releases);
 }
 
-/// Pageable memory is read at the call, and a copy into it is waited for. All else is put off.
+/// Pageable memory is read at the call, and a copy into it is waited for. All else is left to the stream.
 void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemcpyKind kind,
           const Device::Stream& stream) {
   if (size == 0) return;
@@ -68,7 +71,7 @@ void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemc
     const auto& watcher = from_device ? device.settings.on_download : device.settings.on_upload;
     if (watcher) watcher({target, size});
   });
-  if (to_pageable) Device::wait(Device::end_of(stream));
+  if (to_pageable) device.wait(Device::end_of(stream));
 }
 
 }  // namespace
@@ -86,9 +89,10 @@ cudaError_t cudaMallocAsync(void** devPtr, size_t size, cudaStream_t hStream) {
     require(device.settings.has_memory_pools, cudaErrorNotSupported);
     const Device::Stream stream = device.stream(hStream);
     Allocation& allocation = allocate(device, Allocation::Kind::device, size, devPtr);
-    allocation.is_usable = false;
     allocation.device = stream->device;
-    device.enqueue(stream, [&allocation] { allocation.is_usable = true; });
+    device.enqueue(stream, [] {});
+    allocation.origin.counts[stream->number] = Device::end_of(stream).position;
+    allocation.known_from = ~u64{0};
   });
 }
 
@@ -100,7 +104,7 @@ cudaError_t cudaFreeAsync(void* devPtr, cudaStream_t hStream) {
       [&](Device& device) {
         const Device::Stream stream = device.stream(hStream);
         owned(device, Allocation::Kind::device, devPtr).is_freed = true;
-        device.enqueue(stream, [&device, devPtr] { device.memory.release(address_of(devPtr)); });
+        device.enqueue(stream, [&device, devPtr] { device.memory.release_in_order(address_of(devPtr)); });
       },
       Call::releases);
 }
@@ -114,7 +118,7 @@ cudaError_t cudaMemcpy(void* dst, const void* src, size_t count, cudaMemcpyKind 
   return call([&](Device& device) {
     const Device::Stream stream = device.stream(nullptr);
     copy(device, dst, src, count, kind, stream);
-    Device::wait(Device::end_of(stream));
+    device.wait(Device::end_of(stream));
   });
 }
 
@@ -129,8 +133,9 @@ cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t 
 
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
   return call([&](Device& device) {
+    device.use_context();
     *total = device.settings.memory;
-    *free = *total - std::min<u64>(*total, device.memory.held(Allocation::Kind::device).first);
+    *free = device.free_memory(current_device);
   });
 }
 

@@ -2,14 +2,18 @@
 // that they meet again as early as they can.
 #include <algorithm>
 #include <bit>
+#include <memory>
+#include <random>
 
 #include "emulator/kernel.hpp"
 
 namespace emulator {
 namespace {
 
-/// Turns without an end of a block. Blocks run in order, so one that waits for a later one waits for ever.
+/// Turns without an end of a block. As on a card, blocks start in order, and one that waits for another that
+/// has no room to start waits for ever.
 constexpr u64 kMostTurns = 1'000'000;
+constexpr u64 kInterleavedBlocks = 4;
 
 struct Group {
   enum class State : std::uint8_t { ready, waits_for_warp, waits_for_block };
@@ -23,7 +27,11 @@ class WarpRunner {
  public:
   explicit WarpRunner(Warp warp) : warp_(std::move(warp)) {}
 
-  void start(const Launch& launch, u32 first_thread, const std::array<u32, 3>& block_index) {
+  void start(const Launch& launch, u32 first_thread, u32 block, Races& races) {
+    const std::array block_index = {block % launch.grid[0], block / launch.grid[0] % launch.grid[1],
+                                    block / launch.grid[0] / launch.grid[1]};
+    warp_.witness.start(races, block, first_thread / kLanes);
+    warp_.last_polled = {};
     const auto& [x, y, z] = launch.block;
     live_ = 0;
     for (u32 lane = 0; lane < kLanes; ++lane) {
@@ -57,15 +65,16 @@ class WarpRunner {
 
   [[nodiscard]] bool has_ended() const { return live_ == 0; }
 
-  /// Runs until every lane has ended or waits for the block (true), or one gives way (false).
-  bool run() {
+  /// Runs until every lane has ended or waits for the block (true), or one gives way (false). It does that
+  /// after so many stretches between branches at the latest.
+  bool run(u64 stretches) {
     while (true) {
       regroup();
       const auto next = std::ranges::find(groups_, Group::State::ready, &Group::state);
       if (next == groups_.end()) break;
       const auto index = static_cast<std::size_t>(next - groups_.begin());
       try {
-        if (!advance(index)) return false;
+        if (stretches-- == 0 || !advance(index)) return false;
       } catch (Fault& fault) {
         fault.message += ", in `" + warp_.kernel.code[groups_[index].pc].text + "` of " + warp_.kernel.name;
         throw;
@@ -134,7 +143,10 @@ class WarpRunner {
         return true;
       } else {
         ++group.pc;
-        if (instruction.flow == Flow::yield) return false;
+        if (instruction.flow == Flow::yield) {
+          instruction.handler(warp_, instruction, lanes);
+          return false;
+        }
         group.lanes &= ~lanes;
         if (instruction.flow == Flow::branch) {
           groups_.push_back({instruction.offset, lanes});
@@ -159,37 +171,77 @@ class WarpRunner {
   std::vector<Group> groups_;
 };
 
-void run_block(std::vector<WarpRunner>& warps, const Kernel& kernel) {
-  for (u64 turns = 0; !std::ranges::all_of(warps, &WarpRunner::has_ended); ++turns) {
-    if (turns == kMostTurns) throw Fault{cudaErrorLaunchTimeout, "a block never ends, in " + kernel.name};
-    bool all_wait = true;
-    for (WarpRunner& warp : warps) all_wait &= warp.run();
-    if (!all_wait) continue;
-    const bool any_true = std::ranges::any_of(warps, &WarpRunner::brings_true);
-    for (WarpRunner& warp : warps) warp.pass_barrier(any_true);
+/// A place for one block after another.
+class BlockRunner {
+ public:
+  BlockRunner(Launch& launch, Machine& machine, Races& races)
+      : launch_(launch), races_(races), shared_(launch.kernel->shared_bytes + launch.dynamic_shared_bytes) {
+    const Kernel& kernel = *launch.kernel;
+    Lanes garbage;
+    garbage.fill(0xcdcdcdcdcdcdcdcd);
+    for (u32 thread = 0; thread < launch.block[0] * launch.block[1] * launch.block[2]; thread += kLanes) {
+      warps_.emplace_back(Warp{kernel, machine, launch.parameters, shared_, shadow_,
+                               std::vector(kLanes * kernel.local_bytes, kGarbage),
+                               std::vector(kernel.registers, garbage)});
+    }
   }
-}
+
+  void start(u32 block) {
+    block_ = block;
+    turns_ = 0;
+    std::ranges::fill(shared_, kGarbage);
+    for (u32 i = 0; i < warps_.size(); ++i) warps_[i].start(launch_, i * kLanes, block, races_);
+  }
+
+  [[nodiscard]] bool has_ended() const { return std::ranges::all_of(warps_, &WarpRunner::has_ended); }
+
+  /// Runs each warp once: in order and as far as it goes, or else as `chance` has it.
+  void take_turn(std::mt19937_64* chance) {
+    if (++turns_ == kMostTurns)
+      throw Fault{cudaErrorLaunchTimeout, "a block never ends, in " + launch_.kernel->name};
+    const u64 first = chance != nullptr ? (*chance)() % warps_.size() : 0;
+    bool all_wait = true;
+    for (u64 i = 0; i < warps_.size(); ++i)
+      all_wait &= warps_[(first + i) % warps_.size()].run(chance != nullptr ? (*chance)() % 32 : ~u64{0});
+    if (!all_wait) return;
+    const bool any_true = std::ranges::any_of(warps_, &WarpRunner::brings_true);
+    for (WarpRunner& warp : warps_) warp.pass_barrier(any_true);
+    races_.barrier(block_);
+  }
+
+ private:
+  const Launch& launch_;
+  Races& races_;
+  std::vector<std::byte> shared_;
+  Shadow shadow_;
+  std::vector<WarpRunner> warps_;
+  u32 block_ = 0;
+  u64 turns_ = 0;
+};
 
 }  // namespace
 
-void run(Launch& launch, Memory& memory) {
-  const Kernel& kernel = *launch.kernel;
-  std::vector<std::byte> shared(kernel.shared_bytes + launch.dynamic_shared_bytes);
-  Lanes garbage;
-  garbage.fill(0xcdcdcdcdcdcdcdcd);
-  std::vector<WarpRunner> warps;
-  for (u32 thread = 0; thread < launch.block[0] * launch.block[1] * launch.block[2]; thread += kLanes) {
-    warps.emplace_back(Warp{kernel, memory, launch.parameters, shared,
-                            std::vector(kLanes * kernel.local_bytes, kGarbage),
-                            std::vector(kernel.registers, garbage)});
-  }
-  const auto& [x, y, z] = launch.grid;
-  for (u64 block = 0; block < u64{x} * y * z; ++block) {
-    std::ranges::fill(shared, kGarbage);
-    const std::array index = {static_cast<u32>(block % x), static_cast<u32>(block / x % y),
-                              static_cast<u32>(block / x / y)};
-    for (u32 i = 0; i < warps.size(); ++i) warps[i].start(launch, i * kLanes, index);
-    run_block(warps, kernel);
+void run(Launch& launch, Machine& machine) {
+  const u64 blocks = u64{launch.grid[0]} * launch.grid[1] * launch.grid[2];
+  const bool is_seeded = machine.mode.seed != 0;
+  std::mt19937_64 chance(machine.mode.seed + (machine.counters.launches << 32));
+  Races races(blocks);
+  std::vector<std::unique_ptr<BlockRunner>> running;
+  u32 next = 0;
+  while (next < std::min<u64>(blocks, is_seeded ? kInterleavedBlocks : 1))
+    running.emplace_back(std::make_unique<BlockRunner>(launch, machine, races))->start(next++);
+  while (!running.empty()) {
+    const auto chosen = running.begin() + static_cast<std::ptrdiff_t>(chance() % running.size());
+    BlockRunner& block = **chosen;
+    // Some bursts are long enough to overtake an earlier block.
+    for (u64 turns = u64{1} << chance() % 9; turns != 0 && !block.has_ended(); --turns)
+      block.take_turn(is_seeded ? &chance : nullptr);
+    if (!block.has_ended()) continue;
+    if (next == blocks) {
+      running.erase(chosen);
+    } else {
+      block.start(next++);
+    }
   }
 }
 
