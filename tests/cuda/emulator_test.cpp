@@ -143,6 +143,10 @@ TEST_F(OnEmulator, AnotherStreamsUseMustLieBetweenAnAllocationAndItsFree) {
   expect_fault("not ordered after the allocation");
   use(by_event, not_at_all);
   expect_fault("a free is not ordered");
+
+  const DeviceArray<u64> word(std::vector<u64>{1}, other);
+  cudaMemcpyAsync(word.data(), static_cast<void*>(&event), 8, cudaMemcpyHostToDevice, stream_);
+  expect_fault("copies on two streams meet");
   cudaEventDestroy(event);
   cudaStreamDestroy(other);
 }

@@ -31,6 +31,7 @@ struct Settings {
   bool has_memory_pools = true;
   bool reads_pageable_memory = false;
   /// Counters::calls of the one that fails; 0 for none. A call that releases something still does so.
+  /// A program starts with EMULATOR_FAILING_CALL.
   std::uint64_t failing_call = 0;
   /// Sees, and may damage, what each copy to the host, or to the device, has written.
   std::function<void(std::span<std::byte>)> on_download{};

@@ -15,6 +15,11 @@ __attribute__((destructor)) void refuse_leaks() {
   }
 }
 
+u64 from_environment(const char* name) {
+  const char* text = std::getenv(name);
+  return text != nullptr ? std::stoull(text) : 0;
+}
+
 thread_local double seconds_in_calls = 0;
 
 double thread_seconds() {
@@ -33,7 +38,8 @@ cudaError_t& last_error() {
 }
 
 Device& Device::instance() {
-  static Device& device = *new Device;
+  static Device& device =
+      *new Device{.settings = {.failing_call = from_environment("EMULATOR_FAILING_CALL")}};
   return device;
 }
 
@@ -157,13 +163,7 @@ void configure(const Settings& settings) {
   device.fault = {cudaSuccess, ""};
 }
 
-Mode usual_mode() {
-  const auto number = [](const char* name) {
-    const char* text = std::getenv(name);
-    return text != nullptr ? std::stoull(text) : 0;
-  };
-  return {number("EMULATOR_EAGER") != 0, number("EMULATOR_SEED")};
-}
+Mode usual_mode() { return {from_environment("EMULATOR_EAGER") != 0, from_environment("EMULATOR_SEED")}; }
 
 void set_mode(const Mode& mode) {
   const std::lock_guard lock(Device::instance().mutex);

@@ -72,18 +72,18 @@ struct Device {
 
   [[nodiscard]] u64 free_memory(int device) const;
 
-  std::recursive_mutex mutex;
+  std::recursive_mutex mutex{};
   Settings settings;
   Mode mode = usual_mode();
-  Counters counters;
+  Counters counters{};
   u64 tickets = 0;
   u64 taken_by_others = 0;
   Fault fault{cudaSuccess, ""};
-  Memory memory;
-  std::map<cudaStream_t, Stream> streams;  // those that the program made
-  std::map<int, Stream> default_streams;
-  std::vector<Stream> unnamed_streams;  // those of threads, and those destroyed with work to do
-  std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events;
+  Memory memory{};
+  std::map<cudaStream_t, Stream> streams{};  // those that the program made
+  std::map<int, Stream> default_streams{};
+  std::vector<Stream> unnamed_streams{};  // those of threads, and those destroyed but not yet waited for
+  std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events{};
 };
 
 extern thread_local int current_device;

@@ -54,7 +54,18 @@ void Memory::release_in_order(u64 address) {
     throw Fault{cudaErrorIllegalAddress, "a free is not ordered after another stream's access"};
 }
 
+std::byte* Memory::transfer(u64 address, u64 size, bool writes) {
+  for (const Transfer& other : transfers_) {
+    const bool overlaps = other.address < address + size && address < other.address + other.size;
+    if (overlaps && (writes || other.writes) && !operation_.clock.covers(other.place))
+      throw Fault{cudaErrorLaunchFailure, "a race: copies on two streams meet"};
+  }
+  transfers_.push_back({address, size, writes, *operation_.clock.counts.find(operation_.stream)});
+  return resolve(address, size);
+}
+
 void Memory::settle(const Clock& clock, u64 ticket) {
+  std::erase_if(transfers_, [&](const Transfer& transfer) { return clock.covers(transfer.place); });
   for (auto& [address, allocation] : allocations_) {
     if (ticket < allocation.known_from && clock.covers(allocation.origin)) allocation.known_from = ticket;
     std::erase_if(allocation.uses.counts, [&](const auto& use) { return clock.covers(use); });

@@ -52,6 +52,14 @@ struct Operation {
   Clock clock;  ///< itself, and what streams and events order before it
 };
 
+/// What a copy has done to some bytes.
+struct Transfer {
+  u64 address;
+  u64 size;
+  bool writes;
+  std::pair<u64, u64> place;  ///< as in a Clock
+};
+
 struct Allocation {
   enum class Kind : std::uint8_t { device, pinned, variable };
 
@@ -80,6 +88,9 @@ class Memory {
 
   /// As the operation in hand. Throws Fault if another stream may still use the memory.
   void release_in_order(u64 address);
+
+  /// Like resolve(), for a copy. Throws Fault if it meets another that it is not ordered after.
+  [[nodiscard]] std::byte* transfer(u64 address, u64 size, bool writes);
 
   /// The host has waited for this much, before it asks for the operation of this ticket.
   void settle(const Clock& clock, u64 ticket);
@@ -112,6 +123,7 @@ class Memory {
   std::map<u64, Allocation> allocations_;
   Allocation* last_ = nullptr;
   Operation operation_;
+  std::vector<Transfer> transfers_;  // that the host has not waited for
 };
 
 }  // namespace emulator

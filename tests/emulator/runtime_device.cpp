@@ -119,7 +119,7 @@ cudaError_t cudaStreamCreate(cudaStream_t* pStream) { return cudaStreamCreateWit
 cudaError_t cudaStreamDestroy(cudaStream_t stream) {
   return call(
       [&](Device& device) {
-        if (!device.stream(stream)->work.empty()) device.unnamed_streams.push_back(device.stream(stream));
+        device.unnamed_streams.push_back(device.stream(stream));
         device.streams.erase(stream);
       },
       Call::releases);

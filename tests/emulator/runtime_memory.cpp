@@ -61,9 +61,10 @@ void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemc
     staged.assign(static_cast<const std::byte*>(from), static_cast<const std::byte*>(from) + size);
 
   device.enqueue(stream, [=, &device, staged = std::move(staged)] {
-    const std::byte* source = staged.empty() ? device.memory.resolve(address_of(from), size) : staged.data();
+    const std::byte* source =
+        staged.empty() ? device.memory.transfer(address_of(from), size, false) : staged.data();
     std::byte* target =
-        to_pageable ? static_cast<std::byte*>(to) : device.memory.resolve(address_of(to), size);
+        to_pageable ? static_cast<std::byte*>(to) : device.memory.transfer(address_of(to), size, true);
     std::memmove(target, source, size);
     if (to_device == from_device) return;
     (to_device ? device.counters.bytes_to_device : device.counters.bytes_to_host) += size;
