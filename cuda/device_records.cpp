@@ -1,9 +1,14 @@
 #include "device_records.hpp"
 
+#include <numeric>
+
+#include "front/buckets.hpp"
+
 namespace hyperpeel::detail {
 namespace {
 
 constexpr u64 kMostRecords = (u64{1} << 31) - 1;
+constexpr u64 kFewestRecords = 4096;
 
 /// CUB's workspace takes less than this, whatever the tile size of the architecture.
 constexpr u64 kWorkspaceBytes = u64{192} << 10;
@@ -21,6 +26,7 @@ DeviceRecords::DeviceRecords(const Context& context, const RecordFormat& format,
     : context_(context),
       format_(format),
       most_(std::min(kMostRecords, (budget - kWorkspaceBytes) / (2 * format.bytes() + kWorkspacePerRecord))),
+      most_spare_(most_),
       findings_(context, sizeof(Findings)) {
   clear_findings(0);
 }
@@ -36,55 +42,111 @@ Findings DeviceRecords::read_findings() const {
   return found;
 }
 
-void DeviceRecords::reserve(u64 count) {
-  if (size_ + count <= capacity_ || capacity_ == most_) return;
-  const u64 capacity = std::min(most_, std::max(size_ + count, 2 * capacity_));
+u64 DeviceRecords::reserve(u64 count) {
+  while (size_ + count > capacity_of(data_) && capacity_of(data_) < most_) {
+    const u64 wanted = std::max(size_ + count, 2 * capacity_of(data_));
+    const u64 capacity = wanted > most_ / 8 * 7 ? most_ : wanted;  // so that growing stays within the budget
+    try {
+      grow(capacity);
+    } catch (const OutOfDeviceMemory&) {
+      if (capacity <= kFewestRecords) throw;
+      most_ = std::max(capacity_of(data_), capacity / 2);
+    }
+  }
+  if (spare_.size() == 0) widen_spare(capacity_of(data_));
+  return std::min(count, capacity_of(data_) - size_);
+}
+
+/// Records are only as good as the room to sort them, so some of that is claimed with them.
+void DeviceRecords::grow(u64 capacity) {
+  spare_ = {};
+  workspace_ = {};
+  if (size_ == 0) data_ = {};
   DeviceBuffer larger(context_, capacity * format_.bytes());
-  const SplitRecords from = split(data_, capacity_);
-  const SplitRecords to = split(larger, capacity);
-  const auto copy = [&](u64* target, const u64* source, u64 words) {
+  take_spare(size_ == 0 ? capacity : divide_up(capacity, 8));
+  copy(split(data_), split(larger), size_);
+  data_ = std::move(larger);
+}
+
+void DeviceRecords::take_spare(u64 capacity) {
+  spare_ = {};
+  workspace_ = {};
+  workspace_ = DeviceBuffer(context_, workspace_bytes(capacity, kLog2Buckets));
+  spare_ = DeviceBuffer(context_, capacity * format_.bytes());
+}
+
+void DeviceRecords::widen_spare(u64 wanted) {
+  while ((wanted = std::min(wanted, most_spare_)) > capacity_of(spare_)) {
+    try {
+      take_spare(wanted);
+    } catch (const OutOfDeviceMemory&) {
+      if (wanted <= kFewestRecords) throw;
+      most_spare_ = wanted / 2;
+    }
+  }
+}
+
+std::size_t DeviceRecords::workspace_bytes(u64 count, unsigned resolution) const {
+  SplitRecords none{nullptr, nullptr, format_.words};
+  std::size_t to_sort = 0;
+  std::size_t to_select = 0;
+  check(launch_sort(nullptr, to_sort, none, none, count, context_.stream()), "sizing the sort");
+  check(launch_select(nullptr, to_select, none, count, false, nullptr, findings(), context_.stream()),
+        "sizing the duplicate removal");
+  return std::max({to_sort, to_select, (sizeof(u64) + sizeof(u32)) * ((std::size_t{1} << resolution) + 1)});
+}
+
+void DeviceRecords::copy(SplitRecords from, SplitRecords to, u64 count) const {
+  const auto copy_words = [&](u64* target, const u64* source, u64 words) {
     if (words == 0) return;
     check(cudaMemcpyAsync(target, source, words * 8, cudaMemcpyDeviceToDevice, context_.stream()),
-          "growing a buffer");
+          "moving signatures");
   };
-  copy(to.highs, from.highs, size_);
-  copy(to.tails, from.tails, size_ * (format_.words - 1));
-  data_ = std::move(larger);
-  capacity_ = capacity;
+  copy_words(to.highs, from.highs, count);
+  copy_words(to.tails, from.tails, count * (format_.words - 1));
 }
 
 SplitRecords DeviceRecords::extend(u64 count) {
-  reserve(count);
   size_ += count;
-  return split(data_, capacity_).from(size_ - count);
+  return split(data_).from(size_ - count);
 }
 
-void DeviceRecords::sort_fully(SplitRecords& data, SplitRecords& spare, Range range,
-                               const DeviceBuffer& workspace) const {
-  const auto sort_by_first_word = [&](unsigned bits) {
-    std::size_t bytes = workspace.size();
-    check(launch_sort(workspace.as<void>(), bytes, data, spare, size_, bits, context_.stream()), "sorting");
+bool DeviceRecords::can_sort_all() {
+  widen_spare(size_ - taken_);
+  return size_ - taken_ <= capacity_of(spare_);
+}
+
+void DeviceRecords::shrink() {
+  data_ = {};
+  workspace_ = {};
+}
+
+/// They end where they began, so that the spare is free.
+Findings DeviceRecords::sort_fully(SplitRecords records, u64 count) const {
+  const auto sort_by_first_word = [&] {
+    SplitRecords result = records;
+    SplitRecords other = split(spare_);
+    std::size_t bytes = workspace_.size();
+    check(launch_sort(workspace_.as<void>(), bytes, result, other, count, context_.stream()), "sorting");
+    if (result.highs != records.highs) copy(result, records, count);  // only after an odd number of passes
   };
   const auto inspect = [&] {
     clear_findings(offsetof(Findings, unsorted_high));
-    check(launch_inspect(data, size_, findings(), context_.stream()), "checking the sort");
+    check(launch_inspect(records, count, findings(), context_.stream()), "checking the sort");
     return read_findings();
   };
-  const unsigned free_bits = std::max(1U, bit_width(range.first ^ range.last));
-  sort_by_first_word(free_bits);
+  sort_by_first_word();
   Findings found = inspect();
   if (found.unsorted_low.is_set()) {  // two keys share a high word: sort by the low one, then again
-    for (const unsigned bits : {64U, free_bits}) {
-      check(launch_swap_words(data, size_, context_.stream()), "sorting");
-      sort_by_first_word(bits);
+    for (int round = 0; round < 2; ++round) {
+      check(launch_swap_words(records, count, context_.stream()), "sorting");
+      sort_by_first_word();
     }
     found = inspect();
   }
   if (found.unsorted_high.is_set() || found.unsorted_low.is_set())
     distrust_device("its sort left signatures out of order");
-  if (found.sorted_sum != found.added_sum) distrust_device("its sort changed the signatures");
-  if (found.conflict.is_set() && format_.on_conflict == OnConflict::error)
-    report_conflict(data, found.conflict.index());
+  return found;
 }
 
 void DeviceRecords::report_conflict(SplitRecords sorted, u64 index) const {
@@ -95,44 +157,52 @@ void DeviceRecords::report_conflict(SplitRecords sorted, u64 index) const {
   throw ConflictError({high, tails[0].word[0], tails[0].word[1], tails[1].word[1]});
 }
 
-SortedRecords DeviceRecords::sort(Range range, unsigned resolution) {
-  const StageRange stage("hyperpeel: sort");
-  SortedRecords sorted{.memory = {}, .starts = std::vector<u32>((u64{1} << resolution) + 1)};
-  if (size_ == 0) return sorted;
-  DeviceBuffer other(context_, size_ * format_.bytes());
-  SplitRecords data = split(data_, capacity_);
-  SplitRecords spare = split(other, size_);
-  const bool keeps_last = format_.on_conflict == OnConflict::last;
-
-  std::size_t sort_bytes = 0;
-  std::size_t select_bytes = 0;
-  check(launch_sort(nullptr, sort_bytes, data, spare, size_, 64, context_.stream()), "sizing the sort");
-  check(launch_select(nullptr, select_bytes, data, size_, keeps_last, spare.highs, findings(),
-                      context_.stream()),
-        "sizing the duplicate removal");
-  const std::size_t starts_bytes = sorted.starts.size() * sizeof(u32);
-  const DeviceBuffer workspace(context_, std::max({sort_bytes, select_bytes, starts_bytes}));
-  sort_fully(data, spare, range, workspace);
-
-  u64* kept = spare.highs;  // the start of whichever buffer is free
-  check(launch_select(workspace.as<void>(), select_bytes, data, size_, keeps_last, kept, findings(),
-                      context_.stream()),
+void DeviceRecords::select(SplitRecords records, u64 count, SortedRecords& sorted) const {
+  std::size_t bytes = workspace_.size();
+  check(launch_select(workspace_.as<void>(), bytes, records, count, format_.on_conflict == OnConflict::last,
+                      spare_.as<u64>(), findings(), context_.stream()),
         "removing duplicates");
-  check(launch_census(kept, size_, format_.words, resolution, workspace.as<u32>(), findings(),
-                      context_.stream()),
+  const std::size_t ranges = sorted.sums.size();
+  const RangeTables tables{bit_width(ranges) - 1, workspace_.as<u64>(),
+                           reinterpret_cast<u32*>(workspace_.as<u64>() + ranges)};
+  check(launch_census(spare_.as<u64>(), count, format_.words, tables, findings(), context_.stream()),
         "finding shard boundaries");
-  context_.download(sorted.starts.data(), workspace.as<u32>(), starts_bytes);
+  context_.download(sorted.sums.data(), tables.sums, ranges * sizeof(u64));
+  context_.download(sorted.starts.data(), tables.starts, (ranges + 1) * sizeof(u32));
   const Findings found = read_findings();
-  if (found.kept != size_ - found.duplicates || sorted.starts.front() != 0 ||
+  const bool has_lost =
+      found.duplicates == 0 && std::reduce(sorted.sums.begin(), sorted.sums.end()) != found.sorted_sum;
+  if (has_lost || found.kept != count - found.duplicates || sorted.starts.front() != 0 ||
       sorted.starts.back() != found.kept || !std::ranges::is_sorted(sorted.starts)) {
     distrust_device("its counts do not add up");
   }
+  sorted.words = spare_.as<u64>();
+  sorted.value_union = found.value_union;
+}
 
-  clear_findings(0);
-  if (kept == data_.as<u64>()) std::swap(data_, other);
-  data_ = {};
-  size_ = capacity_ = 0;
-  return {std::move(other), found.kept, found.kept_sum, found.value_union, std::move(sorted.starts)};
+SortedRecords DeviceRecords::sort(unsigned resolution) {
+  const StageRange stage("hyperpeel: sort");
+  const std::size_t ranges = std::size_t{1} << resolution;
+  SortedRecords sorted{.starts = std::vector<u32>(ranges + 1), .sums = std::vector<u64>(ranges)};
+  if (size_ == 0) return sorted;
+  const u64 count = can_sort_all() ? size_ - taken_ : capacity_of(spare_);
+  if (const std::size_t bytes = workspace_bytes(count, resolution); bytes > workspace_.size()) {
+    workspace_ = {};
+    workspace_ = DeviceBuffer(context_, bytes);
+  }
+  const SplitRecords records = split(data_).from(taken_);
+  const Findings found = sort_fully(records, count);
+  taken_ += count;
+  taken_sum_ += found.sorted_sum;
+  if (taken_ == size_ && taken_sum_ != found.added_sum) distrust_device("its sort changed the signatures");
+  if (found.conflict.is_set() && format_.on_conflict == OnConflict::error)
+    report_conflict(records, found.conflict.index());
+  select(records, count, sorted);
+  if (taken_ == size_) {
+    clear_findings(0);
+    size_ = taken_ = taken_sum_ = 0;
+  }
+  return sorted;
 }
 
 }  // namespace hyperpeel::detail

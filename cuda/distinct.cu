@@ -58,16 +58,26 @@ __global__ void __launch_bounds__(kThreads) inspect(Gather<Words> gather, u64 co
   add_up(findings->duplicates, duplicates);
 }
 
-__global__ void __launch_bounds__(kThreads) sum_kept(const u64* kept, unsigned words, Findings* findings) {
+/// A block takes records that lie together, so a thread seldom meets a new range.
+__global__ void __launch_bounds__(kThreads)
+    sum_kept(const u64* kept, unsigned words, RangeTables tables, Findings* findings) {
+  const u64 share = divide_up(findings->kept, u64{gridDim.x} * kThreads) * kThreads;
+  const u64 end = ::min(findings->kept, (blockIdx.x + 1) * share);
+  u64 range = 0;
   u64 sum = 0;
   u64 values = 0;
-  for_each_index(findings->kept, [&](u64 i) {
+  for (u64 i = blockIdx.x * share + threadIdx.x; i < end; i += kThreads) {
     const u64* record = kept + i * words;
+    if (leading(record[0], tables.resolution) != range) {
+      if (sum != 0) atomicAdd(as_atomic(tables.sums[range]), sum);
+      range = leading(record[0], tables.resolution);
+      sum = 0;
+    }
     const u64 value = words > 2 ? record[2] : 0;
     sum += record_sum(record[0], words > 1 ? record[1] : 0, value);
     values |= value;
-  });
-  add_up(findings->kept_sum, sum);
+  }
+  if (sum != 0) atomicAdd(as_atomic(tables.sums[range]), sum);
   for (unsigned distance = 16; distance != 0; distance /= 2)
     values |= __shfl_down_sync(~0U, values, distance);
   if (threadIdx.x % 32 == 0 && values != 0) atomicOr(as_atomic(findings->value_union), values);
@@ -121,12 +131,15 @@ cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRe
                                     stream);
 }
 
-cudaError_t launch_census(const u64* kept, u64 most, unsigned words, unsigned resolution, u32* starts,
-                          Findings* findings, cudaStream_t stream) {
-  sum_kept<<<blocks_for(most), kThreads, 0, stream>>>(kept, words, findings);
-  if (const cudaError_t status = cudaGetLastError(); status != cudaSuccess) return status;
-  find_starts<<<blocks_for(u64{1} << resolution), kThreads, 0, stream>>>(kept, words, resolution, starts,
-                                                                         findings);
+cudaError_t launch_census(const u64* kept, u64 most, unsigned words, RangeTables tables, Findings* findings,
+                          cudaStream_t stream) {
+  const u64 ranges = u64{1} << tables.resolution;
+  cudaError_t status = cudaMemsetAsync(tables.sums, 0, ranges * sizeof(u64), stream);
+  if (status != cudaSuccess) return status;
+  sum_kept<<<blocks_for(most), kThreads, 0, stream>>>(kept, words, tables, findings);
+  if (status = cudaGetLastError(); status != cudaSuccess) return status;
+  find_starts<<<blocks_for(ranges), kThreads, 0, stream>>>(kept, words, tables.resolution, tables.starts,
+                                                           findings);
   return cudaGetLastError();
 }
 

@@ -1,22 +1,22 @@
-// Records collect on the device. If they all fit, one sort finishes the job. If not, each deviceful is sorted
-// and moved to the host as a run, and comes back only if keys repeat among the runs: a range at a time, to be
-// counted.
+// Records collect on the device. If they all fit, one sort finishes the job, and they stay there. If not,
+// each deviceful is sorted and moved to the host as a run.
 #include "front_end.hpp"
 
-#include "arrival.hpp"
+#include "device_buckets.hpp"
 #include "packing.hpp"
 #include "pipeline/backend.hpp"
 #include "spot_check.hpp"
 #include "support/machine.hpp"
+#include "uploads.hpp"
 
 namespace hyperpeel::detail {
 namespace {
 
 constexpr u64 kSmallestBudget = u64{1} << 20;
-constexpr u64 kWholeRecords = 48;  // a multiple of every record's size
 
-u64 checked_budget(const Context& context) {
-  if (context.budget() >= kSmallestBudget) return context.budget();
+/// The part of the device's budget that host keys pass through.
+u64 upload_budget(const Context& context) {
+  if (context.budget() >= kSmallestBudget) return context.budget() / 16;
   throw DeviceError("out of device memory: a build needs a budget of " + format_size(kSmallestBudget) +
                     ", and has " + format_size(context.budget()));
 }
@@ -26,12 +26,12 @@ class CudaFrontEnd final : public FrontEnd {
   CudaFrontEnd(const FrontEndSetup& setup, std::unique_ptr<Context> context)
       : setup_(setup),
         context_(std::move(context)),
-        staging_(*context_,
-                 std::min(checked_budget(*context_) / 32, kHugePage) / kWholeRecords * kWholeRecords),
+        upload_budget_(upload_budget(*context_)),
         spot_check_(*context_, setup.format),
         records_(*context_, setup.format,
-                 context_->budget() - Staging::kSlots * staging_.slot_bytes() -
-                     SpotCheck::kMostSamples * sizeof(Sample)) {
+                 context_->budget() - upload_budget_ - SpotCheck::kMostSamples * sizeof(Sample)),
+        uploads_(*context_, upload_budget_, setup.threads),
+        downloads_(*context_, slot_within(upload_budget_ / 2)) {
     adopt_runs();
   }
 
@@ -41,45 +41,39 @@ class CudaFrontEnd final : public FrontEnd {
     if (batch.values) context_->check_readable(*batch.values, "values");
   }
 
-  void add(const Batch& whole) override {
+  std::size_t add(const Batch& batch) override {
     const StageRange stage("hyperpeel: hash");
-    const DeviceGuard guard(context_->device());
-    if (whole.on_device) context_->follow_caller();
-    for (Batch batch = whole; batch.keys.size != 0;) {
-      if (records_.size() == records_.most()) flush();
-      const Batch fitting = batch.slice(0, std::min(batch.keys.size, records_.most() - records_.size()));
-      records_.reserve(fitting.keys.size);
-      const std::size_t count = batch.on_device ? add_from_device(fitting) : add_from_host(fitting);
-      batch = batch.slice(count, batch.keys.size - count);
-      setup_.crew.advance(count);
+    std::size_t done = 0;
+    while (done < batch.keys.size) {
+      const DeviceGuard guard(context_->device());
+      u64 count = 0;
+      try {
+        if (!batch.on_device) uploads_.prepare();
+        count = records_.reserve(batch.keys.size - done);
+      } catch (const OutOfDeviceMemory&) {
+        if (setup_.may_give_up && !batch.on_device) break;
+        throw;
+      }
+      if (count == 0) {
+        flush();
+        continue;
+      }
+      batch.on_device ? add_from_device(batch.slice(done, count)) : add_from_host(batch.slice(done, count));
+      done += count;
     }
+    return done;
   }
 
   void flush() override {
-    if (records_.size() == 0) return;
-    const DeviceGuard guard(context_->device());
-    spot_check_.fetch();
-    Arrival arrival(staging_, records_.sort({}, kLog2Buckets), setup_.format.words);
-    const Run run = setup_.runs.append({&arrival.records().count, 1})[0];
-    std::ranges::copy(arrival.records().starts, run.starts);
-    setup_.runs.note_values(arrival.records().value_union);
-    auto* out = reinterpret_cast<u64*>(run.records);
-    for (Chunk part = arrival.next(); !part.empty(); part = arrival.next())
-      out = std::ranges::copy(part, out).out;
+    while (!records_.empty()) append_run(DeviceBuckets(downloads_, sort(kLog2Buckets), setup_.format.words));
   }
 
   std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
-    if (setup_.runs.records() != 0) return nullptr;
     const DeviceGuard guard(context_->device());
-    spot_check_.fetch();
-    return std::make_unique<ArrivingRecords>(*context_, staging_, records_.sort({}, resolution),
-                                             setup_.format.words);
-  }
-
-  Sorting sorting() override {
-    // Ranges come out between half of the preferred size and all of it, give or take chance.
-    return {[this] { return std::make_unique<SharedSorter>(*this); },
-            std::min(records_.most() / 8 * 7, u64{1} << 25), records_.most()};
+    if (setup_.runs.records() != 0 || !records_.can_sort_all()) return nullptr;
+    auto buckets = std::make_unique<DeviceBuckets>(downloads_, sort(resolution), setup_.format.words);
+    records_.shrink();
+    return buckets;
   }
 
   void check(const Table& table) override {
@@ -88,37 +82,41 @@ class CudaFrontEnd final : public FrontEnd {
   }
 
  private:
-  /// There is one GPU, so threads take turns.
-  class SharedSorter final : public Sorter {
-   public:
-    explicit SharedSorter(CudaFrontEnd& front_end) : front_end_(front_end) {}
-
-    std::size_t sort(Slice records, Range range) override {
-      const std::lock_guard lock(front_end_.mutex_);
-      if (front_end_.error_) std::rethrow_exception(front_end_.error_);
-      try {
-        return front_end_.sort_range(records, range);
-      } catch (...) {
-        front_end_.error_ = std::current_exception();  // the device still holds this thread's records
-        throw;
-      }
-    }
-
-   private:
-    CudaFrontEnd& front_end_;
-  };
-
-  void hash(const Batch& batch) {
-    const HashInput input{batch.keys, batch.values.value_or(Column{}), setup_.format.seed,
-                          batch.values ? setup_.limit.forbidden(*batch.values) : 0};
-    detail::check(
-        launch_hash(input, records_.extend(batch.keys.size), records_.findings(), context_->stream()),
-        "hashing");
-    spot_check_.take(input);
+  SortedRecords sort(unsigned resolution) {
+    const DeviceGuard guard(context_->device());
+    spot_check_.fetch();
+    return records_.sort(resolution);
   }
 
-  std::size_t add_from_device(const Batch& batch) {
-    hash(batch);
+  void append_run(const DeviceBuckets& buckets) {
+    const std::vector<u32>& starts = buckets.records().starts;
+    const u64 count = starts.back();
+    const Run run = setup_.runs.append({&count, 1})[0];
+    std::ranges::copy(starts, run.starts);
+    setup_.runs.note_values(buckets.records().value_union);
+    // Two threads should seldom clear the same huge page.
+    const unsigned bits = std::min(kLog2Buckets, bit_width(count * run.record_bytes / (4 * kHugePage)));
+    setup_.crew.run(u64{1} << bits, setup_.threads, [&](u64 task, unsigned /*worker*/) {
+      const u64 start = starts[task << (kLog2Buckets - bits)];
+      const u64 end = starts[(task + 1) << (kLog2Buckets - bits)];
+      auto* out = reinterpret_cast<u64*>(run.records) + start * setup_.format.words;
+      first_touch(out, (end - start) * run.record_bytes);
+      buckets.visit(Range::of(task, bits), [&](Chunk chunk) { out = std::ranges::copy(chunk, out).out; });
+      setup_.crew.advance(0);
+    });
+    buckets.confirm();
+  }
+
+  void hash(const Batch& batch, SplitRecords out, cudaStream_t stream) {
+    const HashInput input{batch.keys, batch.values.value_or(Column{}), setup_.format.seed,
+                          batch.values ? setup_.limit.forbidden(*batch.values) : 0};
+    detail::check(launch_hash(input, out, records_.findings(), stream), "hashing");
+    spot_check_.take(input, stream);
+  }
+
+  void add_from_device(const Batch& batch) {
+    context_->follow_caller();
+    hash(batch, records_.extend(batch.keys.size), context_->stream());
     const Findings found = records_.read_findings();
     const auto row = [&](FirstIndex first) {
       return " in row " + std::to_string(batch.position + first.index());
@@ -134,73 +132,73 @@ class CudaFrontEnd final : public FrontEnd {
       value.data = bytes;
       setup_.limit.refuse(value, value.integer(0), batch.position + found.forbidden_value.index());
     }
-    return batch.keys.size;
+    setup_.crew.advance(batch.keys.size);
   }
 
-  std::size_t add_from_host(const Batch& batch) {
-    const Packing packing(batch, staging_.slot_bytes());
+  /// A key's record has its place whichever thread sends it, so the order of the input is kept.
+  void add_from_host(const Batch& batch) {
+    const SplitRecords out = records_.extend(batch.keys.size);
+    const std::size_t step = Packing::usual_count(batch, uploads_.slot_bytes());
+    spot_check_.note(batch);
+    uploads_.run(setup_.crew, divide_up(batch.keys.size, step), [&](u64 task, UploadLane& lane) {
+      const std::size_t end = std::min(batch.keys.size, (task + 1) * step);
+      for (std::size_t start = task * step; start < end;)
+        start += upload_keys(batch.slice(start, end - start), out.from(start), lane);
+      setup_.crew.advance(end - task * step);
+    });
+  }
+
+  /// Returns how many it took.
+  std::size_t upload_keys(const Batch& batch, SplitRecords out, UploadLane& lane) {
+    const Packing packing(batch, uploads_.slot_bytes());
     if (packing.count() != 0) {
-      staging_.upload(
-          [&](std::byte* host) { return packing.write(host, setup_.limit, setup_.crew, setup_.threads); },
-          [&](const std::byte* device) { hash(packing.in(device)); });
-      spot_check_.note(batch.slice(0, packing.count()));
+      lane.upload([&](std::byte* host) { return packing.write(host, setup_.limit); },
+                  [&](const std::byte* device) { hash(packing.in(device), out, lane.stream()); });
       return packing.count();
     }
-    // A key longer than a staging buffer would keep one GPU thread busy for longer than it takes here.
+    // A key longer than a slot would keep one GPU thread busy for longer than it takes here.
     setup_.limit.check(batch.slice(0, 1));
     const Signature signature = hash_key(batch.keys, 0, setup_.format.seed);
-    u64 record[] = {signature.high, signature.low, batch.values ? batch.values->integer(0) : 0};
-    upload_records({record, setup_.format.words});
+    const u64 record[] = {signature.high, signature.low, batch.values ? batch.values->integer(0) : 0};
+    upload_records({record, setup_.format.words}, out, lane);
     return 1;
   }
 
-  /// The first few keys may have been hashed on the CPU.
+  /// They fit a slot.
+  void upload_records(Chunk records, SplitRecords out, UploadLane& lane) {
+    lane.upload(
+        [&](std::byte* host) {
+          return std::ranges::copy(std::as_bytes(records), host), records.size_bytes();
+        },
+        [&](const std::byte* device) {
+          detail::check(launch_split(reinterpret_cast<const u64*>(device), records.size() / out.words, out,
+                                     records_.findings(), lane.stream()),
+                        "unpacking signatures");
+        });
+  }
+
+  /// The first few keys may have been hashed on the CPU, and should not keep the rest from staying.
   void adopt_runs() {
     const u64 count = setup_.runs.records();
-    if (count == 0 || count > records_.most()) return;
-    records_.reserve(count);
-    std::vector<u64> buffer(count * setup_.format.words);
-    BlockSink sink(buffer, [this](Slice records) { upload_records(records); });
-    setup_.runs.read({}, sink);
+    if (count == 0 || count > kFewKeys || records_.reserve(count) != count) return;
+    std::vector<u64> buffer(uploads_.slot_bytes() / 8);
+    uploads_.run(setup_.crew, 1, [&](u64 /*task*/, UploadLane& lane) {
+      BlockSink sink(buffer, [&](Slice records) {
+        upload_records(records, records_.extend(records.size() / setup_.format.words), lane);
+      });
+      setup_.runs.read({}, sink);
+      sink.flush();
+    });
     setup_.runs.clear();
-  }
-
-  void upload_records(Chunk records) {
-    while (!records.empty()) {
-      const u64 words = std::min(records.size(), staging_.slot_bytes() / 8);
-      const u64 count = words / setup_.format.words;
-      staging_.upload(
-          [&](std::byte* host) {
-            std::memcpy(host, records.data(), words * 8);
-            return words * 8;
-          },
-          [&](const std::byte* device) {
-            detail::check(launch_split(reinterpret_cast<const u64*>(device), count, records_.extend(count),
-                                       records_.findings(), context_->stream()),
-                          "unpacking signatures");
-          });
-      records = records.subspan(words);
-    }
-  }
-
-  std::size_t sort_range(Slice records, Range range) {
-    const DeviceGuard guard(context_->device());
-    records_.reserve(records.size() / setup_.format.words);
-    upload_records(records);
-    Arrival arrival(staging_, records_.sort(range, 0), setup_.format.words);
-    u64* out = records.data();
-    for (Chunk part = arrival.next(); !part.empty(); part = arrival.next())
-      out = std::ranges::copy(part, out).out;
-    return static_cast<std::size_t>(out - records.data());
   }
 
   FrontEndSetup setup_;
   std::unique_ptr<Context> context_;
-  Staging staging_;
+  u64 upload_budget_;
   SpotCheck spot_check_;
   DeviceRecords records_;
-  std::mutex mutex_;
-  std::exception_ptr error_;
+  Uploads uploads_;  // after what its kernels write to, as it waits for them when it goes
+  Downloads downloads_;
 };
 
 std::vector<DeviceInfo> list_cuda_devices() {
@@ -208,8 +206,10 @@ std::vector<DeviceInfo> list_cuda_devices() {
   for (int index = 0, count = count_devices(); index < count; ++index) {
     cudaDeviceProp properties{};
     check(cudaGetDeviceProperties(&properties, index), "asking about a device");
-    devices.push_back(
-        {index, properties.name, properties.major, properties.minor, properties.totalGlobalMem});
+    DeviceInfo info{index, properties.name, properties.major, properties.minor, properties.totalGlobalMem};
+    check(cudaDriverGetVersion(&info.driver), "asking about the driver");
+    check(cudaRuntimeGetVersion(&info.runtime), "asking about the runtime");
+    devices.push_back(std::move(info));
   }
   return devices;
 }

@@ -51,7 +51,7 @@ struct DeviceString {
 inline __device__ DeviceString read_string(const Column& column, u64 index) {
   const auto start = static_cast<i64>(read_integer(column, index));
   const auto end = static_cast<i64>(read_integer(column, index + 1));
-  const bool is_valid = start >= 0 && start <= end;
+  const bool is_valid = start >= 0 && start <= end && (column.bytes != nullptr || start == end);
   return {column.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
 }
 

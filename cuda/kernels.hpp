@@ -44,7 +44,6 @@ struct Findings {
   u64 duplicates;
 
   u64 kept;
-  u64 kept_sum;
   u64 value_union;
 };
 
@@ -83,10 +82,10 @@ cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u6
 cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, Findings* findings,
                          cudaStream_t stream);
 
-/// A stable sort by the low `bits` bits of the high words. It leaves the result in `data`, which it may have
+/// A stable sort by the high words. It leaves the result in `data`, which it may have
 /// swapped with `spare`. With a null workspace, this and launch_select only say how large it must be.
 cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
-                        SplitRecords& spare, u64 count, unsigned bits, cudaStream_t stream);
+                        SplitRecords& spare, u64 count, cudaStream_t stream);
 
 /// Exchanges the high and the low word of each record.
 cudaError_t launch_swap_words(SplitRecords data, u64 count, cudaStream_t stream);
@@ -98,9 +97,16 @@ cudaError_t launch_inspect(SplitRecords sorted, u64 count, Findings* findings, c
 cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRecords sorted, u64 count,
                           bool keeps_last, u64* out, Findings* findings, cudaStream_t stream);
 
-/// Sums what was kept of `most` records, and finds where each of 2^resolution ranges starts in it.
-cudaError_t launch_census(const u64* kept, u64 most, unsigned words, unsigned resolution, u32* starts,
-                          Findings* findings, cudaStream_t stream);
+/// For each of 2^resolution equal ranges of signatures.
+struct RangeTables {
+  unsigned resolution;
+  u64* sums;    ///< of record_sum()
+  u32* starts;  ///< and the end
+};
+
+/// Fills the tables in for what was kept of `most` records, and findings->value_union.
+cudaError_t launch_census(const u64* kept, u64 most, unsigned words, RangeTables tables, Findings* findings,
+                          cudaStream_t stream);
 
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
 

@@ -3,12 +3,18 @@
 namespace hyperpeel::detail {
 namespace {
 
-void copy_integers(const Column& column, std::size_t start, std::size_t end, std::byte* out) {
+constexpr std::size_t kAlignment = 16;  // with the last offset
+
+std::size_t value_bytes_of(const Batch& batch) {
+  return batch.values && batch.values->form != Column::Form::counting ? batch.values->width : 0;
+}
+
+void copy_integers(const Column& column, std::byte* out) {
   if (column.stride == column.width) {
-    std::memcpy(out + start * column.width, column.address(start), (end - start) * column.width);
+    std::memcpy(out, column.data, column.size * column.width);
     return;
   }
-  for (std::size_t i = start; i < end; ++i)
+  for (std::size_t i = 0; i < column.size; ++i)
     std::memcpy(out + i * column.width, column.address(i), column.width);
 }
 
@@ -20,14 +26,18 @@ Column moved(Column column, const std::byte* data) {
 
 }  // namespace
 
+std::size_t Packing::usual_count(const Batch& batch, std::size_t room) {
+  return (room - kAlignment) / ((batch.keys.holds_strings() ? 16 : batch.keys.width) + value_bytes_of(batch));
+}
+
 Packing::Packing(const Batch& batch, std::size_t room) : batch_(batch) {
-  constexpr std::size_t kAlignment = 16;  // with the last offset
-  const std::size_t value_bytes = packs_values() ? batch.values->width : 0;
-  room -= kAlignment;
   if (!batch.keys.holds_strings()) {
-    batch_ = batch.slice(0, std::min(batch.keys.size, room / (batch.keys.width + value_bytes)));
+    batch_ = batch.slice(0, std::min(batch.keys.size, usual_count(batch, room)));
     return;
   }
+  const std::size_t value_bytes = value_bytes_of(batch);
+  room -= kAlignment;
+  offsets_.reserve(std::min(batch.keys.size, room / sizeof(u32)) + 1);
   offsets_.push_back(0);
   for (std::size_t i = 0; i < batch.keys.size; ++i) {
     const std::size_t length = batch.keys.string(i).size();
@@ -38,20 +48,20 @@ Packing::Packing(const Batch& batch, std::size_t room) : batch_(batch) {
   batch_ = batch.slice(0, offsets_.size() - 1);
 }
 
-std::size_t Packing::write(std::byte* host, const ValueLimit& limit, Crew& crew, unsigned threads) const {
-  constexpr std::size_t kPiece = std::size_t{1} << 16;
+std::size_t Packing::write(std::byte* host, const ValueLimit& limit) const {
   const Column& keys = batch_.keys;
-  crew.run(divide_up(count(), kPiece), threads, [&](u64 piece, unsigned /*worker*/) {
-    const std::size_t start = piece * kPiece;
-    const std::size_t end = std::min(count(), start + kPiece);
-    limit.check(batch_.slice(start, end - start));
-    if (packs_values()) copy_integers(*batch_.values, start, end, host);
-    if (!keys.holds_strings()) return copy_integers(keys, start, end, host + keys_at());
-    for (std::size_t i = start; i < end; ++i) {
-      std::ranges::copy(keys.string(i), reinterpret_cast<char*>(host) + bytes_at() + offsets_[i]);
-    }
-  });
-  if (!keys.holds_strings()) return keys_at() + count() * keys.width;
+  limit.check(batch_);
+  if (packs_values()) copy_integers(*batch_.values, host);
+  if (!keys.holds_strings()) {
+    copy_integers(keys, host + keys_at());
+    return keys_at() + count() * keys.width;
+  }
+  char* bytes = reinterpret_cast<char*>(host) + bytes_at();
+  if (keys.form == Column::Form::offsets) {
+    std::copy_n(keys.string(0).data(), offsets_.back(), bytes);
+  } else {
+    for (std::size_t i = 0; i < count(); ++i) std::ranges::copy(keys.string(i), bytes + offsets_[i]);
+  }
   std::memcpy(host + keys_at(), offsets_.data(), offsets_.size() * sizeof(u32));
   return bytes_at() + static_cast<std::size_t>(offsets_.back());
 }

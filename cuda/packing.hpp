@@ -11,10 +11,13 @@ class Packing {
   /// Takes as many keys as fit in `room` bytes: none, if the first is a string too long for it.
   Packing(const Batch& batch, std::size_t room);
 
+  /// How many keys of a batch to try at once: integers that fit, or strings that do if they are short.
+  static std::size_t usual_count(const Batch& batch, std::size_t room);
+
   [[nodiscard]] std::size_t count() const { return batch_.keys.size; }
 
   /// Returns the bytes written. Throws InputError for a value that `limit` forbids.
-  std::size_t write(std::byte* host, const ValueLimit& limit, Crew& crew, unsigned threads) const;
+  std::size_t write(std::byte* host, const ValueLimit& limit) const;
 
   /// The batch as it lies in a copy of those bytes.
   [[nodiscard]] Batch in(const std::byte* device) const;

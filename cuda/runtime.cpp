@@ -1,11 +1,35 @@
 #include "runtime.hpp"
 
+#include <cuda.h>
+
 #include <nvtx3/nvToolsExt.h>
 
 #include "kernels.hpp"
+#include "support/crew.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::detail {
+namespace {
+
+/// True, too, if that cannot be told. The runtime has no such call, and the driver is not linked.
+bool has_context(int device) noexcept {
+  using GetState = CUresult (*)(CUdevice, unsigned*, int*);
+  static const GetState get_state = [] {
+    constexpr const char* kName = "cuDevicePrimaryCtxGetState";
+    void* function = nullptr;
+#if CUDART_VERSION >= 12050
+    tolerate(cudaGetDriverEntryPointByVersion(kName, &function, 12000, cudaEnableDefault, nullptr));
+#else
+    tolerate(cudaGetDriverEntryPoint(kName, &function, cudaEnableDefault, nullptr));
+#endif
+    return reinterpret_cast<GetState>(function);
+  }();
+  unsigned flags = 0;
+  int is_active = 0;
+  return get_state == nullptr || get_state(device, &flags, &is_active) != CUDA_SUCCESS || is_active != 0;
+}
+
+}  // namespace
 
 void check(cudaError_t status, const char* doing) {
   if (tolerate(status)) return;
@@ -32,7 +56,17 @@ int count_devices() {
   return count;
 }
 
-DeviceGuard::DeviceGuard(int device) { check(enter(device), "selecting the device"); }
+bool reads_host_memory(int device) {
+  int reads = 0;
+  check(cudaDeviceGetAttribute(&reads, cudaDevAttrPageableMemoryAccess, device), "asking about host memory");
+  return reads != 0;
+}
+
+DeviceGuard::DeviceGuard(int device) {
+  cudaGetLastError();
+  check(enter(device), "selecting the device");
+}
+
 DeviceGuard::DeviceGuard(int device, std::nothrow_t /*unused*/) noexcept { tolerate(enter(device)); }
 
 cudaError_t DeviceGuard::enter(int device) noexcept {
@@ -40,7 +74,7 @@ cudaError_t DeviceGuard::enter(int device) noexcept {
   cudaError_t status = cudaGetDevice(&current);
   if (status != cudaSuccess || current == device) return status;
   status = cudaSetDevice(device);
-  if (status == cudaSuccess) previous_ = current;
+  if (status == cudaSuccess && !is_helper_thread() && has_context(current)) previous_ = current;
   return status;
 }
 
@@ -61,6 +95,22 @@ Event make_event() {
   cudaEvent_t event = nullptr;
   check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
   return Event(event);
+}
+
+void record(const Event& event, cudaStream_t stream) {
+  check(cudaEventRecord(event.get(), stream), "recording an event");
+}
+
+void follow(cudaStream_t stream, const Event& event) {
+  check(cudaStreamWaitEvent(stream, event.get(), 0), "ordering streams");
+}
+
+HostBuffer::HostBuffer(std::size_t bytes) {
+  if (void* memory = nullptr; tolerate(cudaMallocHost(&memory, bytes))) {
+    pinned_.reset(static_cast<std::byte*>(memory));
+  } else {
+    pageable_ = Pages(bytes, false);
+  }
 }
 
 Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream)
@@ -93,8 +143,8 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
 void Context::follow_caller() const {
   if (!follows_thread_) return;
   const Event ready = make_event();
-  check(cudaEventRecord(ready.get(), cudaStreamPerThread), "recording an event");
-  check(cudaStreamWaitEvent(stream_, ready.get(), 0), "ordering streams");
+  record(ready, cudaStreamPerThread);
+  follow(stream_, ready);
 }
 
 void Context::wait() const { check(cudaStreamSynchronize(stream_), "waiting for the stream"); }
@@ -110,13 +160,20 @@ void Context::check_readable(const Column& column, const char* what) const {
       column.stride % column.width != 0) {
     throw UsageError("the " + std::string(what) + " are not aligned to their own size");
   }
+  check_reachable(column.data, what);
+  // Without bytes, the kernels take any string that is not empty for a bad offset.
+  if (column.bytes != nullptr) check_reachable(column.bytes, "bytes of the " + std::string(what));
+  if (column.validity != nullptr)
+    check_reachable(column.validity + column.first_bit / 8, "validity bits of the " + std::string(what));
+}
+
+void Context::check_reachable(const void* pointer, const std::string& what) const {
   cudaPointerAttributes attributes{};
-  check(cudaPointerGetAttributes(&attributes, column.data), "examining a pointer");
-  if (attributes.type == cudaMemoryTypeUnregistered) {
-    throw UsageError("the " + std::string(what) + " are in host memory, not on a device");
-  }
+  check(cudaPointerGetAttributes(&attributes, pointer), "examining a pointer");
+  if (attributes.type == cudaMemoryTypeUnregistered && !reads_host_memory(device_))
+    throw UsageError("the " + what + " are in host memory, not on a device");
   if (attributes.type == cudaMemoryTypeDevice && attributes.device != device_) {
-    throw UsageError("the " + std::string(what) + " are on device " + std::to_string(attributes.device) +
+    throw UsageError("the " + what + " are on device " + std::to_string(attributes.device) +
                      ", but the work is on device " + std::to_string(device_));
   }
 }
@@ -131,6 +188,7 @@ DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes)
     } catch (const std::bad_alloc&) {
       data_ = nullptr;
     }
+    cudaGetLastError();  // a pool may have met one, and coped
     if (data_ == nullptr) status = cudaErrorMemoryAllocation;
   } else {
     status =
@@ -138,8 +196,7 @@ DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes)
   }
   if (status == cudaErrorMemoryAllocation) {
     tolerate(status);
-    throw DeviceError("out of device memory, asking for " + format_size(size_) +
-                      "; under a smaller device budget, keys take turns");
+    throw OutOfDeviceMemory("out of device memory, asking for " + format_size(size_));
   }
   check(status, "allocating device memory");
 }

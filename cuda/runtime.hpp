@@ -3,6 +3,8 @@
 
 #include <hyperpeel/cuda.hpp>
 
+#include "support/pages.hpp"
+
 namespace hyperpeel::detail {
 
 /// Throws DeviceError, after clearing the error: CUB would report it again as its own.
@@ -11,9 +13,11 @@ void check(cudaError_t status, const char* doing);
 /// For destructors, and for calls whose failure has a fallback. Returns whether the call succeeded.
 bool tolerate(cudaError_t status) noexcept;
 
-/// Makes a device current, for a scope.
+/// Makes a device current, for a scope. The one before is restored only on the caller's threads, and only if
+/// it has a context: selecting it would make one, of hundreds of megabytes.
 class DeviceGuard {
  public:
+  /// Also forgets an error that the caller has met, which a launch would report as its own.
   explicit DeviceGuard(int device);
   DeviceGuard(int device, std::nothrow_t) noexcept;
   DeviceGuard(const DeviceGuard&) = delete;
@@ -38,6 +42,7 @@ class StageRange {
 struct Destroy {
   void operator()(cudaStream_t stream) const noexcept { tolerate(cudaStreamDestroy(stream)); }
   void operator()(cudaEvent_t event) const noexcept { tolerate(cudaEventDestroy(event)); }
+  void operator()(std::byte* pinned) const noexcept { tolerate(cudaFreeHost(pinned)); }
 };
 
 using Stream = std::unique_ptr<std::remove_pointer_t<cudaStream_t>, Destroy>;
@@ -46,6 +51,23 @@ using Event = std::unique_ptr<std::remove_pointer_t<cudaEvent_t>, Destroy>;
 /// It does not wait for the default stream.
 Stream make_stream();
 Event make_event();
+
+void record(const Event& event, cudaStream_t stream);
+
+/// Orders the stream's later work after the event.
+void follow(cudaStream_t stream, const Event& event);
+
+/// Pinned memory, or pageable where that has run out.
+class HostBuffer {
+ public:
+  explicit HostBuffer(std::size_t bytes);
+
+  [[nodiscard]] std::byte* data() const { return pinned_ ? pinned_.get() : pageable_.data(); }
+
+ private:
+  std::unique_ptr<std::byte, Destroy> pinned_;
+  Pages pageable_;
+};
 
 /// Where work runs, and the memory that it may use. Its owner makes the device current around any use.
 class Context {
@@ -71,6 +93,8 @@ class Context {
  private:
   friend class DeviceBuffer;
 
+  void check_reachable(const void* pointer, const std::string& what) const;
+
   int device_ = 0;
   Stream own_stream_;
   cudaStream_t stream_ = nullptr;
@@ -80,10 +104,17 @@ class Context {
   u64 budget_ = 0;
 };
 
+/// Less might have been had.
+class OutOfDeviceMemory : public DeviceError {
+ public:
+  using DeviceError::DeviceError;
+};
+
 /// Device memory, taken and given back in the order of its context's stream.
 class DeviceBuffer {
  public:
   DeviceBuffer() = default;
+  /// Throws OutOfDeviceMemory.
   DeviceBuffer(const Context& context, std::size_t bytes);
   DeviceBuffer(DeviceBuffer&& other) noexcept { swap(other); }
   DeviceBuffer& operator=(DeviceBuffer&& other) noexcept {
@@ -113,5 +144,8 @@ class DeviceBuffer {
 
 /// Throws DeviceError, saying why, if there is none.
 int count_devices();
+
+/// Whether its kernels can read any memory of the process, as with a coherent link or HMM.
+bool reads_host_memory(int device);
 
 }  // namespace hyperpeel::detail

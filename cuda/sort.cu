@@ -10,9 +10,9 @@ namespace cub = CUB_NS_QUALIFIER;
 
 template <class Tail>
 cudaError_t sort_pairs(void* workspace, std::size_t& workspace_bytes, cub::DoubleBuffer<u64>& highs,
-                       SplitRecords& data, SplitRecords& spare, u64 count, int bits, cudaStream_t stream) {
+                       SplitRecords& data, SplitRecords& spare, u64 count, cudaStream_t stream) {
   cub::DoubleBuffer<Tail> tails(reinterpret_cast<Tail*>(data.tails), reinterpret_cast<Tail*>(spare.tails));
-  return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, 0, bits, stream);
+  return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, 0, 64, stream);
 }
 
 __global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 count) {
@@ -26,16 +26,15 @@ __global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 co
 }  // namespace
 
 cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
-                        SplitRecords& spare, u64 count, unsigned bits, cudaStream_t stream) {
+                        SplitRecords& spare, u64 count, cudaStream_t stream) {
   cub::DoubleBuffer<u64> highs(data.highs, spare.highs);
-  const auto end_bit = static_cast<int>(bits);
   cudaError_t status = cudaSuccess;
   if (data.words == 1) {
-    status = cub::DeviceRadixSort::SortKeys(workspace, workspace_bytes, highs, count, 0, end_bit, stream);
+    status = cub::DeviceRadixSort::SortKeys(workspace, workspace_bytes, highs, count, 0, 64, stream);
   } else if (data.words == 2) {
-    status = sort_pairs<u64>(workspace, workspace_bytes, highs, data, spare, count, end_bit, stream);
+    status = sort_pairs<u64>(workspace, workspace_bytes, highs, data, spare, count, stream);
   } else {
-    status = sort_pairs<Record<2>>(workspace, workspace_bytes, highs, data, spare, count, end_bit, stream);
+    status = sort_pairs<Record<2>>(workspace, workspace_bytes, highs, data, spare, count, stream);
   }
   if (highs.Current() != data.highs) std::swap(data, spare);  // CUB moves keys and values in step
   return status;

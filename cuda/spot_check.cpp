@@ -4,21 +4,23 @@
 
 namespace hyperpeel::detail {
 
-void SpotCheck::take(const HashInput& input) {
+void SpotCheck::take(const HashInput& input, cudaStream_t stream) {
   constexpr unsigned kFromOneBatch = 16;
-  const auto count =
-      static_cast<unsigned>(std::min<u64>({kFromOneBatch, kMostSamples - taken_, input.keys.size}));
-  if (count == 0) return;
-  detail::check(launch_sample(input, count, samples_.as<Sample>() + taken_, context_.stream()),
-                "sampling keys");
-  taken_ += count;
+  unsigned first = taken_;
+  unsigned count = 0;
+  do {
+    count = static_cast<unsigned>(std::min<u64>({kFromOneBatch, kMostSamples - first, input.keys.size}));
+    if (count == 0) return;
+  } while (!taken_.compare_exchange_weak(first, first + count));
+  detail::check(launch_sample(input, count, samples_.as<Sample>() + first, stream), "sampling keys");
 }
 
 void SpotCheck::note(const Batch& on_host) {
   constexpr std::size_t kMostNoted = 256;
-  const std::size_t size = on_host.keys.size;
-  for (const std::size_t index : {std::size_t{0}, size / 3, size / 3 * 2, size - 1}) {
-    if (expected_.size() >= kMostNoted) return;
+  const std::size_t last = on_host.keys.size - 1;
+  const std::size_t steps = std::clamp<std::size_t>(last >> 14, 3, kMostNoted / 2);
+  for (std::size_t step = 0; step <= steps && expected_.size() < kMostNoted; ++step) {
+    const std::size_t index = last * step / steps;
     expected_.push_back(
         {hash_key(on_host.keys, index, format_.seed), on_host.values ? on_host.values->integer(index) : 0});
   }

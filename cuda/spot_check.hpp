@@ -14,8 +14,8 @@ class SpotCheck {
   SpotCheck(const Context& context, const RecordFormat& format)
       : context_(context), format_(format), samples_(context, kMostSamples * sizeof(Sample)) {}
 
-  /// Samples the first few batches, without waiting.
-  void take(const HashInput& input);
+  /// Samples the first few batches, without waiting. Threads may call it at once.
+  void take(const HashInput& input, cudaStream_t stream);
 
   /// Samples keys before they leave the host, which also shows whether they arrived.
   void note(const Batch& on_host);
@@ -35,7 +35,7 @@ class SpotCheck {
   const Context& context_;
   RecordFormat format_;
   DeviceBuffer samples_;
-  unsigned taken_ = 0;
+  std::atomic<unsigned> taken_{0};
   unsigned fetched_ = 0;
   std::vector<Expected> expected_;
 };

@@ -3,10 +3,11 @@ find_package(Threads REQUIRED)
 add_library(hyperpeel-build STATIC
   solver/backlog.cpp solver/basis.cpp solver/by_index.cpp solver/by_signature.cpp solver/dense_system.cpp
   solver/elimination.cpp solver/mender.cpp solver/shard.cpp solver/solver.cpp
-  front/cpu_front_end.cpp front/cpu_sorter.cpp front/front_end.cpp front/range_reader.cpp front/runs.cpp
-  front/signatures.cpp front/spill.cpp front/split.cpp
+  front/cpu_front_end.cpp front/front_end.cpp front/range_reader.cpp front/runs.cpp front/signatures.cpp
+  front/sorter.cpp front/spill.cpp front/split.cpp
   pipeline/api.cpp pipeline/attempt.cpp pipeline/backend.cpp pipeline/budget.cpp pipeline/build.cpp
-  pipeline/intake.cpp pipeline/names.cpp pipeline/ranges.cpp pipeline/settings.cpp pipeline/stages.cpp
+  pipeline/cost_model.cpp pipeline/intake.cpp pipeline/names.cpp pipeline/ranges.cpp pipeline/settings.cpp
+  pipeline/stages.cpp
   plan/bounds.cpp plan/forecast.cpp plan/plan.cpp plan/sizing.cpp
   store/table_writer.cpp store/work_folder.cpp
   support/crew.cpp support/first_touch.cpp support/machine.cpp support/pages.cpp support/text.cpp)

@@ -47,7 +47,7 @@ if(TARGET hyperpeel-cuda)
   add_subdirectory(emulator)
 
   add_library(cuda-test-code OBJECT
-    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp
+    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/guest_test.cpp
     cuda/pipeline_test.cpp)
   hyperpeel_test_code(cuda-test-code)
   hyperpeel_for_emulator(cuda-test-code 75)

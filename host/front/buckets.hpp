@@ -57,6 +57,8 @@ class BlockSink final : public RecordSink {
   std::size_t used_ = 0;
 };
 
+class SortedBuckets;
+
 /// Safe to read from several threads, and any range any number of times.
 class Buckets {
  public:
@@ -65,8 +67,8 @@ class Buckets {
   /// Of the records as they are, with any duplicates; at least as fine as the buckets.
   [[nodiscard]] virtual Census census() const = 0;
 
-  /// Whether they come sorted and distinct.
-  [[nodiscard]] virtual bool is_sorted() const { return false; }
+  /// Null unless they come sorted and distinct.
+  [[nodiscard]] virtual const SortedBuckets* sorted() const { return nullptr; }
 
   /// A range finer than so many leading bits costs as much to read as all of the one that it lies in.
   [[nodiscard]] virtual unsigned resolution() const { return kLog2Buckets; }
@@ -79,8 +81,21 @@ class Buckets {
 
   [[nodiscard]] virtual u64 resident_bytes() const = 0;
 
-  /// Waits for whatever is still on its way, and throws if any of it went wrong.
+  /// Once all have been read: throws if they do not agree with the census.
   virtual void confirm() const {}
+};
+
+/// Records that need no ordering, and so no buffer of the reader's.
+class SortedBuckets : public Buckets {
+ public:
+  /// Gives just those of the range, in chunks that last only for the visit.
+  virtual void visit(Range range, const ChunkVisitor& visitor) const = 0;
+
+  [[nodiscard]] const SortedBuckets* sorted() const final { return this; }
+
+  void read(Range range, RecordSink& sink) const final {
+    visit(range, [&](Chunk chunk) { sink.copy(chunk, range); });
+  }
 };
 
 }  // namespace hyperpeel::detail

@@ -8,8 +8,6 @@
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 
-#include "front/cpu_sorter.hpp"
-
 namespace hyperpeel::detail {
 namespace {
 
@@ -27,10 +25,10 @@ class CpuFrontEnd final : public FrontEnd {
     if (batch.on_device) throw UsageError("these keys are on a GPU, but the build runs on the CPU back end");
   }
 
-  void add(const Batch& batch) override {
+  std::size_t add(const Batch& batch) override {
     const std::size_t size = batch.keys.size;
     if (held_ + size > capacity_ || size >= capacity_ / 2) flush();
-    if (size < capacity_ / 2) return hold(batch);
+    if (size < capacity_ / 2) return hold(batch), size;
     Record<Words>* scratch = room(capacity_);
     make_runs(size, batch.values && setup_.limit.are_short(*batch.values),
               [&](u64 start, u64 count, unsigned worker) {
@@ -39,6 +37,7 @@ class CpuFrontEnd final : public FrontEnd {
                 setup_.crew.advance(count);
                 return records;
               });
+    return size;
   }
 
   void flush() override {
@@ -48,8 +47,6 @@ class CpuFrontEnd final : public FrontEnd {
         [records = room(held_)](u64 start, u64 /*count*/, unsigned /*worker*/) { return records + start; });
     held_ = 0;
   }
-
-  Sorting sorting() override { return cpu_sorting(setup_.format); }
 
  private:
   static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);

@@ -1,4 +1,4 @@
-// The one seam with two implementations: hashing, sorting and removing duplicates, on the CPU or a GPU.
+// The one seam with two implementations: from keys to buckets, on the CPU or a GPU.
 #pragma once
 
 #include <memory>
@@ -48,22 +48,6 @@ struct ValueLimit {
   [[noreturn]] void refuse(const Column& values, u64 value, u64 position) const;
 };
 
-/// Sorts records that belong together. For one thread.
-class Sorter {
- public:
-  virtual ~Sorter() = default;
-
-  /// Sorts records that are all in `range`, keeps one for each key, and returns how many words are left.
-  /// Throws ConflictError.
-  virtual std::size_t sort(Slice records, Range range) = 0;
-};
-
-struct Sorting {
-  std::function<std::unique_ptr<Sorter>()> make_sorter;
-  u64 preferred = 0;      ///< how many records a sorter is best given
-  u64 largest = ~u64{0};  ///< and how many it can take at all
-};
-
 class FrontEnd {
  public:
   virtual ~FrontEnd() = default;
@@ -72,14 +56,12 @@ class FrontEnd {
   virtual void admit(const Batch& batch) const = 0;
 
   /// The batch is not needed after the call. Its records go to the build's runs, now or at flush().
-  virtual void add(const Batch& batch) = 0;
+  /// Returns how many keys it took: all, unless it gives up. It can then only be flushed.
+  virtual std::size_t add(const Batch& batch) = 0;
   virtual void flush() = 0;
 
   /// In place of flush(): finishes where the records are. Null if that is not possible.
   [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
-
-  /// For counting the distinct records of ranges that have left it.
-  [[nodiscard]] virtual Sorting sorting() = 0;
 
   /// A last look at the result, for a front end that does not trust itself.
   virtual void check(const Table& /*table*/) {}
@@ -92,6 +74,7 @@ struct FrontEndSetup {
   unsigned threads;
   Runs& runs;
   Crew& crew;
+  bool may_give_up = false;  ///< on host keys, for want of device memory
 };
 
 }  // namespace hyperpeel::detail

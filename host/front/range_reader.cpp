@@ -1,5 +1,7 @@
 #include "front/range_reader.hpp"
 
+#include <hyperpeel/error.hpp>
+
 #include "front/split.hpp"
 
 namespace hyperpeel::detail {
@@ -7,7 +9,7 @@ namespace {
 
 unsigned order_given(const Buckets& buckets, const Fetch& fetch) {
   constexpr unsigned kFewestSplitBits = 6;  // fewer counters would wait for each other
-  if (buckets.is_sorted() || fetch.sorted_bits > fetch.range_bits + kMostSplitBits) return 64;
+  if (buckets.sorted() != nullptr || fetch.sorted_bits > fetch.range_bits + kMostSplitBits) return 64;
   if (fetch.sorted_bits <= fetch.range_bits) return fetch.range_bits;
   return fetch.range_bits +
          std::clamp(fetch.sorted_bits - fetch.range_bits + 1, kFewestSplitBits, kMostSplitBits);
@@ -27,21 +29,21 @@ Slice keep_within(Slice all, unsigned words, Range range) {
 
 }  // namespace
 
-RangeReader::RangeReader(const Buckets& buckets, unsigned words, const Sorting& sorting, const Fetch& fetch)
+RangeReader::RangeReader(const Buckets& buckets, const RecordFormat& format, const Fetch& fetch)
     : buckets_(buckets),
-      words_(words),
-      sorting_(sorting),
+      format_(format),
       fetch_(fetch),
       sorted_bits_(order_given(buckets, fetch)),
-      buffer_(fetched_.reserve<u64>(fetch.capacity * words), fetch.capacity * words) {
+      buffer_(fetched_.reserve<u64>(fetch.capacity * format.words), fetch.capacity * format.words) {
   if (sorted_bits_ != 64 && sorted_bits_ != fetch.range_bits)
     groups_.resize(u64{1} << (sorted_bits_ - fetch.range_bits));
 }
 
 void RangeReader::read(Range range, const ChunkVisitor& visit) {
+  if (const SortedBuckets* sorted = buckets_.sorted()) return sorted->visit(range, visit);
   while (true) {
     if (!held_ || !wanted_.contains(range.first)) fetch(range.first);
-    visit(clip(held_.value_or(Chunk()), words_, range));
+    visit(clip(held_.value_or(Chunk()), format_.words, range));
     if (wanted_.last >= range.last) return;
     range.first = wanted_.last + 1;
   }
@@ -54,12 +56,13 @@ void RangeReader::fetch(u64 first) {
   was_full_ = false;
   std::ranges::fill(groups_, 0);
   buckets_.read(wanted_, *this);
-  const bool has_repeats = fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != used_ / words_;
+  const bool has_repeats =
+      fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != used_ / format_.words;
   if (sorted_bits_ == 64 || has_repeats || was_full_) {
     sort();
   } else if (!groups_.empty()) {
     u64* out = split_.reserve<u64>(buffer_.size());
-    split_counted(buffer_.first(used_), words_, fetch_.range_bits, groups_, out);
+    split_counted(buffer_.first(used_), format_.words, fetch_.range_bits, groups_, out);
     held_ = {out, used_};
     return;
   }
@@ -72,15 +75,15 @@ Slice RangeReader::room(u64 words) {
 }
 
 void RangeReader::filled(Slice room, Range within) {
-  if (!wanted_.contains(within)) room = keep_within(room, words_, wanted_);
+  if (!wanted_.contains(within)) room = keep_within(room, format_.words, wanted_);
   // Counted now, while they are in cache and the next ones are on their way.
-  if (!groups_.empty()) count_groups(room, words_, fetch_.range_bits, groups_);
+  if (!groups_.empty()) count_groups(room, format_.words, fetch_.range_bits, groups_);
   used_ += room.size();
 }
 
 void RangeReader::sort() {
-  if (used_ == 0 || buckets_.is_sorted()) return;
-  if (!sorter_) sorter_ = sorting_.make_sorter();
+  if (used_ == 0) return;
+  if (!sorter_) sorter_ = make_sorter(format_);
   const std::size_t kept = sorter_->sort(buffer_.first(used_), wanted_);
   if (fetch_.may_repeat && kept != used_) throw RepeatedKey{};
   used_ = kept;
@@ -92,8 +95,8 @@ void RangeReader::make_room() {
   was_full_ = true;
   sort();
   if (used_ <= buffer_.size() / 8 * 7) return;
-  wanted_.last = buffer_[fetch_.capacity * 3 / 4 * words_];
-  used_ = clip(buffer_.first(used_), words_, wanted_).size();
+  wanted_.last = buffer_[fetch_.capacity * 3 / 4 * format_.words];
+  used_ = clip(buffer_.first(used_), format_.words, wanted_).size();
   if (used_ == buffer_.size())
     throw InputError(
         "too many keys share 64 bits of their hash: they were made to collide, so choose another seed");

@@ -2,7 +2,9 @@
 // Nothing is written back, so any step of a build can be repeated.
 #pragma once
 
-#include "front/front_end.hpp"
+#include "front/buckets.hpp"
+#include "front/sorter.hpp"
+#include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 
@@ -22,13 +24,13 @@ class RangeReader final : private RecordSink {
   static u64 bytes_for_each(unsigned words) { return u64{words} * 8 * 7 / 2; }
   static constexpr u64 kFixedBytes = 2 * kHugePage;
 
-  RangeReader(const Buckets& buckets, unsigned words, const Sorting& sorting, const Fetch& fetch);
+  RangeReader(const Buckets& buckets, const RecordFormat& format, const Fetch& fetch);
 
   /// Records come ascending in so many leading bits.
   [[nodiscard]] unsigned sorted_bits() const { return sorted_bits_; }
 
   /// Gives the records in chunks that last only for the visit. The range's ends are no finer than
-  /// sorted_bits(). What was fetched last is not fetched again. Throws ConflictError.
+  /// sorted_bits(). What was ordered last is not fetched again. Throws ConflictError.
   void read(Range range, const ChunkVisitor& visit);
 
  private:
@@ -40,8 +42,7 @@ class RangeReader final : private RecordSink {
   void make_room();
 
   const Buckets& buckets_;
-  unsigned words_;
-  const Sorting& sorting_;
+  RecordFormat format_;
   Fetch fetch_;
   unsigned sorted_bits_;
   std::unique_ptr<Sorter> sorter_;

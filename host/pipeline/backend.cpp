@@ -1,7 +1,5 @@
 #include "pipeline/backend.hpp"
 
-#include "front/cpu_front_end.hpp"
-
 namespace hyperpeel::detail {
 namespace {
 
@@ -10,6 +8,19 @@ constexpr const char* kWithoutCuda = "this program was built without CUDA";
 const CudaBackend& linked_backend() {
   if (cuda_backend().make_front_end == nullptr) throw DeviceError(kWithoutCuda);
   return cuda_backend();
+}
+
+/// What a key brings to the bus, from a sample.
+double mean_bytes(const Batch& batch) {
+  const bool sends_values = batch.values && batch.values->form != Column::Form::counting;
+  const double beside =
+      (batch.keys.holds_strings() ? 4 : batch.keys.width) + (sends_values ? batch.values->width : 0);
+  if (!batch.keys.holds_strings() || batch.keys.size == 0) return beside;
+  constexpr std::size_t kSamples = 16;
+  std::size_t bytes = 0;
+  for (std::size_t i = 0; i < kSamples; ++i)
+    bytes += batch.keys.string(batch.keys.size * i / kSamples).size();
+  return beside + static_cast<double>(bytes) / kSamples;
 }
 
 }  // namespace
@@ -21,23 +32,26 @@ CudaBackend& cuda_backend() {
 
 std::vector<DeviceInfo> list_devices() { return linked_backend().list_devices(); }
 
-std::unique_ptr<FrontEnd> choose_front_end(Backend backend, bool are_few, const FrontEndSetup& setup,
-                                           const FrontEndFactory& cuda, BuildReport& report) {
-  report.backend_reason.clear();
-  if (backend == Backend::automatic && are_few) {
-    const bool is_linked = cuda_backend().make_front_end != nullptr;
-    report.backend_reason = is_linked ? "too few keys to gain from a GPU" : kWithoutCuda;
-  } else if (backend != Backend::cpu) {
-    try {
-      report.backend = Backend::cuda;
-      return cuda ? cuda(setup) : linked_backend().make_front_end(setup);
-    } catch (const DeviceError& error) {
-      if (backend == Backend::cuda) throw;
-      report.backend_reason = error.what();
-    }
-  }
-  report.backend = Backend::cpu;
-  return make_cpu_front_end(setup);
+std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before, unsigned threads) {
+  if (cuda_backend().make_front_end == nullptr) return kWithoutCuda;
+  if (next.on_device) return {};
+  // A stream of unknown length is taken to go on for as long again.
+  const u64 keys = keys_before + next.keys.size;
+  if (keys <= kFewKeys) return "too few keys to gain from a GPU";
+  const Costs costs = model_costs({.keys = keys,
+                                   .words = settings.format.words,
+                                   .key_bytes = mean_bytes(next),
+                                   .are_strings = next.keys.holds_strings(),
+                                   .threads = threads,
+                                   .stays_on_device = keys_before <= kFewKeys && keys >> 31 == 0,
+                                   .start_seconds = settings.tuning.cuda_start_seconds});
+  if (costs.gpu < costs.cpu) return {};
+  return "by the cost model, " + std::to_string(threads) + (threads == 1 ? " thread is" : " threads are") +
+         " done with these keys sooner than a GPU is started and fed";
+}
+
+std::unique_ptr<FrontEnd> make_gpu_front_end(const FrontEndSetup& setup, const FrontEndFactory& cuda) {
+  return cuda ? cuda(setup) : linked_backend().make_front_end(setup);
 }
 
 }  // namespace hyperpeel::detail

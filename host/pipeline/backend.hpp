@@ -14,6 +14,8 @@ struct DeviceInfo {
   int major = 0;
   int minor = 0;
   u64 memory = 0;
+  int driver = 0;   ///< the latest CUDA that it can run, such as 13010 for 13.1
+  int runtime = 0;  ///< the one that this program has
 };
 
 /// Both throw DeviceError if there is no usable GPU.
@@ -27,9 +29,11 @@ CudaBackend& cuda_backend();
 /// Throws DeviceError, with the reason, in place of an empty list.
 std::vector<DeviceInfo> list_devices();
 
-/// Says in `report` which it took, and why. `cuda` stands in for the linked back end, if it is set.
-/// `automatic` does not look for a GPU while keys `are_few`.
-std::unique_ptr<FrontEnd> choose_front_end(Backend backend, bool are_few, const FrontEndSetup& setup,
-                                           const FrontEndFactory& cuda, BuildReport& report);
+/// Why `automatic` should leave this batch to the CPU, when so many keys came before it; empty if it should
+/// try a GPU. It does not touch CUDA.
+std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before, unsigned threads);
+
+/// `cuda` stands in for the linked back end, if it is set. Throws DeviceError.
+std::unique_ptr<FrontEnd> make_gpu_front_end(const FrontEndSetup& setup, const FrontEndFactory& cuda);
 
 }  // namespace hyperpeel::detail

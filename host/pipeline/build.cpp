@@ -43,7 +43,7 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   if (path) output.emplace(*path);
   gather();
   Structure structure = solve(output ? &output->file() : nullptr);
-  intake_.front_end().check(structure.table());
+  intake_.check(structure.table());
   report_.duplicates = intake_.keys() - structure.header().keys;
   ranges_.reset();
   sorted_.reset();
@@ -99,20 +99,19 @@ Allowance Build::allow(const std::function<Demand()>& demand) {
 }
 
 Census Build::count() {
-  if (ranges_->buckets().is_sorted()) return ranges_->records();
+  if (ranges_->buckets().sorted() != nullptr) return ranges_->records();
   if (const WorkFolder* folder = checkpoints()) {
     if (std::optional<Census> saved = folder->load_census()) return std::move(*saved);
   }
-  const Sorting sorting = intake_.front_end().sorting();
-  const Allowance allowance = allow([&] { return ranges_->to_count(sorting); });
+  const Allowance allowance = allow([&] { return ranges_->to_count(); });
   const Stopwatch stopwatch(report_.seconds.sort);
-  Census census = ranges_->count(sorting, allowance, 0, kBuckets, intake_.keys());
+  Census census = ranges_->count(allowance, 0, kBuckets, intake_.keys());
   if (const WorkFolder* folder = checkpoints()) folder->save_census(census);
   return census;
 }
 
 std::optional<Structure> Build::solve_uncounted(const File* output) try {
-  if (ranges_->buckets().is_sorted()) return std::nullopt;
+  if (ranges_->buckets().sorted() != nullptr) return std::nullopt;
   const Census records = ranges_->records();
   const std::optional<Attempt> hope = Attempt::hope(settings_, intake_.key_kind(), records);
   return hope ? run(*hope, records, output) : std::nullopt;

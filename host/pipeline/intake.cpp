@@ -4,6 +4,8 @@
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/keys.hpp>
 
+#include "front/cpu_front_end.hpp"
+
 namespace hyperpeel::detail {
 namespace {
 
@@ -52,13 +54,48 @@ Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontE
       are_few_(settings.options.backend != Backend::cuda),
       budget_(settings.budget_for(are_few_ ? 0 : kFewKeys + 1)),
       runs_(settings.format.words) {
-  choose_front_end();
+  const Backend backend = settings.options.backend;
+  if (backend == Backend::cuda) {
+    use_gpu();
+  } else {
+    use_cpu(backend == Backend::automatic ? reason_for_cpu(settings, {}, 0, 1) : "");
+  }
 }
 
-void Intake::choose_front_end() {
-  front_end_ = detail::choose_front_end(
-      settings_.options.backend, are_few_,
-      {settings_.format, settings_.limit, budget_.hashing_threads(), runs_, crew_}, cuda_, report_);
+FrontEndSetup Intake::setup() {
+  return {settings_.format,
+          settings_.limit,
+          budget_.hashing_threads(),
+          runs_,
+          crew_,
+          settings_.options.backend == Backend::automatic};
+}
+
+void Intake::use_cpu(std::string reason) {
+  front_end_ = make_cpu_front_end(setup());
+  report_.backend = Backend::cpu;
+  report_.backend_reason = std::move(reason);
+}
+
+void Intake::use_gpu() {
+  front_end_ = make_gpu_front_end(setup(), cuda_);
+  report_.backend = Backend::cuda;
+  report_.backend_reason.clear();
+}
+
+void Intake::consider_gpu(const Batch& next) {
+  if (settings_.options.backend != Backend::automatic || report_.backend == Backend::cuda ||
+      (has_lost_gpu_ && !next.on_device))
+    return;
+  report_.backend_reason = reason_for_cpu(settings_, next, keys_, budget_.threads());
+  if (!report_.backend_reason.empty()) return;
+  front_end_->flush();
+  try {
+    use_gpu();
+  } catch (const DeviceError& error) {
+    has_lost_gpu_ = true;
+    report_.backend_reason = error.what();
+  }
 }
 
 void Intake::check_open() const {
@@ -82,14 +119,15 @@ void Intake::admit(const Batch& batch) {
     throw UsageError("integers and strings cannot be keys of the same structure");
   }
   if (batch.on_device && target_.digests) throw UsageError("a named job takes keys in host memory only");
+  is_closed_ = true;
   if (are_few_ && (batch.on_device || keys_ + batch.keys.size > kFewKeys)) {
-    is_closed_ = true;
     front_end_->flush();
     are_few_ = false;
     budget_ = settings_.budget_for(kFewKeys + 1);
-    choose_front_end();
-    is_closed_ = false;
+    use_cpu(report_.backend_reason);  // with its threads
   }
+  consider_gpu(batch);
+  is_closed_ = false;
   front_end_->admit(batch);
 }
 
@@ -107,9 +145,15 @@ void Intake::take(Batch batch) {
       if (room() <
           std::min<u64>(batch.keys.size, settings_.tuning.most_records_in_memory ? 1 : kSmallestPart))
         spill();
-      count = std::min<u64>(batch.keys.size, room());
-      front_end_->add(batch.slice(0, count));
+      const u64 offered = std::min<u64>(batch.keys.size, room());
+      count = front_end_->add(batch.slice(0, offered));
       account(batch.slice(0, count));
+      if (count != offered) {
+        front_end_->flush();
+        has_lost_gpu_ = true;
+        retired_.push_back(std::move(front_end_));
+        use_cpu("the GPU ran out of memory");
+      }
     }
     batch = batch.slice(count, batch.keys.size - count);
   }
@@ -155,6 +199,11 @@ u64 Intake::compare(const Batch& batch) {
     held_ = {};
   }
   return count;
+}
+
+void Intake::check(const Table& table) {
+  for (const std::unique_ptr<FrontEnd>& earlier : retired_) earlier->check(table);
+  front_end_->check(table);
 }
 
 void Intake::close() {

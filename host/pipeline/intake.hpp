@@ -39,7 +39,13 @@ class Intake {
   void release() { runs_.release(crew_, budget_.threads()); }
 
   /// And that of the front end.
-  void end() { front_end_.reset(); }
+  void end() {
+    front_end_.reset();
+    retired_.clear();
+  }
+
+  /// Has every front end that took keys look at the result.
+  void check(const Table& table);
 
   [[nodiscard]] const Budget& budget() const { return budget_; }
   [[nodiscard]] FrontEnd& front_end() { return *front_end_; }
@@ -51,7 +57,10 @@ class Intake {
 
  private:
   void check_open() const;
-  void choose_front_end();
+  [[nodiscard]] FrontEndSetup setup();
+  void use_cpu(std::string reason);
+  void use_gpu();
+  void consider_gpu(const Batch& next);
   void admit(const Batch& batch);
   void take(Batch batch);
 
@@ -66,9 +75,11 @@ class Intake {
   FrontEndFactory cuda_;
   SpillTarget target_;
   bool are_few_ = true;
+  bool has_lost_gpu_ = false;  // it was tried, and is not again for host keys
   Budget budget_;
   Runs runs_;
   std::unique_ptr<FrontEnd> front_end_;
+  std::vector<std::unique_ptr<FrontEnd>> retired_;  // that gave up
   KeyKind key_kind_ = KeyKind::any;
   u64 keys_ = 0;
   u64 digest_ = 0;

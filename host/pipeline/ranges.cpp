@@ -1,6 +1,5 @@
 #include "pipeline/ranges.hpp"
 
-#include "front/cpu_sorter.hpp"
 #include "front/scattered.hpp"
 
 namespace hyperpeel::detail {
@@ -15,7 +14,10 @@ class Cut {
   /// `sorted_bits` is the order that ranges need. If buckets can give that much, no more is done.
   Cut(const Buckets& buckets, const Census& records, u64 preferred, unsigned sorted_bits,
       unsigned fewest_bits)
-      : records_(records), count_(records.keys()), resolution_(buckets.resolution()) {
+      : records_(records),
+        count_(records.keys()),
+        resolution_(buckets.resolution()),
+        is_sorted_(buckets.sorted() != nullptr) {
     const std::optional<u64> preferred_read = buckets.preferred_read();
     bits_ = bit_width(count_ / std::max(preferred, preferred_read.value_or(1)));
     if (!preferred_read && sorted_bits != 64) bits_ = std::max(bits_, sorted_bits);
@@ -29,8 +31,8 @@ class Cut {
             .tasks = u64{1} << std::min(resolution_, most_task_bits),
             .reader = RangeReader::kFixedBytes,
             .reader_for_each_record = RangeReader::bytes_for_each(words),
-            .fewest_records = usual(resolution_),
-            .most_records = std::max(usual(bits_), is_counted ? largest + 1 : 0)};
+            .fewest_records = is_sorted_ ? 0 : usual(resolution_),
+            .most_records = is_sorted_ ? 0 : std::max(usual(bits_), is_counted ? largest + 1 : 0)};
   }
 
   /// With ranges that a reader of this capacity takes in one pass, unless they are skewed.
@@ -47,6 +49,7 @@ class Cut {
   const Census& records_;
   u64 count_;
   unsigned resolution_;
+  bool is_sorted_;  // and so read in place
   unsigned bits_;
 };
 
@@ -62,14 +65,13 @@ std::optional<ScatteredBuckets> scatter(const Buckets& buckets, const Geometry& 
 struct View {
   View(const Buckets& plain, const Census& plain_records, const Attempt& attempt, const RecordFormat& format,
        unsigned threads)
-      : sorting(cpu_sorting(format)),
-        scattered(scatter(plain, attempt.header().geometry, format.words, threads)),
+      : scattered(scatter(plain, attempt.header().geometry, format.words, threads)),
         scattered_records(scattered ? scattered->census() : Census()),
         buckets(scattered ? *scattered : plain),
-        cut(buckets, scattered ? scattered_records : plain_records, sorting.preferred, attempt.sorted_bits(),
+        cut(buckets, scattered ? scattered_records : plain_records, Sorter::preferred(format),
+            attempt.sorted_bits(),
             std::min(attempt.header().geometry.log2_shards, bit_width(4 * threads - 1))) {}
 
-  Sorting sorting;
   std::optional<ScatteredBuckets> scattered;
   Census scattered_records;
   const Buckets& buckets;
@@ -78,17 +80,14 @@ struct View {
 
 }  // namespace
 
-Demand Ranges::to_count(const Sorting& sorting) const {
-  Demand demand = Cut(buckets_, records_, sorting.preferred, 64, 0)
-                      .demand(settings_.format.words, buckets_.resident_bytes(), kLog2Buckets);
-  demand.most_records = std::min(demand.most_records, sorting.largest);
-  demand.fewest_records = std::min(demand.fewest_records, sorting.largest);
-  return demand;
+Demand Ranges::to_count() const {
+  return Cut(buckets_, records_, Sorter::preferred(settings_.format), 64, 0)
+      .demand(settings_.format.words, buckets_.resident_bytes(), kLog2Buckets);
 }
 
-Census Ranges::count(const Sorting& sorting, const Allowance& allowance, u32 first, u32 end,
-                     u64 all_keys) const {
-  Fetch fetch = Cut(buckets_, records_, sorting.preferred, 64, 0).fetch(allowance.reader_records);
+Census Ranges::count(const Allowance& allowance, u32 first, u32 end, u64 all_keys) const {
+  Fetch fetch =
+      Cut(buckets_, records_, Sorter::preferred(settings_.format), 64, 0).fetch(allowance.reader_records);
   // A range may not reach beyond these buckets.
   const auto aligned_bits = static_cast<unsigned>(std::countr_zero(first | end));
   fetch.range_bits = std::max(fetch.range_bits, kLog2Buckets - aligned_bits);
@@ -99,7 +98,7 @@ Census Ranges::count(const Sorting& sorting, const Allowance& allowance, u32 fir
   std::vector<std::optional<RangeReader>> readers(allowance.threads);
   crew_.run((end - first) / step, allowance.threads, [&](u64 task, unsigned worker) {
     std::optional<RangeReader>& reader = readers[worker];
-    if (!reader) reader.emplace(buckets_, settings_.format.words, sorting, fetch);
+    if (!reader) reader.emplace(buckets_, settings_.format, fetch);
     const Range range = Range::of(first + task * step, kLog2Buckets, step);
     reader->read(range, [&](Chunk chunk) { census.count(chunk, settings_.format.words); });
     crew_.advance(records_.keys_in(range).value_or(0));
@@ -143,8 +142,8 @@ bool Ranges::solve(const Attempt& attempt, const Census& census, const Allowance
     crew_.run(starts.size() - 1, allowance.threads, [&](u64 task, unsigned index) {
       std::unique_ptr<Worker>& worker = workers[index];
       if (!worker)
-        worker = std::make_unique<Worker>(
-            Worker{attempt.make_solver(), {view.buckets, settings_.format.words, view.sorting, fetch}});
+        worker =
+            std::make_unique<Worker>(Worker{attempt.make_solver(), {view.buckets, settings_.format, fetch}});
       for (const u64 shard : shards.subspan(starts[task], starts[task + 1] - starts[task])) {
         std::byte* place = target.place ? target.place(shard) : nullptr;
         const std::optional<SolvedShard> solved =

@@ -23,11 +23,10 @@ class Ranges {
   /// Of the records as they are.
   [[nodiscard]] const Census& records() const { return records_; }
 
-  [[nodiscard]] Demand to_count(const Sorting& sorting) const;
+  [[nodiscard]] Demand to_count() const;
 
   /// The distinct records of buckets `first` to `end - 1`, among `all_keys`. Throws ConflictError.
-  [[nodiscard]] Census count(const Sorting& sorting, const Allowance& allowance, u32 first, u32 end,
-                             u64 all_keys) const;
+  [[nodiscard]] Census count(const Allowance& allowance, u32 first, u32 end, u64 all_keys) const;
 
   [[nodiscard]] Demand to_solve(const Attempt& attempt) const;
 

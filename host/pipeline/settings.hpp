@@ -3,6 +3,7 @@
 
 #include "front/front_end.hpp"
 #include "pipeline/budget.hpp"
+#include "pipeline/cost_model.hpp"
 #include "plan/plan.hpp"
 
 namespace hyperpeel::detail {
@@ -13,6 +14,7 @@ struct Tuning {
   std::optional<u64> most_records_in_memory{};
   std::optional<unsigned> split_bits{};
   Trace* trace = nullptr;
+  double cuda_start_seconds = kCudaStartSeconds;
 };
 
 /// Up to here, a look at the machine's limits or its GPU would cost more than it could gain.

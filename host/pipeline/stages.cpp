@@ -160,12 +160,6 @@ void Job::count(std::uint64_t part) const {
   Pieces job(folder_, kind_, pieces_, options_);
   const detail::Budget budget = job.settings.budget_for(job.keys);
   const detail::Ranges ranges(job.settings, budget, job.crew, job.buckets);
-  detail::Runs none(job.settings.format.words);
-  BuildReport report;
-  const auto front_end =
-      detail::choose_front_end(options_.backend, job.keys <= detail::kFewKeys,
-                               {job.settings.format, job.settings.limit, 1, none, job.crew}, {}, report);
-  const detail::Sorting sorting = front_end->sorting();
   // Bounds at multiples of a power of two let ranges be long.
   const std::uint64_t units = std::min<std::uint64_t>(detail::kBuckets, 4 * std::bit_ceil(parts()));
   const auto bound = [&](std::uint64_t index) {
@@ -173,8 +167,7 @@ void Job::count(std::uint64_t part) const {
   };
   job.crew.begin(Phase::sort, job.keys / parts());
   job.folder.save_census(
-      ranges.count(sorting, budget.allow(ranges.to_count(sorting)), bound(part), bound(part + 1), job.keys),
-      part);
+      ranges.count(budget.allow(ranges.to_count()), bound(part), bound(part + 1), job.keys), part);
 }
 
 JobPlan Job::plan(unsigned attempt) const {

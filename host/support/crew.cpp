@@ -28,18 +28,20 @@ double thread_seconds() {
   return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
 }
 
+bool is_helper_thread() { return employer != nullptr; }
+
 void Crew::run(u64 tasks, unsigned threads, const Task& task) {
   if (trace_ == nullptr) return share(tasks, threads, task);
-  const double begin = thread_seconds();
+  const double begin = trace_->clock();
   share(tasks, threads, [](u64 /*task*/, unsigned /*worker*/) {});
-  Trace::Step step{(thread_seconds() - begin) * bit_width(std::min<u64>(threads, tasks)), {}};
+  Trace::Step step{(trace_->clock() - begin) * bit_width(std::min<u64>(threads, tasks)), {}};
   for (u64 index = 0; index < tasks; ++index) {
-    const double start = thread_seconds();
+    const double start = trace_->clock();
     task(index, static_cast<unsigned>(index % threads));
-    step.tasks.push_back(thread_seconds() - start);
+    step.tasks.push_back(trace_->clock() - start);
   }
   trace_->steps.push_back(std::move(step));
-  trace_->seconds += thread_seconds() - begin;
+  trace_->seconds += trace_->clock() - begin;
 }
 
 void Crew::share(u64 tasks, unsigned threads, const Task& task) {

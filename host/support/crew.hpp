@@ -11,6 +11,9 @@
 
 namespace hyperpeel::detail {
 
+/// The processor time that this thread has had.
+double thread_seconds();
+
 /// Where the processor time of a build went. The tasks of a step wait for all those of the step before, and
 /// for nothing else. While it is traced, a crew runs its workers in turn, so that none disturbs another.
 struct Trace {
@@ -19,12 +22,13 @@ struct Trace {
     std::vector<double> tasks;  ///< the seconds of each
   };
 
-  std::vector<Step> steps;
+  std::vector<Step> steps{};
   double seconds = 0;  ///< spent on them all
+  double (*clock)() = thread_seconds;
 };
 
-/// The processor time that this thread has had.
-double thread_seconds();
+/// Whether a crew started this thread, so that nothing of the caller's will ever run on it.
+bool is_helper_thread();
 
 class Crew {
  public:

@@ -1,6 +1,7 @@
 // Building from keys in device memory, and querying there. Link hyperpeel::cuda; any C++ compiler will do.
 // All work is ordered after what the given stream already holds. Nothing here synchronises the device or uses
-// the default stream unasked, and the current device is restored. A failed CUDA call throws DeviceError.
+// the default stream unasked, and the current device is restored if it has a context. A failed CUDA call
+// throws DeviceError.
 #pragma once
 
 #include <cuda_runtime_api.h>
@@ -41,7 +42,8 @@ struct Resources {
   /// By default cudaMallocAsync, or cudaMalloc on a device without memory pools.
   Allocator* allocator = nullptr;
   /// The device memory that a build may hold: at least 1 MiB. More keys than fit take turns.
-  /// 0 for most of what is free or, with an allocator, for half of the device.
+  /// 0 for most of what is free or, with an allocator, for half of the device. If it cannot be had, less
+  /// does.
   std::uint64_t memory = 0;
 };
 

@@ -15,7 +15,7 @@ namespace hyperpeel {
 /// What to do when one key comes with two values.
 enum class OnConflict : std::uint8_t { error, first, last };
 
-/// Where keys are hashed and sorted. `automatic` takes a usable GPU, and the CPU otherwise.
+/// Where keys are hashed and sorted. `automatic` takes a usable GPU where that should be faster.
 enum class Backend : std::uint8_t { automatic, cpu, cuda };
 
 /// Whether a peeled edge takes the place of a vertex, or is copied to a stack beside all the vertices.

@@ -85,7 +85,8 @@ TEST_F(Backends, SmallSetsOnBothOfCubsSorts) {
 TEST_F(Backends, AQuarterOfAMillionKeys) {
   const std::vector<u64> keys = with_duplicates(270'000);
   expect_same(Kind::filter, keys, {}, {}, {});
-  expect_same(Kind::function, as_strings(keys), {}, {.on_conflict = OnConflict::first}, {.batch = 100'000});
+  expect_same(Kind::function, as_strings(keys), {}, {.on_conflict = OnConflict::first, .threads = 3},
+              {.batch = 100'000});
 }
 
 TEST_F(Backends, MoreKeysThanTheDeviceHolds) {
@@ -101,6 +102,10 @@ TEST_F(Backends, MoreKeysThanTheDeviceHolds) {
 TEST_F(Backends, OneBucketLargerThanTheDevice) {
   expect_same(Kind::function, skewed_keys(20'000, 10), {}, {},
               {.tuning = {1}, .device_memory = kSmallDevice});
+}
+
+TEST_F(Backends, SkewedRecordsThatStayOnTheDevice) {
+  expect_same(Kind::filter, skewed_keys(9000, 3), {}, {.threads = 4}, {.tuning = {2}});
 }
 
 TEST_F(Backends, SpillingToDisk) {
@@ -153,25 +158,60 @@ TEST_F(Backends, NarrowStridedAndOverlongKeysFromTheHost) {
   expect_same(Kind::function, strings, values, {}, {.device_memory = kSmallDevice});
 }
 
-TEST_F(OnEmulator, AutoTakesTheGpuIfThereIsOneAndSaysWhyIfNot) {
+/// As if CUDA took no time to start: the interpreter could not take the keys that make up for that.
+const Tuning kStarted{.cuda_start_seconds = 0};
+
+TEST_F(OnEmulator, AutoTakesTheGpuWhereThatShouldBeFasterAndSaysWhyIfNot) {
   BuildReport report;
+  BuildOptions options{.on_conflict = OnConflict::first, .threads = 1, .report = &report};
   emulator::configure({});
-  EXPECT_EQ(build_filter(sequence(kFewKeys), {.report = &report}).size(), kFewKeys);
+  EXPECT_EQ(build_tuned(Kind::filter, sequence(kFewKeys), {}, options, kStarted).header().keys, kFewKeys);
   EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("too few keys"));
   EXPECT_EQ(emulator::counters().calls, 0U);
 
   // The keys that came while they were few follow the others to the GPU, in their order.
   std::vector<u64> keys = random_keys(kFewKeys + 2000);
   std::copy_n(keys.begin(), 500, keys.rbegin());
-  const BuildOptions options{.on_conflict = OnConflict::first, .report = &report};
-  const Structure expected = build_tuned(Kind::function, keys, {}, options, {}, 9000);
+  const auto build = [&] { return build_tuned(Kind::function, keys, {}, options, kStarted, 9000); };
+  const Structure expected = build();
   EXPECT_EQ(report.backend, Backend::cuda);
   EXPECT_EQ(report.backend_reason, "");
+  EXPECT_GE(emulator::counters().bytes_to_device, 24 * 27'000U);
+
+  const auto expect_cpu = [&](const char* reason) {
+    EXPECT_TRUE(same_bytes(build(), expected));
+    EXPECT_EQ(report.backend, Backend::cpu);
+    EXPECT_THAT(report.backend_reason, ::testing::HasSubstr(reason));
+  };
   emulator::configure({.devices = 0});
-  EXPECT_TRUE(same_bytes(build_index(keys, options), expected));
-  EXPECT_EQ(report.backend, Backend::cpu);
-  EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("no GPU"));
+  expect_cpu("no GPU");
   EXPECT_ERROR(build_filter(sequence(100), {.backend = Backend::cuda}), DeviceError, "no GPU");
+  emulator::configure({});
+  options.threads = 32;
+  expect_cpu("cost model, 32 threads");
+}
+
+TEST_F(OnEmulator, AutoFinishesOnTheCpuIfTheGpuIsTakenAway) {
+  const std::vector<u64> keys = random_keys(40'000);
+  const Filter expected = build_filter(keys, {.backend = Backend::cpu});
+  BuildReport report;
+  const BuildOptions options{
+      .threads = 1,
+      .progress = [](const Progress&) { return emulator::take_memory_but(1000), true; },
+      .report = &report};
+  EXPECT_TRUE(same_bytes(build_tuned(Kind::filter, keys, {}, options, kStarted), expected));
+  EXPECT_EQ(report.backend, Backend::cpu);
+  EXPECT_EQ(report.backend_reason, "the GPU ran out of memory");
+}
+
+TEST_F(OnEmulator, KeysOnTheDeviceBringAnAutomaticBuildThere) {
+  const std::vector<u64> keys = random_keys(41'000);
+  const DeviceArray<u64> device_keys(keys, stream_);
+  ASSERT_CUDA(cudaStreamSynchronize(stream_));
+  Build build(Kind::function, {});
+  build.add(Keys(keys).column().slice(0, 40'000));
+  build.add(device_keys.keys().column().slice(40'000, 1000), {}, true);
+  EXPECT_TRUE(same_bytes(build.finish(), build_index(keys)));
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 // <hyperpeel/cuda.hpp>, as a pipeline uses it.
 #include <map>
+#include <thread>
 
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
@@ -10,8 +11,8 @@ namespace {
 
 const BuildOptions kOnCpu{.backend = Backend::cpu};
 
-/// Control words, shard boundaries and the sample of keys.
-constexpr u64 kConstantTraffic = 32 << 10;
+/// Control words, the start and the sum of each range, and the sample of keys.
+constexpr u64 kConstantTraffic = 40 << 10;
 
 static_assert(std::is_trivially_copyable_v<cuda::FilterRef> &&
               !std::is_copy_constructible_v<cuda::DeviceFilter>);
@@ -115,8 +116,8 @@ TEST_F(OnDevice, TheCallersAllocatorServesEverythingWithinTheBudget) {
   EXPECT_LE(allocator.peak, kSmallDevice);
   if (!emulator::is_active()) return;
   EXPECT_EQ(emulator::counters().peak_memory, allocator.peak + 8 * keys.size());
-  // The records went up again, beyond the test's own copy of the keys: the GPU did the second sort too.
-  EXPECT_GE(emulator::counters().bytes_to_device, 8 * keys.size() + 8 * filter.size());
+  // Keys repeat among the devicefuls, yet nothing goes up beyond the test's own copy of them.
+  EXPECT_EQ(emulator::counters().bytes_to_device, 8 * keys.size());
 }
 
 TEST_F(OnDevice, QueriesInBulkAgreeWithTheHost) {
@@ -191,7 +192,7 @@ TEST_F(OnEmulator, AFilterMovesEightBytesAKeyEachWayThroughPinnedMemory) {
   EXPECT_EQ(counters.device_synchronisations + counters.default_stream_uses, 0U);
 }
 
-TEST_F(OnEmulator, DeviceKeysNeverTravelAndARetryMovesNothingAgain) {
+TEST_F(OnEmulator, DeviceKeysNeverTravelAndAnAttemptFetchesTheRecordsAtMostTwice) {
   const DeviceStrings<i64> strings(as_strings(random_keys(10'000)), stream_);
   BuildReport report;
   for (u64 seed = 0; report.attempts < 2; ++seed) {
@@ -202,7 +203,7 @@ TEST_F(OnEmulator, DeviceKeysNeverTravelAndARetryMovesNothingAgain) {
             .size(),
         10'000U);
     EXPECT_EQ(emulator::counters().bytes_to_device, 0U);
-    EXPECT_LE(emulator::counters().bytes_to_host, 80'000 + kConstantTraffic);
+    EXPECT_LE(emulator::counters().bytes_to_host, 2 * 80'000 * report.attempts + kConstantTraffic);
   }
 }
 
@@ -219,12 +220,51 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   const Settings settings(Kind::filter, {}, {3});
   const Attempt attempt(settings, KeyKind::integer, signatures->census(), 0);
   Solver solver = attempt.make_solver();
-  const Sorting sorting = front_end->sorting();
-  RangeReader reader(*signatures, 1, sorting, {.range_bits = 3, .capacity = 9000});
+  RangeReader reader(*signatures, {}, {.range_bits = 3});
   EXPECT_TRUE(attempt.solve(0, solver, reader, nullptr, crew));
   EXPECT_LT(emulator::counters().bytes_to_host, 8 * keys.size() / 2);
-  signatures->confirm();
-  EXPECT_GE(emulator::counters().bytes_to_host, 8 * keys.size());
+
+  // A reader that gives up leaves no copy behind, to run when the records are gone.
+  EXPECT_THROW(reader.read({}, [](Chunk) { throw Hopeless{}; }), Hopeless);
+  const u64 fetched = emulator::counters().bytes_to_host;
+  ASSERT_CUDA(cudaDeviceSynchronize());
+  EXPECT_EQ(emulator::counters().bytes_to_host, fetched);
+
+  // While one part is visited, the next has been asked for.
+  emulator::configure({});
+  emulator::set_mode({.is_eager = true});
+  u64 visited = 0;
+  reader.read({}, [&](Chunk chunk) {
+    visited += chunk.size_bytes();
+    EXPECT_EQ(emulator::counters().bytes_to_host, std::min(visited + chunk.size_bytes(), 8 * keys.size()));
+  });
+  EXPECT_EQ(visited, 8 * keys.size());
+}
+
+TEST_F(OnDevice, OneThreadFetchesWhileAnotherIsBusyWithItsRange) {
+  const std::vector<u64> keys = random_keys(20'000);
+  Runs runs(1);
+  Crew crew;
+  const auto front_end = make_cuda_front_end({{}, {}, 2, runs, crew}, {.memory = kSmallDevice}, stream_);
+  front_end->add({Keys(keys).column(), {}});
+  const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
+  EXPECT_EQ(signatures->resident_bytes() + runs.resident_bytes(), 0U);
+  std::vector<u64> first;
+  std::vector<u64> second;
+  signatures->sorted()->visit(Range::of(0, 1), [&](Chunk chunk) {
+    if (first.empty()) {
+      std::jthread([&] {
+        signatures->sorted()->visit(
+            Range::of(1, 1), [&](Chunk part) { second.insert(second.end(), part.begin(), part.end()); });
+      }).join();
+    }
+    first.insert(first.end(), chunk.begin(), chunk.end());
+  });
+  first.insert(first.end(), second.begin(), second.end());
+  std::vector<u64> expected(keys.size());
+  std::ranges::transform(keys, expected.begin(), [](u64 key) { return IntegerHasher(0).hash(key).high; });
+  std::ranges::sort(expected);
+  EXPECT_EQ(first, expected);
 }
 
 TEST_F(OnEmulator, ItCopesWithoutPoolsOrPinnedMemory) {
@@ -310,18 +350,25 @@ void move_a_bound(u32* starts) { ++*std::adjacent_find(starts + 1, starts + kBuc
 TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   const std::vector<u64> keys = random_keys(1000);
   const auto expect_caught = [&](std::size_t copy_size, const std::function<void(u64*)>& damage,
-                                 const char* symptom) {
+                                 const char* symptom, int earlier_of_that_size = 0) {
     emulator::configure({.on_download = [&](std::span<std::byte> bytes) {
-      if (bytes.size() == copy_size) damage(reinterpret_cast<u64*>(bytes.data()));
+      if (bytes.size() == copy_size && earlier_of_that_size-- == 0)
+        damage(reinterpret_cast<u64*>(bytes.data()));
     }});
     EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong result", symptom);
     emulator::configure({});
   };
-  expect_caught(8000, [](u64* words) { std::swap(words[5], words[6]); }, "out of order");
+  const auto swap_within_a_range = [](u64* words) {
+    u64* pair = std::ranges::adjacent_find(words, words + 1000, {}, [](u64 high) { return bucket_of(high); });
+    std::swap(pair[0], pair[1]);
+  };
+  expect_caught(8000, swap_within_a_range, "out of order");
+  expect_caught(8000, [](u64* words) { std::swap(words[5], words[600]); }, "wrong shard");
   expect_caught(8000, [](u64* words) { words[500] ^= 1; }, "changed on their way");
   expect_caught(
       sizeof(u32) * (kBuckets + 1), [](u64* starts) { move_a_bound(reinterpret_cast<u32*>(starts)); },
       "wrong shard");
+  expect_caught(sizeof(u64) * kBuckets, [](u64* sums) { ++sums[7]; }, "do not add up", 1);
   expect_caught(std::size_t{16} * 512, [](u64* sample) { sample[0] ^= 1; }, "hash of a key");
   // A sample that is right in itself, but that the sort never saw.
   expect_caught(

@@ -2,7 +2,7 @@
 #include <random>
 
 #include "front/cpu_front_end.hpp"
-#include "front/cpu_sorter.hpp"
+#include "front/sorter.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {
@@ -24,8 +24,7 @@ std::vector<u64> sorted_distinct(const std::vector<u64>& records, const RecordFo
 std::vector<u64> read_all(const Buckets& buckets, const RecordFormat& format, const Fetch& fetch,
                           unsigned log2_parts) {
   std::vector<u64> all;
-  const Sorting sorting = cpu_sorting(format);
-  RangeReader reader(buckets, format.words, sorting, fetch);
+  RangeReader reader(buckets, format, fetch);
   for (u64 part = 0; part < u64{1} << log2_parts; ++part) {
     reader.read(Range::of(part, log2_parts),
                 [&](Chunk chunk) { all.insert(all.end(), chunk.begin(), chunk.end()); });
@@ -44,7 +43,7 @@ TEST(Sorter, ItAgreesWithAMapWhateverTheDistribution) {
         for (std::size_t i = 0; i < records.size(); ++i)
           records[i] = random() & (i % words == 0 ? high_mask : 0xff);
         const std::vector<u64> expected = sorted_distinct(records, format);
-        records.resize(cpu_sorting(format).make_sorter()->sort(records, {}));
+        records.resize(make_sorter(format)->sort(records, {}));
         ASSERT_EQ(records, expected) << high_mask << " " << count << " " << words;
       }
     }

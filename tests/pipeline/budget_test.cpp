@@ -1,7 +1,6 @@
 // What a budget allows.
 #include <random>
 
-#include "front/cpu_sorter.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {
@@ -85,7 +84,7 @@ TEST(Budget, ATrillionKeysAreReadInRangesThatFitEightGigabytes) {
     Census census(settings.census_resolution(ranges.records().keys()));
     std::ranges::fill(census.counts, ranges.records().keys() / census.counts.size());
     const Attempt attempt(settings, KeyKind::integer, census, 0);
-    for (const Demand& demand : {ranges.to_count(cpu_sorting(settings.format)), ranges.to_solve(attempt)}) {
+    for (const Demand& demand : {ranges.to_count(), ranges.to_solve(attempt)}) {
       // A reader holds a whole range of those that can be read alone, so one pass serves.
       const Allowance allowance = budget.allow(demand);
       EXPECT_GT(allowance.reader_records, ranges.records().keys() >> buckets.resolution());

@@ -94,22 +94,15 @@ TEST(Threads, ThoseThatShareABuilderGetDistinctPositions) {
   EXPECT_EQ(positions, sequence(60'000));
 }
 
-TEST(Build, AFewKeysReadNoFileAndLookForNoGpu) {
-  int looks = 0;
-  const FrontEndFactory absent = [&](const FrontEndSetup&) -> std::unique_ptr<FrontEnd> {
-    ++looks;
-    throw DeviceError("none here");
-  };
+TEST(Build, AFewKeysReadNoFile) {
   const auto calls_in = [&](std::size_t count) {
     const std::vector<u64> keys = sequence(count);
     const u64 before = count_reads("syscr:").value_or(0);
-    EXPECT_EQ(count_accepted(Filter(build_tuned(Kind::filter, keys, {}, {}, {}, 1000, absent)), keys), count);
+    EXPECT_EQ(count_accepted(Filter(build_tuned(Kind::filter, keys, {}, {}, {}, 1000)), keys), count);
     return count_reads("syscr:").value_or(0) - before;
   };
   const u64 few = calls_in(kFewKeys);
-  EXPECT_EQ(looks, 0);
   const u64 many = calls_in(kFewKeys + 1);
-  EXPECT_EQ(looks, 1);
   if (many == 0) GTEST_SKIP() << "this kernel does not count a process's reads";
   EXPECT_LE(few, 1U);  // the look at the count
   EXPECT_GT(many, 1U);

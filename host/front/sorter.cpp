@@ -1,6 +1,6 @@
 // A stable radix sort for uniform signatures. Two passes over the leading bits leave few records out of
 // place, and insertion mends those. Records that do not fit the cache are split by one more pass first.
-#include "front/cpu_sorter.hpp"
+#include "front/sorter.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -8,6 +8,7 @@
 #include <hyperpeel/detail/isa.hpp>
 
 #include "front/split.hpp"
+#include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -25,9 +26,9 @@ struct Digit {
 };
 
 template <unsigned Words>
-class CpuSorter final : public Sorter {
+class RadixSorter final : public Sorter {
  public:
-  explicit CpuSorter(OnConflict on_conflict) : on_conflict_(on_conflict) {}
+  explicit RadixSorter(OnConflict on_conflict) : on_conflict_(on_conflict) {}
 
   std::size_t sort(Slice words, Range range) override {
     const std::span records(reinterpret_cast<R*>(words.data()), words.size() / Words);
@@ -143,13 +144,10 @@ class CpuSorter final : public Sorter {
 
 }  // namespace
 
-Sorting cpu_sorting(const RecordFormat& format) {
-  const auto make = [format] {
-    return with_words(format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<Sorter> {
-      return std::make_unique<CpuSorter<Words>>(format.on_conflict);
-    });
-  };
-  return {make, (u64{1} << 14) / format.words};
+std::unique_ptr<Sorter> make_sorter(const RecordFormat& format) {
+  return with_words(format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<Sorter> {
+    return std::make_unique<RadixSorter<Words>>(format.on_conflict);
+  });
 }
 
 }  // namespace hyperpeel::detail
