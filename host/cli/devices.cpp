@@ -1,6 +1,10 @@
+#include <fstream>
+
 #include <hyperpeel/build.hpp>
+#include <hyperpeel/version.hpp>
 
 #include "cli/commands.hpp"
+#include "cli/device_check.hpp"
 #include "cli/output.hpp"
 #include "pipeline/backend.hpp"
 #include "support/machine.hpp"
@@ -8,38 +12,50 @@
 namespace hyperpeel::cli {
 namespace {
 
-/// Builds the same things on both back ends, and returns a line for each. Throws if any differ.
-std::string compare_backends() {
-  // The two sizes reach both of CUB's sorts. One key in seven comes again.
-  std::string lines;
-  for (const std::size_t size : {std::size_t{1000}, std::size_t{50'000}}) {
-    std::vector<u64> integers(size);
-    std::vector<std::string> strings(size);
-    for (std::size_t i = 0; i < size; ++i) {
-      integers[i] = detail::mix(i % 7 == 6 ? i / 7 : i);
-      // Every branch of the hash: most strings are short, and a few are longer than its blocks.
-      strings[i] = std::to_string(integers[i]);
-      strings[i].resize(integers[i] % (integers[i] % 101 == 0 ? 2100 : 260), '.');
-    }
-    const auto compare = [&](const std::string& what, const auto& build) {
-      BuildOptions options{.on_conflict = OnConflict::last, .backend = Backend::cpu};
-      const auto on_cpu = build(options);
-      options.backend = Backend::cuda;
-      const std::string name = what + " of " + with_commas(size);
-      if (!std::ranges::equal(on_cpu.bytes(), build(options).bytes())) {
-        throw DeviceError(name +
-                          " keys: the CUDA and CPU back ends differ; use --backend cpu, and report this");
-      }
-      lines += name + " keys: identical\n";
-    };
-    compare("integer filter", [&](const BuildOptions& options) { return build_filter(integers, options); });
-    compare("integer function", [&](const BuildOptions& options) { return build_index(integers, options); });
-    compare("string filter", [&](BuildOptions options) {
-      options.bits = 32;
-      return build_filter(strings, options);
-    });
-  }
-  return lines;
+std::string dotted(int major, int minor) { return std::to_string(major) + "." + std::to_string(minor); }
+std::string cuda_version(int number) { return dotted(number / 1000, number % 1000 / 10); }
+
+/// Such as 580.65.06, which the runtime does not tell.
+std::string driver_release() {
+  std::string release;
+  return std::ifstream("/sys/module/nvidia/version") >> release ? release : "unknown";
+}
+
+void append(std::string& list, const Json& item) { list += (list.empty() ? "" : ", ") + item.str(); }
+
+std::string to_line(const detail::DeviceInfo& device) {
+  return "cuda " + std::to_string(device.index) + ": " + device.name + ", compute capability " +
+         dotted(device.major, device.minor) + ", " + detail::format_size(device.memory) + "\n";
+}
+
+std::string_view to_string(DeviceCheck::Outcome outcome) {
+  if (outcome == DeviceCheck::Outcome::identical) return "identical";
+  return outcome == DeviceCheck::Outcome::failed ? "failed" : "skipped";
+}
+
+std::string to_line(const DeviceCheck& check) {
+  const auto stages = [](const BuildReport::Seconds& seconds) {
+    return "hash " + fixed(1e3 * seconds.hash, 1) + ", sort " + fixed(1e3 * seconds.sort, 1) + ", solve " +
+           fixed(1e3 * seconds.solve, 1) + " ms";
+  };
+  const std::string details = check.outcome == DeviceCheck::Outcome::identical
+                                  ? "cuda: " + stages(check.cuda) + "; cpu: " + stages(check.cpu)
+                                  : check.cause;
+  return check.name + " of " + with_commas(check.keys) + " keys: " + std::string(to_string(check.outcome)) +
+         " (" + details + ")\n";
+}
+
+Json to_json(const DeviceCheck& check) {
+  const auto stages = [](const BuildReport::Seconds& seconds) {
+    return Json().real("hash", seconds.hash).real("sort", seconds.sort).real("solve", seconds.solve).str();
+  };
+  return Json()
+      .text("name", check.name)
+      .integer("keys", check.keys)
+      .text("outcome", to_string(check.outcome))
+      .text("cause", check.cause)
+      .raw("cuda_seconds", stages(check.cuda))
+      .raw("cpu_seconds", stages(check.cpu));
 }
 
 }  // namespace
@@ -53,31 +69,51 @@ void run_devices(const Arguments& arguments) {
     if (arguments.check) throw DeviceError("nothing was checked: " + std::string(error.what()));
     reason = error.what();
   }
+  // Lines go out as they are known, so that a crash leaves those before it.
+  const auto say = [&](const std::string& line) {
+    if (!arguments.json) print(line);
+  };
   const std::string_view isa = detail::kIsaNames[static_cast<std::size_t>(detail::active_isa().load())];
-  std::string text = "cpu: " + std::to_string(detail::usable_cpus()) + " threads, " + std::string(isa) + "\n";
-  std::string list;
-  for (const auto& [index, name, major, minor, memory] : devices) {
-    const std::string capability = std::to_string(major) + "." + std::to_string(minor);
-    text.append("cuda ")
-        .append(std::to_string(index))
-        .append(": ")
-        .append(name)
-        .append(", compute capability ");
-    text.append(capability).append(", ").append(detail::format_size(memory)).append("\n");
-    list += list.empty() ? "" : ", ";
-    list += Json().text("name", name).text("compute_capability", capability).integer("memory", memory).str();
+  if (arguments.check) say("hyperpeel " HYPERPEEL_VERSION "\n");
+  say("cpu: " + std::to_string(detail::usable_cpus()) + " threads, " + std::string(isa) + "\n");
+  std::string cards;
+  for (const detail::DeviceInfo& device : devices) {
+    say(to_line(device));
+    append(cards, Json()
+                      .text("name", device.name)
+                      .text("compute_capability", dotted(device.major, device.minor))
+                      .integer("memory", device.memory)
+                      .text("driver", driver_release())
+                      .text("driver_cuda", cuda_version(device.driver))
+                      .text("runtime_cuda", cuda_version(device.runtime)));
   }
-  if (devices.empty()) text += "cuda: none (" + reason + ")\n";
-  if (arguments.check) text += compare_backends();
-  if (!arguments.json) return print(text);
-  print(Json()
-            .integer("threads", detail::usable_cpus())
-            .text("isa", isa)
-            .raw("cuda", "[" + list + "]")
-            .text("reason", reason)
-            .raw("checked", arguments.check ? "true" : "false")
-            .str() +
-        "\n");
+  if (devices.empty()) say("cuda: none (" + reason + ")\n");
+
+  std::string checks;
+  unsigned failures = 0;
+  if (arguments.check) {
+    say("driver: " + driver_release() + ", for CUDA " + cuda_version(devices[0].driver) + "; runtime: CUDA " +
+        cuda_version(devices[0].runtime) + "\n");
+    check_device([&](const DeviceCheck& check) {
+      say(to_line(check));
+      append(checks, to_json(check));
+      failures += check.outcome == DeviceCheck::Outcome::failed ? 1 : 0;
+    });
+  }
+  if (arguments.json) {
+    print(Json()
+              .integer("threads", detail::usable_cpus())
+              .text("isa", isa)
+              .raw("cuda", "[" + cards + "]")
+              .text("reason", reason)
+              .raw("checked", arguments.check && failures == 0 ? "true" : "false")
+              .raw("checks", "[" + checks + "]")
+              .str() +
+          "\n");
+  }
+  if (failures != 0)
+    throw DeviceError(std::to_string(failures) +
+                      " checks failed: use --backend cpu, and report the lines above");
 }
 
 }  // namespace hyperpeel::cli

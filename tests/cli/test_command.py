@@ -1,13 +1,14 @@
 """build, query, info, verify and devices, as a user meets them."""
 
 import os
+import re
 import select
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
-from support.programs import COMMAND, EMULATED, built, needs_nvcc, refused, report, run, write
+from support.programs import COMMAND, EMULATED, HAS_CUDA, built, needs_nvcc, refused, report, run, write
 
 WORDS = Path("/usr/share/dict/american-english-insane")
 
@@ -226,12 +227,15 @@ def test_a_real_word_list_gives_one_file_on_any_threads_and_instruction_set():
     refused(f"build filter {WORDS} -o g.hpl", "HYPERPEEL_ISA", status=2, env={"HYPERPEEL_ISA": "mmx"})
 
 
-def test_without_a_gpu_auto_says_so_and_cuda_is_an_error():
+def test_without_a_gpu_auto_says_why_and_cuda_is_an_error():
     hidden = {"env": {"CUDA_VISIBLE_DEVICES": ""}}
     summary = report("build filter - -o f.hpl", stdin=b"key\n" * 40_000, **hidden)
     assert summary["backend"] == "cpu"
-    assert summary["backend_reason"] in run("devices", **hidden).out
-    refused("build filter - -o g.hpl --backend cuda", summary["backend_reason"], **hidden)
+    assert ("cost model" if HAS_CUDA else "without CUDA") in summary["backend_reason"]
+    reason = report("devices", **hidden)["reason"]
+    assert ("no GPU" if HAS_CUDA else "without CUDA") in reason
+    assert reason in run("devices", **hidden).out
+    refused("build filter - -o g.hpl --backend cuda", reason, **hidden)
     refused("devices --check", "nothing was checked", **hidden)
 
 
@@ -239,7 +243,25 @@ def test_without_a_gpu_auto_says_so_and_cuda_is_an_error():
 @pytest.mark.slow
 def test_the_command_on_the_interpreter():
     write("keys", "".join(f"key {i % 30_000}\n" for i in range(34_000)))
-    assert report("build function keys --on-conflict last -o f.hpl", program=EMULATED)["backend"] == "cuda"
+    summary = report("build function keys --backend cuda --on-conflict last -o f.hpl", program=EMULATED)
+    assert summary["backend"] == "cuda"
     assert Path("f.hpl").read_bytes() == built("function keys --on-conflict last --backend cpu")
-    refused("build function keys -o g.hpl", "has two values", "line", program=EMULATED)
-    assert run("devices --check", program=EMULATED).out.count("identical") == 6
+    refused("build function keys --backend cuda -o g.hpl", "has two values", "line", program=EMULATED)
+
+
+@needs_nvcc
+@pytest.mark.slow
+def test_the_check_of_a_device_is_a_whole_report_also_if_it_fails():
+    shown = run("devices --check", program=EMULATED).out
+    assert "PTX interpreter, compute capability 7.5" in shown
+    assert re.search(r"driver: .*, for CUDA 1\d\.\d; runtime: CUDA 1\d\.\d", shown)
+    assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 6
+    assert shown.count("10,000,000 keys: skipped (the device is too slow") == 2
+    summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "6"})
+    assert [check["outcome"] for check in summary["checks"]] == [
+        "failed",
+        *["identical"] * 5,
+        *["skipped"] * 2,
+    ]
+    assert "CUDA failed while" in summary["checks"][0]["cause"]
+    assert not summary["checked"]
