@@ -10,7 +10,8 @@ namespace hyperpeel::python {
 namespace {
 
 /// `export_to(stream)` gives the capsule of a tensor on the device of this type and index.
-std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, const Place& place) {
+std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, const Place& place,
+                                 bool is_written) {
   constexpr int kPinned = 3;
   std::optional<int> device;
   nb::object capsule;
@@ -25,7 +26,14 @@ std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, cons
     // The producer makes our stream wait for the data.
     with_stream(index, [&](std::uintptr_t stream) { take_capsule(nb::int_(stream)); });
   }
-  const auto array = std::make_shared<nb::ndarray<nb::ro>>(nb::cast<nb::ndarray<nb::ro>>(capsule, false));
+  const auto array = std::make_shared<nb::ndarray<nb::ro>>();
+  if (!is_written) {
+    *array = nb::cast<nb::ndarray<nb::ro>>(capsule, false);
+  } else if (nb::ndarray<> writable; nb::try_cast(capsule, writable, false)) {
+    *array = nb::ndarray<nb::ro>(writable);
+  } else {
+    throw UsageError("out is read-only");
+  }
   const nb::dlpack::dtype dtype = array->dtype();
   const auto code = static_cast<nb::dlpack::dtype_code>(dtype.code);
   const bool is_signed = code == nb::dlpack::dtype_code::Int;

@@ -36,8 +36,15 @@ void with_stream(int device, const std::function<void(std::uintptr_t)>& use);
 
 detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory);
 
-/// Asks about keys on a device, for answers in host memory. Either output may be null.
-using DeviceQuery = std::function<void(const Column& keys, u64* values, bool* found)>;
+/// Where a query's answers go. Either may be null.
+struct Answers {
+  u64* values;
+  bool* found;
+  bool are_on_device;
+};
+
+/// Asks about keys on a device, and waits for the answers.
+using DeviceQuery = std::function<void(const Column& keys, const Answers& answers)>;
 DeviceQuery upload(const detail::Structure& structure, int device);
 
 }  // namespace hyperpeel::python

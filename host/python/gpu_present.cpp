@@ -7,14 +7,16 @@ namespace hyperpeel::python {
 int device_of(std::uintptr_t address) {
   detail::count_devices();
   cudaPointerAttributes attributes{};
-  if (address == 0) {  // an empty array
-    detail::check(cudaGetDevice(&attributes.device), "finding the current device");
-    return attributes.device;
+  if (address != 0) {  // an empty array may have none
+    detail::check(cudaPointerGetAttributes(&attributes, std::bit_cast<void*>(address)),
+                  "examining a pointer");
+    if (attributes.type != cudaMemoryTypeUnregistered) return attributes.device;
   }
-  detail::check(cudaPointerGetAttributes(&attributes, std::bit_cast<void*>(address)), "examining a pointer");
-  if (attributes.type == cudaMemoryTypeUnregistered)
+  int current = 0;
+  detail::check(cudaGetDevice(&current), "finding the current device");
+  if (address != 0 && !detail::reads_host_memory(current))
     throw UsageError("this device array points to host memory");
-  return attributes.device;
+  return current;
 }
 
 void wait_for_stream(int device, std::uintptr_t stream) {
@@ -46,9 +48,14 @@ detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory) {
 DeviceQuery upload(const detail::Structure& structure, int device) {
   const auto copy =
       std::make_shared<detail::DeviceStructure>(structure, cuda::Resources{.device = device}, std::nullopt);
-  return [copy](const Column& keys, u64* values, bool* found) {
+  return [copy](const Column& keys, const Answers& answers) {
+    const auto [values, found, are_on_device] = answers;
     const detail::Context& context = copy->context();
     const detail::DeviceGuard guard(context.device());
+    if (are_on_device) {
+      copy->find(keys, values, found, context.stream());
+      return context.wait();  // so that they are ready for any stream of the caller's
+    }
     const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
     const detail::DeviceBuffer device_found(context, keys.size);
     copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),

@@ -1,16 +1,12 @@
 // A built file, and queries. The package's Filter and Function derive from this, so that `in` costs one call.
 #include "python/structure.hpp"
 
-#include <nanobind/ndarray.h>
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string_view.h>
 
 namespace hyperpeel::python {
 namespace {
-
-template <class T>
-using Output = std::optional<nb::ndarray<T, nb::ndim<1>, nb::c_contig, nb::device::cpu>>;
 
 detail::Answer ask(const Built& built, nb::handle object) {
   const Key key = to_key(object);
@@ -31,18 +27,52 @@ u64 value_of(const Built& built, nb::handle key) {
   throw nb::python_error();
 }
 
-void query(Built& built, const Chunk& keys, const Output<u64>& values, const Output<bool>& found) {
+/// Of integers. Strings cannot be told from here, and are no array that could be an output.
+bool overlap(const Chunk& a, const Chunk& b) {
+  const auto bounds = [](const Column& column) {
+    const auto first = reinterpret_cast<std::uintptr_t>(column.data);
+    const auto last = reinterpret_cast<std::uintptr_t>(column.address(column.size - 1));
+    return std::pair(std::min(first, last), std::max(first, last) + column.width);
+  };
+  if (a.column.size == 0 || b.column.form != Column::Form::integers) return false;
+  return bounds(a.column).first < bounds(b.column).second && bounds(b.column).first < bounds(a.column).second;
+}
+
+/// The package has seen to it that `out` may be written.
+template <class T>
+T* room_for(const Chunk& keys, const Chunk* out) {
+  if (out == nullptr) return nullptr;
+  const Column& column = out->column;
+  if (column.size != keys.column.size) throw nb::index_error();
+  if (column.width != sizeof(T))
+    throw nb::type_error(sizeof(T) == 1 ? "out must hold bools" : "out must hold 64-bit integers");
+  if ((column.size > 1 && column.stride != column.width) ||
+      reinterpret_cast<std::uintptr_t>(column.data) % sizeof(T) != 0)
+    throw UsageError("out must be contiguous and aligned");
+  if (out->device && out->device != keys.device)
+    throw UsageError("out is on a device that the keys are not on");
+  return reinterpret_cast<T*>(const_cast<char*>(column.data));
+}
+
+void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* found) {
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   const std::size_t size = keys.column.size;
-  if ((values && values->size() != size) || (found && found->size() != size)) throw nb::index_error();
-  u64* values_out = values ? values->data() : nullptr;
-  bool* found_out = found ? found->data() : nullptr;
+  u64* values_out = room_for<u64>(keys, values);
+  bool* found_out = room_for<bool>(keys, found);
+  if (values != nullptr && found != nullptr && values->device != found->device)
+    throw UsageError("the two arrays of out must be in the same place");
+  for (const Chunk* out : {values, found}) {
+    if (out != nullptr &&
+        (overlap(*out, keys) || (out == values && found != nullptr && overlap(*out, *found))))
+      throw UsageError("out shares memory with the keys, or its two arrays do with each other");
+  }
   if (keys.device) {
     DeviceQuery on_device = built.uploads[*keys.device];
     {
       const WithoutGil release;
       if (!on_device) on_device = upload(built.structure, *keys.device);
-      on_device(keys.column, values_out, found_out);
+      const auto is_there = [](const Chunk* out) { return out != nullptr && out->device; };
+      on_device(keys.column, {values_out, found_out, is_there(values) || is_there(found)});
     }
     built.uploads[*keys.device] = on_device;
     return;
@@ -51,8 +81,9 @@ void query(Built& built, const Chunk& keys, const Output<u64>& values, const Out
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
     const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
-    built.structure.find(Keys(keys.column.slice(start, count)), values ? values_out + start : nullptr,
-                         found ? found_out + start : nullptr, count);
+    built.structure.find(Keys(keys.column.slice(start, count)),
+                         values != nullptr ? values_out + start : nullptr,
+                         found != nullptr ? found_out + start : nullptr, count);
   }
 }
 
@@ -78,7 +109,7 @@ void bind_structure(nb::module_& module) {
       .def("__len__", [](const Built& built) { return built.structure.header().keys; })
       .def("__contains__", contains, nb::arg().none())
       .def("_value_of", value_of, nb::arg().none())
-      .def("_query", query, nb::arg(), nb::arg().noconvert().none(), nb::arg().noconvert().none())
+      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none())
       .def("_describe", describe)
       .def(
           "_save", [](const Built& built, const std::filesystem::path& path) { built.structure.save(path); },

@@ -83,6 +83,13 @@ class Producer:
         assert runtime.cudaEventRecord(self.event, self.stream) == 0
         return self.memory[-1].value
 
+    def download(self, address, count, dtype):
+        """On a stream that waits for nothing, as a consumer's may."""
+        array, stream = np.empty(count, dtype), make("cudaStreamCreateWithFlags", 1)
+        arguments = c.c_void_p(array.ctypes.data), c.c_void_p(address), c.c_size_t(array.nbytes)
+        assert runtime.cudaMemcpyAsync(*arguments, 2, stream) == runtime.cudaStreamDestroy(stream) == 0
+        return array
+
     def keep(self, value):
         self.kept.append(value)
         return c.addressof(value)
@@ -98,20 +105,21 @@ class Producer:
             "Array", (), {"__cuda_array_interface__": {**described, "stream": self.stream.value, **more}}
         )()
 
-    def tensor(self, array):
-        """Every second element, from the second."""
-        data = self.upload(np.stack([np.zeros_like(array), array], 1).ravel())
+    def tensor(self, array, step=2):
+        """By default every second element, from the second."""
+        data = self.upload(np.stack([np.zeros_like(array), array], step - 1).ravel())
+        skipped = array.itemsize if step == 2 else array.nbytes
 
         def export(_, stream):
             assert stream not in (0, None)
             assert runtime.cudaStreamWaitEvent(c.c_void_p(stream), self.event, 0) == 0
-            shape, strides = self.keep(c.c_int64(len(array))), self.keep(c.c_int64(2))
-            tensor = Tensor(
-                data, 2, 0, 1, 0, 8 * array.itemsize, 1, shape, strides, array.itemsize, 0, self.release
-            )
+            shape, strides = self.keep(c.c_int64(len(array))), self.keep(c.c_int64(step))
+            tensor = Tensor(data, 2, 0, 1, 0, 8 * array.itemsize, 1, shape, strides, skipped, 0, self.release)
             return new_capsule(self.keep(tensor), b"dltensor", None)
 
-        return type("Tensor", (), {"__dlpack__": export, "__dlpack_device__": lambda _: (2, 0)})()
+        return type(
+            "Tensor", (), {"__dlpack__": export, "__dlpack_device__": lambda _: (2, 0), "at": data + skipped}
+        )()
 
     def arrow(self, array):
         pointers = [self.upload(buffer) if buffer else 0 for buffer in array.buffers()]
@@ -215,6 +223,29 @@ def test_device_keys_are_queried_on_the_device(producer):
     assert values[:2000].tolist() == list(range(2000))
     assert found.tolist() == [True] * 2000 + [False] * 1000
     assert Filter.build(KEYS).contains(producer.tensor(KEYS)).all()
+
+
+def test_answers_can_stay_on_the_device(producer):
+    function = Function.build(KEYS[:2000], check_bits=30, backend="cpu")
+    keys = producer.interface(KEYS)
+    values, found = producer.tensor(np.full(3000, -1), step=1), producer.interface(np.ones(3000, bool))
+    assert function.find(keys, out=(values, found)) == (values, found)
+    assert producer.download(values.at, 2000, np.int64).tolist() == list(range(2000))
+    address = found.__cuda_array_interface__["data"][0]
+    assert producer.download(address, 3000, bool).tolist() == [True] * 2000 + [False] * 1000
+    seen = Filter.build(KEYS[1000:], bits=30)
+    assert seen.contains(keys, out=found) is found
+    assert producer.download(address, 3000, bool).tolist() == [False] * 1000 + [True] * 2000
+    assert seen.contains(keys, out=np.ones(3000, bool)).sum() == 2000
+    for asked, out, message in [
+        (KEYS, found, "keys are not on"),
+        (keys, producer.interface(np.ones(3000, bool), data=(address, True)), "read-only"),
+        (keys, producer.tensor(np.ones(3000, np.int8)), "contiguous"),
+    ]:
+        with pytest.raises(hyperpeel.UsageError, match=message):
+            seen.contains(asked, out=out)
+    with pytest.raises(hyperpeel.UsageError, match="same place"):
+        function.find(keys, out=(values, np.ones(3000, bool)))
 
 
 def test_what_cannot_work_is_refused(producer):

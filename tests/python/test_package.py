@@ -122,6 +122,34 @@ def test_a_checked_function_raises_key_error_and_gives_a_mask():
         list(function)
 
 
+def test_answers_go_to_out():
+    keys = np.arange(100)
+    function = Function.build(keys, check_bits=30)
+    values, found = np.zeros(101, np.int64), np.ones(101, bool)
+    assert function.find(pa.chunked_array([keys[:7], keys[7:], [-1]]), out=(values, found))[0] is values
+    assert (values[:100].tolist(), found.tolist()) == (keys.tolist(), [True] * 100 + [False])
+    function.get(keys[::-1], out=OnlyDlpack(values[:100]))
+    assert values[:100].tolist() == keys[::-1].tolist()
+    assert len(Filter.build(keys).contains([], out=found[:0])) == 0
+    frozen = np.frombuffer(bytes(800), np.uint64)
+    for out, error, message in [
+        (values, ValueError, "101 answers, but there are 100 keys"),
+        (values[:99], ValueError, "more keys"),
+        (np.zeros(200, np.uint64)[::2], ValueError, "contiguous"),
+        (keys, ValueError, "shares memory"),
+        (frozen, ValueError, "read-only"),
+        (OnlyDlpack(frozen), ValueError, "read-only"),
+        (np.zeros(100, np.int32), TypeError, "64-bit"),
+        (np.zeros(100), TypeError, "float64"),
+        (pa.array(range(100)), TypeError, "Int64Array"),
+        ([0] * 100, TypeError, "list"),
+    ]:
+        with pytest.raises(error, match=message):
+            function.get(keys, out=out)
+    with pytest.raises(TypeError, match="two arrays"):
+        function.find(keys, out=values)
+
+
 @pytest.mark.parametrize(
     ("keys", "error", "message"),
     [

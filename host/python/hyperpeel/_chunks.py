@@ -32,8 +32,7 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
         schema, array = data.__arrow_c_array__()
         chunk = _core.from_arrow(schema, array, place)
     elif hasattr(data, "__dlpack_device__"):  # before the next, which need not name a stream
-        device_type, device = data.__dlpack_device__()
-        chunk = _core.from_dlpack(partial(_export_dlpack, data), int(device_type), device or 0, place)
+        chunk = _from_dlpack(data, place, is_written=False)
     elif hasattr(data, "__cuda_array_interface__"):
         chunk = _from_cuda_interface(data, values, place)
     elif hasattr(data, "__arrow_c_stream__"):
@@ -46,6 +45,24 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
         return
     if chunk is not None:
         yield chunk
+
+
+def writable(out: Array) -> Chunk | None:
+    """The very memory of an array that answers go to. None may stand for an empty one."""
+    place = Place(True, 0)
+    if isinstance(out, np.ndarray):
+        if out.ndim != 1 or out.dtype.kind not in "iub" or not out.dtype.isnative:
+            raise TypeError(f"out must be one row of bools or integers, not {out.dtype} of shape {out.shape}")
+        if not out.flags.writeable:
+            raise UsageError("out is read-only")
+        return _core.from_address(out, out.ctypes.data, len(out), out.strides[0], out.itemsize, False, None)
+    if hasattr(out, "__dlpack_device__") and not hasattr(out, "__arrow_c_array__"):
+        return _from_dlpack(out, place, is_written=True)
+    if hasattr(out, "__cuda_array_interface__"):
+        if out.__cuda_array_interface__["data"][1]:
+            raise UsageError("out is read-only")
+        return _from_cuda_interface(out, True, place)
+    raise TypeError(f"out must be a NumPy, DLPack or CUDA array, not {type(out).__name__}")
 
 
 def _from_iterable(data: Array, values: bool, row: int) -> Iterator[Chunk]:
@@ -106,6 +123,11 @@ def _has_cut_digests(array: np.ndarray[Any, Any]) -> bool:
     sample = octets[:256]
     is_binary = np.any((sample > 0) & (sample < ord("\t")))
     return bool(is_binary and 0 < np.count_nonzero(octets[:, -1] == 0) <= len(array) / 16)
+
+
+def _from_dlpack(data: Array, place: Place, *, is_written: bool) -> Chunk | None:
+    device_type, device = data.__dlpack_device__()
+    return _core.from_dlpack(partial(_export_dlpack, data), int(device_type), device or 0, place, is_written)
 
 
 def _export_dlpack(data: Array, stream: int | None) -> object:

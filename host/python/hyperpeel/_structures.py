@@ -5,18 +5,21 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._chunks import chunks
+from ._chunks import chunks, writable
 from ._errors import UsageError
 from ._options import Array, Key, Options, Path
 
 if TYPE_CHECKING:
     from typing_extensions import Self, Unpack
+
+_Out = TypeVar("_Out")
+_Mask = TypeVar("_Mask")
 
 
 @dataclass(frozen=True)
@@ -76,14 +79,34 @@ class _Built(_core.Structure):
     def __repr__(self) -> str:
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
 
-    def _ask(self, keys: Array, *, values: bool, found: bool) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]:
-        """What is not asked for comes back empty."""
+    def _ask(self, keys: Array, outs: tuple[Array, Array], *, values: bool, found: bool) -> tuple[Any, Any]:
+        """Gives the values and the mask, in `outs` if that has any. Only what is asked for counts."""
+        if outs[0] is not None or outs[1] is not None:
+            self._fill(keys, outs)
+            return outs
         value_parts, found_parts = [], []
         for chunk in chunks(keys):
             value_parts.append(np.empty(len(chunk) if values else 0, np.uint64))
             found_parts.append(np.empty(len(chunk) if found else 0, np.bool_))
-            self._query(chunk, value_parts[-1] if values else None, found_parts[-1] if found else None)
+            self._query(
+                chunk,
+                writable(value_parts[-1]) if values else None,
+                writable(found_parts[-1]) if found else None,
+            )
         return _joined(value_parts, np.uint64), _joined(found_parts, np.bool_)
+
+    def _fill(self, keys: Array, outs: tuple[Array, Array]) -> None:
+        rooms = [None if out is None else writable(out) for out in outs]
+        sizes = {len(room or ()) for out, room in zip(outs, rooms, strict=True) if out is not None}
+        done = 0
+        for chunk in chunks(keys):
+            if done + len(chunk) > min(sizes):
+                raise UsageError(f"out has room for {min(sizes)} answers, but there are more keys")
+            parts = [None if room is None else room.slice(done, len(chunk)) for room in rooms]
+            self._query(chunk, parts[0], parts[1])
+            done += len(chunk)
+        if sizes != {done}:
+            raise UsageError(f"out has room for {max(sizes)} answers, but there are {done} keys")
 
 
 def _joined(parts: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
@@ -103,8 +126,13 @@ class Filter(_Built):
         builder.add(keys)
         return builder.finish()
 
-    def contains(self, keys: Array) -> NDArray[np.bool_]:
-        return self._ask(keys, values=False, found=True)[1]
+    @overload
+    def contains(self, keys: Array, *, out: None = None) -> NDArray[np.bool_]: ...
+    @overload
+    def contains(self, keys: Array, *, out: _Out) -> _Out: ...
+    def contains(self, keys: Array, *, out: Array = None) -> Any:
+        """A mask, written to `out` if that is given: bools, in host memory or on the keys' device."""
+        return self._ask(keys, (None, out), values=False, found=True)[1]
 
 
 class Function(_Built):
@@ -126,13 +154,23 @@ class Function(_Built):
 
         return build_function(keys, values, bits, options)
 
-    def get(self, keys: Array) -> NDArray[np.uint64]:
-        """The value of each key of a batch."""
-        return self._ask(keys, values=True, found=False)[0]
+    @overload
+    def get(self, keys: Array, *, out: None = None) -> NDArray[np.uint64]: ...
+    @overload
+    def get(self, keys: Array, *, out: _Out) -> _Out: ...
+    def get(self, keys: Array, *, out: Array = None) -> Any:
+        """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers."""
+        return self._ask(keys, (out, None), values=True, found=False)[0]
 
-    def find(self, keys: Array) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]:
+    @overload
+    def find(self, keys: Array, *, out: None = None) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
+    @overload
+    def find(self, keys: Array, *, out: tuple[_Out, _Mask]) -> tuple[_Out, _Mask]: ...
+    def find(self, keys: Array, *, out: tuple[Array, Array] | None = None) -> tuple[Any, Any]:
         """The values, and a mask that is False for keys that the check bits show to be absent."""
-        return self._ask(keys, values=True, found=True)
+        if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
+            raise TypeError("out must be a tuple of two arrays: the values and the mask")
+        return self._ask(keys, out or (None, None), values=True, found=True)
 
 
 def open(path: Path, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
