@@ -18,7 +18,9 @@ endif()
 
 # Programs keep working, so any later release will do.
 write_basic_package_version_file(hyperpeel-config-version.cmake COMPATIBILITY AnyNewerVersion)
-install(FILES host/cmake/hyperpeel-config.cmake ${PROJECT_BINARY_DIR}/hyperpeel-config-version.cmake
+string(REGEX REPLACE "\\..*" "" cuda_major "${CMAKE_CUDA_COMPILER_VERSION}")
+configure_file(host/cmake/hyperpeel-config.cmake.in package/hyperpeel-config.cmake @ONLY)
+install(FILES ${PROJECT_BINARY_DIR}/package/hyperpeel-config.cmake ${PROJECT_BINARY_DIR}/hyperpeel-config-version.cmake
         DESTINATION ${config_dir})
 
 if(PROJECT_IS_TOP_LEVEL)

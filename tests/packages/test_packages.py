@@ -1,6 +1,7 @@
 """Installs the project in each way that docs/install.md gives, and uses it from outside the checkout."""
 
 import os
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -20,6 +21,11 @@ int main() {
   hyperpeel::BuildReport report;
   hyperpeel::build_filter(std::vector(40'000, 7), {.report = &report}).save("f.hpl");
   std::cout << to_string(report.backend) << ": " << report.backend_reason;
+  try {
+    hyperpeel::FilterBuilder({.backend = hyperpeel::Backend::cuda});
+  } catch (const hyperpeel::DeviceError& error) {
+    std::cout << "; cuda: " << error.what();
+  }
 }
 """
 FIND = blocks(ROOT / "docs" / "install.md", "cmake")[0]
@@ -76,7 +82,40 @@ def test_a_program_linked_with_cuda_builds_on_the_cpu_without_a_gpu(prefix):
     lists = FIND.replace("hyperpeel::build", "hyperpeel::cuda").replace(
         "REQUIRED", "REQUIRED COMPONENTS cuda"
     )
-    assert consume(lists, f"-DCMAKE_PREFIX_PATH={prefix}").startswith("cpu: no GPU")
+    said = consume(lists, f"-DCMAKE_PREFIX_PATH={prefix}")
+    assert said.startswith("cpu: by the cost model")
+    assert "cuda: no GPU" in said
+
+
+@needs_nvcc
+def test_a_toolkit_of_another_major_version_is_not_linked(prefix):
+    os.mkdir("modules")
+    write(
+        "modules/FindCUDAToolkit.cmake",
+        "set(CUDAToolkit_FOUND TRUE)\nset(CUDAToolkit_VERSION 99.1)\nset(CUDAToolkit_VERSION_MAJOR 99)",
+    )
+    start = "cmake_minimum_required(VERSION 3.25)\nproject(consumer CXX)\nfind_package(hyperpeel REQUIRED"
+    configure = f"cmake -B out -DCMAKE_PREFIX_PATH={prefix} -DCMAKE_MODULE_PATH=$PWD/modules 2>&1"
+    write("CMakeLists.txt", f"{start} COMPONENTS cuda)")
+    assert re.search(r"needs a toolkit for CUDA 1\d, and found\s+'99.1'", sh(f"! {configure}"))
+    write("CMakeLists.txt", f"{start})\nif(NOT TARGET hyperpeel::cuda)\nmessage(without)\nendif()")
+    assert "without" in sh(configure)
+
+
+@needs_nvcc
+def test_the_default_architectures_reach_the_latest_cards():
+    options = "-DHYPERPEEL_TESTS=OFF -DHYPERPEEL_BENCHMARKS=OFF -DCMAKE_EXPORT_COMPILE_COMMANDS=ON"
+    known = set(re.findall(r"sm_(\d+)", sh("nvcc --list-gpu-code")))
+    for _ in range(2):
+        sh(f"env -u CUDAARCHS cmake -S {ROOT} -B out {options}")
+        made = set(re.findall(r"sm_(\d+)", Path("out/compile_commands.json").read_text()))
+        assert made == {"75", "80", "90", "100", "120"} & known
+
+
+@pytest.mark.parametrize(("answer", "architecture"), [("echo 'GPU 0: a card'", "native"), ("exit 9", "75")])
+def test_dev_builds_for_the_card_if_there_is_one(answer, architecture):
+    os.chmod(write("nvidia-smi", f"#!/bin/sh\n{answer}\n"), 0o755)
+    assert f"Here it is {architecture}." in sh(f"PATH=$PWD:$PATH env -u CUDAARCHS {ROOT}/dev help")
 
 
 @pytest.mark.parametrize("way", ["add_subdirectory", "FetchContent"])
@@ -119,10 +158,13 @@ def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     script = """
 import hyperpeel, pathlib
 builder = hyperpeel.FilterBuilder()
-builder.add(["red"] * 40_000)  # enough to look for a GPU
+builder.add(["red"])
 assert builder.finish().to_bytes() == pathlib.Path("command.hpl").read_bytes()
 assert {"py.typed", "_core.pyi"} <= {path.name for path in pathlib.Path(hyperpeel.__file__).parent.iterdir()}
-print(builder.report.backend_reason)
+try:
+    hyperpeel.Filter.build(["red"], backend="cuda")
+except hyperpeel.DeviceError as error:
+    print(error)
 """
     reason = sh(f"CUDA_VISIBLE_DEVICES= venv/bin/python {write('use.py', script)}")
     assert ("no GPU" if way == "folder" and shutil.which("nvcc") else "without CUDA") in reason
