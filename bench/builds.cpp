@@ -1,6 +1,4 @@
 // Whole builds, and the solver alone.
-#include <fstream>
-
 #include "plan/plan.hpp"
 #include "solver/solver.hpp"
 #include "spec.hpp"
@@ -9,16 +7,6 @@ namespace bench {
 namespace {
 
 using namespace hyperpeel;
-
-double status_bytes(std::string_view field) {
-  std::ifstream status("/proc/self/status");
-  std::string word;
-  while (status >> word && word != field) {
-  }
-  double kibibytes = 0;
-  status >> kibibytes;
-  return 1024 * kibibytes;
-}
 
 /// With duplicates=N, the last N integers repeat earlier ones.
 /// With seeds=N, the mean of N builds. Every repetition takes new seeds, from seed=N on, so failed attempts
@@ -37,8 +25,7 @@ void build(benchmark::State& state, const Spec& spec) {
   BuildReport report;
   BuildOptions options = spec.options();
   options.report = &report;
-  std::ofstream("/proc/self/clear_refs") << "5";  // resets the peak
-  const double resident = status_bytes("VmRSS:");
+  const double resident = reset_peak_memory();
   const std::clock_t cpu_start = std::clock();
   auto& counters = state.counters;
   measure(state, seeds * keys.size(), [&] {
@@ -55,7 +42,7 @@ void build(benchmark::State& state, const Spec& spec) {
     }
   });
   counters["cpu_ns"] = static_cast<double>(std::clock() - cpu_start) * 1e9 / CLOCKS_PER_SEC / total_keys;
-  counters["peak_bytes_per_key"] = (status_bytes("VmHWM:") - resident) / static_cast<double>(keys.size());
+  counters["peak_bytes_per_key"] = (peak_memory() - resident) / static_cast<double>(keys.size());
 }
 
 /// One shard of sorted signatures, in buffers that an earlier shard has used.

@@ -1,8 +1,9 @@
-// Each stage of the CUDA front end, on a real card. This program is never linked with the emulator.
-#include "arrival.hpp"
-#include "front/runs.hpp"
+// Each stage of the CUDA front end, and a join's prefilter. Its times count only on a real card; the tests
+// run it on the interpreter, to see that it works.
+#include "front_end.hpp"
+#include "join.hpp"
 #include "spec.hpp"
-#include "support/crew.hpp"
+#include "support/machine.hpp"
 
 namespace bench {
 namespace {
@@ -10,65 +11,109 @@ namespace {
 using namespace hyperpeel;
 using namespace hyperpeel::detail;
 
-void time_stages(benchmark::State& state, const Spec& spec) {
-  const Context context({}, std::nullopt);
-  const std::span keys = integers(spec.keys());
-  const Filter filter = build_filter(keys, {.backend = Backend::cuda});  // warms the device up, too
-  const cuda::DeviceFilter device_filter(filter, context.stream());
-  const DeviceBuffer device_keys(context, keys.size_bytes());
-  const DeviceBuffer answers(context, keys.size());
-  const Column column = Column::of_integers(device_keys.as<u64>(), keys.size());
-  Staging staging(context, kHugePage / 48 * 48);
-  DeviceRecords records(context, {}, context.budget() / 2);
-  if (keys.size() > records.most()) throw DeviceError("the keys do not fit this device");
+class Stages {
+ public:
+  explicit Stages(benchmark::State& state) : state_(state) {}
 
-  const auto stage = [&](const char* name, const std::function<void()>& work) {
+  [[nodiscard]] const Context& context() const { return context_; }
+
+  [[nodiscard]] DeviceBuffer upload(std::span<const u64> keys) const {
+    DeviceBuffer copy(context_, keys.size_bytes());
+    check(
+        cudaMemcpyAsync(copy.as<void>(), keys.data(), copy.size(), cudaMemcpyHostToDevice, context_.stream()),
+        "copying to the device");
+    context_.wait();
+    return copy;
+  }
+
+  void time(const char* name, u64 keys, const std::function<void()>& work) const {
     double seconds = 0;
     {
       const Stopwatch stopwatch(seconds);
       work();
-      context.wait();
+      context_.wait();
     }
-    state.counters[name] = seconds * 1e9 / static_cast<double>(keys.size());
-  };
-  SortedRecords sorted;
+    state_.counters[name] = seconds * 1e9 / static_cast<double>(keys);
+  }
+
+ private:
+  benchmark::State& state_;
+  Context context_{{}, std::nullopt};
+};
+
+/// The upload includes its hashing, which overlaps with it.
+void time_stages(benchmark::State& state, const Spec& spec) {
+  const Stages stages(state);
+  cudaStream_t stream = stages.context().stream();
+  const std::span keys = integers(spec.keys());
+  const Filter filter = build_filter(keys, {.backend = Backend::cuda});  // warms the device up, too
+  const cuda::DeviceFilter device_filter(filter, stream);
+  const DeviceBuffer device_keys = stages.upload(keys);
+  const DeviceBuffer answers(stages.context(), keys.size());
+  const Column column = Column::of_integers(device_keys.as<u64>(), keys.size());
+  Runs runs(1);
+  Crew crew;
+  const FrontEndSetup setup{{}, {}, usable_cpus(), runs, crew};
   measure(state, keys.size(), [&] {
-    stage("upload_ns", [&] {
-      for (std::span left = std::as_bytes(keys); !left.empty();) {
-        const std::size_t size = std::min(left.size(), staging.slot_bytes());
-        std::byte* to = device_keys.as<std::byte>() + keys.size_bytes() - left.size();
-        staging.upload([&](std::byte* host) { return std::memcpy(host, left.data(), size), size; },
-                       [&](const std::byte* from) {
-                         check(cudaMemcpyAsync(to, from, size, cudaMemcpyDeviceToDevice, context.stream()),
-                               "copying");
-                       });
-        left = left.subspan(size);
-      }
+    std::unique_ptr<FrontEnd> front_end = make_cuda_front_end(setup, {}, stream);
+    stages.time("upload_ns", keys.size(), [&] { front_end->add({Keys(keys).column(), {}}); });
+    front_end.reset();
+    front_end = make_cuda_front_end(setup, {}, stream);
+    stages.time("hash_ns", keys.size(), [&] { front_end->add({column, {}, 0, true}); });
+    std::unique_ptr<Buckets> sorted;
+    stages.time("sort_ns", keys.size(), [&] { sorted = front_end->sort_in_place(kLog2Buckets); });
+    if (!sorted) throw DeviceError("the keys do not fit this device");
+    stages.time("download_ns", keys.size(), [&] {
+      crew.run(64, setup.threads,
+               [&](u64 range, unsigned) { sorted->sorted()->visit(Range::of(range, 6), [](Chunk) {}); });
     });
-    stage("hash_ns", [&] {
-      check(
-          launch_hash({column, {}, 0, 0}, records.extend(keys.size()), records.findings(), context.stream()),
-          "hashing");
-    });
-    stage("sort_ns", [&] { sorted = records.sort({}, kLog2Buckets); });
-    stage("download_ns", [&] {
-      for (Arrival arrival(staging, std::move(sorted), 1); !arrival.next().empty();) {
-      }
-    });
-    stage("query_ns",
-          [&] { device_filter.contains(cuda::Keys(column), answers.as<bool>(), context.stream()); });
+    stages.time("query_ns", keys.size(),
+                [&] { device_filter.contains(cuda::Keys(column), answers.as<bool>(), stream); });
   });
 }
 
-void gpu_stages(benchmark::State& state, const Spec& spec) {
-  try {
-    time_stages(state, spec);
-  } catch (const DeviceError& error) {
-    state.SkipWithError(("skipped: " + std::string(error.what())).c_str());
-  }
+/// Builds from a tenth of a column, and compacts the whole with that.
+void time_join(benchmark::State& state, const Spec& spec) {
+  const Stages stages(state);
+  const Context& context = stages.context();
+  const u64 rows = std::min<u64>(spec.keys(), INT_MAX);
+  const u64 matches = divide_up(rows, 10);
+  const DeviceBuffer column = stages.upload(integers(rows));
+  const DeviceBuffer kept(context, column.size());
+  const DeviceBuffer count(context, sizeof(int));
+  measure(state, rows, [&] {
+    std::optional<cuda::DeviceFilter> filter;
+    stages.time("build_ns", matches, [&] {
+      filter.emplace(cuda::build_filter({column.as<u64>(), matches}, {}, context.stream()), context.stream());
+    });
+    stages.time("compact_ns", rows, [&, ref = filter.value().ref()] {
+      std::size_t bytes = 0;
+      const auto select = [&](void* workspace) {
+        check(prefilter(workspace, bytes, ref, column.as<u64>(), static_cast<int>(rows), kept.as<u64>(),
+                        count.as<int>(), context.stream()),
+              "compacting");
+      };
+      select(nullptr);
+      select(DeviceBuffer(context, bytes).as<void>());
+    });
+  });
+  int survivors = 0;
+  context.download(&survivors, count.as<void>(), sizeof survivors);
+  state.counters["kept"] = survivors / static_cast<double>(rows);
 }
 
-const Registration kGpuStages("gpu-stages", gpu_stages);
+template <Benchmark Run>
+void if_there_is_a_gpu(benchmark::State& state, const Spec& spec) {
+  try {
+    count_devices();
+  } catch (const DeviceError& error) {
+    return state.SkipWithError(("skipped: " + std::string(error.what())).c_str());
+  }
+  Run(state, spec);
+}
+
+const Registration kGpuStages("gpu-stages", if_there_is_a_gpu<time_stages>);
+const Registration kGpuJoin("gpu-join", if_there_is_a_gpu<time_join>);
 
 }  // namespace
 }  // namespace bench

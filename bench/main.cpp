@@ -1,5 +1,6 @@
 // Usage: hyperpeel-bench [Google Benchmark's flags] NAME...; run.py knows which names are worth running.
 #include <cstdio>
+#include <fstream>
 #include <numeric>
 #include <sstream>
 
@@ -71,6 +72,21 @@ void measure(benchmark::State& state, u64 keys, const std::function<void()>& wor
     work();
   }
   state.counters["ns_per_key"] = seconds * 1e9 / static_cast<double>(keys);
+}
+
+double peak_memory() {
+  std::ifstream status("/proc/self/status");
+  std::string word;
+  while (status >> word && word != "VmHWM:") {
+  }
+  double kibibytes = 0;
+  status >> kibibytes;
+  return 1024 * kibibytes;
+}
+
+double reset_peak_memory() {
+  std::ofstream("/proc/self/clear_refs") << "5";
+  return peak_memory();
 }
 
 std::map<std::string, Benchmark>& benchmarks() {

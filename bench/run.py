@@ -33,19 +33,29 @@ COUNTERS = [
     "modelled_speed_up",
     "modelled_busy_workers",
     "serial_ms",
+    "build_ns",
+    "compact_ns",
+    "kept",
+    "serial_ns",
+    "before_solving_ns",
+    "fetch_ns",
+    "beside_solving",
+    "table_mb",
+    "solving_mb",
+    "modelled_cpu_ns",
+    "modelled_host_keys_ns",
+    "modelled_device_keys_ns",
 ]
 
 
-def measure(setup: Setup, names: list[str]) -> list[Row]:
+def measure(setup: Setup, names: list[str], program: str = "hyperpeel-bench") -> list[Row]:
     """Medians, with the repetitions of all benchmarks shuffled together, so that drift hits all alike."""
     flags = [
         "--benchmark_format=json",
         f"--benchmark_repetitions={setup.runs}",
         "--benchmark_enable_random_interleaving",
     ]
-    output = subprocess.run(
-        [setup.bin / "hyperpeel-bench", *flags, *names], stdout=subprocess.PIPE, check=True
-    ).stdout
+    output = subprocess.run([setup.bin / program, *flags, *names], stdout=subprocess.PIPE, check=True).stdout
     runs = [run for run in json.loads(output or "{}").get("benchmarks", []) if run["run_type"] == "iteration"]
     rows: list[Row] = []
     for name in names:
@@ -197,11 +207,31 @@ def billion(setup: Setup) -> list[Row]:
 
 
 def gpu(setup: Setup) -> list[Row]:
-    """each stage on a GPU, if there is one"""
+    """each stage on a GPU, and a join's prefilter, if there is one"""
     keys = min(setup.most_keys, 10**8)
-    rows = measure(setup, [f"gpu-stages,keys={keys}"])
+    rows = measure(setup, [f"gpu-stages,keys={keys}", f"gpu-join,keys={keys}"])
     builds = [f"build,backend={backend},threads=0,keys={keys}" for backend in ["cuda", "cpu"]]
     return rows if "note" in rows[0] else rows + measure(setup, builds)
+
+
+def host(setup: Setup) -> list[Row]:
+    """the host's side of a CUDA build, on the interpreter, and the cost model; takes five minutes a run"""
+    keys = min(setup.most_keys, 10**7)
+    rows = measure(
+        setup,
+        [
+            f"costs,kind={kind},threads={count},keys=1e9"
+            for kind, count in product(["filter", "index"], [8, 32, 128])
+        ],
+    )
+    if not (setup.bin / "hyperpeel-host-bench").exists():
+        return [*rows, {"name": "gpu-host", "note": "skipped: built without CUDA"}]
+    cases = ["kind=filter", "kind=index", "threads=4", "from=host", "from=host,input=urls"]
+    cases += [f"device_memory={6 * keys}", f"kind=index,device_memory={17 * keys}"]
+    names = [f"gpu-host,{case},keys={keys}" for case in cases] + [f"gpu-host,keys={3 * keys}"]
+    for name in names:  # each in a new process, which has no memory to use again
+        rows += measure(setup, [name], "hyperpeel-host-bench")
+    return rows
 
 
 def sweep(setup: Setup) -> list[Row]:
@@ -249,6 +279,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         overhead,
         soak,
         gpu,
+        host,
         layouts,
         visits,
         success,

@@ -36,6 +36,10 @@ std::span<const u64> integers(u64 count);
 /// Sets the counter "ns_per_key" for one iteration that handled so many keys, and times it.
 void measure(benchmark::State& state, u64 keys, const std::function<void()>& work);
 
+/// In resident bytes. The first returns what is resident now.
+double reset_peak_memory();
+double peak_memory();
+
 /// How many keys a query benchmark asks about: the first of the set, repeated if there are fewer.
 inline constexpr u64 kQueries = u64{1} << 22;
 

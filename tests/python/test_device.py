@@ -1,5 +1,6 @@
 """Device arrays need the module that is linked with the interpreter, and so a process of their own."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -12,3 +13,13 @@ def test_device_arrays_on_the_interpreter():
     assert "failed" not in sh(
         f"HYPERPEEL_PACKAGE={BUILD}/emulated-python {sys.executable} -m pytest -q {cases}"
     )
+
+
+@needs_nvcc
+def test_the_gpu_benchmarks_work():
+    names = "gpu-stages,keys=5000 gpu-join,keys=20000 gpu-host,keys=5000"
+    runs = json.loads(sh(f"{BUILD}/bin/hyperpeel-host-bench --benchmark_format=json {names}"))["benchmarks"]
+    stages, join, host = runs
+    assert "download_ns" in stages
+    assert 0.1 <= join["kept"] < 0.106
+    assert host["table_mb"] > 0.005

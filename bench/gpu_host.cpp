@@ -1,0 +1,146 @@
+// The host's side of a CUDA build. It runs on the interpreter, and leaves out all time inside the stand-in
+// for the runtime: so it says nothing of a GPU, a bus or a driver.
+#include <numeric>
+
+#include "emulator/control.hpp"
+#include "front_end.hpp"
+#include "pipeline/build.hpp"
+#include "spec.hpp"
+
+namespace bench {
+namespace {
+
+using namespace hyperpeel;
+using namespace hyperpeel::detail;
+
+double host_seconds() { return thread_seconds() - emulator::seconds_inside(); }
+
+/// Adds the host's time in its scope to a total, or with a negative sign takes it off.
+struct Timed {
+  Timed(double& total, double sign) : total_(total), sign_(sign) { total_ -= sign_ * host_seconds(); }
+  Timed(const Timed&) = delete;
+  Timed& operator=(const Timed&) = delete;
+  ~Timed() { total_ += sign_ * host_seconds(); }
+
+  double& total_;
+  double sign_;
+};
+
+/// Tells fetching and checking from what the solver does in between.
+class TimedBuckets final : public SortedBuckets {
+ public:
+  TimedBuckets(std::unique_ptr<Buckets> inner, double& seconds)
+      : inner_(std::move(inner)), seconds_(seconds) {}
+
+  [[nodiscard]] Census census() const override { return inner_->census(); }
+  [[nodiscard]] unsigned resolution() const override { return inner_->resolution(); }
+  [[nodiscard]] u64 resident_bytes() const override { return inner_->resident_bytes(); }
+  void confirm() const override { inner_->confirm(); }
+
+  void visit(Range range, const ChunkVisitor& visitor) const override {
+    const Timed fetching(seconds_, 1);
+    inner_->sorted()->visit(range, [&](Chunk chunk) {
+      const Timed solving(seconds_, -1);
+      visitor(chunk);
+    });
+  }
+
+ private:
+  std::unique_ptr<Buckets> inner_;
+  double& seconds_;
+};
+
+class TimedFrontEnd final : public FrontEnd {
+ public:
+  TimedFrontEnd(std::unique_ptr<FrontEnd> inner, double& fetching)
+      : inner_(std::move(inner)), fetching_(fetching) {}
+
+  void admit(const Batch& batch) const override { inner_->admit(batch); }
+  std::size_t add(const Batch& batch) override { return inner_->add(batch); }
+  void flush() override { inner_->flush(); }
+  void check(const Table& table) override { inner_->check(table); }
+
+  std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
+    std::unique_ptr<Buckets> sorted = inner_->sort_in_place(resolution);
+    return sorted ? std::make_unique<TimedBuckets>(std::move(sorted), fetching_) : nullptr;
+  }
+
+ private:
+  std::unique_ptr<FrontEnd> inner_;
+  double& fetching_;
+};
+
+/// A card writes to memory, where the stand-in would leave the bytes in this core's cache.
+void evict([[maybe_unused]] std::span<std::byte> bytes) {
+#ifdef __x86_64__
+  for (std::size_t i = 0; i < bytes.size(); i += 64) _mm_clflush(&bytes[i]);
+  _mm_mfence();
+#endif
+}
+
+double sum_of(std::span<const Trace::Step> steps) {
+  double seconds = 0;
+  for (const Trace::Step& step : steps) seconds += std::reduce(step.tasks.begin(), step.tasks.end());
+  return seconds;
+}
+
+/// With from=host, the keys are in host memory; device_memory=N makes them take turns.
+/// The threads run one after another, each with buffers of its own.
+void gpu_host(benchmark::State& state, const Spec& spec) {
+  emulator::configure({.memory = u64{64} << 30, .on_download = evict});
+  emulator::set_mode({.finds_races = false});
+  const Context context({}, std::nullopt);
+  Column keys = keys_of(spec).column();
+  const bool on_device = spec.text("from", "device") == "device";
+  const DeviceBuffer copy(context, on_device ? 8 * keys.size : 0);
+  if (on_device) {
+    check(cudaMemcpyAsync(copy.as<void>(), integers(keys.size).data(), copy.size(), cudaMemcpyHostToDevice,
+                          context.stream()),
+          "copying to the device");
+    context.wait();
+    keys = Column::of_integers(copy.as<u64>(), keys.size);
+  }
+
+  Trace trace{.clock = host_seconds};
+  double total = 0;
+  double fetching = 0;
+  double resident = 0;
+  std::optional<std::size_t> first_solving_step;
+  BuildOptions options = spec.options();
+  options.backend = Backend::cuda;
+  options.seed = spec.number("seed", 0);
+  options.progress = [&](const Progress& progress) {
+    if (progress.phase != Phase::solve || first_solving_step) return true;
+    const Timed aside(total, -1);
+    first_solving_step = trace.steps.size();
+    resident = reset_peak_memory();  // until now it is mostly the stand-in's, which takes no more
+    return true;
+  };
+  for ([[maybe_unused]] auto iteration : state) {
+    const Timed all(total, 1);
+    Build build(
+        spec.is_index() ? Kind::function : Kind::filter, options, {.trace = &trace},
+        [&](const FrontEndSetup& setup) {
+          return std::make_unique<TimedFrontEnd>(
+              make_cuda_front_end(setup, {.memory = spec.number("device_memory", 0)}, context.stream()),
+              fetching);
+        });
+    build.add(keys, {}, on_device);
+    state.counters["table_mb"] = static_cast<double>(build.finish().bytes().size()) / 1e6;
+  }
+  const auto for_each_key = [&](double seconds) { return 1e9 * seconds / static_cast<double>(keys.size); };
+  const double before = sum_of(std::span(trace.steps).first(first_solving_step.value_or(0)));
+  const double serial = total - trace.seconds;
+  const double solving = sum_of(trace.steps) - before - fetching;
+  state.counters["serial_ns"] = for_each_key(serial);
+  state.counters["before_solving_ns"] = for_each_key(before);
+  state.counters["fetch_ns"] = for_each_key(fetching);
+  state.counters["solve_ns"] = for_each_key(solving);
+  state.counters["beside_solving"] = (serial + before + fetching) / solving;
+  state.counters["solving_mb"] = (peak_memory() - resident) / 1e6;
+}
+
+const Registration kGpuHost("gpu-host", gpu_host);
+
+}  // namespace
+}  // namespace bench
