@@ -92,7 +92,6 @@ class CudaFrontEnd final : public FrontEnd {
     const std::vector<u32>& starts = buckets.records().starts;
     const u64 count = starts.back();
     const Run run = setup_.runs.append({&count, 1})[0];
-    std::ranges::copy(starts, run.starts);
     setup_.runs.note_values(buckets.records().value_union);
     // Two threads should seldom clear the same huge page.
     const unsigned bits = std::min(kLog2Buckets, bit_width(count * run.record_bytes / (4 * kHugePage)));
@@ -101,6 +100,7 @@ class CudaFrontEnd final : public FrontEnd {
       const u64 end = starts[(task + 1) << (kLog2Buckets - bits)];
       auto* out = reinterpret_cast<u64*>(run.records) + start * setup_.format.words;
       first_touch(out, (end - start) * run.record_bytes);
+      if (task == 0) std::ranges::copy(starts, run.starts);  // the first touch of its page
       buckets.visit(Range::of(task, bits), [&](Chunk chunk) { out = std::ranges::copy(chunk, out).out; });
       setup_.crew.advance(0);
     });

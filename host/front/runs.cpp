@@ -42,8 +42,9 @@ void Runs::release(Crew& crew, unsigned threads) {
   constexpr std::size_t kPart = 8 * kHugePage;
   std::vector<std::span<std::byte>> parts;
   for (const Pages& block : arena_.blocks()) {
-    for (std::size_t start = 0; start + kPart <= block.size(); start += kPart)
-      parts.emplace_back(block.data() + start, kPart);
+    for (std::size_t start = 0; start < block.size(); start += kPart)
+      parts.emplace_back(block.data() + start,
+                         std::min(kPart, (block.size() - start) / kLargestPage * kLargestPage));
   }
   if (bytes_ >= 4 * kPart)
     crew.run(parts.size(), threads, [&](u64 part, unsigned /*worker*/) { discard(parts[part]); });
