@@ -15,21 +15,23 @@ struct Rates {
   double device;  ///< all its kernels, at 500 GB/s
 };
 
-/// By the words of a record.
-constexpr Rates kRates[] = {{6, 5, 25, 1, 3, 0.4}, {12, 9, 30, 2, 6, 0.7}, {17, 13, 38, 3, 9, 1.1}};
+/// By the words of a record. Those for two lie between the measured ones.
+constexpr Rates kRates[] = {
+    {6.5, 5, 25, 0.7, 4.8, 0.4}, {12, 7, 34, 1.7, 11, 0.7}, {17, 9, 43, 2.6, 18, 1.1}};
 
 constexpr double kBusBytesPerNanosecond = 12;
-constexpr double kPackingPerByte = 0.15;
+constexpr double kPackingPerByte = 0.21;
 constexpr double kHashingPerString = 12;
 constexpr double kHashingPerByte = 0.17;
-constexpr double kPackingPerString = 3;
-constexpr double kSerial = 0.1;
+constexpr double kPackingPerString = 4;
+constexpr double kSerialSeconds = 0.0012;
 
 }  // namespace
 
 Costs model_costs(const Workload& work) {
   const Rates& rates = kRates[work.words - 1];
   const double threads = work.threads;
+  const auto for_each_key = [&](double seconds) { return 1e9 * seconds / static_cast<double>(work.keys); };
   const double hash =
       rates.hash + (work.are_strings ? kHashingPerString + kHashingPerByte * work.key_bytes : 0);
   const double pack = kPackingPerByte * work.key_bytes + (work.are_strings ? kPackingPerString : 0);
@@ -41,9 +43,8 @@ Costs model_costs(const Workload& work) {
   const double after_sort = work.stays_on_device
                                 ? std::max(down, (rates.check + rates.solve) / threads)
                                 : std::max(down, (rates.check + rates.keep) / threads) + from_runs;
-  const double device_keys = kSerial + rates.device + after_sort;
-  return {hash / threads + from_runs,
-          1e9 * work.start_seconds / static_cast<double>(work.keys) + up + device_keys, device_keys};
+  const double device_keys = for_each_key(kSerialSeconds) + rates.device + after_sort;
+  return {hash / threads + from_runs, for_each_key(work.start_seconds) + up + device_keys, device_keys};
 }
 
 }  // namespace hyperpeel::detail
