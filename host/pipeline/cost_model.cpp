@@ -43,8 +43,9 @@ Costs model_costs(const Workload& work) {
   const double after_sort = work.stays_on_device
                                 ? std::max(down, (rates.check + rates.solve) / threads)
                                 : std::max(down, (rates.check + rates.keep) / threads) + from_runs;
-  const double device_keys = for_each_key(kSerialSeconds) + rates.device + after_sort;
-  return {hash / threads + from_runs, for_each_key(work.start_seconds) + up + device_keys, device_keys};
+  const double from_device = rates.device + after_sort;
+  return {hash / threads + from_runs, for_each_key(work.start_seconds) + up + from_device,
+          for_each_key(kSerialSeconds) + from_device};
 }
 
 }  // namespace hyperpeel::detail

@@ -6,7 +6,7 @@
 
 namespace hyperpeel::detail {
 
-/// To load the driver, make a context and pin some memory.
+/// To load the driver, make a context and pin some memory, with the little else that one thread must do.
 inline constexpr double kCudaStartSeconds = 0.3;
 
 struct Workload {
