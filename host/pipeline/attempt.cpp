@@ -7,10 +7,10 @@ namespace {
 
 /// Seeds that a shard may try. Chance fails one at most half the time, so more failures than this, in any of
 /// the shards, mean that the geometry is at fault or, sooner, that keys repeat.
-unsigned shard_seeds(const Geometry& geometry, bool may_repeat) {
+u8 shard_seeds(const Geometry& geometry, bool may_repeat) {
   if (!geometry.has_shard_seeds()) return 1;
   const unsigned seeds = 8 + 2 * geometry.log2_shards;
-  return may_repeat ? std::min(6U, seeds / 2) : seeds;
+  return static_cast<u8>(may_repeat ? std::min(6U, seeds / 2) : seeds);
 }
 
 }  // namespace
