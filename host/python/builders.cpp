@@ -1,4 +1,6 @@
 // Builds and their stages. They run without the GIL, and take it now and then to look for Ctrl-C.
+#include <cmath>
+
 #include <hyperpeel/stages.hpp>
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/optional.h>
@@ -48,13 +50,20 @@ nb::object to_callable(const std::string& name, nb::handle value) {
   return nb::borrow(value);
 }
 
+/// The fewest bits that accept no more than this share of other keys.
+unsigned bits_for(double rate) {
+  if (!(rate >= 0x1p-64 && rate < 1)) throw UsageError("fpr must be at least 2**-64 and less than 1");
+  return static_cast<unsigned>(-std::ilogb(rate));
+}
+
 /// None is the default of any of them.
 constexpr std::string_view kOptionNames[] = {
     "bits",    "check_bits", "layout",   "epsilon",       "seed",          "on_conflict", "backend",
     "threads", "memory",     "temp_dir", "job",           "input_version", "resume",      "visit",
-    "peel_by", "progress",   "device",   "device_memory", "overhead"};
+    "peel_by", "progress",   "device",   "device_memory", "overhead", "fpr"};
 
-Options to_options(const nb::dict& given) {
+Options to_options(bool is_function, const nb::dict& given) {
+  std::optional<double> rate;
   Options options;
   BuildOptions& build = options.build;
   // Options are copied and destroyed without the GIL.
@@ -68,6 +77,8 @@ Options to_options(const nb::dict& given) {
     if (value.is_none() && std::ranges::any_of(kOptionNames, is)) continue;
     if (is("bits"))
       build.bits = to_number<unsigned>(name, value);
+    else if (is("fpr"))
+      rate = to_number<double>(name, value);
     else if (is("check_bits"))
       build.check_bits = to_number<unsigned>(name, value);
     else if (is("layout"))
@@ -107,6 +118,11 @@ Options to_options(const nb::dict& given) {
     else
       throw nb::type_error(("there is no build option named " + name).c_str());
   }
+  if (rate) {
+    if (is_function) throw UsageError("fpr is for filters: give a function check_bits");
+    if (build.bits) throw UsageError("give bits or fpr, not both");
+    build.bits = bits_for(*rate);
+  }
   build.progress = [progress](const Progress& now) {
     const WithGil acquire;
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
@@ -122,7 +138,7 @@ Kind to_kind(bool is_function) { return is_function ? Kind::function : Kind::fil
 class Builder {
  public:
   Builder(bool is_function, const nb::dict& options)
-      : kind_(to_kind(is_function)), options_(to_options(options)) {
+      : kind_(to_kind(is_function)), options_(to_options(is_function, options)) {
     options_.build.report = &report_;
     const detail::Settings checked(kind_, options_.build);
   }
@@ -204,7 +220,7 @@ void bind_builders(nb::module_& module) {
       .def("__init__",
            [](Job* self, const std::filesystem::path& folder, bool is_function, u64 pieces,
               const nb::dict& options) {
-             new (self) Job(folder, to_kind(is_function), pieces, to_options(options).build);
+             new (self) Job(folder, to_kind(is_function), pieces, to_options(is_function, options).build);
            })
       .def("partition", &Job::partition, Release())
       .def("parts", &Job::parts)

@@ -38,7 +38,7 @@ def expect_only(structure):
 
 def test_arrays_with_duplicates_across_partitions(client):
     keys = da.arange(600_000, chunks=70_000) % 450_000
-    assert build_filter(keys, "f.hpl", bits=12).shards == 2
+    assert build_filter(keys, "f.hpl", fpr=2**-12).shards == 2
     expect_only(Filter.build(keys.compute(), bits=12))
     build_function(keys, da.arange(600_000, chunks=99_999), "f.hpl", on_conflict="last")
     expect_only(Function.build(keys.compute(), on_conflict="last"))

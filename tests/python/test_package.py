@@ -122,6 +122,16 @@ def test_a_checked_function_raises_key_error_and_gives_a_mask():
         list(function)
 
 
+def test_a_false_positive_rate_gives_the_fewest_bits_that_keep_it():
+    for rate, bits in [(0.9, 1), (0.5, 1), (0.01, 7), (2**-8, 8), (2**-8 * 0.999999, 9), (2**-64, 64), (None, 8)]:
+        assert Filter.build(WORDS, fpr=rate).to_bytes() == Filter.build(WORDS, bits).to_bytes()
+    for options in [{"fpr": 0}, {"fpr": 1}, {"fpr": float("nan")}, {"fpr": 1e-30}, {"fpr": 0.1, "bits": 8}]:
+        with pytest.raises(hyperpeel.UsageError, match="fpr"):
+            FilterBuilder(**options)
+    with pytest.raises(hyperpeel.UsageError, match="check_bits"):
+        FunctionBuilder(fpr=0.1)
+
+
 def test_answers_go_to_out():
     keys = np.arange(100)
     function = Function.build(keys, check_bits=30)

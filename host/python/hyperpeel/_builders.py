@@ -76,7 +76,7 @@ class _Builder:
 class FilterBuilder(_Builder):
     """Calls from several threads take turns. It is spent after `finish`, and after any exception."""
 
-    def __init__(self, bits: int = 8, **options: Unpack[Options]) -> None:
+    def __init__(self, bits: int | None = None, **options: Unpack[Options]) -> None:
         super().__init__(False, bits, options)
 
     def add(self, keys: Array) -> None:

@@ -15,6 +15,8 @@ Array: TypeAlias = Any
 class Options(TypedDict, total=False):
     """The keyword arguments of a build, beside `bits`. They mean what they do in C++; None is the default."""
 
+    fpr: float | None
+    """For a filter, in place of `bits`: the largest share of other keys that it may accept."""
     check_bits: int
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
     overhead: float | None

@@ -119,7 +119,8 @@ class Filter(_Built):
     _kind = "filter"
 
     @staticmethod
-    def build(keys: Array, bits: int = 8, **options: Unpack[Options]) -> Filter:
+    def build(keys: Array, bits: int | None = None, **options: Unpack[Options]) -> Filter:
+        """With 8 bits a key, unless `bits` or `fpr` says otherwise."""
         from ._builders import FilterBuilder
 
         builder = FilterBuilder(bits, **options)

@@ -38,7 +38,7 @@ _FEWEST_TASKS = 256  # so that workers can join, and one that dies loses little
 def build_filter(
     keys: Any,
     path: Path,
-    bits: int = 8,
+    bits: int | None = None,
     *,
     key_column: str | None = None,
     work_dir: Path | None = None,
