@@ -110,12 +110,17 @@ void bind_structure(nb::module_& module) {
       .def("__contains__", contains, nb::arg().none())
       .def("_value_of", value_of, nb::arg().none())
       .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none())
+      .def(
+          "_equals",
+          [](const Built& a, const Built& b) { return std::ranges::equal(a.structure.bytes(), b.structure.bytes()); },
+          Release())
       .def("_describe", describe)
       .def(
           "_save", [](const Built& built, const std::filesystem::path& path) { built.structure.save(path); },
           Release())
-      .def("_bytes", [](const Built& built) {
-        return nb::bytes(built.structure.bytes().data(), built.structure.bytes().size());
+      .def("_bytes", [](const Built& built, std::size_t start, std::size_t most) {
+        const std::span rest = built.structure.bytes().subspan(std::min(start, built.structure.bytes().size()));
+        return nb::bytes(rest.data(), std::min(most, rest.size()));
       });
   module.def("from_bytes", from_bytes);
   module.def(

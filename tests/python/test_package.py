@@ -1,5 +1,7 @@
 import _thread
 import array
+import gzip
+import io
 import os
 import pickle
 import signal
@@ -130,6 +132,48 @@ def test_a_false_positive_rate_gives_the_fewest_bits_that_keep_it():
             FilterBuilder(**options)
     with pytest.raises(hyperpeel.UsageError, match="check_bits"):
         FunctionBuilder(fpr=0.1)
+
+
+def test_get_for_one_key_is_as_in_a_dict():
+    checked, plain = Function.build(WORDS, check_bits=30), Function.build(NUMBERS)
+    assert (checked.get("one"), checked.get(b"zero", -1), checked.get("two"), checked.get("two", -1)) == (1, 0, None, -1)
+    assert plain.get(np.int8(-1)) == 1
+    with pytest.raises(TypeError, match="check_bits"):
+        plain.get(7, None)
+    with pytest.raises(TypeError, match="list"):
+        checked.get(["one"], -1)
+
+
+def test_structures_are_equal_if_their_files_are():
+    seen = Filter.build(WORDS)
+    same = Filter.build(WORDS[::-1])
+    others = [Filter.build([*WORDS[1:], "six"]), Filter.build(WORDS, seed=1), Function.build(WORDS), seen.to_bytes()]
+    assert seen == same
+    assert seen not in others
+    assert len({seen, same, *others}) == 5
+
+
+def test_file_objects_are_written_and_read():
+    class Dribble(io.RawIOBase):
+        taken = b""
+
+        def write(self, data):
+            self.taken += data[:100]
+            return len(data[:100])
+
+    function = Function.build(range(999))
+    with gzip.open("f.gz", "wb") as file:
+        function.save(file)
+    for opener in [Function.open, hyperpeel.open]:
+        with gzip.open("f.gz") as file:
+            assert opener(file) == function
+    function.save(slow := Dribble())
+    assert slow.taken == function.to_bytes()
+    with pytest.raises(hyperpeel.FormatError, match="truncated"):
+        Function.open(io.BytesIO(slow.taken[:-1]))
+    for use in [function.save, Function.open]:
+        with pytest.raises(TypeError, match="binary"):
+            use(io.StringIO())
 
 
 def test_answers_go_to_out():

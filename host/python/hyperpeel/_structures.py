@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, overload
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar, overload
+from uuid import UUID
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +18,13 @@ from ._errors import UsageError
 from ._options import Array, Key, Options, Path
 
 if TYPE_CHECKING:
-    from typing_extensions import Self, Unpack
+    from typing_extensions import Self, TypeIs, Unpack
 
 _Out = TypeVar("_Out")
 _Mask = TypeVar("_Mask")
+_Default = TypeVar("_Default")
+_NO_DEFAULT: Any = object()
+_ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic)
 
 
 @dataclass(frozen=True)
@@ -50,24 +55,33 @@ class _Built(_core.Structure):
             raise UsageError(f"this is a {self.info.kind}, not a {self._kind}")
 
     @classmethod
-    def open(cls, path: Path, *, verify_checksums: bool = True, copy: bool = False) -> Self:
+    def open(cls, path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Self:
         """Maps a file, which may then be replaced, but not changed in place.
 
         Pass `copy` to read it into memory instead, if it may be overwritten or truncated, as cp does.
+        A file object is read to its end.
         """
-        return cls(_core.open(os.fspath(path), verify_checksums, copy))
+        return cls(_load(path, verify_checksums, copy))
 
     @classmethod
     def from_bytes(cls, data: bytes, *, verify_checksums: bool = True) -> Self:
         return cls(_core.from_bytes(bytes(data), verify_checksums))
 
-    def save(self, path: Path) -> None:
-        """The file appears whole or not at all."""
-        self._save(os.fspath(path))
+    def save(self, path: Path | BinaryIO) -> None:
+        """A path's file appears whole or not at all. A file object is written to, and left open."""
+        if not _is_file(path, "write"):
+            self._save(os.fspath(path))
+            return
+        done = 0
+        while part := self._bytes(done, 1 << 24):
+            written = path.write(part)
+            if written == 0 or (written is None and isinstance(path, io.RawIOBase)):
+                raise BlockingIOError("the file takes no more bytes")
+            done += len(part) if written is None else written
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
-        return self._bytes()
+        return self._bytes(0, self.info.bytes)
 
     @property
     def info(self) -> Info:
@@ -75,6 +89,13 @@ class _Built(_core.Structure):
 
     def __reduce__(self) -> tuple[Callable[[bytes], Self], tuple[bytes]]:
         return type(self).from_bytes, (self.to_bytes(),)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether they are the same file. The same keys under other options are not."""
+        return self._equals(other) if isinstance(other, _Built) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._bytes(0, 128))  # the header has a checksum of the shards' checksums
 
     def __repr__(self) -> str:
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
@@ -107,6 +128,18 @@ class _Built(_core.Structure):
             done += len(chunk)
         if sizes != {done}:
             raise UsageError(f"out has room for {max(sizes)} answers, but there are {done} keys")
+
+
+def _is_file(path: Path | BinaryIO, method: str) -> TypeIs[BinaryIO]:
+    if isinstance(path, io.TextIOBase):
+        raise TypeError("this file is open as text: open it as binary")
+    return hasattr(path, method) and not isinstance(path, os.PathLike)
+
+
+def _load(path: Path | BinaryIO, verify_checksums: bool, copy: bool) -> _core.Structure:
+    if _is_file(path, "read"):
+        return _core.from_bytes(bytes(path.read()), verify_checksums)
+    return _core.open(os.fspath(path), verify_checksums, copy)
 
 
 def _joined(parts: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
@@ -156,12 +189,26 @@ class Function(_Built):
         return build_function(keys, values, bits, options)
 
     @overload
-    def get(self, keys: Array, *, out: None = None) -> NDArray[np.uint64]: ...
+    def get(self, keys: Key, default: _Default) -> int | _Default: ...
+    @overload
+    def get(self, keys: Array, *, out: None = None) -> Any: ...
     @overload
     def get(self, keys: Array, *, out: _Out) -> _Out: ...
-    def get(self, keys: Array, *, out: Array = None) -> Any:
-        """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers."""
-        return self._ask(keys, (out, None), values=True, found=False)[0]
+    def get(self, keys: Array, default: Any = _NO_DEFAULT, *, out: Array = None) -> Any:
+        """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers.
+
+        For one key it is as `dict.get`. Only a function with `check_bits` can tell when to give `default`.
+        """
+        if default is _NO_DEFAULT and not isinstance(keys, _ONE_KEY):
+            return self._ask(keys, (out, None), values=True, found=False)[0]
+        if out is not None:
+            raise TypeError("out is for a batch of keys, without a default")
+        if default is not _NO_DEFAULT:
+            return self[keys] if keys in self else default
+        try:
+            return self[keys]
+        except KeyError:
+            return None
 
     @overload
     def find(self, keys: Array, *, out: None = None) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
@@ -174,7 +221,7 @@ class Function(_Built):
         return self._ask(keys, out or (None, None), values=True, found=True)
 
 
-def open(path: Path, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
+def open(path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
     """Opens whichever a file holds, as `Filter.open` does."""
-    structure = _core.open(os.fspath(path), verify_checksums, copy)
+    structure = _load(path, verify_checksums, copy)
     return Filter(structure) if Info(*structure._describe()).kind == "filter" else Function(structure)
