@@ -257,7 +257,7 @@ def test_the_check_of_a_device_is_a_whole_report_also_if_it_fails():
     assert re.search(r"driver: .*, for CUDA 1\d\.\d; runtime: CUDA 1\d\.\d", shown)
     assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 6
     assert shown.count("10,000,000 keys: skipped (the device is too slow") == 2
-    summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "6"})
+    summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "10"})
     assert [check["outcome"] for check in summary["checks"]] == [
         "failed",
         *["identical"] * 5,

@@ -10,7 +10,7 @@ TEST_F(OnEmulator, ABuildOnOneCardMakesNoContextOnAnother) {
   const std::vector<u64> keys = random_keys(20'000);
   ASSERT_CUDA(cudaStreamDestroy(std::exchange(stream_, nullptr)));
   for (const bool is_selected : {true, false}) {
-    emulator::configure({.devices = 2});
+    emulator::configure({});
     ASSERT_EQ(emulator::counters().contexts, 0U);
     std::jthread([&] {
       if (is_selected) must(cudaSetDevice(1));

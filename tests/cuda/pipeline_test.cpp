@@ -274,7 +274,7 @@ TEST_F(OnEmulator, ItCopesWithoutPoolsOrPinnedMemory) {
 }
 
 TEST_F(OnEmulator, ItWorksOnTheCallersDeviceAndRestoresTheCurrentOne) {
-  emulator::configure({.devices = 2});
+  emulator::configure({});
   const DeviceArray<u64> keys(sequence(3000), stream_);
   ASSERT_CUDA(cudaSetDevice(1));
   const Filter filter = cuda::build_filter(keys.keys(), {.threads = 4}, {.device = 0}, stream_);

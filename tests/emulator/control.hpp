@@ -25,7 +25,7 @@ struct Counters {
 };
 
 struct Settings {
-  int devices = 1;
+  int devices = 2;  ///< never more, since CUB counts them once
   std::uint64_t memory = std::uint64_t{4} << 30;
   std::uint64_t pinned_memory = std::uint64_t{500} << 20;
   bool has_memory_pools = true;
