@@ -70,10 +70,6 @@ def test_parquet_parts_are_taken_in_numeric_order(client):
 ROWS = pd.DataFrame({"k": np.arange(8000), "v": np.arange(8000) * 3, "group": np.arange(8000) % 77})
 
 
-def at_random(data):
-    return data.sample(frac=1, ignore_index=True)
-
-
 def from_parquet():
     dd.from_pandas(ROWS, npartitions=8).to_parquet(Path("rows").absolute())
     return dd.read_parquet(Path("rows").absolute())
@@ -83,7 +79,9 @@ FRAMES = {
     "disk shuffle": lambda: dd.from_pandas(ROWS, npartitions=5).shuffle(
         "group", shuffle_method="disk", ignore_index=True
     ),
-    "reordered": lambda: dd.from_pandas(ROWS, npartitions=5).map_partitions(at_random, meta=ROWS),
+    "reordered": lambda: dd.from_pandas(ROWS, npartitions=5).map_partitions(
+        lambda part: part.sample(frac=1, ignore_index=True), meta=ROWS
+    ),
     "filtered": lambda: (frame := from_parquet())[frame.group >= 0],
     "dropna": lambda: from_parquet().dropna(),
     "sorted": lambda: from_parquet().sort_values("group"),
