@@ -60,14 +60,14 @@ def first_failure(out):
         result = subprocess.run(
             [out / "bin" / "emulated-tests", "--gtest_fail_fast", "--gtest_filter=-*Xxh3*"],
             env=os.environ | variables,
-            capture_output=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
             text=True,
         )
         if result.returncode != 0:
-            ran = re.findall(r"RUN +\] (\S+)", result.stdout)
-            failed = re.findall(r"FAILED +\] (\S+)", result.stdout) or ran[-1:]
-            fault = re.findall(r"emulator: ([^,\n]*)", result.stderr)
-            return f"{failed[0]} ({'; '.join([mode, *fault[-1:]])})"
+            name, _, said = result.stdout.rpartition("[ RUN      ] ")[2].partition("\n")
+            faults = re.findall(r"^emulator: ([^,\n]*)", said, re.MULTILINE)
+            return f"{name} ({'; '.join([mode, *faults[:1]])})"
     return None
 
 
