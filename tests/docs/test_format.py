@@ -1,36 +1,20 @@
 """The reference files, read by today's release and by the reader in docs/format.md."""
 
-import itertools
-
 import hyperpeel
 import pytest
-import xxhash
 from support.manual import blocks
 from support.programs import ROOT
-
-FILES = sorted((ROOT / "tests" / "reference").glob("v*/*.hpl"))
-
-
-def keys_of(name):
-    if name == "skewed":
-        chosen = (
-            key
-            for key in itertools.count()
-            if xxhash.xxh3_128_intdigest(key.to_bytes(8, "little")) >> 125 == 0
-        )
-        return list(itertools.islice(chosen, 300))
-    return {"integers": list(range(300)), "strings": [f"key {i}" for i in range(300)], "empty": []}[name]
+from support.reference import FILES, each_file, keys_of
 
 
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
 
 
-@pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@each_file
 def test_both_readers_give_the_stored_answers(path):
-    kind, keys_name, *_ = path.stem.split("-")
-    keys = keys_of(keys_name)
-    others = [f"other {i}" if keys_name == "strings" else -1 - i for i in range(600)]
+    kind = path.stem.split("-")[0]
+    keys, others = keys_of(path)
     manual = {}
     exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
     answers = [manual["query"](path.read_bytes(), key) for key in keys + others]
