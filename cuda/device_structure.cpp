@@ -28,7 +28,8 @@ DeviceStructure::~DeviceStructure() {
   }
 }
 
-void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStream_t stream) const {
+void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStream_t stream,
+                           bool allows_nulls) const {
   if (keys.size == 0) return;
   const StageRange stage("hyperpeel: query");
   check_key_kind(header_, hyperpeel::Keys(keys).kind());
@@ -36,7 +37,7 @@ void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStr
   context_.check_readable(keys, "keys");
   if (values != nullptr) context_.check_readable(Column::of_integers(values, keys.size), "values");
   if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
-  if (keys.validity != nullptr) refuse_nulls(keys, stream);
+  if (keys.validity != nullptr && !allows_nulls) refuse_nulls(keys, stream);
   check(launch_query(table_, keys, values, found, stream), "querying");
 }
 

@@ -17,8 +17,9 @@ class DeviceStructure {
   [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] const DeviceTable& table() const { return table_; }
 
-  /// Either output may be null.
-  void find(const Column& keys, u64* values, bool* found, cudaStream_t stream) const;
+  /// Either output may be null. A null key is an InputError or, if those are allowed, absent.
+  void find(const Column& keys, u64* values, bool* found, cudaStream_t stream,
+            bool allows_nulls = false) const;
 
  private:
   void refuse_nulls(const Column& keys, cudaStream_t stream) const;

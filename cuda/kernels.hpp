@@ -110,7 +110,7 @@ cudaError_t launch_census(const u64* kept, u64 most, unsigned words, RangeTables
 
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
 
-/// Either output may be null.
+/// Either output may be null. A null key is absent.
 cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
                          cudaStream_t stream);
 

@@ -7,7 +7,8 @@ namespace {
 template <bool Strings>
 __global__ void __launch_bounds__(kThreads) query_keys(Table table, Column keys, u64* values, bool* found) {
   for_each_index(keys.size, [&](u64 i) {
-    const Answer answer = table.find(hash_on_device<Strings>(keys, i, table.seed));
+    const Answer answer =
+        is_null(keys, i) ? Answer{} : table.find(hash_on_device<Strings>(keys, i, table.seed));
     if (values != nullptr) values[i] = answer.value;
     if (found != nullptr) found[i] = answer.found;
   });

@@ -102,16 +102,25 @@ std::string_view extension_name(const ArrowSchema& schema) {
 class Importer {
  public:
   Importer(std::shared_ptr<void> owner, std::optional<int> device, Place place)
-      : owner_(std::move(owner)), device_(device), place_(place) {}
+      : owner_(std::move(owner)), device_(device), place_(place), nulls_(place) {}
 
-  /// A parent's offset applies to its children too. An empty array of a type that holds no keys gives
-  /// nothing.
-  [[nodiscard]] std::optional<Chunk> import(const ArrowSchema& schema, const ArrowArray& array,
-                                            i64 parent_offset, i64 length) const {
+  /// An empty array of a type that holds no keys gives nothing.
+  [[nodiscard]] std::optional<Chunk> import(const ArrowSchema& schema, const ArrowArray& array) {
+    const std::optional<Chunk> chunk = import_rows(schema, array, 0, array.length);
+    return chunk ? std::optional(nulls_.mark(*chunk)) : std::nullopt;
+  }
+
+ private:
+  /// A parent's offset applies to its children too.
+  [[nodiscard]] std::optional<Chunk> import_rows(const ArrowSchema& schema, const ArrowArray& array,
+                                                 i64 parent_offset, i64 length) {
     const std::string_view format = schema.format;
     const auto first = static_cast<std::size_t>(array.offset + parent_offset);
     const auto count = static_cast<std::size_t>(length);
-    if (format == "n" && count != 0) throw InputError(place_.item(0) + " is null");
+    if (format == "n" && count != 0) {
+      for (std::size_t i = 0; i < count; ++i) nulls_.note(i);
+      return Chunk::of_no_kind(count);
+    }
     if (count == 0 && format.size() == 1 && std::string_view("nbefg").find(format) != std::string_view::npos)
       return std::nullopt;
     const void* validity = array.null_count != 0 && array.buffer_count > 0 ? array.buffers[0] : nullptr;
@@ -119,8 +128,8 @@ class Importer {
       if (schema.child_count != 1 || (device_ && validity != nullptr)) {
         place_.refuse_type("a table of " + std::to_string(schema.child_count) + " columns: select one");
       }
-      refuse_nulls(validity, first, count);
-      return import(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
+      note_nulls(validity, first, count);
+      return import_rows(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
     }
     Chunk chunk = import_flat(schema, array, first, count, validity);
     if (device_) chunk.column = chunk.column.with_validity(validity, first);
@@ -128,15 +137,14 @@ class Importer {
                                         : chunk;
   }
 
- private:
   static bool is_null(const void* validity, std::size_t bit) {
     return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
   }
 
   /// On a device, kernels look for them.
-  void refuse_nulls(const void* validity, std::size_t first, std::size_t count) const {
+  void note_nulls(const void* validity, std::size_t first, std::size_t count) {
     for (std::size_t i = 0; validity != nullptr && !device_ && i < count; ++i) {
-      if (is_null(validity, first + i)) throw InputError(place_.item(i) + " is null");
+      if (is_null(validity, first + i)) nulls_.note(i);
     }
   }
 
@@ -157,11 +165,11 @@ class Importer {
   }
 
   [[nodiscard]] Chunk import_flat(const ArrowSchema& schema, const ArrowArray& array, std::size_t first,
-                                  std::size_t count, const void* validity) const {
+                                  std::size_t count, const void* validity) {
     const std::string_view format = schema.format;
     check_extension(extension_name(schema));
     if (format == "b" && place_.holds_values) {
-      refuse_nulls(validity, first, count);
+      note_nulls(validity, first, count);
       return import_bits(array.buffers[1], first, count);
     }
     const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
@@ -171,7 +179,7 @@ class Importer {
     const bool is_string = is_narrow || is_wide || is_view || format.starts_with("w:");
     if (integer_type >= 8 && (!is_string || place_.holds_values))
       place_.refuse_type(is_string ? "strings" : describe_format(format));
-    refuse_nulls(validity, first, count);
+    note_nulls(validity, first, count);
 
     const auto* data = static_cast<const char*>(array.buffers[1]);
     if (integer_type < 8) {
@@ -191,6 +199,8 @@ class Importer {
     std::from_chars(format.data() + 2, format.data() + format.size(), size);
     std::vector<std::string_view> strings(count);
     for (std::size_t i = 0; i < count; ++i) {
+      if (is_view && array.null_count != 0 && is_null(array.buffers[0], first + i))
+        continue;  // it may be junk
       strings[i] = is_view ? read_view(array, data + 16 * (first + i))
                            : std::string_view(data + size * (first + i), size);
     }
@@ -205,7 +215,7 @@ class Importer {
   }
 
   [[nodiscard]] Chunk look_up(const Column& indices, const ArrowSchema& schema,
-                              const ArrowArray& dictionary) const {
+                              const ArrowArray& dictionary) {
     if (device_) place_.refuse_type("a dictionary array on a device: decode it");
     if (schema.dictionary != nullptr) place_.refuse_type("a dictionary of dictionaries: decode it");
     const auto first = static_cast<std::size_t>(dictionary.offset);
@@ -215,9 +225,10 @@ class Importer {
       std::vector<decltype(read(0))> items(indices.size);
       for (std::size_t i = 0; i < indices.size; ++i) {
         const u64 index = indices.integer(i);
-        if (index >= entries.column.size ||
+        if (nulls_.has(i) || index >= entries.column.size ||
             (dictionary.null_count != 0 && is_null(dictionary.buffers[0], first + index))) {
-          throw InputError(place_.item(i) + " is null");
+          nulls_.note(i);
+          continue;
         }
         items[i] = read(index);
       }
@@ -233,6 +244,7 @@ class Importer {
   std::shared_ptr<void> owner_;
   std::optional<int> device_;
   Place place_;
+  Nulls nulls_;
 };
 
 std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::capsule& array_capsule,
@@ -240,7 +252,7 @@ std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::cap
   const auto schema = move_out_of<ArrowSchema>(schema_capsule, "arrow_schema");
   if (PyCapsule_IsValid(array_capsule.ptr(), "arrow_array") != 0) {
     const auto array = move_out_of<ArrowArray>(array_capsule, "arrow_array");
-    return Importer(array, {}, place).import(*schema, *array, 0, array->length);
+    return Importer(array, {}, place).import(*schema, *array);
   }
   const auto array = move_out_of<ArrowDeviceArray>(array_capsule, "arrow_device_array");
   std::optional<int> device;
@@ -253,7 +265,7 @@ std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::cap
       wait_for_default_streams(*device);
     }
   }
-  return Importer(array, device, place).import(*schema, *array, 0, array->length);
+  return Importer(array, device, place).import(*schema, *array);
 }
 
 class StreamReader {
@@ -271,7 +283,7 @@ class StreamReader {
         check(surviving_shutdown([&] { return stream_->get_next(stream_.get(), array.get()); }));
       }
       if (array->release == nullptr) return std::nullopt;
-      if (auto chunk = Importer(array, {}, place).import(*schema_, *array, 0, array->length)) return chunk;
+      if (auto chunk = Importer(array, {}, place).import(*schema_, *array)) return chunk;
     }
   }
 

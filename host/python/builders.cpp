@@ -60,7 +60,7 @@ unsigned bits_for(double rate) {
 constexpr std::string_view kOptionNames[] = {
     "bits",    "check_bits", "layout",   "epsilon",       "seed",          "on_conflict", "backend",
     "threads", "memory",     "temp_dir", "job",           "input_version", "resume",      "visit",
-    "peel_by", "progress",   "device",   "device_memory", "overhead", "fpr"};
+    "peel_by", "progress",   "device",   "device_memory", "overhead",      "fpr"};
 
 Options to_options(bool is_function, const nb::dict& given) {
   std::optional<double> rate;

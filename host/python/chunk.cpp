@@ -43,9 +43,15 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
   std::vector<u64> integers;
   std::vector<std::string_view> strings;
   auto owners = std::make_shared<std::vector<nb::object>>();
-  for (std::size_t i = 0; i < most; ++i) {
+  Nulls nulls(place);
+  std::size_t i = 0;
+  for (; i < most; ++i) {
     const nb::object item = call_python([&] { return PyIter_Next(iterator.ptr()); });
     if (!item) break;
+    if (item.is_none()) {
+      nulls.note(i, " (None)");
+      continue;
+    }
     Key key = to_key(item, Place{place.holds_values, place.row + i});
     if (key.integer ? !strings.empty() : !integers.empty()) {
       throw nb::type_error(
@@ -53,14 +59,19 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
               .c_str());
     }
     if (key.integer) {
+      integers.resize(i);
       integers.push_back(*key.integer);
     } else {
+      strings.resize(i);
       strings.push_back(key.bytes);
       owners->push_back(std::move(key.owner));
     }
   }
-  if (!integers.empty()) return Chunk::owning(std::move(integers));
-  return strings.empty() ? std::nullopt : std::optional(Chunk::owning(std::move(strings), owners));
+  if (i == 0) return std::nullopt;
+  if (integers.empty() && strings.empty()) return nulls.mark(Chunk::of_no_kind(i));
+  strings.empty() ? integers.resize(i) : strings.resize(i);
+  return nulls.mark(strings.empty() ? Chunk::owning(std::move(integers))
+                                    : Chunk::owning(std::move(strings), owners));
 }
 
 void append_utf8(detail::u32 code, std::string& out) {
@@ -122,6 +133,19 @@ std::vector<std::size_t> indices_of(const Chunk& chunk, u64 high, u64 low, u64 s
 
 }  // namespace
 
+void Nulls::note(std::size_t index, const char* called) {
+  if (!place_.allows_nulls) throw InputError(place_.item(index) + " is null" + called);
+  validity_.resize(std::max(validity_.size(), index / 8 + 1), 0xff);
+  validity_[index / 8] &= static_cast<u8>(~(1U << index % 8));
+}
+
+Chunk Nulls::mark(Chunk chunk) {
+  if (validity_.empty()) return chunk;
+  validity_.resize(chunk.column.size / 8 + 1, 0xff);
+  const Chunk bits = Chunk::owning(std::move(validity_), chunk.owner);
+  return {chunk.column.with_validity(bits.column.data, 0), bits.owner};
+}
+
 void warn(const std::string& message) {
   const nb::object function = nb::module_::import_("hyperpeel._errors").attr("warn");
   call_python([&] { return PyObject_CallFunction(function.ptr(), "s", message.c_str()); });
@@ -145,7 +169,6 @@ Key to_key(nb::handle object, std::optional<Place> place) {
   }
   if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && (is_value || !PyBool_Check(raw))))
     return {to_integer(object, place), {}, {}};
-  if (object.is_none() && place) throw InputError(place->item(0) + " is null (None)");
   if (const nb::object plain = to_plain(object, is_value); !plain.is_none()) return to_key(plain, place);
   const std::string type = Py_TYPE(raw)->tp_name;
   place.value_or(Place{false, 0})
@@ -154,7 +177,11 @@ Key to_key(nb::handle object, std::optional<Place> place) {
 
 void bind_chunks(nb::module_& module) {
   nb::class_<Place>(module, "Place")
-      .def(nb::init<bool, u64>())
+      .def(nb::init<bool, u64, bool>())
+      .def_ro("holds_values", &Place::holds_values)
+      .def_ro("allows_nulls", &Place::allows_nulls)
+      .def("after", [](const Place& place,
+                       u64 rows) { return Place{place.holds_values, place.row + rows, place.allows_nulls}; })
       .def("item", [](const Place& place, u64 index) { return nb::str(place.item(index).c_str()); })
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")

@@ -30,12 +30,17 @@ struct Chunk {
         std::make_shared<std::pair<std::vector<T>, std::shared_ptr<void>>>(std::move(items), std::move(also));
     return {Keys(held->first).column(), held};
   }
+
+  /// For rows that are all null, and so neither integers nor strings.
+  static Chunk of_no_kind(std::size_t rows) { return {Column::counting(0, rows), nullptr}; }
+  [[nodiscard]] bool has_kind() const { return column.form != Column::Form::counting; }
 };
 
 /// Where a chunk lies in the input, for messages and for the rules on what it may hold.
 struct Place {
   bool holds_values;
   u64 row;
+  bool allows_nulls = false;  ///< they are then marked in the column's validity bits
 
   [[nodiscard]] std::string item(u64 index) const {
     return (holds_values ? "the value in row " : "the key in row ") + std::to_string(row + index);
@@ -45,6 +50,26 @@ struct Place {
     const std::string rule = holds_values ? "values must be integers" : "keys must be integers, str or bytes";
     throw nb::type_error((rule + ", not " + type).c_str());
   }
+};
+
+/// The null rows of a chunk in host memory, as they are met.
+class Nulls {
+ public:
+  explicit Nulls(const Place& place) : place_(place) {}
+
+  /// Throws InputError unless they are allowed.
+  void note(std::size_t index, const char* called = "");
+
+  [[nodiscard]] bool has(std::size_t index) const {
+    return index / 8 < validity_.size() && (validity_[index / 8] >> index % 8 & 1) == 0;
+  }
+
+  /// Puts them in the chunk's validity bits. The keys in those rows can be read, but mean nothing.
+  [[nodiscard]] Chunk mark(Chunk chunk);
+
+ private:
+  Place place_;
+  std::vector<u8> validity_;
 };
 
 /// Completes "keys must be integers, str or bytes, not ".

@@ -41,6 +41,7 @@ struct Answers {
   u64* values;
   bool* found;
   bool are_on_device;
+  bool allows_nulls;
 };
 
 /// Asks about keys on a device, and waits for the answers.

@@ -49,17 +49,17 @@ DeviceQuery upload(const detail::Structure& structure, int device) {
   const auto copy =
       std::make_shared<detail::DeviceStructure>(structure, cuda::Resources{.device = device}, std::nullopt);
   return [copy](const Column& keys, const Answers& answers) {
-    const auto [values, found, are_on_device] = answers;
+    const auto [values, found, are_on_device, allows_nulls] = answers;
     const detail::Context& context = copy->context();
     const detail::DeviceGuard guard(context.device());
     if (are_on_device) {
-      copy->find(keys, values, found, context.stream());
+      copy->find(keys, values, found, context.stream(), allows_nulls);
       return context.wait();  // so that they are ready for any stream of the caller's
     }
     const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
     const detail::DeviceBuffer device_found(context, keys.size);
     copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
-               context.stream());
+               context.stream(), allows_nulls);
     if (values != nullptr) context.download(values, device_values.as<u64>(), 8 * keys.size);
     if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
   };

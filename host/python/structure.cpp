@@ -54,7 +54,7 @@ T* room_for(const Chunk& keys, const Chunk* out) {
   return reinterpret_cast<T*>(const_cast<char*>(column.data));
 }
 
-void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* found) {
+void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* found, bool allows_nulls) {
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   const std::size_t size = keys.column.size;
   u64* values_out = room_for<u64>(keys, values);
@@ -72,18 +72,24 @@ void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* fo
       const WithoutGil release;
       if (!on_device) on_device = upload(built.structure, *keys.device);
       const auto is_there = [](const Chunk* out) { return out != nullptr && out->device; };
-      on_device(keys.column, {values_out, found_out, is_there(values) || is_there(found)});
+      on_device(keys.column, {values_out, found_out, is_there(values) || is_there(found), allows_nulls});
     }
     built.uploads[*keys.device] = on_device;
     return;
   }
-  for (std::size_t start = 0; start < size; start += kBetweenSignalChecks) {
+  for (std::size_t start = 0; start < size && keys.has_kind(); start += kBetweenSignalChecks) {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
     const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
     built.structure.find(Keys(keys.column.slice(start, count)),
                          values != nullptr ? values_out + start : nullptr,
                          found != nullptr ? found_out + start : nullptr, count);
+  }
+  for (std::size_t i = 0, bit = keys.column.first_bit; keys.column.validity != nullptr && i < size;
+       ++i, ++bit) {
+    if ((keys.column.validity[bit / 8] >> bit % 8 & 1) != 0) continue;
+    if (values_out != nullptr) values_out[i] = 0;
+    if (found_out != nullptr) found_out[i] = false;
   }
 }
 
@@ -109,17 +115,20 @@ void bind_structure(nb::module_& module) {
       .def("__len__", [](const Built& built) { return built.structure.header().keys; })
       .def("__contains__", contains, nb::arg().none())
       .def("_value_of", value_of, nb::arg().none())
-      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none())
+      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg())
       .def(
           "_equals",
-          [](const Built& a, const Built& b) { return std::ranges::equal(a.structure.bytes(), b.structure.bytes()); },
+          [](const Built& a, const Built& b) {
+            return std::ranges::equal(a.structure.bytes(), b.structure.bytes());
+          },
           Release())
       .def("_describe", describe)
       .def(
           "_save", [](const Built& built, const std::filesystem::path& path) { built.structure.save(path); },
           Release())
       .def("_bytes", [](const Built& built, std::size_t start, std::size_t most) {
-        const std::span rest = built.structure.bytes().subspan(std::min(start, built.structure.bytes().size()));
+        const std::span rest =
+            built.structure.bytes().subspan(std::min(start, built.structure.bytes().size()));
         return nb::bytes(rest.data(), std::min(most, rest.size()));
       });
   module.def("from_bytes", from_bytes);

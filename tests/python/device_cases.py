@@ -225,6 +225,15 @@ def test_device_keys_are_queried_on_the_device(producer):
     assert Filter.build(KEYS).contains(producer.tensor(KEYS)).all()
 
 
+def test_nulls_on_the_device_count_as_absent_if_asked(producer):
+    for items in [["", "a", None, "b"], [0, 1, None, 2]]:
+        seen = Filter.build(items[:2], bits=30)
+        keys = pa.array(items)[1:]
+        assert seen.contains(producer.arrow(keys), nulls="absent").tolist() == [True, False, False]
+        with pytest.raises(hyperpeel.InputError, match="row 1 is null"):
+            seen.contains(producer.arrow(keys))
+
+
 def test_answers_can_stay_on_the_device(producer):
     function = Function.build(KEYS[:2000], check_bits=30, backend="cpu")
     keys = producer.interface(KEYS)

@@ -125,7 +125,15 @@ def test_a_checked_function_raises_key_error_and_gives_a_mask():
 
 
 def test_a_false_positive_rate_gives_the_fewest_bits_that_keep_it():
-    for rate, bits in [(0.9, 1), (0.5, 1), (0.01, 7), (2**-8, 8), (2**-8 * 0.999999, 9), (2**-64, 64), (None, 8)]:
+    for rate, bits in [
+        (0.9, 1),
+        (0.5, 1),
+        (0.01, 7),
+        (2**-8, 8),
+        (2**-8 * 0.999999, 9),
+        (2**-64, 64),
+        (None, 8),
+    ]:
         assert Filter.build(WORDS, fpr=rate).to_bytes() == Filter.build(WORDS, bits).to_bytes()
     for options in [{"fpr": 0}, {"fpr": 1}, {"fpr": float("nan")}, {"fpr": 1e-30}, {"fpr": 0.1, "bits": 8}]:
         with pytest.raises(hyperpeel.UsageError, match="fpr"):
@@ -136,7 +144,12 @@ def test_a_false_positive_rate_gives_the_fewest_bits_that_keep_it():
 
 def test_get_for_one_key_is_as_in_a_dict():
     checked, plain = Function.build(WORDS, check_bits=30), Function.build(NUMBERS)
-    assert (checked.get("one"), checked.get(b"zero", -1), checked.get("two"), checked.get("two", -1)) == (1, 0, None, -1)
+    assert (checked.get("one"), checked.get(b"zero", -1), checked.get("two"), checked.get("two", -1)) == (
+        1,
+        0,
+        None,
+        -1,
+    )
     assert plain.get(np.int8(-1)) == 1
     with pytest.raises(TypeError, match="check_bits"):
         plain.get(7, None)
@@ -147,7 +160,12 @@ def test_get_for_one_key_is_as_in_a_dict():
 def test_structures_are_equal_if_their_files_are():
     seen = Filter.build(WORDS)
     same = Filter.build(WORDS[::-1])
-    others = [Filter.build([*WORDS[1:], "six"]), Filter.build(WORDS, seed=1), Function.build(WORDS), seen.to_bytes()]
+    others = [
+        Filter.build([*WORDS[1:], "six"]),
+        Filter.build(WORDS, seed=1),
+        Function.build(WORDS),
+        seen.to_bytes(),
+    ]
     assert seen == same
     assert seen not in others
     assert len({seen, same, *others}) == 5
@@ -174,6 +192,58 @@ def test_file_objects_are_written_and_read():
     for use in [function.save, Function.open]:
         with pytest.raises(TypeError, match="binary"):
             use(io.StringIO())
+
+
+def junk_under_nulls(items):
+    """Arrow lets the index of a null row be anything."""
+    encoded = pa.array(items).dictionary_encode()
+    indices = np.where([item is None for item in items], 10**9, encoded.indices.fill_null(0)).astype(np.int32)
+    junk = pa.Array.from_buffers(
+        pa.int32(), len(items), [encoded.indices.buffers()[0], pa.py_buffer(indices)]
+    )
+    return pa.DictionaryArray.from_arrays(junk, encoded.dictionary, safe=False)
+
+
+WITH_NULLS = {
+    "list": list,
+    "numpy objects": lambda items: np.array(items, object),
+    "masked": lambda items: np.ma.array(
+        [item or items[3] for item in items], mask=[item is None for item in items]
+    ),
+    "arrow, sliced": lambda items: pa.array([None] * 3 + items)[3:],
+    "arrow chunked": lambda items: pa.chunked_array([items[:2], items[2:]], pa.array(items).type),
+    "dictionary": junk_under_nulls,
+    "dictionary with a null": lambda items: pa.array(items).dictionary_encode(null_encoding="encode"),
+    "struct": lambda items: pa.StructArray.from_arrays(
+        [pa.array([items[3], *items[1:]])], ["key"], mask=pa.array([True] + [False] * (len(items) - 1))
+    ),
+    "pandas": lambda items: pd.Series(pd.array(items)),
+    "pandas objects": lambda items: pd.Series([np.nan, pd.NA, *items[2:]], dtype=object),
+    "polars": pl.Series,
+}
+
+
+@pytest.mark.parametrize("form", WITH_NULLS)
+@pytest.mark.parametrize("keys", [["", *WORDS], [0, 5, -1, 127, -128, 42, 9]], ids=["strings", "integers"])
+def test_nulls_count_as_absent_if_asked(form, keys):
+    """The set has the key that a null's memory is likely to look like."""
+    function = Function.build(keys[:-1], check_bits=30)
+    asked = [None, None, *keys[1:], None, keys[2], None]
+    values, found = function.find(WITH_NULLS[form](asked), nulls="absent")
+    assert found.tolist() == [key in keys[:-1] for key in asked]
+    assert values[found].tolist() == [1, 2, 3, 4, 5, 2]
+    mask = Filter.build(keys[:-1], 30).contains(WITH_NULLS[form](asked), nulls="absent", out=~found)
+    assert mask.tolist() == found.tolist()
+    with pytest.raises((hyperpeel.InputError, TypeError), match="row 0"):
+        function.find(WITH_NULLS[form](asked))
+
+
+def test_nothing_but_nulls_suits_either_kind_of_key():
+    for seen in [Filter.build(WORDS), Filter.build(NUMBERS)]:
+        for nulls in [[None] * 9, pa.nulls(9)]:
+            assert seen.contains(nulls, nulls="absent").tolist() == [False] * 9
+    with pytest.raises(hyperpeel.UsageError, match="nulls"):
+        seen.contains([1], nulls="skip")
 
 
 def test_answers_go_to_out():

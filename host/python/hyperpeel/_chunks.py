@@ -17,13 +17,13 @@ from ._options import Array
 _STEP = 1 << 18
 
 
-def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk]:
+def chunks(data: Array, *, values: bool = False, row: int = 0, allows_nulls: bool = False) -> Iterator[Chunk]:
     """`row` is that of the first item, for messages."""
-    place = Place(values, row)
+    place = Place(values, row, allows_nulls)
     if type(data) not in (list, np.ndarray):
         data = unwrap(data, place)
     if isinstance(data, np.ndarray):
-        yield from _from_numpy(data, values, row)
+        yield from _from_numpy(data, place)
         return
     if hasattr(data, "__arrow_c_device_array__"):
         schema, array = data.__arrow_c_device_array__()
@@ -37,11 +37,11 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
         chunk = _from_cuda_interface(data, values, place)
     elif hasattr(data, "__arrow_c_stream__"):
         stream = _core.ArrowStream(data.__arrow_c_stream__())
-        while (chunk := stream.next(Place(values, row))) is not None:
+        while (chunk := stream.next(place)) is not None:
             yield chunk
-            row += len(chunk)
+            place = place.after(len(chunk))
     else:
-        yield from _from_iterable(data, values, row)
+        yield from _from_iterable(data, place)
         return
     if chunk is not None:
         yield chunk
@@ -49,7 +49,7 @@ def chunks(data: Array, *, values: bool = False, row: int = 0) -> Iterator[Chunk
 
 def writable(out: Array) -> Chunk | None:
     """The very memory of an array that answers go to. None may stand for an empty one."""
-    place = Place(True, 0)
+    place = Place(True, 0, False)
     if isinstance(out, np.ndarray):
         if out.ndim != 1 or out.dtype.kind not in "iub" or not out.dtype.isnative:
             raise TypeError(f"out must be one row of bools or integers, not {out.dtype} of shape {out.shape}")
@@ -65,20 +65,20 @@ def writable(out: Array) -> Chunk | None:
     raise TypeError(f"out must be a NumPy, DLPack or CUDA array, not {type(out).__name__}")
 
 
-def _from_iterable(data: Array, values: bool, row: int) -> Iterator[Chunk]:
+def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
     is_view_of_bytes = isinstance(data, memoryview) and data.format == "B"
     if isinstance(data.obj if is_view_of_bytes else data, str | bytes | bytearray):
         raise TypeError("expected many items, not one string: put it in a list")
-    if isinstance(data, io.IOBase) and not values:
+    if isinstance(data, io.IOBase) and not place.holds_values:
         warn("the lines of a file keep their ends, which become part of the keys: pass read().splitlines()")
     iterator = iter(data)
-    while (chunk := _core.take(iterator, _STEP, Place(values, row))) is not None:
+    while (chunk := _core.take(iterator, _STEP, place)) is not None:
         yield chunk
-        row += len(chunk)
+        place = place.after(len(chunk))
 
 
-def _from_numpy(array: np.ndarray[Any, Any], values: bool, row: int) -> Iterator[Chunk]:
-    place = Place(values, row)
+def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
+    values = place.holds_values
     if array.ndim != 1:
         place.refuse_type(f"an array of {array.ndim} dimensions")
     while (names := array.dtype.names) is not None:
@@ -86,9 +86,14 @@ def _from_numpy(array: np.ndarray[Any, Any], values: bool, row: int) -> Iterator
             place.refuse_type(f"records of {array.dtype}: select one field")
         array = array[names[0]]
     if type(array) is not np.ndarray and np.any(mask := getattr(array, "mask", False)):
-        raise InputError(f"{place.item(int(np.argmax(mask)))} is null (masked)")
+        if not place.allows_nulls:
+            raise InputError(f"{place.item(int(np.argmax(mask)))} is null (masked)")
+        if array.dtype.kind not in "iuSUOT":
+            place.refuse_type(f"masked {array.dtype}")
+        yield from _from_iterable(array.tolist(), place)
+        return
     if array.dtype.kind in "OT":
-        yield from _from_iterable(array, values, row)
+        yield from _from_iterable(array, place)
         return
     if values and array.dtype.kind == "b":
         array = array.astype(np.uint8)
@@ -112,7 +117,7 @@ def _from_numpy(array: np.ndarray[Any, Any], values: bool, row: int) -> Iterator
             f"some of which have them: pass keys.view('V{size}') to keep every byte"
         )
     for start in range(0, max(len(array), 1), _STEP):
-        yield _core.from_fixed(whole.slice(start, _STEP), size, kind, Place(values, row + start))
+        yield _core.from_fixed(whole.slice(start, _STEP), size, kind, place.after(start))
 
 
 def _has_cut_digests(array: np.ndarray[Any, Any]) -> bool:

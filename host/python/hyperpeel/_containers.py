@@ -29,9 +29,9 @@ def unwrap(data: Array, place: Place) -> Array:
         _check_one_column(data.shape[1], place)
         data = data.iloc[:, 0]
     if is_instance(data, "pandas", "Series") or is_instance(data, "pandas", "Index"):
-        return _unwrap_pandas(data)
+        return _unwrap_pandas(data, place)
     if is_instance(data, "pandas.api.extensions", "ExtensionArray"):
-        return _unwrap_pandas(sys.modules["pandas"].Series(data, copy=False))
+        return _unwrap_pandas(sys.modules["pandas"].Series(data, copy=False), place)
     if is_instance(data, "polars", "DataFrame"):
         _check_one_column(data.width, place)
         data = data.to_series()
@@ -67,7 +67,9 @@ class _ArrowOnly:
         return self._capsule
 
 
-def _unwrap_pandas(data: Any) -> Array:
+def _unwrap_pandas(data: Any, place: Place) -> Array:
+    if place.allows_nulls and data.dtype == np.dtype(object):
+        return np.where(np.asarray(data.isna()), np.array(None), data.to_numpy())  # they may be NaN or NA
     if isinstance(data.dtype, np.dtype):
         return data.to_numpy()
     series = sys.modules["pandas"].Series(data.array, copy=False)
@@ -86,7 +88,8 @@ def _unwrap_cudf(data: Any, place: Place) -> Array:
     if dtype is not None and getattr(dtype, "name", None) == "category":
         dtype = dtype.categories.dtype
         data = data.astype(dtype)  # its memory holds codes
-    if getattr(dtype, "kind", "O") in "iub" and hasattr(data, "__cuda_array_interface__"):
+    has_nulls = place.allows_nulls and getattr(data, "null_count", 1) != 0  # only Arrow can carry those
+    if getattr(dtype, "kind", "O") in "iub" and not has_nulls and hasattr(data, "__cuda_array_interface__"):
         return data
     if not hasattr(type(data), "to_pylibcudf"):
         place.refuse_type(f"{dtype} in a cuDF without to_pylibcudf: upgrade it, or pass to_arrow()")

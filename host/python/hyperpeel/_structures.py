@@ -6,7 +6,7 @@ import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar, overload
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Literal, TypeVar, overload
 from uuid import UUID
 
 import numpy as np
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _Out = TypeVar("_Out")
 _Mask = TypeVar("_Mask")
 _Default = TypeVar("_Default")
+_Nulls = Literal["error", "absent"]
 _NO_DEFAULT: Any = object()
 _ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic)
 
@@ -100,31 +101,37 @@ class _Built(_core.Structure):
     def __repr__(self) -> str:
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
 
-    def _ask(self, keys: Array, outs: tuple[Array, Array], *, values: bool, found: bool) -> tuple[Any, Any]:
+    def _ask(
+        self, keys: Array, outs: tuple[Array, Array], *, values: bool, found: bool, nulls: _Nulls = "error"
+    ) -> tuple[Any, Any]:
         """Gives the values and the mask, in `outs` if that has any. Only what is asked for counts."""
+        if nulls not in ("error", "absent"):
+            raise UsageError(f"nulls must be 'error' or 'absent', not {nulls!r}")
+        allows_nulls = nulls == "absent"
         if outs[0] is not None or outs[1] is not None:
-            self._fill(keys, outs)
+            self._fill(keys, outs, allows_nulls)
             return outs
         value_parts, found_parts = [], []
-        for chunk in chunks(keys):
+        for chunk in chunks(keys, allows_nulls=allows_nulls):
             value_parts.append(np.empty(len(chunk) if values else 0, np.uint64))
             found_parts.append(np.empty(len(chunk) if found else 0, np.bool_))
             self._query(
                 chunk,
                 writable(value_parts[-1]) if values else None,
                 writable(found_parts[-1]) if found else None,
+                allows_nulls,
             )
         return _joined(value_parts, np.uint64), _joined(found_parts, np.bool_)
 
-    def _fill(self, keys: Array, outs: tuple[Array, Array]) -> None:
+    def _fill(self, keys: Array, outs: tuple[Array, Array], allows_nulls: bool) -> None:
         rooms = [None if out is None else writable(out) for out in outs]
         sizes = {len(room or ()) for out, room in zip(outs, rooms, strict=True) if out is not None}
         done = 0
-        for chunk in chunks(keys):
+        for chunk in chunks(keys, allows_nulls=allows_nulls):
             if done + len(chunk) > min(sizes):
                 raise UsageError(f"out has room for {min(sizes)} answers, but there are more keys")
             parts = [None if room is None else room.slice(done, len(chunk)) for room in rooms]
-            self._query(chunk, parts[0], parts[1])
+            self._query(chunk, parts[0], parts[1], allows_nulls)
             done += len(chunk)
         if sizes != {done}:
             raise UsageError(f"out has room for {max(sizes)} answers, but there are {done} keys")
@@ -161,12 +168,15 @@ class Filter(_Built):
         return builder.finish()
 
     @overload
-    def contains(self, keys: Array, *, out: None = None) -> NDArray[np.bool_]: ...
+    def contains(self, keys: Array, *, out: None = None, nulls: _Nulls = "error") -> NDArray[np.bool_]: ...
     @overload
-    def contains(self, keys: Array, *, out: _Out) -> _Out: ...
-    def contains(self, keys: Array, *, out: Array = None) -> Any:
-        """A mask, written to `out` if that is given: bools, in host memory or on the keys' device."""
-        return self._ask(keys, (None, out), values=False, found=True)[1]
+    def contains(self, keys: Array, *, out: _Out, nulls: _Nulls = "error") -> _Out: ...
+    def contains(self, keys: Array, *, out: Array = None, nulls: _Nulls = "error") -> Any:
+        """A mask, written to `out` if that is given: bools, in host memory or on the keys' device.
+
+        A null key is an InputError, unless `nulls` is "absent".
+        """
+        return self._ask(keys, (None, out), values=False, found=True, nulls=nulls)[1]
 
 
 class Function(_Built):
@@ -203,22 +213,31 @@ class Function(_Built):
             return self._ask(keys, (out, None), values=True, found=False)[0]
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
-        if default is not _NO_DEFAULT:
-            return self[keys] if keys in self else default
+        if default is not _NO_DEFAULT and keys not in self:
+            return default
         try:
             return self[keys]
         except KeyError:
             return None
 
     @overload
-    def find(self, keys: Array, *, out: None = None) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
+    def find(
+        self, keys: Array, *, out: None = None, nulls: _Nulls = "error"
+    ) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
     @overload
-    def find(self, keys: Array, *, out: tuple[_Out, _Mask]) -> tuple[_Out, _Mask]: ...
-    def find(self, keys: Array, *, out: tuple[Array, Array] | None = None) -> tuple[Any, Any]:
-        """The values, and a mask that is False for keys that the check bits show to be absent."""
+    def find(
+        self, keys: Array, *, out: tuple[_Out, _Mask], nulls: _Nulls = "error"
+    ) -> tuple[_Out, _Mask]: ...
+    def find(
+        self, keys: Array, *, out: tuple[Array, Array] | None = None, nulls: _Nulls = "error"
+    ) -> tuple[Any, Any]:
+        """The values, and a mask that is False for keys that the check bits show to be absent.
+
+        With `nulls="absent"` it is False for null keys too, whose value is 0.
+        """
         if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
             raise TypeError("out must be a tuple of two arrays: the values and the mask")
-        return self._ask(keys, out or (None, None), values=True, found=True)
+        return self._ask(keys, out or (None, None), values=True, found=True, nulls=nulls)
 
 
 def open(path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
