@@ -7,6 +7,7 @@ project(hyperpeel VERSION ${version} LANGUAGES CXX
 
 set(HYPERPEEL_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for whenever nvcc is found")
 option(HYPERPEEL_CLI "Build the hyperpeel command" ${PROJECT_IS_TOP_LEVEL})
+option(HYPERPEEL_C "Build the libraries of the C interface" ${PROJECT_IS_TOP_LEVEL})
 option(HYPERPEEL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(HYPERPEEL_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(HYPERPEEL_INSTALL "Define install and package targets" ${PROJECT_IS_TOP_LEVEL})

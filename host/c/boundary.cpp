@@ -1,0 +1,95 @@
+#include "c/boundary.hpp"
+
+namespace hyperpeel::c {
+namespace {
+
+using detail::Column;
+
+hyperpeel_status tell(hyperpeel_error* error, hyperpeel_status status, std::string_view message,
+                      int code = 0) {
+  if (error == nullptr) return status;
+  std::size_t length = std::min(message.size(), sizeof error->message - 1);
+  while (length != 0 && length < message.size() && (message[length] & 0xc0) == 0x80)
+    --length;  // whole characters
+  error->system_error = code;
+  error->message[message.copy(error->message, length)] = '\0';
+  return status;
+}
+
+template <class Offset>
+Column from_offsets(const hyperpeel_column& column, const std::string& name) {
+  if (column.offsets == nullptr) throw UsageError("the offsets of the " + name + " are NULL");
+  const auto offset = [&](std::size_t i) {
+    return detail::load<Offset>(static_cast<const char*>(column.offsets) + i * sizeof(Offset));
+  };
+  for (std::size_t i = 0; i < column.count; ++i) {
+    if (offset(i) < 0 || offset(i + 1) < offset(i) || (column.data == nullptr && offset(i + 1) != 0))
+      throw UsageError("the string in row " + std::to_string(i) + " of the batch has impossible offsets");
+  }
+  return Column::of_offsets(static_cast<const char*>(column.data), static_cast<const Offset*>(column.offsets),
+                            column.count);
+}
+
+Column from_slices(const hyperpeel_column& column) {
+  const auto* slices = static_cast<const hyperpeel_slice*>(column.data);
+  for (std::size_t i = 0; i < column.count; ++i) {
+    if (slices[i].bytes == nullptr && slices[i].length != 0)
+      throw UsageError("the string in row " + std::to_string(i) + " of the batch is NULL, but has a length");
+  }
+  return {.form = Column::Form::objects,
+          .size = column.count,
+          .data = static_cast<const char*>(column.data),
+          .stride = sizeof(hyperpeel_slice),
+          .view = [](const void* item) {
+            const auto& [bytes, length] = *static_cast<const hyperpeel_slice*>(item);
+            return std::string_view(static_cast<const char*>(bytes), length);
+          }};
+}
+
+}  // namespace
+
+hyperpeel_status explain(hyperpeel_error* error) noexcept try { throw; } catch (const UsageError& found) {
+  return tell(error, HYPERPEEL_USAGE_ERROR, found.what());
+} catch (const ConflictError& found) {
+  return tell(error, HYPERPEEL_CONFLICT_ERROR, found.what());
+} catch (const InputError& found) {
+  return tell(error, HYPERPEEL_INPUT_ERROR, found.what());
+} catch (const FormatError& found) {
+  return tell(error, HYPERPEEL_FORMAT_ERROR, found.what());
+} catch (const IoError& found) {
+  return tell(error, HYPERPEEL_IO_ERROR, found.what(), found.code().value());
+} catch (const BudgetError& found) {
+  return tell(error, HYPERPEEL_MEMORY_ERROR, found.what());
+} catch (const std::bad_alloc&) {
+  return tell(error, HYPERPEEL_MEMORY_ERROR, "out of memory");
+} catch (const Cancelled& found) {
+  return tell(error, HYPERPEEL_CANCELLED, found.what());
+} catch (const std::exception& found) {
+  return tell(error, HYPERPEEL_OTHER_ERROR, found.what());
+} catch (...) {
+  return tell(error, HYPERPEEL_OTHER_ERROR, "an exception of an unknown type");
+}
+
+void refuse_null(const char* name) { throw UsageError(std::string(name) + " is NULL"); }
+
+Column to_column(const hyperpeel_column& column, const char* name) {
+  const std::int32_t type = column.type;
+  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_OFFSETS64)
+    throw UsageError("the " + std::string(name) + " are of an unknown type, " + std::to_string(type));
+  if (type >= HYPERPEEL_OFFSETS32 && column.count != 0) {
+    return type == HYPERPEEL_OFFSETS32 ? from_offsets<std::int32_t>(column, name)
+                                       : from_offsets<std::int64_t>(column, name);
+  }
+  if (column.data == nullptr && column.count != 0)
+    throw UsageError("the data of the " + std::string(name) + " is NULL");
+  if (type >= HYPERPEEL_SLICES) return from_slices(column);
+  const auto width = static_cast<detail::u8>(1 << (type - HYPERPEEL_INT8) / 2);
+  return {Column::Form::integers,
+          width,
+          (type - HYPERPEEL_INT8) % 2 == 0,
+          column.count,
+          static_cast<const char*>(column.data),
+          width};
+}
+
+}  // namespace hyperpeel::c

@@ -1,0 +1,37 @@
+// What crosses between C and the library: errors, handles and columns.
+#pragma once
+
+#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/hyperpeel.h>
+
+struct hyperpeel_structure {
+  hyperpeel::detail::Structure structure;
+};
+
+namespace hyperpeel::c {
+
+/// Of the exception in hand.
+hyperpeel_status explain(hyperpeel_error* error) noexcept;
+
+template <class Work>
+hyperpeel_status guarded(hyperpeel_error* error, const Work& work) noexcept {
+  try {
+    work();
+    return HYPERPEEL_OK;
+  } catch (...) {
+    return explain(error);
+  }
+}
+
+[[noreturn]] void refuse_null(const char* name);
+
+template <class T>
+T* given(T* pointer, const char* name) {
+  if (pointer == nullptr) refuse_null(name);
+  return pointer;
+}
+
+/// Throws UsageError if it cannot be read.
+detail::Column to_column(const hyperpeel_column& column, const char* name);
+
+}  // namespace hyperpeel::c

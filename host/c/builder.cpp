@@ -1,0 +1,100 @@
+// Builds.
+#include "c/boundary.hpp"
+#include "pipeline/build.hpp"
+
+struct hyperpeel_builder {
+  hyperpeel::Kind kind;
+  hyperpeel::detail::Build build;
+};
+
+namespace {
+
+using namespace hyperpeel;
+using namespace hyperpeel::c;
+
+static_assert(HYPERPEEL_ON_CONFLICT_LAST == static_cast<int>(OnConflict::last) &&
+              HYPERPEEL_PHASE_WRITE == static_cast<int>(Phase::write));
+
+/// The caller may have been compiled for an earlier release, or a later one.
+hyperpeel_options read_options(const hyperpeel_options* theirs) {
+  constexpr std::size_t kFirstSize = 104;
+  hyperpeel_options ours{};
+  if (theirs == nullptr) return ours;
+  if (theirs->size < kFirstSize) throw UsageError("set the size of hyperpeel_options to its sizeof");
+  const std::span bytes(reinterpret_cast<const char*>(theirs), theirs->size);
+  const std::size_t known = std::min(bytes.size(), sizeof ours);
+  if (std::ranges::any_of(bytes.subspan(known), std::identity{}))
+    throw UsageError("an option is set that needs a later release of hyperpeel");
+  std::memcpy(&ours, theirs, known);
+  return ours;
+}
+
+template <class Enum>
+Enum to_enum(std::int32_t number, std::int32_t first, std::int32_t last, const char* name) {
+  if (number < first || number > last)
+    throw UsageError("unknown " + std::string(name) + ": " + std::to_string(number));
+  return static_cast<Enum>(number);
+}
+
+BuildOptions to_build_options(const hyperpeel_options& options) {
+  const auto text = [](const char* pointer) { return pointer != nullptr ? pointer : ""; };
+  const auto unless_zero = [](auto number) { return number != 0 ? std::optional(number) : std::nullopt; };
+  BuildOptions build{
+      .bits = unless_zero(options.bits),
+      .check_bits = options.check_bits,
+      .epsilon = unless_zero(options.epsilon),
+      .seed = options.seed,
+      .on_conflict = to_enum<OnConflict>(options.on_conflict, 0, HYPERPEEL_ON_CONFLICT_LAST, "on_conflict"),
+      .backend = Backend::cpu,
+      .threads = options.threads,
+      .memory = options.memory,
+      .temp_dir = text(options.temp_dir),
+      .job = text(options.job),
+      .input_version = text(options.input_version),
+      .resume = options.resume != 0,
+      .overhead = unless_zero(options.overhead)};
+  if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FINE, "layout");
+  if (options.progress != nullptr) {
+    build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
+      return call(context, static_cast<std::int32_t>(now.phase), now.done, now.total) == 0;
+    };
+  }
+  return build;
+}
+
+}  // namespace
+
+hyperpeel_status hyperpeel_builder_new(int32_t kind, const hyperpeel_options* options,
+                                       hyperpeel_builder** result, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    *given(result, "the result") = nullptr;
+    const auto known = to_enum<Kind>(kind, HYPERPEEL_FILTER, HYPERPEEL_FUNCTION, "kind");
+    *result = new hyperpeel_builder{known, {known, to_build_options(read_options(options))}};
+  });
+}
+
+hyperpeel_status hyperpeel_builder_add(hyperpeel_builder* builder, const hyperpeel_column* keys,
+                                       const hyperpeel_column* values, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const Kind kind = given(builder, "the builder")->kind;
+    const detail::Column batch = to_column(*given(keys, "the column of keys"), "keys");
+    if (values == nullptr) return builder->build.add(batch);
+    if (kind == Kind::filter) throw UsageError("a filter takes no values");
+    const detail::Column integers = to_column(*values, "values");
+    if (integers.holds_strings()) throw UsageError("values must be integers");
+    builder->build.add(batch, integers);
+  });
+}
+
+hyperpeel_status hyperpeel_builder_finish(hyperpeel_builder* builder, const char* path,
+                                          hyperpeel_structure** result, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    if (result != nullptr) *result = nullptr;
+    if (path == nullptr && result == nullptr) throw UsageError("the path and the result are both NULL");
+    detail::Build& build = given(builder, "the builder")->build;
+    detail::Structure built = path != nullptr ? build.finish(path) : build.finish();
+    if (result != nullptr) *result = new hyperpeel_structure{std::move(built)};
+  });
+}
+
+void hyperpeel_builder_free(hyperpeel_builder* builder) { delete builder; }

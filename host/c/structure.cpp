@@ -1,0 +1,114 @@
+// Files and queries.
+#include <hyperpeel/version.hpp>
+
+#include "c/boundary.hpp"
+
+namespace {
+
+using namespace hyperpeel;
+using namespace hyperpeel::c;
+
+static_assert(HYPERPEEL_FUNCTION == static_cast<int>(Kind::function) &&
+              HYPERPEEL_KEYS_BYTES == static_cast<int>(KeyKind::bytes) &&
+              HYPERPEEL_LAYOUT_FINE == static_cast<int>(Layout::fine));
+
+OpenOptions to_open_options(std::uint32_t flags) {
+  if (flags > (HYPERPEEL_OPEN_SKIP_CHECKSUMS | HYPERPEEL_OPEN_COPY))
+    throw UsageError("unknown flags: " + std::to_string(flags));
+  return {.verify_checksums = (flags & HYPERPEEL_OPEN_SKIP_CHECKSUMS) == 0,
+          .copy = (flags & HYPERPEEL_OPEN_COPY) != 0};
+}
+
+const detail::Structure& unwrap(const hyperpeel_structure* handle) {
+  return given(handle, "the structure")->structure;
+}
+
+void give(detail::Answer answer, std::uint64_t* value, std::uint8_t* found) {
+  if (value != nullptr) *value = answer.value;
+  if (found != nullptr) *found = answer.found ? 1 : 0;
+}
+
+}  // namespace
+
+const char* hyperpeel_version() { return HYPERPEEL_VERSION; }
+
+hyperpeel_status hyperpeel_open(const char* path, uint32_t flags, hyperpeel_structure** result,
+                                hyperpeel_error* error) {
+  return guarded(error, [&] {
+    *given(result, "the result") = nullptr;
+    const OpenOptions options = to_open_options(flags);
+    *result = new hyperpeel_structure{
+        detail::Structure::open(detail::File::open(given(path, "the path")), options)};
+  });
+}
+
+hyperpeel_status hyperpeel_view(const void* bytes, size_t length, uint32_t flags,
+                                hyperpeel_structure** result, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    *given(result, "the result") = nullptr;
+    const std::span all(static_cast<const std::byte*>(length != 0 ? given(bytes, "the buffer") : bytes),
+                        length);
+    *result = new hyperpeel_structure{detail::Structure::view(all, to_open_options(flags))};
+  });
+}
+
+hyperpeel_status hyperpeel_save(const hyperpeel_structure* structure, const char* path,
+                                hyperpeel_error* error) {
+  return guarded(error, [&] { unwrap(structure).save(given(path, "the path")); });
+}
+
+hyperpeel_status hyperpeel_get_bytes(const hyperpeel_structure* structure, hyperpeel_slice* result,
+                                     hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const std::span bytes = unwrap(structure).bytes();
+    *given(result, "the result") = {bytes.data(), bytes.size()};
+  });
+}
+
+void hyperpeel_close(hyperpeel_structure* structure) { delete structure; }
+
+hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperpeel_info* result,
+                                    hyperpeel_error* error) {
+  return guarded(error, [&] {
+    constexpr std::size_t kFirstSize = 72;
+    const std::uint32_t size = given(result, "the result")->size;
+    if (size < kFirstSize) throw UsageError("set the size of a hyperpeel_info to its sizeof");
+    const Info info = unwrap(structure).header().info();
+    const hyperpeel_info known{size,
+                               static_cast<int>(info.kind),
+                               static_cast<int>(info.key_kind),
+                               static_cast<int>(info.layout),
+                               info.format_version,
+                               info.bits,
+                               info.check_bits,
+                               info.signature_bits,
+                               info.keys,
+                               info.shards,
+                               info.seed,
+                               info.bytes,
+                               info.overhead};
+    std::memset(result, 0, size);
+    std::memcpy(result, &known, std::min<std::size_t>(size, sizeof known));
+  });
+}
+
+hyperpeel_status hyperpeel_find_integer(const hyperpeel_structure* structure, uint64_t key, uint64_t* value,
+                                        uint8_t* found, hyperpeel_error* error) {
+  return guarded(error, [&] { give(unwrap(structure).find(key), value, found); });
+}
+
+hyperpeel_status hyperpeel_find_bytes(const hyperpeel_structure* structure, const void* bytes, size_t length,
+                                      uint64_t* value, uint8_t* found, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const std::string_view key(length != 0 ? static_cast<const char*>(given(bytes, "the key")) : "", length);
+    give(unwrap(structure).find(key), value, found);
+  });
+}
+
+hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, const hyperpeel_column* keys,
+                                      uint64_t* values, uint8_t* found, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const Keys batch(to_column(*given(keys, "the column of keys"), "keys"));
+    unwrap(structure).find(batch, values, found, batch.size());
+  });
+}

@@ -1,0 +1,189 @@
+// A C99 program that uses all of the interface. It leaves index.hpl and words.hpl, for test_c.py to compare.
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <hyperpeel/hyperpeel.h>
+
+static hyperpeel_error error;
+
+static void expect(int holds, int line) {
+  if (holds) return;
+  (void)fprintf(stderr, "line %d fails; the last message was: %s\n", line, error.message);
+  exit(1);
+}
+
+static void expect_status(hyperpeel_status got, hyperpeel_status wanted, const char* part, int line) {
+  expect(got == wanted && strstr(error.message, part) != NULL, line);
+}
+
+#define EXPECT(holds) expect(holds, __LINE__)
+#define OK(call) expect((call) == HYPERPEEL_OK, __LINE__)
+#define FAILS(call, status, part) expect_status(call, HYPERPEEL_##status, part, __LINE__)
+
+static hyperpeel_status build(int32_t kind, const hyperpeel_options* options, hyperpeel_column keys,
+                              const hyperpeel_column* values, hyperpeel_structure** result) {
+  hyperpeel_builder* builder = NULL;
+  hyperpeel_status status = hyperpeel_builder_new(kind, options, &builder, &error);
+  if (status == HYPERPEEL_OK) status = hyperpeel_builder_add(builder, &keys, values, &error);
+  if (status == HYPERPEEL_OK) status = hyperpeel_builder_finish(builder, NULL, result, &error);
+  hyperpeel_builder_free(builder);
+  return status;
+}
+
+static void integers(void) {
+  enum { kCount = 50000 };
+  static int32_t keys[kCount];
+  static uint64_t values[kCount];
+  static uint8_t found[kCount];
+  for (int i = 0; i < kCount; ++i) keys[i] = i - 100;
+  const hyperpeel_options options = {.size = sizeof options,
+                                     .check_bits = 30,
+                                     .layout = HYPERPEEL_LAYOUT_FUSE4,
+                                     .threads = 2,
+                                     .overhead = 0.2,
+                                     .seed = 7};
+  const hyperpeel_column all = {HYPERPEEL_INT32, kCount, keys, NULL};
+  const hyperpeel_column start = {HYPERPEEL_INT32, 1000, keys, NULL};
+  const hyperpeel_column rest = {HYPERPEEL_INT32, kCount - 1000, keys + 1000, NULL};
+  const hyperpeel_column no_strings = {HYPERPEEL_OFFSETS32, 0, NULL, NULL};
+  hyperpeel_builder* builder = NULL;
+  OK(hyperpeel_builder_new(HYPERPEEL_FUNCTION, &options, &builder, &error));
+  OK(hyperpeel_builder_add(builder, &start, NULL, &error));
+  FAILS(hyperpeel_builder_add(builder, &start, &no_strings, &error), USAGE_ERROR, "must be integers");
+  OK(hyperpeel_builder_add(builder, &rest, NULL, &error));
+  FAILS(hyperpeel_builder_finish(builder, NULL, NULL, &error), USAGE_ERROR, "both NULL");
+  OK(hyperpeel_builder_finish(builder, "index.hpl", NULL, &error));
+  FAILS(hyperpeel_builder_add(builder, &rest, NULL, &error), USAGE_ERROR, "finished");
+  hyperpeel_builder_free(builder);
+
+  hyperpeel_structure* function = NULL;
+  OK(hyperpeel_open("index.hpl", 0, &function, &error));
+  OK(hyperpeel_find_batch(function, &all, values, found, &error));
+  for (int i = 0; i < kCount; ++i) EXPECT(found[i] == 1 && values[i] == (uint64_t)i);
+  OK(hyperpeel_find_integer(function, (uint64_t)-1, values, found, NULL));
+  EXPECT(found[0] == 1 && values[0] == 99);
+  OK(hyperpeel_find_integer(function, kCount, NULL, found, NULL));
+  EXPECT(found[0] == 0);
+  const int8_t narrow = -2;
+  OK(hyperpeel_find_batch(function, &(hyperpeel_column){HYPERPEEL_INT8, 1, &narrow, NULL}, values, NULL,
+                          NULL));
+  OK(hyperpeel_find_batch(function, &(hyperpeel_column){HYPERPEEL_UINT8, 1, &narrow, NULL}, values + 1, NULL,
+                          NULL));
+  EXPECT(values[0] == 98 && values[1] == 354);
+  FAILS(hyperpeel_find_bytes(function, "a", 1, NULL, found, &error), USAGE_ERROR, "integer keys");
+
+  struct {
+    hyperpeel_info info;
+    uint64_t later;
+  } grown = {{.size = sizeof grown}, 5};
+  OK(hyperpeel_get_info(function, &grown.info, &error));
+  EXPECT(grown.info.kind == HYPERPEEL_FUNCTION && grown.info.key_kind == HYPERPEEL_KEYS_INTEGER &&
+         grown.later == 0);
+  EXPECT(grown.info.keys == kCount && grown.info.bits == 16 && grown.info.seed == 7 &&
+         grown.info.overhead <= 0.2);
+  grown.info.size = 0;
+  FAILS(hyperpeel_get_info(function, &grown.info, &error), USAGE_ERROR, "sizeof");
+  hyperpeel_close(function);
+}
+
+static void strings(void) {
+  const hyperpeel_slice slices[] = {{"red", 3}, {NULL, 0}, {"green", 5}, {"red", 3}};
+  const int32_t narrow[] = {1, 4, 4, 9, 10};
+  const int64_t wide[] = {1, 4, 4, 9, 10};
+  const hyperpeel_options options = {.size = sizeof options, .bits = 20};
+  hyperpeel_structure* filter = NULL;
+  OK(build(HYPERPEEL_FILTER, &options, (hyperpeel_column){HYPERPEEL_SLICES, 4, slices, NULL}, NULL, &filter));
+  OK(hyperpeel_save(filter, "words.hpl", &error));
+
+  hyperpeel_slice file;
+  OK(hyperpeel_get_bytes(filter, &file, &error));
+  char* bytes = malloc(file.length);
+  EXPECT(bytes != NULL);
+  memcpy(bytes, file.bytes, file.length);
+  hyperpeel_close(filter);
+  bytes[file.length - 12] ^= 1;
+  FAILS(hyperpeel_view(bytes, file.length, 0, &filter, &error), FORMAT_ERROR, "");
+  EXPECT(filter == NULL);
+  bytes[file.length - 12] ^= 1;
+  OK(hyperpeel_view(bytes, file.length, HYPERPEEL_OPEN_COPY | HYPERPEEL_OPEN_SKIP_CHECKSUMS, &filter,
+                    &error));
+  free(bytes);
+
+  uint8_t found[8];
+  const char* text = "?redgreen!";
+  OK(hyperpeel_find_batch(filter, &(hyperpeel_column){HYPERPEEL_OFFSETS32, 4, text, narrow}, NULL, found,
+                          &error));
+  OK(hyperpeel_find_batch(filter, &(hyperpeel_column){HYPERPEEL_OFFSETS64, 4, text, wide}, NULL, found + 4,
+                          &error));
+  EXPECT(memcmp(found, "\1\1\1\0\1\1\1\0", 8) == 0);
+  OK(hyperpeel_find_bytes(filter, NULL, 0, NULL, found, &error));
+  OK(hyperpeel_find_bytes(filter, "blue", 4, NULL, found + 1, &error));
+  EXPECT(found[0] == 1 && found[1] == 0);
+  FAILS(hyperpeel_save(filter, "no/folder", &error), IO_ERROR, "no/folder");
+  EXPECT(error.system_error == ENOENT);
+  hyperpeel_close(filter);
+}
+
+static int32_t stop_solving(void* calls, int32_t phase, uint64_t done, uint64_t total) {
+  ++*(int*)calls;
+  return phase == HYPERPEEL_PHASE_SOLVE && done <= total;
+}
+
+static void failures(void) {
+  const int16_t numbers[] = {5, 5, -1};
+  const uint64_t values[] = {1, 2, 3};
+  const int32_t falling[] = {0, 2, 1};
+  const hyperpeel_column keys = {HYPERPEEL_INT16, 3, numbers, NULL};
+  const hyperpeel_column with = {HYPERPEEL_UINT64, 3, values, NULL};
+  hyperpeel_structure* result = NULL;
+  FAILS(build(HYPERPEEL_FUNCTION, NULL, keys, &with, &result), CONFLICT_ERROR, "1 and 2");
+  FAILS(build(HYPERPEEL_FUNCTION, NULL, with, &keys, &result), INPUT_ERROR, "position 2 is negative");
+  FAILS(build(HYPERPEEL_FILTER, NULL, keys, &with, &result), USAGE_ERROR, "no values");
+  FAILS(build(257, NULL, keys, NULL, &result), USAGE_ERROR, "unknown kind");
+  FAILS(build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){0, 1, numbers, NULL}, NULL, &result), USAGE_ERROR,
+        "type");
+  FAILS(build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){HYPERPEEL_INT8, 1, NULL, NULL}, NULL, &result),
+        USAGE_ERROR, "NULL");
+  FAILS(
+      build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){HYPERPEEL_OFFSETS32, 2, "ab", falling}, NULL, &result),
+      USAGE_ERROR, "row 1");
+  FAILS(hyperpeel_open("index.hpl", 4, &result, &error), USAGE_ERROR, "flags");
+  FAILS(hyperpeel_find_integer(NULL, 1, NULL, NULL, &error), USAGE_ERROR, "NULL");
+
+  char path[3001] = "x";
+  for (size_t i = 1; i + 2 < sizeof path; i += 2) memcpy(path + i, "\xc3\xa9", 3);
+  for (int shift = 0; shift < 2; ++shift) {
+    FAILS(hyperpeel_open(path + shift, 0, &result, &error), IO_ERROR, "");
+    EXPECT(strlen(error.message) > 1000 && error.message[strlen(error.message) - 1] == '\xa9');
+  }
+
+  int calls = 0;
+  struct {
+    hyperpeel_options options;
+    uint64_t later;
+  } grown = {{.size = sizeof grown, .progress = stop_solving, .progress_context = &calls}, 0};
+  FAILS(build(HYPERPEEL_FILTER, &grown.options, keys, NULL, &result), CANCELLED, "cancelled");
+  EXPECT(calls > 1);
+  grown.options.memory = 1;
+  FAILS(build(HYPERPEEL_FILTER, &grown.options, keys, NULL, &result), MEMORY_ERROR, "too small");
+  grown.later = 1;
+  FAILS(build(HYPERPEEL_FILTER, &grown.options, keys, NULL, &result), USAGE_ERROR, "later release");
+  grown.options.size = 0;
+  FAILS(build(HYPERPEEL_FILTER, &grown.options, keys, NULL, &result), USAGE_ERROR, "sizeof");
+
+  uint64_t value = 0;
+  const hyperpeel_options last = {.size = sizeof last, .on_conflict = HYPERPEEL_ON_CONFLICT_LAST};
+  OK(build(HYPERPEEL_FUNCTION, &last, keys, &with, &result));
+  OK(hyperpeel_find_integer(result, 5, &value, NULL, NULL));
+  EXPECT(value == 2);
+  hyperpeel_close(result);
+}
+
+int main(void) {
+  integers();
+  strings();
+  failures();
+  return puts(hyperpeel_version()) < 0;
+}
