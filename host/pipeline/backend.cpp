@@ -32,18 +32,21 @@ CudaBackend& cuda_backend() {
 
 std::vector<DeviceInfo> list_devices() { return linked_backend().list_devices(); }
 
-std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before, unsigned threads) {
+std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
+                           const Budget& budget) {
   if (cuda_backend().make_front_end == nullptr) return kWithoutCuda;
   if (next.on_device) return {};
   // A stream of unknown length is taken to go on for as long again.
   const u64 keys = keys_before + next.keys.size;
   if (keys <= kFewKeys) return "too few keys to gain from a GPU";
+  const unsigned threads = budget.threads();
+  const bool spills = keys > budget.room() / settings.format.bytes();
   const Costs costs = model_costs({.keys = keys,
                                    .words = settings.format.words,
                                    .key_bytes = mean_bytes(next),
                                    .are_strings = next.keys.holds_strings(),
                                    .threads = threads,
-                                   .stays_on_device = keys_before <= kFewKeys && keys >> 31 == 0,
+                                   .stays_on_device = keys_before <= kFewKeys && keys >> 31 == 0 && !spills,
                                    .start_seconds = settings.tuning.cuda_start_seconds});
   if (costs.gpu < costs.cpu) return {};
   return "by the cost model, " + std::to_string(threads) + (threads == 1 ? " thread is" : " threads are") +

@@ -31,7 +31,8 @@ std::vector<DeviceInfo> list_devices();
 
 /// Why `automatic` should leave this batch to the CPU, when so many keys came before it; empty if it should
 /// try a GPU. It does not touch CUDA.
-std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before, unsigned threads);
+std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
+                           const Budget& budget);
 
 /// `cuda` stands in for the linked back end, if it is set. Throws DeviceError.
 std::unique_ptr<FrontEnd> make_gpu_front_end(const FrontEndSetup& setup, const FrontEndFactory& cuda);

@@ -58,7 +58,7 @@ Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontE
   if (backend == Backend::cuda) {
     use_gpu();
   } else {
-    use_cpu(backend == Backend::automatic ? reason_for_cpu(settings, {}, 0, 1) : "");
+    use_cpu(backend == Backend::automatic ? reason_for_cpu(settings, {}, 0, budget_) : "");
   }
 }
 
@@ -87,7 +87,7 @@ void Intake::consider_gpu(const Batch& next) {
   if (settings_.options.backend != Backend::automatic || report_.backend == Backend::cuda ||
       (has_lost_gpu_ && !next.on_device))
     return;
-  report_.backend_reason = reason_for_cpu(settings_, next, keys_, budget_.threads());
+  report_.backend_reason = reason_for_cpu(settings_, next, keys_, budget_);
   if (!report_.backend_reason.empty()) return;
   front_end_->flush();
   try {

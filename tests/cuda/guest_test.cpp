@@ -93,6 +93,12 @@ TEST_F(OnEmulator, AutoLeavesCudaAloneUnlessItWillUseIt) {
   EXPECT_EQ(build_filter(keys, {.report = &report}).size(), keys.size());
   EXPECT_THAT(report.backend_reason, ::testing::HasSubstr("cost model"));
   EXPECT_EQ(emulator::counters().calls, 0U);
+
+  // Records that must go to disk gain nothing from having been on the device.
+  const Settings settings(Kind::filter, {});
+  const Batch many{Column::counting(0, 200'000'000), {}};
+  EXPECT_EQ(reason_for_cpu(settings, many, 0, Budget(u64{8} << 30, 2)), "");
+  EXPECT_THAT(reason_for_cpu(settings, many, 0, Budget(u64{1} << 30, 2)), ::testing::HasSubstr("cost model"));
 }
 
 TEST_F(OnEmulator, LaterDevicefulsAllocateNothing) {
