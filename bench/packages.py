@@ -28,7 +28,7 @@ def beside_cpp(setup: Setup) -> list[Row]:
                 timed, len(keys), lambda: hyperpeel.Filter.build(keys, threads=1, backend="cpu")
             ),
             "batch query, C++": partial(cpp, "batch"),
-            "batch query, NumPy": partial(timed, len(keys), lambda: built.contains(keys)),
+            "batch query, NumPy": partial(timed, len(keys), lambda: built.contains(keys, threads=1)),
         }
     )
 
@@ -58,7 +58,7 @@ def beside_peers(setup: Setup) -> list[Row]:
         "hyperpeel.Filter": (
             lambda: hyperpeel.Filter.build(words, threads=1, backend="cpu"),
             count,
-            lambda f: f.contains(words),
+            lambda f: f.contains(words, threads=1),
             lambda f: f.info.bytes,
         ),
         "pyfusefilter.Fuse8": (lambda: pyfusefilter.Fuse8(words), count, None, lambda f: f.size_in_bytes()),
@@ -66,7 +66,7 @@ def beside_peers(setup: Setup) -> list[Row]:
         "hyperpeel.Function": (
             lambda: hyperpeel.Function.build(words, threads=1, backend="cpu"),
             add_up,
-            lambda f: f.get(words),
+            lambda f: f.get(words, threads=1),
             lambda f: f.info.bytes,
         ),
         "fastconstmap.ConstMap": (

@@ -5,6 +5,9 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string_view.h>
 
+#include "support/crew.hpp"
+#include "support/machine.hpp"
+
 namespace hyperpeel::python {
 namespace {
 
@@ -54,7 +57,9 @@ T* room_for(const Chunk& keys, const Chunk* out) {
   return reinterpret_cast<T*>(const_cast<char*>(column.data));
 }
 
-void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* found, bool allows_nulls) {
+void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* found, bool allows_nulls,
+           unsigned threads) {
+  constexpr std::size_t kWorthAThread = std::size_t{1} << 16;
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   const std::size_t size = keys.column.size;
   u64* values_out = room_for<u64>(keys, values);
@@ -77,13 +82,17 @@ void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* fo
     built.uploads[*keys.device] = on_device;
     return;
   }
+  if (threads == 0) threads = size < 2 * kWorthAThread ? 1 : detail::usable_cpus();
   for (std::size_t start = 0; start < size && keys.has_kind(); start += kBetweenSignalChecks) {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
     const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
-    built.structure.find(Keys(keys.column.slice(start, count)),
-                         values != nullptr ? values_out + start : nullptr,
-                         found != nullptr ? found_out + start : nullptr, count);
+    detail::share_out(count, kWorthAThread, threads, [&](u64 from, u64 to) {
+      const std::size_t first = start + from;
+      built.structure.find(Keys(keys.column.slice(first, to - from)),
+                           values != nullptr ? values_out + first : nullptr,
+                           found != nullptr ? found_out + first : nullptr, to - from);
+    });
   }
   for (std::size_t i = 0, bit = keys.column.first_bit; keys.column.validity != nullptr && i < size;
        ++i, ++bit) {
@@ -115,7 +124,7 @@ void bind_structure(nb::module_& module) {
       .def("__len__", [](const Built& built) { return built.structure.header().keys; })
       .def("__contains__", contains, nb::arg().none())
       .def("_value_of", value_of, nb::arg().none())
-      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg())
+      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg())
       .def(
           "_equals",
           [](const Built& a, const Built& b) {

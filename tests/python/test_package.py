@@ -246,6 +246,20 @@ def test_nothing_but_nulls_suits_either_kind_of_key():
         seen.contains([1], nulls="skip")
 
 
+def test_threads_share_a_large_batch():
+    keys = np.arange(300_001)
+    function = Function.build(keys, check_bits=30)
+    asked = np.tile(np.append(keys, -1), 15)  # more than is answered between two looks for Ctrl-C
+    for threads in [None, 1, 7]:
+        values, found = function.find(asked, threads=threads)
+        assert np.array_equal(found, asked >= 0)
+        assert np.array_equal(values[found], asked[found])
+    with pytest.raises(TypeError, match="holds string keys"):
+        Filter.build(WORDS).contains(keys, threads=3)
+    with pytest.raises(hyperpeel.UsageError, match="threads"):
+        function.get(keys, threads=-1)
+
+
 def test_answers_go_to_out():
     keys = np.arange(100)
     function = Function.build(keys, check_bits=30)

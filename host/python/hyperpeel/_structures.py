@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import operator
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -102,14 +103,23 @@ class _Built(_core.Structure):
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
 
     def _ask(
-        self, keys: Array, outs: tuple[Array, Array], *, values: bool, found: bool, nulls: _Nulls = "error"
+        self,
+        keys: Array,
+        outs: tuple[Array, Array],
+        *,
+        values: bool,
+        found: bool,
+        threads: int | None,
+        nulls: _Nulls = "error",
     ) -> tuple[Any, Any]:
         """Gives the values and the mask, in `outs` if that has any. Only what is asked for counts."""
         if nulls not in ("error", "absent"):
             raise UsageError(f"nulls must be 'error' or 'absent', not {nulls!r}")
+        if threads is not None and (isinstance(threads, bool) or not 0 <= operator.index(threads) <= 4096):
+            raise UsageError(f"threads must be from 0 to 4096, not {threads!r}")
         allows_nulls = nulls == "absent"
         if outs[0] is not None or outs[1] is not None:
-            self._fill(keys, outs, allows_nulls)
+            self._fill(keys, outs, allows_nulls, threads or 0)
             return outs
         value_parts, found_parts = [], []
         for chunk in chunks(keys, allows_nulls=allows_nulls):
@@ -120,10 +130,11 @@ class _Built(_core.Structure):
                 writable(value_parts[-1]) if values else None,
                 writable(found_parts[-1]) if found else None,
                 allows_nulls,
+                threads or 0,
             )
         return _joined(value_parts, np.uint64), _joined(found_parts, np.bool_)
 
-    def _fill(self, keys: Array, outs: tuple[Array, Array], allows_nulls: bool) -> None:
+    def _fill(self, keys: Array, outs: tuple[Array, Array], allows_nulls: bool, threads: int) -> None:
         rooms = [None if out is None else writable(out) for out in outs]
         sizes = {len(room or ()) for out, room in zip(outs, rooms, strict=True) if out is not None}
         done = 0
@@ -131,7 +142,7 @@ class _Built(_core.Structure):
             if done + len(chunk) > min(sizes):
                 raise UsageError(f"out has room for {min(sizes)} answers, but there are more keys")
             parts = [None if room is None else room.slice(done, len(chunk)) for room in rooms]
-            self._query(chunk, parts[0], parts[1], allows_nulls)
+            self._query(chunk, parts[0], parts[1], allows_nulls, threads)
             done += len(chunk)
         if sizes != {done}:
             raise UsageError(f"out has room for {max(sizes)} answers, but there are {done} keys")
@@ -168,15 +179,22 @@ class Filter(_Built):
         return builder.finish()
 
     @overload
-    def contains(self, keys: Array, *, out: None = None, nulls: _Nulls = "error") -> NDArray[np.bool_]: ...
+    def contains(
+        self, keys: Array, *, out: None = None, nulls: _Nulls = "error", threads: int | None = None
+    ) -> NDArray[np.bool_]: ...
     @overload
-    def contains(self, keys: Array, *, out: _Out, nulls: _Nulls = "error") -> _Out: ...
-    def contains(self, keys: Array, *, out: Array = None, nulls: _Nulls = "error") -> Any:
+    def contains(
+        self, keys: Array, *, out: _Out, nulls: _Nulls = "error", threads: int | None = None
+    ) -> _Out: ...
+    def contains(
+        self, keys: Array, *, out: Array = None, nulls: _Nulls = "error", threads: int | None = None
+    ) -> Any:
         """A mask, written to `out` if that is given: bools, in host memory or on the keys' device.
 
-        A null key is an InputError, unless `nulls` is "absent".
+        A null key is an InputError, unless `nulls` is "absent". A large batch is shared among `threads`:
+        by default, one for each CPU.
         """
-        return self._ask(keys, (None, out), values=False, found=True, nulls=nulls)[1]
+        return self._ask(keys, (None, out), values=False, found=True, nulls=nulls, threads=threads)[1]
 
 
 class Function(_Built):
@@ -201,16 +219,18 @@ class Function(_Built):
     @overload
     def get(self, keys: Key, default: _Default) -> int | _Default: ...
     @overload
-    def get(self, keys: Array, *, out: None = None) -> Any: ...
+    def get(self, keys: Array, *, out: None = None, threads: int | None = None) -> Any: ...
     @overload
-    def get(self, keys: Array, *, out: _Out) -> _Out: ...
-    def get(self, keys: Array, default: Any = _NO_DEFAULT, *, out: Array = None) -> Any:
+    def get(self, keys: Array, *, out: _Out, threads: int | None = None) -> _Out: ...
+    def get(
+        self, keys: Array, default: Any = _NO_DEFAULT, *, out: Array = None, threads: int | None = None
+    ) -> Any:
         """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers.
 
         For one key it is as `dict.get`. Only a function with `check_bits` can tell when to give `default`.
         """
         if default is _NO_DEFAULT and not isinstance(keys, _ONE_KEY):
-            return self._ask(keys, (out, None), values=True, found=False)[0]
+            return self._ask(keys, (out, None), values=True, found=False, threads=threads)[0]
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
         if default is not _NO_DEFAULT and keys not in self:
@@ -222,14 +242,19 @@ class Function(_Built):
 
     @overload
     def find(
-        self, keys: Array, *, out: None = None, nulls: _Nulls = "error"
+        self, keys: Array, *, out: None = None, nulls: _Nulls = "error", threads: int | None = None
     ) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
     @overload
     def find(
-        self, keys: Array, *, out: tuple[_Out, _Mask], nulls: _Nulls = "error"
+        self, keys: Array, *, out: tuple[_Out, _Mask], nulls: _Nulls = "error", threads: int | None = None
     ) -> tuple[_Out, _Mask]: ...
     def find(
-        self, keys: Array, *, out: tuple[Array, Array] | None = None, nulls: _Nulls = "error"
+        self,
+        keys: Array,
+        *,
+        out: tuple[Array, Array] | None = None,
+        nulls: _Nulls = "error",
+        threads: int | None = None,
     ) -> tuple[Any, Any]:
         """The values, and a mask that is False for keys that the check bits show to be absent.
 
@@ -237,7 +262,7 @@ class Function(_Built):
         """
         if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
             raise TypeError("out must be a tuple of two arrays: the values and the mask")
-        return self._ask(keys, out or (None, None), values=True, found=True, nulls=nulls)
+        return self._ask(keys, out or (None, None), values=True, found=True, nulls=nulls, threads=threads)
 
 
 def open(path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
