@@ -65,7 +65,8 @@ def first_failure(out):
             text=True,
         )
         if result.returncode != 0:
-            name, _, said = result.stdout.rpartition("[ RUN      ] ")[2].partition("\n")
+            until_failure = result.stdout.partition("[  FAILED  ]")[0]  # later tests are listed as run too
+            name, _, said = until_failure.rpartition("[ RUN      ] ")[2].partition("\n")
             faults = re.findall(r"^emulator: ([^,\n]*)", said, re.MULTILINE)
             return f"{name} ({'; '.join([mode, *faults[:1]])})"
     return None
