@@ -27,6 +27,9 @@ struct BuildHandle {
 /// Duplicates are dropped.
 [[nodiscard]] Filter build_filter(const Keys& keys, const BuildOptions& options = {});
 
+/// It never accepts an excluded key. A key that is both is a ConflictError.
+[[nodiscard]] Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& options = {});
+
 /// Equal pairs are dropped; `options.on_conflict` settles one key with two values.
 [[nodiscard]] Function build_function(const Keys& keys, const Values& values,
                                       const BuildOptions& options = {});
@@ -41,6 +44,9 @@ class FilterBuilder {
   explicit FilterBuilder(const BuildOptions& options = {});
 
   void add(const Keys& keys);
+
+  /// Keys that the filter must reject, before or after the others. It needs `options.exclude`.
+  void exclude(const Keys& keys);
 
   [[nodiscard]] Filter finish();
 

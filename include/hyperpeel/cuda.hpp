@@ -120,6 +120,8 @@ class FilterBuilder {
 
   void add(const Keys& keys);
   void add_host(const hyperpeel::Keys& keys);
+  void exclude(const Keys& keys);
+  void exclude_host(const hyperpeel::Keys& keys);
 
   [[nodiscard]] Filter finish();
   Filter finish(const std::filesystem::path& path);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/decoder.hpp>
 #include <hyperpeel/detail/table.hpp>
 #include <hyperpeel/detail/xxh3.hpp>
 
@@ -14,15 +15,35 @@ struct DeviceTable {
   Table table;
   KeyKind key_kind = KeyKind::any;
 
+  // For format version 2, as in Compound.
+  bool is_compound = false;
+  bool has_front = false;
+  bool has_check = false;
+  bool finds_dominant = false;
+  u64 dominant = 0;
+  Decoder decoder{};
+  Table front{};
+  Table check{};
+
 #ifdef __CUDACC__
+  __device__ Answer find(Signature signature) const {
+    Answer answer{dominant, finds_dominant};
+    if (!has_front || front.find(signature).found) {
+      answer = table.find(signature);
+      if (is_compound) answer.value = decoder.value(answer.value);
+    }
+    if (has_check) answer.found = check.find(signature).found;
+    return answer;
+  }
+
   __device__ Answer find(u64 integer) const {
     if (key_kind == KeyKind::bytes) __trap();
-    return table.find(table.hasher.hash(integer));
+    return find(table.hasher.hash(integer));
   }
 
   __device__ Answer find(const char* bytes, std::size_t length) const {
     if (key_kind == KeyKind::integer) __trap();
-    return table.find(xxh3::hash(bytes, length, table.seed));
+    return find(xxh3::hash(bytes, length, table.seed));
   }
 #endif
 };

@@ -26,7 +26,8 @@ class InputError : public Error {
   using Error::Error;
 };
 
-/// One key came with two values.
+/// One key came with two values, or as both a member and an excluded key. Labels and those two roles are
+/// told in the message; `conflict()` then has only numbers that stand for them.
 class ConflictError : public InputError {
  public:
   struct Conflict {

@@ -18,7 +18,9 @@ class Filter : public detail::Queryable<Filter, Kind::filter> {
     return structure().contains(detail::widen(key));
   }
 
-  [[nodiscard]] bool contains(std::string_view key) const { return structure().find(key).found; }
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(std::string_view key) const {
+    return structure().contains(key);
+  }
 
   /// Sets answers[i] to 1 or 0. `answers` is any contiguous range of bool or of bytes.
   template <detail::FlagRange Answers>

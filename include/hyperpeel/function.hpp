@@ -18,10 +18,12 @@ class Function : public detail::Queryable<Function, Kind::function> {
   /// For a key outside the set, an arbitrary value.
   template <detail::Integer T>
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(T key) const {
-    return structure().find(detail::widen(key)).value;
+    return structure().get<false>(detail::widen(key)).value;
   }
 
-  [[nodiscard]] std::uint64_t get(std::string_view key) const { return structure().find(key).value; }
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(std::string_view key) const {
+    return structure().get<false>(key).value;
+  }
 
   void get(const Keys& keys, std::span<std::uint64_t> values) const {
     structure().find(keys, values.data(), nullptr, values.size());
@@ -29,12 +31,12 @@ class Function : public detail::Queryable<Function, Kind::function> {
 
   /// For a key outside the set, nothing, with probability 1 - 2^-check_bits.
   template <detail::Integer T>
-  [[nodiscard]] std::optional<std::uint64_t> find(T key) const {
-    return checked(structure().find(detail::widen(key)));
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(T key) const {
+    return checked(structure().get<true>(detail::widen(key)));
   }
 
-  [[nodiscard]] std::optional<std::uint64_t> find(std::string_view key) const {
-    return checked(structure().find(key));
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(std::string_view key) const {
+    return checked(structure().get<true>(key));
   }
 
   /// Sets found[i] to 1 or 0; where it is 0, values[i] is arbitrary.
@@ -42,6 +44,10 @@ class Function : public detail::Queryable<Function, Kind::function> {
   void find(const Keys& keys, std::span<std::uint64_t> values, Found&& found) const {
     structure().find(keys, values.data(), std::data(found), std::min(values.size(), std::size(found)));
   }
+
+  /// If it was built from strings as values, a value is the number of its label, in the order of their bytes.
+  /// The text lasts as long as the function. Throws UsageError if there is no such label.
+  [[nodiscard]] std::string_view label(std::uint64_t value) const { return structure().label(value); }
 
  private:
   static std::optional<std::uint64_t> checked(detail::Answer answer) {

@@ -18,7 +18,7 @@ enum {
   HYPERPEEL_OK = 0,
   HYPERPEEL_USAGE_ERROR = 1,     ///< the call is wrong whatever the data
   HYPERPEEL_INPUT_ERROR = 2,     ///< the keys or values are wrong
-  HYPERPEEL_CONFLICT_ERROR = 3,  ///< one key came with two values
+  HYPERPEEL_CONFLICT_ERROR = 3,  ///< one key came with two values, or as a member and excluded
   HYPERPEEL_FORMAT_ERROR = 4,    ///< a file is damaged, or from a later release
   HYPERPEEL_IO_ERROR = 5,
   HYPERPEEL_MEMORY_ERROR = 6,  ///< the budget is too small, or memory ran out
@@ -80,7 +80,8 @@ enum {
   HYPERPEEL_OFFSETS64 = 11
 };
 
-/// A batch of keys, or of values, which are integers and not negative. It is not needed after the call.
+/// A batch of keys, or of values: integers that are not negative, or strings as labels. It is not needed
+/// after the call.
 typedef struct hyperpeel_column {
   int32_t type;
   size_t count;
@@ -129,6 +130,9 @@ typedef struct hyperpeel_info {
   uint64_t seed;
   uint64_t bytes;
   double overhead;
+  double entropy;  ///< negative if the file does not know it
+  uint64_t labels;
+  uint64_t excluded;
 } hyperpeel_info;
 
 hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperpeel_info* result,
@@ -148,6 +152,10 @@ hyperpeel_status hyperpeel_find_bytes(const hyperpeel_structure* structure, cons
 /// Each output has room for keys->count. It is several times faster than asking one by one.
 hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, const hyperpeel_column* keys,
                                       uint64_t* values, uint8_t* found, hyperpeel_error* error);
+
+/// The text for a value of a function that was built from labels. It lasts as long as the structure.
+hyperpeel_status hyperpeel_get_label(const hyperpeel_structure* structure, uint64_t value,
+                                     hyperpeel_slice* result, hyperpeel_error* error);
 
 // Builds
 
@@ -174,6 +182,8 @@ typedef struct hyperpeel_options {
   uint64_t resume;
   hyperpeel_progress progress;
   void* progress_context;
+  uint32_t compress;
+  uint32_t exclude;
 } hyperpeel_options;
 
 /// `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.
@@ -184,6 +194,10 @@ hyperpeel_status hyperpeel_builder_new(int32_t kind, const hyperpeel_options* op
 /// After any failure but HYPERPEEL_USAGE_ERROR, the builder can only be freed.
 hyperpeel_status hyperpeel_builder_add(hyperpeel_builder* builder, const hyperpeel_column* keys,
                                        const hyperpeel_column* values, hyperpeel_error* error);
+
+/// Keys that a filter must reject. It needs the option `exclude`.
+hyperpeel_status hyperpeel_builder_exclude(hyperpeel_builder* builder, const hyperpeel_column* keys,
+                                           hyperpeel_error* error);
 
 /// With a path, shards go to that file as they are solved. One of `path` and `result` may be NULL.
 /// The builder can then only be freed.

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string_view>
 
 namespace hyperpeel {
@@ -30,6 +31,10 @@ struct Info {
   std::uint64_t seed = 0;
   std::uint64_t bytes = 0;  ///< of the whole file
   double overhead = 0;      ///< table bits / (keys * (bits + check_bits)) - 1, or 0 without keys
+  /// Of the values, in bits a key. Only a function that is compressed, or has labels, knows it.
+  std::optional<double> entropy{};
+  std::uint64_t labels = 0;    ///< distinct
+  std::uint64_t excluded = 0;  ///< distinct keys that a filter was built to reject
 };
 
 constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? "filter" : "function"; }

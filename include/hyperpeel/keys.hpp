@@ -44,13 +44,23 @@ class Keys {
   detail::Column column_;
 };
 
-/// A batch of integers, none negative. Any contiguous range of integers converts to it.
+/// A batch of integers, none negative, or of labels, which are strings. Any contiguous range of either
+/// converts to it.
 class Values {
  public:
   template <detail::IntegerRange Range>
   Values(const Range& values) : column_(detail::Column::of_integers(std::data(values), std::size(values))) {}
 
+  template <detail::StringRange Range>
+  Values(const Range& labels) : column_(Keys(labels).column()) {}
+
   explicit Values(const detail::Column& column) : column_(column) {}
+
+  /// Labels, laid out as for Keys::arrow.
+  template <detail::Offset T>
+  static Values arrow(const char* bytes, const T* offsets, std::size_t count) {
+    return Values(detail::Column::of_offsets(bytes, offsets, count));
+  }
 
   template <detail::Integer T>
   static Values strided(const T* first, std::size_t count, std::ptrdiff_t stride) {

@@ -103,6 +103,10 @@ struct BuildOptions {
   /// The most space to spend beyond keys * bits, as a fraction: 0.2 is a fifth more. The fastest plan within
   /// it is taken, so it decides the file too. By default 0.107 for large sets, and more for small ones.
   std::optional<double> overhead{};
+  /// Stores a function in about the entropy of its values, if that is smaller. It decides the file too.
+  bool compress = false;
+  /// Lets a filter's builder be given keys to exclude. It decides the file too.
+  bool exclude = false;
 };
 
 }  // namespace hyperpeel

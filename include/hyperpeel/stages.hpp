@@ -21,6 +21,9 @@ class PieceWriter {
   /// For a filter.
   void add(const Keys& keys);
 
+  /// For a filter, under `options.exclude`.
+  void exclude(const Keys& keys);
+
   /// For a function. Values::counting makes an index function.
   void add(const Keys& keys, const Values& values);
 

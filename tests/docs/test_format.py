@@ -4,11 +4,12 @@ import hyperpeel
 import pytest
 from support.manual import blocks
 from support.programs import ROOT
-from support.reference import FILES, each_file, keys_of
+from support.reference import FILES, each_file, keys_of, value_of
 
 
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
+    assert len([path for path in FILES if path.parent.name == "v2"]) == 10
 
 
 @each_file
@@ -23,12 +24,14 @@ def test_both_readers_give_the_stored_answers(path):
     if kind == "filter":
         assert [found for _, found in answers] == structure.contains(keys + others).tolist()
         assert [key in structure for key in keys] == [True] * len(keys)
-        assert structure.contains(others).sum() < 12
+        assert structure.contains(others).sum() < (12 if path.parent.name == "v1" else 1)
     else:
+        if structure.info.labels:
+            answers = [
+                (manual["label"](path.read_bytes(), value).decode(), found) for value, found in answers
+            ]
         assert answers == list(zip(*structure.find(keys + others), strict=True))
-        assert [structure[key] for key in keys] == [
-            i ^ (2**64 - 1) if "-64" in path.stem else i for i in range(300)
-        ]
+        assert [structure[key] for key in keys] == [value_of(path, i) for i in range(len(keys))]
 
 
 @pytest.mark.parametrize("options", [{}, {"layout": "fuse4"}, {"overhead": 0.105}])

@@ -19,7 +19,10 @@ void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
   for (std::size_t i = 0; i < kCount; ++i) {
     const Answer answer = has_strings ? structure.find(strings[i]) : structure.find(integers[i]);
     if (answer.value != values[i] || answer.found != found[i]) std::abort();
-    if (!has_strings && structure.contains(integers[i]) != found[i]) std::abort();
+    if (answer.value > structure.header().largest_value()) std::abort();
+    if (structure.header().info().labels != 0 &&
+        std::string(structure.label(answer.value)).size() > bytes.size())
+      std::abort();
   }
 } catch (const FormatError&) {
   return;
@@ -35,9 +38,13 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   // A fuzzer cannot guess checksums or sizes, so a second try has them made right.
   auto raw = load<RawHeader>(data);
   const Header claimed{
+      .kind = Kind{raw.kind},
       .bits = raw.bits,
       .check_bits = raw.check_bits,
-      .geometry = {Layout{raw.layout}, false, false, raw.log2_shards % 64U, raw.segment, raw.segments}};
+      .geometry = {Layout{raw.layout}, false, false, raw.log2_shards % 64U, raw.segment, raw.segments},
+      .scheme = raw.version == 2
+                    ? std::optional(decode_scheme(std::bit_cast<RawScheme>(raw.reserved), Kind{raw.kind}))
+                    : std::nullopt};
   std::vector<std::byte> bytes(input.begin(), input.end());
   raw.table_offset = claimed.table_offset();
   raw.file_bytes = claimed.file_bytes();

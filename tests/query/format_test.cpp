@@ -64,8 +64,8 @@ TEST(Format, TableChecksumsCanBeSkipped) {
 
 TEST(Format, WhatALaterReleaseMightWriteIsRefused) {
   const std::vector<std::byte> bytes = small_file();
-  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 2; })), FormatError,
-               "version 2");
+  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 3; })), FormatError,
+               "version 3");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.layout = 6; })), FormatError, "layout 6");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.flags |= 4; })), FormatError, "flags");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.hash = 2; })), FormatError, "hash 2");

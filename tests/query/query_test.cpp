@@ -58,12 +58,15 @@ TEST(Hash, IntegersAreHashedAsTheirEightLittleEndianBytes) {
   EXPECT_EQ(IntegerHasher(0).hash(kTwins[0]).high, IntegerHasher(0).hash(kTwins[1]).high);
 }
 
-TEST(Hash, TheDeviceDefinitionEqualsXxHashOnTheHostToo) {
+TEST(Hash, OurOwnDefinitionsEqualXxHash) {
   const std::vector<u64> words = random_keys(600);
   const auto* bytes = reinterpret_cast<const char*>(words.data());
   for (const u64 seed : {u64{0}, u64{0x8000000100000007}}) {
     for (std::size_t length = 0; length <= 4200; ++length) {
-      ASSERT_EQ(xxh3::hash(bytes, length, seed), hash_bytes({bytes, length}, seed)) << length;
+      const XXH128_hash_t hash = XXH3_128bits_withSeed(bytes, length, seed);
+      const Signature expected{hash.high64, hash.low64};
+      ASSERT_EQ(xxh3::hash(bytes, length, seed), expected) << length;
+      ASSERT_EQ(hash_bytes({bytes, length}, seed), expected) << length;
     }
   }
 }
@@ -115,6 +118,31 @@ TEST(Query, StridedKeysAndValues) {
   const Function function = build_function(Keys::strided(&rows[2].key, 3, -i64{sizeof(Row)}),
                                            Values::strided(&rows[2].value, 3, -i64{sizeof(Row)}));
   for (const Row& row : rows) EXPECT_EQ(function.get(row.key), row.value);
+}
+
+TEST(Query, EveryPathOfASingleQueryAgreesWithTheGeneralOne) {
+  const std::vector<u64> keys = random_keys(200);
+  std::vector<u64> asked = sequence(600);
+  asked.insert(asked.end(), keys.begin(), keys.end());
+  for (const Layout layout : {Layout::fine, Layout::fuse4}) {
+    for (unsigned width = 1; width <= 64; ++width) {
+      const Tuning tuning{.log2_shards = width % 3};
+      const unsigned check_bits = width % 2 == 0 ? 0 : std::min(2U, width - 1);
+      std::vector<u64> values = keys;
+      for (u64& value : values) value &= low_mask(width - check_bits);
+      const Filter filter(build_tuned(Kind::filter, keys, {}, {.bits = width, .layout = layout}, tuning));
+      const Function function(
+          build_tuned(Kind::function, keys, values,
+                      {.bits = width - check_bits, .check_bits = check_bits, .layout = layout}, tuning));
+      for (const u64 key : asked) {
+        const Signature signature = IntegerHasher(0).hash(key);
+        ASSERT_EQ(filter.contains(key), filter.structure().table().find(signature).found) << width;
+        const Answer answer = function.structure().table().find(signature);
+        ASSERT_EQ(function.get(key), answer.value) << width;
+        ASSERT_EQ(function.find(key).has_value(), answer.found) << width;
+      }
+    }
+  }
 }
 
 TEST(Query, BatchesOfEveryLengthAgreeWithSingleQueriesOnEveryInstructionSet) {

@@ -13,6 +13,7 @@ each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.pare
 def keys_of(path):
     """Those that it holds, and some that it does not."""
     name = path.stem.split("-")[1]
+    count = 300 if path.parent.name == "v1" else 6000
     others = [f"other {i}" if name == "strings" else -1 - i for i in range(600)]
     if name == "skewed":
         chosen = (
@@ -20,7 +21,19 @@ def keys_of(path):
             for key in itertools.count()
             if xxhash.xxh3_128_intdigest(key.to_bytes(8, "little")) >> 125 == 0
         )
-        return list(itertools.islice(chosen, 300)), others
-    return {"integers": list(range(300)), "strings": [f"key {i}" for i in range(300)], "empty": []}[
-        name
-    ], others
+        return list(itertools.islice(chosen, count)), others
+    keys = {"integers": list(range(count)), "strings": [f"key {i}" for i in range(count)], "empty": []}
+    return keys[name], others
+
+
+def value_of(path, i):
+    """Of the i-th key of a function. Labels are str."""
+    if path.parent.name == "v1":
+        return i ^ (2**64 - 1) if "-64" in path.stem else i
+    zeros = ((i + 1) & -(i + 1)).bit_length() - 1
+    value = {
+        "geometric": zeros if i % 50 else 1000 + i,
+        "dominant": 777 if i % 8 else ((i + 8) & -(i + 8)).bit_length(),
+        "listed": i % 16 * 2**50,
+    }[path.stem.split("-")[2]]
+    return f"é{value}" if "labels" in path.stem else value

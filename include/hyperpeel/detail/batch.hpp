@@ -60,7 +60,7 @@ class BatchQuery {
 
   struct Block {
     alignas(64) const std::byte* place[kSides];  ///< the byte in which an entry starts
-    alignas(64) u64 shift[kSides];               ///< the bit in that byte; set only for packed entries
+    alignas(64) u64 shift[kSides];  ///< the bit in that byte; set only for packed or coded entries
     alignas(64) u64 fingerprint[kBlock];
     alignas(64) u64 entry[kBlock];
   };
@@ -128,6 +128,14 @@ class BatchQuery {
                     entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
       return;
     }
+    if (table_.is_coded) {
+      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
+        const Word vertex = load_lanes<Word>(&vertices[j]);
+        store_lanes(static_cast<void*>(&block.place[j]), entries + (vertex >> 6 << 3));
+        store_lanes(&block.shift[j], vertex & 63);
+      }
+      return;
+    }
     HYPERPEEL_UNROLL(6)
     for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
       const Word bit = load_lanes<Word>(&vertices[j]) * table_.width;
@@ -141,6 +149,7 @@ class BatchQuery {
   HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
     const u64 width = table_.width;
     if (width == 8) return read<u8, false>(coming, due, from);
+    if (table_.is_coded) return read<u64, false, true>(coming, due, from);
     if (width <= 9) return read<u16, true>(coming, due, from);
     if (width == 16) return read<u16, false>(coming, due, from);
     if (width <= 25) return read<u32, true>(coming, due, from);
@@ -150,13 +159,15 @@ class BatchQuery {
     read<__uint128_t, true>(coming, due, from);
   }
 
-  template <class T, bool Packed>
+  template <class T, bool Packed, bool Coded = false>
   HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
     using Wide = std::conditional_t<sizeof(T) < 4, u32, T>;
     const auto side = [&](unsigned k, std::size_t i) {
       __builtin_prefetch(coming.place[k * kBlock + i]);
       if (Packed && sizeof(T) > 2) __builtin_prefetch(coming.place[k * kBlock + i] + sizeof(T) - 1);
-      return Wide{load<T>(due.place[k * kBlock + i])} >> (Packed ? due.shift[k * kBlock + i] : 0);
+      const Wide word{load<T>(due.place[k * kBlock + i])};
+      if constexpr (Coded) return std::rotr(word, static_cast<int>(due.shift[k * kBlock + i]));
+      return word >> (Packed ? due.shift[k * kBlock + i] : 0);
     };
     HYPERPEEL_UNROLL(4)
     for (std::size_t i = from; i < from + kHalf; ++i) {

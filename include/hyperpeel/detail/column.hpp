@@ -39,6 +39,11 @@ HYPERPEEL_INLINE constexpr u64 widen(T integer) {
   return static_cast<u64>(static_cast<std::conditional_t<std::is_signed_v<T>, i64, u64>>(integer));
 }
 
+/// By Arrow's validity bits, of which there may be none.
+HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
+  return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
+}
+
 struct Column {
   enum class Form : u8 { integers, counting, offsets, objects };
 
@@ -51,8 +56,9 @@ struct Column {
   u64 first = 0;                                    // counting
   const char* bytes = nullptr;                      // offsets
   std::string_view (*view)(const void*) = nullptr;  // objects
-  const u8* validity = nullptr;                     // Arrow's bitmap; only device code looks at it
+  const u8* validity = nullptr;                     // Arrow's bitmap; host builds and queries ignore it
   u64 first_bit = 0;
+  u64 step = 1;  // counting
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
@@ -62,6 +68,10 @@ struct Column {
 
   static Column counting(u64 first, std::size_t size) {
     return {.form = Form::counting, .size = size, .first = first};
+  }
+
+  static Column constant(u64 value, std::size_t size) {
+    return {.form = Form::counting, .size = size, .first = value, .step = 0};
   }
 
   template <class T>
@@ -85,6 +95,10 @@ struct Column {
     return form == Form::offsets || form == Form::objects;
   }
 
+  [[nodiscard]] HYPERPEEL_HD bool is_null(u64 index) const {
+    return detail::is_null(validity, first_bit + index);
+  }
+
   /// Whether it is an array of 64-bit integers.
   [[nodiscard]] bool is_plain() const { return form == Form::integers && width == 8 && stride == 8; }
 
@@ -96,7 +110,7 @@ struct Column {
     Column part = *this;
     part.size = count;
     part.data = address(start);
-    part.first += start;
+    part.first += start * step;
     part.first_bit += start;
     return part;
   }
@@ -120,13 +134,13 @@ struct Column {
   // The rest reads the data, so it is for columns in host memory.
 
   [[nodiscard]] u64 integer(std::size_t index) const {
-    if (form == Form::counting) return first + index;
+    if (form == Form::counting) return first + index * step;
     return with_type([&](auto zero) { return widen(load<decltype(zero)>(address(index))); });
   }
 
   void read_integers(std::size_t start, std::size_t count, u64* __restrict out) const {
     if (form == Form::counting) {
-      for (std::size_t i = 0; i < count; ++i) out[i] = first + start + i;
+      for (std::size_t i = 0; i < count; ++i) out[i] = first + (start + i) * step;
     } else if (is_plain()) {
       std::memcpy(out, address(start), count * 8);
     } else {

@@ -24,6 +24,11 @@ HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) { return shape == Shape::f
 /// An edge draws its offsets from disjoint fields of one word.
 constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::fuse4 ? 15 : 25; }
 
+/// Where in that word the offset of side 1, 2 or 3 of a fuse graph lies.
+HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
+  return 64 - side * (arity == 4 ? 16 : 25);
+}
+
 template <Shape S>
 using ShapeTag = std::integral_constant<Shape, S>;
 
@@ -116,17 +121,20 @@ struct Graph {
     return Full ? bits + signature.low * low_factor : bits;
   }
 
+  template <Shape S, unsigned Side, class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word fused(const Word& first, const Word& bits) const {
+    return (first + Side * segment) ^ (bits >> side_shift(arity_of(S), Side) & (segment - 1));
+  }
+
   /// The edge, with vertices numbered from `base`, a multiple of the segment size.
   template <Shape S, class Word>
   [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const Word& high, const Word& bits,
                                                    const Word& base) const {
     const Word first = base + first_vertex(high);
-    const u64 mask = segment - 1;
     if constexpr (S == Shape::fuse3) {
-      return {{first, (first + segment) ^ (bits >> 39 & mask), (first + 2 * segment) ^ (bits >> 14 & mask)}};
+      return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits)}};
     } else if constexpr (S == Shape::fuse4) {
-      return {{first, (first + segment) ^ (bits >> 48 & mask), (first + 2 * segment) ^ (bits >> 32 & mask),
-               (first + 3 * segment) ^ (bits >> 16 & mask)}};
+      return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits), fused<S, 3>(first, bits)}};
     } else {
       return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
                base + 2 * segment + (multiply_halves(bits & 0xffffffff, segment) >> 32)}};

@@ -1,4 +1,4 @@
-// The file format of docs/format.md: where everything lies, and a parser that trusts none of it.
+// The file format of docs/format.md: the header as it lies, and a parser that trusts none of it.
 #pragma once
 
 #include <algorithm>
@@ -6,21 +6,20 @@
 #include <span>
 #include <string>
 
-#include <hyperpeel/detail/edge.hpp>
 #include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/header.hpp>
 #include <hyperpeel/error.hpp>
 
 namespace hyperpeel::detail {
 
-inline constexpr u32 kFormatVersion = 1;
 inline constexpr std::array<u8, 8> kMagic = {0x89, 'H', 'P', 'L', '\r', '\n', 0x1a, '\n'};
 inline constexpr u8 kHashXxh3 = 1;
 inline constexpr u32 kFlagFullSignatures = 1;
 inline constexpr u32 kFlagScattered = 2;
+inline constexpr u8 kFlagCoded = 1;
+inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // keeps every bit offset below 2^62
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
-inline constexpr u64 kTableAlignment = 64;
-inline constexpr u64 kTailBytes = 16;  // zeros after the table, so that a read of two words stays inside
 
 /// The first bytes of a file, as they lie.
 struct RawHeader {
@@ -50,53 +49,55 @@ struct RawHeader {
     return checksum(std::as_bytes(std::span(this, 1)).first(offsetof(RawHeader, header_checksum)));
   }
 };
-static_assert(sizeof(RawHeader) == 128 && std::has_unique_object_representations_v<RawHeader>);
+static_assert(sizeof(RawHeader) == kHeaderBytes && std::has_unique_object_representations_v<RawHeader>);
 
-/// What a header means. Every offset in the file follows from it, so shards can be written in any order.
-struct Header {
-  Kind kind = Kind::filter;
-  KeyKind key_kind = KeyKind::any;
-  unsigned bits = 0;
-  unsigned check_bits = 0;
-  u64 keys = 0;
-  u64 seed = 0;
-  Geometry geometry;
-
-  [[nodiscard]] unsigned width() const { return bits + check_bits; }
-  [[nodiscard]] unsigned value_bits() const { return kind == Kind::function ? bits : 0; }
-  [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }
-
-  [[nodiscard]] static u64 checksum_offset(u64 shard) { return sizeof(RawHeader) + 8 * shard; }
-  [[nodiscard]] u64 seeds_offset() const { return checksum_offset(geometry.shards()); }
-  [[nodiscard]] u64 table_offset() const {
-    return round_up(seeds_offset() + (geometry.has_shard_seeds() ? geometry.shards() : 0), kTableAlignment);
-  }
-  [[nodiscard]] u64 shard_bytes() const { return geometry.shard_vertices() / 8 * width(); }
-  [[nodiscard]] u64 shard_offset(u64 shard) const { return table_offset() + shard * shard_bytes(); }
-  [[nodiscard]] u64 file_bytes() const { return shard_offset(geometry.shards()) + kTailBytes; }
-
-  [[nodiscard]] Info info() const {
-    const auto vertices = static_cast<double>(geometry.shards() * geometry.shard_vertices());
-    return {.kind = kind,
-            .key_kind = key_kind,
-            .layout = geometry.layout,
-            .format_version = kFormatVersion,
-            .bits = bits,
-            .check_bits = check_bits,
-            .signature_bits = geometry.full_signatures ? 128U : 64U,
-            .keys = keys,
-            .shards = geometry.shards(),
-            .seed = seed,
-            .bytes = file_bytes(),
-            .overhead = keys == 0 ? 0 : vertices / static_cast<double>(keys) - 1};
-  }
+/// What version 2 has in the reserved bytes.
+struct RawScheme {
+  u8 flags;
+  u8 bits;
+  u8 front_bits;
+  u8 unused;
+  u32 dictionary_bytes;
+  Extent front;
+  Extent check;
+  u64 dominant_or_excluded;
+  float entropy;
+  u32 labels;
 };
+
+inline RawScheme encode_scheme(const Scheme& scheme, Kind kind) {
+  return {
+      .flags = static_cast<u8>((scheme.is_coded ? kFlagCoded : 0) | (scheme.has_labels ? kFlagLabels : 0)),
+      .bits = static_cast<u8>(scheme.bits),
+      .front_bits = static_cast<u8>(scheme.front_bits),
+      .unused = 0,
+      .dictionary_bytes = scheme.dictionary_bytes,
+      .front = scheme.front,
+      .check = scheme.check,
+      .dominant_or_excluded = kind == Kind::filter ? scheme.excluded : scheme.dominant,
+      .entropy = scheme.entropy,
+      .labels = scheme.labels};
+}
+
+inline Scheme decode_scheme(const RawScheme& raw, Kind kind) {
+  return {.is_coded = (raw.flags & kFlagCoded) != 0,
+          .has_labels = (raw.flags & kFlagLabels) != 0,
+          .bits = raw.bits,
+          .front_bits = raw.front_bits,
+          .dictionary_bytes = raw.dictionary_bytes,
+          .front = raw.front,
+          .check = raw.check,
+          .dominant = kind == Kind::filter ? 0 : raw.dominant_or_excluded,
+          .excluded = kind == Kind::filter ? raw.dominant_or_excluded : 0,
+          .entropy = raw.entropy,
+          .labels = raw.labels};
+}
 
 /// `directory` is everything between the header and the table.
 inline RawHeader encode_header(const Header& header, std::span<const std::byte> directory) {
   const Geometry& geometry = header.geometry;
   RawHeader raw{.magic = kMagic,
-                .version = kFormatVersion,
+                .version = header.scheme ? 2U : 1U,
                 .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
                          (geometry.scattered ? kFlagScattered : 0),
                 .kind = static_cast<u8>(header.kind),
@@ -117,6 +118,8 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
                 .reserved = {},
                 .directory_checksum = checksum(directory),
                 .header_checksum = 0};
+  if (header.scheme)
+    raw.reserved = std::bit_cast<decltype(raw.reserved)>(encode_scheme(*header.scheme, header.kind));
   raw.header_checksum = raw.expected_checksum();
   return raw;
 }
@@ -131,6 +134,29 @@ inline bool is_sound(const Geometry& geometry) {
   if (shape == Shape::partite) return geometry.segments == 3;
   return std::has_single_bit(geometry.segment) && geometry.segment <= u64{1} << max_log2_segment(shape) &&
          geometry.segments >= arity_of(shape);
+}
+
+inline bool is_sound(const Header& header, const Scheme& scheme) {
+  const bool is_function = header.kind == Kind::function;
+  const bool has_front = scheme.front_bits != 0;
+  const auto fits = [&](Part part, Extent extent) {
+    return header.has(part) ? is_sound(header.of(part).geometry) : extent == Extent{};
+  };
+  if (!header.geometry.full_signatures || scheme.bits == 0 || scheme.bits > header.bits ||
+      scheme.front_bits > 63 || !fits(Part::front, scheme.front) || !fits(Part::check, scheme.check)) {
+    return false;
+  }
+  if (scheme.is_coded && (!is_function || scheme.bits != 1 || header.geometry.segment % 64 != 0))
+    return false;
+  if (!is_function) {
+    return !scheme.has_labels && scheme.labels == 0 && scheme.dictionary_bytes == 0 &&
+           (!has_front || scheme.bits == 1) && scheme.front_bits + scheme.bits >= header.bits;
+  }
+  if (!scheme.has_labels && scheme.labels != 0) return false;
+  if (scheme.has_labels &&
+      (scheme.labels == 0 ? header.keys != 0 : scheme.labels - 1 > low_mask(header.bits)))
+    return false;
+  return scheme.entropy >= 0 && scheme.entropy <= 64 && scheme.dominant <= header.largest_value();
 }
 
 /// What has happened to a file that does not start with the magic number.
@@ -162,7 +188,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   if (bytes.size() < sizeof(RawHeader)) throw FormatError("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());
-  if (raw.version != kFormatVersion) throw unknown("format version", raw.version);
+  if (raw.version != 1 && raw.version != 2) throw unknown("format version", raw.version);
   if (raw.header_checksum != raw.expected_checksum()) {
     throw FormatError("the header is damaged: its checksum does not match");
   }
@@ -171,7 +197,9 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
   if (to_string(Layout{raw.layout}).empty()) throw unknown("layout", raw.layout);
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
-  if (raw.unused != 0 || raw.reserved != decltype(raw.reserved){}) {
+  const auto more = std::bit_cast<RawScheme>(raw.reserved);
+  if (raw.version == 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
+  if (raw.unused != 0 || more.unused != 0 || (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
     throw FormatError("the header is invalid: reserved bytes are not zero");
   }
 
@@ -183,12 +211,15 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       raw.keys,
       raw.seed,
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
-       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed}};
+       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed},
+      raw.version == 2 ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt};
   if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0)) {
     throw FormatError("the header is invalid: impossible widths");
   }
   if (!is_sound(header.geometry)) throw FormatError("the header is invalid: impossible geometry");
-  if (header.keys > header.geometry.shards() * header.geometry.shard_vertices() ||
+  if (header.scheme && !is_sound(header, *header.scheme))
+    throw FormatError("the header is invalid: its tables do not fit together");
+  if ((!header.scheme && header.keys > header.geometry.shards() * header.geometry.shard_vertices()) ||
       (header.keys != 0 && header.key_kind == KeyKind::any)) {
     throw FormatError("the header is invalid: impossible key count");
   }
@@ -212,17 +243,24 @@ inline Header parse_file(std::span<const std::byte> bytes) {
   if (checksum(directory) != load<RawHeader>(bytes.data()).directory_checksum) {
     throw FormatError("the shard directory is damaged: its checksum does not match");
   }
-  if (std::ranges::any_of(bytes.last(kTailBytes), [](std::byte byte) { return byte != std::byte{0}; })) {
-    throw FormatError("the file is damaged: the padding after the table is not zero");
+  for (const Part part : kParts) {
+    if (!header.has(part)) continue;
+    const u64 end = header.shard_offset(header.geometry.shards(), part);
+    const auto gap = bytes.subspan(end, round_up(end, 8) - end);
+    const auto is_set = [](std::byte byte) { return byte != std::byte{0}; };
+    if (std::ranges::any_of(gap, is_set) || std::ranges::any_of(bytes.last(kTailBytes), is_set))
+      throw FormatError("the file is damaged: the padding after the table is not zero");
   }
   return header;
 }
 
 inline void verify_shards(const Header& header, std::span<const std::byte> bytes) {
-  for (u64 shard = 0; shard < header.geometry.shards(); ++shard) {
-    if (checksum(bytes.subspan(header.shard_offset(shard), header.shard_bytes())) !=
-        load<u64>(bytes.data() + Header::checksum_offset(shard))) {
-      throw FormatError("shard " + std::to_string(shard) + " is damaged: its checksum does not match");
+  for (const Part part : kParts) {
+    for (u64 shard = 0; header.has(part) && shard < header.geometry.shards(); ++shard) {
+      if (checksum(bytes.subspan(header.shard_offset(shard, part), header.shard_bytes(part))) !=
+          load<u64>(bytes.data() + header.checksum_offset(shard, part))) {
+        throw FormatError("shard " + std::to_string(shard) + " is damaged: its checksum does not match");
+      }
     }
   }
 }

@@ -21,13 +21,21 @@
 
 #include <hyperpeel/detail/column.hpp>
 #include <hyperpeel/detail/lanes.hpp>
-#include <hyperpeel/detail/signature.hpp>
+#include <hyperpeel/detail/xxh3.hpp>
 
 namespace hyperpeel::detail {
 
-inline Signature hash_bytes(std::string_view key, u64 seed) {
+__attribute__((noinline, pure)) inline Signature hash_any_bytes(std::string_view key, u64 seed) {
   const XXH128_hash_t hash = XXH3_128bits_withSeed(key.data(), key.size(), seed);
   return {hash.high64, hash.low64};
+}
+
+/// Short keys are hashed in line, where a caller that needs only the high word pays for no more.
+HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
+  const auto* bytes = reinterpret_cast<const u8*>(key.data());
+  if (key.size() - 4 <= 8 - 4) return xxh3::hash_4_to_8(bytes, key.size(), seed);
+  if (key.size() - 9 <= 16 - 9) return xxh3::hash_9_to_16(bytes, key.size(), seed);
+  return hash_any_bytes(key, seed);
 }
 
 inline Signature hash_key(const Column& keys, std::size_t index, u64 seed) {

@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include <hyperpeel/detail/batch.hpp>
+#include <hyperpeel/detail/compound.hpp>
 #include <hyperpeel/detail/file.hpp>
 #include <hyperpeel/detail/format.hpp>
 #include <hyperpeel/keys.hpp>
@@ -23,20 +23,6 @@ struct OpenOptions {
 };
 
 namespace detail {
-
-inline Table make_table(const Header& header, const std::byte* file) {
-  const auto* seeds = reinterpret_cast<const u8*>(file + header.seeds_offset());
-  return {.graph = Graph(header.geometry),
-          .hasher = IntegerHasher(header.seed),
-          .seed = header.seed,
-          .entries = file + header.table_offset(),
-          .shard_seeds = header.geometry.has_shard_seeds() ? seeds : nullptr,
-          .width = header.width(),
-          .value_mask = low_mask(header.value_bits()),
-          .fingerprint_mask = low_mask(header.fingerprint_bits()),
-          .fingerprint_shift = header.value_bits() % 64,
-          .has_keys = header.keys != 0};
-}
 
 [[noreturn]] __attribute__((cold)) inline void refuse_key_kind(const Header& header) {
   throw UsageError("this " + std::string(to_string(header.kind)) +
@@ -68,19 +54,10 @@ class Structure {
       : owner_(std::move(owner)),
         bytes_(bytes),
         header_(parse_file(bytes)),
-        table_(make_table(header_, bytes.data())) {
+        single_(make_table(header_, bytes.data()),
+                !header_.scheme || (header_.kind == Kind::filter && !header_.has(Part::front))) {
+    if (header_.scheme) compound_ = std::make_shared<Compound>(header_, *header_.scheme, bytes);
     if (options.verify_checksums) verify_shards(header_, bytes);
-    const Geometry& geometry = header_.geometry;
-    is_plain_ =
-        table_.graph.shape == Shape::fuse3 && !geometry.scattered && table_.width <= PackedReader::kMostBits;
-    is_byte_filter_ = is_plain_ && table_.has_keys && header_.key_kind == KeyKind::integer &&
-                      header_.kind == Kind::filter && header_.bits == 8 && !geometry.full_signatures;
-    const auto factors = std::make_shared<std::vector<u64>>(geometry.shards());
-    for (u64 shard = 0; shard < geometry.shards(); ++shard) {
-      (*factors)[shard] = table_.shard_factor(shard);
-      has_one_factor_ &= (*factors)[shard] == factors->front();
-    }
-    factors_ = {factors, factors->data()};
   }
 
   static Structure open(const File& file, OpenOptions options) {
@@ -119,28 +96,39 @@ class Structure {
   }
 
   [[nodiscard]] const Header& header() const { return header_; }
-  [[nodiscard]] const Table& table() const { return table_; }
+  [[nodiscard]] const Table& table() const { return single_.table(); }
   [[nodiscard]] std::span<const std::byte> bytes() const { return bytes_; }
 
-  /// The fewer instructions a query takes, the more of them a CPU keeps waiting on memory at once.
-  /// So the commonest filter has a path with nothing general in it.
-  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(u64 integer) const {
-    if (!is_byte_filter_) [[unlikely]] {
-      return find(integer).found;
-    }
-    const Signature signature = table_.hasher.hash(integer);
-    const u64 entry = table_.combine<Shape::fuse3, ByteReader>(edge<false>(signature));
-    return static_cast<u8>(entry) == static_cast<u8>(Graph::fingerprint<false>(signature));
+  /// Null in version 1.
+  [[nodiscard]] const Dictionary* dictionary() const {
+    return compound_ ? &compound_->dictionary() : nullptr;
   }
 
-  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(u64 integer) const {
-    check_key_kind(header_, KeyKind::integer);
-    return find(table_.hasher.hash(integer));
+  [[nodiscard]] std::string_view label(u64 value) const {
+    if (!header_.has_labels())
+      throw UsageError("this " + std::string(to_string(header_.kind)) + " has no labels");
+    const Dictionary& all = compound_->dictionary();
+    if (value < all.labels()) return all.label(value);
+    throw UsageError("there is no label " + std::to_string(value) + " among " + std::to_string(all.labels()));
   }
 
-  [[nodiscard]] Answer find(std::string_view key) const {
-    check_key_kind(header_, KeyKind::bytes);
-    return find(hash_bytes(key, table_.seed));
+  /// For a filter. A `Key` is a u64, a string, or the Signature of either.
+  template <class Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(const Key& key) const {
+    return single_.contains(sign(key), Otherwise<Kind::filter>{*this});
+  }
+
+  /// For a function. Unless it `Checks`, only the value means anything.
+  template <bool Checks, class Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer get(const Key& key) const {
+    return single_.find(sign(key), Otherwise<Kind::function, Checks>{*this});
+  }
+
+  /// For either.
+  template <class Key>
+  [[nodiscard]] Answer find(const Key& key) const {
+    const Signature signature = sign(key);
+    return header_.kind == Kind::filter ? Answer{0, contains(signature)} : get<true>(signature);
   }
 
   /// `room` is the length of the outputs, either of which may be null.
@@ -150,26 +138,33 @@ class Structure {
       throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                        " answers");
     }
-    find_batch(table_, has_one_factor_ ? nullptr : factors_.get(), keys.column(), values,
-               static_cast<u8*>(found));
+    if (compound_) return compound_->find(keys.column(), values, static_cast<u8*>(found));
+    find_batch(table(), single_.factors(), keys.column(), values, static_cast<u8*>(found));
   }
 
  private:
-  template <bool Full>
-  [[nodiscard]] HYPERPEEL_HOST_INLINE Edge edge(Signature signature) const {
-    return table_.edge<Shape::fuse3, Full>(signature, factors_.get()[table_.graph.shard(signature.high)]);
-  }
+  template <Kind K, bool Checks = false>
+  struct Otherwise {
+    const Structure& structure;
 
-  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(Signature signature) const {
-    if (!is_plain_) [[unlikely]] {
-      return find_in_any(signature);
+    HYPERPEEL_HOST_INLINE Answer operator()(Signature signature) const {
+      const Compound* compound = structure.compound_.get();
+      if (compound == nullptr) return structure.single_.find_in_any(signature.high, signature.low);
+      if (K == Kind::filter) return compound->get_out_of_line(signature);
+      return Checks ? compound->find(signature) : compound->get(signature);
     }
-    return table_.decode(table_.combine<Shape::fuse3, PackedReader>(edge<true>(signature)),
-                         table_.fingerprint(signature));
+  };
+
+  [[nodiscard]] static Signature sign(Signature signature) { return signature; }
+
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Signature sign(u64 integer) const {
+    if (header_.key_kind == KeyKind::bytes) refuse_key_kind(header_);
+    return table().hasher.hash(integer);
   }
 
-  [[nodiscard]] __attribute__((noinline, pure)) Answer find_in_any(Signature signature) const {
-    return table_.find(signature);
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Signature sign(std::string_view key) const {
+    if (header_.key_kind == KeyKind::integer) refuse_key_kind(header_);
+    return hash_bytes(key, table().seed);
   }
 
   /// Memory grows only with the bytes that really come, whatever the header claims.
@@ -190,11 +185,8 @@ class Structure {
   std::shared_ptr<const void> owner_;
   std::span<const std::byte> bytes_;
   Header header_;
-  Table table_;
-  bool is_plain_ = false;  // whether it has three fused sides, unscattered, and one load reads an entry
-  bool is_byte_filter_ = false;
-  std::shared_ptr<const u64> factors_;  // of each shard, so that its seed costs a query no arithmetic
-  bool has_one_factor_ = true;
+  SingleQuery single_;
+  std::shared_ptr<const Compound> compound_;  // for version 2
 };
 
 /// The members that Filter and Function have in common.

@@ -1,16 +1,11 @@
 // A table ready for queries, one at a time, on the host or the device.
 #pragma once
 
-#include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/header.hpp>
 
 namespace hyperpeel::detail {
 
-/// Readers give a vertex's entry in the low bits of a word; higher bits are arbitrary.
-struct ByteReader {
-  HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
-    return load<u8>(entries + vertex);
-  }
-};
+// Readers give a vertex's entry in the low bits of a word; higher bits are arbitrary.
 
 /// One unaligned load.
 struct PackedReader {
@@ -37,6 +32,21 @@ struct WordReader {
   }
 };
 
+/// For a coded table, whose entries are bits: the word of a vertex, rotated so that the vertex comes lowest.
+struct WindowReader {
+  HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
+#ifdef __CUDA_ARCH__
+    const u64 word = reinterpret_cast<const u64*>(entries)[vertex / 64];
+    return word >> vertex % 64 | word << 1 << (63 - vertex % 64);
+#else
+    return std::rotr(load<u64>(entries + vertex / 64 * 8), static_cast<int>(vertex % 64));
+#endif
+  }
+};
+
+/// A filter's front table and its main one, of one bit, must not share a bit of their fingerprints.
+inline constexpr unsigned kFrontSkip = 1;
+
 /// What the three or four entries of a key say.
 struct Answer {
   u64 value;
@@ -55,7 +65,9 @@ struct Table {
   u64 value_mask = 0;
   u64 fingerprint_mask = 0;
   unsigned fingerprint_shift = 0;
+  unsigned fingerprint_skip = 0;  ///< low bits of the signature that are left to another table
   bool has_keys = false;
+  bool is_coded = false;  ///< its value is then a window, which starts with a codeword
 
   [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor(u64 shard) const {
     return graph.shard_factor(shard_seeds != nullptr ? shard_seeds[shard] : 0);
@@ -68,7 +80,7 @@ struct Table {
   /// Zero if the entry has this fingerprint.
   template <class Word>
   [[nodiscard]] HYPERPEEL_INLINE Word mismatch(const Word& entry, const Word& fingerprint) const {
-    return (entry >> fingerprint_shift ^ fingerprint) & fingerprint_mask;
+    return (entry >> fingerprint_shift ^ fingerprint >> fingerprint_skip) & fingerprint_mask;
   }
 
   [[nodiscard]] HYPERPEEL_INLINE Answer decode(u64 entry, u64 fingerprint) const {
@@ -95,15 +107,37 @@ struct Table {
     if (graph.scattered) signature = graph.scatter(signature);
     const u64 factor = shard_factor(graph.shard(signature.high));
     u64 entry = 0;
-    if (graph.shape == Shape::fuse3) {
-      entry = combine<Shape::fuse3, WordReader>(edge<Shape::fuse3, true>(signature, factor));
-    } else if (graph.shape == Shape::fuse4) {
-      entry = combine<Shape::fuse4, WordReader>(edge<Shape::fuse4, true>(signature, factor));
+    if (graph.shape == Shape::fuse4) {
+      entry = read<Shape::fuse4>(edge<Shape::fuse4, true>(signature, factor));
     } else {
-      entry = combine<Shape::partite, WordReader>(edge<Shape::partite, true>(signature, factor));
+      entry = read<Shape::fuse3>(graph.shape == Shape::fuse3 ? edge<Shape::fuse3, true>(signature, factor)
+                                                             : edge<Shape::partite, true>(signature, factor));
     }
     return decode(entry, fingerprint(signature));
   }
+
+  template <Shape S>
+  [[nodiscard]] HYPERPEEL_INLINE u64 read(const Edge& edge) const {
+    return is_coded ? combine<S, WindowReader>(edge) : combine<S, WordReader>(edge);
+  }
 };
+
+/// `file` may be in device memory.
+inline Table make_table(const Header& whole, const std::byte* file, Part part = Part::main) {
+  const Header header = whole.of(part);
+  const auto* seeds = reinterpret_cast<const u8*>(file + whole.seeds_offset(part));
+  return {.graph = Graph(header.geometry),
+          .hasher = IntegerHasher(header.seed),
+          .seed = header.seed,
+          .entries = file + whole.shard_offset(0, part),
+          .shard_seeds = header.geometry.has_shard_seeds() ? seeds : nullptr,
+          .width = header.width(),
+          .value_mask = low_mask(header.is_coded ? 64 : header.value_bits()),
+          .fingerprint_mask = low_mask(header.fingerprint_bits()),
+          .fingerprint_shift = header.value_bits() % 64,
+          .fingerprint_skip = part == Part::front ? kFrontSkip : 0,
+          .has_keys = header.keys != 0,
+          .is_coded = header.is_coded};
+}
 
 }  // namespace hyperpeel::detail

@@ -1,5 +1,5 @@
-// XXH3-128 of any length, for device code, where xxhash.h cannot go. It follows Yann Collet's
-// specification. It reads a byte at a time: on a GPU, a load that is unaligned or past the key is a fault.
+// XXH3-128 of any length, for device code, where xxhash.h cannot go, and for short keys on the host. It
+// follows Yann Collet's specification.
 #pragma once
 
 #include <hyperpeel/detail/signature.hpp>
@@ -35,11 +35,16 @@ struct Secret {
   }
 };
 
+#ifdef __CUDA_ARCH__  // a load that is unaligned, or past the key, is a fault
 HYPERPEEL_INLINE u64 read32(const u8* bytes) {
   return u32{bytes[0]} | u32{bytes[1]} << 8 | u32{bytes[2]} << 16 | u32{bytes[3]} << 24;
 }
 
 HYPERPEEL_INLINE u64 read64(const u8* bytes) { return read32(bytes) | read32(bytes + 4) << 32; }
+#else
+HYPERPEEL_INLINE u64 read32(const u8* bytes) { return load<u32>(bytes); }
+HYPERPEEL_INLINE u64 read64(const u8* bytes) { return load<u64>(bytes); }
+#endif
 
 HYPERPEEL_INLINE u64 fold(u64 a, u64 b) {
   const Product product = multiply(a, b);
@@ -66,7 +71,11 @@ HYPERPEEL_HD inline Signature hash_up_to_3(const u8* key, u64 length, u64 seed) 
           xxh64_avalanche(low ^ (halves(kSecret.word(0)) + seed))};
 }
 
-HYPERPEEL_HD inline Signature hash_9_to_16(const u8* key, u64 length, u64 seed) {
+HYPERPEEL_INLINE Signature hash_4_to_8(const u8* key, u64 length, u64 seed) {
+  return hash_word((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
+}
+
+HYPERPEEL_INLINE Signature hash_9_to_16(const u8* key, u64 length, u64 seed) {
   constexpr Secret kSecret;
   const u64 last = read64(key + length - 8);
   Product sum = multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
@@ -152,7 +161,7 @@ class LongHash {
 HYPERPEEL_HD inline Signature hash(const char* bytes, u64 length, u64 seed) {
   const auto* key = reinterpret_cast<const u8*>(bytes);
   if (length <= 3) return hash_up_to_3(key, length, seed);
-  if (length <= 8) return hash_word((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
+  if (length <= 8) return hash_4_to_8(key, length, seed);
   if (length <= 16) return hash_9_to_16(key, length, seed);
   return length <= 240 ? hash_17_to_240(key, length, seed) : LongHash(seed).hash(key, length);
 }

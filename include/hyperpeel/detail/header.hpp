@@ -1,0 +1,156 @@
+// What a file's header means, and where everything lies as a result. Every offset follows from it, so shards
+// can be written in any order.
+#pragma once
+
+#include <optional>
+
+#include <hyperpeel/detail/edge.hpp>
+
+namespace hyperpeel::detail {
+
+inline constexpr u64 kHeaderBytes = 128;
+inline constexpr u64 kTableAlignment = 64;
+inline constexpr u64 kTailBytes = 16;  // zeros after the tables, so that a read of two words stays inside
+
+/// The tables that a file can have, in their order. They differ only in their widths and segments.
+enum class Part : u8 {
+  main,
+  front,  ///< a filter: a key that it rejects has the dominant value, or is absent
+  check   ///< a function's check bits, where they cannot lie beside its values
+};
+
+inline constexpr Part kParts[] = {Part::main, Part::front, Part::check};
+
+struct Extent {
+  u32 segment = 0;
+  u32 segments = 0;
+
+  bool operator==(const Extent&) const = default;
+};
+
+/// What format version 2 adds: how answers are made from several tables and a dictionary.
+struct Scheme {
+  bool is_coded = false;  ///< whether a key has a codeword in the main table, and not one entry
+  bool has_labels = false;
+  unsigned bits = 0;        ///< of an entry of the main table, without check bits
+  unsigned front_bits = 0;  ///< 0 without that table
+  u32 dictionary_bytes = 0;
+  Extent front{};
+  Extent check{};
+  u64 dominant = 0;  ///< of a function
+  u64 excluded = 0;  ///< keys, of a filter
+  float entropy = 0;
+  u32 labels = 0;
+};
+
+struct Header {
+  Kind kind = Kind::filter;
+  KeyKind key_kind = KeyKind::any;
+  unsigned bits = 0;
+  unsigned check_bits = 0;
+  u64 keys = 0;
+  u64 seed = 0;
+  Geometry geometry;  ///< of the main table
+  std::optional<Scheme> scheme{};
+  bool is_coded = false;  ///< only in what of() gives
+
+  [[nodiscard]] unsigned width() const { return bits + check_bits; }
+  [[nodiscard]] unsigned value_bits() const { return kind == Kind::function ? bits : 0; }
+  [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }
+  [[nodiscard]] bool has_labels() const { return scheme && scheme->has_labels; }
+
+  [[nodiscard]] u64 largest_value() const {
+    if (!scheme || !scheme->has_labels) return low_mask(value_bits());
+    return scheme->labels == 0 ? 0 : scheme->labels - 1;
+  }
+
+  [[nodiscard]] bool has(Part part) const {
+    if (!scheme || part == Part::main) return part == Part::main;
+    return part == Part::front ? scheme->front_bits != 0
+                               : check_bits != 0 && (scheme->is_coded || scheme->front_bits != 0);
+  }
+
+  /// One table, as if it were a file of version 1.
+  [[nodiscard]] Header of(Part part) const {
+    if (!scheme) return *this;
+    Header table{Kind::filter, key_kind, 0, 0, keys, seed, geometry};
+    if (part == Part::main) {
+      table.kind = kind;
+      table.bits = scheme->bits;
+      table.check_bits = has(Part::check) ? 0 : check_bits;
+      table.is_coded = scheme->is_coded;
+      return table;
+    }
+    const Extent extent = part == Part::front ? scheme->front : scheme->check;
+    table.bits = part == Part::front ? scheme->front_bits : check_bits;
+    table.geometry.segment = extent.segment;
+    table.geometry.segments = extent.segments;
+    return table;
+  }
+
+  [[nodiscard]] u64 checksum_offset(u64 shard, Part part = Part::main) const {
+    return kHeaderBytes + 8 * (shards_before(part) + shard);
+  }
+  [[nodiscard]] u64 seeds_offset(Part part = Part::main) const {
+    return kHeaderBytes + 8 * all_shards() + shards_before(part);
+  }
+  [[nodiscard]] u64 dictionary_offset() const {
+    return seeds_offset() + (geometry.has_shard_seeds() ? all_shards() : 0);
+  }
+  [[nodiscard]] u64 table_offset() const {
+    return round_up(dictionary_offset() + (scheme ? scheme->dictionary_bytes : 0), kTableAlignment);
+  }
+
+  [[nodiscard]] u64 shard_bytes(Part part = Part::main) const {
+    const Header table = of(part);
+    return has(part) ? table.geometry.shard_vertices() / 8 * table.width() : 0;
+  }
+
+  /// Each table starts on a word.
+  [[nodiscard]] u64 shard_offset(u64 shard, Part part = Part::main) const {
+    u64 offset = table_offset();
+    for (const Part earlier : kParts)
+      offset += earlier < part ? round_up(geometry.shards() * shard_bytes(earlier), 8) : 0;
+    return offset + shard * shard_bytes(part);
+  }
+
+  [[nodiscard]] u64 file_bytes() const {
+    return shard_offset(geometry.shards(), scheme ? Part::check : Part::main) + kTailBytes;
+  }
+
+  [[nodiscard]] Info info() const {
+    u64 bytes = 0;
+    for (const Part part : kParts) bytes += geometry.shards() * shard_bytes(part);
+    const double entries = scheme ? 8 * static_cast<double>(bytes) / width()
+                                  : static_cast<double>(geometry.shards() * geometry.shard_vertices());
+    const Scheme more = scheme.value_or(Scheme{});
+    return {.kind = kind,
+            .key_kind = key_kind,
+            .layout = geometry.layout,
+            .format_version = scheme ? 2U : 1U,
+            .bits = bits,
+            .check_bits = check_bits,
+            .signature_bits = geometry.full_signatures ? 128U : 64U,
+            .keys = keys,
+            .shards = geometry.shards(),
+            .seed = seed,
+            .bytes = file_bytes(),
+            .overhead = keys == 0 ? 0 : entries / static_cast<double>(keys) - 1,
+            .entropy = scheme && kind == Kind::function ? std::optional<double>(more.entropy) : std::nullopt,
+            .labels = more.labels,
+            .excluded = more.excluded};
+  }
+
+ private:
+  [[nodiscard]] u64 shards_before(Part part) const {
+    u64 tables = 0;
+    for (const Part earlier : kParts) tables += earlier < part && has(earlier) ? 1 : 0;
+    return tables * geometry.shards();
+  }
+
+  [[nodiscard]] u64 all_shards() const {
+    return shards_before(Part::check) + (has(Part::check) ? geometry.shards() : 0);
+  }
+};
+
+}  // namespace hyperpeel::detail
