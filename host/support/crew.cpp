@@ -9,6 +9,8 @@
 
 #include <hyperpeel/error.hpp>
 
+#include "support/standby.hpp"
+
 namespace hyperpeel::detail {
 namespace {
 
@@ -19,6 +21,47 @@ struct Stopped {};
 
 /// The crew that started this thread, if one did. Its helpers never call its callback.
 thread_local const Crew* employer = nullptr;
+
+/// Threads for one step, numbered from 1. Each starts two more: one alone would take milliseconds over a
+/// hundred.
+class Helpers {
+ public:
+  Helpers(unsigned workers, const std::function<void(unsigned)>& work)
+      : workers_(workers), work_(work), first_(start(0)) {}
+
+  bool end(std::chrono::milliseconds time) {
+    std::unique_lock lock(mutex_);
+    return done_.wait_for(lock, time, [&] { return finished_ == first_.size(); });
+  }
+
+ private:
+  std::vector<std::jthread> start(unsigned parent) {
+    std::vector<std::jthread> started;
+    for (unsigned worker = 2 * parent + 1; worker < std::min(workers_, 2 * parent + 3); ++worker) {
+      try {
+        started.emplace_back([this, worker] {
+          {
+            const std::vector<std::jthread> own = start(worker);
+            work_(worker);
+          }
+          const std::lock_guard lock(mutex_);
+          finished_ += worker <= 2 ? 1 : 0;
+          done_.notify_one();
+        });
+      } catch (const std::exception&) {
+        break;  // the threads that did start share the work
+      }
+    }
+    return started;
+  }
+
+  unsigned workers_;
+  const std::function<void(unsigned)>& work_;
+  std::mutex mutex_;
+  std::condition_variable done_;
+  std::size_t finished_ = 0;
+  std::vector<std::jthread> first_;  // last, so that they end first
+};
 
 }  // namespace
 
@@ -47,8 +90,6 @@ void Crew::run(u64 tasks, unsigned threads, const Task& task) {
 void Crew::share(u64 tasks, unsigned threads, const Task& task) {
   std::atomic<u64> next{0};
   std::mutex mutex;
-  std::condition_variable helper_done;
-  std::size_t finished = 0;
   std::exception_ptr error;
   u64 error_task = 0;
 
@@ -74,38 +115,25 @@ void Crew::share(u64 tasks, unsigned threads, const Task& task) {
     }
   };
 
-  // Each thread starts two more: one alone would take milliseconds over a hundred.
-  const auto start_helpers = [&](const auto& self, unsigned parent) -> std::vector<std::jthread> {
-    std::vector<std::jthread> started;
-    for (unsigned worker = 2 * parent + 1; worker < std::min<u64>({threads, tasks, 2 * parent + 3});
-         ++worker) {
-      try {
-        started.emplace_back([&, worker] {
-          employer = this;
-          {
-            const std::vector<std::jthread> own = self(self, worker);
-            work(worker);
-          }
-          const std::lock_guard lock(mutex);
-          finished += worker <= 2 ? 1 : 0;
-          helper_done.notify_one();
-        });
-      } catch (const std::exception&) {
-        break;  // the threads that did start share the work
-      }
-    }
-    return started;
-  };
-  std::vector<std::jthread> helpers = start_helpers(start_helpers, 0);
-  work(0);
-  std::unique_lock lock(mutex);
-  while (!helper_done.wait_for(lock, kReportInterval, [&] { return finished == helpers.size(); })) {
-    lock.unlock();
+  const auto wait = [&] {
     if (!stopping_) guarded(0, [&] { report_if_due(); });
-    lock.lock();
+  };
+  const std::function<void(unsigned)> help = [&](unsigned worker) {
+    employer = this;
+    work(worker);
+  };
+  const auto workers = static_cast<unsigned>(std::min<u64>(threads, tasks));
+  if (workers <= 1) {
+    work(0);
+  } else if (Standby* standby = Standby::available()) {
+    standby->begin(workers - 1, help);
+    work(0);
+    while (!standby->end(kReportInterval)) wait();
+  } else {
+    Helpers helpers(workers, help);
+    work(0);
+    while (!helpers.end(kReportInterval)) wait();
   }
-  lock.unlock();
-  helpers.clear();
   stopping_ = false;
   if (error) std::rethrow_exception(error);
 }

@@ -2,6 +2,7 @@
 
 #include "support/helpers.hpp"
 #include "support/machine.hpp"
+#include "support/standby.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::testing {
@@ -65,6 +66,30 @@ TEST(Threads, WhenAWorkerThrowsTheOthersStopAndTheCallerGetsIt) {
   EXPECT_ERROR(crew.run(1000, 8, task), std::logic_error, "task 3");
   EXPECT_LE(started, 8);
   crew.run(5, 2, [&](u64, unsigned) { crew.advance(1); });  // and the crew works again
+}
+
+TEST(Threads, ThoseOnStandbyServeStepAfterStep) {
+  const Standby standby;
+  static thread_local bool has_served = false;
+  std::atomic<unsigned> newcomers{0};
+  for (unsigned step = 0; step < 300; ++step) {
+    const unsigned threads = 1 + step % 5;
+    std::vector<int> runs(step % 11);
+    Crew().run(runs.size(), threads, [&](u64 task, unsigned worker) {
+      EXPECT_LT(worker, threads);
+      newcomers += std::exchange(has_served, true) ? 0 : 1;
+      std::atomic<u64> inner{0};
+      share_out(8, 1, step % 50 == 0 ? 2 : 1, [&](u64 from, u64 to) { inner += to - from; });
+      runs[task] += static_cast<int>(inner);
+      std::this_thread::sleep_for(std::chrono::microseconds(step % 3 * 300));
+    });
+    ASSERT_THAT(runs, ::testing::Each(8));
+    EXPECT_ERROR(
+        Crew().run(9, threads, [](u64 task, unsigned) { throw Error("task " + std::to_string(task)); }),
+        Error, "task 0");
+  }
+  EXPECT_GT(newcomers, 1U);
+  EXPECT_LE(newcomers, 5U);
 }
 
 TEST(Machine, ContainerLimitsBoundMemoryAndCpus) {

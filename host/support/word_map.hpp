@@ -1,0 +1,64 @@
+// A hash table from words to words other than zero, at 16 bytes a slot.
+#pragma once
+
+#include <vector>
+
+#include <hyperpeel/detail/base.hpp>
+
+namespace hyperpeel::detail {
+
+class WordMap {
+ public:
+  [[nodiscard]] std::size_t size() const { return size_; }
+
+  /// Zero if it is not there.
+  [[nodiscard]] u64 find(u64 key) const { return slots_[place(key)].word; }
+
+  /// To the key's word, which starts at zero. The sum must not be zero.
+  void add(u64 key, u64 amount) {
+    Slot* slot = &slots_[place(key)];
+    if (slot->word == 0 && ++size_ > slots_.size() / 4 * (slots_.size() < kSparse ? 1 : 3)) {
+      grow();
+      slot = &slots_[place(key)];
+    }
+    *slot = {key, slot->word + amount};
+  }
+
+  /// In no fixed order.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (const Slot& slot : slots_) {
+      if (slot.word != 0) visit(slot.key, slot.word);
+    }
+  }
+
+ private:
+  /// A smaller table is kept emptier, as a second probe is a mispredicted branch.
+  static constexpr std::size_t kSparse = std::size_t{1} << 16;
+
+  struct Slot {
+    u64 key = 0;
+    u64 word = 0;
+  };
+
+  /// Each size has its own hash, so that filling one table from another makes no clusters.
+  [[nodiscard]] std::size_t place(u64 key) const {
+    const std::size_t mask = slots_.size() - 1;
+    std::size_t at = mix(key + mask) & mask;
+    while (slots_[at].word != 0 && slots_[at].key != key) at = (at + 1) & mask;
+    return at;
+  }
+
+  void grow() {
+    std::vector<Slot> old(2 * slots_.size());
+    old.swap(slots_);
+    for (const Slot& slot : old) {
+      if (slot.word != 0) slots_[place(slot.key)] = slot;
+    }
+  }
+
+  std::vector<Slot> slots_ = std::vector<Slot>(16);
+  std::size_t size_ = 0;
+};
+
+}  // namespace hyperpeel::detail
