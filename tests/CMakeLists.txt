@@ -10,8 +10,8 @@ endfunction()
 
 add_executable(library-tests
   front/front_test.cpp pipeline/budget_test.cpp pipeline/build_test.cpp pipeline/cases_test.cpp
-  pipeline/offline_test.cpp pipeline/unsorted_test.cpp plan/plan_test.cpp query/format_test.cpp
-  query/query_test.cpp solver/solver_test.cpp solver/wave_test.cpp
+  pipeline/entropy_test.cpp pipeline/offline_test.cpp pipeline/unsorted_test.cpp plan/plan_test.cpp
+  query/compound_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp solver/wave_test.cpp
   support/support_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)

@@ -67,7 +67,7 @@ class CpuFrontEnd final : public FrontEnd {
   void hold(const Batch& batch) {
     const std::size_t size = batch.keys.size;
     Record<Words>* out = room(held_ + size) + held_;
-    share_out(size, batch.keys.holds_strings() ? 4096 : kSmallestRun, setup_.threads,
+    share_out(size, batch.keys.holds_strings() ? 2048 : kSmallestRun, setup_.threads,
               [&](u64 from, u64 to) { hash(batch.slice(from, to - from), out + from); });
     held_ += size;
     setup_.crew.advance(size);

@@ -12,13 +12,20 @@
 
 namespace hyperpeel::detail {
 
-struct Table;
+/// The value of the record that a finished file has for a signature: 0 if records have none, and nothing if
+/// the file shows that there was no such record.
+using Recall = std::function<std::optional<u64>(Signature)>;
 
 struct Batch {
   Column keys;
   std::optional<Column> values;
   u64 position = 0;  ///< of its first key, in the whole input
   bool on_device = false;
+
+  /// What a value takes in memory: nothing if there is none, or if it is counted.
+  [[nodiscard]] std::size_t value_bytes() const {
+    return values && values->form != Column::Form::counting ? values->width : 0;
+  }
 
   [[nodiscard]] Batch slice(std::size_t start, std::size_t count) const {
     return {keys.slice(start, count), values ? std::optional(values->slice(start, count)) : std::nullopt,
@@ -64,7 +71,7 @@ class FrontEnd {
   [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
 
   /// A last look at the result, for a front end that does not trust itself.
-  virtual void check(const Table& /*table*/) {}
+  virtual void check(const Recall& /*recall*/) {}
 };
 
 /// What a front end is made with. The references outlive it.

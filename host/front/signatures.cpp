@@ -50,10 +50,10 @@ std::optional<u64> Census::keys_in(Range range) const {
 
 void Census::count(Chunk sorted, unsigned words) {
   if (words == 3) {
-    u64 values = 0;
-    for (std::size_t i = 2; i < sorted.size(); i += 3) values |= sorted[i];
+    u64 seen = 0;
+    for (std::size_t i = 2; i < sorted.size(); i += 3) seen |= sorted[i];
     const std::atomic_ref known(value_union);
-    if ((values & ~known.load(std::memory_order_relaxed)) != 0) known |= values;
+    if ((seen & ~known.load(std::memory_order_relaxed)) != 0) known |= seen;
   }
   while (!sorted.empty()) {
     const u64 part = leading(sorted[0], resolution());

@@ -9,6 +9,7 @@
 #include <hyperpeel/options.hpp>
 
 #include "front/record.hpp"
+#include "plan/histogram.hpp"
 
 namespace hyperpeel::detail {
 
@@ -52,6 +53,8 @@ struct Census {
   std::vector<u64> counts;
   /// The OR of all values.
   u64 value_union = 0;
+  /// Only if the file depends on it. count() and merge() leave it alone.
+  Histogram values;
 
   explicit Census(unsigned resolution = 0) : counts(u64{1} << resolution) {}
 

@@ -2,35 +2,45 @@
 #include <hyperpeel/build.hpp>
 
 #include "pipeline/build.hpp"
-#include "support/text.hpp"
+#include "pipeline/conflict.hpp"
 
 namespace hyperpeel {
 namespace detail {
 namespace {
 
 /// The caller's keys are still there, so a conflict can be traced back from its signature.
-[[noreturn]] void explain(const ConflictError& error, const Column& keys, const Column& values, u64 seed) {
-  const ConflictError::Conflict& conflict = error.conflict();
-  const auto position_of = [&](u64 value) {
-    std::size_t i = 0;
-    const Signature signature{conflict.signature_high, conflict.signature_low};
-    while (i < keys.size && (values.integer(i) != value || hash_key(keys, i, seed) != signature)) ++i;
-    if (i == keys.size) throw error;
-    return i;
-  };
-  const std::size_t first = position_of(conflict.first_value);
-  std::string key;
-  if (keys.holds_strings()) {
-    key = quote(keys.string(first));
-  } else {
-    const u64 integer = keys.integer(first);
-    key = keys.is_signed ? std::to_string(static_cast<i64>(integer)) : std::to_string(integer);
+std::size_t position_of(const ConflictError& error, const Column& keys, const Column& values, u64 value,
+                        u64 seed) {
+  const Signature signature{error.conflict().signature_high, error.conflict().signature_low};
+  for (std::size_t i = 0; i < keys.size; ++i) {
+    if (record_value(values, i, seed) == value && hash_key(keys, i, seed) == signature) return i;
   }
-  throw ConflictError("the key " + key + " has two values: " + std::to_string(conflict.first_value) +
-                          " at position " + std::to_string(first) + " and " +
-                          std::to_string(conflict.second_value) + " at position " +
-                          std::to_string(position_of(conflict.second_value)),
-                      conflict);
+  throw error;
+}
+
+std::string describe(const Column& column, std::size_t index) {
+  if (column.holds_strings()) return quote(column.string(index));
+  const u64 integer = column.integer(index);
+  return column.is_signed ? std::to_string(static_cast<i64>(integer)) : std::to_string(integer);
+}
+
+[[noreturn]] void explain(const ConflictError& error, const Column& keys, const Column& values, u64 seed) {
+  const std::size_t first = position_of(error, keys, values, error.conflict().first_value, seed);
+  const std::size_t second = position_of(error, keys, values, error.conflict().second_value, seed);
+  throw ConflictError("the key " + describe(keys, first) + " has two values: " + describe(values, first) +
+                          " at position " + std::to_string(first) + " and " + describe(values, second) +
+                          " at position " + std::to_string(second),
+                      error.conflict());
+}
+
+[[noreturn]] void explain_exclusion(const ConflictError& error, const Column& keys, const Column& excluded,
+                                    u64 seed) {
+  const std::size_t member = position_of(error, keys, Column::constant(0, keys.size), 0, seed);
+  const std::size_t other = position_of(error, excluded, Column::constant(0, excluded.size), 0, seed);
+  throw ConflictError("the key " + describe(keys, member) + kMemberAndExcluded + ": at position " +
+                          std::to_string(member) + " of the keys, and " + std::to_string(other) +
+                          " of the excluded",
+                      error.conflict());
 }
 
 }  // namespace
@@ -50,6 +60,19 @@ Filter build_filter(const Keys& keys, const BuildOptions& options) {
   return builder.finish();
 }
 
+Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& options) {
+  BuildOptions excluding = options;
+  excluding.exclude = true;
+  try {
+    FilterBuilder builder(excluding);
+    builder.add(keys);
+    builder.exclude(excluded);
+    return builder.finish();
+  } catch (const ConflictError& error) {
+    detail::explain_exclusion(error, keys.column(), excluded.column(), options.seed);
+  }
+}
+
 Function build_function(const Keys& keys, const Values& values, const BuildOptions& options) {
   try {
     FunctionBuilder builder(options);
@@ -67,6 +90,7 @@ Function build_index(const Keys& keys, const BuildOptions& options) {
 FilterBuilder::FilterBuilder(const BuildOptions& options)
     : build_(new detail::Build(Kind::filter, options)) {}
 void FilterBuilder::add(const Keys& keys) { (*build_).add(keys.column()); }
+void FilterBuilder::exclude(const Keys& keys) { (*build_).exclude(keys.column()); }
 Filter FilterBuilder::finish() { return Filter((*build_).finish()); }
 Filter FilterBuilder::finish(const std::filesystem::path& path) { return Filter((*build_).finish(path)); }
 

@@ -15,23 +15,48 @@ u8 shard_seeds(const Geometry& geometry, bool may_repeat) {
 
 }  // namespace
 
-Attempt::Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number)
-    : words_(settings.format.words), number_(number) {
-  const u64 keys = census.keys();
-  const u64 largest = std::ranges::max(census.shard_sizes(plan_log2_shards(settings.plan, keys)));
-  const std::optional<Plan> plan = make_plan(settings.plan, keys, largest, number);
-  if (!plan) {
-    throw Error("no graph could be solved in " + std::to_string(number) + " attempts" +
-                (settings.plan.overhead ? ": allow a larger overhead" : ""));
+Attempt::Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number,
+                 const Labels* labels)
+    : blueprint_(make_blueprint(settings, key_kind, census, labels, number)),
+      visit_(settings.options.visit),
+      peel_by_(settings.options.peel_by),
+      words_(settings.format.words),
+      number_(number) {}
+
+/// Recoded records have their entries for values, as those of a function do.
+Header Attempt::system_of(Part part) const {
+  Header system = header().of(part);
+  if (header().scheme) system.kind = Kind::function;
+  return system;
+}
+
+SolverOptions Attempt::options_of(Part part) const {
+  const Plan& plan = blueprint_.plans[static_cast<u8>(part)];
+  // The other incidence lists work an edge out from its signature alone.
+  return {visit_, system_of(part).is_coded ? PeelBy::edge : peel_by_, plan.eliminates, plan.unknowns};
+}
+
+unsigned Attempt::sorted_bits() const {
+  unsigned bits = 0;
+  for (const Part part : kParts) {
+    if (header().has(part)) bits = std::max(bits, Solver::sorted_bits(system_of(part), options_of(part)));
   }
-  header_ = {.kind = settings.kind,
-             .key_kind = key_kind,
-             .bits = settings.options.bits.value_or(std::max(1U, bit_width(census.value_union))),
-             .check_bits = settings.options.check_bits,
-             .keys = keys,
-             .seed = settings.options.seed,
-             .geometry = plan->geometry};
-  options_ = {settings.options.visit, settings.options.peel_by, plan->eliminates, plan->unknowns};
+  return bits;
+}
+
+u64 Attempt::joined_bytes() const {
+  u64 bytes = 0;
+  for (const Part part : kParts) bytes += header().shard_bytes(part);
+  return bytes;
+}
+
+u64 Attempt::solver_bytes(bool has_place) const {
+  u64 bytes = header().scheme ? joined_bytes() : 0;
+  for (const Part part : kParts) {
+    if (header().has(part))
+      bytes += Solver::bytes(system_of(part), options_of(part), words_, has_place && !header().scheme);
+  }
+  return bytes;
 }
 
 std::optional<Attempt> Attempt::hope(const Settings& settings, KeyKind key_kind, const Census& census) try {
@@ -44,13 +69,15 @@ std::optional<Attempt> Attempt::hope(const Settings& settings, KeyKind key_kind,
   }
   Attempt attempt(settings, key_kind, census, 0);
   attempt.may_repeat_ = true;
-  const bool only_eliminates = attempt.options_.eliminates && !attempt.options_.mends();
-  return only_eliminates || attempt.header_.geometry.scattered ? std::nullopt : std::optional(attempt);
+  const SolverOptions options = attempt.options_of(Part::main);
+  const bool only_eliminates = options.eliminates && !options.mends();
+  return only_eliminates || attempt.header().geometry.scattered ? std::nullopt
+                                                                : std::optional(std::move(attempt));
 } catch (const Error&) {
   return std::nullopt;  // the distinct keys may yet have a plan
 }
 
-std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, RangeReader& reader, std::byte* place,
+std::optional<SolvedShard> Attempt::solve(u64 shard, Solvers& solvers, RangeReader& reader, std::byte* place,
                                           Crew& crew) const try {
   constexpr u64 kWordsBetweenReports = u64{3} << 16;  // whole records of any length
   u64 reported = 0;
@@ -60,7 +87,7 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, RangeReader
       crew.advance(read_now > reported ? (read_now - reported) / words_ : 0);
       reported = std::max(reported, read_now);
     };
-    reader.read(Range::of(shard, header_.geometry.log2_shards), [&](Chunk chunk) {
+    reader.read(Range::of(shard, header().geometry.log2_shards), [&](Chunk chunk) {
       for (u64 step = 0; !chunk.empty(); chunk = chunk.subspan(step)) {
         step = std::min(chunk.size(), kWordsBetweenReports - read_now % kWordsBetweenReports);
         visit(chunk.first(step));
@@ -70,13 +97,45 @@ std::optional<SolvedShard> Attempt::solve(u64 shard, Solver& solver, RangeReader
     });
     report();
   };
-  for (u8 seed = 0; seed < shard_seeds(header_.geometry, may_repeat_); ++seed) {
-    const Shard system{Equations(header_, words_, seed), read, reader.sorted_bits(), may_repeat_};
-    if (const auto entries = solver.solve(system, place)) return SolvedShard{*entries, seed};
-  }
-  return std::nullopt;
+  return header().scheme ? solve_parts(solvers, read, reader.sorted_bits())
+                         : solve_part(Part::main, solvers, read, reader.sorted_bits(), place);
 } catch (const RepeatedKey&) {
   return std::nullopt;
+}
+
+std::optional<SolvedShard> Attempt::solve_part(Part part, Solvers& solvers, const Read& read,
+                                               unsigned sorted_bits, std::byte* place) const {
+  const Header system = system_of(part);
+  std::optional<Solver>& solver = solvers.of_part[static_cast<u8>(part)];
+  if (!solver) solver.emplace(system, options_of(part));
+  for (u8 seed = 0; seed < shard_seeds(system.geometry, may_repeat_); ++seed) {
+    const Shard shard{Equations(system, words_, seed), read, sorted_bits, may_repeat_};
+    if (const auto entries = solver->solve(shard, place)) return SolvedShard{*entries, seed};
+  }
+  return std::nullopt;
+}
+
+/// The front table comes first: the main one has the keys that it accepts by mistake.
+std::optional<SolvedShard> Attempt::solve_parts(Solvers& solvers, const Read& read,
+                                                unsigned sorted_bits) const {
+  auto* joined = solvers.joined.reserve<std::byte>(joined_bytes() + kTailBytes);
+  SolvedShard all{{joined, joined_bytes()}, 0};
+  std::optional<SolvedFront> front;
+  for (const Part part : {Part::front, Part::main, Part::check}) {
+    if (!header().has(part)) continue;
+    const Recoder recoder(blueprint_, part, part == Part::main && front ? &*front : nullptr);
+    const auto recode = [&](const ChunkVisitor& visit) {
+      read([&](Chunk chunk) { recoder.recode(chunk, visit); });
+    };
+    const std::optional<SolvedShard> solved = solve_part(part, solvers, recode, sorted_bits, nullptr);
+    if (!solved) return std::nullopt;
+    std::byte* entries = joined + SolvedShard::offset_of(part, header());
+    std::ranges::copy(solved->entries, entries);
+    all.seeds |= solved->seeds << 8 * static_cast<u8>(part);
+    if (part == Part::front)
+      front = {Equations(system_of(part), words_, solved->seed_of(Part::main)), entries};
+  }
+  return all;
 }
 
 }  // namespace hyperpeel::detail

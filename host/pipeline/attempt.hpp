@@ -1,17 +1,24 @@
-// One try at the table: a plan, and the solving of a shard by it.
+// One try at the file: a blueprint, and the solving of a shard by it.
 #pragma once
 
 #include "front/range_reader.hpp"
-#include "pipeline/settings.hpp"
+#include "pipeline/recoder.hpp"
 #include "solver/solver.hpp"
 #include "store/table_writer.hpp"
 
 namespace hyperpeel::detail {
 
+/// What one thread keeps from shard to shard.
+struct Solvers {
+  std::array<std::optional<Solver>, std::size(kParts)> of_part;
+  Pages joined;  ///< a shard of each table, if there are several
+};
+
 class Attempt {
  public:
-  /// From a census of the distinct records. Throws Error once the planner has nothing left to try.
-  Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number);
+  /// As make_blueprint().
+  Attempt(const Settings& settings, KeyKind key_kind, const Census& census, unsigned number,
+          const Labels* labels = nullptr);
 
   /// The first attempt, from a census of the records as they came, in the hope that they are distinct. If it
   /// succeeds they were, and its table is that of the attempt numbered 0. Nothing if they do not look it.
@@ -21,23 +28,32 @@ class Attempt {
   [[nodiscard]] unsigned name() const { return may_repeat_ ? ~0U : number_; }
   [[nodiscard]] unsigned number() const { return number_; }
   [[nodiscard]] bool may_repeat() const { return may_repeat_; }
-  [[nodiscard]] const Header& header() const { return header_; }
-  [[nodiscard]] u64 shards() const { return header_.geometry.shards(); }
+  [[nodiscard]] const Header& header() const { return blueprint_.header; }
+  [[nodiscard]] std::string_view dictionary() const { return blueprint_.dictionary; }
+  [[nodiscard]] u64 shards() const { return header().geometry.shards(); }
 
-  /// In how many leading bits its solver wants records to ascend.
-  [[nodiscard]] unsigned sorted_bits() const { return Solver::sorted_bits(header_, options_); }
-  [[nodiscard]] Solver make_solver() const { return {header_, options_}; }
-  [[nodiscard]] u64 solver_bytes(bool has_place) const {
-    return Solver::bytes(header_, options_, words_, has_place);
-  }
+  /// In how many leading bits its solvers want records to ascend.
+  [[nodiscard]] unsigned sorted_bits() const;
+  [[nodiscard]] u64 solver_bytes(bool has_place) const;
 
   /// Nothing if the shard cannot be solved, and so neither can this attempt.
-  [[nodiscard]] std::optional<SolvedShard> solve(u64 shard, Solver& solver, RangeReader& reader,
+  [[nodiscard]] std::optional<SolvedShard> solve(u64 shard, Solvers& solvers, RangeReader& reader,
                                                  std::byte* place, Crew& crew) const;
 
  private:
-  Header header_;
-  SolverOptions options_;
+  using Read = std::function<void(const ChunkVisitor&)>;
+
+  [[nodiscard]] Header system_of(Part part) const;
+  [[nodiscard]] SolverOptions options_of(Part part) const;
+  [[nodiscard]] u64 joined_bytes() const;
+  [[nodiscard]] std::optional<SolvedShard> solve_part(Part part, Solvers& solvers, const Read& read,
+                                                      unsigned sorted_bits, std::byte* place) const;
+  [[nodiscard]] std::optional<SolvedShard> solve_parts(Solvers& solvers, const Read& read,
+                                                       unsigned sorted_bits) const;
+
+  Blueprint blueprint_;
+  Visit visit_;
+  PeelBy peel_by_;
   unsigned words_;
   unsigned number_;
   bool may_repeat_ = false;

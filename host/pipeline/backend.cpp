@@ -12,9 +12,8 @@ const CudaBackend& linked_backend() {
 
 /// What a key brings to the bus, from a sample.
 double mean_bytes(const Batch& batch) {
-  const bool sends_values = batch.values && batch.values->form != Column::Form::counting;
-  const double beside =
-      (batch.keys.holds_strings() ? 4 : batch.keys.width) + (sends_values ? batch.values->width : 0);
+  const auto beside =
+      static_cast<double>((batch.keys.holds_strings() ? 4 : batch.keys.width) + batch.value_bytes());
   if (!batch.keys.holds_strings() || batch.keys.size == 0) return beside;
   constexpr std::size_t kSamples = 16;
   std::size_t bytes = 0;
@@ -36,7 +35,7 @@ std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys
                            const Budget& budget) {
   if (cuda_backend().make_front_end == nullptr) return kWithoutCuda;
   if (next.on_device) return {};
-  // A stream of unknown length is taken to go on for as long again.
+  // Of a stream, only the keys so far are known.
   const u64 keys = keys_before + next.keys.size;
   if (keys <= kFewKeys) return "too few keys to gain from a GPU";
   const unsigned threads = budget.threads();

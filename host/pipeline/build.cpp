@@ -1,5 +1,7 @@
 #include "pipeline/build.hpp"
 
+#include "pipeline/conflict.hpp"
+
 namespace hyperpeel::detail {
 
 Build::Build(Kind kind, const BuildOptions& options, const Tuning& tuning, const FrontEndFactory& cuda)
@@ -41,10 +43,12 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   intake_.close();
   std::optional<PendingFile> output;
   if (path) output.emplace(*path);
-  gather();
-  Structure structure = solve(output ? &output->file() : nullptr);
-  intake_.check(structure.table());
-  report_.duplicates = intake_.keys() - structure.header().keys;
+  Structure structure = explaining_conflicts(settings_, intake_, [&] {
+    gather();
+    return solve(output ? &output->file() : nullptr);
+  });
+  check(structure);
+  report_.duplicates = intake_.keys() - structure.header().keys - structure.header().info().excluded;
   ranges_.reset();
   sorted_.reset();
   intake_.release();
@@ -62,6 +66,20 @@ Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   return structure;
 }
 
+void Build::explained(const std::function<void()>& step) const {
+  explaining_conflicts(settings_, intake_, step);
+}
+
+void Build::check(const Structure& structure) {
+  intake_.check([&](Signature signature) -> std::optional<u64> {
+    const Answer answer = structure.find(signature);
+    if (settings_.options.exclude) return answer.found ? kMember : kExcluded;
+    if (!answer.found) return std::nullopt;
+    return intake_.labels() != nullptr ? hash_label(structure.label(answer.value), settings_.options.seed)
+                                       : answer.value;
+  });
+}
+
 /// Brings the records to one place, from which ranges are fetched.
 void Build::gather() {
   if (!spilled_.empty()) {
@@ -73,13 +91,14 @@ void Build::gather() {
   sorted_ = intake_.front_end().sort_in_place(settings_.census_resolution(intake_.keys()));
   if (!sorted_) intake_.front_end().flush();
   const Buckets& runs = intake_.runs();
-  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, sorted_ ? *sorted_ : runs);
+  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, sorted_ ? *sorted_ : runs,
+                                     intake_.labels());
 }
 
 void Build::spill_all() {
   const Stopwatch stopwatch(report_.seconds.hash);
   if (intake_.held_keys() != 0) intake_.spill(sorted_.get());
-  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, spilled_);
+  ranges_ = std::make_unique<Ranges>(settings_, intake_.budget(), crew_, spilled_, intake_.labels());
   sorted_.reset();
   intake_.release();
   if (WorkFolder* folder = checkpoints())
@@ -99,7 +118,7 @@ Allowance Build::allow(const std::function<Demand()>& demand) {
 }
 
 Census Build::count() {
-  if (ranges_->buckets().sorted() != nullptr) return ranges_->records();
+  if (ranges_->buckets().sorted() != nullptr && !ranges_->counts_values()) return ranges_->records();
   if (const WorkFolder* folder = checkpoints()) {
     if (std::optional<Census> saved = folder->load_census()) return std::move(*saved);
   }
@@ -111,7 +130,7 @@ Census Build::count() {
 }
 
 std::optional<Structure> Build::solve_uncounted(const File* output) try {
-  if (ranges_->buckets().sorted() != nullptr) return std::nullopt;
+  if (ranges_->buckets().sorted() != nullptr || ranges_->counts_values()) return std::nullopt;
   const Census records = ranges_->records();
   const std::optional<Attempt> hope = Attempt::hope(settings_, intake_.key_kind(), records);
   return hope ? run(*hope, records, output) : std::nullopt;
@@ -124,7 +143,7 @@ Structure Build::solve(const File* output) {
   const Census census = count();
   for (unsigned number = 0;; ++number) {
     if (std::optional<Structure> structure =
-            run({settings_, intake_.key_kind(), census, number}, census, output))
+            run({settings_, intake_.key_kind(), census, number, intake_.labels()}, census, output))
       return std::move(*structure);
   }
 }
@@ -139,9 +158,9 @@ std::optional<Structure> Build::run(const Attempt& attempt, const Census& census
   const Stopwatch stopwatch(report_.seconds.solve);
   const bool needs_scratch = output == nullptr && !allowance.keeps_table;
   const File scratch = needs_scratch ? PendingFile::scratch(settings_.temp_dir) : File();
-  TableWriter table(attempt.header(), needs_scratch ? &scratch : output);
+  TableWriter table(attempt.header(), needs_scratch ? &scratch : output, attempt.dictionary());
   const WorkFolder* folder = checkpoints();
-  crew_.begin(Phase::solve, attempt.header().keys);
+  crew_.begin(Phase::solve, census.keys());
 
   std::vector<u64> unsolved;
   Pages buffer;
@@ -149,7 +168,7 @@ std::optional<Structure> Build::run(const Attempt& attempt, const Census& census
     if (const auto saved =
             folder != nullptr ? folder->load_shard(attempt.name(), shard, buffer) : std::nullopt) {
       table.put(shard, *saved);
-      crew_.advance(attempt.header().keys / attempt.shards());
+      crew_.advance(census.keys() / attempt.shards());
     } else {
       unsolved.push_back(shard);
     }

@@ -13,7 +13,11 @@ class Build {
 
   /// A function without `values` gives each key its position.
   void add(const Column& keys, const std::optional<Column>& values = {}, bool on_device = false) {
-    intake_.add(keys, values, on_device);
+    explained([&] { intake_.add(keys, values, on_device); });
+  }
+
+  void exclude(const Column& keys, bool on_device = false) {
+    explained([&] { intake_.exclude(keys, on_device); });
   }
 
   /// Without a path, the result is in memory if the budget allows, and in a temporary file if not.
@@ -22,7 +26,11 @@ class Build {
   [[nodiscard]] u64 keys() const { return intake_.keys(); }
 
  private:
+  /// A GPU can find a conflict whenever it sorts.
+  void explained(const std::function<void()>& step) const;
+
   void resume();
+  void check(const Structure& structure);
   void append_section(const SpillTarget::Write& write);
   void gather();
   void spill_all();

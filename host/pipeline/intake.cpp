@@ -5,6 +5,8 @@
 #include <hyperpeel/keys.hpp>
 
 #include "front/cpu_front_end.hpp"
+#include "plan/encoding.hpp"
+#include "support/machine.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -64,7 +66,7 @@ Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontE
 
 FrontEndSetup Intake::setup() {
   return {settings_.format,
-          settings_.limit,
+          labels_ ? ValueLimit{} : settings_.limit,
           budget_.hashing_threads(),
           runs_,
           crew_,
@@ -106,12 +108,62 @@ void Intake::add(const Column& keys, std::optional<Column> values, bool on_devic
   const std::lock_guard lock(turn_);
   check_open();
   if (settings_.kind == Kind::function && !values) values = Column::counting(keys_, keys.size);
+  if (settings_.options.exclude && !values) values = Column::constant(kMember, keys.size);
   const Batch batch{keys, values, keys_, on_device};
   admit(batch);
   is_closed_ = true;  // stays so if the batch is only partly taken
   if (values) check_lengths(keys, *values, keys_);
-  take(batch);
+  if (labels_ && values && keys.size != 0) {
+    take_labelled(batch, *values, *labels_);
+  } else {
+    take({keys, keys.size != 0 ? values : std::nullopt, keys_, on_device});
+  }
   is_closed_ = false;
+}
+
+void Intake::exclude(const Column& keys, bool on_device) {
+  if (!settings_.options.exclude)
+    throw UsageError("keys can be excluded only from a filter built with the option exclude");
+  add(keys, Column::constant(kExcluded, keys.size), on_device);
+}
+
+/// The first batch that has keys says whether values are labels; until then, any that has labels does.
+void Intake::admit_values(const Batch& batch) {
+  const bool has_labels = batch.values && batch.values->holds_strings();
+  if (has_labels && batch.on_device)
+    throw UsageError(
+        "labels must be in host memory, with their keys: on a device, give their numbers as values");
+  if (has_labels == labels_.has_value() || (batch.keys.size == 0 && (keys_ != 0 || !has_labels))) return;
+  if (keys_ != 0) throw UsageError("integers and labels cannot be values of the same function");
+  if (has_labels && settings_.options.bits)
+    throw UsageError("the bits of a function with labels follow from their number: leave bits out");
+  labels_.reset();
+  if (has_labels) labels_.emplace(settings_.options.seed, settings_.options.check_bits);
+  is_closed_ = true;
+  if (are_few_) budget_ = settings_.budget_for(0, has_labels);
+  front_end_.reset();  // its limit on values is another now
+  report_.backend == Backend::cuda ? use_gpu() : use_cpu(report_.backend_reason);
+  is_closed_ = false;
+}
+
+void Intake::take_labelled(const Batch& batch, const Column& labels, Labels& known) {
+  const std::size_t step = std::size_t{budget_.hashing_threads()} << 15;
+  std::vector<u64> hashes(std::min(step, labels.size));
+  for (std::size_t start = 0; start < labels.size; start += step) {
+    Batch part = batch.slice(start, std::min(step, labels.size - start));
+    {
+      const Stopwatch stopwatch(report_.seconds.hash);
+      known.add(labels.slice(start, part.keys.size), part.position, budget_.hashing_threads(), hashes.data());
+    }
+    if (known.bytes() > budget_.room() / 2) {
+      const u64 needed = Budget::memory_for(4 * known.bytes(), budget_.threads());
+      throw BudgetError(
+          "the memory budget is too small for the labels: those so far call for " + format_size(needed),
+          needed);
+    }
+    part.values = Column::of_integers(hashes.data(), part.keys.size);
+    take(part);
+  }
 }
 
 void Intake::admit(const Batch& batch) {
@@ -119,6 +171,7 @@ void Intake::admit(const Batch& batch) {
     throw UsageError("integers and strings cannot be keys of the same structure");
   }
   if (batch.on_device && target_.digests) throw UsageError("a named job takes keys in host memory only");
+  admit_values(batch);
   is_closed_ = true;
   if (are_few_ && (batch.on_device || keys_ + batch.keys.size > kFewKeys)) {
     front_end_->flush();
@@ -161,7 +214,8 @@ void Intake::take(Batch batch) {
 
 u64 Intake::room() const {
   const u64 held = std::max(runs_.resident_bytes(), held_.keys * settings_.format.bytes());
-  const u64 free = budget_.room() - std::min(held, budget_.room());
+  const u64 beside = std::min(labels_ ? labels_->bytes() : 0, budget_.room() / 2);
+  const u64 free = budget_.room() - std::min(held + beside, budget_.room());
   // Indices add at most a thirtieth to the runs.
   return std::min(free / 31 * 30 / settings_.format.bytes(),
                   settings_.tuning.most_records_in_memory.value_or(~u64{0}) - held_.keys);
@@ -201,9 +255,9 @@ u64 Intake::compare(const Batch& batch) {
   return count;
 }
 
-void Intake::check(const Table& table) {
-  for (const std::unique_ptr<FrontEnd>& earlier : retired_) earlier->check(table);
-  front_end_->check(table);
+void Intake::check(const Recall& recall) {
+  for (const std::unique_ptr<FrontEnd>& earlier : retired_) earlier->check(recall);
+  front_end_->check(recall);
 }
 
 void Intake::close() {

@@ -5,6 +5,7 @@
 
 #include "front/spill.hpp"
 #include "pipeline/backend.hpp"
+#include "pipeline/labels.hpp"
 
 namespace hyperpeel::detail {
 
@@ -26,6 +27,9 @@ class Intake {
   /// those before is a UsageError, and changes nothing; after any other error, the intake is closed.
   void add(const Column& keys, std::optional<Column> values, bool on_device = false);
 
+  /// The same, for keys that a filter must reject.
+  void exclude(const Column& keys, bool on_device = false);
+
   /// The first keys are in these sections already. They are only compared; `refuse` is called if they differ.
   void skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse);
 
@@ -45,12 +49,14 @@ class Intake {
   }
 
   /// Has every front end that took keys look at the result.
-  void check(const Table& table);
+  void check(const Recall& recall);
 
   [[nodiscard]] const Budget& budget() const { return budget_; }
   [[nodiscard]] FrontEnd& front_end() { return *front_end_; }
   [[nodiscard]] const Runs& runs() const { return runs_; }
   [[nodiscard]] KeyKind key_kind() const { return key_kind_; }
+  /// Null if values are integers.
+  [[nodiscard]] const Labels* labels() const { return labels_ ? &*labels_ : nullptr; }
   [[nodiscard]] u64 keys() const { return keys_; }
   [[nodiscard]] u64 held_keys() const { return held_.keys; }
   [[nodiscard]] u64 digest() const { return digest_; }
@@ -62,6 +68,8 @@ class Intake {
   void use_gpu();
   void consider_gpu(const Batch& next);
   void admit(const Batch& batch);
+  void admit_values(const Batch& batch);
+  void take_labelled(const Batch& batch, const Column& labels, Labels& known);
   void take(Batch batch);
 
   /// How many more keys fit in memory.
@@ -80,6 +88,7 @@ class Intake {
   Runs runs_;
   std::unique_ptr<FrontEnd> front_end_;
   std::vector<std::unique_ptr<FrontEnd>> retired_;  // that gave up
+  std::optional<Labels> labels_;
   KeyKind key_kind_ = KeyKind::any;
   u64 keys_ = 0;
   u64 digest_ = 0;

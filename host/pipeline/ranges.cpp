@@ -80,9 +80,45 @@ struct View {
 
 }  // namespace
 
+/// How many distinct values there can be, if they are counted.
+u64 Ranges::most_values() const {
+  if (labels_ != nullptr) return labels_->size();
+  return counts_values() ? std::min(records_.keys(), std::max(records_.value_union, records_.value_union + 1))
+                         : 0;
+}
+
+u64 Ranges::resident_bytes() const {
+  return buckets_.resident_bytes() + (labels_ != nullptr
+                                          ? labels_->bytes() + kBytesForEachValue * labels_->size()
+                                          : kBytesForEachValue * std::min(most_values(), kMostCountedValues));
+}
+
+/// If values may be too many, the frequent ones are found among the first records, which are the same for
+/// all.
+ValueCounter Ranges::make_counter(const Allowance& allowance) const {
+  constexpr std::size_t kSample = std::size_t{1} << 16;
+  if (labels_ != nullptr) return {kMostLabels, {}};
+  struct Enough {};
+  std::vector<u64> sample;
+  try {
+    if (most_values() > kMostCountedValues) {
+      const Cut cut(buckets_, records_, Sorter::preferred(settings_.format), 64, 0);
+      RangeReader(buckets_, settings_.format, cut.fetch(allowance.reader_records)).read({}, [&](Chunk chunk) {
+        for (std::size_t i = 2; i < chunk.size(); i += 3) {
+          if (sample.size() == kSample) throw Enough{};
+          sample.push_back(chunk[i]);
+        }
+      });
+    }
+  } catch (const Enough&) {
+    return {kMostCountedValues, values_to_pin(std::move(sample))};
+  }
+  return {kMostCountedValues, {}};  // they cannot be too many
+}
+
 Demand Ranges::to_count() const {
   return Cut(buckets_, records_, Sorter::preferred(settings_.format), 64, 0)
-      .demand(settings_.format.words, buckets_.resident_bytes(), kLog2Buckets);
+      .demand(settings_.format.words, resident_bytes(), kLog2Buckets);
 }
 
 Census Ranges::count(const Allowance& allowance, u32 first, u32 end, u64 all_keys) const {
@@ -96,20 +132,31 @@ Census Ranges::count(const Allowance& allowance, u32 first, u32 end, u64 all_key
 
   Census census(settings_.census_resolution(all_keys));
   std::vector<std::optional<RangeReader>> readers(allowance.threads);
+  ValueCounter counter = make_counter(allowance);
+  std::vector<std::optional<ValueCounter::Cache>> caches(allowance.threads);
   crew_.run((end - first) / step, allowance.threads, [&](u64 task, unsigned worker) {
     std::optional<RangeReader>& reader = readers[worker];
     if (!reader) reader.emplace(buckets_, settings_.format, fetch);
     const Range range = Range::of(first + task * step, kLog2Buckets, step);
-    reader->read(range, [&](Chunk chunk) { census.count(chunk, settings_.format.words); });
+    std::optional<ValueCounter::Cache>& cache = caches[worker];
+    if (!cache && counts_values()) cache.emplace(counter);
+    reader->read(range, [&](Chunk chunk) {
+      census.count(chunk, settings_.format.words);
+      if (cache) cache->count(chunk);
+    });
     crew_.advance(records_.keys_in(range).value_or(0));
   });
+  for (std::optional<ValueCounter::Cache>& cache : caches) {
+    if (cache) cache->flush();
+  }
+  census.values = counter.finish();
   return census;
 }
 
 Demand Ranges::to_solve(const Attempt& attempt) const {
   const View view(buckets_, records_, attempt, settings_.format, budget_.threads());
-  Demand demand = view.cut.demand(settings_.format.words, buckets_.resident_bytes(),
-                                  attempt.header().geometry.log2_shards);
+  Demand demand =
+      view.cut.demand(settings_.format.words, resident_bytes(), attempt.header().geometry.log2_shards);
   demand.solver = attempt.solver_bytes(false);
   demand.solver_beside_table = attempt.solver_bytes(true);
   return demand;
@@ -134,20 +181,18 @@ bool Ranges::solve(const Attempt& attempt, const Census& census, const Allowance
   starts.push_back(shards.size());
 
   struct Worker {
-    Solver solver;
+    Solvers solvers;
     RangeReader reader;
   };
   std::vector<std::unique_ptr<Worker>> workers(allowance.threads);
   try {
     crew_.run(starts.size() - 1, allowance.threads, [&](u64 task, unsigned index) {
       std::unique_ptr<Worker>& worker = workers[index];
-      if (!worker)
-        worker =
-            std::make_unique<Worker>(Worker{attempt.make_solver(), {view.buckets, settings_.format, fetch}});
+      if (!worker) worker = std::make_unique<Worker>(Worker{{}, {view.buckets, settings_.format, fetch}});
       for (const u64 shard : shards.subspan(starts[task], starts[task + 1] - starts[task])) {
         std::byte* place = target.place ? target.place(shard) : nullptr;
         const std::optional<SolvedShard> solved =
-            attempt.solve(shard, worker->solver, worker->reader, place, crew_);
+            attempt.solve(shard, worker->solvers, worker->reader, place, crew_);
         if (!solved) throw Unsolvable{};
         target.put(shard, *solved);
       }

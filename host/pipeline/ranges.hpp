@@ -3,6 +3,7 @@
 #pragma once
 
 #include "pipeline/attempt.hpp"
+#include "pipeline/value_counter.hpp"
 
 namespace hyperpeel::detail {
 
@@ -14,9 +15,23 @@ struct ShardTarget {
 
 class Ranges {
  public:
-  /// All of these outlive it.
-  Ranges(const Settings& settings, const Budget& budget, Crew& crew, const Buckets& buckets)
-      : settings_(settings), budget_(budget), crew_(crew), buckets_(buckets), records_(buckets.census()) {}
+  /// All of these outlive it. `labels` is null if values are integers.
+  Ranges(const Settings& settings, const Budget& budget, Crew& crew, const Buckets& buckets,
+         const Labels* labels = nullptr)
+      : settings_(settings),
+        budget_(budget),
+        crew_(crew),
+        buckets_(buckets),
+        labels_(labels),
+        records_(buckets.census()) {}
+
+  /// Whether the file depends on how often each value occurs.
+  [[nodiscard]] bool counts_values() const {
+    return settings_.options.compress || settings_.options.exclude || labels_ != nullptr;
+  }
+
+  /// Every counter for these records must come from here.
+  [[nodiscard]] ValueCounter make_counter(const Allowance& allowance) const;
 
   [[nodiscard]] const Buckets& buckets() const { return buckets_; }
 
@@ -36,10 +51,14 @@ class Ranges {
                            std::span<const u64> shards, const ShardTarget& target) const;
 
  private:
+  [[nodiscard]] u64 most_values() const;
+  [[nodiscard]] u64 resident_bytes() const;
+
   const Settings& settings_;
   const Budget& budget_;
   Crew& crew_;
   const Buckets& buckets_;
+  const Labels* labels_;
   Census records_;
 };
 

@@ -26,6 +26,9 @@ void check(Kind kind, const BuildOptions& options) {
   require(!options.overhead || (*options.overhead > 0 && *options.overhead < 100),
           "overhead must be more than 0 and less than 100");
   require(options.threads <= kMostThreads, "threads must be at most " + std::to_string(kMostThreads));
+  require(kind == Kind::function || !options.compress, "compress is for functions, not filters");
+  require(!options.compress || mends(options.layout), "compress needs the layout fine or fuse4");
+  require(kind == Kind::filter || !options.exclude, "exclude is for filters, not functions");
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
@@ -49,14 +52,15 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
   check(kind, options);
   active_isa();  // a bad HYPERPEEL_ISA is refused now, not in the middle
   if (kind == Kind::filter && !options.bits) options.bits = 8;
+  if (options.exclude) options.on_conflict = OnConflict::error;
   limit = {options.bits.value_or(64 - options.check_bits)};
   plan = {.layout = options.layout,
           .epsilon = options.epsilon,
           .overhead = options.overhead,
-          .full_signatures = needs_full_signatures(kind, limit.bits),
+          .full_signatures = options.exclude || needs_full_signatures(kind, limit.bits),
           .log2_shards = tuning.log2_shards};
-  format = {(plan.full_signatures ? 2U : 1U) + (kind == Kind::function ? 1U : 0U), options.seed,
-            options.on_conflict};
+  format = {(plan.full_signatures ? 2U : 1U) + (kind == Kind::function || options.exclude ? 1U : 0U),
+            options.seed, options.on_conflict};
   static_cast<void>(budget_for(0));
   temp_dir = choose_temp_dir(options.temp_dir);
 
@@ -67,18 +71,21 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           std::bit_cast<u64>(plan.epsilon.value_or(0)),
                           std::bit_cast<u64>(plan.overhead.value_or(0)),
                           options.seed,
+                          u64{options.compress ? 1U : 0U} | u64{options.exclude ? 2U : 0U},
                           static_cast<u64>(options.on_conflict),
                           hash_bytes(HYPERPEEL_VERSION, 0).high,
                           hash_bytes(options.input_version, 0).high};
   tag = checksum(std::as_bytes(std::span(deciding)));
 }
 
-Budget Settings::budget_for(u64 keys) const {
+Budget Settings::budget_for(u64 keys, bool has_labels) const {
   constexpr u64 kMemoryForFew = u64{64} << 20;
   const bool are_few = keys <= kFewKeys;
   const unsigned threads = options.threads != 0 ? options.threads : (are_few ? 1 : usable_cpus());
   if (options.memory != 0) return {options.memory, threads};
-  return {are_few ? kMemoryForFew : std::max(available_memory() / 5 * 4, Budget::memory_for(0, threads)),
+  // A few keys can have many equations, or long labels.
+  const bool is_small = are_few && !options.compress && !has_labels;
+  return {is_small ? kMemoryForFew : std::max(available_memory() / 5 * 4, Budget::memory_for(0, threads)),
           threads};
 }
 

@@ -25,7 +25,7 @@ struct Settings {
   Settings(Kind kind, const BuildOptions& options, const Tuning& tuning = {});
 
   /// For a build of so many keys. What the options leave open is asked of the machine, unless they are few.
-  [[nodiscard]] Budget budget_for(u64 keys) const;
+  [[nodiscard]] Budget budget_for(u64 keys, bool has_labels = false) const;
 
   /// Fine enough for the shards of any plan.
   [[nodiscard]] unsigned census_resolution(u64 most_keys) const {

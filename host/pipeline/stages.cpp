@@ -3,6 +3,7 @@
 
 #include <hyperpeel/stages.hpp>
 
+#include "pipeline/conflict.hpp"
 #include "pipeline/intake.hpp"
 #include "pipeline/ranges.hpp"
 #include "store/work_folder.hpp"
@@ -12,10 +13,12 @@ namespace detail {
 
 class Partition {
  public:
-  Partition(Kind kind, const BuildOptions& options, u64 pieces, std::filesystem::path path)
+  Partition(Kind kind, const BuildOptions& options, u64 pieces, WorkFolder folder, u64 piece)
       : settings_(kind, options),
         crew_(options.progress),
-        path_(std::move(path)),
+        folder_(std::move(folder)),
+        piece_(piece),
+        path_(folder_.piece(piece)),
         file_(path_),
         intake_(settings_, crew_, report_, {},
                 {[this](const SpillTarget::Write& write) { write(file_.file(), report_.spilled_bytes); },
@@ -25,12 +28,18 @@ class Partition {
     if (values.has_value() != (settings_.kind == Kind::function)) {
       throw UsageError(values ? "a filter takes no values" : "a function needs values");
     }
-    intake_.add(keys, values);
+    explaining_conflicts(settings_, intake_, [&] { intake_.add(keys, values); });
+  }
+
+  void exclude(const Column& keys) {
+    explaining_conflicts(settings_, intake_, [&] { intake_.exclude(keys); });
   }
 
   u64 finish() {
     intake_.close();
-    intake_.spill();
+    explaining_conflicts(settings_, intake_, [&] { intake_.spill(); });
+    const Labels* labels = intake_.labels();
+    folder_.save_labels(piece_, labels != nullptr ? std::optional(labels->save()) : std::nullopt);
     if (!is_done_already()) file_.commit();
     if (settings_.options.report != nullptr) *settings_.options.report = report_;
     return intake_.keys();
@@ -53,6 +62,8 @@ class Partition {
   Settings settings_;
   Crew crew_;
   BuildReport report_;
+  WorkFolder folder_;
+  u64 piece_;
   std::filesystem::path path_;
   PendingFile file_;
   Intake intake_;
@@ -75,11 +86,30 @@ struct Pieces {
         throw UsageError("integers and strings cannot be keys of the same structure");
       }
       if (keys == 0 && kind_here != KeyKind::any) key_kind = kind_here;
+      take_labels(index, piece.keys);
       keys += piece.keys;
       tag = mix(mix(tag + piece.keys) + piece.digest);
     }
     folder.set_tag(tag);
   }
+
+  /// A piece without keys has no say, unless no piece has any.
+  void take_labels(u64 index, u64 its_keys) {
+    Pages buffer;
+    const std::optional<std::string_view> saved = folder.load_labels(index, buffer);
+    if (its_keys == 0 && keys != 0) return;
+    if (keys != 0 && saved.has_value() != all_labels.has_value())
+      throw UsageError("integers and labels cannot be values of the same function");
+    if (!saved && its_keys != 0) all_labels.reset();
+    if (saved && !all_labels) all_labels.emplace(settings.options.seed, settings.options.check_bits);
+    if (saved && all_labels) all_labels->merge(*saved);
+  }
+
+  [[nodiscard]] const Labels* labels() const { return all_labels ? &*all_labels : nullptr; }
+
+  [[nodiscard]] Budget budget() const { return settings.budget_for(keys, all_labels.has_value()); }
+
+  [[nodiscard]] Ranges ranges(const Budget& budget) { return {settings, budget, crew, buckets, labels()}; }
 
   [[nodiscard]] UsageError missing(const std::string& what) const {
     return UsageError(what + " in " + folder.path().string() + ", which every process must be able to see");
@@ -92,13 +122,14 @@ struct Pieces {
   }
 
   [[nodiscard]] Attempt attempt(const Census& distinct, unsigned number) const {
-    return {settings, key_kind, distinct, number};
+    return {settings, key_kind, distinct, number, labels()};
   }
 
   Settings settings;
   Crew crew;
   WorkFolder folder;
   SpilledBuckets buckets;
+  std::optional<Labels> all_labels;
   KeyKind key_kind = KeyKind::any;
   u64 keys = 0;
 };
@@ -125,6 +156,7 @@ detail::Partition& PieceWriter::partition() {
 }
 
 void PieceWriter::add(const Keys& keys) { partition().add(keys.column(), std::nullopt); }
+void PieceWriter::exclude(const Keys& keys) { partition().exclude(keys.column()); }
 void PieceWriter::add(const Keys& keys, const Values& values) {
   partition().add(keys.column(), values.column());
 }
@@ -146,8 +178,8 @@ Job::Job(std::filesystem::path folder, Kind kind, std::uint64_t pieces, BuildOpt
 
 PieceWriter Job::partition(std::uint64_t piece) const {
   detail::check_index("piece", piece, pieces_);
-  return PieceWriter(std::make_unique<detail::Partition>(kind_, options_, pieces_,
-                                                         detail::WorkFolder(folder_).piece(piece)));
+  return PieceWriter(
+      std::make_unique<detail::Partition>(kind_, options_, pieces_, detail::WorkFolder(folder_), piece));
 }
 
 std::uint64_t Job::parts() const {
@@ -158,26 +190,34 @@ std::uint64_t Job::parts() const {
 void Job::count(std::uint64_t part) const {
   detail::check_index("part", part, parts());
   Pieces job(folder_, kind_, pieces_, options_);
-  const detail::Budget budget = job.settings.budget_for(job.keys);
-  const detail::Ranges ranges(job.settings, budget, job.crew, job.buckets);
+  const detail::Budget budget = job.budget();
+  const detail::Ranges ranges = job.ranges(budget);
   // Bounds at multiples of a power of two let ranges be long.
   const std::uint64_t units = std::min<std::uint64_t>(detail::kBuckets, 4 * std::bit_ceil(parts()));
   const auto bound = [&](std::uint64_t index) {
     return static_cast<detail::u32>(index * units / parts() * (detail::kBuckets / units));
   };
   job.crew.begin(Phase::sort, job.keys / parts());
-  job.folder.save_census(
-      ranges.count(budget.allow(ranges.to_count()), bound(part), bound(part + 1), job.keys), part);
+  const auto count = [&] {
+    return ranges.count(budget.allow(ranges.to_count()), bound(part), bound(part + 1), job.keys);
+  };
+  job.folder.save_census(explaining_conflicts(job.settings, job, count), part);
 }
 
 JobPlan Job::plan(unsigned attempt) const {
-  const Pieces job(folder_, kind_, pieces_, options_);
+  Pieces job(folder_, kind_, pieces_, options_);
+  const detail::Budget budget = job.budget();
+  const detail::Ranges ranges = job.ranges(budget);
+  detail::ValueCounter counter =
+      ranges.make_counter(ranges.counts_values() ? budget.allow(ranges.to_count()) : detail::Allowance{});
   detail::Census census(job.settings.census_resolution(job.keys));
   for (std::uint64_t part = 0; part < parts(); ++part) {
     const std::optional<detail::Census> counted = job.folder.load_census(part);
     if (!counted) throw job.missing("part " + std::to_string(part) + " has not been counted");
     census.merge(*counted);
+    counter.merge(counted->values);
   }
+  census.values = counter.finish();
   job.folder.save_census(census);
   return {attempt, job.attempt(census, attempt).shards(), census.keys()};
 }
@@ -193,8 +233,8 @@ bool Job::solve_range(const JobPlan& plan, std::uint64_t first, std::uint64_t co
   detail::check_index("shard", first + std::min(count - 1, attempt.shards()), attempt.shards());
   if (job.folder.is_abandoned(plan.attempt)) return false;
 
-  const detail::Budget budget = job.settings.budget_for(job.keys);
-  const detail::Ranges ranges(job.settings, budget, job.crew, job.buckets);
+  const detail::Budget budget = job.budget();
+  const detail::Ranges ranges = job.ranges(budget);
   detail::Demand demand = ranges.to_solve(attempt);
   demand.tasks = std::min(demand.tasks, count);
   std::vector<std::uint64_t> shards(count);
@@ -212,7 +252,7 @@ void Job::assemble(const JobPlan& plan, const std::filesystem::path& path) const
   Pieces job(folder_, kind_, pieces_, options_);
   const detail::Attempt attempt = job.attempt(job.census(), plan.attempt);
   detail::PendingFile output(path);
-  detail::TableWriter table(attempt.header(), &output.file());
+  detail::TableWriter table(attempt.header(), &output.file(), attempt.dictionary());
   detail::Pages buffer;
   job.crew.begin(Phase::write, plan.keys);
   for (std::uint64_t shard = 0; shard < attempt.shards(); ++shard) {

@@ -1,5 +1,6 @@
 // The edges in a stretch of segments vary by its square root. So what decides how often the wave stalls is
 // the *slack*: the vertices that a segment has to spare, in units of the square root of its size.
+// Edges that come in clumps vary more, by the square root of a clump.
 #include "plan/forecast.hpp"
 
 #include <algorithm>
@@ -11,7 +12,6 @@ namespace hyperpeel::detail {
 namespace {
 
 constexpr double kSlackThatNeverStalls = 2.2;
-constexpr unsigned kLeastLog2Segment = 3;
 
 class Model {
  public:
@@ -19,7 +19,8 @@ class Model {
       : load_(load),
         arity_(arity_of(shape_of(layout))),
         segment_(static_cast<double>(u64{1} << log2_segment)),
-        root_(std::sqrt(segment_)),
+        root_(std::sqrt(segment_ / load.clump.value_or(1))),
+        deviation_(std::sqrt(segment_ * load.clump.value_or(1))),
         // A shard with its own seed is redone alone.
         duplicates_(expected_duplicate_edges(layout == Layout::fine ? load.largest : load.keys,
                                              threshold(arity_), segment_, arity_)) {}
@@ -48,8 +49,8 @@ class Model {
 
     // A stall sets aside more than k edges with a chance of about exp(-2 k slack / root).
     const double all_asides = asides(least_slack) * length;
-    double unknowns = all_asides + 3 * std::sqrt(load_.largest);
-    if (least_slack > 0) unknowns = std::min(unknowns, root_ * (8 + rarity) / (2 * least_slack));
+    double unknowns = all_asides + 3 * std::sqrt(load_.largest * load_.clump.value_or(1));
+    if (least_slack > 0) unknowns = std::min(unknowns, deviation_ * (8 + rarity) / (2 * least_slack));
     const GraphSize size{static_cast<u64>(segment_), static_cast<u64>(segments), false,
                          static_cast<unsigned>(round_up(static_cast<u64>(unknowns) + 32, 64))};
     if (size.unknowns > kMostUnknowns ||
@@ -70,7 +71,7 @@ class Model {
   [[nodiscard]] double asides(double slack) const {
     const double rest = std::max(0.0, 1 - slack / kSlackThatNeverStalls);
     return (slack < 0 ? 0.16 - 0.28 * slack : 0.16 * rest * rest * rest * rest) * (arity_ == 3 ? 1 : 1.4) *
-           root_;
+           deviation_;
   }
 
   /// Small segments make short batches, and large ones cache misses.
@@ -82,7 +83,7 @@ class Model {
   [[nodiscard]] double mending_time(double length) const {
     const double usual = slack(length, load_.mean);
     // The wave from the far end takes the last few segments for nothing.
-    const double rate = asides(usual) / root_ * std::max(0.0, 1 - 5 / length);
+    const double rate = asides(usual) / deviation_ * std::max(0.0, 1 - 5 / length);
     const double window = usual > 0 ? std::min(length, 2 + 8 / (usual * usual)) : length;
     return 85 * rate + std::min(1.0, 6.5 * rate) * asides(usual) * window / 30;
   }
@@ -90,13 +91,17 @@ class Model {
   Load load_;
   unsigned arity_;
   double segment_;
-  double root_;
+  double root_;       // a segment, in deviations
+  double deviation_;  // of the edges in a segment
   double duplicates_;
 };
 
+/// A codeword wraps round in a word, which must lie in one segment.
+unsigned least_log2_segment(const Load& load) { return load.clump ? 6 : 3; }
+
 unsigned most_log2_segment(Layout layout, const Load& load) {
   const unsigned half_the_keys =
-      std::max(kLeastLog2Segment + 1, bit_width(static_cast<u64>(load.largest) / 2));
+      std::max(least_log2_segment(load) + 1, bit_width(static_cast<u64>(load.largest) / 2));
   return std::min({kMostLog2MendedSegment, max_log2_segment(shape_of(layout)), half_the_keys});
 }
 
@@ -104,7 +109,7 @@ unsigned most_log2_segment(Layout layout, const Load& load) {
 
 std::optional<Forecast> fastest_graph(Layout layout, const Load& load, double most_vertices) {
   std::optional<Forecast> best;
-  for (unsigned log2 = kLeastLog2Segment; log2 <= most_log2_segment(layout, load); ++log2) {
+  for (unsigned log2 = least_log2_segment(load); log2 <= most_log2_segment(layout, load); ++log2) {
     const Model model(layout, load, log2);
     const double fitting = std::floor(most_vertices / static_cast<double>(u64{1} << log2));
     const std::optional<Forecast> forecast = model.forecast(std::min(fitting, model.ample_segments()));

@@ -24,9 +24,6 @@ constexpr unsigned kMostLog2EliminatedShards = 2;
 /// A mender that runs out of unknowns hands a shard of up to so many vertices to elimination.
 constexpr double kLargestRescuedShard = 1 << 16;
 
-/// Whether the layout's solver sets edges aside, and so does with small shards.
-bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
-
 unsigned whole_log2_shards(double bound) {
   return static_cast<unsigned>(std::clamp<double>(bound, 0, kMaxLog2Shards));
 }
@@ -68,12 +65,13 @@ struct ShardChoice {
 };
 
 /// Raab and Steger's maximum, and some standard deviations more.
-Load expected_load(u64 keys, unsigned log2_shards, double deviations) {
+Load expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations) {
   const auto shards = static_cast<double>(u64{1} << log2_shards);
   const double mean = static_cast<double>(keys) / shards;
+  const double variance = mean * options.clump.value_or(1);
   const double excess =
-      log2_shards == 0 ? 0 : std::sqrt(2 * mean * ln(shards)) + deviations * std::sqrt(mean);
-  return {static_cast<double>(keys), mean, mean + excess};
+      log2_shards == 0 ? 0 : std::sqrt(2 * variance * ln(shards)) + deviations * std::sqrt(variance);
+  return {static_cast<double>(keys), mean, mean + excess, options.clump};
 }
 
 std::optional<Forecast> fastest_within(const PlanOptions& options, const Load& load) {
@@ -91,7 +89,7 @@ unsigned mended_log2_shards(const PlanOptions& options, u64 keys) {
   unsigned chosen = choice.fewest;
   std::optional<double> least;
   for (unsigned log2 = choice.fewest; log2 <= choice.most && choice.fewest != choice.most; ++log2) {
-    const std::optional<Forecast> forecast = fastest_within(options, expected_load(keys, log2, 0));
+    const std::optional<Forecast> forecast = fastest_within(options, expected_load(options, keys, log2, 0));
     if (!forecast) continue;
     const double time = forecast->nanoseconds + kOtherNanoseconds +
                         kFirstTouchNanoseconds / static_cast<double>(u64{1} << log2);
@@ -122,7 +120,7 @@ GraphSize size_to_mend(const PlanOptions& options, const Load& load, const Load&
     const ShardChoice choice(options, keys);
     double least = HUGE_VAL;
     for (unsigned log2 = choice.fewest; log2 <= choice.most; ++log2) {
-      const GraphSize size = smallest_graph(options.layout, expected_load(keys, log2, 0));
+      const GraphSize size = smallest_graph(options.layout, expected_load(options, keys, log2, 0));
       least = std::min(least, std::ldexp(size.vertices(), static_cast<int>(log2)));
     }
     refuse_overhead(options, keys, least);
@@ -169,7 +167,7 @@ unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
   unsigned log2_shards = bounded_log2_shards(options, keys);
   // Segments must grow with all keys, and the two at a shard's end weigh more the smaller the shard is.
   for (; options.layout == Layout::fuse && log2_shards != 0; --log2_shards) {
-    const Load load = expected_load(keys, log2_shards, 1);
+    const Load load = expected_load(options, keys, log2_shards, 1);
     if (size_graph(options.layout, load).vertices() <= kFuseLimit * load.mean) break;
   }
   return log2_shards;
@@ -181,24 +179,31 @@ unsigned most_log2_shards(const PlanOptions& options, u64 most_keys) {
       std::max(kMostLog2EliminatedShards, bounded_log2_shards(options, most_keys)));
 }
 
-std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, u64 largest_shard, unsigned attempt) {
+bool is_skewed(u64 keys, unsigned log2_shards, u64 largest_shard) {
   constexpr double kNeverByChance = 8;
+  return static_cast<double>(largest_shard) >
+         expected_load({}, keys, log2_shards, kNeverByChance).largest + kNeverByChance;
+}
+
+std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, std::optional<u64> largest_shard,
+                              unsigned attempt) {
   const unsigned log2_shards = plan_log2_shards(options, keys);
   const auto size_for = [&](const Load& load) {
-    return mends(options.layout) ? size_to_mend(options, load, expected_load(keys, log2_shards, 0))
+    return mends(options.layout) ? size_to_mend(options, load, expected_load(options, keys, log2_shards, 0))
                                  : size_graph(options.layout, load);
   };
-  const Load worst = expected_load(keys, log2_shards, kNeverByChance);
-  const bool is_skewed = static_cast<double>(largest_shard) > worst.largest + kNeverByChance;
-  const Load counted{worst.keys, worst.mean, static_cast<double>(largest_shard)};
+  const Load expected = expected_load(options, keys, log2_shards, 1);
+  const bool is_uneven = largest_shard && is_skewed(keys, log2_shards, *largest_shard);
+  Load load = is_uneven ? expected_load(options, keys, log2_shards, 8) : expected;
+  if (largest_shard && !is_uneven) load.largest = static_cast<double>(*largest_shard);
 
-  GraphSize size = size_for(is_skewed ? worst : counted);
+  GraphSize size = size_for(load);
   const std::optional<Retry> retry = plan_retry(options.layout, keys, attempt, size.eliminates);
   if (!retry) return std::nullopt;
-  const bool scatters = retry->scatters || is_skewed;
-  if (scatters) size = size_for(expected_load(keys, log2_shards, 1));  // shards are not counted again
+  const bool scatters = retry->scatters || is_uneven || options.scatters;
+  if (scatters) size = size_for(expected);  // shards are not counted again
   const auto fits = [&](const GraphSize& graph) {
-    return !options.overhead || keys == 0 || graph.vertices() <= (1 + *options.overhead) * worst.mean;
+    return !options.overhead || keys == 0 || graph.vertices() <= (1 + *options.overhead) * expected.mean;
   };
   if (!fits(size)) refuse_overhead(options, keys, std::ldexp(size.vertices(), static_cast<int>(log2_shards)));
 
@@ -208,7 +213,7 @@ std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, u64 largest_
   grown.segment = round_up(grown.segment, 8);
   if (fits(grown)) size = grown;
   if (size.segment * size.segments > kMaxShardVertices) {
-    throw InputError("a shard of " + std::to_string(largest_shard) +
+    throw InputError("a shard of " + std::to_string(largest_shard.value_or(keys >> log2_shards)) +
                      " keys is too large: choose a layout with shards, or a larger epsilon");
   }
   return Plan{{options.layout, options.full_signatures, scatters, log2_shards, static_cast<u32>(size.segment),

@@ -12,7 +12,9 @@ struct PlanOptions {
   std::optional<double> epsilon{};
   std::optional<double> overhead{};
   bool full_signatures = false;
-  std::optional<unsigned> log2_shards{};  ///< overrides the bounds, for tests
+  std::optional<unsigned> log2_shards{};  ///< overrides the bounds
+  std::optional<double> clump{};          ///< as in Load
+  bool scatters = false;                  ///< from the first attempt on
 };
 
 struct Plan {
@@ -24,6 +26,9 @@ struct Plan {
 /// Up to here, peeling alone would need too much space.
 inline constexpr u64 kMostKeysToEliminate = 800'000;
 
+/// Whether the layout's solver sets edges aside, and so does with small shards.
+constexpr bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
+
 /// Whether keys are told apart by all 128 bits of their signatures, or by a local signature of 64.
 /// It cannot depend on the count of keys, which depends on it.
 bool needs_full_signatures(Kind kind, unsigned bits);
@@ -33,9 +38,13 @@ unsigned plan_log2_shards(const PlanOptions& options, u64 keys);
 /// At least plan_log2_shards of any count up to `most_keys`.
 unsigned most_log2_shards(const PlanOptions& options, u64 most_keys);
 
-/// `largest_shard` is among plan_log2_shards(keys) shards. Later attempts change the graph seed, then the
-/// geometry; after a bounded number there is nothing. Throws InputError if a shard cannot be addressed,
-/// and UsageError if no plan is within the overhead.
-std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, u64 largest_shard, unsigned attempt);
+/// Whether a shard has more keys than chance can explain.
+bool is_skewed(u64 keys, unsigned log2_shards, u64 largest_shard);
+
+/// `largest_shard` is among plan_log2_shards(keys) shards; without it, chance is relied on. Later attempts
+/// change the graph seed, then the geometry; after a bounded number there is nothing. Throws InputError if a
+/// shard cannot be addressed, and UsageError if no plan is within the overhead.
+std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, std::optional<u64> largest_shard,
+                              unsigned attempt);
 
 }  // namespace hyperpeel::detail

@@ -115,7 +115,8 @@ double usual_vertices(Layout layout, const Load& load) {
                                ? 1.07 - 0.02 * ramp(load.keys, 1e5, 1e7) - 0.005 * ramp(load.keys, 1e7, 1e8)
                                : small_expansion(load.keys) - 0.007 * ramp(load.keys, 2e6, 1e7) -
                                      0.006 * ramp(load.keys, 2e7, 3e7);
-  return expansion * load.mean * (1 - 1e-12);  // so that rounding cannot cross it
+  const double for_clumps = std::min(0.02, 0.012 * ln(load.clump.value_or(1)));
+  return (expansion + for_clumps) * load.mean * (1 - 1e-12);  // so that rounding cannot cross it
 }
 
 }  // namespace hyperpeel::detail

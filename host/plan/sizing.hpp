@@ -9,6 +9,8 @@ struct Load {
   double keys;     ///< in all
   double mean;     ///< keys in a shard
   double largest;  ///< keys in the largest shard
+  /// Only of a coded table, whose "keys" are equations: how many of them come together, on average.
+  std::optional<double> clump{};
 };
 
 struct GraphSize {

@@ -21,10 +21,15 @@ HYPERPEEL_HOST_INLINE void fill_block(const Equations equations, const u64* __re
   for (std::size_t i = 0; i < size; i += kLanes<Word>) {
     const Word high = load_lanes<Word>(highs + i);
     const SignatureOf<Word> signature{high, Words > 1 ? load_lanes<Word>(columns[1 % Words] + i) : high};
-    const EdgeOf<Word> edge = equations.edge<S, (Words > 1)>(signature);
+    EdgeOf<Word> edge = equations.edge<S, (Words > 1)>(signature);
+    Word value = Words > 2 ? load_lanes<Word>(columns[Words - 1] + i) : high;
+    if (Words > 2 && equations.is_coded()) {
+      for (unsigned side = 0; side < arity_of(S); ++side)
+        edge.vertex[side] = (edge.vertex[side] & ~u64{63}) | ((edge.vertex[side] + (value >> 1)) & 63);
+      value = value & 1;
+    }
     for (unsigned side = 0; side < arity_of(S); ++side)
       store_lanes(block.vertex[side] + i, edge.vertex[side]);
-    const Word value = Words > 2 ? load_lanes<Word>(columns[Words - 1] + i) : high;
     store_lanes(block.value + i, equations.entry<Words>(signature, value));
   }
 }

@@ -28,10 +28,17 @@ class Equations {
         fingerprint_mask_(low_mask(header.fingerprint_bits())),
         fingerprint_shift_(header.value_bits() % 64),
         shard_factor_(graph_.shard_factor(shard_seed)),
-        words_(words) {}
+        words_(words),
+        is_coded_(header.is_coded) {}
 
   [[nodiscard]] const Graph& graph() const { return graph_; }
   [[nodiscard]] unsigned words() const { return words_; }
+
+  [[nodiscard]] bool is_coded() const { return is_coded_; }
+
+  /// A coded table has a record for each bit of a key's window that matters. Its edge is the key's, with each
+  /// vertex moved on by the bit's place, round and round in its word.
+  static u64 coded_value(unsigned place, u64 bit) { return u64{place} << 1 | bit; }
 
   template <Shape S, bool Full, class Word>
   [[nodiscard]] HYPERPEEL_HOST_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature) const {
@@ -55,6 +62,7 @@ class Equations {
   unsigned fingerprint_shift_;
   u64 shard_factor_;
   unsigned words_;
+  bool is_coded_;
 };
 
 /// How many first vertices the records can span that are equal in their `sorted_bits` leading bits.

@@ -2,8 +2,10 @@
 
 namespace hyperpeel::detail {
 
-TableWriter::TableWriter(const Header& header, const File* file)
+TableWriter::TableWriter(const Header& header, const File* file, std::string_view dictionary)
     : header_(header), file_(file), directory_(header.table_offset() - sizeof(RawHeader)) {
+  std::ranges::copy(std::as_bytes(std::span(dictionary)),
+                    directory_.data() + (header.dictionary_offset() - kHeaderBytes));
   if (file == nullptr) {
     image_ = std::make_shared<Pages>(header.file_bytes());
     return;
@@ -17,11 +19,15 @@ std::byte* TableWriter::place(u64 shard) const {
 }
 
 void TableWriter::put(u64 shard, const SolvedShard& solved) {
-  store(&directory_[Header::checksum_offset(shard) - sizeof(RawHeader)], checksum(solved.entries));
-  if (header_.geometry.has_shard_seeds()) {
-    store(&directory_[header_.seeds_offset() + shard - sizeof(RawHeader)], solved.seed);
+  for (const Part part : kParts) {
+    if (!header_.has(part)) continue;
+    const auto entries =
+        solved.entries.subspan(SolvedShard::offset_of(part, header_), header_.shard_bytes(part));
+    store(&directory_[header_.checksum_offset(shard, part) - kHeaderBytes], checksum(entries));
+    if (header_.geometry.has_shard_seeds())
+      store(&directory_[header_.seeds_offset(part) + shard - kHeaderBytes], solved.seed_of(part));
+    if (entries.data() != place(shard)) write(header_.shard_offset(shard, part), entries);
   }
-  if (solved.entries.data() != place(shard)) write(header_.shard_offset(shard), solved.entries);
 }
 
 Structure TableWriter::finish() {

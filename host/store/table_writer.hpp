@@ -7,15 +7,24 @@
 
 namespace hyperpeel::detail {
 
+/// One shard of each table, in the order of the parts.
 struct SolvedShard {
   std::span<const std::byte> entries;
-  u8 seed = 0;
+  u32 seeds = 0;  ///< a byte for each
+
+  [[nodiscard]] u8 seed_of(Part part) const { return static_cast<u8>(seeds >> 8 * static_cast<u8>(part)); }
+
+  static u64 offset_of(Part part, const Header& header) {
+    u64 offset = 0;
+    for (const Part earlier : kParts) offset += earlier < part ? header.shard_bytes(earlier) : 0;
+    return offset;
+  }
 };
 
 class TableWriter {
  public:
   /// Writes to `file`, over whatever it holds, or to memory if that is null.
-  TableWriter(const Header& header, const File* file);
+  TableWriter(const Header& header, const File* file, std::string_view dictionary = {});
 
   /// Where a shard is best solved: in place, or null if the table is not in memory.
   [[nodiscard]] std::byte* place(u64 shard) const;

@@ -23,6 +23,7 @@ constexpr const char* kEndName = "end-of-input";
 std::string census_name(std::optional<u64> part) {
   return part ? "census-" + std::to_string(*part) : "census";
 }
+std::string labels_name(u64 piece) { return "labels-" + std::to_string(piece); }
 std::string abandoned_name(unsigned attempt) { return "abandoned-" + std::to_string(attempt); }
 std::string shard_name(unsigned attempt, u64 shard) {
   return "shard-" + std::to_string(attempt) + "-" + std::to_string(shard);
@@ -82,7 +83,11 @@ void WorkFolder::end_input(u64 tag) {
 bool WorkFolder::has_all_input() const { return exists(path_ / kEndName); }
 
 void WorkFolder::save_census(const Census& census, std::optional<u64> part) const {
-  save(census_name(part), {std::as_bytes(std::span(census.counts)), census.value_union});
+  std::vector<u64> words = {census.counts.size()};
+  words.insert(words.end(), census.counts.begin(), census.counts.end());
+  words.insert(words.end(), census.values.rest.begin(), census.values.rest.end());
+  for (const auto& [value, count] : census.values.known) words.insert(words.end(), {value, count});
+  save(census_name(part), {std::as_bytes(std::span(words)), census.value_union});
 }
 
 std::optional<Census> WorkFolder::load_census(std::optional<u64> part) const {
@@ -90,20 +95,38 @@ std::optional<Census> WorkFolder::load_census(std::optional<u64> part) const {
   const std::optional<Contents> contents = load(census_name(part), buffer);
   if (!contents) return std::nullopt;
   Census census;
-  census.counts.assign(reinterpret_cast<const u64*>(contents->bytes.data()),
-                       reinterpret_cast<const u64*>(contents->bytes.data() + contents->bytes.size()));
+  Chunk words(reinterpret_cast<const u64*>(contents->bytes.data()), contents->bytes.size() / 8);
+  const auto take = [&](std::size_t count) {
+    if (count > words.size()) refuse("another release");
+    return std::exchange(words, words.subspan(count)).first(count);
+  };
+  const Chunk counts = take(take(1)[0]);
+  census.counts.assign(counts.begin(), counts.end());
+  std::ranges::copy(take(census.values.rest.size()), census.values.rest.begin());
+  while (!words.empty()) census.values.known.push_back({take(1)[0], take(1)[0]});
   census.value_union = contents->number;
   return census;
 }
 
+void WorkFolder::save_labels(u64 piece, const std::optional<std::string>& labels) const {
+  if (labels) return save(labels_name(piece), {std::as_bytes(std::span(*labels)), 0});
+  ::unlink((path_ / labels_name(piece)).c_str());
+}
+
+std::optional<std::string_view> WorkFolder::load_labels(u64 piece, Pages& buffer) const {
+  const std::optional<Contents> contents = load(labels_name(piece), buffer);
+  if (!contents) return std::nullopt;
+  return std::string_view(reinterpret_cast<const char*>(contents->bytes.data()), contents->bytes.size());
+}
+
 void WorkFolder::save_shard(unsigned attempt, u64 shard, const SolvedShard& solved) const {
-  save(shard_name(attempt, shard), {solved.entries, solved.seed});
+  save(shard_name(attempt, shard), {solved.entries, solved.seeds});
 }
 
 std::optional<SolvedShard> WorkFolder::load_shard(unsigned attempt, u64 shard, Pages& buffer) const {
   const std::optional<Contents> contents = load(shard_name(attempt, shard), buffer);
   if (!contents) return std::nullopt;
-  return SolvedShard{contents->bytes, static_cast<u8>(contents->number)};
+  return SolvedShard{contents->bytes, static_cast<u32>(contents->number)};
 }
 
 void WorkFolder::abandon(unsigned attempt, u64 shards) const {

@@ -30,6 +30,10 @@ class WorkFolder {
   void save_census(const Census& census, std::optional<u64> part = {}) const;
   [[nodiscard]] std::optional<Census> load_census(std::optional<u64> part = {}) const;
 
+  /// Those of one piece, which has none if its values are integers. The result lies in `buffer`.
+  void save_labels(u64 piece, const std::optional<std::string>& labels) const;
+  [[nodiscard]] std::optional<std::string_view> load_labels(u64 piece, Pages& buffer) const;
+
   void save_shard(unsigned attempt, u64 shard, const SolvedShard& solved) const;
   /// The result lies in `buffer`.
   [[nodiscard]] std::optional<SolvedShard> load_shard(unsigned attempt, u64 shard, Pages& buffer) const;

@@ -1,0 +1,28 @@
+// A conflict in the user's words. To the stages that find one, every value is a number.
+#pragma once
+
+#include <hyperpeel/error.hpp>
+
+#include "pipeline/labels.hpp"
+#include "pipeline/settings.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::detail {
+
+inline constexpr const char* kMemberAndExcluded = " is both a member and excluded";
+
+/// Passes on what `step` returns. `source.labels()` is null if values are integers.
+template <class Source, class Step>
+auto explaining_conflicts(const Settings& settings, const Source& source, const Step& step) try {
+  return step();
+} catch (const ConflictError& error) {
+  const ConflictError::Conflict& conflict = error.conflict();
+  if (settings.options.exclude) throw ConflictError(std::string("one key") + kMemberAndExcluded, conflict);
+  const Labels* labels = source.labels();
+  if (labels == nullptr) throw;
+  throw ConflictError("one key has two values, " + quote(labels->text(conflict.first_value)) + " and " +
+                          quote(labels->text(conflict.second_value)),
+                      conflict);
+}
+
+}  // namespace hyperpeel::detail
