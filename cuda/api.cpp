@@ -37,6 +37,8 @@ FilterBuilder::FilterBuilder(const BuildOptions& options, const Resources& resou
     : build_(start(Kind::filter, options, resources, stream)) {}
 void FilterBuilder::add(const Keys& keys) { (*build_).add(keys.column(), {}, true); }
 void FilterBuilder::add_host(const hyperpeel::Keys& keys) { (*build_).add(keys.column()); }
+void FilterBuilder::exclude(const Keys& keys) { (*build_).exclude(keys.column(), true); }
+void FilterBuilder::exclude_host(const hyperpeel::Keys& keys) { (*build_).exclude(keys.column()); }
 Filter FilterBuilder::finish() { return Filter((*build_).finish()); }
 Filter FilterBuilder::finish(const std::filesystem::path& path) { return Filter((*build_).finish(path)); }
 

@@ -11,12 +11,27 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
   const StageRange stage("hyperpeel: upload");
   const DeviceGuard guard(context_.device());
   resources_.device = context_.device();
-  file_ = DeviceBuffer(context_, structure.bytes().size());
-  check(cudaMemcpyAsync(file_.as<void>(), structure.bytes().data(), file_.size(), cudaMemcpyHostToDevice,
-                        context_.stream()),
-        "copying to the device");
-  context_.wait();
+  const auto upload = [&](std::span<const std::byte> bytes) {
+    DeviceBuffer copy(context_, bytes.size());
+    check(cudaMemcpyAsync(copy.as<void>(), bytes.data(), bytes.size(), cudaMemcpyHostToDevice,
+                          context_.stream()),
+          "copying to the device");
+    return copy;
+  };
+  file_ = upload(structure.bytes());
   table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
+  if (const Dictionary* dictionary = structure.dictionary()) {
+    dictionary_ = upload(std::as_bytes(dictionary->words()));
+    table_.is_compound = true;
+    table_.has_front = header_.has(Part::front);
+    table_.has_check = header_.has(Part::check);
+    table_.finds_dominant = header_.kind == Kind::function && header_.keys != 0;
+    table_.dominant = header_.scheme.value_or(Scheme{}).dominant;
+    table_.decoder = dictionary->decoder(dictionary_.as<u64>());
+    if (table_.has_front) table_.front = make_table(header_, file_.as<std::byte>(), Part::front);
+    if (table_.has_check) table_.check = make_table(header_, file_.as<std::byte>(), Part::check);
+  }
+  context_.wait();
 }
 
 DeviceStructure::~DeviceStructure() {

@@ -28,6 +28,7 @@ class DeviceStructure {
   cuda::Resources resources_;
   Header header_;
   DeviceBuffer file_;
+  DeviceBuffer dictionary_;
   DeviceTable table_;
 };
 

@@ -76,9 +76,9 @@ class CudaFrontEnd final : public FrontEnd {
     return buckets;
   }
 
-  void check(const Table& table) override {
+  void check(const Recall& recall) override {
     const DeviceGuard guard(context_->device());
-    spot_check_.check(table);
+    spot_check_.check(recall);
   }
 
  private:

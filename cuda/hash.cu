@@ -17,10 +17,10 @@ template <bool Strings>
 __global__ void __launch_bounds__(kThreads) hash_keys(HashInput input, SplitRecords out, Findings* findings) {
   u64 sum = 0;
   for_each_index(input.keys.size, [&](u64 i) {
-    if (is_null(input.keys, i)) report(findings->null_key, i);
+    if (input.keys.is_null(i)) report(findings->null_key, i);
     if (Strings && !read_string(input.keys, i).is_valid) report(findings->bad_offset, i);
     const u64 value = out.words == 3 ? read_integer(input.values, i) : 0;
-    if (is_null(input.values, i)) report(findings->null_value, i);
+    if (input.values.is_null(i)) report(findings->null_value, i);
     if ((value & input.forbidden_values) != 0) report(findings->forbidden_value, i);
     sum += write_record(out, i, hash_on_device<Strings>(input.keys, i, input.seed), value);
   });

@@ -32,7 +32,7 @@ inline __device__ void add_up(u64& total, u64 part) {
 }
 
 inline __device__ u64 read_integer(const Column& column, u64 index) {
-  if (column.form == Column::Form::counting) return column.first + index;
+  if (column.form == Column::Form::counting) return column.first + index * column.step;
   const char* address = column.address(index);
   if (column.width == 8) return *reinterpret_cast<const u64*>(address);
   u64 word = *reinterpret_cast<const u8*>(address);
@@ -53,11 +53,6 @@ inline __device__ DeviceString read_string(const Column& column, u64 index) {
   const auto end = static_cast<i64>(read_integer(column, index + 1));
   const bool is_valid = start >= 0 && start <= end && (column.bytes != nullptr || start == end);
   return {column.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
-}
-
-inline __device__ bool is_null(const Column& column, u64 index) {
-  const u64 bit = column.first_bit + index;
-  return column.validity != nullptr && (column.validity[bit / 8] >> bit % 8 & 1) == 0;
 }
 
 /// Integers have kernels of their own, which do without the registers that long strings need.

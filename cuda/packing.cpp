@@ -5,10 +5,6 @@ namespace {
 
 constexpr std::size_t kAlignment = 16;  // with the last offset
 
-std::size_t value_bytes_of(const Batch& batch) {
-  return batch.values && batch.values->form != Column::Form::counting ? batch.values->width : 0;
-}
-
 void copy_integers(const Column& column, std::byte* out) {
   if (column.stride == column.width) {
     std::memcpy(out, column.data, column.size * column.width);
@@ -27,7 +23,7 @@ Column moved(Column column, const std::byte* data) {
 }  // namespace
 
 std::size_t Packing::usual_count(const Batch& batch, std::size_t room) {
-  return (room - kAlignment) / ((batch.keys.holds_strings() ? 16 : batch.keys.width) + value_bytes_of(batch));
+  return (room - kAlignment) / ((batch.keys.holds_strings() ? 16 : batch.keys.width) + batch.value_bytes());
 }
 
 Packing::Packing(const Batch& batch, std::size_t room) : batch_(batch) {
@@ -35,7 +31,7 @@ Packing::Packing(const Batch& batch, std::size_t room) : batch_(batch) {
     batch_ = batch.slice(0, std::min(batch.keys.size, usual_count(batch, room)));
     return;
   }
-  const std::size_t value_bytes = value_bytes_of(batch);
+  const std::size_t value_bytes = batch.value_bytes();
   room -= kAlignment;
   offsets_.reserve(std::min(batch.keys.size, room / sizeof(u32)) + 1);
   offsets_.push_back(0);
@@ -51,7 +47,7 @@ Packing::Packing(const Batch& batch, std::size_t room) : batch_(batch) {
 std::size_t Packing::write(std::byte* host, const ValueLimit& limit) const {
   const Column& keys = batch_.keys;
   limit.check(batch_);
-  if (packs_values()) copy_integers(*batch_.values, host);
+  if (batch_.values && batch_.value_bytes() != 0) copy_integers(*batch_.values, host);
   if (!keys.holds_strings()) {
     copy_integers(keys, host + keys_at());
     return keys_at() + count() * keys.width;
@@ -69,7 +65,7 @@ std::size_t Packing::write(std::byte* host, const ValueLimit& limit) const {
 Batch Packing::in(const std::byte* device) const {
   Batch copy = batch_;
   copy.on_device = true;
-  if (packs_values()) copy.values = moved(*batch_.values, device);
+  if (batch_.values && batch_.value_bytes() != 0) copy.values = moved(*batch_.values, device);
   copy.keys = !batch_.keys.holds_strings()
                   ? moved(batch_.keys, device + keys_at())
                   : Column::of_offsets(reinterpret_cast<const char*>(device + bytes_at()),

@@ -23,12 +23,7 @@ class Packing {
   [[nodiscard]] Batch in(const std::byte* device) const;
 
  private:
-  [[nodiscard]] bool packs_values() const {
-    return batch_.values && batch_.values->form != Column::Form::counting;
-  }
-  [[nodiscard]] std::size_t keys_at() const {
-    return packs_values() ? round_up(count() * batch_.values->width, 8) : 0;
-  }
+  [[nodiscard]] std::size_t keys_at() const { return round_up(count() * batch_.value_bytes(), 8); }
   [[nodiscard]] std::size_t bytes_at() const { return keys_at() + offsets_.size() * sizeof(u32); }
 
   Batch batch_;

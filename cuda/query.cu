@@ -4,11 +4,12 @@
 namespace hyperpeel::detail {
 namespace {
 
-template <bool Strings>
-__global__ void __launch_bounds__(kThreads) query_keys(Table table, Column keys, u64* values, bool* found) {
+/// A plain table has a kernel of its own, which needs fewer registers.
+template <bool Strings, class Tables>
+__global__ void __launch_bounds__(kThreads)
+    query_keys(Tables table, u64 seed, Column keys, u64* values, bool* found) {
   for_each_index(keys.size, [&](u64 i) {
-    const Answer answer =
-        is_null(keys, i) ? Answer{} : table.find(hash_on_device<Strings>(keys, i, table.seed));
+    const Answer answer = keys.is_null(i) ? Answer{} : table.find(hash_on_device<Strings>(keys, i, seed));
     if (values != nullptr) values[i] = answer.value;
     if (found != nullptr) found[i] = answer.found;
   });
@@ -16,8 +17,16 @@ __global__ void __launch_bounds__(kThreads) query_keys(Table table, Column keys,
 
 __global__ void __launch_bounds__(kThreads) find_null(Column keys, FirstIndex* null_key) {
   for_each_index(keys.size, [&](u64 i) {
-    if (is_null(keys, i)) report(*null_key, i);
+    if (keys.is_null(i)) report(*null_key, i);
   });
+}
+
+template <class Tables>
+cudaError_t launch_with(const Tables& table, u64 seed, const Column& keys, u64* values, bool* found,
+                        cudaStream_t stream) {
+  const auto kernel = keys.holds_strings() ? query_keys<true, Tables> : query_keys<false, Tables>;
+  kernel<<<blocks_for(keys.size), kThreads, 0, stream>>>(table, seed, keys, values, found);
+  return cudaGetLastError();
 }
 
 }  // namespace
@@ -29,9 +38,8 @@ cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStrea
 
 cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
                          cudaStream_t stream) {
-  const auto kernel = keys.holds_strings() ? query_keys<true> : query_keys<false>;
-  kernel<<<blocks_for(keys.size), kThreads, 0, stream>>>(table.table, keys, values, found);
-  return cudaGetLastError();
+  return table.is_compound ? launch_with(table, table.table.seed, keys, values, found, stream)
+                           : launch_with(table.table, table.table.seed, keys, values, found, stream);
 }
 
 }  // namespace hyperpeel::detail

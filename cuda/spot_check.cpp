@@ -39,13 +39,13 @@ void SpotCheck::fetch() {
   }
 }
 
-void SpotCheck::check(const Table& table) {
+void SpotCheck::check(const Recall& recall) {
   fetch();
   // Under keep-first or keep-last, a sample's value may rightly have lost to another.
   const bool knows_values = format_.words == 3 && format_.on_conflict == OnConflict::error;
   for (const auto& [signature, value] : expected_) {
-    const Answer answer = table.find(signature);
-    if (!answer.found || (knows_values && answer.value != value))
+    const std::optional<u64> recalled = recall(signature);
+    if (!recalled || (knows_values && *recalled != value))
       distrust_device("the table is wrong about a sampled key");
   }
 }

@@ -24,7 +24,7 @@ class SpotCheck {
   void fetch();
 
   /// Throws DeviceError if the table is wrong about a sample.
-  void check(const Table& table);
+  void check(const Recall& recall);
 
  private:
   struct Expected {

@@ -1,7 +1,9 @@
 // The CUDA and CPU back ends must write the same file.
 #include "cuda/fixture.hpp"
+#include "cuda/test_kernels.hpp"
 #include "front_end.hpp"
 #include "kernels.hpp"
+#include "support/skewed.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -212,6 +214,68 @@ TEST_F(OnEmulator, KeysOnTheDeviceBringAnAutomaticBuildThere) {
   build.add(Keys(keys).column().slice(0, 40'000));
   build.add(device_keys.keys().column().slice(40'000, 1000), {}, true);
   EXPECT_TRUE(same_bytes(build.finish(), build_index(keys)));
+}
+
+TEST_F(Backends, CompressedFunctionsAndLabels) {
+  const std::vector<u64> keys = with_duplicates(12'000);
+  std::vector<u64> values = keys;
+  for (u64& value : values) value = draw(Skew::dominant_among_many, value);
+  const BuildOptions options{.check_bits = 3, .compress = true};
+  expect_same(Kind::function, keys, values, options, {});
+  expect_same(Kind::function, keys, as_labels(values), options,
+              {.batch = 5000, .device_memory = kSmallDevice});
+  const DeviceStrings<std::int32_t> labels({"a"}, stream_);
+  EXPECT_ERROR(cuda::build_function(labels.keys(), cuda::Values(labels.keys().column()), {}, stream_),
+               UsageError, "labels must be in host memory");
+}
+
+TEST_F(OnDevice, CompressedFunctionsAnswerAsOnTheHost) {
+  const std::vector<std::string> keys = as_strings(sequence(6000));
+  const std::vector<std::string> asked(keys.begin() + 5500, keys.end());
+  const DeviceStrings<i64> on_device(asked, stream_);
+  const auto count = static_cast<unsigned>(asked.size());
+  const DeviceArray<u64> values(count, stream_);
+  const DeviceArray<u8> found(count, stream_);
+  for (const Skew skew : {Skew::dominant_among_many, Skew::long_tail, Skew::few_wide}) {
+    const Function function = build_function(std::span(keys).first(5800), skewed_values(skew, 5800),
+                                             {.check_bits = 2, .backend = Backend::cpu, .compress = true});
+    ASSERT_EQ(function.info().format_version, 2U);
+    std::vector<u64> expected(count);
+    std::vector<u8> expected_found(count);
+    function.find(asked, expected, expected_found);
+    const cuda::DeviceFunction copy(function, stream_);
+    copy.find(on_device.keys(), values.data(), reinterpret_cast<bool*>(found.data()), stream_);
+    EXPECT_EQ(values.to_host(), expected);
+    EXPECT_EQ(found.to_host(), expected_found);
+    must(cudaMemsetAsync(values.data(), 1, u64{8} * count, stream_));
+    ask_function(copy.ref(), on_device.bytes.data(), on_device.offsets.data(), 300, values.data(), stream_);
+    EXPECT_TRUE(std::equal(expected.begin(), expected.begin() + 300, values.to_host().begin()));
+  }
+}
+
+TEST_F(OnDevice, KeysAreExcludedAndRejectedThere) {
+  std::vector<std::int32_t> all(5000);
+  std::iota(all.begin(), all.end(), 0);
+  const std::span<const std::int32_t> keys = all;
+  const DeviceArray<std::int32_t> on_device(all, stream_);
+  cuda::FilterBuilder builder({.bits = 2, .exclude = true}, stream_);
+  builder.exclude({on_device.data() + 200, 4000});
+  builder.add({on_device.data(), 200});
+  builder.exclude_host(keys.subspan(4000));
+  const Filter filter = builder.finish();
+  EXPECT_TRUE(same_bytes(
+      filter, build_filter(keys.first(200), keys.subspan(200), {.bits = 2, .backend = Backend::cpu})));
+  const cuda::DeviceFilter copy(filter, stream_);
+  const DeviceArray<u8> found(500, stream_);
+  ask_filter(copy.ref(), on_device.data(), 500, found.data(), stream_);
+  std::vector<u8> expected(200, 1);
+  expected.resize(500);
+  EXPECT_EQ(found.to_host(), expected);
+
+  cuda::FilterBuilder wrong({.exclude = true}, stream_);
+  wrong.add({on_device.data(), 9});
+  wrong.exclude({on_device.data() + 8, 9});
+  EXPECT_ERROR(wrong.finish(), ConflictError, "both a member and excluded");
 }
 
 }  // namespace

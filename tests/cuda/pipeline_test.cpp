@@ -219,7 +219,7 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
   const Settings settings(Kind::filter, {}, {3});
   const Attempt attempt(settings, KeyKind::integer, signatures->census(), 0);
-  Solver solver = attempt.make_solver();
+  Solvers solver;
   RangeReader reader(*signatures, {}, {.range_bits = 3});
   EXPECT_TRUE(attempt.solve(0, solver, reader, nullptr, crew));
   EXPECT_LT(emulator::counters().bytes_to_host, 8 * keys.size() / 2);

@@ -19,9 +19,8 @@ struct Counters {
   std::uint64_t device_synchronisations = 0;
   std::uint64_t default_stream_uses = 0;
   std::uint64_t allocations = 0;  ///< of device memory
-  std::uint64_t peak_pinned_memory = 0;
-  std::uint64_t contexts = 0;  ///< a bit for each device that has one
-  std::uint64_t polls = 0;     ///< atomic loads that a warp has repeated at once, as in waiting for another
+  std::uint64_t contexts = 0;     ///< a bit for each device that has one
+  std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
 };
 
 struct Settings {

@@ -17,8 +17,7 @@ Allocation& allocate(Device& device, Allocation::Kind kind, std::size_t size, vo
   device.use_context();
   require(is_pinned ? total <= device.settings.pinned_memory : size <= device.free_memory(current_device),
           cudaErrorMemoryAllocation);
-  u64& peak = is_pinned ? device.counters.peak_pinned_memory : device.counters.peak_memory;
-  peak = std::max(peak, total);
+  if (!is_pinned) device.counters.peak_memory = std::max(device.counters.peak_memory, total);
   device.counters.allocations += is_pinned ? 0 : 1;
   Allocation& allocation =
       device.memory.allocate(kind, current_device, std::max<std::size_t>(size, is_pinned ? 1 : 0));
