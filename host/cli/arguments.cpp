@@ -17,11 +17,13 @@ namespace {
 constexpr const char* kFilterExamples = R"(Examples:
   hyperpeel build filter words.txt -o words.hpl
   hyperpeel build filter users.csv --key-column email --bits 16 -o users.hpl
+  hyperpeel build filter blocked.txt --exclude popular.txt -o blocked.hpl
   hyperpeel build filter ids.u64 --format u64 --memory 2G --temp-dir . --resume -o ids.hpl
 )";
 constexpr const char* kFunctionExamples = R"(Examples:
   hyperpeel build function words.txt -o rank.hpl
   hyperpeel build function users.csv --key-column email --value-column age --check-bits 8 -o age.hpl
+  hyperpeel build function users.csv --key-column email --value-column country --labels --compress -o c.hpl
 )";
 constexpr const char* kQueryExamples = R"(Examples:
   echo zebra | hyperpeel query words.hpl
@@ -136,6 +138,7 @@ void add_value_options(CLI::App* command, Arguments& arguments) {
   options.choice<Format>(
       "--values-format", "By default lines; beside binary keys, their format unless it is text",
       input.values_format, {{"lines", Format::lines}, {"u32", Format::binary32}, {"u64", Format::binary64}});
+  options.flag("--labels", "Values are text, such as a country or a category", input.labels);
   options.choice<OnConflict>("--on-conflict", "For one key with two values; by default error",
                              arguments.build.on_conflict);
 }
@@ -148,6 +151,7 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
                  1U, 64U, build.bits);
   if (kind == Kind::function) {
     options.number("--check-bits", "Report all but 2^-N of other keys as absent", 0U, 63U, build.check_bits);
+    options.flag("--compress", "Take about the entropy of the values, if that is less", build.compress);
   }
   options.choice<Layout>("--layout", "By default fine", build.layout);
   options.custom(
@@ -158,10 +162,14 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   options.number("--seed", "For the hash; by default 0", u64{0}, ~u64{0}, build.seed);
 }
 
+void add_threads(Options options, BuildOptions& build) {
+  options.number("--threads", "By default, or with 0, one for each CPU", 0U, 4096U, build.threads);
+}
+
 void add_resource_options(CLI::App* command, BuildOptions& build) {
   Options options(command, "Resources (these never change the file)");
   options.choice<Backend>("--backend", "By default auto", build.backend);
-  options.number("--threads", "By default, or with 0, one for each CPU", 0U, 4096U, build.threads);
+  add_threads(options, build);
   options.custom("--memory", "SIZE", "For the whole process; by default most of what is available",
                  [&build](const std::string& text) { build.memory = detail::parse_size("--memory", text); });
   CLI::Option* temp_dir = options.custom("--temp-dir", "DIR", "For signatures that outgrow the memory",
@@ -173,6 +181,10 @@ void add_resource_options(CLI::App* command, BuildOptions& build) {
   options.choice<PeelBy>("--peel-by", "By default edge", build.peel_by);
 }
 
+void add_exclusions(CLI::App* command, const std::string& help, Arguments& arguments) {
+  command->add_option("--exclude", arguments.excluded, help)->type_name("FILE")->group("Options");
+}
+
 CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   CLI::App* command = kind == Kind::filter ? build->add_subcommand("filter", "Is this key in the set?")
                                            : build->add_subcommand("function", "What is this key's value?");
@@ -181,6 +193,7 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   Options general(command, "Options");
   general.text("-o,--output", "FILE", "The file to write", arguments.file)->required();
   general.flag("--json", "Print the summary as JSON", arguments.json);
+  if (kind == Kind::filter) add_exclusions(command, "Keys that must be rejected", arguments);
   add_structure_options(command, kind, arguments.build);
   add_input_options(command, arguments.input);
   if (kind == Kind::function) add_value_options(command, arguments);
@@ -205,9 +218,11 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
       ->excludes(rest);
   options.flag("--skip-checksums", "Open at once, trusting the table", arguments.skips_checksums);
   options.flag("--copy", "Read FILE into memory, so that it may be overwritten meanwhile", arguments.copies);
+  add_threads(options, arguments.build);
   add_input_options(command, arguments.input);
   // Accepted so that one list of options serves build, query and verify.
   Options(command, "").custom("--value-column", "C", "", [](const std::string&) {});
+  Options(command, "").flag("--labels", "", [] {});
   return command;
 }
 
@@ -234,6 +249,8 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   verify->footer(kVerifyExamples);
   verify->add_option("FILE", arguments.file, "A built file")->required();
   verify->add_option("INPUT", arguments.inputs, "The keys that it was built from");
+  add_exclusions(verify, "Keys that the filter must reject", arguments);
+  add_threads({verify, "Options"}, arguments.build);
   add_input_options(verify, arguments.input);
   add_value_options(verify, arguments);
 
@@ -254,6 +271,8 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
     throw UsageError(error.what());
   }
 
+  arguments.build.exclude = !arguments.excluded.empty();
+  arguments.input.use_threads(arguments.build.threads);
   if (filter->parsed() || function->parsed()) {
     if (arguments.file == "-") throw UsageError("the output must be a file, not standard output");
     return

@@ -2,7 +2,7 @@
 
 #include <sys/stat.h>
 
-#include "cli/commands.hpp"
+#include "cli/conflict.hpp"
 #include "cli/input/input.hpp"
 #include "cli/output.hpp"
 #include "cli/progress_bar.hpp"
@@ -18,11 +18,8 @@ constexpr u64 kMebibyte = u64{1} << 20;
 u64 own_share(u64 memory) { return 10 * kMebibyte + std::min(memory / 16, 512 * kMebibyte); }
 
 /// The shortest lines take some 64 times their bytes once split, and there may be a file of values too.
-std::size_t block_within(u64 memory, unsigned threads) {
-  // One thread is fastest with a block that stays in its cache. More need blocks that are worth starting
-  // them.
-  const u64 best = threads == 1 ? kMebibyte / 4 : std::min(threads, 16U) * kMebibyte;
-  return std::clamp<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10, best);
+std::size_t largest_block(u64 memory) {
+  return std::max<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10);
 }
 
 [[noreturn]] void refuse_budget(u64 memory, u64 library_needs) {
@@ -43,7 +40,7 @@ struct Survey {
 };
 
 Survey survey_inputs(const Arguments& arguments) {
-  std::vector<std::string> paths = arguments.inputs;
+  std::vector<std::string> paths = arguments.key_files();
   if (!arguments.input.values_file.empty()) paths.push_back(arguments.input.values_file);
   struct stat output{};
   const bool output_exists = ::stat(arguments.file.c_str(), &output) == 0;
@@ -64,34 +61,6 @@ Survey survey_inputs(const Arguments& arguments) {
     }
   }
   return survey;
-}
-
-/// Reads the input again, for the key behind a signature.
-[[noreturn]] void explain(const ConflictError& error, const Arguments& arguments) {
-  const ConflictError::Conflict& conflict = error.conflict();
-  const std::string advice = "; --on-conflict first or last keeps one";
-  if (!is_rereadable(arguments.inputs, arguments.input)) {
-    throw InputError(error.what() + std::string(" (a pipe cannot be read again to name the key)") + advice);
-  }
-  Remarks remarks;
-  Input input(arguments.inputs, arguments.input, remarks, 64);
-  std::string found;
-  bool has_first = false;
-  while (const KeyBatch* batch = input.next()) {
-    const Keys keys = batch->keys();
-    for (std::size_t i = 0; i < batch->size(); ++i) {
-      if (batch->values[i] != (has_first ? conflict.second_value : conflict.first_value) ||
-          detail::hash_key(keys.column(), i, arguments.build.seed) !=
-              detail::Signature{conflict.signature_high, conflict.signature_low}) {
-        continue;
-      }
-      found +=
-          (found.empty() ? "" : " and ") + std::to_string(batch->values[i]) + " (" + batch->place(i) + ")";
-      if (!std::exchange(has_first, true)) continue;
-      throw InputError("the key " + batch->describe(i) + " has two values: " + found.append(advice));
-    }
-  }
-  throw InputError(error.what() + advice);
 }
 
 struct Outcome {
@@ -125,22 +94,25 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
   }};
   {
     InputOptions reading = arguments.input;
-    reading.threads = options.threads != 0 ? options.threads : detail::usable_cpus();
-    reading.block = block_within(memory, reading.threads);
+    reading.block = std::min(reading.block, largest_block(memory));
     const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
+    // Both lists are looked for before either is read.
     Input input(arguments.inputs, reading, remarks,
-                kind == Kind::function ? std::optional(value_bits) : std::nullopt);
-    const auto next = [&] {
+                kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
+    Input excluded(arguments.excluded, reading, remarks);
+    const auto next = [&](Input& from) {
       const detail::Stopwatch stopwatch(outcome.read_seconds);
-      return input.next();
+      return from.next();
     };
     // Even a file without keys says which kind it was to hold.
     const KeyBatch none;
-    build.add((key_kind_of(reading) == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column());
-    while (const KeyBatch* batch = next()) {
+    build.add((key_kind_of(reading) == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
+              reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
+    while (const KeyBatch* batch = next(input)) {
       build.add(batch->keys().column(),
-                kind == Kind::function ? std::optional(Values(batch->values).column()) : std::nullopt);
+                kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
     }
+    while (const KeyBatch* batch = next(excluded)) build.exclude(batch->keys().column());
   }
   outcome.blank_lines = remarks.blank_lines;
   outcome.info = build.finish(arguments.file).header().info();
@@ -169,16 +141,24 @@ std::string summary_json(const Outcome& outcome) {
       .str();
 }
 
+std::string describe_space(const Info& info) {
+  if (info.format_version == 1 || info.keys == 0) return fixed(100 * info.overhead, 1) + "% overhead";
+  return fixed(8 * static_cast<double>(info.bytes) / static_cast<double>(info.keys), 3) + " bits a key" +
+         (info.entropy ? ", for an entropy of " + fixed(*info.entropy, 3) : "");
+}
+
 std::string summary_text(const std::string& file, const Outcome& outcome) {
   const auto& [info, report, blank_lines, read_seconds, total_seconds] = outcome;
   std::string text = file + ": " + std::to_string(info.bits) + "-bit " + std::string(to_string(info.kind)) +
                      " of " + with_commas(info.keys) + " keys, " + with_commas(info.bytes) + " bytes (" +
-                     fixed(100 * info.overhead, 1) + "% overhead), built in " + fixed(total_seconds, 2) +
-                     " s on " + std::string(to_string(report.backend));
+                     describe_space(info) + "), built in " + fixed(total_seconds, 2) + " s on " +
+                     std::string(to_string(report.backend));
   if (!report.backend_reason.empty()) text += " (" + report.backend_reason + ")";
   const auto note = [&](u64 count, const char* what) {
     if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
   };
+  note(info.labels, "labels");
+  note(info.excluded, "keys excluded");
   note(report.duplicates, "duplicates dropped");
   note(blank_lines, "blank lines skipped");
   note(report.spilled_bytes, "bytes spilled to disk");
@@ -190,7 +170,7 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
 }  // namespace
 
 void run_build(Kind kind, const Arguments& arguments) {
-  check_options(arguments.inputs, arguments.input);
+  check_options(arguments.key_files(), arguments.input);
   const Survey survey = survey_inputs(arguments);
   const u64 memory =
       arguments.build.memory != 0 ? arguments.build.memory : detail::available_memory() / 5 * 4 + 1;
@@ -202,7 +182,7 @@ void run_build(Kind kind, const Arguments& arguments) {
   } catch (const BudgetError& error) {
     refuse_budget(memory, error.needed());
   } catch (const ConflictError& error) {
-    explain(error, arguments);
+    explain_conflict(error, arguments);
   } catch (const std::bad_alloc&) {
     const detail::MemoryLimit limit = detail::memory_limit();
     throw Error("out of memory, under " + limit.cause +
@@ -211,6 +191,8 @@ void run_build(Kind kind, const Arguments& arguments) {
                      : ""));
   }
   if (outcome.info.keys == 0) loud_remarks().warn("the input has no keys");
+  if (arguments.build.exclude && outcome.info.excluded == 0)
+    loud_remarks().warn("the files after --exclude have no keys");
   print((arguments.json ? summary_json(outcome) : summary_text(arguments.file, outcome)) + "\n");
 }
 

@@ -2,6 +2,7 @@
 
 #include "cli/input/source.hpp"
 #include "cli/signals.hpp"
+#include "support/crew.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -13,7 +14,7 @@ std::string changed(const std::string& name) {
 
 detail::File open_file(const Arguments& arguments) {
   const bool is_piped = arguments.file == "-";
-  if (is_piped && std::ranges::count(arguments.inputs, "-") != 0)
+  if (is_piped && std::ranges::count(arguments.key_files(), "-") != 0)
     throw UsageError("standard input can be read only once");
   exit_on_bus_error(changed(display_name(arguments.file)));
   return is_piped ? detail::File(::dup(STDIN_FILENO), display_name("-")) : detail::File::open(arguments.file);
@@ -27,7 +28,8 @@ BuiltFile::BuiltFile(const Arguments& arguments)
       stamp_(stamp()),
       structure_(detail::Structure::open(
           file_, {.verify_checksums = !arguments.skips_checksums, .copy = arguments.copies})),
-      raw_header_(detail::load<detail::RawHeader>(structure_.bytes().data())) {}
+      raw_header_(detail::load<detail::RawHeader>(structure_.bytes().data())),
+      answers_(arguments.input.threads) {}
 
 BuiltFile::Stamp BuiltFile::stamp() const {
   const struct stat status = file_.status();
@@ -39,19 +41,43 @@ bool BuiltFile::has_same_header() const {
   return std::memcmp(&raw_header_, structure_.bytes().data(), sizeof raw_header_) == 0;
 }
 
-void BuiltFile::find(const Keys& keys, u64* values, detail::u8* found) {
-  while (true) {
-    structure_.find(keys, values, found, keys.size());
+std::size_t BuiltFile::slices(const KeyBatch& batch) const {
+  constexpr std::size_t kSmallestSlice = 1024;
+  return std::clamp<std::size_t>(batch.size() / kSmallestSlice, 1, answers_.size());
+}
+
+void BuiltFile::answer(const KeyBatch& batch, const std::function<void(const Answers&)>& take) {
+  const std::size_t count = slices(batch);
+  detail::Crew().run(count, static_cast<unsigned>(answers_.size()), [&](u64 slice, unsigned worker) {
+    Answers& answers = answers_[worker];
+    answers.slice = slice;
+    answers.first = batch.size() * slice / count;
+    const std::size_t size = batch.size() * (slice + 1) / count - answers.first;
+    find(Keys(batch.keys().column().slice(answers.first, size)), answers);
+    take(answers);
+  });
+}
+
+void BuiltFile::find(const Keys& keys, Answers& answers) {
+  const bool has_values = header().kind == Kind::function;
+  answers.values.resize(has_values ? keys.size() : 0);
+  answers.found.resize(keys.size());
+  for (std::unique_lock lock(stamp_mutex_);;) {
+    const Stamp before = stamp_;
+    lock.unlock();
+    structure_.find(keys, has_values ? answers.values.data() : nullptr, answers.found.data(), keys.size());
     if (!is_mapped_) return;
     // A write sets the time before it changes any byte, so this look comes after the reads.
     const Stamp now = stamp();
-    if (now.size != stamp_.size || !has_same_header()) throw InputError(changed(file_.name()));
-    if (std::exchange(stamp_, now) == now) return;
+    if (now.size != before.size || !has_same_header()) throw InputError(changed(file_.name()));
+    if (now == before) return;
+    lock.lock();
     try {  // it may only have been touched
-      detail::verify_shards(detail::parse_file(structure_.bytes()), structure_.bytes());
+      if (now != stamp_) detail::verify_shards(detail::parse_file(structure_.bytes()), structure_.bytes());
     } catch (const FormatError&) {
       throw InputError(changed(file_.name()));
     }
+    stamp_ = now;
   }
 }
 

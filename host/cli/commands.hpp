@@ -11,6 +11,7 @@ namespace hyperpeel::cli {
 struct Arguments {
   std::string file;  ///< the built one: written by build, read by the rest
   std::vector<std::string> inputs;
+  std::vector<std::string> excluded;  ///< files of keys that a filter must reject
   InputOptions input;
   BuildOptions build;
   bool json = false;
@@ -21,6 +22,12 @@ struct Arguments {
   bool skips_checksums = false;
   bool copies = false;
   bool check = false;
+
+  [[nodiscard]] std::vector<std::string> key_files() const {
+    std::vector<std::string> all = inputs;
+    all.insert(all.end(), excluded.begin(), excluded.end());
+    return all;
+  }
 };
 
 void run_build(Kind kind, const Arguments& arguments);

@@ -35,6 +35,9 @@ void run_info(const Arguments& arguments) {
   line("shards", std::to_string(info.shards));
   line("bytes", std::to_string(info.bytes));
   line("overhead", fixed(100 * info.overhead, 2) + "%");
+  if (info.entropy) line("entropy", fixed(*info.entropy, 4) + " bits a key");
+  if (info.labels != 0) line("labels", std::to_string(info.labels));
+  if (info.excluded != 0) line("excluded", std::to_string(info.excluded));
   line("signature bits", std::to_string(info.signature_bits));
   line("seed", std::to_string(info.seed));
   line("format version", std::to_string(info.format_version));

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <charconv>
 #include <cstdio>
+#include <utility>
 
 #include <hyperpeel/error.hpp>
 
@@ -28,6 +29,24 @@ void print(std::string_view text) {
       throw IoError("cannot write standard output", error);
     }
   }
+}
+
+void OrderedOutput::begin(std::size_t count) {
+  slots_.resize(std::max(slots_.size(), count));
+  next_ = 0;
+}
+
+void OrderedOutput::finish(std::size_t number) {
+  std::unique_lock lock(mutex_);
+  slots_[number].is_finished = true;
+  if (std::exchange(is_printing_, true)) return;
+  for (; next_ < slots_.size() && std::exchange(slots_[next_].is_finished, false); ++next_) {
+    lock.unlock();
+    print(slots_[next_].text);  // if it throws, nothing more is printed
+    slots_[next_].text.clear();
+    lock.lock();
+  }
+  is_printing_ = false;
 }
 
 void complain(const std::string& message) { std::fprintf(stderr, "hyperpeel: %s\n", message.c_str()); }
@@ -67,7 +86,10 @@ Json to_json(const Info& info) {
       .text("key_kind", to_string(info.key_kind))
       .integer("signature_bits", info.signature_bits)
       .integer("seed", info.seed)
-      .integer("format_version", info.format_version);
+      .integer("format_version", info.format_version)
+      .raw("entropy", info.entropy ? fixed(*info.entropy, 9) : "null")
+      .integer("labels", info.labels)
+      .integer("excluded", info.excluded);
 }
 
 }  // namespace hyperpeel::cli

@@ -1,8 +1,10 @@
 // Results go to standard output, and everything else to standard error.
 #pragma once
 
+#include <mutex>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <hyperpeel/info.hpp>
 
@@ -13,6 +15,30 @@ struct OutputClosed {};
 
 /// Unbuffered. Throws OutputClosed, or IoError.
 void print(std::string_view text);
+
+/// Prints texts in the order of their numbers, which threads finish in any.
+class OrderedOutput {
+ public:
+  /// For texts 0 to `count - 1`, once all the earlier ones have been finished.
+  void begin(std::size_t count);
+
+  /// Empty at first, and for one thread.
+  [[nodiscard]] std::string& text(std::size_t number) { return slots_[number].text; }
+
+  /// Prints what is due, unless another thread is at that.
+  void finish(std::size_t number);
+
+ private:
+  struct alignas(64) Slot {
+    std::string text;
+    bool is_finished = false;
+  };
+
+  std::mutex mutex_;
+  std::vector<Slot> slots_;
+  std::size_t next_ = 0;
+  bool is_printing_ = false;
+};
 
 /// One line on standard error, after "hyperpeel: ".
 void complain(const std::string& message);

@@ -4,6 +4,7 @@
 #include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/output.hpp"
+#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -14,12 +15,16 @@ class DistinctKeys {
   explicit DistinctKeys(const detail::Header& header)
       : seed_(header.seed), expected_(header.keys), shift_(detail::bit_width(header.keys / kSample)) {}
 
-  void add(const KeyBatch& batch) {
-    const Keys keys = batch.keys();
-    for (std::size_t i = 0; i < keys.size(); ++i) {
-      const u64 high = detail::hash_key(keys.column(), i, seed_).high;
-      if (detail::leading(high, shift_) != 0 || has_plenty_) continue;
-      sample_.push_back(high);
+  /// Threads may call it at once.
+  void add(const detail::Column& keys) {
+    std::vector<u64> lowest;
+    for (std::size_t i = 0; i < keys.size; ++i) {
+      const u64 high = detail::hash_key(keys, i, seed_).high;
+      if (detail::leading(high, shift_) == 0) lowest.push_back(high);
+    }
+    const std::lock_guard lock(mutex_);
+    for (std::size_t i = 0; i < lowest.size() && !has_plenty_; ++i) {
+      sample_.push_back(lowest[i]);
       if (sample_.size() == 4 * kSample) has_plenty_ = compact() > 2 * kSample;
     }
   }
@@ -46,6 +51,7 @@ class DistinctKeys {
   u64 seed_;
   u64 expected_;
   unsigned shift_;
+  std::mutex mutex_;
   std::vector<u64> sample_;
   bool has_plenty_ = false;
 };
@@ -56,23 +62,34 @@ class Verifier {
       : arguments_(arguments),
         file_(file),
         is_function_(file.header().kind == Kind::function),
-        options_(options_to_query(arguments, file.header())) {}
+        options_(options_to_query(arguments, file.header())) {
+    if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
+    options_.labels = file.header().has_labels();
+    check_options(arguments.inputs, options_);
+  }
 
   /// Returns how many keys it checked.
   u64 run() {
     const bool settles = is_function_ && arguments_.build.on_conflict != OnConflict::error;
     u64 keys = 0;
     DistinctKeys distinct(file_.header());
+    std::mutex doubts;
     for_each_batch(loud_remarks(), [&](const KeyBatch& batch) {
-      for (std::size_t i = 0; i < batch.size(); ++i) {
-        if (found_[i] == 0) throw InputError(about(batch, i) + " is missing from " + arguments_.file);
-        if (!is_function_ || values_[i] == batch.values[i]) continue;
-        if (!settles)
-          throw InputError(wrong_value(batch, i) + "; give verify the value options that build had");
-        doubted_.try_emplace(signature(batch, i));
-      }
+      file_.answer(batch, [&](const Answers& answers) {
+        for (std::size_t k = 0, i = answers.first; k < answers.found.size(); ++k, ++i) {
+          if (answers.found[k] == 0)
+            throw InputError(about(batch, i) + " is missing from " + arguments_.file);
+          if (!is_function_ || is_right(batch, i, answers.values[k])) continue;
+          if (!settles) {
+            throw InputError(wrong_value(batch, i, answers.values[k]) +
+                             "; give verify the value options that build had");
+          }
+          const std::lock_guard lock(doubts);
+          doubted_.try_emplace(signature(batch, i), Doubt{answers.values[k]});
+        }
+        distinct.add(batch.keys().column().slice(answers.first, answers.found.size()));
+      });
       keys += batch.size();
-      distinct.add(batch);
     });
     if (!doubted_.empty()) settle();
     check_coverage(keys, distinct);
@@ -80,6 +97,11 @@ class Verifier {
   }
 
  private:
+  struct Doubt {
+    u64 given;                           ///< by the file
+    std::optional<std::string> fault{};  ///< "" if there is none
+  };
+
   void check_coverage(u64 keys, DistinctKeys& distinct) const {
     const u64 held = file_.header().keys;
     const std::string holds = arguments_.file + " holds " + with_commas(held) + " keys, but the input has ";
@@ -94,12 +116,7 @@ class Verifier {
   template <class Visit>
   void for_each_batch(Remarks remarks, Visit visit) {
     Input input(arguments_.inputs, options_, remarks, is_function_ ? std::optional(64U) : std::nullopt);
-    while (const KeyBatch* batch = input.next()) {
-      values_.resize(is_function_ ? batch->size() : 0);
-      found_.resize(batch->size());
-      file_.find(batch->keys(), is_function_ ? values_.data() : nullptr, found_.data());
-      visit(*batch);
-    }
+    while (const KeyBatch* batch = input.next()) visit(*batch);
   }
 
   /// A key with several values must give back the first, or the last. Only such keys are held in memory.
@@ -111,13 +128,15 @@ class Verifier {
     for_each_batch({}, [&](const KeyBatch& batch) {
       for (std::size_t i = 0; i < batch.size(); ++i) {
         const auto entry = doubted_.find(signature(batch, i));
-        if (entry == doubted_.end() || (entry->second && arguments_.build.on_conflict == OnConflict::first))
-          continue;
-        entry->second = values_[i] == batch.values[i] ? "" : wrong_value(batch, i);
+        if (entry == doubted_.end()) continue;
+        auto& [given, fault] = entry->second;
+        if (fault && arguments_.build.on_conflict == OnConflict::first) continue;
+        fault = is_right(batch, i, given) ? "" : wrong_value(batch, i, given);
       }
     });
-    for (const auto& [signature, fault] : doubted_) {
-      if (fault != "") throw InputError(fault.value_or("the input changed while it was being read"));
+    for (const auto& [signature, doubt] : doubted_) {
+      if (doubt.fault != "")
+        throw InputError(doubt.fault.value_or("the input changed while it was being read"));
     }
   }
 
@@ -125,37 +144,68 @@ class Verifier {
     return detail::hash_key(batch.keys().column(), i, file_.header().seed);
   }
 
+  [[nodiscard]] bool is_right(const KeyBatch& batch, std::size_t i, u64 given) const {
+    return options_.labels ? file_.label(given) == batch.labels[i] : given == batch.values[i];
+  }
+
   static std::string about(const KeyBatch& batch, std::size_t i) {
     return batch.place(i) + ": the key " + batch.describe(i);
   }
 
-  [[nodiscard]] std::string wrong_value(const KeyBatch& batch, std::size_t i) const {
-    return about(batch, i) + " should give " + std::to_string(batch.values[i]) + ", but " + arguments_.file +
-           " gives " + std::to_string(values_[i]);
+  [[nodiscard]] std::string wrong_value(const KeyBatch& batch, std::size_t i, u64 given) const {
+    return about(batch, i) + " should give " + batch.describe_value(i) + ", but " + arguments_.file +
+           " gives " + (options_.labels ? detail::quote(file_.label(given)) : std::to_string(given));
   }
 
   const Arguments& arguments_;
   BuiltFile& file_;
   bool is_function_;
   InputOptions options_;
-  std::vector<u64> values_;
-  std::vector<detail::u8> found_;
-  std::map<detail::Signature, std::optional<std::string>>
-      doubted_;  // to the fault, or to "" if there is none
+  std::map<detail::Signature, Doubt> doubted_;
 };
+
+/// Returns how many keys it checked.
+u64 verify_exclusions(const Arguments& arguments, BuiltFile& file) {
+  if (file.header().kind != Kind::filter)
+    throw UsageError("--exclude is for filters, and " + arguments.file + " is a function");
+  Remarks remarks = loud_remarks();
+  Input input(arguments.excluded, options_to_query(arguments, file.header()), remarks);
+  u64 keys = 0;
+  while (const KeyBatch* batch = input.next()) {
+    file.answer(*batch, [&](const Answers& answers) {
+      const auto accepted = std::ranges::find(answers.found, 1);
+      if (accepted == answers.found.end()) return;
+      const std::size_t i = answers.first + static_cast<std::size_t>(accepted - answers.found.begin());
+      throw InputError(batch->place(i) + ": the key " + batch->describe(i) + " should be rejected, but " +
+                       arguments.file + " accepts it");
+    });
+    keys += batch->size();
+  }
+  return keys;
+}
 
 }  // namespace
 
 void run_verify(const Arguments& arguments) {
-  check_options(arguments.inputs, arguments.input);
+  check_options(arguments.key_files(), arguments.input);
   BuiltFile file(arguments);
   const u64 keys = arguments.inputs.empty() ? 0 : Verifier(arguments, file).run();
-  if (arguments.json) return print(to_json(file.header().info()).integer("verified_keys", keys).str() + "\n");
+  const u64 rejected = arguments.excluded.empty() ? 0 : verify_exclusions(arguments, file);
+  const Info info = file.header().info();
+  if (rejected < info.excluded && !arguments.key_files().empty()) {
+    loud_remarks().warn(arguments.file + " excludes " + with_commas(info.excluded) + " keys, but only " +
+                        with_commas(rejected) + " were checked: give all that build had after --exclude");
+  }
+  if (arguments.json)
+    return print(to_json(info).integer("verified_keys", keys).integer("verified_excluded", rejected).str() +
+                 "\n");
   const u64 held = file.header().keys;
   const std::string checked =
       keys < held ? with_commas(keys) + " of its " + with_commas(held) : "all " + with_commas(keys);
   print(arguments.file + ": ok: checksums match" +
-        (arguments.inputs.empty() ? "" : ", and " + checked + " keys are right") + "\n");
+        (arguments.inputs.empty() ? "" : ", and " + checked + " keys are right") +
+        (arguments.excluded.empty() ? "" : "; " + with_commas(rejected) + " excluded keys are rejected") +
+        "\n");
 }
 
 }  // namespace hyperpeel::cli

@@ -2,7 +2,10 @@
 
 import codecs
 import gzip
+import json
 import lzma
+import random
+import re
 import resource
 import struct
 import subprocess
@@ -70,6 +73,58 @@ def test_blocks_and_threads_do_not_show_in_keys_or_line_numbers(end):
     write("bad", text.encode() + b"\xff")
     for options in ["--threads 7", "--memory 64M", "--format csv"]:
         refused(f"build filter bad -o f {options}", "bad, line 120001:")
+
+
+def test_threads_do_not_show_in_a_table_or_in_what_is_said_about_it():
+    """Most line ends lie inside quotes, where a part must not start."""
+    rng = random.Random(1)
+    keys = [f"k{i}" + rng.choice(["", '"', "\nx,1\n" * 4, "\r\n"]) + "." for i in range(90_000)]
+    keys[70_000] += " "
+    rows = ['"' + key.replace('"', '""') + f'",{i}\n' + "\n" * (i % 999 == 0) for i, key in enumerate(keys)]
+    rows[80_000] = rows[80_000].replace(",80000", ",80.000")
+    write("t.csv", "key,value\n" + "".join(rows))
+    write("bad.csv", "key,value\n" + "".join(rows[:50_000]) + "a,b\n" + "".join(rows[50_000:]) + ",\nc\n")
+    options = "--key-column key --value-column value"
+    said = set()
+    for threads in [1, 2, 7]:
+        result = run(f"build function t.csv {options} --threads {threads} -o f.hpl --json")
+        assert json.loads(result.out)["blank_lines"] == 91
+        said.add((frozenset(result.err.splitlines()), Path("f.hpl").read_bytes()))
+        answers = run(f"query f.hpl t.csv {options} --threads {threads}").out.split()
+        assert answers == [str(80 if i == 80_000 else i) for i in range(len(keys))]
+        line = 2 + "".join(rows[:50_000]).count("\n")
+        refused(f"build function bad.csv {options} --threads {threads} -o g", f"line {line}: the value")
+    assert len(said) == 1
+    assert "white space" in result.err
+    assert "80.000" in result.err
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+def test_threads_answer_in_order_from_files_pipes_and_compressed_streams(threads):
+    text = "".join(f"key {i}\n" for i in range(300_000))
+    run("build function", write("keys", text), "-o", "f.hpl", "--check-bits", 32)
+    expected = "".join(f"key {i}\t{i}\n" for i in range(300_000))
+    packed = gzip.compress(text.encode(), 1)
+    line = f"query f.hpl --with-keys --threads {threads}"
+    assert run(line, "keys").out == expected
+    assert run(line, stdin=text.encode()).out == expected
+    assert run(line, write("keys.gz", packed)).out == expected
+    assert run(line, stdin=packed).out == expected
+    assert "truncated" in run(line, stdin=packed[:-5000], status=1).err
+    assert run(f"query f.hpl keys --count --threads {threads}").out == "300000\n"
+    assert report(f"verify f.hpl keys.gz --threads {threads}")["verified_keys"] == 300_000
+    write("wrong", re.sub(r"(?m)^key (2\d*000)$", r"no \1", text))
+    refused(f"verify f.hpl wrong --threads {threads}", "line 2001:")
+
+
+def test_bad_input_ends_a_query_whose_pipe_stays_open():
+    run("build filter -o f.hpl -", stdin=b"a\n")
+    line = [COMMAND, "query", "f.hpl", "--threads", "2", "--count"]
+    with subprocess.Popen(line, stdin=-1, stderr=-1) as query:
+        query.stdin.write(b"abcdefg\n" * 500_000 + b"\xff\n")
+        query.stdin.flush()
+        assert query.wait(120) == 1
+        assert b"line 500001" in query.stderr.read()
 
 
 def test_an_encoding_is_recognised_however_slowly_it_comes():

@@ -163,7 +163,7 @@ def test_the_whole_process_stays_within_the_budget(keys, options, budget):
     )
     peak_of(f"{keys} | @ build {options} - -o large --backend cpu >log")
     assert Path("small").read_bytes() == Path("large").read_bytes()
-    assert peak_of(f"{keys} | @ query small >/dev/null") < 32
+    assert peak_of(f"{keys} | @ query small --threads 2 >/dev/null") < 32
 
 
 def test_a_budget_too_small_is_refused_with_one_that_will_do():

@@ -1,4 +1,5 @@
-// Any bytes are either refused or give keys, and the same ones however the stream is cut into reads.
+// Any bytes are either refused or give keys, and the same ones however the stream is cut into reads and
+// parts.
 #include <algorithm>
 
 #include "cli/input/reader.hpp"
@@ -36,6 +37,7 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
       all += batch.place(i) + batch.describe(i);
       if (!batch.integers.empty()) all += std::to_string(batch.integers.at(i));
       if (!batch.values.empty()) all += std::to_string(batch.values.at(i));
+      if (!batch.labels.empty()) all += batch.describe_value(i);
       if (all.size() > kEnough) return std::nullopt;
     }
   }
@@ -60,9 +62,16 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                        .value_column = is_set(5) ? kColumns[data[0] >> 6] : "",
                        .quotes = (data[0] & 32) != 0 ? std::optional(false) : std::nullopt,
                        .skipped_lines = (data[0] & 16) != 0 && format != Format::raw_lines ? 2U : 0U,
+                       .labels = (data[0] & 8) != 0,
                        .block = 4096};
   const std::string_view bytes(reinterpret_cast<const char*>(data) + 3, size - 3);
   const std::optional<std::string> whole = read_all(bytes, format, options, bytes.size() + 1);
+
+  InputOptions shared = options;
+  shared.threads = 3;
+  shared.smallest_part = 1;
+  shared.block = 200 + data[2];
+  if (whole != read_all(bytes, format, shared, bytes.size() + 1)) std::abort();
 
   options.block = 1 + data[2] / 8 * 4;
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8)) std::abort();

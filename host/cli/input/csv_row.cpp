@@ -28,7 +28,7 @@ class RowParser {
         row_.has_quotes = true;
         if (!parse_quoted()) return;
       } else {
-        while (at_ < text_.size() && !ends_field(text_[at_])) ++at_;
+        skip_field();
         if (at_ - start > kLongestKey) return fail("a field is longer than 64 MiB: is this a list of keys?");
         row_.fields.push_back({text_.substr(start, at_ - start)});
       }
@@ -49,6 +49,24 @@ class RowParser {
 
  private:
   [[nodiscard]] bool ends_field(char c) const { return c == delimiter_ || c == '\n' || c == '\r'; }
+
+  /// Eight bytes at a time. A borrow can mark a byte wrongly only after one that is marked rightly.
+  void skip_field() {
+    constexpr u64 kOnes = 0x0101010101010101;
+    std::size_t at = at_;
+    for (; at + 8 <= text_.size(); at += 8) {
+      const auto marks = [word = detail::load<u64>(&text_[at])](char c) {
+        const u64 rest = word ^ kOnes * static_cast<detail::u8>(c);
+        return (rest - kOnes) & ~rest & 0x80 * kOnes;
+      };
+      if (const u64 ends = marks(delimiter_) | marks('\n') | marks('\r'); ends != 0) {
+        at_ = at + static_cast<std::size_t>(std::countr_zero(ends)) / 8;
+        return;
+      }
+    }
+    while (at < text_.size() && !ends_field(text_[at])) ++at;
+    at_ = at;
+  }
 
   void skip_spaces() {
     while (at_ < text_.size() && text_[at_] == ' ' && delimiter_ != ' ') ++at_;

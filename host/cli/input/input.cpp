@@ -30,6 +30,10 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
                 (options.trim || !options.encoding.empty() || options.skipped_lines != 0),
             "--trim, --encoding and --skip-lines are for the formats lines and csv");
   refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
+  refuse_if(options.labels && options.values_file.empty() && options.value_column.empty(),
+            "labels come from --value-column or --values: give one of them");
+  refuse_if(options.labels && is_binary(options.values_format.value_or(Format::lines)),
+            "labels are text: leave --values-format out");
   refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,
             "standard input can be read only once");
   for (const std::string& column : {options.key_column, options.value_column}) {
@@ -76,9 +80,10 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Remarks& rema
 void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
-  const Format format = options_.values_format.value_or(is_binary(keys_format) ? keys_format : Format::lines);
-  values_reader_ = make_reader({open_source(options_.values_file, options_.threads), values_.name, format,
-                                Role::values, options_, remarks_});
+  const Format format = options_.values_format.value_or(
+      is_binary(keys_format) && !options_.labels ? keys_format : Format::lines);
+  values_reader_ = make_reader(
+      {open_source(options_.values_file, options_), values_.name, format, Role::values, options_, remarks_});
   pairs_blanks_ = !is_binary(keys_format) && !is_binary(format);
 }
 
@@ -87,8 +92,8 @@ const KeyBatch* Input::next() {
     if (!reader_) {
       const std::string& path = paths_[next_path_++];
       batch_.name = display_name(path);
-      reader_ = make_reader({open_source(path, options_.threads), batch_.name, format_of(path, options_),
-                             Role::keys, options_, remarks_});
+      reader_ = make_reader({open_source(path, options_), batch_.name, format_of(path, options_), Role::keys,
+                             options_, remarks_});
     }
     if (!reader_->next(batch_)) {
       reader_.reset();
@@ -129,19 +134,35 @@ void Input::take_values() {
     }
     return check_width(batch_, batch_.values);
   }
-  batch_.values.resize(batch_.size());
+  batch_.values.resize(options_.labels ? 0 : batch_.size());
+  label_text_.clear();
+  std::vector<std::size_t> label_ends;
   for (std::size_t done = 0; done < batch_.size();) {
     if (!refill_values()) {
       throw InputError(batch_.place(done) + ": the key " + batch_.describe(done) + " has no value, as " +
                        values_.name + " ends after " + std::to_string(position_ + done) + " values");
     }
     const std::size_t count = std::min(batch_.size() - done, values_.size() - values_taken_);
-    share_integers(count, options_, [&](u64 from, u64 to) {
-      std::copy_n(&values_.integers[values_taken_ + from], to - from, &batch_.values[done + from]);
-    });
+    if (options_.labels) {
+      copy_labels(count, label_ends);
+    } else {
+      share_integers(count, options_, [&](u64 from, u64 to) {
+        std::copy_n(&values_.integers[values_taken_ + from], to - from, &batch_.values[done + from]);
+      });
+    }
     values_taken_ += count;
     done += count;
   }
+  batch_.labels.clear();
+  for (std::size_t start = 0; const std::size_t end : label_ends) {
+    batch_.labels.emplace_back(&label_text_[start], end - start);
+    start = end;
+  }
+}
+
+void Input::copy_labels(std::size_t count, std::vector<std::size_t>& ends) {
+  for (const std::string_view label : std::span(values_.texts).subspan(values_taken_, count))
+    ends.push_back(label_text_.append(label).size());
 }
 
 void Input::Gaps::add(const std::vector<Gap>& gaps, u64 position) {
@@ -172,7 +193,7 @@ void Input::compare_gaps() {
   const u64 index = std::min(ours ? ours->keys_before : end, theirs ? theirs->keys_before : end) - position_;
   remarks_.warn(batch_.place(index) + ": the blank lines of the keys and of " + values_.name +
                 " do not pair up. They are skipped, so the key " + batch_.describe(index) +
-                " gets the value " + std::to_string(batch_.values[index]) +
+                " gets the value " + batch_.describe_value(index) +
                 "; if that is wrong, put keys and values in one table, and give --value-column");
   pairs_blanks_ = false;
 }

@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "cli/input/reader.hpp"
+#include "support/standby.hpp"
 
 namespace hyperpeel::cli {
 
@@ -37,9 +38,11 @@ class Input {
   void compare_gaps();
   void open_values();
   void take_values();
+  void copy_labels(std::size_t count, std::vector<std::size_t>& ends);
   bool refill_values();
   void check_width(const KeyBatch& from, const std::vector<u64>& values) const;
 
+  detail::Standby standby_;  // for the steps of each block, its reader's and its user's
   std::vector<std::string> paths_;
   InputOptions options_;
   Remarks& remarks_;
@@ -50,6 +53,7 @@ class Input {
   u64 position_ = 0;  // keys given out so far
   std::unique_ptr<Reader> values_reader_;
   KeyBatch values_;
+  std::string label_text_;  // of the batch, whose labels may come from several of the values
   std::size_t values_taken_ = 0;
   u64 values_read_ = 0;
   bool pairs_blanks_ = false;

@@ -5,6 +5,7 @@
 #include "cli/input/encoding.hpp"
 #include "cli/input/line_ends.hpp"
 #include "cli/input/numbers.hpp"
+#include "cli/input/parts.hpp"
 #include "cli/input/text_buffer.hpp"
 #include "support/crew.hpp"
 #include "support/text.hpp"
@@ -29,7 +30,7 @@ class LineReader final : public Reader {
       : setup_(std::move(setup)),
         buffer_(setup_),
         is_raw_(setup_.format == Format::raw_lines),
-        has_integers_(setup_.options.integers || setup_.role == Role::values) {}
+        has_integers_(setup_.role == Role::keys ? setup_.options.integers : !setup_.options.labels) {}
 
   bool next(KeyBatch& batch) override {
     const bool is_first = !std::exchange(has_begun_, true);
@@ -44,7 +45,9 @@ class LineReader final : public Reader {
       if (size == 0 && text.size() > kLongestKey + kByteOrderMark.size())
         buffer_.fail(buffer_.line(), kKeyTooLong);
     }
-    cut(buffer_.text().substr(0, size));
+    const std::vector texts = cut_into_parts(buffer_.text().substr(0, size), is_raw_, setup_.options);
+    parts_.resize(texts.size());
+    for (std::size_t i = 0; i < texts.size(); ++i) parts_[i].text = texts[i];
     crew_.run(parts_.size(), setup_.options.threads,
               [&](u64 index, unsigned /*worker*/) { split(parts_[index]); });
     if (is_first) doubt_start();
@@ -64,7 +67,8 @@ class LineReader final : public Reader {
                   "this looks like a byte-order mark, which raw-lines keeps in the first key: give --format "
                   "lines if the file is text");
     }
-    if (setup_.options.format || has_integers_ || parts_[0].bad_byte != kNone) return;
+    if (setup_.options.format || has_integers_ || setup_.role == Role::values || parts_[0].bad_byte != kNone)
+      return;
     if (const std::string doubt = doubt_list(text, buffer_.has_ended()); !doubt.empty())
       setup_.warn(buffer_.line(), doubt);
   }
@@ -85,22 +89,8 @@ class LineReader final : public Reader {
     }
   }
 
-  void cut(std::string_view text) {
-    constexpr std::size_t kSmallestPart = std::size_t{64} << 10;
-    parts_.resize(std::clamp<std::size_t>(text.size() / kSmallestPart, 1, setup_.options.threads));
-    for (std::size_t i = 0; i < parts_.size(); ++i) {
-      std::size_t size = text.size() / (parts_.size() - i);
-      while (size < text.size() && (size == 0 || !ends_line(text[size - 1]) || text[size] == '\n')) ++size;
-      parts_[i].text = text.substr(0, size);
-      text.remove_prefix(size);
-    }
-  }
-
   void split(Part& part) const {
-    part.found.texts.clear();
-    part.found.lines.clear();
-    part.found.integers.clear();
-    part.found.blanks.clear();
+    part.found.clear();
     part.lines = 0;
     part.spelling = {};
     part.first_spaced = kNone;
@@ -144,7 +134,7 @@ class LineReader final : public Reader {
       line.remove_prefix(kByteOrderMark.size());  // of files joined by cat
     const std::string_view inner = trimmed(line);
     if (inner.empty() || inner == kEndOfFileMark) return false;
-    if (setup_.options.trim) line = inner;
+    if (setup_.options.trim || (setup_.role == Role::values && !has_integers_)) line = inner;
     if (inner.size() != line.size() && !has_integers_) {
       part.first_spaced = std::min(part.first_spaced, part.found.texts.size());
     }
@@ -155,7 +145,8 @@ class LineReader final : public Reader {
     const bool is_key = setup_.role == Role::keys;
     const Number number = is_key ? parse_key(line) : parse_value(line);
     if (number.fault != nullptr) {
-      part.fault = (is_key ? "the key " : "the value ") + detail::quote(line) + " " + number.fault;
+      part.fault = (is_key ? "the key " : "the value ") + detail::quote(line) + " " + number.fault +
+                   (is_key || is_numeric(line) ? "" : kTryLabels);
       return false;
     }
     part.spelling.note(number, line, part.lines);
@@ -165,10 +156,8 @@ class LineReader final : public Reader {
 
   /// Returns how many lines there were.
   u64 gather(KeyBatch& batch) {
-    std::vector<std::pair<std::size_t, u64>> starts;  // of each part: in the batch, and in the file
-    std::size_t size = 0;
+    std::vector<FoundPart> found;
     u64 line = buffer_.line();
-    batch.blanks.clear();
     for (const Part& part : parts_) {
       if (part.first_spaced != kNone) {
         warn_of_space(setup_.remarks, setup_.name, line + part.found.lines[part.first_spaced],
@@ -176,27 +165,14 @@ class LineReader final : public Reader {
       }
       if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
       if (part.bad_byte != kNone) buffer_.check_bytes(part.text);
-      for (const Gap& gap : part.found.blanks) {
-        batch.blanks.push_back({size + gap.keys_before, gap.lines});
-        if (setup_.role == Role::keys) setup_.remarks.blank_lines += gap.lines;
-      }
+      for (const Gap& gap : part.found.blanks)
+        setup_.remarks.blank_lines += setup_.role == Role::keys ? gap.lines : 0;
       spelling_.merge(part.spelling, line);
-      starts.emplace_back(size, line);
-      size += part.found.texts.size();
+      found.push_back({&part.found, line});
       line += part.lines;
     }
     spelling_.report(setup_);
-    batch.texts.resize(size);
-    batch.lines.resize(size);
-    batch.integers.resize(has_integers_ ? size : 0);
-    crew_.run(parts_.size(), setup_.options.threads, [&](u64 index, unsigned /*worker*/) {
-      const KeyBatch& found = parts_[index].found;
-      const auto [start, first_line] = starts[index];
-      std::ranges::copy(found.texts, batch.texts.data() + start);
-      std::ranges::transform(found.lines, batch.lines.data() + start,
-                             [first = first_line](u64 n) { return first + n; });
-      if (has_integers_) std::ranges::copy(found.integers, batch.integers.data() + start);
-    });
+    join_parts(found, setup_.options.threads, batch);
     return line - buffer_.line();
   }
 

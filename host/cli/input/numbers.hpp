@@ -28,6 +28,8 @@ class Spelling {
   /// Warns once, if there is a doubt by now.
   void report(const ReaderSetup& setup);
 
+  bool operator==(const Spelling&) const = default;
+
  private:
   void note_fraction(std::string_view text, u64 line);
 
@@ -36,6 +38,8 @@ class Spelling {
   bool has_plain_ = false;
   bool has_warned_ = false;
 };
+
+inline constexpr const char* kTryLabels = "; if values are text, give --labels";
 
 /// A negative key is sign-extended, as the library does it. A value cannot be negative.
 Number parse_key(std::string_view text);

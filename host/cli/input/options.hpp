@@ -30,12 +30,18 @@ struct InputOptions {
   std::optional<Format> values_format{};
   std::optional<bool> quotes{};  ///< whether quotes enclose fields; by default they do, with doubts told
   u64 skipped_lines = 0;
+  bool labels = false;  ///< whether values are text
 
   /// Bytes read at a time. What a reader holds is a small multiple of this, or of the longest line.
   std::size_t block = std::size_t{256} << 10;
   /// Hands over whatever has come, rather than wait for a full block.
   bool is_prompt = false;
   unsigned threads = 1;
+  /// Bytes of a block that are worth a thread.
+  std::size_t smallest_part = std::size_t{64} << 10;
+
+  /// Sets the threads, where 0 is one for each CPU, and the block that suits them.
+  void use_threads(unsigned count);
 };
 
 /// What readers have to say, short of an error.

@@ -4,9 +4,16 @@
 
 #include "cli/input/unwrap.hpp"
 #include "support/crew.hpp"
+#include "support/machine.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
+
+void InputOptions::use_threads(unsigned count) {
+  constexpr std::size_t kCachedBytes = std::size_t{128} << 10;  // a thread's part stays in its own cache
+  threads = count != 0 ? count : detail::usable_cpus();
+  block = std::clamp(threads, 2U, 64U) * kCachedBytes;
+}
 
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task) {
   constexpr u64 kWorthAThread = u64{1} << 16;
@@ -28,6 +35,10 @@ std::string KeyBatch::place(std::size_t index) const {
 
 std::string KeyBatch::describe(std::size_t index) const {
   return texts.empty() ? std::to_string(integers[index]) : detail::quote(texts[index]);
+}
+
+std::string KeyBatch::describe_value(std::size_t index) const {
+  return labels.empty() ? std::to_string(values[index]) : detail::quote(labels[index]);
 }
 
 void warn_of_space(Remarks& remarks, const std::string& name, u64 line, std::string_view key) {

@@ -20,16 +20,28 @@ struct Gap {
 
 /// It lasts until its reader is asked for the next.
 struct KeyBatch {
-  std::string name;                     ///< of the file
-  std::vector<std::string_view> texts;  ///< unless the file is binary
-  std::vector<u64> lines;               ///< of each text
-  std::vector<u64> integers;            ///< if the keys are integers
-  std::vector<u64> values;              ///< if they were asked for
+  std::string name;                      ///< of the file
+  std::vector<std::string_view> texts;   ///< unless the file is binary
+  std::vector<u64> lines;                ///< of each text
+  std::vector<u64> integers;             ///< if the keys are integers
+  std::vector<u64> values;               ///< if they were asked for
+  std::vector<std::string_view> labels;  ///< in their place, if they are text
   std::vector<Gap> blanks;
   u64 first_index = 0;  ///< in a binary file
 
   [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
   [[nodiscard]] Keys keys() const { return integers.empty() ? Keys(texts) : Keys(integers); }
+
+  [[nodiscard]] Values value_column() const { return labels.empty() ? Values(values) : Values(labels); }
+
+  void clear() {
+    texts.clear();
+    lines.clear();
+    integers.clear();
+    values.clear();
+    labels.clear();
+    blanks.clear();
+  }
 
   void add_blank(u64 keys_before) {
     if (blanks.empty() || blanks.back().keys_before != keys_before) blanks.push_back({keys_before, 0});
@@ -39,6 +51,7 @@ struct KeyBatch {
   /// For messages: `keys.txt, line 7`, and the key in quotes if it is a string.
   [[nodiscard]] std::string place(std::size_t index) const;
   [[nodiscard]] std::string describe(std::size_t index) const;
+  [[nodiscard]] std::string describe_value(std::size_t index) const;
 };
 
 class Reader {

@@ -21,7 +21,7 @@ class FileSource final : public Source {
   std::size_t read(std::span<char> out) override {
     constexpr int kPollMilliseconds = 100;  // bounds the wait after a signal that came just before poll()
     while (!has_ended_) {
-      if (stop_signal() != 0) throw Cancelled();
+      if (stop_signal() != 0 || is_read_unwanted()) throw Cancelled();
       if (const std::size_t count = read_shared(out)) return count;
       pollfd waiting{file_.descriptor(), POLLIN, 0};
       if (::poll(&waiting, 1, kPollMilliseconds) == 0 || stop_signal() != 0) continue;
@@ -40,7 +40,7 @@ class FileSource final : public Source {
   /// Copying from the page cache is work, which threads can share if the file is a regular one.
   /// Returns zero if this read is not for them.
   std::size_t read_shared(std::span<char> out) {
-    constexpr std::size_t kSmallestShare = std::size_t{256} << 10;
+    constexpr std::size_t kSmallestShare = std::size_t{64} << 10;
     if (threads_ == 1 || out.size() < 2 * kSmallestShare) return 0;
     const struct stat status = file_.status();
     const off_t start = S_ISREG(status.st_mode) ? ::lseek(file_.descriptor(), 0, SEEK_CUR) : -1;
@@ -94,14 +94,15 @@ std::uint64_t bytes_read() { return total_read; }
 
 std::string display_name(const std::string& path) { return path == "-" ? "standard input" : path; }
 
-SourcePtr open_source(const std::string& path, unsigned threads) {
-  if (path != "-") return std::make_unique<FileSource>(detail::File::open(path), threads);
-  detail::File input(::dup(STDIN_FILENO), display_name(path));
-  if (input.descriptor() < 0) input.fail("read");
+SourcePtr open_source(const std::string& path, const InputOptions& options) {
+  detail::File file =
+      path != "-" ? detail::File::open(path) : detail::File(::dup(STDIN_FILENO), display_name(path));
+  if (file.descriptor() < 0) file.fail("read");
+  if (S_ISREG(file.status().st_mode)) return std::make_unique<FileSource>(std::move(file), options.threads);
 #ifdef F_SETPIPE_SZ
-  ::fcntl(input.descriptor(), F_SETPIPE_SZ, 1 << 20);  // lets the writer run ahead while a block is hashed
+  ::fcntl(file.descriptor(), F_SETPIPE_SZ, 1 << 20);  // lets the writer run ahead while a block is hashed
 #endif
-  return std::make_unique<FileSource>(std::move(input), threads);
+  return read_ahead(std::make_unique<FileSource>(std::move(file), 1), options);
 }
 
 }  // namespace hyperpeel::cli

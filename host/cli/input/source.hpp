@@ -9,6 +9,8 @@
 
 #include <hyperpeel/error.hpp>
 
+#include "cli/input/options.hpp"
+
 namespace hyperpeel::cli {
 
 class Source {
@@ -48,11 +50,17 @@ class PeekSource final : public Source {
 };
 
 /// "-" is standard input. Throws Cancelled when a signal has asked the command to stop.
-SourcePtr open_source(const std::string& path, unsigned threads);
+SourcePtr open_source(const std::string& path, const InputOptions& options);
 std::string display_name(const std::string& path);
 
 /// From all opened sources so far, before any decompression.
 std::uint64_t bytes_read();
+
+/// Reads about a block ahead, on a thread of its own, if the options allow several.
+SourcePtr read_ahead(SourcePtr inner, const InputOptions& options);
+
+/// Whether this thread reads ahead for a reader that has gone. A source that may wait must then throw.
+bool is_read_unwanted();
 
 /// Both read concatenated members, and refuse a stream that is cut short.
 SourcePtr gunzip(SourcePtr inner, std::string name);

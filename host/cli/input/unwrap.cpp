@@ -11,20 +11,22 @@ namespace {
 bool is_zstd_extension(const std::string& extension) { return extension == ".zst" || extension == ".zstd"; }
 
 /// Text that was compressed twice, as by a web server, is still text.
-void decompress_text(std::unique_ptr<PeekSource>& peek, const std::string& name) {
+void decompress_text(std::unique_ptr<PeekSource>& peek, const ReaderSetup& setup) {
+  const std::string& name = setup.name;
   constexpr int kMostLayers = 3;
   for (int layer = 0; starts_like_gzip(*peek) || starts_like_zstd(*peek); ++layer) {
     if (layer == kMostLayers) throw InputError(name + " is compressed many times over: decompress it first");
     const auto open = starts_like_gzip(*peek) ? gunzip : unzstd;
-    peek = std::make_unique<PeekSource>(open(std::move(peek), name));
+    peek = std::make_unique<PeekSource>(read_ahead(open(std::move(peek), name), setup.options));
   }
 }
 
 /// Any bytes can start a binary file, so only the name can say that one is compressed.
-void decompress_binary(std::unique_ptr<PeekSource>& peek, const std::string& name) {
-  const std::string extension = outer_extension(name);
+void decompress_binary(std::unique_ptr<PeekSource>& peek, const ReaderSetup& setup) {
+  const std::string extension = outer_extension(setup.name);
   if (extension != ".gz" && !is_zstd_extension(extension)) return;
-  peek = std::make_unique<PeekSource>((extension == ".gz" ? gunzip : unzstd)(std::move(peek), name));
+  const auto open = extension == ".gz" ? gunzip : unzstd;
+  peek = std::make_unique<PeekSource>(read_ahead(open(std::move(peek), setup.name), setup.options));
 }
 
 }  // namespace
@@ -45,7 +47,7 @@ std::string inner_extension(const std::string& name) {
 void unwrap(ReaderSetup& setup) {
   auto peek = std::make_unique<PeekSource>(std::move(setup.source));
   if (is_binary(setup.format)) {
-    decompress_binary(peek, setup.name);
+    decompress_binary(peek, setup);
     if (setup.role == Role::values && !setup.options.values_format && holds_text_values(*peek, setup)) {
       setup.format = Format::lines;
     } else {
@@ -53,7 +55,7 @@ void unwrap(ReaderSetup& setup) {
     }
   }
   if (!is_binary(setup.format)) {
-    decompress_text(peek, setup.name);
+    decompress_text(peek, setup);
     refuse_foreign(*peek, setup);
   }
   const bool is_text = setup.format == Format::lines || setup.format == Format::csv;

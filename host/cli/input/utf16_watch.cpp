@@ -2,6 +2,8 @@
 // joined to a UTF-16 one becomes a *run* of such pairs, with its line ends hidden inside them.
 #include <algorithm>
 #include <array>
+#include <cctype>
+#include <utility>
 
 #include "cli/input/reader.hpp"
 

@@ -1,0 +1,189 @@
+#include "cli/input/csv_keys.hpp"
+
+#include <algorithm>
+
+#include "cli/input/doubts.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+constexpr const char* kTryNoQuotes = "; if quotes are ordinary characters in this file, give --quote none";
+
+bool swallows_rows_here(const Row& row, std::string_view text, char delimiter) {
+  const bool has_one_line = row.lines == 1 && (text.ends_with('\n') || text.ends_with('\r'));
+  return !has_one_line && swallows_rows(row, text, delimiter);
+}
+
+class RowTaker {
+ public:
+  RowTaker(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout, CsvPlace place,
+           CsvMemory& memory, CsvPart& part)
+      : setup_(setup), buffer_(buffer), layout_(layout), place_(place), memory_(memory), part_(part) {}
+
+  void take(std::string_view text, std::size_t limit) {
+    const bool is_last = buffer_.has_ended() && text.end() == buffer_.text().end();
+    for (rest_ = text; part_.bytes < limit; rest_.remove_prefix(row_.bytes)) {
+      parse_row(rest_, layout_.syntax, is_last, row_);
+      if (row_.status == Row::Status::malformed)
+        buffer_.fail(place_.line + row_.lines, row_.fault + std::string(row_.has_quotes ? kTryNoQuotes : ""));
+      if (row_.status == Row::Status::unfinished) return;
+      take_row();
+      part_.bytes += row_.bytes;
+      part_.lines += row_.lines;
+      place_.line += row_.lines;
+    }
+  }
+
+ private:
+  [[nodiscard]] std::string_view row_text() const { return rest_.substr(0, row_.bytes); }
+
+  [[noreturn]] void fail(const std::string& cause) const { buffer_.fail(place_.line, cause); }
+
+  void check_width(std::size_t width) const {
+    const auto fits = [&](const Row& row) {
+      return row.fields.size() >= layout_.fewest_fields && row.width() <= layout_.most_fields;
+    };
+    if (row_.fields.size() >= layout_.fewest_fields && width <= layout_.most_fields) return;
+    if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
+    Row plain;
+    parse_row(row_text(), {layout_.syntax.delimiter, false}, true, plain);
+    std::string advice = fits(plain) ? kTryNoQuotes : "";
+    if (width <= layout_.most_fields) {
+      fail("the row is short: it has " + std::to_string(row_.fields.size()) + " of " +
+           std::to_string(layout_.fewest_fields) + " fields" + advice);
+    }
+    if (advice.empty() && layout_.syntax.has_quotes)
+      advice = ": a field with " + detail::quote({&layout_.syntax.delimiter, 1}) + " in it needs quotes";
+    if (layout_.most_fields == 1 && layout_.header.empty() && setup_.options.key_column.empty())
+      advice += "; --format lines takes whole lines";
+    constexpr u64 kLongestTitle = 5;
+    if (place_.rows <= kLongestTitle)
+      advice += "; if the lines above are a title, give --skip-lines " + std::to_string(place_.line - 1);
+    fail("the row has " + std::to_string(width) + " fields, and the first has " +
+         std::to_string(layout_.most_fields) + advice);
+  }
+
+  /// Tables that were joined end to end have their header more than once.
+  void check_for_header(std::string_view key) {
+    const auto& names = layout_.header;
+    if (std::ranges::find(names, key) == names.end() || row_.fields.size() < layout_.fewest_fields) return;
+    std::vector<std::string_view> cells;
+    cells.reserve(row_.fields.size());
+    for (const Field& field : row_.fields) cells.push_back(trimmed(field.text));
+    if (!std::ranges::is_permutation(cells, names, std::equal_to<std::string_view>())) return;
+    const std::string remedy = ": if this is several files joined, give them as separate inputs";
+    if (!std::ranges::equal(cells, names))
+      fail("the header comes again, with its columns in another order" + remedy);
+    if (layout_.value || setup_.options.integers) fail("the header comes again" + remedy);
+    if (!std::exchange(memory_.has_repeated_header, true))
+      setup_.warn(place_.line,
+                  "the header comes again, and " + detail::quote(key) + " is read as a key" + remedy);
+  }
+
+  void take_row() {
+    KeyBatch& batch = part_.found;
+    const std::size_t width = row_.width();
+    if (width == 0) {
+      batch.add_blank(batch.texts.size());
+      return;
+    }
+    check_width(width);
+    const Field& field = row_.fields[layout_.key];
+    buffer_.check_bytes(field.text);
+    memory_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
+    std::string_view key = plain_text(field);
+    const std::string_view inner = trimmed(key);
+    if (inner.empty()) fail("the key is empty");
+    check_for_header(inner);
+    if (setup_.options.trim) key = inner;
+    if (setup_.options.integers) {
+      batch.integers.push_back(checked(parse_key(key), "key", key, memory_.key_spelling));
+    } else if (inner.size() != key.size()) {
+      warn_of_space(setup_.remarks, setup_.name, place_.line, key);
+    }
+    if (layout_.value) take_value(row_.fields[*layout_.value]);
+    batch.texts.push_back(key);
+    batch.lines.push_back(part_.lines);
+    ++place_.rows;
+  }
+
+  void take_value(const Field& field) {
+    if (trimmed(field.text).empty()) fail("the value is empty");
+    if (setup_.options.labels) {
+      buffer_.check_bytes(field.text);
+      const std::string_view label = trimmed(plain_text(field));
+      if (field.is_quoted && label.find_first_of("\r\n") != kNone)
+        fail("the label " + detail::quote(label) +
+             " has a line end, so query could not print it on one line");
+      return part_.found.labels.push_back(label);
+    }
+    const Number number = parse_value(field.text);
+    if (number.fault != nullptr) buffer_.check_bytes(field.text);
+    part_.found.values.push_back(checked(number, "value", field.text, memory_.value_spelling));
+  }
+
+  std::string_view plain_text(const Field& field) {
+    return field.has_doubled_quotes ? part_.unescaped.emplace_back(field.unescaped()) : field.text;
+  }
+
+  [[nodiscard]] u64 checked(Number number, std::string_view what, std::string_view text,
+                            Spelling& spelling) const {
+    if (number.fault == nullptr) {
+      spelling.note(number, text, place_.line);
+      return number.value;
+    }
+    const bool may_be_header =
+        place_.rows == 0 && layout_.header.empty() && !setup_.options.header && !is_numeric(text);
+    fail("the " + std::string(what) + " " + detail::quote(text) + " " + number.fault +
+         (may_be_header ? "; if this row is a header, say --header" : "") +
+         (what == "value" && !is_numeric(text) ? kTryLabels : ""));
+  }
+
+  const ReaderSetup& setup_;
+  const TextBuffer& buffer_;
+  const CsvLayout& layout_;
+  CsvPlace place_;
+  CsvMemory& memory_;
+  CsvPart& part_;
+  std::string_view rest_;
+  Row row_;
+};
+
+}  // namespace
+
+void QuoteWatch::note(const Row& row, std::string_view text, const CsvLayout& layout, u64 line,
+                      const ReaderSetup& setup) {
+  if (setup.options.quotes || has_warned_) return;
+  const char delimiter = layout.syntax.delimiter;
+  if (row.has_quotes && row.lines != 0 && swallows_rows_here(row, text, delimiter)) {
+    has_warned_ = true;
+    return setup.warn(line, kSwallowedRows);
+  }
+  const Field& key = row.fields[layout.key];
+  if (!key.is_quoted) {
+    has_bare_key_ = has_bare_key_ || !is_numeric(key.text);
+    has_bare_quote_ |= key.text.find('"') != kNone;
+  } else if (!is_needless_) {
+    // Writers of CSV may quote anything. Those of TSV quote every text, or what needs it, or nothing.
+    is_needless_ = delimiter == '\t' && key.text.find_first_of("\"\t\r\n,;") == kNone &&
+                   trimmed(key.text) == key.text && !is_numeric(key.text);
+    if (is_needless_ || line_ == 0) line_ = line;
+  }
+  if (line_ == 0 || !(has_bare_quote_ || (is_needless_ && has_bare_key_))) return;
+  has_warned_ = true;
+  setup.warn(line_,
+             "the quotes around this key are removed, but other keys are written as if quotes meant "
+             "nothing: give --quote none to keep them, or --quote double to remove them");
+}
+
+void take_rows(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout,
+               std::string_view text, std::size_t limit, CsvPlace place, CsvMemory& memory, CsvPart& part) {
+  part.found.clear();
+  part.unescaped.clear();
+  part.bytes = 0;
+  part.lines = 0;
+  RowTaker(setup, buffer, layout, place, memory, part).take(text, limit);
+}
+
+}  // namespace hyperpeel::cli
