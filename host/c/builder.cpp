@@ -52,7 +52,9 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
       .job = text(options.job),
       .input_version = text(options.input_version),
       .resume = options.resume != 0,
-      .overhead = unless_zero(options.overhead)};
+      .overhead = unless_zero(options.overhead),
+      .compress = options.compress != 0,
+      .exclude = options.exclude != 0};
   if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FINE, "layout");
   if (options.progress != nullptr) {
     build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
@@ -80,9 +82,14 @@ hyperpeel_status hyperpeel_builder_add(hyperpeel_builder* builder, const hyperpe
     const detail::Column batch = to_column(*given(keys, "the column of keys"), "keys");
     if (values == nullptr) return builder->build.add(batch);
     if (kind == Kind::filter) throw UsageError("a filter takes no values");
-    const detail::Column integers = to_column(*values, "values");
-    if (integers.holds_strings()) throw UsageError("values must be integers");
-    builder->build.add(batch, integers);
+    builder->build.add(batch, to_column(*values, "values"));
+  });
+}
+
+hyperpeel_status hyperpeel_builder_exclude(hyperpeel_builder* builder, const hyperpeel_column* keys,
+                                           hyperpeel_error* error) {
+  return guarded(error, [&] {
+    given(builder, "the builder")->build.exclude(to_column(*given(keys, "the column of keys"), "keys"));
   });
 }
 

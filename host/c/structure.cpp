@@ -86,7 +86,10 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                                info.shards,
                                info.seed,
                                info.bytes,
-                               info.overhead};
+                               info.overhead,
+                               info.entropy.value_or(-1),
+                               info.labels,
+                               info.excluded};
     std::memset(result, 0, size);
     std::memcpy(result, &known, std::min<std::size_t>(size, sizeof known));
   });
@@ -110,5 +113,13 @@ hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, cons
   return guarded(error, [&] {
     const Keys batch(to_column(*given(keys, "the column of keys"), "keys"));
     unwrap(structure).find(batch, values, found, batch.size());
+  });
+}
+
+hyperpeel_status hyperpeel_get_label(const hyperpeel_structure* structure, uint64_t value,
+                                     hyperpeel_slice* result, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const std::string_view label = unwrap(structure).label(value);
+    *given(result, "the result") = {label.data(), label.size()};
   });
 }

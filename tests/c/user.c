@@ -51,7 +51,7 @@ static void integers(void) {
   hyperpeel_builder* builder = NULL;
   OK(hyperpeel_builder_new(HYPERPEEL_FUNCTION, &options, &builder, &error));
   OK(hyperpeel_builder_add(builder, &start, NULL, &error));
-  FAILS(hyperpeel_builder_add(builder, &start, &no_strings, &error), USAGE_ERROR, "must be integers");
+  FAILS(hyperpeel_builder_add(builder, &start, &no_strings, &error), USAGE_ERROR, "integers and labels");
   OK(hyperpeel_builder_add(builder, &rest, NULL, &error));
   FAILS(hyperpeel_builder_finish(builder, NULL, NULL, &error), USAGE_ERROR, "both NULL");
   OK(hyperpeel_builder_finish(builder, "index.hpl", NULL, &error));
@@ -181,9 +181,50 @@ static void failures(void) {
   hyperpeel_close(result);
 }
 
+static void labels_and_exclusions(void) {
+  enum { kCount = 20000 };
+  static int32_t keys[kCount];
+  static hyperpeel_slice labels[kCount];
+  static uint8_t found[kCount];
+  for (int i = 0; i < kCount; ++i) {
+    keys[i] = i;
+    labels[i] = i % 100 == 0 ? (hyperpeel_slice){"rare", 4} : (hyperpeel_slice){"usual", 5};
+  }
+  const hyperpeel_column all = {HYPERPEEL_INT32, kCount, keys, NULL};
+  const hyperpeel_options small = {.size = sizeof small, .compress = 1};
+  hyperpeel_structure* built = NULL;
+  OK(build(HYPERPEEL_FUNCTION, &small, all, &(hyperpeel_column){HYPERPEEL_SLICES, kCount, labels, NULL},
+           &built));
+  uint64_t value = 0;
+  hyperpeel_slice label;
+  OK(hyperpeel_find_integer(built, 300, &value, NULL, &error));
+  OK(hyperpeel_get_label(built, value, &label, &error));
+  EXPECT(label.length == 4 && memcmp(label.bytes, "rare", 4) == 0);
+  FAILS(hyperpeel_get_label(built, 2, &label, &error), USAGE_ERROR, "no label");
+  hyperpeel_info info = {.size = sizeof info};
+  OK(hyperpeel_get_info(built, &info, &error));
+  EXPECT(info.labels == 2 && info.entropy > 0.08 && info.entropy < 0.081 && info.bytes < kCount / 32);
+  hyperpeel_close(built);
+
+  const hyperpeel_options exact = {.size = sizeof exact, .bits = 1, .exclude = 1};
+  hyperpeel_builder* builder = NULL;
+  OK(hyperpeel_builder_new(HYPERPEEL_FILTER, &exact, &builder, &error));
+  OK(hyperpeel_builder_add(builder, &(hyperpeel_column){HYPERPEEL_INT32, 100, keys, NULL}, NULL, &error));
+  OK(hyperpeel_builder_exclude(builder, &(hyperpeel_column){HYPERPEEL_INT32, kCount - 100, keys + 100, NULL},
+                               &error));
+  OK(hyperpeel_builder_finish(builder, NULL, &built, &error));
+  hyperpeel_builder_free(builder);
+  OK(hyperpeel_find_batch(built, &all, NULL, found, &error));
+  for (int i = 0; i < kCount; ++i) EXPECT(found[i] == (i < 100));
+  OK(hyperpeel_get_info(built, &info, &error));
+  EXPECT(info.keys == 100 && info.excluded == kCount - 100 && info.entropy < 0);
+  hyperpeel_close(built);
+}
+
 int main(void) {
   integers();
   strings();
   failures();
+  labels_and_exclusions();
   return puts(hyperpeel_version()) < 0;
 }
