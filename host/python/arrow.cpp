@@ -10,6 +10,8 @@
 namespace hyperpeel::python {
 namespace {
 
+using detail::is_null;
+
 // The layouts are fixed by Arrow's specification, which asks every consumer to declare them.
 struct ArrowSchema {
   const char* format;
@@ -137,10 +139,6 @@ class Importer {
                                         : chunk;
   }
 
-  static bool is_null(const void* validity, std::size_t bit) {
-    return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
-  }
-
   /// On a device, kernels look for them.
   void note_nulls(const void* validity, std::size_t first, std::size_t count) {
     for (std::size_t i = 0; validity != nullptr && !device_ && i < count; ++i) {
@@ -177,8 +175,7 @@ class Importer {
     const bool is_wide = format == "U" || format == "Z";
     const bool is_view = format == "vu" || format == "vz";
     const bool is_string = is_narrow || is_wide || is_view || format.starts_with("w:");
-    if (integer_type >= 8 && (!is_string || place_.holds_values))
-      place_.refuse_type(is_string ? "strings" : describe_format(format));
+    if (integer_type >= 8 && !is_string) place_.refuse_type(describe_format(format));
     note_nulls(validity, first, count);
 
     const auto* data = static_cast<const char*>(array.buffers[1]);
@@ -225,8 +222,9 @@ class Importer {
       std::vector<decltype(read(0))> items(indices.size);
       for (std::size_t i = 0; i < indices.size; ++i) {
         const u64 index = indices.integer(i);
-        if (nulls_.has(i) || index >= entries.column.size ||
-            (dictionary.null_count != 0 && is_null(dictionary.buffers[0], first + index))) {
+        if (!nulls_.has(i) && index >= entries.column.size)
+          throw InputError(place_.item(i) + " has an index outside its dictionary");
+        if (nulls_.has(i) || (dictionary.null_count != 0 && is_null(dictionary.buffers[0], first + index))) {
           nulls_.note(i);
           continue;
         }

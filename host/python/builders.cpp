@@ -45,6 +45,12 @@ bool to_flag(const std::string& name, nb::handle value) {
   return static_cast<bool>(nb::bool_(value));
 }
 
+/// For an option that keys could be given to by mistake.
+bool to_strict_flag(const std::string& name, nb::handle value) {
+  if (!PyBool_Check(value.ptr())) throw nb::type_error((name + " must be True or False here").c_str());
+  return value.is(Py_True);
+}
+
 nb::object to_callable(const std::string& name, nb::handle value) {
   if (PyCallable_Check(value.ptr()) == 0) refuse_type(name, "a function", value);
   return nb::borrow(value);
@@ -58,9 +64,9 @@ unsigned bits_for(double rate) {
 
 /// None is the default of any of them.
 constexpr std::string_view kOptionNames[] = {
-    "bits",    "check_bits", "layout",   "epsilon",       "seed",          "on_conflict", "backend",
-    "threads", "memory",     "temp_dir", "job",           "input_version", "resume",      "visit",
-    "peel_by", "progress",   "device",   "device_memory", "overhead",      "fpr"};
+    "bits",   "check_bits",    "layout",   "epsilon",       "seed",     "on_conflict", "backend", "threads",
+    "memory", "temp_dir",      "job",      "input_version", "resume",   "visit",       "peel_by", "progress",
+    "device", "device_memory", "overhead", "fpr",           "compress", "exclude"};
 
 Options to_options(bool is_function, const nb::dict& given) {
   std::optional<double> rate;
@@ -105,6 +111,10 @@ Options to_options(bool is_function, const nb::dict& given) {
       build.input_version = to_text(value);
     else if (is("resume"))
       build.resume = to_flag(name, value);
+    else if (is("compress"))
+      build.compress = to_flag(name, value);
+    else if (is("exclude"))
+      build.exclude = to_strict_flag(name, value);
     else if (is("visit"))
       build.visit = detail::parse_name<Visit>(name, to_text(value));
     else if (is("peel_by"))
@@ -154,6 +164,12 @@ class Builder {
              keys.device.has_value());
   }
 
+  void exclude(const Chunk& keys) {
+    const WithoutGil release;
+    const std::lock_guard lock(mutex_);
+    start(keys.device).exclude(keys.column, keys.device.has_value());
+  }
+
   Built finish(const std::optional<std::filesystem::path>& path) {
     const WithoutGil release;
     const std::lock_guard lock(mutex_);
@@ -199,6 +215,12 @@ void add_to_piece(PieceWriter& piece, const Chunk& keys, const Chunk* values) {
   piece.add(Keys(keys.column), Values(values->column));
 }
 
+void exclude_from_piece(PieceWriter& piece, const Chunk& keys) {
+  const WithoutGil release;
+  if (keys.device) throw UsageError("the pieces of a job must be in host memory");
+  piece.exclude(Keys(keys.column));
+}
+
 }  // namespace
 
 void bind_builders(nb::module_& module) {
@@ -206,6 +228,7 @@ void bind_builders(nb::module_& module) {
   nb::class_<Builder>(module, "Builder")
       .def(nb::init<bool, const nb::dict&>())
       .def("add", &Builder::add, nb::arg(), nb::arg().none())
+      .def("exclude", &Builder::exclude)
       .def("finish", &Builder::finish, nb::arg().none())
       .def("close", &Builder::close)
       .def("report", &Builder::report);
@@ -214,6 +237,7 @@ void bind_builders(nb::module_& module) {
 
   nb::class_<PieceWriter>(module, "PieceWriter")
       .def("add", add_to_piece, nb::arg(), nb::arg().none())
+      .def("exclude", exclude_from_piece)
       .def("finish", &PieceWriter::finish, Release());
   nb::class_<JobPlan>(module, "JobPlan").def(nb::init<unsigned, u64, u64>());
   nb::class_<Job>(module, "Job")

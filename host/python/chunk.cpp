@@ -6,6 +6,8 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/vector.h>
 
+#include "pipeline/labels.hpp"
+
 namespace hyperpeel::python {
 namespace {
 
@@ -154,18 +156,16 @@ void warn(const std::string& message) {
 Key to_key(nb::handle object, std::optional<Place> place) {
   PyObject* raw = object.ptr();
   const bool is_value = place && place->holds_values;
-  if (!is_value) {
-    if (PyUnicode_Check(raw)) {
-      Py_ssize_t size = 0;
-      const char* text = PyUnicode_AsUTF8AndSize(raw, &size);
-      if (text != nullptr) return {{}, {text, static_cast<std::size_t>(size)}, nb::borrow(object)};
-      PyErr_Clear();
-      throw InputError(item_name(place) + " is not valid Unicode: give its bytes");
-    }
-    if (PyBytes_Check(raw) || PyByteArray_Check(raw) || PyMemoryView_Check(raw)) {
-      const nb::bytes bytes(object);  // a copy of what could change
-      return {{}, {bytes.c_str(), bytes.size()}, bytes};
-    }
+  if (PyUnicode_Check(raw)) {
+    Py_ssize_t size = 0;
+    const char* text = PyUnicode_AsUTF8AndSize(raw, &size);
+    if (text != nullptr) return {{}, {text, static_cast<std::size_t>(size)}, nb::borrow(object)};
+    PyErr_Clear();
+    throw InputError(item_name(place) + " is not valid Unicode: give its bytes");
+  }
+  if (PyBytes_Check(raw) || PyByteArray_Check(raw) || PyMemoryView_Check(raw)) {
+    const nb::bytes bytes(object);  // a copy of what could change
+    return {{}, {bytes.c_str(), bytes.size()}, bytes};
   }
   if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && (is_value || !PyBool_Check(raw))))
     return {to_integer(object, place), {}, {}};
@@ -193,7 +193,11 @@ void bind_chunks(nb::module_& module) {
                           chunk.device};
            })
       .def("item", item_of)
-      .def("indices_of", indices_of);
+      .def("indices_of", indices_of)
+      .def("record_value", [](const Chunk& chunk, std::size_t index, u64 seed) {
+        if (chunk.device || index >= chunk.column.size) throw nb::index_error();
+        return detail::record_value(chunk.column, index, seed);
+      });
   module.def("take", take);
   module.def("from_address", from_address, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg().none());

@@ -47,7 +47,8 @@ struct Place {
   }
 
   [[noreturn]] void refuse_type(const std::string& type) const {
-    const std::string rule = holds_values ? "values must be integers" : "keys must be integers, str or bytes";
+    const std::string rule =
+        holds_values ? "values must be integers, str or bytes" : "keys must be integers, str or bytes";
     throw nb::type_error((rule + ", not " + type).c_str());
   }
 };
@@ -61,7 +62,7 @@ class Nulls {
   void note(std::size_t index, const char* called = "");
 
   [[nodiscard]] bool has(std::size_t index) const {
-    return index / 8 < validity_.size() && (validity_[index / 8] >> index % 8 & 1) == 0;
+    return index / 8 < validity_.size() && detail::is_null(validity_.data(), index);
   }
 
   /// Puts them in the chunk's validity bits. The keys in those rows can be read, but mean nothing.

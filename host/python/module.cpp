@@ -47,6 +47,17 @@ void translate(const std::exception_ptr& thrown, void* /*unused*/) {
 }
 
 }  // namespace
+
+void raise_in_python(const std::exception_ptr& thrown) noexcept {
+  try {
+    nb::cpp_function([&] { std::rethrow_exception(thrown); })();
+  } catch (nb::python_error& error) {
+    error.restore();
+  } catch (...) {
+    PyErr_NoMemory();
+  }
+}
+
 }  // namespace hyperpeel::python
 
 NB_MODULE(_core, module) {

@@ -11,23 +11,64 @@
 namespace hyperpeel::python {
 namespace {
 
-detail::Answer ask(const Built& built, nb::handle object) {
-  const Key key = to_key(object);
-  return key.integer ? built.structure.find(*key.integer) : built.structure.find(key.bytes);
-}
-
-bool contains(const Built& built, nb::handle key) {
-  if (built.structure.header().fingerprint_bits() == 0) {
-    throw nb::type_error("a function without check_bits cannot tell which keys it has");
+/// The commonest keys are read where they lie.
+detail::Answer ask(const detail::Structure& structure, PyObject* object) {
+  if (PyLong_CheckExact(object)) {
+    int overflow = 0;
+    const i64 integer = PyLong_AsLongLongAndOverflow(object, &overflow);
+    if (overflow == 0) return structure.find(static_cast<u64>(integer));
+  } else if (PyUnicode_CheckExact(object) && PyUnicode_IS_COMPACT_ASCII(object) != 0) {
+    return structure.find(
+        std::string_view(static_cast<const char*>(PyUnicode_DATA(object)), PyUnicode_GET_LENGTH(object)));
+  } else if (PyBytes_CheckExact(object)) {
+    return structure.find(std::string_view(PyBytes_AS_STRING(object), PyBytes_GET_SIZE(object)));
   }
-  return ask(built, key).found;
+  const Key key = to_key(object);
+  return key.integer ? structure.find(*key.integer) : structure.find(key.bytes);
 }
 
-u64 value_of(const Built& built, nb::handle key) {
-  const detail::Answer answer = ask(built, key);
-  if (answer.found) return answer.value;
-  PyErr_SetObject(PyExc_KeyError, key.ptr());
-  throw nb::python_error();
+/// For a slot of the type, which the interpreter calls with no method between. Returns `failure` if it
+/// raises.
+template <class Result, class Step>
+Result in_slot(PyObject* self, Result failure, const Step& step) noexcept {
+  try {
+    if (!nb::inst_ready(self)) throw nb::type_error("this structure was never initialised");
+    return step(nb::inst_ptr<Built>(self)->structure);
+  } catch (...) {
+    raise_in_python(std::current_exception());
+    return failure;
+  }
+}
+
+int contains(PyObject* self, PyObject* key) noexcept {
+  return in_slot(self, -1, [&](const detail::Structure& structure) {
+    if (structure.header().fingerprint_bits() == 0)
+      throw nb::type_error("a function without check_bits cannot tell which keys it has");
+    return ask(structure, key).found ? 1 : 0;
+  });
+}
+
+/// Bytes that are not UTF-8 survive as they do in a file's name.
+PyObject* label_of(const detail::Structure& structure, u64 value) {
+  const std::string_view label = structure.label(value);
+  return PyUnicode_DecodeUTF8(label.data(), static_cast<Py_ssize_t>(label.size()), "surrogateescape");
+}
+
+PyObject* value_of(PyObject* self, PyObject* key) noexcept {
+  return in_slot<PyObject*>(self, nullptr, [&](const detail::Structure& structure) -> PyObject* {
+    const detail::Answer answer = ask(structure, key);
+    if (answer.found && structure.header().has_labels()) return label_of(structure, answer.value);
+    if (answer.found) return PyLong_FromUnsignedLongLong(answer.value);
+    PyErr_SetObject(PyExc_KeyError, key);
+    return nullptr;
+  });
+}
+
+/// Gives `f[key]` to one subclass. In the base, it would make NumPy take a filter for a sequence.
+void speed_up_subscripts(nb::handle type) {
+  if (PyType_Check(type.ptr()) == 0 || PyObject_IsSubclass(type.ptr(), nb::type<Built>().ptr()) != 1)
+    throw nb::type_error("this is no class of structures");
+  reinterpret_cast<PyTypeObject*>(type.ptr())->tp_as_mapping->mp_subscript = value_of;
 }
 
 /// Of integers. Strings cannot be told from here, and are no array that could be an output.
@@ -94,9 +135,8 @@ void query(Built& built, const Chunk& keys, const Chunk* values, const Chunk* fo
                            found != nullptr ? found_out + first : nullptr, to - from);
     });
   }
-  for (std::size_t i = 0, bit = keys.column.first_bit; keys.column.validity != nullptr && i < size;
-       ++i, ++bit) {
-    if ((keys.column.validity[bit / 8] >> bit % 8 & 1) != 0) continue;
+  for (std::size_t i = 0; keys.column.validity != nullptr && i < size; ++i) {
+    if (!keys.column.is_null(i)) continue;
     if (values_out != nullptr) values_out[i] = 0;
     if (found_out != nullptr) found_out[i] = false;
   }
@@ -112,18 +152,24 @@ nb::tuple describe(const Built& built) {
   const Info info = built.structure.header().info();
   return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
                         info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
-                        info.shards, info.seed, info.bytes, info.overhead);
+                        info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
+                        info.excluded);
 }
 
 }  // namespace
 
 void bind_structure(nb::module_& module) {
   using Release = nb::call_guard<WithoutGil>;
-  nb::class_<Built>(module, "Structure")
+  static const PyType_Slot slots[] = {{Py_sq_contains, reinterpret_cast<void*>(contains)}, {0, nullptr}};
+  nb::class_<Built>(module, "Structure", nb::type_slots(slots))
       .def(nb::init<const Built&>())
       .def("__len__", [](const Built& built) { return built.structure.header().keys; })
-      .def("__contains__", contains, nb::arg().none())
-      .def("_value_of", value_of, nb::arg().none())
+      .def(
+          "_value_of",
+          [](nb::pointer_and_handle<Built> self, nb::handle key) {
+            return nb::steal(value_of(self.h.ptr(), key.ptr()));
+          },
+          nb::arg().none())
       .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg())
       .def(
           "_equals",
@@ -132,6 +178,8 @@ void bind_structure(nb::module_& module) {
           },
           Release())
       .def("_describe", describe)
+      .def("_label",
+           [](const Built& built, u64 value) { return nb::steal(label_of(built.structure, value)); })
       .def(
           "_save", [](const Built& built, const std::filesystem::path& path) { built.structure.save(path); },
           Release())
@@ -140,6 +188,7 @@ void bind_structure(nb::module_& module) {
             built.structure.bytes().subspan(std::min(start, built.structure.bytes().size()));
         return nb::bytes(rest.data(), std::min(most, rest.size()));
       });
+  module.def("speed_up_subscripts", speed_up_subscripts);
   module.def("from_bytes", from_bytes);
   module.def(
       "open",

@@ -11,6 +11,9 @@ struct Built {
   std::map<int, DeviceQuery> uploads;  ///< by device, made when keys there are first asked about
 };
 
+/// Sets the Python error that a bound function would raise for this exception.
+void raise_in_python(const std::exception_ptr& thrown) noexcept;
+
 void bind_structure(nb::module_& module);
 void bind_builders(nb::module_& module);
 

@@ -200,7 +200,7 @@ def test_a_mapping_gives_its_values():
     with pytest.raises(TypeError, match="mapping"):
         Function.build([1, 2], {2: 20, 1: 10})
     with pytest.raises(TypeError, match="values must be integers"):
-        Function.build({"ada": "x"})
+        Function.build({"ada": 0.5})
     for kind, expected in [("function", Function.build(ages)), ("filter", Filter.build(ages))]:
         job = hyperpeel.Job(kind, kind, 1)
         job.partition(0, [(ages, None)])

@@ -60,6 +60,22 @@ def test_series_bags_and_parquet_files(client):
         build_filter("parts", "f.hpl")
 
 
+def test_compression_labels_and_exclusions(client):
+    keys = np.arange(40_000)
+    frame = pd.DataFrame({"key": keys, "size": [f"{key.bit_length()} bits" for key in keys.tolist()]})
+    table = dd.from_pandas(frame, npartitions=5)
+    assert (
+        build_function(table, None, "f.hpl", key_column="key", value_column="size", compress=True).labels
+        == 17
+    )
+    expect_only(Function.build(keys, frame["size"], compress=True))
+    members = da.arange(500, chunks=200)
+    assert build_filter(members, "f.hpl", exclude=da.arange(500, 40_000, chunks=9000)).excluded == 39_500
+    expect_only(Filter.build(keys[:500], exclude=keys[500:]))
+    with pytest.raises(hyperpeel.ConflictError, match="key 499 is both"):
+        build_filter(members, "f.hpl", exclude=da.arange(499, 900, chunks=90))
+
+
 def test_parquet_parts_are_taken_in_numeric_order(client):
     keys = pd.DataFrame({"key": np.arange(120)})
     dd.from_pandas(keys, npartitions=12).to_parquet(Path("parts").absolute(), write_index=False)

@@ -238,6 +238,36 @@ def test_nulls_count_as_absent_if_asked(form, keys):
         function.find(WITH_NULLS[form](asked))
 
 
+@pytest.mark.parametrize("index", [2, -1])
+def test_a_dictionary_index_out_of_range_is_not_a_null(index):
+    column = pa.DictionaryArray.from_arrays(pa.array([0, None, index]), ["a", "b"], safe=False)
+    with pytest.raises(hyperpeel.InputError, match="row 2 .* outside its dictionary"):
+        Filter.build(WORDS).contains(column, nulls="absent")
+
+
+def test_one_key_takes_the_same_way_as_a_batch():
+    class Text(str):
+        pass
+
+    class Derived(Function):
+        pass
+
+    for keys in [["a", "é", Text("text"), b"bytes", bytearray(b"array")], [0, -1, 2**63, np.int8(5)]]:
+        function = Function.build(keys, check_bits=40)
+        for each in [function, Derived(function)]:
+            assert [each[key] for key in keys] == list(range(len(keys)))
+            assert all(key in each for key in keys)
+    for each in [function, Derived(function)]:
+        with pytest.raises(KeyError):
+            each[7]
+        with pytest.raises(hyperpeel.UsageError, match="holds integer keys"):
+            each["a"]
+    with pytest.raises(TypeError, match="never initialised"):
+        Function.__new__(Function)[0]
+    with pytest.raises(TypeError, match="not subscriptable"):
+        Filter.build(keys)[0]
+
+
 def test_nothing_but_nulls_suits_either_kind_of_key():
     for seen in [Filter.build(WORDS), Filter.build(NUMBERS)]:
         for nulls in [[None] * 9, pa.nulls(9)]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -38,7 +38,7 @@ class Report:
 
 
 class _Builder:
-    def __init__(self, is_function: bool, bits: int | None, options: Options) -> None:
+    def __init__(self, is_function: bool, bits: int | None, options: Mapping[str, object]) -> None:
         self._builder: _core.Builder | None = _core.Builder(is_function, {"bits": bits, **options})
         self._rows = 0
         self._turn = threading.RLock()
@@ -76,14 +76,22 @@ class _Builder:
 class FilterBuilder(_Builder):
     """Calls from several threads take turns. It is spent after `finish`, and after any exception."""
 
-    def __init__(self, bits: int | None = None, **options: Unpack[Options]) -> None:
-        super().__init__(False, bits, options)
+    def __init__(self, bits: int | None = None, *, exclude: bool = False, **options: Unpack[Options]) -> None:
+        super().__init__(False, bits, {"exclude": exclude, **options})
+        self._excluded_rows = 0
 
     def add(self, keys: Array) -> None:
         with self._open() as builder:
             for chunk in chunks(keys, row=self._rows):
                 builder.add(chunk, None)
                 self._rows += len(chunk)
+
+    def exclude(self, keys: Array) -> None:
+        """Keys that the filter must reject. The builder must have been made with `exclude=True`."""
+        with self._open() as builder:
+            for chunk in chunks(keys, row=self._excluded_rows):
+                builder.exclude(chunk)
+                self._excluded_rows += len(chunk)
 
     def finish(self, path: Path | None = None) -> Filter:
         """With a path, shards go straight to that file, and the table is never whole in memory."""
@@ -107,6 +115,21 @@ class FunctionBuilder(_Builder):
         return Function(self._finish(path))
 
 
+def build_filter(keys: Array, excluded: Array, bits: int | None, options: Options) -> Filter:
+    builder = FilterBuilder(bits, exclude=excluded is not None, **options)
+    try:
+        builder.add(keys)
+        if excluded is not None:
+            builder.exclude(excluded)
+        return builder.finish()
+    except ConflictError as error:
+        for side in [keys, excluded]:
+            for chunk in chunks(side) if isinstance(side, Sized) else ():  # so it can be read again
+                for index in chunk.indices_of(*divmod(error.signature, 1 << 64), options.get("seed") or 0):
+                    error.args = (f"the key {chunk.item(index)!r:.200} is both a member and excluded",)
+        raise
+
+
 def build_function(keys: Array, values: Array, bits: int | None, options: Options) -> Function:
     builder = FunctionBuilder(bits, **options)
     try:
@@ -125,8 +148,8 @@ def _name_conflict(error: ConflictError, keys: Array, values: Array, seed: int) 
     row = 0
     for key_chunk, value_chunk in pairs(keys, values):
         for index in key_chunk.indices_of(*divmod(error.signature, 1 << 64), seed):
-            if value_chunk.item(index) == error.values[len(places)]:
-                places.append(f"{error.values[len(places)]} in row {row + index}")
+            if value_chunk.record_value(index, seed) == error.values[len(places)]:
+                places.append(f"{value_chunk.item(index)!r:.200} in row {row + index}")
             if len(places) == 2:
                 error.args = (
                     f"the key {key_chunk.item(index)!r:.200} has two values: {' and '.join(places)}",

@@ -69,8 +69,11 @@ def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
     is_view_of_bytes = isinstance(data, memoryview) and data.format == "B"
     if isinstance(data.obj if is_view_of_bytes else data, str | bytes | bytearray):
         raise TypeError("expected many items, not one string: put it in a list")
-    if isinstance(data, io.IOBase) and not place.holds_values:
-        warn("the lines of a file keep their ends, which become part of the keys: pass read().splitlines()")
+    if isinstance(data, io.IOBase):
+        items = "labels" if place.holds_values else "keys"
+        warn(
+            f"the lines of a file keep their ends, which become part of the {items}: pass read().splitlines()"
+        )
     iterator = iter(data)
     while (chunk := _core.take(iterator, _STEP, place)) is not None:
         yield chunk
@@ -99,7 +102,7 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
         array = array.astype(np.uint8)
     kind, size = array.dtype.kind, array.dtype.itemsize
     # Other libraries' types, such as bfloat16, are of kind V too.
-    if kind not in ("iu" if values else "iuSUV") or (kind == "V" and array.dtype.type is not np.void):
+    if kind not in ("iuSU" if values else "iuSUV") or (kind == "V" and array.dtype.type is not np.void):
         if len(array) == 0:  # np.array([]) is of floats
             return
         place.refuse_type(str(array.dtype))

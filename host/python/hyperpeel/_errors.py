@@ -19,9 +19,10 @@ class InputError(Error, ValueError):
 
 
 class ConflictError(InputError):
-    """One key came with two values."""
+    """One key came with two values, or as both a member and an excluded key."""
 
     values: tuple[int, int]
+    """For labels and exclusions, only numbers that stand for them."""
     signature: int
     """XXH3-128 of the key, under the build's seed."""
 

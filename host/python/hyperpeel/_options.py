@@ -18,6 +18,7 @@ class Options(TypedDict, total=False):
     fpr: float | None
     """For a filter, in place of `bits`: the largest share of other keys that it may accept."""
     check_bits: int
+    compress: bool
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
     overhead: float | None
     epsilon: float | None

@@ -32,12 +32,16 @@ class Job:
         kind: Literal["filter", "function"],
         pieces: int,
         bits: int | None = None,
+        *,
+        exclude: bool = False,
         **options: Unpack[Options],
     ) -> None:
         if kind not in ("filter", "function"):
             raise UsageError(f"kind must be filter or function, not {kind!r}")
         self._is_function = kind == "function"
-        self._job = _core.Job(folder, self._is_function, pieces, {"bits": bits, **options})
+        self._job = _core.Job(
+            folder, self._is_function, pieces, {"bits": bits, "exclude": exclude, **options}
+        )
 
     def partition(self, piece: int, batches: Iterable[tuple[Array, Array]], first_row: int = 0) -> int:
         """Stage 1. Takes (keys, values) pairs, and returns how many keys there were.
@@ -53,6 +57,16 @@ class Job:
             for key_chunk, value_chunk in pairs(keys, values, row) if self._is_function else keys_alone:
                 writer.add(key_chunk, value_chunk)
                 row += len(key_chunk)
+        return writer.finish()
+
+    def exclude(self, piece: int, batches: Iterable[Array]) -> int:
+        """Stage 1, for a piece whose keys a filter must reject. The job needs `exclude=True`."""
+        writer = self._job.partition(piece)
+        row = 0
+        for keys in batches:
+            for chunk in chunks(keys, row=row):
+                writer.exclude(chunk)
+                row += len(chunk)
         return writer.finish()
 
     @property

@@ -7,6 +7,7 @@ import operator
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Literal, TypeVar, overload
 from uuid import UUID
 
@@ -45,6 +46,9 @@ class Info:
     seed: int
     bytes: int
     overhead: float
+    entropy: float | None = None
+    labels: int = 0
+    excluded: int = 0
 
 
 class _Built(_core.Structure):
@@ -170,13 +174,13 @@ class Filter(_Built):
     _kind = "filter"
 
     @staticmethod
-    def build(keys: Array, bits: int | None = None, **options: Unpack[Options]) -> Filter:
-        """With 8 bits a key, unless `bits` or `fpr` says otherwise."""
-        from ._builders import FilterBuilder
+    def build(
+        keys: Array, bits: int | None = None, *, exclude: Array = None, **options: Unpack[Options]
+    ) -> Filter:
+        """With 8 bits a key, unless `bits` or `fpr` says otherwise. It never accepts a key of `exclude`."""
+        from ._builders import build_filter
 
-        builder = FilterBuilder(bits, **options)
-        builder.add(keys)
-        return builder.finish()
+        return build_filter(keys, exclude, bits, options)
 
     @overload
     def contains(
@@ -205,19 +209,32 @@ class Function(_Built):
     """
 
     _kind = "function"
-    __getitem__: Callable[[_core.Structure, Key], int] = _core.Structure._value_of
+    __getitem__: Callable[[_core.Structure, Key], Any] = _core.Structure._value_of
 
     @staticmethod
     def build(
         keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]
     ) -> Function:
-        """Without `values`, a mapping gives its own, and any other key gets its position."""
+        """Without `values`, a mapping gives its own, and any other key gets its position.
+
+        Values are integers, or strings: labels, which come back as str.
+        """
         from ._builders import build_function
 
         return build_function(keys, values, bits, options)
 
+    @cached_property
+    def labels(self) -> NDArray[np.object_]:
+        """The distinct labels, in the order of their bytes. Empty if values are integers."""
+        labels = np.array([self._label(value) for value in range(self.info.labels)], object)
+        labels.flags.writeable = False
+        return labels
+
+    def _named(self, values: Any, out: Array) -> Any:
+        return values if out is not None or len(self.labels) == 0 else self.labels[values]
+
     @overload
-    def get(self, keys: Key, default: _Default) -> int | _Default: ...
+    def get(self, keys: Key, default: _Default) -> Any | _Default: ...
     @overload
     def get(self, keys: Array, *, out: None = None, threads: int | None = None) -> Any: ...
     @overload
@@ -227,10 +244,14 @@ class Function(_Built):
     ) -> Any:
         """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers.
 
+        Labels come in an array of objects; `out` gets their places in `labels` instead.
+
         For one key it is as `dict.get`. Only a function with `check_bits` can tell when to give `default`.
         """
         if default is _NO_DEFAULT and not isinstance(keys, _ONE_KEY):
-            return self._ask(keys, (out, None), values=True, found=False, threads=threads)[0]
+            return self._named(
+                self._ask(keys, (out, None), values=True, found=False, threads=threads)[0], out
+            )
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
         if default is not _NO_DEFAULT and keys not in self:
@@ -243,7 +264,7 @@ class Function(_Built):
     @overload
     def find(
         self, keys: Array, *, out: None = None, nulls: _Nulls = "error", threads: int | None = None
-    ) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]: ...
+    ) -> tuple[NDArray[Any], NDArray[np.bool_]]: ...
     @overload
     def find(
         self, keys: Array, *, out: tuple[_Out, _Mask], nulls: _Nulls = "error", threads: int | None = None
@@ -258,11 +279,17 @@ class Function(_Built):
     ) -> tuple[Any, Any]:
         """The values, and a mask that is False for keys that the check bits show to be absent.
 
-        With `nulls="absent"` it is False for null keys too, whose value is 0.
+        With `nulls="absent"` it is False for null keys too, whose value is 0, or the first label.
         """
         if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
             raise TypeError("out must be a tuple of two arrays: the values and the mask")
-        return self._ask(keys, out or (None, None), values=True, found=True, nulls=nulls, threads=threads)
+        values, found = self._ask(
+            keys, out or (None, None), values=True, found=True, nulls=nulls, threads=threads
+        )
+        return self._named(values, out), found
+
+
+_core.speed_up_subscripts(Function)
 
 
 def open(path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:

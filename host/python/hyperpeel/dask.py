@@ -21,7 +21,8 @@ except ImportError as error:
     raise ImportError("hyperpeel.dask needs Dask: pip install 'hyperpeel[dask]'") from error
 
 from . import _core
-from ._errors import InputError
+from ._chunks import chunks
+from ._errors import ConflictError, InputError
 from ._options import Options, Path
 from ._pieces import Pieces, batches, find_pieces, length
 from ._stages import Job, Plan
@@ -41,6 +42,7 @@ def build_filter(
     bits: int | None = None,
     *,
     key_column: str | None = None,
+    exclude: Any = None,
     work_dir: Path | None = None,
     client: Any = None,
     **options: Unpack[Options],
@@ -48,10 +50,12 @@ def build_filter(
     """Writes a filter to `path`, the same one that a single process would build.
 
     `keys` is a Dask series, array or bag; or, with `key_column`, a data frame or Parquet files (a file, a
-    folder, a glob, or a list of those).
+    folder, a glob, or a list of those). `exclude` is of the same kind, and has keys to reject.
     All workers must see `work_dir`, by default the output's folder. Options apply to each task.
     """
-    return _build("filter", find_pieces(keys, None, key_column, None), path, bits, work_dir, client, options)
+    pieces = find_pieces(keys, None, key_column, None)
+    excluded = None if exclude is None else find_pieces(exclude, None, key_column, None)
+    return _build("filter", pieces, excluded, path, bits, work_dir, client, options)
 
 
 def build_function(
@@ -71,9 +75,8 @@ def build_function(
     With neither `values` nor `value_column`, each key's value is its position; the keys are then computed
     twice, once for their number, and their partitions must keep their sizes.
     """
-    return _build(
-        "function", find_pieces(keys, values, key_column, value_column), path, bits, work_dir, client, options
-    )
+    pieces = find_pieces(keys, values, key_column, value_column)
+    return _build("function", pieces, None, path, bits, work_dir, client, options)
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ class _Tasks:
     kind: Literal["filter", "function"]
     pieces: int
     bits: int | None
+    excludes: bool
     options: Options
 
     def job(self) -> Job:
@@ -93,10 +97,18 @@ class _Tasks:
         if worker.memory_manager.memory_limit:
             share["memory"] = worker.memory_manager.memory_limit * 2 // (3 * worker.state.nthreads)
         given: Any = {name: value for name, value in self.options.items() if value is not None}
-        return Job(self.folder, self.kind, self.pieces, self.bits, **(share | given))
+        return Job(self.folder, self.kind, self.pieces, self.bits, exclude=self.excludes, **(share | given))
 
     def partition(self, piece: int, first_row: int, *data: Any) -> int:
         return self.job().partition(piece, batches(*data), first_row)
+
+    def exclude(self, piece: int, *data: Any) -> int:
+        return self.job().exclude(piece, (keys for keys, _ in batches(*data)))
+
+    def find_key(self, signature: int, *data: Any) -> list[int | bytes]:
+        place = (*divmod(signature, 1 << 64), self.options.get("seed") or 0)
+        parts = (chunk for keys, _ in batches(*data) for chunk in chunks(keys))
+        return [chunk.item(index) for chunk in parts for index in chunk.indices_of(*place)[:1]]
 
     def parts(self) -> int:
         return self.job().parts
@@ -127,6 +139,7 @@ def _ranges(shards: int, threads: int) -> list[tuple[int, int]]:
 def _build(
     kind: Literal["filter", "function"],
     pieces: Pieces,
+    excluded: Pieces | None,
     path: Path,
     bits: int | None,
     work_dir: Path | None,
@@ -137,7 +150,9 @@ def _build(
     client = client or distributed.get_client()
     output = FilePath(path).absolute()
     folder = FilePath(work_dir or output.parent).absolute() / f"hyperpeel-{uuid.uuid4().hex}"
-    tasks = _Tasks(str(folder), kind, len(pieces.arguments), bits, options)
+    rejected = [] if excluded is None else excluded.arguments
+    count = len(pieces.arguments) + len(rejected)
+    tasks = _Tasks(str(folder), kind, count, bits, excluded is not None, options)
 
     def run(task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]] = ((),)) -> list[Any]:
         futures = client.compute([dask.delayed(task, pure=False)(*each) for each in arguments])
@@ -156,6 +171,7 @@ def _build(
                 "the partitions of the keys changed size between two computations, so the keys have no "
                 "fixed positions: persist() them first, or give values"
             )
+        run(tasks.exclude, [(i, *data) for i, data in enumerate(rejected, len(pieces.arguments))])
         run(tasks.count, [(part,) for part in range(run(tasks.parts)[0])])
         for attempt in itertools.count():  # the planner raises once it has nothing left to try
             (plan,) = run(tasks.plan, [(attempt,)])
@@ -164,5 +180,9 @@ def _build(
                 break
         info: Info = run(tasks.assemble, [(plan, str(output))])[0]
         return info
+    except ConflictError as error:
+        for key in itertools.chain(*run(tasks.find_key, [(error.signature, *data) for data in rejected])):
+            error.args = (f"the key {key!r:.200} is both a member and excluded",)
+        raise
     finally:
         run(tasks.clean)
