@@ -58,7 +58,7 @@ class TimedFrontEnd final : public FrontEnd {
   void admit(const Batch& batch) const override { inner_->admit(batch); }
   std::size_t add(const Batch& batch) override { return inner_->add(batch); }
   void flush() override { inner_->flush(); }
-  void check(const Table& table) override { inner_->check(table); }
+  void check(const Recall& recall) override { inner_->check(recall); }
 
   std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
     std::unique_ptr<Buckets> sorted = inner_->sort_in_place(resolution);

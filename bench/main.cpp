@@ -27,7 +27,9 @@ u64 Spec::number(const std::string& name, u64 otherwise) const {
 }
 
 BuildOptions Spec::options() const {
-  return {.bits = is_index() ? std::nullopt : std::optional(static_cast<unsigned>(number("bits", 8))),
+  return {.bits = settings_.contains("bits") ? std::optional(static_cast<unsigned>(number("bits", 0)))
+                                             : std::nullopt,
+          .check_bits = static_cast<unsigned>(number("check_bits", 0)),
           .layout = detail::parse_name<Layout>("layout", text("layout", "fine")),
           .backend = detail::parse_name<Backend>("backend", text("backend", "cpu")),
           .threads = static_cast<unsigned>(number("threads", 1)),

@@ -4,11 +4,12 @@ import json
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from results import Row, Setup
+from results import Row, Setup, timed
 
 
 def feed(setup: Setup, folder: str, keys: int, line: str) -> Row:
@@ -56,6 +57,34 @@ def text_files(setup: Setup) -> list[Row]:
         return setup.in_turn(
             {f"command,input={name},keys=1e7": partial(build, name) for name in ["words", "urls"]}
         )
+
+
+def command(setup: Setup) -> list[Row]:
+    """build, query and verify on 10^7 lines of 40 bytes, on one thread and on two"""
+    keys = 10**7
+    with tempfile.TemporaryDirectory(dir=setup.out) as folder:
+
+        def run(line: str) -> None:
+            words = [str(setup.bin / "hyperpeel"), *line.split()]
+            subprocess.run(words, cwd=folder, stdout=subprocess.DEVNULL, check=True)
+
+        cases: dict[str, Callable[[], Row]] = {}
+        for name, pattern in [
+            ("lines", "https://example.org/%019.0f"),
+            ("csv", "https://example.org/%016.0f,12"),
+        ]:
+            with open(Path(folder, name), "w") as file:
+                subprocess.run(["seq", "-f", pattern, str(keys)], stdout=file, check=True)
+            source = name + (" --key-column 1 --no-header" if name == "csv" else "")
+            for line in [
+                f"build filter {source} -o f --backend cpu",
+                f"query f {source}",
+                f"verify f {source}",
+            ]:
+                for threads in [1, 2]:
+                    work = partial(run, f"{line} --threads {threads}")
+                    cases[f"{line.split()[0]},input={name},threads={threads}"] = partial(timed, keys, work)
+        return setup.in_turn(cases)
 
 
 def offline(setup: Setup) -> list[Row]:

@@ -89,9 +89,37 @@ def beside_peers(setup: Setup) -> list[Row]:
     return setup.in_turn({name: partial(case, name) for name in contenders})
 
 
+def beside_builtins(setup: Setup) -> list[Row]:
+    """One by one, in cache. The keys that are asked about are objects of their own, as in real use."""
+
+    def count(structure: Any, asked: list[Any]) -> None:
+        for key in asked:
+            _ = key in structure
+
+    def look_up(structure: Any, asked: list[Any]) -> None:
+        for key in asked:
+            _ = structure[key]
+
+    def cases_of(make: Callable[[int], Any]) -> dict[str, Callable[[], Row]]:
+        keys, asked = ([make(i) for i in range(10**4)] for _ in range(2))
+        asked *= 100
+        contenders: dict[str, tuple[Callable[[Any, list[Any]], None], object]] = {
+            "set": (count, set(keys)),
+            "Filter": (count, hyperpeel.Filter.build(keys)),
+            "dict": (look_up, {key: i for i, key in enumerate(keys)}),
+            "Function": (look_up, hyperpeel.Function.build(keys)),
+        }
+        return {
+            f"{name} of {type(keys[0]).__name__}": partial(timed, len(asked), partial(ask, structure, asked))
+            for name, (ask, structure) in contenders.items()
+        }
+
+    return setup.in_turn(cases_of(lambda i: i * 7919) | cases_of(lambda i: f"key {i}"))
+
+
 def python(setup: Setup) -> list[Row]:
-    """the Python package beside C++, pyfusefilter, rbloom and fastconstmap"""
-    return beside_cpp(setup) + beside_peers(setup)
+    """the Python package beside C++, set, dict, pyfusefilter, rbloom and fastconstmap"""
+    return beside_cpp(setup) + beside_builtins(setup) + beside_peers(setup)
 
 
 def dask(setup: Setup) -> list[Row]:

@@ -15,7 +15,8 @@ using detail::u8;
 const detail::Structure& built(const Spec& spec) {
   static std::map<std::string, detail::Structure> made;
   const std::string name = std::to_string(spec.keys()) + spec.text("kind", "") + spec.text("input", "") +
-                           spec.text("layout", "") + spec.text("seed", "") + "/" + spec.text("bits", "8");
+                           spec.text("layout", "") + spec.text("seed", "") + "/" + spec.text("bits", "") +
+                           "/" + spec.text("check_bits", "");
   if (!made.contains(name)) {
     BuildOptions options = spec.options();
     options.threads = 0;
@@ -70,10 +71,16 @@ void batch(benchmark::State& state, const Spec& spec) {
 void single(benchmark::State& state, const Spec& spec) {
   const Filter filter(built(spec));
   const Function function(built(spec));
+  const bool is_checked = function.info().check_bits != 0;
   run_queries(state, spec, [&, is_index = spec.is_index()](const Keys& keys) {
     u64 right = 0;
     if (keys.kind() == KeyKind::bytes) {
-      for (std::size_t i = 0; i < keys.size(); ++i) right += filter.contains(keys.column().string(i)) ? 1 : 0;
+      const char* bytes = keys.column().bytes;
+      const auto* offsets = reinterpret_cast<const u64*>(keys.column().data);
+      for (std::size_t i = 0; i < keys.size(); ++i)
+        right += filter.contains({bytes + offsets[i], offsets[i + 1] - offsets[i]}) ? 1 : 0;
+    } else if (is_checked) {
+      for (const u64 key : integers(keys.size())) right += function.find(key) == key ? 1 : 0;
     } else if (is_index) {
       for (const u64 key : integers(keys.size())) right += function.get(key) == key ? 1 : 0;
     } else {

@@ -45,6 +45,13 @@ COUNTERS = [
     "modelled_cpu_ns",
     "modelled_host_keys_ns",
     "modelled_device_keys_ns",
+    "entropy",
+    "times_entropy",
+    "build_ratio",
+    "batch_ratio",
+    "single_ratio",
+    "bits_per_member",
+    "times_plain",
 ]
 
 
@@ -105,6 +112,28 @@ def widths(setup: Setup) -> list[Row]:
         names = [f"batch,bits={bits}" for bits in WIDTHS] + [f"reads,bits={bits}" for bits in WIDTHS[::2]]
         rows += measure(setup, [f"{name},keys={keys}" for name in names])
     return rows
+
+
+def single(setup: Setup) -> list[Row]:
+    """queries one by one, at several widths, in tables of the same bytes"""
+    widths = {f"bits={bits}": bits for bits in [8, 16, 9, 32, 33]}
+    widths |= {"layout=fuse4": 8, "input=words": 8, "kind=index,bits=32": 32, "kind=index,bits=27": 27}
+    widths |= {"kind=index,bits=27,check_bits=8": 35}
+    return [
+        row
+        for size in sizes(setup, [1e5, 1e6, 1e8])
+        for row in measure(setup, [f"single,{name},keys={size * 8 // bits}" for name, bits in widths.items()])
+    ]
+
+
+def entropy(setup: Setup) -> list[Row]:
+    """compressed functions and exclusions, beside plain files"""
+    kinds = [f"dominant,distinct=2,permille={share}" for share in [700, 800, 900, 990, 999]]
+    kinds += ["dominant,permille=990", "geometric", "zipf", "uniform"]
+    names = [f"compress,values={kind},keys={keys}" for keys, kind in product(sizes(setup, [1e6, 1e7]), kinds)]
+    names += [f"exclude,members=1e6,keys={10**6 + count}" for count in [10**3, 10**5]]
+    names += [f"exclude,bits=1,members={keys // 100},keys={keys}" for keys in sizes(setup, [1e8])]
+    return measure(setup, names)
 
 
 def strings(setup: Setup) -> list[Row]:
@@ -272,6 +301,8 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
     for suite in [
         scaling,
         widths,
+        single,
+        entropy,
         strings,
         duplicates,
         threads,
@@ -286,6 +317,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         paper,
         billion,
         sweep,
+        offline.command,
         offline.offline,
         offline.large,
         offline.projection,
