@@ -6,6 +6,7 @@
 #include <span>
 
 #include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/isa.hpp>
 
 #include "support/first_touch.hpp"
 
@@ -57,16 +58,19 @@ class Cells {
         if (!has_edges(oldest() + arity_ * segment_)) return false;
         leave_ring();
       }
-      std::fill_n(data_ + (opened_ & mask_), segment_, Cell<Words>{{kUnscanned}});
+      with_isa([cells = data_ + (opened_ & mask_), count = segment_](auto) {
+        std::fill_n(cells, count, Cell<Words>{{kUnscanned}});
+      });
     }
     return true;
   }
 
   [[nodiscard]] bool has_edges(u64 first_of_segment) const {
-    const Cell<Words>* cells = data_ + (first_of_segment & mask_);
-    u64 seen = 0;
-    for (u64 i = 0; i < segment_; ++i) seen |= cells[i].word[0];
-    return static_cast<u8>(seen) != 0;
+    return with_isa([cells = data_ + (first_of_segment & mask_), count = segment_](auto) {
+      u64 seen = 0;
+      for (u64 i = 0; i < count; ++i) seen |= cells[i].word[0];
+      return static_cast<u8>(seen) != 0;
+    });
   }
 
  private:

@@ -24,6 +24,8 @@ struct Relief {
   u64 most_asides;
 };
 
+/// Only encoding and decoding depend on the list. Every other vector loop belongs to the cells or the stacks,
+/// so that it is compiled once for each size of cell, and not for each list.
 template <class List>
 class Peeler {
  public:
@@ -89,14 +91,16 @@ class Peeler {
 
   /// Gives some of those steps: at least the first or, going `backwards`, the last.
   __attribute__((noinline)) void read_steps(u64 from, u64 to, bool backwards, Assignments<kArity>& out) {
-    with_isa([&](auto) { take_peeled(from, to, backwards, out); });
+    Leaves<kWords> leaves;
+    stacks_.read_peeled(cells_, from, to, backwards, leaves);
+    with_isa([&](auto) { decode(leaves, out); });
   }
 
  private:
   /// Makes room for the edges that are due.
   void open() {
     const u64 end = scanned_ + kArity * graph_.segment + disorder_;
-    if (!with_isa([&](auto) { return cells_.open(end, relief_ != nullptr); })) throw Hopeless{};
+    if (!cells_.open(end, relief_ != nullptr)) throw Hopeless{};
   }
 
   /// Takes edges `from` to `to - 1` in hand, and adds those that were.
@@ -130,7 +134,7 @@ class Peeler {
     add(nullptr, 0, 0);  // the edges in hand
     stacks_.set_front(scanned_ + graph_.segment);
     if (relief_ != nullptr) relief_->stalls.scans.push_back(steps());
-    with_isa([&](auto target) { scan(target, scanned_, scanned_ + graph_.segment); });
+    stacks_.scan(cells_, scanned_, scanned_ + graph_.segment);
     drain();
     scanned_ += graph_.segment;
     if (relief_ != nullptr) {
@@ -142,21 +146,22 @@ class Peeler {
 
   __attribute__((noinline)) void drain() {
     const bool notes_free = relief_ != nullptr && !relief_->stalls.asides.empty();
-    with_isa([&](auto target) {
-      removals_[0].leaves.count = 0;
-      for (unsigned turn = 0; stacks_.has_pending() || removals_[turn].leaves.count != 0; turn ^= 1) {
-        auto& old = removals_[turn];
-        auto& fresh = removals_[turn ^ 1];
-        take_leaves(fresh);
-        const std::size_t count = old.leaves.count;
-        if (count == 0) continue;
-        old.apply(fresh);
-        for (unsigned k = 1; k < kArity; ++k)
-          stacks_.push_leaves(target, old.degree[k], old.vertex[k], count);
-        stacks_.push_peeled(old.leaves, always_logs_ || cells_.is_ring());
-        if (notes_free && old.free_count != 0) note_free({old.free, old.free_count});
+    removals_[0].leaves.count = 0;
+    for (unsigned turn = 0; stacks_.has_pending() || removals_[turn].leaves.count != 0; turn ^= 1) {
+      auto& old = removals_[turn];
+      auto& fresh = removals_[turn ^ 1];
+      fresh.leaves.count = 0;
+      if (stacks_.has_pending()) {
+        stacks_.pop(cells_, fresh.leaves);
+        with_isa([&](auto) { decode(fresh); });
       }
-    });
+      const std::size_t count = old.leaves.count;
+      if (count == 0) continue;
+      old.apply(fresh);
+      stacks_.push({old.degree + 1, kArity - 1}, old.vertex + 1, count, old.leaves,
+                   always_logs_ || cells_.is_ring());
+      if (notes_free && old.free_count != 0) note_free({old.free, old.free_count});
+    }
   }
 
   __attribute__((noinline)) void note_free(std::span<const u32> vertices) {
@@ -165,7 +170,7 @@ class Peeler {
 
   /// Takes out edges of the oldest segment, and peels on, until it has none.
   void set_aside() {
-    if (!with_isa([&](auto) { return cells_.has_edges(emptied_); })) return;
+    if (!cells_.has_edges(emptied_)) return;
     const auto locate = cells_.locator();
     const Degrees degrees{reinterpret_cast<const u8*>(locate(0U)), cells_.mask(), sizeof(Cell<kWords>)};
     std::vector<Aside>& asides = relief_->stalls.asides;
@@ -186,22 +191,7 @@ class Peeler {
     }
   }
 
-  template <class Target>
-  void scan(Target target, u64 from, u64 to) {
-    constexpr std::size_t kStep = 256;
-    alignas(64) u8 degrees[kStep]{};
-    alignas(64) u32 vertices[kStep]{};
-    for (u64 start = from; start < to; start += kStep) {
-      const std::size_t count = std::min<u64>(kStep, to - start);
-      Cell<kWords>* __restrict cells = cells_.locator()(start);
-      for (std::size_t i = 0; i < count; ++i) degrees[i] = static_cast<u8>(cells[i].word[0] -= kUnscanned);
-      for (u32 i = 0; i < kStep; ++i) vertices[i] = static_cast<u32>(start) + i;
-      stacks_.push_leaves(target, degrees, vertices, count);
-    }
-  }
-
-  void take_leaves(Removals<kArity, kWords>& __restrict out) {
-    stacks_.pop(cells_, out.leaves);
+  void decode(Removals<kArity, kWords>& __restrict out) {
     const List list = list_;
     const auto locate = cells_.locator();
     for (std::size_t i = 0, lanes = out.leaves.lanes(); i < lanes; ++i) {
@@ -213,9 +203,7 @@ class Peeler {
     }
   }
 
-  void take_peeled(u64 from, u64 to, bool backwards, Assignments<kArity>& __restrict out) {
-    Leaves<kWords> leaves;
-    stacks_.read_peeled(cells_, from, to, backwards, leaves);
+  void decode(const Leaves<kWords>& __restrict leaves, Assignments<kArity>& __restrict out) {
     const List list = list_;
     for (std::size_t i = 0, lanes = leaves.lanes(); i < lanes; ++i) {
       const Incident<kArity> edge = list.decode(leaves.vertex[i], leaves.cells.get(i));

@@ -76,11 +76,22 @@ class Stacks {
     pending_ += copy_leaves(target, degrees, vertices, count, stacks_ + pending_);
   }
 
-  void pop(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
-    leaves.count = std::min<u64>(pending_, kBatch);
-    pending_ -= leaves.count;
-    leaves.for_lanes([&, from = stacks_ + pending_](std::size_t i) { leaves.vertex[i] = from[i]; });
-    read_cells(cells, leaves);
+  /// Pushes the leaves among vertices that have just got all their edges.
+  void scan(const Cells<Words>& cells, u64 from, u64 to) {
+    with_isa([&](auto target) { scan(target, cells, from, to); });
+  }
+
+  void pop(const Cells<Words>& cells, Leaves<Words>& leaves) {
+    with_isa([&](auto) { take_pending(cells, leaves); });
+  }
+
+  /// Pushes the leaves among `count` vertices of each side, and the edges that were `peeled` to free them.
+  void push(std::span<const u8[kBatch]> degrees, const u32 (*vertices)[kBatch], std::size_t count,
+            const Leaves<Words>& peeled, bool to_log) {
+    with_isa([&](auto target) {
+      for (std::size_t k = 0; k < degrees.size(); ++k) push_leaves(target, degrees[k], vertices[k], count);
+      push_peeled(peeled, to_log);
+    });
   }
 
   /// Says that the edges peeled from now on have their leaves in the ring that ends at this vertex.
@@ -90,6 +101,39 @@ class Stacks {
     constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);
     for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 8); touched_ += kStep)
       first_touch(log_ + touched_, std::min(kStep, vertices_ - touched_) * sizeof(Cell<Words>));
+  }
+
+  /// Reads some of the steps from `from` up to `to`, in the order of their peeling: at least the first or,
+  /// going `backwards`, the last.
+  void read_peeled(const Cells<Words>& cells, u64 from, u64 to, bool backwards, Leaves<Words>& leaves) {
+    with_isa([&](auto) { take_peeled(cells, from, to, backwards, leaves); });
+  }
+
+ private:
+  struct Front {
+    u64 peeled;
+    u32 last_vertex;
+  };
+
+  template <class Target>
+  void scan(Target target, const Cells<Words>& all, u64 from, u64 to) {
+    constexpr std::size_t kStep = 256;
+    alignas(64) u8 degrees[kStep]{};
+    alignas(64) u32 vertices[kStep]{};
+    for (u64 start = from; start < to; start += kStep) {
+      const std::size_t count = std::min<u64>(kStep, to - start);
+      Cell<Words>* __restrict cells = all.locator()(start);
+      for (std::size_t i = 0; i < count; ++i) degrees[i] = static_cast<u8>(cells[i].word[0] -= kUnscanned);
+      for (u32 i = 0; i < kStep; ++i) vertices[i] = static_cast<u32>(start) + i;
+      push_leaves(target, degrees, vertices, count);
+    }
+  }
+
+  void take_pending(const Cells<Words>& cells, Leaves<Words>& __restrict leaves) {
+    leaves.count = std::min<u64>(pending_, kBatch);
+    pending_ -= leaves.count;
+    leaves.for_lanes([&, from = stacks_ + pending_](std::size_t i) { leaves.vertex[i] = from[i]; });
+    read_cells(cells, leaves);
   }
 
   /// Edges must go to the log from the first on, or not at all. It is written up to a batch past them.
@@ -112,9 +156,7 @@ class Stacks {
     peeled_ += leaves.count;
   }
 
-  /// Reads some of the steps from `from` up to `to`, in the order of their peeling: at least the first or,
-  /// going `backwards`, the last.
-  void read_peeled(const Cells<Words>& cells, u64 from, u64 to, bool backwards,
+  void take_peeled(const Cells<Words>& cells, u64 from, u64 to, bool backwards,
                    Leaves<Words>& __restrict leaves) {
     const u64 step = backwards ? to - 1 : from;
     const bool from_log = step < logged_;
@@ -147,12 +189,6 @@ class Stacks {
     }
     for (std::size_t i = count; i < leaves.lanes(); ++i) leaves.copy(0, i);
   }
-
- private:
-  struct Front {
-    u64 peeled;
-    u32 last_vertex;
-  };
 
   /// The batch so many further on, which need not exist. Between random accesses, hardware misses these
   /// streams.

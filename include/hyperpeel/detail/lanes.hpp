@@ -7,7 +7,6 @@
 #include <hyperpeel/detail/base.hpp>
 
 #if defined(__x86_64__) && !defined(__CUDACC__)
-#include <immintrin.h>
 #define HYPERPEEL_X86 1
 #define HYPERPEEL_AVX2 "avx2,bmi,bmi2,popcnt"
 #define HYPERPEEL_AVX512 HYPERPEEL_AVX2 ",avx512f,avx512dq,avx512bw,avx512vl"
@@ -46,16 +45,20 @@ HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word ==
 
 #ifdef HYPERPEEL_X86
 // What only an instruction set can say. Vectors go by reference: by value, they would be passed differently
-// on the two sides of a call that an unoptimised build leaves in place.
+// on the two sides of a call that an unoptimised build leaves in place. They use the compilers' own built-ins,
+// since <immintrin.h> would add a quarter to the time that the query headers take to parse.
 struct Avx2Unit {
   using Vector = u64 __attribute__((vector_size(32)));
+  using Unaligned = u64 __attribute__((vector_size(32), aligned(1), may_alias));
+  using Halves = int __attribute__((vector_size(32)));
+  using Reals = double __attribute__((vector_size(32)));
 
   __attribute__((target(HYPERPEEL_AVX2))) static void read(const void* address, Vector& out) {
-    out = reinterpret_cast<Vector>(_mm256_loadu_si256(static_cast<const __m256i_u*>(address)));
+    out = *static_cast<const Unaligned*>(address);
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void write(void* address, const Vector& words) {
-    _mm256_storeu_si256(static_cast<__m256i_u*>(address), reinterpret_cast<__m256i>(words));
+    *static_cast<Unaligned*>(address) = words;
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void broadcast(u64 word, Vector& out) {
@@ -65,7 +68,7 @@ struct Avx2Unit {
   __attribute__((target(HYPERPEEL_AVX2))) static void multiply_halves(const Vector& a, const Vector& b,
                                                                       Vector& out) {
     out = reinterpret_cast<Vector>(
-        _mm256_mul_epu32(reinterpret_cast<__m256i>(a), reinterpret_cast<__m256i>(b)));
+        __builtin_ia32_pmuludq256(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b)));
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void multiply(const Vector& a, const Vector& b,
@@ -78,20 +81,23 @@ struct Avx2Unit {
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void store_is_zero(u8* flags, const Vector& words) {
-    const auto bits = static_cast<u32>(_mm256_movemask_pd(reinterpret_cast<__m256d>(words == 0)));
+    const auto bits = static_cast<u32>(__builtin_ia32_movmskpd256(reinterpret_cast<Reals>(words == 0)));
     store<u32>(flags, bits * 0x204081 & 0x01010101);  // moves bit i to byte i
   }
 };
 
 struct Avx512Unit {
   using Vector = u64 __attribute__((vector_size(64)));
+  using Unaligned = u64 __attribute__((vector_size(64), aligned(1), may_alias));
+  using Halves = int __attribute__((vector_size(64)));
+  using Signed = long long __attribute__((vector_size(64)));
 
   __attribute__((target(HYPERPEEL_AVX512))) static void read(const void* address, Vector& out) {
-    out = reinterpret_cast<Vector>(_mm512_loadu_si512(address));
+    out = *static_cast<const Unaligned*>(address);
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void write(void* address, const Vector& words) {
-    _mm512_storeu_si512(address, reinterpret_cast<__m512i>(words));
+    *static_cast<Unaligned*>(address) = words;
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void broadcast(u64 word, Vector& out) {
@@ -100,9 +106,13 @@ struct Avx512Unit {
 
   __attribute__((target(HYPERPEEL_AVX512))) static void multiply_halves(const Vector& a, const Vector& b,
                                                                         Vector& out) {
-    // GCC 12 warns of an uninitialised value in its own unmasked form.
-    out = reinterpret_cast<Vector>(
-        _mm512_maskz_mul_epu32(0xff, reinterpret_cast<__m512i>(a), reinterpret_cast<__m512i>(b)));
+#ifdef __clang__
+    const Signed product = __builtin_ia32_pmuludq512(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b));
+#else
+    const Signed product =
+        __builtin_ia32_pmuludq512_mask(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b), Signed{}, 0xff);
+#endif
+    out = reinterpret_cast<Vector>(product);
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void multiply(const Vector& a, const Vector& b,
@@ -111,8 +121,8 @@ struct Avx512Unit {
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void store_is_zero(u8* flags, const Vector& words) {
-    const auto lanes = reinterpret_cast<__m512i>(words);
-    store(flags, _mm_cvtsi128_si64(_mm_maskz_set1_epi8(_mm512_testn_epi64_mask(lanes, lanes), 1)));
+    const u64 bits = __builtin_ia32_cmpq512_mask(reinterpret_cast<Signed>(words), Signed{}, 0, 0xff);
+    store<u64>(flags, __builtin_ia32_pdep_di(bits, 0x0101010101010101));
   }
 };
 
