@@ -25,7 +25,7 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
     table_.is_compound = true;
     table_.has_front = header_.has(Part::front);
     table_.has_check = header_.has(Part::check);
-    table_.finds_dominant = header_.kind == Kind::function && header_.keys != 0;
+    table_.finds_dominant = header_.finds_dominant();
     table_.dominant = header_.scheme.value_or(Scheme{}).dominant;
     table_.decoder = dictionary->decoder(dictionary_.as<u64>());
     if (table_.has_front) table_.front = make_table(header_, file_.as<std::byte>(), Part::front);

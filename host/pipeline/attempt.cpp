@@ -44,14 +44,8 @@ unsigned Attempt::sorted_bits() const {
   return bits;
 }
 
-u64 Attempt::joined_bytes() const {
-  u64 bytes = 0;
-  for (const Part part : kParts) bytes += header().shard_bytes(part);
-  return bytes;
-}
-
 u64 Attempt::solver_bytes(bool has_place) const {
-  u64 bytes = header().scheme ? joined_bytes() : 0;
+  u64 bytes = header().scheme ? header().joined_bytes() : 0;
   for (const Part part : kParts) {
     if (header().has(part))
       bytes += Solver::bytes(system_of(part), options_of(part), words_, has_place && !header().scheme);
@@ -118,8 +112,8 @@ std::optional<SolvedShard> Attempt::solve_part(Part part, Solvers& solvers, cons
 /// The front table comes first: the main one has the keys that it accepts by mistake.
 std::optional<SolvedShard> Attempt::solve_parts(Solvers& solvers, const Read& read,
                                                 unsigned sorted_bits) const {
-  auto* joined = solvers.joined.reserve<std::byte>(joined_bytes() + kTailBytes);
-  SolvedShard all{{joined, joined_bytes()}, 0};
+  auto* joined = solvers.joined.reserve<std::byte>(header().joined_bytes() + kTailBytes);
+  SolvedShard all{{joined, header().joined_bytes()}, 0};
   std::optional<SolvedFront> front;
   for (const Part part : {Part::front, Part::main, Part::check}) {
     if (!header().has(part)) continue;
@@ -129,11 +123,11 @@ std::optional<SolvedShard> Attempt::solve_parts(Solvers& solvers, const Read& re
     };
     const std::optional<SolvedShard> solved = solve_part(part, solvers, recode, sorted_bits, nullptr);
     if (!solved) return std::nullopt;
-    std::byte* entries = joined + SolvedShard::offset_of(part, header());
+    std::byte* entries = joined + header().joined_bytes(part);
     std::ranges::copy(solved->entries, entries);
     all.seeds |= solved->seeds << 8 * static_cast<u8>(part);
     if (part == Part::front)
-      front = {Equations(system_of(part), words_, solved->seed_of(Part::main)), entries};
+      front = {Equations(system_of(part), words_, static_cast<u8>(solved->seeds)), entries};
   }
   return all;
 }

@@ -45,7 +45,6 @@ class Attempt {
 
   [[nodiscard]] Header system_of(Part part) const;
   [[nodiscard]] SolverOptions options_of(Part part) const;
-  [[nodiscard]] u64 joined_bytes() const;
   [[nodiscard]] std::optional<SolvedShard> solve_part(Part part, Solvers& solvers, const Read& read,
                                                       unsigned sorted_bits, std::byte* place) const;
   [[nodiscard]] std::optional<SolvedShard> solve_parts(Solvers& solvers, const Read& read,

@@ -33,7 +33,8 @@ class Drafter {
       best = {header_, {*plan}};
       best->header.geometry = plan->geometry;
     }
-    if (settings_.options.compress) compress(census_.values, best);
+    if (settings_.options.compress)
+      compress(census_.values, best, {.entropy = static_cast<float>(entropy_of(census_.values))});
     return settled(std::move(best));
   }
 
@@ -72,8 +73,7 @@ class Drafter {
   }
 
   /// Replaces `best` with whatever makes a smaller file.
-  void compress(const Histogram& histogram, std::optional<Blueprint>& best, Scheme scheme = {}) const {
-    scheme.entropy = static_cast<float>(entropy_of(histogram));
+  void compress(const Histogram& histogram, std::optional<Blueprint>& best, const Scheme& scheme) const {
     for (Encoding& encoding : compressed_encodings(histogram, header_.bits, may_be_coded_)) {
       if (encoding.front_bits == 0 && encoding.listed.empty()) continue;  // that is the plain one
       std::optional<Blueprint> drafted;

@@ -179,10 +179,11 @@ unsigned most_log2_shards(const PlanOptions& options, u64 most_keys) {
       std::max(kMostLog2EliminatedShards, bounded_log2_shards(options, most_keys)));
 }
 
+constexpr double kSkewedDeviations = 8;  // standard ones, which chance never gives
+
 bool is_skewed(u64 keys, unsigned log2_shards, u64 largest_shard) {
-  constexpr double kNeverByChance = 8;
   return static_cast<double>(largest_shard) >
-         expected_load({}, keys, log2_shards, kNeverByChance).largest + kNeverByChance;
+         expected_load({}, keys, log2_shards, kSkewedDeviations).largest + kSkewedDeviations;
 }
 
 std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, std::optional<u64> largest_shard,
@@ -194,7 +195,7 @@ std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, std::optiona
   };
   const Load expected = expected_load(options, keys, log2_shards, 1);
   const bool is_uneven = largest_shard && is_skewed(keys, log2_shards, *largest_shard);
-  Load load = is_uneven ? expected_load(options, keys, log2_shards, 8) : expected;
+  Load load = is_uneven ? expected_load(options, keys, log2_shards, kSkewedDeviations) : expected;
   if (largest_shard && !is_uneven) load.largest = static_cast<double>(*largest_shard);
 
   GraphSize size = size_for(load);

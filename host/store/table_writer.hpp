@@ -13,12 +13,6 @@ struct SolvedShard {
   u32 seeds = 0;  ///< a byte for each
 
   [[nodiscard]] u8 seed_of(Part part) const { return static_cast<u8>(seeds >> 8 * static_cast<u8>(part)); }
-
-  static u64 offset_of(Part part, const Header& header) {
-    u64 offset = 0;
-    for (const Part earlier : kParts) offset += earlier < part ? header.shard_bytes(earlier) : 0;
-    return offset;
-  }
 };
 
 class TableWriter {

@@ -17,7 +17,7 @@ class Compound {
         dominant_(scheme.dominant),
         has_front_(header.has(Part::front)),
         has_check_(header.has(Part::check)),
-        finds_dominant_(header.kind == Kind::function && header.keys != 0) {
+        finds_dominant_(header.finds_dominant()) {
     if (has_front_) front_ = SingleQuery(make_table(header, file.data(), Part::front));
     if (has_check_) check_ = SingleQuery(make_table(header, file.data(), Part::check));
   }
@@ -127,7 +127,7 @@ class Compound {
   u64 dominant_;
   bool has_front_;
   bool has_check_;
-  bool finds_dominant_;  // a filter has no such key: it is absent
+  bool finds_dominant_;
 };
 
 }  // namespace hyperpeel::detail

@@ -59,6 +59,9 @@ struct Header {
   [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }
   [[nodiscard]] bool has_labels() const { return scheme && scheme->has_labels; }
 
+  /// Whether a key that the front table rejects is found. In a filter it is absent.
+  [[nodiscard]] bool finds_dominant() const { return kind == Kind::function && keys != 0; }
+
   [[nodiscard]] u64 largest_value() const {
     if (!scheme || !scheme->has_labels) return low_mask(value_bits());
     return scheme->labels == 0 ? 0 : scheme->labels - 1;
@@ -106,6 +109,13 @@ struct Header {
     return has(part) ? table.geometry.shard_vertices() / 8 * table.width() : 0;
   }
 
+  /// Of one shard of each table, side by side; or of those `before` one.
+  [[nodiscard]] u64 joined_bytes(std::optional<Part> before = {}) const {
+    u64 bytes = 0;
+    for (const Part part : kParts) bytes += !before || part < *before ? shard_bytes(part) : 0;
+    return bytes;
+  }
+
   /// Each table starts on a word.
   [[nodiscard]] u64 shard_offset(u64 shard, Part part = Part::main) const {
     u64 offset = table_offset();
@@ -119,8 +129,7 @@ struct Header {
   }
 
   [[nodiscard]] Info info() const {
-    u64 bytes = 0;
-    for (const Part part : kParts) bytes += geometry.shards() * shard_bytes(part);
+    const u64 bytes = geometry.shards() * joined_bytes();
     const double entries = scheme ? 8 * static_cast<double>(bytes) / width()
                                   : static_cast<double>(geometry.shards() * geometry.shard_vertices());
     const Scheme more = scheme.value_or(Scheme{});
