@@ -9,7 +9,7 @@ add_library(hyperpeel-build STATIC
   pipeline/build.cpp pipeline/cost_model.cpp pipeline/intake.cpp pipeline/labels.cpp pipeline/names.cpp
   pipeline/ranges.cpp pipeline/recoder.cpp pipeline/settings.cpp pipeline/stages.cpp pipeline/value_counter.cpp
   plan/bounds.cpp plan/code.cpp plan/encoding.cpp plan/forecast.cpp plan/plan.cpp plan/sizing.cpp
-  store/table_writer.cpp store/work_folder.cpp
+  store/queries.cpp store/table_writer.cpp store/work_folder.cpp
   support/crew.cpp support/first_touch.cpp support/machine.cpp support/pages.cpp
   support/standby.cpp support/text.cpp)
 hyperpeel_conventions(hyperpeel-build)

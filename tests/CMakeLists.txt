@@ -18,7 +18,7 @@ target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
 gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)
 
 function(hyperpeel_header_only_code target)
-  hyperpeel_conventions(${target})
+  hyperpeel_conventions(${target} HEADER_ONLY)
   set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON UNITY_BUILD OFF)
   target_link_libraries(${target} PRIVATE hyperpeel::query)
 endfunction()

@@ -2,7 +2,7 @@
 target_compile_options(hyperpeel-command PRIVATE -fsanitize=fuzzer-no-link)
 foreach(name file text)
   add_executable(fuzz-${name} ${name}.cpp)
-  hyperpeel_conventions(fuzz-${name})
+  hyperpeel_conventions(fuzz-${name} HEADER_ONLY)
   target_compile_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
   target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)
 endforeach()

@@ -200,7 +200,8 @@ class BatchQuery {
 };
 
 /// `factors` has that of each shard, or is null if they are all equal. Either output may be null.
-inline void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
+template <class = void>  // so that it is compiled only where it is called
+void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
   std::size_t done = 0;
   if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
     done = with_isa([&]<class Target>(Target) {

@@ -1,8 +1,7 @@
-// Queries on the host, of a file of version 2: the front table, then the main one, then the dictionary.
+// Queries one at a time on the host, of a file of version 2: the front table, then the main one, then the dictionary.
 // cuda_ref.hpp does the same on a device.
 #pragma once
 
-#include <hyperpeel/detail/batch.hpp>
 #include <hyperpeel/detail/dictionary.hpp>
 #include <hyperpeel/detail/single.hpp>
 
@@ -43,26 +42,9 @@ class Compound {
     return {answer.value, has_check_ ? is_checked(signature.high, signature.low) : answer.found};
   }
 
-  /// Either output may be null.
-  void find(const Column& keys, u64* values, u8* found) const {
-    if (has_check_ && found != nullptr) ask(check_, keys, nullptr, std::exchange(found, nullptr));
-    for (std::size_t start = 0; start < keys.size && (values != nullptr || found != nullptr);
-         start += kStep) {
-      const Column part = keys.slice(start, std::min(kStep, keys.size - start));
-      u64* part_values = values != nullptr ? values + start : nullptr;
-      u8* part_found = found != nullptr ? found + start : nullptr;
-      if (!has_front_) {
-        ask_main(part, part_values, part_found);
-      } else if (keys.holds_strings()) {
-        ask_both<std::string_view>(part, part_values, part_found);
-      } else {
-        ask_both<u64>(part, part_values, part_found);
-      }
-    }
-  }
-
  private:
-  static constexpr std::size_t kStep = 1024;
+  template <class Key>
+  friend class CompoundBatch;
 
   [[nodiscard]] __attribute__((noinline, pure)) Answer get_behind_front(u64 high, u64 low) const {
     return front_.accepts({high, low}) ? get_from_main(high, low) : Answer{dominant_, finds_dominant_};
@@ -76,47 +58,6 @@ class Compound {
 
   [[nodiscard]] __attribute__((noinline, pure)) bool is_checked(u64 high, u64 low) const {
     return check_.accepts({high, low});
-  }
-
-  static void ask(const SingleQuery& part, const Column& keys, u64* values, u8* found) {
-    find_batch(part.table(), part.factors(), keys, values, found);
-  }
-
-  void ask_main(const Column& keys, u64* values, u8* found) const {
-    ask(main_, keys, values, found);
-    if (values == nullptr) return;
-    with_isa([=, decoder = decoder_, count = keys.size](auto) {
-      for (std::size_t i = 0; i < count; ++i) values[i] = decoder.value(values[i]);
-    });
-  }
-
-  /// The keys that the front table accepts make a batch of their own.
-  template <class Key>
-  void ask_both(const Column& keys, u64* values, u8* found) const {
-    u8 flags[kStep + 8] = {};
-    ask(front_, keys, nullptr, flags);
-    u16 places[kStep + 8];
-    std::size_t count = 0;
-    for (std::size_t start = 0; start < keys.size; start += 8) {
-      if (load<u64>(flags + start) == 0) continue;
-      for (std::size_t i = start; i < start + 8; count += flags[i++]) places[count] = static_cast<u16>(i);
-    }
-    if (values != nullptr) std::fill_n(values, keys.size, dominant_);
-    if (found != nullptr) std::fill_n(found, keys.size, finds_dominant_ ? 1 : 0);
-    if (count == 0) return;
-    Key accepted[kStep];
-    Column batch;
-    if constexpr (std::is_same_v<Key, u64>) {
-      for (std::size_t i = 0; i < count; ++i) accepted[i] = keys.integer(places[i]);
-      batch = Column::of_integers(accepted, count);
-    } else {
-      for (std::size_t i = 0; i < count; ++i) accepted[i] = keys.string(places[i]);
-      batch = Column::of_objects(accepted, count);
-    }
-    u64 their_values[kStep];
-    ask_main(batch, values != nullptr ? their_values : nullptr, found != nullptr ? flags : nullptr);
-    for (std::size_t i = 0; values != nullptr && i < count; ++i) values[places[i]] = their_values[i];
-    for (std::size_t i = 0; found != nullptr && i < count; ++i) found[places[i]] = flags[i];
   }
 
   Dictionary dictionary_;

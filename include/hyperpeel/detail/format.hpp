@@ -21,6 +21,8 @@ inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // keeps every bit offset below 2^62
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
+[[noreturn]] __attribute__((cold, noinline)) inline void refuse_file(const char* fault) { throw FormatError(fault); }
+
 /// The first bytes of a file, as they lie.
 struct RawHeader {
   std::array<u8, 8> magic;
@@ -182,15 +184,15 @@ inline Header decode_header(std::span<const std::byte> bytes) {
     return FormatError("unknown " + what + " " + std::to_string(number) +
                        ": the file is damaged, or needs a later release of hyperpeel");
   };
-  if (bytes.empty()) throw FormatError("the file is empty");
+  if (bytes.empty()) refuse_file("the file is empty");
   if (std::memcmp(bytes.data(), kMagic.data(), std::min(bytes.size(), kMagic.size())) != 0) {
     throw FormatError("not a hyperpeel file: " + explain_wrong_magic(bytes));
   }
-  if (bytes.size() < sizeof(RawHeader)) throw FormatError("the file is truncated inside its header");
+  if (bytes.size() < sizeof(RawHeader)) refuse_file("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());
   if (raw.version != 1 && raw.version != 2) throw unknown("format version", raw.version);
   if (raw.header_checksum != raw.expected_checksum()) {
-    throw FormatError("the header is damaged: its checksum does not match");
+    refuse_file("the header is damaged: its checksum does not match");
   }
   if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered)) != 0) throw unknown("flags", raw.flags);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
@@ -200,7 +202,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   const auto more = std::bit_cast<RawScheme>(raw.reserved);
   if (raw.version == 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
   if (raw.unused != 0 || more.unused != 0 || (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
-    throw FormatError("the header is invalid: reserved bytes are not zero");
+    refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
   const Header header{
@@ -214,17 +216,17 @@ inline Header decode_header(std::span<const std::byte> bytes) {
        raw.log2_shards, raw.segment, raw.segments, raw.graph_seed},
       raw.version == 2 ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt};
   if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0)) {
-    throw FormatError("the header is invalid: impossible widths");
+    refuse_file("the header is invalid: impossible widths");
   }
-  if (!is_sound(header.geometry)) throw FormatError("the header is invalid: impossible geometry");
+  if (!is_sound(header.geometry)) refuse_file("the header is invalid: impossible geometry");
   if (header.scheme && !is_sound(header, *header.scheme))
-    throw FormatError("the header is invalid: its tables do not fit together");
+    refuse_file("the header is invalid: its tables do not fit together");
   if ((!header.scheme && header.keys > header.geometry.shards() * header.geometry.shard_vertices()) ||
       (header.keys != 0 && header.key_kind == KeyKind::any)) {
-    throw FormatError("the header is invalid: impossible key count");
+    refuse_file("the header is invalid: impossible key count");
   }
   if (raw.table_offset != header.table_offset() || raw.file_bytes != header.file_bytes()) {
-    throw FormatError("the header is invalid: its sizes do not follow from its geometry");
+    refuse_file("the header is invalid: its sizes do not follow from its geometry");
   }
   return header;
 }
@@ -241,7 +243,7 @@ inline Header parse_file(std::span<const std::byte> bytes) {
   }
   const auto directory = bytes.first(header.table_offset()).subspan(sizeof(RawHeader));
   if (checksum(directory) != load<RawHeader>(bytes.data()).directory_checksum) {
-    throw FormatError("the shard directory is damaged: its checksum does not match");
+    refuse_file("the shard directory is damaged: its checksum does not match");
   }
   for (const Part part : kParts) {
     if (!header.has(part)) continue;
@@ -249,7 +251,7 @@ inline Header parse_file(std::span<const std::byte> bytes) {
     const auto gap = bytes.subspan(end, round_up(end, 8) - end);
     const auto is_set = [](std::byte byte) { return byte != std::byte{0}; };
     if (std::ranges::any_of(gap, is_set) || std::ranges::any_of(bytes.last(kTailBytes), is_set))
-      throw FormatError("the file is damaged: the padding after the table is not zero");
+      refuse_file("the file is damaged: the padding after the table is not zero");
   }
   return header;
 }

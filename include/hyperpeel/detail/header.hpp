@@ -43,6 +43,7 @@ struct Scheme {
   u32 labels = 0;
 };
 
+/// Its sums are kept out of line: no query needs them, and in line they are slow to compile.
 struct Header {
   Kind kind = Kind::filter;
   KeyKind key_kind = KeyKind::any;
@@ -104,7 +105,7 @@ struct Header {
     return round_up(dictionary_offset() + (scheme ? scheme->dictionary_bytes : 0), kTableAlignment);
   }
 
-  [[nodiscard]] u64 shard_bytes(Part part = Part::main) const {
+  [[nodiscard]] __attribute__((noinline)) u64 shard_bytes(Part part = Part::main) const {
     const Header table = of(part);
     return has(part) ? table.geometry.shard_vertices() / 8 * table.width() : 0;
   }
@@ -117,7 +118,7 @@ struct Header {
   }
 
   /// Each table starts on a word.
-  [[nodiscard]] u64 shard_offset(u64 shard, Part part = Part::main) const {
+  [[nodiscard]] __attribute__((noinline)) u64 shard_offset(u64 shard, Part part = Part::main) const {
     u64 offset = table_offset();
     for (const Part earlier : kParts)
       offset += earlier < part ? round_up(geometry.shards() * shard_bytes(earlier), 8) : 0;
@@ -151,7 +152,7 @@ struct Header {
   }
 
  private:
-  [[nodiscard]] u64 shards_before(Part part) const {
+  [[nodiscard]] __attribute__((noinline)) u64 shards_before(Part part) const {
     u64 tables = 0;
     for (const Part earlier : kParts) tables += earlier < part && has(earlier) ? 1 : 0;
     return tables * geometry.shards();

@@ -6,7 +6,7 @@
 #include <memory>
 #include <vector>
 
-#include <hyperpeel/detail/compound.hpp>
+#include <hyperpeel/detail/compound_batch.hpp>
 #include <hyperpeel/detail/file.hpp>
 #include <hyperpeel/detail/format.hpp>
 #include <hyperpeel/keys.hpp>
@@ -60,27 +60,13 @@ class Structure {
     if (options.verify_checksums) verify_shards(header_, bytes);
   }
 
-  static Structure open(const File& file, OpenOptions options) {
-    try {
-      const struct stat status = file.status();
-      if (!S_ISREG(status.st_mode) || status.st_size == 0) return read_stream(file, options);
-      const auto size = static_cast<std::size_t>(status.st_size);
-      const std::shared_ptr<std::byte> bytes = map_bytes(size, options.copy ? nullptr : &file);
-      if (!bytes) file.fail(options.copy ? "copy" : "map");
-      // A file that has shrunk meanwhile is then found to be truncated.
-      return {{bytes.get(), options.copy ? file.read_some_at(0, {bytes.get(), size}) : size}, bytes, options};
-    } catch (const FormatError& error) {
-      throw FormatError(file.name() + ": " + error.what());
-    }
-  }
+  // What is slow to compile is a template, so that it is compiled only where it is called: see the end.
 
-  static Structure view(std::span<const std::byte> bytes, OpenOptions options) {
-    if (!options.copy || bytes.empty()) return {bytes, nullptr, options};
-    const std::shared_ptr<std::byte> copy = map_bytes(bytes.size(), nullptr);
-    if (!copy) throw std::bad_alloc();
-    std::memcpy(copy.get(), bytes.data(), bytes.size());
-    return {{copy.get(), bytes.size()}, copy, options};
-  }
+  template <class = void>
+  static Structure open(const File& file, OpenOptions options);
+
+  template <class = void>
+  static Structure view(std::span<const std::byte> bytes, OpenOptions options);
 
   /// Passes itself on if it is of this kind.
   Structure&& expect(Kind kind, const std::string& name) && {
@@ -132,15 +118,8 @@ class Structure {
   }
 
   /// `room` is the length of the outputs, either of which may be null.
-  void find(const Keys& keys, u64* values, void* found, std::size_t room) const {
-    if (keys.size() != 0) check_key_kind(header_, keys.kind());
-    if (room < keys.size()) {
-      throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
-                       " answers");
-    }
-    if (compound_) return compound_->find(keys.column(), values, static_cast<u8*>(found));
-    find_batch(table(), single_.factors(), keys.column(), values, static_cast<u8*>(found));
-  }
+  template <class = void>
+  void find(const Keys& keys, u64* values, void* found, std::size_t room) const;
 
  private:
   template <Kind K, bool Checks = false>
@@ -188,6 +167,47 @@ class Structure {
   SingleQuery single_;
   std::shared_ptr<const Compound> compound_;  // for version 2
 };
+
+template <class>
+Structure Structure::open(const File& file, OpenOptions options) try {
+  const struct stat status = file.status();
+  if (!S_ISREG(status.st_mode) || status.st_size == 0) return read_stream(file, options);
+  const auto size = static_cast<std::size_t>(status.st_size);
+  const std::shared_ptr<std::byte> bytes = map_bytes(size, options.copy ? nullptr : &file);
+  if (!bytes) file.fail(options.copy ? "copy" : "map");
+  // A file that has shrunk meanwhile is then found to be truncated.
+  return {{bytes.get(), options.copy ? file.read_some_at(0, {bytes.get(), size}) : size}, bytes, options};
+} catch (const FormatError& error) {
+  throw FormatError(file.name() + ": " + error.what());
+}
+
+template <class>
+Structure Structure::view(std::span<const std::byte> bytes, OpenOptions options) {
+  if (!options.copy || bytes.empty()) return {bytes, nullptr, options};
+  const std::shared_ptr<std::byte> copy = map_bytes(bytes.size(), nullptr);
+  if (!copy) throw std::bad_alloc();
+  std::memcpy(copy.get(), bytes.data(), bytes.size());
+  return {{copy.get(), bytes.size()}, copy, options};
+}
+
+template <class Void>
+void Structure::find(const Keys& keys, u64* values, void* found, std::size_t room) const {
+  if (keys.size() != 0) check_key_kind(header_, keys.kind());
+  if (room < keys.size()) {
+    throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
+                     " answers");
+  }
+  auto* flags = static_cast<u8*>(found);
+  if (!compound_) return find_batch<Void>(table(), single_.factors(), keys.column(), values, flags);
+  keys.column().holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(keys.column(), values, flags)
+                                : CompoundBatch<u64>(*compound_).find(keys.column(), values, flags);
+}
+
+#ifdef HYPERPEEL_LINKED  // hyperpeel::build has these
+extern template Structure Structure::open<void>(const File&, OpenOptions);
+extern template Structure Structure::view<void>(std::span<const std::byte>, OpenOptions);
+extern template void Structure::find<void>(const Keys&, u64*, void*, std::size_t) const;
+#endif
 
 /// The members that Filter and Function have in common.
 template <class Derived, Kind K>

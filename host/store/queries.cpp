@@ -1,0 +1,10 @@
+// Opening and batch queries, compiled once for all code that defines HYPERPEEL_LINKED.
+#include <hyperpeel/detail/structure.hpp>
+
+namespace hyperpeel::detail {
+
+template Structure Structure::open<void>(const File&, OpenOptions);
+template Structure Structure::view<void>(std::span<const std::byte>, OpenOptions);
+template void Structure::find<void>(const Keys&, u64*, void*, std::size_t) const;
+
+}  // namespace hyperpeel::detail
