@@ -20,6 +20,7 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
   };
   file_ = upload(structure.bytes());
   table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
+  table_.folding = header_.folding;
   if (const Dictionary* dictionary = structure.dictionary()) {
     dictionary_ = upload(std::as_bytes(dictionary->words()));
     table_.is_compound = true;

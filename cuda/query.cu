@@ -4,12 +4,22 @@
 namespace hyperpeel::detail {
 namespace {
 
+template <bool Strings, class Tables>
+__device__ Signature sign(const Tables& table, const Column& keys, u64 index, u64 seed) {
+  if constexpr (Strings && std::is_same_v<Tables, DeviceTable>) {
+    const DeviceString key = read_string(keys, index);
+    return table.sign({key.bytes, key.length});
+  } else {
+    return hash_on_device<Strings>(keys, index, seed);
+  }
+}
+
 /// A plain table has a kernel of its own, which needs fewer registers.
 template <bool Strings, class Tables>
 __global__ void __launch_bounds__(kThreads)
     query_keys(Tables table, u64 seed, Column keys, u64* values, bool* found) {
   for_each_index(keys.size, [&](u64 i) {
-    const Answer answer = keys.is_null(i) ? Answer{} : table.find(hash_on_device<Strings>(keys, i, seed));
+    const Answer answer = keys.is_null(i) ? Answer{} : table.find(sign<Strings>(table, keys, i, seed));
     if (values != nullptr) values[i] = answer.value;
     if (found != nullptr) found[i] = answer.found;
   });
@@ -38,7 +48,7 @@ cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStrea
 
 cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
                          cudaStream_t stream) {
-  return table.is_compound ? launch_with(table, table.table.seed, keys, values, found, stream)
+  return table.is_compound || table.folding.ignore_case ? launch_with(table, table.table.seed, keys, values, found, stream)
                            : launch_with(table.table, table.table.seed, keys, values, found, stream);
 }
 

@@ -20,6 +20,9 @@ class Build {
     explained([&] { intake_.exclude(keys, on_device); });
   }
 
+  /// Says that all the keys are strings that have been folded so, for the file to tell its readers.
+  void note_folding(Folding folding) { settings_.folding = folding; }
+
   /// Without a path, the result is in memory if the budget allows, and in a temporary file if not.
   Structure finish(const std::optional<std::filesystem::path>& path = {});
 

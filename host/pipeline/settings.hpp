@@ -1,6 +1,8 @@
 // A build's options, checked, with every default worked out.
 #pragma once
 
+#include <hyperpeel/detail/folding.hpp>
+
 #include "front/front_end.hpp"
 #include "pipeline/budget.hpp"
 #include "pipeline/cost_model.hpp"
@@ -38,6 +40,7 @@ struct Settings {
   RecordFormat format;
   ValueLimit limit;
   PlanOptions plan;
+  Folding folding;  ///< goes into the header alone: whoever adds the keys has folded them
   std::filesystem::path temp_dir;
   u64 tag;  ///< of everything that decides the file, but for the keys
 };

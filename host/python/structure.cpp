@@ -153,7 +153,7 @@ nb::tuple describe(const Built& built) {
   return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
                         info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
                         info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
-                        info.excluded);
+                        info.excluded, info.ignore_case, info.trim);
 }
 
 }  // namespace

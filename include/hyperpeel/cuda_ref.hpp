@@ -24,8 +24,11 @@ struct DeviceTable {
   Decoder decoder{};
   Table front{};
   Table check{};
+  Folding folding{};
 
 #ifdef __CUDACC__
+  __device__ Signature sign(Text key) const { return xxh3::hash(key, folding, table.seed); }
+
   __device__ Answer find(Signature signature) const {
     Answer answer{dominant, finds_dominant};
     if (!has_front || front.find(signature).found) {
@@ -43,7 +46,7 @@ struct DeviceTable {
 
   __device__ Answer find(const char* bytes, std::size_t length) const {
     if (key_kind == KeyKind::integer) __trap();
-    return find(xxh3::hash(bytes, length, table.seed));
+    return find(sign({bytes, length}));
   }
 #endif
 };

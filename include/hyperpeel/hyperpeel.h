@@ -133,6 +133,8 @@ typedef struct hyperpeel_info {
   double entropy;  ///< negative if the file does not know it
   uint64_t labels;
   uint64_t excluded;
+  uint32_t ignore_case;  ///< 1 if it was built with --ignore-case: every query then folds its keys
+  uint32_t trim;         ///< 1 if with --trim too
 } hyperpeel_info;
 
 hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperpeel_info* result,

@@ -35,6 +35,9 @@ struct Info {
   std::optional<double> entropy{};
   std::uint64_t labels = 0;    ///< distinct
   std::uint64_t excluded = 0;  ///< distinct keys that a filter was built to reject
+  /// Whether it was built with --ignore-case, and then with --trim. Every query does the same to its keys.
+  bool ignore_case = false;
+  bool trim = false;
 };
 
 constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? "filter" : "function"; }

@@ -42,7 +42,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       .bits = raw.bits,
       .check_bits = raw.check_bits,
       .geometry = {Layout{raw.layout}, false, false, raw.log2_shards % 64U, raw.segment, raw.segments},
-      .scheme = raw.version == 2
+      .scheme = raw.has_scheme()
                     ? std::optional(decode_scheme(std::bit_cast<RawScheme>(raw.reserved), Kind{raw.kind}))
                     : std::nullopt};
   std::vector<std::byte> bytes(input.begin(), input.end());

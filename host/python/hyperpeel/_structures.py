@@ -49,6 +49,8 @@ class Info:
     entropy: float | None = None
     labels: int = 0
     excluded: int = 0
+    ignore_case: bool = False
+    trim: bool = False
 
 
 class _Built(_core.Structure):

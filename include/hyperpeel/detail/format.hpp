@@ -16,6 +16,8 @@ inline constexpr std::array<u8, 8> kMagic = {0x89, 'H', 'P', 'L', '\r', '\n', 0x
 inline constexpr u8 kHashXxh3 = 1;
 inline constexpr u32 kFlagFullSignatures = 1;
 inline constexpr u32 kFlagScattered = 2;
+inline constexpr u32 kFlagIgnoreCase = 4;
+inline constexpr u32 kFlagTrim = 8;
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // keeps every bit offset below 2^62
@@ -46,6 +48,11 @@ struct RawHeader {
   std::array<u64, 5> reserved;
   u64 directory_checksum;
   u64 header_checksum;
+
+  /// A plain table is of version 2 only for the sake of its folding.
+  [[nodiscard]] bool has_scheme() const {
+    return version == 2 && ((flags & kFlagIgnoreCase) == 0 || reserved != decltype(reserved){});
+  }
 
   [[nodiscard]] u64 expected_checksum() const {
     return checksum(std::as_bytes(std::span(this, 1)).first(offsetof(RawHeader, header_checksum)));
@@ -99,9 +106,9 @@ inline Scheme decode_scheme(const RawScheme& raw, Kind kind) {
 inline RawHeader encode_header(const Header& header, std::span<const std::byte> directory) {
   const Geometry& geometry = header.geometry;
   RawHeader raw{.magic = kMagic,
-                .version = header.scheme ? 2U : 1U,
+                .version = header.version(),
                 .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
-                         (geometry.scattered ? kFlagScattered : 0),
+                         (geometry.scattered ? kFlagScattered : 0) | (header.folding.ignore_case ? kFlagIgnoreCase : 0) | (header.folding.trim ? kFlagTrim : 0),
                 .kind = static_cast<u8>(header.kind),
                 .key_kind = static_cast<u8>(header.key_kind),
                 .layout = static_cast<u8>(geometry.layout),
@@ -194,7 +201,9 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   if (raw.header_checksum != raw.expected_checksum()) {
     refuse_file("the header is damaged: its checksum does not match");
   }
-  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered)) != 0) throw unknown("flags", raw.flags);
+  const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
+  const u32 folding_flags = raw.version == 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
+  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags)) != 0) throw unknown("flags", raw.flags);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
   if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
   if (to_string(Layout{raw.layout}).empty()) throw unknown("layout", raw.layout);
@@ -214,7 +223,8 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       raw.seed,
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
        raw.log2_shards, raw.segment, raw.segments, raw.graph_seed},
-      raw.version == 2 ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt};
+      raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
+folding};
   if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0)) {
     refuse_file("the header is invalid: impossible widths");
   }
@@ -225,6 +235,8 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       (header.keys != 0 && header.key_kind == KeyKind::any)) {
     refuse_file("the header is invalid: impossible key count");
   }
+  if (folding.ignore_case && header.key_kind != KeyKind::bytes)
+    refuse_file("the header is invalid: only strings have a case to ignore");
   if (raw.table_offset != header.table_offset() || raw.file_bytes != header.file_bytes()) {
     refuse_file("the header is invalid: its sizes do not follow from its geometry");
   }

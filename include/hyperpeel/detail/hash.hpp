@@ -30,6 +30,10 @@ __attribute__((noinline, pure)) inline Signature hash_any_bytes(std::string_view
   return {hash.high64, hash.low64};
 }
 
+__attribute__((noinline, pure)) inline Signature hash_folded(std::string_view key, Folding folding, u64 seed) {
+  return xxh3::hash({key.data(), key.size()}, folding, seed);
+}
+
 /// Short keys are hashed in line, where a caller that needs only the high word pays for no more.
 HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
   const auto* bytes = reinterpret_cast<const u8*>(key.data());

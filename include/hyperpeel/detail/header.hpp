@@ -5,6 +5,7 @@
 #include <optional>
 
 #include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/folding.hpp>
 
 namespace hyperpeel::detail {
 
@@ -28,7 +29,7 @@ struct Extent {
   bool operator==(const Extent&) const = default;
 };
 
-/// What format version 2 adds: how answers are made from several tables and a dictionary.
+/// What format version 2 can add: how answers are made from several tables and a dictionary.
 struct Scheme {
   bool is_coded = false;  ///< whether a key has a codeword in the main table, and not one entry
   bool has_labels = false;
@@ -53,8 +54,10 @@ struct Header {
   u64 seed = 0;
   Geometry geometry;  ///< of the main table
   std::optional<Scheme> scheme{};
+  Folding folding{};
   bool is_coded = false;  ///< only in what of() gives
 
+  [[nodiscard]] unsigned version() const { return scheme || folding.ignore_case ? 2 : 1; }
   [[nodiscard]] unsigned width() const { return bits + check_bits; }
   [[nodiscard]] unsigned value_bits() const { return kind == Kind::function ? bits : 0; }
   [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }
@@ -137,7 +140,7 @@ struct Header {
     return {.kind = kind,
             .key_kind = key_kind,
             .layout = geometry.layout,
-            .format_version = scheme ? 2U : 1U,
+            .format_version = version(),
             .bits = bits,
             .check_bits = check_bits,
             .signature_bits = geometry.full_signatures ? 128U : 64U,
@@ -148,7 +151,9 @@ struct Header {
             .overhead = keys == 0 ? 0 : entries / static_cast<double>(keys) - 1,
             .entropy = scheme && kind == Kind::function ? std::optional<double>(more.entropy) : std::nullopt,
             .labels = more.labels,
-            .excluded = more.excluded};
+            .excluded = more.excluded,
+.ignore_case = folding.ignore_case,
+.trim = folding.trim};
   }
 
  private:

@@ -8,6 +8,7 @@
 
 #include <hyperpeel/detail/compound_batch.hpp>
 #include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/folded_keys.hpp>
 #include <hyperpeel/detail/format.hpp>
 #include <hyperpeel/keys.hpp>
 
@@ -85,7 +86,7 @@ class Structure {
   [[nodiscard]] const Table& table() const { return single_.table(); }
   [[nodiscard]] std::span<const std::byte> bytes() const { return bytes_; }
 
-  /// Null in version 1.
+  /// Null for a plain table.
   [[nodiscard]] const Dictionary* dictionary() const {
     return compound_ ? &compound_->dictionary() : nullptr;
   }
@@ -142,8 +143,11 @@ class Structure {
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Signature sign(std::string_view key) const {
-    if (header_.key_kind == KeyKind::integer) refuse_key_kind(header_);
-    return hash_bytes(key, table().seed);
+    if (takes_strings_as_they_are_) [[likely]] {
+      return hash_bytes(key, table().seed);
+    }
+    check_key_kind(header_, KeyKind::bytes);
+    return hash_folded(key, header_.folding, table().seed);
   }
 
   /// Memory grows only with the bytes that really come, whatever the header claims.
@@ -164,8 +168,9 @@ class Structure {
   std::shared_ptr<const void> owner_;
   std::span<const std::byte> bytes_;
   Header header_;
+  bool takes_strings_as_they_are_ = header_.key_kind != KeyKind::integer && !header_.folding.ignore_case;
   SingleQuery single_;
-  std::shared_ptr<const Compound> compound_;  // for version 2
+  std::shared_ptr<const Compound> compound_;  // null for a plain table
 };
 
 template <class>
@@ -197,10 +202,18 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
     throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                      " answers");
   }
-  auto* flags = static_cast<u8*>(found);
-  if (!compound_) return find_batch<Void>(table(), single_.factors(), keys.column(), values, flags);
-  keys.column().holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(keys.column(), values, flags)
-                                : CompoundBatch<u64>(*compound_).find(keys.column(), values, flags);
+  const auto ask = [&](const Column& part, std::size_t start) {
+    u64* part_values = values != nullptr ? values + start : nullptr;
+    u8* part_found = found != nullptr ? static_cast<u8*>(found) + start : nullptr;
+    if (!compound_) return find_batch<Void>(table(), single_.factors(), part, part_values, part_found);
+    part.holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(part, part_values, part_found)
+                         : CompoundBatch<u64>(*compound_).find(part, part_values, part_found);
+  };
+  if (!header_.folding.ignore_case) return ask(keys.column(), 0);
+  constexpr std::size_t kStep = 512;
+  FoldedKeys copies;
+  for (std::size_t start = 0; start < keys.size(); start += kStep)
+    ask(copies.fold(keys.column().slice(start, std::min(kStep, keys.size() - start)), header_.folding), start);
 }
 
 #ifdef HYPERPEEL_LINKED  // hyperpeel::build has these

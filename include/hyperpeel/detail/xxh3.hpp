@@ -2,6 +2,7 @@
 // follows Yann Collet's specification.
 #pragma once
 
+#include <hyperpeel/detail/folding.hpp>
 #include <hyperpeel/detail/signature.hpp>
 
 namespace hyperpeel::detail::xxh3 {
@@ -46,6 +47,20 @@ HYPERPEEL_INLINE u64 read32(const u8* bytes) { return load<u32>(bytes); }
 HYPERPEEL_INLINE u64 read64(const u8* bytes) { return load<u64>(bytes); }
 #endif
 
+/// Stands in for a pointer to the key, and gives its capitals as small letters if it `lowers`.
+struct Cased {
+  const u8* bytes;
+  bool lowers;
+
+  [[nodiscard]] HYPERPEEL_INLINE u64 seen(u64 word) const { return lowers ? lower_case(word) : word; }
+  HYPERPEEL_INLINE u8 operator[](u64 index) const { return static_cast<u8>(seen(bytes[index])); }
+  HYPERPEEL_INLINE Cased operator+(u64 count) const { return {bytes + count, lowers}; }
+  HYPERPEEL_INLINE Cased operator-(u64 count) const { return {bytes - count, lowers}; }
+};
+
+HYPERPEEL_INLINE u64 read32(Cased key) { return key.seen(read32(key.bytes)); }
+HYPERPEEL_INLINE u64 read64(Cased key) { return key.seen(read64(key.bytes)); }
+
 HYPERPEEL_INLINE u64 fold(u64 a, u64 b) {
   const Product product = multiply(a, b);
   return product.high ^ product.low;
@@ -57,7 +72,8 @@ HYPERPEEL_INLINE u64 xxh64_avalanche(u64 word) {
   return word ^ word >> 32;
 }
 
-HYPERPEEL_HD inline Signature hash_up_to_3(const u8* key, u64 length, u64 seed) {
+template <class Bytes>
+HYPERPEEL_HD Signature hash_up_to_3(Bytes key, u64 length, u64 seed) {
   constexpr Secret kSecret;
   if (length == 0) {
     return {xxh64_avalanche(seed ^ kSecret.word(10) ^ kSecret.word(11)),
@@ -71,11 +87,13 @@ HYPERPEEL_HD inline Signature hash_up_to_3(const u8* key, u64 length, u64 seed) 
           xxh64_avalanche(low ^ (halves(kSecret.word(0)) + seed))};
 }
 
-HYPERPEEL_INLINE Signature hash_4_to_8(const u8* key, u64 length, u64 seed) {
+template <class Bytes>
+HYPERPEEL_INLINE Signature hash_4_to_8(Bytes key, u64 length, u64 seed) {
   return hash_word((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
 }
 
-HYPERPEEL_INLINE Signature hash_9_to_16(const u8* key, u64 length, u64 seed) {
+template <class Bytes>
+HYPERPEEL_INLINE Signature hash_9_to_16(Bytes key, u64 length, u64 seed) {
   constexpr Secret kSecret;
   const u64 last = read64(key + length - 8);
   Product sum = multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
@@ -88,7 +106,8 @@ HYPERPEEL_INLINE Signature hash_9_to_16(const u8* key, u64 length, u64 seed) {
 }
 
 /// Takes in two chunks of 16 bytes.
-HYPERPEEL_HD inline Signature absorb(Signature state, const u8* first, const u8* second, unsigned secret_at,
+template <class Bytes>
+HYPERPEEL_HD Signature absorb(Signature state, Bytes first, Bytes second, unsigned secret_at,
                                      u64 seed) {
   constexpr Secret kSecret;
   const u64 words[] = {read64(first), read64(first + 8), read64(second), read64(second + 8)};
@@ -98,7 +117,8 @@ HYPERPEEL_HD inline Signature absorb(Signature state, const u8* first, const u8*
   return {state.high ^ (words[0] + words[1]), state.low ^ (words[2] + words[3])};
 }
 
-HYPERPEEL_HD inline Signature hash_17_to_240(const u8* key, u64 length, u64 seed) {
+template <class Bytes>
+HYPERPEEL_HD Signature hash_17_to_240(Bytes key, u64 length, u64 seed) {
   Signature state{0, length * kPrime1};
   if (length <= 128) {
     for (u64 round = (length - 1) / 32 + 1; round-- != 0;) {
@@ -120,7 +140,8 @@ class LongHash {
  public:
   HYPERPEEL_HD explicit LongHash(u64 seed) : secret_{seed} {}
 
-  HYPERPEEL_HD Signature hash(const u8* key, u64 length) {
+  template <class Bytes>
+HYPERPEEL_HD Signature hash(Bytes key, u64 length) {
     constexpr unsigned kStripesInBlock = 16;
     for (u64 stripe = 0; stripe < (length - 1) / 64; ++stripe) {
       const auto in_block = static_cast<unsigned>(stripe % kStripesInBlock);
@@ -132,7 +153,8 @@ class LongHash {
   }
 
  private:
-  HYPERPEEL_INLINE void accumulate(const u8* stripe, unsigned secret_at) {
+  template <class Bytes>
+HYPERPEEL_INLINE void accumulate(Bytes stripe, unsigned secret_at) {
     for (unsigned at = 0; at < 64; at += 8) {
       const u64 word = read64(stripe + at);
       const u64 keyed = word ^ secret_.at(secret_at + at);
@@ -158,12 +180,22 @@ class LongHash {
   u64 lanes_[8] = {kSmallPrime3, kPrime1, kPrime2, kPrime3, kPrime4, kSmallPrime2, kPrime5, kSmallPrime1};
 };
 
-HYPERPEEL_HD inline Signature hash(const char* bytes, u64 length, u64 seed) {
-  const auto* key = reinterpret_cast<const u8*>(bytes);
+template <class Bytes>
+HYPERPEEL_HD Signature hash_any(Bytes key, u64 length, u64 seed) {
   if (length <= 3) return hash_up_to_3(key, length, seed);
   if (length <= 8) return hash_4_to_8(key, length, seed);
   if (length <= 16) return hash_9_to_16(key, length, seed);
   return length <= 240 ? hash_17_to_240(key, length, seed) : LongHash(seed).hash(key, length);
+}
+
+HYPERPEEL_HD inline Signature hash(const char* bytes, u64 length, u64 seed) {
+  return hash_any(reinterpret_cast<const u8*>(bytes), length, seed);
+}
+
+/// Of the folded key, without a copy of it.
+HYPERPEEL_HD inline Signature hash(Text key, Folding folding, u64 seed) {
+  if (folding.trim) key = without_white_space(key);
+  return hash_any(Cased{reinterpret_cast<const u8*>(key.bytes), folding.ignore_case}, key.length, seed);
 }
 
 }  // namespace hyperpeel::detail::xxh3
