@@ -78,18 +78,7 @@ class Peeler {
   /// An edge is in the core if and only if all its vertices are. Not for a peeler with a ring.
   [[nodiscard]] bool in_core(u64 vertex) const { return cells_.locator()(vertex)->degree() != 0; }
 
-  /// Sets the entry of the leaf of each step from `from` up to `to`, the last first. All other entries that
-  /// their edges have must be final.
-  template <class Entry>
-  void assign(Entry* table, u64 from, u64 to) {
-    Assignments<kArity> batch;
-    for (; to != from; to -= batch.count) {
-      read_steps(from, to, true, batch);
-      batch.apply(table);
-    }
-  }
-
-  /// Gives some of those steps: at least the first or, going `backwards`, the last.
+  /// Gives some of the steps from `from` up to `to`: at least the first or, going `backwards`, the last.
   __attribute__((noinline)) void read_steps(u64 from, u64 to, bool backwards, Assignments<kArity>& out) {
     Leaves<kWords> leaves;
     stacks_.read_peeled(cells_, from, to, backwards, leaves);
@@ -98,13 +87,13 @@ class Peeler {
 
  private:
   /// Makes room for the edges that are due.
-  void open() {
+  __attribute__((noinline)) void open() {
     const u64 end = scanned_ + kArity * graph_.segment + disorder_;
     if (!cells_.open(end, relief_ != nullptr)) throw Hopeless{};
   }
 
   /// Takes edges `from` to `to - 1` in hand, and adds those that were.
-  void add(const EdgeBlock* block, std::size_t from, std::size_t to) {
+  __attribute__((noinline)) void add(const EdgeBlock* block, std::size_t from, std::size_t to) {
     const auto& old = additions_[turn_];
     auto& fresh = additions_[turn_ ^= 1];
     fresh.count = to - from;
@@ -130,7 +119,7 @@ class Peeler {
   }
 
   /// Scans the next segment, peels all that this frees, and makes room for the edges that come next.
-  void advance() {
+  __attribute__((noinline)) void advance() {
     add(nullptr, 0, 0);  // the edges in hand
     stacks_.set_front(scanned_ + graph_.segment);
     if (relief_ != nullptr) relief_->stalls.scans.push_back(steps());
@@ -169,7 +158,7 @@ class Peeler {
   }
 
   /// Takes out edges of the oldest segment, and peels on, until it has none.
-  void set_aside() {
+  __attribute__((noinline)) void set_aside() {
     if (!cells_.has_edges(emptied_)) return;
     const auto locate = cells_.locator();
     const Degrees degrees{reinterpret_cast<const u8*>(locate(0U)), cells_.mask(), sizeof(Cell<kWords>)};

@@ -49,30 +49,30 @@ void Equations::fill(Chunk records, EdgeBlock& block) const {
 }
 
 void Shard::for_each_block(const std::function<void(const EdgeBlock&)>& visit) const {
-    EdgeBlock block;
-    const auto take = [&](Chunk records) {
-      equations.fill(records, block);
-      visit(block);
-    };
-    const std::size_t step = EdgeBlock::kSize * equations.words();
-    alignas(64) u64 held[EdgeBlock::kSize * 3];
-    std::size_t words = 0;
-    read([&](Chunk chunk) {
-      while (!chunk.empty()) {
-        const Chunk part = chunk.first(std::min(chunk.size(), step - words));
-        chunk = chunk.subspan(part.size());
-        if (part.size() == step) {
-          for (std::size_t i = step; i < std::min(2 * step, chunk.size()); i += 8)
-            __builtin_prefetch(&chunk[i], 0, 2);
-          take(part);
-          continue;
-        }
-        std::ranges::copy(part, held + words);
-        words += part.size();
-        if (words == step) take({held, std::exchange(words, 0)});
+  EdgeBlock block;
+  const auto take = [&](Chunk records) {
+    equations.fill(records, block);
+    visit(block);
+  };
+  const std::size_t step = EdgeBlock::kSize * equations.words();
+  alignas(64) u64 held[EdgeBlock::kSize * 3];
+  std::size_t words = 0;
+  read([&](Chunk chunk) {
+    while (!chunk.empty()) {
+      const Chunk part = chunk.first(std::min(chunk.size(), step - words));
+      chunk = chunk.subspan(part.size());
+      if (part.size() == step) {
+        for (std::size_t i = step; i < std::min(2 * step, chunk.size()); i += 8)
+          __builtin_prefetch(&chunk[i], 0, 2);
+        take(part);
+        continue;
       }
-    });
-    if (words != 0) take({held, words});
-  }
+      std::ranges::copy(part, held + words);
+      words += part.size();
+      if (words == step) take({held, std::exchange(words, 0)});
+    }
+  });
+  if (words != 0) take({held, words});
+}
 
 }  // namespace hyperpeel::detail

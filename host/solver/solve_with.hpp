@@ -67,6 +67,45 @@ u64 bytes_with(const List& list, const Header& header, const SolverOptions& opti
          Stacks<List::kWords>::size(is_lean ? ring : vertices) * sizeof(u32) + list.bytes();
 }
 
+/// As Peeler::read_steps. What takes one is compiled for each arity, and not for each list.
+template <unsigned Arity>
+using ReadSteps = std::function<void(u64 from, u64 to, bool backwards, Assignments<Arity>& steps)>;
+
+template <unsigned Arity>
+__attribute__((noinline)) std::vector<Window> find_windows(const SolverTask& task,
+                                                           const ReadSteps<Arity>& read_steps) {
+  return task.buffers.mender.find_windows<Arity>(
+      task.shard.equations.graph(), task.options.unknowns, task.buffers.stalls,
+      [&](u64 from, u64 to, auto& steps) { read_steps(from, to, false, steps); });
+}
+
+/// Starts from the solution of the core, and sets the entry of the leaf of each step, the last first.
+template <unsigned Arity>
+__attribute__((noinline)) void assign(const SolverTask& task, const std::optional<Solution>& core,
+                                      std::vector<Window>& windows, u64 unassigned,
+                                      const ReadSteps<Arity>& read_steps) {
+  with_entry_type(task.header.width(), [&]<class Entry>(Entry) {
+    auto* table = reinterpret_cast<Entry*>(task.entries);
+    if (core) {
+      std::ranges::transform(core->values, table, [](u64 value) { return static_cast<Entry>(value); });
+    } else {
+      std::fill_n(table, task.header.geometry.shard_vertices(), 0);
+    }
+    const auto assign_down_to = [&](u64 step) {
+      for (Assignments<Arity> batch; unassigned != step; unassigned -= batch.count) {
+        read_steps(step, unassigned, true, batch);
+        batch.apply(table);
+      }
+    };
+    for (; !windows.empty(); windows.pop_back()) {
+      assign_down_to(windows.back().start);
+      windows.back().mend<Arity>(table);
+      unassigned = windows.back().end;
+    }
+    assign_down_to(0);
+  });
+}
+
 /// Throws Hopeless, OutOfUnknowns or RepeatedKey.
 template <class List>
 void solve_with(List list, const SolverTask& task) {
@@ -88,11 +127,12 @@ void solve_with(List list, const SolverTask& task) {
                       task.options.mends() ? &relief : nullptr);
   peeler.peel(task.shard);
 
+  const ReadSteps<List::kArity> read_steps = [&](u64 from, u64 to, bool backwards, auto& steps) {
+    peeler.read_steps(from, to, backwards, steps);
+  };
   std::vector<Window> windows;
   if (task.options.mends()) {
-    windows = buffers.mender.find_windows<List::kArity>(
-        graph, task.options.unknowns, buffers.stalls,
-        [&](u64 from, u64 to, auto& steps) { peeler.read_steps(from, to, false, steps); });
+    windows = find_windows<List::kArity>(task, read_steps);
   }
   std::optional<Solution> core;
   if (peeler.core_edges() != 0) {
@@ -101,21 +141,7 @@ void solve_with(List list, const SolverTask& task) {
     if (task.options.eliminates) core = solve_core(task.shard, peeler);
     if (!core) throw Hopeless{};
   }
-  with_entry_type(task.header.width(), [&]<class Entry>(Entry) {
-    auto* table = reinterpret_cast<Entry*>(task.entries);
-    if (core) {
-      std::ranges::transform(core->values, table, [](u64 value) { return static_cast<Entry>(value); });
-    } else {
-      std::fill_n(table, vertices, 0);
-    }
-    u64 unassigned = peeler.steps();
-    for (; !windows.empty(); windows.pop_back()) {
-      peeler.assign(table, windows.back().start, unassigned);
-      windows.back().mend<List::kArity>(table);
-      unassigned = windows.back().end;
-    }
-    peeler.assign(table, 0, unassigned);
-  });
+  assign<List::kArity>(task, core, windows, peeler.steps(), read_steps);
 }
 
 template <class Visit>
