@@ -48,8 +48,9 @@ cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStrea
 
 cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
                          cudaStream_t stream) {
-  return table.is_compound || table.folding.ignore_case ? launch_with(table, table.table.seed, keys, values, found, stream)
-                           : launch_with(table.table, table.table.seed, keys, values, found, stream);
+  return table.is_compound || table.folding.ignore_case
+             ? launch_with(table, table.table.seed, keys, values, found, stream)
+             : launch_with(table.table, table.table.seed, keys, values, found, stream);
 }
 
 }  // namespace hyperpeel::detail

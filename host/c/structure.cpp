@@ -89,7 +89,9 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                                info.overhead,
                                info.entropy.value_or(-1),
                                info.labels,
-                               info.excluded, info.ignore_case ? 1U : 0U, info.trim ? 1U : 0U};
+                               info.excluded,
+                               info.ignore_case ? 1U : 0U,
+                               info.trim ? 1U : 0U};
     std::memset(result, 0, size);
     std::memcpy(result, &known, std::min<std::size_t>(size, sizeof known));
   });

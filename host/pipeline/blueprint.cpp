@@ -24,7 +24,8 @@ class Drafter {
                 .check_bits = settings.options.check_bits,
                 .keys = census.keys(),
                 .seed = settings.options.seed,
-                .geometry = {}, .folding = settings.folding} {}
+                .geometry = {},
+                .folding = settings.folding} {}
 
   [[nodiscard]] Blueprint of_integers() const {
     std::optional<Blueprint> best;

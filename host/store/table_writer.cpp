@@ -21,8 +21,7 @@ std::byte* TableWriter::place(u64 shard) const {
 void TableWriter::put(u64 shard, const SolvedShard& solved) {
   for (const Part part : kParts) {
     if (!header_.has(part)) continue;
-    const auto entries =
-        solved.entries.subspan(header_.joined_bytes(part), header_.shard_bytes(part));
+    const auto entries = solved.entries.subspan(header_.joined_bytes(part), header_.shard_bytes(part));
     store(&directory_[header_.checksum_offset(shard, part) - kHeaderBytes], checksum(entries));
     if (header_.geometry.has_shard_seeds())
       store(&directory_[header_.seeds_offset(part) + shard - kHeaderBytes], solved.seed_of(part));

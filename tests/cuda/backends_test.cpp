@@ -3,6 +3,7 @@
 #include "cuda/test_kernels.hpp"
 #include "front_end.hpp"
 #include "kernels.hpp"
+#include "support/folded.hpp"
 #include "support/skewed.hpp"
 
 namespace hyperpeel::testing {
@@ -40,6 +41,23 @@ class Backends : public OnDevice {
     return keys;
   }
 };
+
+TEST_F(OnDevice, QueriesFoldTheirKeysIfTheFileIgnoresCase) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+    const FoldedSet set(folding);
+    const cuda::DeviceFunction function(set.index(folding, {.seed = 5}), {}, stream_);
+    const DeviceStrings<i64> asked(set.asked, stream_);
+    const DeviceArray<u64> in_bulk(asked.count, stream_);
+    const DeviceArray<u64> by_ref(asked.count, stream_);
+    function.get(asked.keys(), in_bulk.data(), stream_);
+    ask_function(function.ref(), asked.bytes.data(), asked.offsets.data(), static_cast<unsigned>(asked.count),
+                 by_ref.data(), stream_);
+    std::vector<u64> positions(asked.count);
+    std::iota(positions.begin(), positions.end(), 0);
+    EXPECT_EQ(in_bulk.to_host(), positions);
+    EXPECT_EQ(by_ref.to_host(), positions);
+  }
+}
 
 TEST_F(OnDevice, DeviceXxh3EqualsXxHashAtEveryLengthAndAlignment) {
   constexpr std::size_t kLongest = 2100;

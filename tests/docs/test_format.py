@@ -9,7 +9,7 @@ from support.reference import FILES, each_file, keys_of, value_of
 
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
-    assert len([path for path in FILES if path.parent.name == "v2"]) == 10
+    assert len([path for path in FILES if path.parent.name == "v2"]) == 12
 
 
 @each_file

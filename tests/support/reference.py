@@ -22,6 +22,9 @@ def keys_of(path):
             if xxhash.xxh3_128_intdigest(key.to_bytes(8, "little")) >> 125 == 0
         )
         return list(itertools.islice(chosen, count)), others
+    if name == "cased":
+        spaces = "\u00a0\t" if "trim" in path.stem else ""
+        return [f"{spaces}kEY É{i}{spaces}" for i in range(count)], [f"key é{i}" for i in range(600)]
     keys = {"integers": list(range(count)), "strings": [f"key {i}" for i in range(count)], "empty": []}
     return keys[name], others
 
@@ -30,6 +33,8 @@ def value_of(path, i):
     """Of the i-th key of a function. Labels are str."""
     if path.parent.name == "v1":
         return i ^ (2**64 - 1) if "-64" in path.stem else i
+    if "plain" in path.stem:
+        return i
     zeros = ((i + 1) & -(i + 1)).bit_length() - 1
     value = {
         "geometric": zeros if i % 50 else 1000 + i,

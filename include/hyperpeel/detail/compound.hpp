@@ -1,5 +1,5 @@
-// Queries one at a time on the host, of a file of version 2: the front table, then the main one, then the dictionary.
-// cuda_ref.hpp does the same on a device.
+// Queries one at a time on the host, of a file of version 2: the front table, then the main one, then the
+// dictionary. cuda_ref.hpp does the same on a device.
 #pragma once
 
 #include <hyperpeel/detail/dictionary.hpp>

@@ -40,8 +40,7 @@ HYPERPEEL_HD inline Text without_white_space(Text text) {
     if (found) text = {text.bytes + length, text.length - length};
     length = found ? 1 : length + 1;
   }
-  for (u64 length = 1;
-       length <= 3 && length <= text.length && !is_visible(text.bytes[text.length - 1]);) {
+  for (u64 length = 1; length <= 3 && length <= text.length && !is_visible(text.bytes[text.length - 1]);) {
     const bool found = is_white_space(text.bytes + text.length - length, length);
     if (found) text.length -= length;
     length = found ? 1 : length + 1;

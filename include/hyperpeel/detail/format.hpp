@@ -23,7 +23,9 @@ inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // keeps every bit offset below 2^62
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
-[[noreturn]] __attribute__((cold, noinline)) inline void refuse_file(const char* fault) { throw FormatError(fault); }
+[[noreturn]] __attribute__((cold, noinline)) inline void refuse_file(const char* fault) {
+  throw FormatError(fault);
+}
 
 /// The first bytes of a file, as they lie.
 struct RawHeader {
@@ -108,7 +110,9 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
   RawHeader raw{.magic = kMagic,
                 .version = header.version(),
                 .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
-                         (geometry.scattered ? kFlagScattered : 0) | (header.folding.ignore_case ? kFlagIgnoreCase : 0) | (header.folding.trim ? kFlagTrim : 0),
+                         (geometry.scattered ? kFlagScattered : 0) |
+                         (header.folding.ignore_case ? kFlagIgnoreCase : 0) |
+                         (header.folding.trim ? kFlagTrim : 0),
                 .kind = static_cast<u8>(header.kind),
                 .key_kind = static_cast<u8>(header.key_kind),
                 .layout = static_cast<u8>(geometry.layout),
@@ -203,7 +207,8 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
   const u32 folding_flags = raw.version == 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
-  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags)) != 0) throw unknown("flags", raw.flags);
+  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags)) != 0)
+    throw unknown("flags", raw.flags);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
   if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
   if (to_string(Layout{raw.layout}).empty()) throw unknown("layout", raw.layout);
@@ -224,7 +229,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
        raw.log2_shards, raw.segment, raw.segments, raw.graph_seed},
       raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
-folding};
+      folding};
   if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0)) {
     refuse_file("the header is invalid: impossible widths");
   }

@@ -30,7 +30,8 @@ __attribute__((noinline, pure)) inline Signature hash_any_bytes(std::string_view
   return {hash.high64, hash.low64};
 }
 
-__attribute__((noinline, pure)) inline Signature hash_folded(std::string_view key, Folding folding, u64 seed) {
+__attribute__((noinline, pure)) inline Signature hash_folded(std::string_view key, Folding folding,
+                                                             u64 seed) {
   return xxh3::hash({key.data(), key.size()}, folding, seed);
 }
 

@@ -152,8 +152,8 @@ struct Header {
             .entropy = scheme && kind == Kind::function ? std::optional<double>(more.entropy) : std::nullopt,
             .labels = more.labels,
             .excluded = more.excluded,
-.ignore_case = folding.ignore_case,
-.trim = folding.trim};
+            .ignore_case = folding.ignore_case,
+            .trim = folding.trim};
   }
 
  private:

@@ -45,8 +45,8 @@ HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word ==
 
 #ifdef HYPERPEEL_X86
 // What only an instruction set can say. Vectors go by reference: by value, they would be passed differently
-// on the two sides of a call that an unoptimised build leaves in place. They use the compilers' own built-ins,
-// since <immintrin.h> would add a quarter to the time that the query headers take to parse.
+// on the two sides of a call that an unoptimised build leaves in place. They use the compilers' own
+// built-ins, since <immintrin.h> would add a quarter to the time that the query headers take to parse.
 struct Avx2Unit {
   using Vector = u64 __attribute__((vector_size(32)));
   using Unaligned = u64 __attribute__((vector_size(32), aligned(1), may_alias));
@@ -107,10 +107,11 @@ struct Avx512Unit {
   __attribute__((target(HYPERPEEL_AVX512))) static void multiply_halves(const Vector& a, const Vector& b,
                                                                         Vector& out) {
 #ifdef __clang__
-    const Signed product = __builtin_ia32_pmuludq512(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b));
-#else
     const Signed product =
-        __builtin_ia32_pmuludq512_mask(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b), Signed{}, 0xff);
+        __builtin_ia32_pmuludq512(reinterpret_cast<Halves>(a), reinterpret_cast<Halves>(b));
+#else
+    const Signed product = __builtin_ia32_pmuludq512_mask(reinterpret_cast<Halves>(a),
+                                                          reinterpret_cast<Halves>(b), Signed{}, 0xff);
 #endif
     out = reinterpret_cast<Vector>(product);
   }

@@ -213,7 +213,8 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
   constexpr std::size_t kStep = 512;
   FoldedKeys copies;
   for (std::size_t start = 0; start < keys.size(); start += kStep)
-    ask(copies.fold(keys.column().slice(start, std::min(kStep, keys.size() - start)), header_.folding), start);
+    ask(copies.fold(keys.column().slice(start, std::min(kStep, keys.size() - start)), header_.folding),
+        start);
 }
 
 #ifdef HYPERPEEL_LINKED  // hyperpeel::build has these

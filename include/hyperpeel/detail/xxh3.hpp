@@ -107,8 +107,7 @@ HYPERPEEL_INLINE Signature hash_9_to_16(Bytes key, u64 length, u64 seed) {
 
 /// Takes in two chunks of 16 bytes.
 template <class Bytes>
-HYPERPEEL_HD Signature absorb(Signature state, Bytes first, Bytes second, unsigned secret_at,
-                                     u64 seed) {
+HYPERPEEL_HD Signature absorb(Signature state, Bytes first, Bytes second, unsigned secret_at, u64 seed) {
   constexpr Secret kSecret;
   const u64 words[] = {read64(first), read64(first + 8), read64(second), read64(second + 8)};
   state.low += fold(words[0] ^ (kSecret.at(secret_at) + seed), words[1] ^ (kSecret.at(secret_at + 8) - seed));
@@ -141,7 +140,7 @@ class LongHash {
   HYPERPEEL_HD explicit LongHash(u64 seed) : secret_{seed} {}
 
   template <class Bytes>
-HYPERPEEL_HD Signature hash(Bytes key, u64 length) {
+  HYPERPEEL_HD Signature hash(Bytes key, u64 length) {
     constexpr unsigned kStripesInBlock = 16;
     for (u64 stripe = 0; stripe < (length - 1) / 64; ++stripe) {
       const auto in_block = static_cast<unsigned>(stripe % kStripesInBlock);
@@ -154,7 +153,7 @@ HYPERPEEL_HD Signature hash(Bytes key, u64 length) {
 
  private:
   template <class Bytes>
-HYPERPEEL_INLINE void accumulate(Bytes stripe, unsigned secret_at) {
+  HYPERPEEL_INLINE void accumulate(Bytes stripe, unsigned secret_at) {
     for (unsigned at = 0; at < 64; at += 8) {
       const u64 word = read64(stripe + at);
       const u64 keyed = word ^ secret_.at(secret_at + at);

@@ -1,0 +1,66 @@
+// A file that ignores case folds the keys of every query.
+#include "support/folded.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+TEST(Folding, OnlyAsciiCapitalsChange) {
+  for (u64 byte = 0; byte < 256; ++byte) {
+    const u64 expected = byte >= 'A' && byte <= 'Z' ? byte + 32 : byte;
+    for (unsigned shift = 0; shift < 64; shift += 8) {
+      const u64 others = ~(u64{0xff} << shift);
+      EXPECT_EQ(lower_case(byte << shift | others), expected << shift | others);
+    }
+  }
+}
+
+TEST(Folding, QueriesOneByOneAndInBatchesFoldTheirKeys) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+    const FoldedSet set(folding);
+    const Function built = set.index(folding, {.seed = 5});
+    const Function function = Function::view(built.bytes());
+    EXPECT_EQ(function.info().format_version, 2U);
+    EXPECT_TRUE(function.info().ignore_case);
+    EXPECT_EQ(function.info().trim, folding.trim);
+    std::vector<std::string> asked;
+    for (int round = 0; round < 4; ++round) asked.insert(asked.end(), set.asked.begin(), set.asked.end());
+    std::vector<u64> values(asked.size());
+    std::vector<u8> found(asked.size());
+    function.find(asked, values, found);
+    for (std::size_t i = 0; i < asked.size(); ++i) {
+      EXPECT_EQ(function.find(asked[i]), i % set.held.size());
+      EXPECT_TRUE(found[i] == 1 && values[i] == i % set.held.size()) << i;
+    }
+    EXPECT_EQ(function.find(" " + set.held[9]).has_value(), folding.trim);
+    EXPECT_ERROR(function.get(7), UsageError, "string keys");
+  }
+}
+
+TEST(Folding, AnyOtherFileTakesKeysAsTheyAre) {
+  const FoldedSet set({true, false});
+  const Function function = set.index({}, {});
+  EXPECT_EQ(function.info().format_version, 1U);
+  EXPECT_EQ(function.find(set.held[99]), 99U);
+  EXPECT_EQ(function.find(set.asked[99]), std::nullopt);
+}
+
+TEST(Folding, FlagsThatMakeNoSenseAreRefused) {
+  const Function function = FoldedSet({}).index({true, true}, {});
+  const auto open_changed = [&](const auto& change) {
+    std::vector bytes(function.bytes().begin(), function.bytes().end());
+    auto raw = load<RawHeader>(bytes.data());
+    change(raw);
+    raw.header_checksum = raw.expected_checksum();
+    store(bytes.data(), raw);
+    return Function::view(bytes).size();
+  };
+  EXPECT_EQ(open_changed([](RawHeader&) {}), function.size());
+  EXPECT_ERROR(open_changed([](RawHeader& raw) { raw.version = 1; }), FormatError, "unknown flags");
+  EXPECT_ERROR(open_changed([](RawHeader& raw) { raw.flags ^= kFlagIgnoreCase; }), FormatError,
+               "unknown flags");
+  EXPECT_ERROR(open_changed([](RawHeader& raw) { raw.key_kind = 1; }), FormatError, "only strings");
+  EXPECT_ERROR(open_changed([](RawHeader& raw) { raw.flags = kFlagFullSignatures; }), FormatError, "invalid");
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
