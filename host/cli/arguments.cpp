@@ -1,23 +1,21 @@
 #include "cli/arguments.hpp"
 
 #include <charconv>
+#include <utility>
 
-#include <CLI/App.hpp>
-#include <CLI/Config.hpp>
-#include <CLI/Formatter.hpp>
 #include <hyperpeel/version.hpp>
 
-#include "cli/input/numbers.hpp"
+#include "cli/input/folders.hpp"
+#include "cli/option_group.hpp"
 #include "cli/output.hpp"
-#include "pipeline/names.hpp"
 
 namespace hyperpeel::cli {
 namespace {
 
 constexpr const char* kFilterExamples = R"(Examples:
   hyperpeel build filter words.txt -o words.hpl
-  hyperpeel build filter users.csv --key-column email --bits 16 -o users.hpl
-  hyperpeel build filter blocked.txt --exclude popular.txt -o blocked.hpl
+  hyperpeel build filter users.csv --key-column email --ignore-case --fpr 1e-5 -o users.hpl
+  hyperpeel build filter hosts --delimiter whitespace --key-column 2 --comment '#' -o hosts.hpl
   hyperpeel build filter ids.u64 --format u64 --memory 2G --temp-dir . --resume -o ids.hpl
 )";
 constexpr const char* kFunctionExamples = R"(Examples:
@@ -26,8 +24,8 @@ constexpr const char* kFunctionExamples = R"(Examples:
   hyperpeel build function users.csv --key-column email --value-column country --labels --compress -o c.hpl
 )";
 constexpr const char* kQueryExamples = R"(Examples:
-  echo zebra | hyperpeel query words.hpl
-  hyperpeel query words.hpl essay.txt --not-matching
+  hyperpeel query words.hpl --key zebra
+  hyperpeel query users.hpl orders.csv --key-column email --matching --rows
   hyperpeel query rank.hpl words.txt --with-keys
 )";
 constexpr const char* kVerifyExamples = R"(Examples:
@@ -43,54 +41,11 @@ constexpr const char* kExamples = R"(Examples:
 Exit status: 0; 1 for bad data or a failed run; 2 for bad usage.
 )";
 
-/// Parses values itself, since CLI11's conversions differ between versions, and wrap negative numbers.
-class Options {
- public:
-  Options(CLI::App* command, std::string group) : command_(command), group_(std::move(group)) {}
-
-  CLI::Option* custom(const std::string& name, const std::string& type, const std::string& help,
-                      const std::function<void(const std::string&)>& take) {
-    return command_->add_option_function<std::string>(name, take, help)->type_name(type)->group(group_);
-  }
-
-  CLI::Option* text(const std::string& name, const std::string& type, const std::string& help,
-                    std::string& out) {
-    return custom(name, type, help, [name, &out](const std::string& text) {
-      if (text.empty()) detail::refuse_option(name, text, "something");
-      out = text;
-    });
-  }
-
-  template <class T, class Out>
-  CLI::Option* number(const std::string& name, const std::string& help, T least, T most, Out& out) {
-    return custom(name, "N", help, [=, &out](const std::string& text) {
-      const Number number = parse_value(text);
-      if (number.fault != nullptr || number.value < least || number.value > most) {
-        detail::refuse_option(name, text, "from " + std::to_string(least) + " to " + std::to_string(most));
-      }
-      out = static_cast<T>(number.value);
-    });
-  }
-
-  template <class T, class Out>
-  CLI::Option* choice(const std::string& name, const std::string& help, Out& out,
-                      const detail::Names<T>& names = detail::names_of<T>()) {
-    return custom(name, detail::join_names(names), help,
-                  [=, &out](const std::string& text) { out = detail::parse_name(name, text, names); });
-  }
-
-  CLI::Option* flag(const std::string& name, const std::string& help, const std::function<void()>& set) {
-    return command_->add_flag_callback(name, set, help)->group(group_);
-  }
-
-  CLI::Option* flag(const std::string& name, const std::string& help, bool& out) {
-    return flag(name, help, [&out] { out = true; });
-  }
-
- private:
-  CLI::App* command_;
-  std::string group_;
-};
+constexpr std::string_view kCommonOptions[] = {
+    "--help",       "--output",   "--bits",         "--fpr",          "--exclude",
+    "--check-bits", "--compress", "--key-column",   "--value-column", "--labels",
+    "--delimiter",  "--comment",  "--ignore-case",  "--integers",     "--key",
+    "--count",      "--matching", "--not-matching", "--rows",         "--with-keys"};
 
 double parse_fraction(const std::string& option, const std::string& text, int limit) {
   double number = 0;
@@ -101,29 +56,59 @@ double parse_fraction(const std::string& option, const std::string& text, int li
 
 char parse_delimiter(const std::string& text) {
   if (text == "tab" || text == "\\t") return '\t';
+  if (text == "whitespace") return ' ';
   const bool is_usable =
       text.size() == 1 && (text[0] == '\t' || (text[0] >= ' ' && text[0] <= '~' && text[0] != '"'));
   if (!is_usable)
-    detail::refuse_option("--delimiter", text, "`tab`, or one ASCII character other than a quote");
+    detail::refuse_option("--delimiter", text,
+                          "`tab`, `whitespace`, or one ASCII character other than a quote");
   return text[0];
+}
+
+/// What can be settled only once all the options are known.
+void settle_input(InputOptions& input) {
+  for (const std::string& prefix : input.comments) {
+    if (prefix.empty() || trimmed(prefix).data() != prefix.data() ||
+        prefix.find_first_of("\r\n") != prefix.npos)
+      detail::refuse_option("--comment", prefix, "some text on one line, with no white space before it");
+  }
+  for (std::string* column : {&input.key_column, &input.value_column}) {
+    const std::size_t digits = column->find_first_not_of("0123456789");
+    if (!input.splits_at_white_space || digits == 0 || digits + 1 != column->size() ||
+        !column->ends_with('-'))
+      continue;
+    column->pop_back();
+    if (std::exchange(input.last_column, parse_value(*column).value) != 0)
+      throw UsageError("only one column can be the rest of the row");
+  }
 }
 
 void add_input_options(CLI::App* command, InputOptions& input) {
   Options options(command, "Input");
-  options.choice<Format>("--format", "By default lines, or csv for a .csv or .tsv name", input.format,
+  options.text("--key-column", "C", "A header name, a number from 1, or a field of JSON", input.key_column);
+  options.custom("--delimiter", "CHAR", "Or tab, or whitespace; by default comma, semicolon or tab",
+                 [&input](const std::string& text) {
+                   input.delimiter = parse_delimiter(text);
+                   input.splits_at_white_space = text == "whitespace";
+                 });
+  options.repeated("--comment", "PREFIX", "Skip comments that start so, such as '#'", input.comments);
+  options.flag("--ignore-case", "Of ASCII letters; the file remembers it", input.ignore_case);
+  options.flag("--trim", "Remove white space around keys", input.trim);
+  options.flag("--integers", "Read text keys as integers", input.integers);
+  options.choice<Format>("--format", "By default lines, or what the name or the options imply", input.format,
                          {{"lines", Format::lines},
                           {"raw-lines", Format::raw_lines},
                           {"csv", Format::csv},
+                          {"jsonl", Format::jsonl},
+                          {"npy", Format::npy},
                           {"u32", Format::binary32},
                           {"u64", Format::binary64}});
-  options.flag("--integers", "Read text keys as integers", input.integers);
-  options.flag("--trim", "Remove white space around keys", input.trim);
+  options.flag("--skip-bad-rows", "Pass over ragged rows and empty keys, and count them",
+               input.skips_bad_rows);
+  options.flag("--keep-blank", "A blank line is a key, with a position and an answer", input.keeps_blanks);
   options.text("--encoding", "NAME", "Of text without a byte-order mark; by default UTF-8", input.encoding);
-  options.text("--key-column", "C", "A header name, or a number from 1", input.key_column);
-  options.custom("--delimiter", "CHAR", "By default comma, semicolon or tab, detected",
-                 [&input](const std::string& text) { input.delimiter = parse_delimiter(text); });
-  options.choice<bool>("--quote", "Whether quotes enclose fields; by default double", input.quotes,
-                       {{"double", true}, {"none", false}});
+  options.choice<bool>("--quote", "Whether quotes enclose fields; by default double, but none for whitespace",
+                       input.quotes, {{"double", true}, {"none", false}});
   options.number("--skip-lines", "Ignore so many lines at the start of each file", u64{0}, u64{1} << 62,
                  input.skipped_lines);
   options.flag("--header", "The first row is a header", [&input] { input.header = true; })
@@ -133,11 +118,12 @@ void add_input_options(CLI::App* command, InputOptions& input) {
 void add_value_options(CLI::App* command, Arguments& arguments) {
   Options options(command, "Values (by default, each key's position from 0)");
   InputOptions& input = arguments.input;
-  options.text("--value-column", "C", "A header name, or a number from 1", input.value_column)
+  options.text("--value-column", "C", "As --key-column", input.value_column)
       ->excludes(options.text("--values", "FILE", "One value for each key, in order", input.values_file));
   options.choice<Format>(
       "--values-format", "By default lines; beside binary keys, their format unless it is text",
-      input.values_format, {{"lines", Format::lines}, {"u32", Format::binary32}, {"u64", Format::binary64}});
+      input.values_format,
+      {{"lines", Format::lines}, {"npy", Format::npy}, {"u32", Format::binary32}, {"u64", Format::binary64}});
   options.flag("--labels", "Values are text, such as a country or a category", input.labels);
   options.choice<OnConflict>("--on-conflict", "For one key with two values; by default error",
                              arguments.build.on_conflict);
@@ -145,11 +131,18 @@ void add_value_options(CLI::App* command, Arguments& arguments) {
 
 void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   Options options(command, "Structure");
-  options.number("--bits",
-                 kind == Kind::filter ? "False positives are 2^-N; by default 8"
-                                      : "By default, what the largest value needs",
-                 1U, 64U, build.bits);
-  if (kind == Kind::function) {
+  CLI::Option* bits = options.number("--bits",
+                                     kind == Kind::filter ? "False positives are 2^-N; by default 8"
+                                                          : "By default, what the largest value needs",
+                                     1U, 64U, build.bits);
+  if (kind == Kind::filter) {
+    options
+        .custom("--fpr", "RATE", "The most false positives, such as 0.001",
+                [&build](const std::string& text) {
+                  build.bits = detail::bits_for_rate("--fpr", parse_fraction("--fpr", text, 1));
+                })
+        ->excludes(bits);
+  } else {
     options.number("--check-bits", "Report all but 2^-N of other keys as absent", 0U, 63U, build.check_bits);
     options.flag("--compress", "Take about the entropy of the values, if that is less", build.compress);
   }
@@ -189,7 +182,7 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   CLI::App* command = kind == Kind::filter ? build->add_subcommand("filter", "Is this key in the set?")
                                            : build->add_subcommand("function", "What is this key's value?");
   command->footer(kind == Kind::filter ? kFilterExamples : kFunctionExamples);
-  command->add_option("INPUT", arguments.inputs, "Files of keys; - is standard input")->required();
+  command->add_option("INPUT", arguments.inputs, "Files or folders of keys; - is standard input")->required();
   Options general(command, "Options");
   general.text("-o,--output", "FILE", "The file to write", arguments.file)->required();
   general.flag("--json", "Print the summary as JSON", arguments.json);
@@ -205,13 +198,18 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
   CLI::App* command = app.add_subcommand("query", "Print a line for each key: 1 or 0, or the value");
   command->footer(kQueryExamples);
   command->add_option("FILE", arguments.file, "A built file")->required();
-  command->add_option("INPUT", arguments.inputs, "Files of keys; by default standard input");
+  CLI::Option* inputs =
+      command->add_option("INPUT", arguments.inputs, "Files or folders of keys; by default standard input");
   Options options(command, "Options");
+  options.repeated("--key", "K", "Ask about this key, and read no input", arguments.input.given_keys)
+      ->excludes(inputs);
   CLI::Option* count = options.flag("--count", "Print only how many keys are accepted", arguments.count);
   CLI::Option* matching = options.flag("--matching", "Print the keys that are accepted", arguments.matching);
   CLI::Option* rest =
       options.flag("--not-matching", "Print the keys that are rejected", arguments.not_matching);
   matching->excludes(rest);
+  options.flag("--rows", "With either of those, print whole rows and the header", arguments.rows)
+      ->excludes(count);
   options.flag("--with-keys", "Print each key, and a tab, before its answer", arguments.with_keys)
       ->excludes(count)
       ->excludes(matching)
@@ -232,13 +230,15 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   Arguments arguments;
   CLI::App app("Builds and queries static filters and static functions.", "hyperpeel");
   app.set_version_flag("--version", "hyperpeel " HYPERPEEL_VERSION);
+  app.formatter(std::make_shared<BriefFormatter>());
+  app.set_help_flag("-h,--help,--help-all", "Print the common options, or all of them");
   app.require_subcommand(0, 1);
 
   CLI::App* build = app.add_subcommand("build", "Build a filter or a function")->require_subcommand(0, 1);
-  const CLI::App* filter = add_build(build, Kind::filter, arguments);
-  const CLI::App* function = add_build(build, Kind::function, arguments);
+  CLI::App* filter = add_build(build, Kind::filter, arguments);
+  CLI::App* function = add_build(build, Kind::function, arguments);
   build->footer(std::string(kFilterExamples) + (kFunctionExamples + std::strlen("Examples:\n")));
-  const CLI::App* query = add_query(app, arguments);
+  CLI::App* query = add_query(app, arguments);
 
   CLI::App* info = app.add_subcommand("info", "Describe a built file");
   info->footer("Examples:\n  hyperpeel info words.hpl --json\n");
@@ -260,6 +260,10 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   for (CLI::App* command : {info, verify, devices})
     Options(command, "Options").flag("--json", "Print JSON", arguments.json);
   app.footer(kExamples);
+  if (std::none_of(argv, argv + argc, [](std::string_view word) { return word == "--help-all"; })) {
+    for (CLI::App* command : {filter, function, query, verify})
+      command->footer(shorten_help(command, kCommonOptions) + command->get_footer());
+  }
 
   try {
     app.parse(argc, argv);
@@ -271,6 +275,11 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
     throw UsageError(error.what());
   }
 
+  if (arguments.rows && !arguments.matching && !arguments.not_matching)
+    throw UsageError("--rows needs --matching or --not-matching");
+  settle_input(arguments.input);
+  arguments.inputs = expand_folders(arguments.inputs);
+  arguments.excluded = expand_folders(arguments.excluded);
   arguments.build.exclude = !arguments.excluded.empty();
   arguments.input.use_threads(arguments.build.threads);
   if (filter->parsed() || function->parsed()) {
@@ -278,7 +287,8 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
     return
         [arguments, kind = filter->parsed() ? Kind::filter : Kind::function] { run_build(kind, arguments); };
   }
-  if (query->parsed() && arguments.inputs.empty()) arguments.inputs = {"-"};
+  if (query->parsed() && arguments.inputs.empty() && arguments.input.given_keys.empty())
+    arguments.inputs = {"-"};
   if (query->parsed()) return [arguments] { run_query(arguments); };
   if (info->parsed()) return [arguments] { run_info(arguments); };
   if (verify->parsed()) return [arguments] { run_verify(arguments); };

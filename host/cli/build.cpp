@@ -4,6 +4,7 @@
 
 #include "cli/conflict.hpp"
 #include "cli/input/input.hpp"
+#include "cli/input/unwrap.hpp"
 #include "cli/output.hpp"
 #include "cli/progress_bar.hpp"
 #include "cli/signals.hpp"
@@ -67,6 +68,7 @@ struct Outcome {
   Info info;
   BuildReport report;
   u64 blank_lines = 0;
+  u64 bad_rows = 0;
   double read_seconds = 0;
   double total_seconds = 0;
 };
@@ -86,6 +88,7 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
   const std::filesystem::path output = std::filesystem::absolute(arguments.file).lexically_normal();
   if (!options.temp_dir.empty()) options.job = output.string();
   detail::Build build(kind, options);
+  build.note_folding(arguments.input.folding());
   static_cast<void>(detail::PendingFile(arguments.file));  // an output that cannot be written is refused now
 
   Remarks remarks{[&](const std::string& warning) {
@@ -106,7 +109,10 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
     };
     // Even a file without keys says which kind it was to hold.
     const KeyBatch none;
-    build.add((key_kind_of(reading) == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
+    const bool has_integers =
+        key_kind_of(reading) == KeyKind::integer ||
+        (!reading.ignore_case && !reading.format && inner_extension(arguments.inputs[0]) == ".npy");
+    build.add((has_integers ? Keys(none.integers) : Keys(none.texts)).column(),
               reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
     while (const KeyBatch* batch = next(input)) {
       build.add(batch->keys().column(),
@@ -115,6 +121,7 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
     while (const KeyBatch* batch = next(excluded)) build.exclude(batch->keys().column());
   }
   outcome.blank_lines = remarks.blank_lines;
+  outcome.bad_rows = remarks.bad_rows;
   outcome.info = build.finish(arguments.file).header().info();
 }
 
@@ -133,6 +140,7 @@ std::string summary_json(const Outcome& outcome) {
       .integer("attempts", report.attempts)
       .integer("duplicates", report.duplicates)
       .integer("blank_lines", outcome.blank_lines)
+      .integer("bad_rows", outcome.bad_rows)
       .integer("solver_threads", report.solver_threads)
       .integer("spilled_bytes", report.spilled_bytes)
       .integer("resumed_keys", report.resumed_keys)
@@ -142,13 +150,14 @@ std::string summary_json(const Outcome& outcome) {
 }
 
 std::string describe_space(const Info& info) {
-  if (info.format_version == 1 || info.keys == 0) return fixed(100 * info.overhead, 1) + "% overhead";
+  if ((!info.entropy && info.excluded == 0) || info.keys == 0)
+    return fixed(100 * info.overhead, 1) + "% overhead";
   return fixed(8 * static_cast<double>(info.bytes) / static_cast<double>(info.keys), 3) + " bits a key" +
          (info.entropy ? ", for an entropy of " + fixed(*info.entropy, 3) : "");
 }
 
 std::string summary_text(const std::string& file, const Outcome& outcome) {
-  const auto& [info, report, blank_lines, read_seconds, total_seconds] = outcome;
+  const auto& [info, report, blank_lines, bad_rows, read_seconds, total_seconds] = outcome;
   std::string text = file + ": " + std::to_string(info.bits) + "-bit " + std::string(to_string(info.kind)) +
                      " of " + with_commas(info.keys) + " keys, " + with_commas(info.bytes) + " bytes (" +
                      describe_space(info) + "), built in " + fixed(total_seconds, 2) + " s on " +
@@ -161,6 +170,7 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
   note(info.excluded, "keys excluded");
   note(report.duplicates, "duplicates dropped");
   note(blank_lines, "blank lines skipped");
+  note(bad_rows, "bad rows skipped");
   note(report.spilled_bytes, "bytes spilled to disk");
   note(report.resumed_keys, "keys resumed");
   note(report.resumed_shards, "shards resumed");

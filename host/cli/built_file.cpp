@@ -29,7 +29,13 @@ BuiltFile::BuiltFile(const Arguments& arguments)
       structure_(detail::Structure::open(
           file_, {.verify_checksums = !arguments.skips_checksums, .copy = arguments.copies})),
       raw_header_(detail::load<detail::RawHeader>(structure_.bytes().data())),
-      answers_(arguments.input.threads) {}
+      answers_(arguments.input.threads) {
+  if (arguments.input.ignore_case && header().key_kind == KeyKind::bytes && !header().folding.ignore_case) {
+    loud_remarks().warn(
+        file_.name() +
+        " was built without --ignore-case, so any of its keys that has a capital will be missed");
+  }
+}
 
 BuiltFile::Stamp BuiltFile::stamp() const {
   const struct stat status = file_.status();

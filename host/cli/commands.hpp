@@ -19,6 +19,7 @@ struct Arguments {
   bool with_keys = false;
   bool matching = false;
   bool not_matching = false;
+  bool rows = false;
   bool skips_checksums = false;
   bool copies = false;
   bool check = false;
@@ -36,7 +37,7 @@ void run_info(const Arguments& arguments);
 void run_verify(const Arguments& arguments);
 void run_devices(const Arguments& arguments);
 
-/// The input options for asking a built file: integers are implied if it holds them.
+/// The input options for asking a built file, with what it implies: integers, or the folding of strings.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
 
 /// Warnings go straight to standard error.

@@ -10,7 +10,12 @@ InputOptions options_to_query(const Arguments& arguments, const detail::Header& 
   if (header.key_kind == KeyKind::bytes && key_kind_of(options) == KeyKind::integer) {
     throw InputError(arguments.file + " holds string keys, but the input is read as integers");
   }
+  if (options.ignore_case && header.key_kind == KeyKind::integer)
+    throw UsageError("--ignore-case is for strings, but " + arguments.file + " holds integer keys");
   options.integers |= header.key_kind == KeyKind::integer;
+  options.key_kind = header.key_kind;
+  options.ignore_case |= header.folding.ignore_case;
+  options.trim |= header.folding.trim;
   return options;
 }
 
@@ -29,6 +34,8 @@ void run_info(const Arguments& arguments) {
   line("kind", to_string(info.kind));
   line("keys", std::to_string(info.keys));
   line("key kind", to_string(info.key_kind));
+  if (info.ignore_case) line("ignore case", "yes");
+  if (info.trim) line("trim", "yes");
   line("bits", std::to_string(info.bits));
   if (info.check_bits != 0) line("check bits", std::to_string(info.check_bits));
   line("layout", to_string(info.layout));

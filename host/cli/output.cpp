@@ -89,7 +89,9 @@ Json to_json(const Info& info) {
       .integer("format_version", info.format_version)
       .raw("entropy", info.entropy ? fixed(*info.entropy, 9) : "null")
       .integer("labels", info.labels)
-      .integer("excluded", info.excluded);
+      .integer("excluded", info.excluded)
+      .raw("ignore_case", info.ignore_case ? "true" : "false")
+      .raw("trim", info.trim ? "true" : "false");
 }
 
 }  // namespace hyperpeel::cli

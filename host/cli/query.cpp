@@ -1,5 +1,6 @@
 #include <atomic>
 #include <charconv>
+#include <utility>
 
 #include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
@@ -9,36 +10,77 @@
 namespace hyperpeel::cli {
 namespace {
 
-void append(std::string& out, u64 number) {
+template <class Integer>
+void append(std::string& out, Integer number) {
   char digits[20];
   out.append(digits, std::to_chars(std::begin(digits), std::end(digits), number).ptr);
 }
 
 void append_key(std::string& out, const KeyBatch& batch, std::size_t index) {
-  if (batch.texts.empty()) return append(out, batch.integers[index]);
-  out += batch.texts[index];
+  if (!batch.texts.empty()) {
+    out += batch.texts[index];
+  } else if (batch.are_signed) {
+    append(out, static_cast<detail::i64>(batch.integers[index]));
+  } else {
+    append(out, batch.integers[index]);
+  }
+}
+
+/// The last row of a file may have no end.
+void append_row(std::string& out, std::string_view row) {
+  out += row;
+  if (!row.ends_with('\n') && !row.ends_with('\r')) out += '\n';
+}
+
+bool is_accepted(const Arguments& arguments, const KeyBatch& batch, const Answers& answers, std::size_t i) {
+  return answers.found[i] != 0 && !(arguments.input.keeps_blanks && batch.is_hole(answers.first + i));
+}
+
+void append_selected(std::string& out, const Arguments& arguments, const KeyBatch& batch,
+                     const Answers& answers) {
+  for (std::size_t i = 0; i < answers.found.size(); ++i) {
+    if (is_accepted(arguments, batch, answers, i) != arguments.matching) continue;
+    if (batch.rows.empty()) {
+      append_key(out, batch, answers.first + i);
+      out += '\n';
+    } else {
+      append_row(out, batch.rows[answers.first + i]);
+    }
+  }
 }
 
 void append_answers(std::string& out, const Arguments& arguments, const BuiltFile& file,
                     const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
-  const bool selects = arguments.matching || arguments.not_matching;
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
-    const bool is_found = answers.found[i] != 0;
-    if (selects && is_found != arguments.matching) continue;
-    if (selects || arguments.with_keys) append_key(out, batch, answers.first + i);
-    if (arguments.with_keys) out += '\t';
-    if (!selects && header.kind == Kind::filter) {
+    const bool is_found = is_accepted(arguments, batch, answers, i);
+    if (arguments.with_keys) {
+      append_key(out, batch, answers.first + i);
+      out += '\t';
+    }
+    if (header.kind == Kind::filter) {
       out += is_found ? '1' : '0';
-    } else if (!selects && !is_found && header.check_bits != 0) {
+    } else if (!is_found && (header.check_bits != 0 || batch.is_hole(answers.first + i))) {
       out += '-';
-    } else if (!selects && header.has_labels()) {
+    } else if (header.has_labels()) {
       out += file.label(answers.values[i]);
-    } else if (!selects) {
+    } else {
       append(out, answers.values[i]);
     }
     out += '\n';
   }
+}
+
+/// Tables with the same columns make one table.
+void print_headers(Remarks& remarks) {
+  remarks.see_header = [&remarks, last = std::vector<std::string>()](std::string_view header) mutable {
+    if (last == remarks.header) return;
+    if (!std::exchange(last, remarks.header).empty())
+      remarks.warn("the tables have different headers, so the output has several");
+    std::string row;
+    append_row(row, header);
+    print(row);
+  };
 }
 
 /// The libraries allow any bytes in a label.
@@ -69,8 +111,12 @@ void run_query(const Arguments& arguments) {
   }
   if (!selects && !arguments.count) check_labels(file, arguments.file);
   InputOptions options = options_to_query(arguments, header);
-  options.is_prompt = true;  // a pipe that is full gives whole batches all the same
+  options.is_prompt = true;                            // a pipe that is full gives whole batches all the same
+  options.ignore_case &= !header.folding.ignore_case;  // the file's own queries fold
+  options.keeps_rows = arguments.rows;
+  options.keeps_holes = true;
   Remarks remarks = loud_remarks();
+  if (arguments.rows) print_headers(remarks);
   Input input(arguments.inputs, options, remarks);
 
   OrderedOutput output;
@@ -79,10 +125,15 @@ void run_query(const Arguments& arguments) {
     output.begin(file.slices(*batch));
     file.answer(*batch, [&](const Answers& answers) {
       if (arguments.count) {
-        count += static_cast<u64>(std::ranges::count(answers.found, arguments.not_matching ? 0 : 1));
+        u64 accepted = 0;
+        for (std::size_t i = 0; i < answers.found.size(); ++i)
+          accepted += is_accepted(arguments, *batch, answers, i) ? 1 : 0;
+        count += arguments.not_matching ? answers.found.size() - accepted : accepted;
         return;
       }
-      append_answers(output.text(answers.slice), arguments, file, *batch, answers);
+      std::string& out = output.text(answers.slice);
+      selects ? append_selected(out, arguments, *batch, answers)
+              : append_answers(out, arguments, file, *batch, answers);
       output.finish(answers.slice);
     });
   }

@@ -65,7 +65,9 @@ class Verifier {
         options_(options_to_query(arguments, file.header())) {
     if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
     options_.labels = file.header().has_labels();
-    check_options(arguments.inputs, options_);
+    InputOptions given = arguments.input;
+    given.labels = options_.labels;
+    check_options(arguments.inputs, given);
   }
 
   /// Returns how many keys it checked.

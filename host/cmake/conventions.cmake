@@ -4,10 +4,14 @@ include(CheckCXXCompilerFlag)
 # Skylake and its successors decode a loop afresh on every turn if its branch lies on such a boundary.
 check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries HYPERPEEL_CAN_ALIGN_BRANCHES)
 
-# HEADER_ONLY is for a target that queries without linking hyperpeel::build.
+# HEADER_ONLY is for a target that queries without linking hyperpeel::build. COLD is for code that
+# takes longer to optimise than it will ever run.
 function(hyperpeel_conventions target)
   if(NOT HEADER_ONLY IN_LIST ARGN)
     target_compile_definitions(${target} PRIVATE HYPERPEEL_LINKED)
+  endif()
+  if(COLD IN_LIST ARGN)
+    target_compile_options(${target} PRIVATE $<$<CONFIG:Release,RelWithDebInfo>:-Og>)
   endif()
   set(warnings -Wall -Wextra -Wconversion -Wshadow)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION MATCHES "^12\\.")

@@ -40,6 +40,11 @@ void refuse_option(const std::string& option, const std::string& text, const std
   throw UsageError(option + " must be " + rule + ", not " + quote(text));
 }
 
+unsigned bits_for_rate(const std::string& option, double rate) {
+  if (!(rate >= 0x1p-64 && rate < 1)) throw UsageError(option + " must be at least 2**-64 and less than 1");
+  return static_cast<unsigned>(-std::ilogb(rate));
+}
+
 u64 parse_size(const std::string& option, const std::string& text) {
   double number = 0;
   const auto [end, error] =

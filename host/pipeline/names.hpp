@@ -44,6 +44,9 @@ Names<Visit> names_of();
 template <>
 Names<PeelBy> names_of();
 
+/// The fewest bits that accept no more than this share of other keys.
+unsigned bits_for_rate(const std::string& option, double rate);
+
 /// "2G", "1.5g", "512MiB" or plain bytes. Every unit is a power of 1024.
 u64 parse_size(const std::string& option, const std::string& text);
 

@@ -56,12 +56,6 @@ nb::object to_callable(const std::string& name, nb::handle value) {
   return nb::borrow(value);
 }
 
-/// The fewest bits that accept no more than this share of other keys.
-unsigned bits_for(double rate) {
-  if (!(rate >= 0x1p-64 && rate < 1)) throw UsageError("fpr must be at least 2**-64 and less than 1");
-  return static_cast<unsigned>(-std::ilogb(rate));
-}
-
 /// None is the default of any of them.
 constexpr std::string_view kOptionNames[] = {
     "bits",   "check_bits",    "layout",   "epsilon",       "seed",     "on_conflict", "backend", "threads",
@@ -131,7 +125,7 @@ Options to_options(bool is_function, const nb::dict& given) {
   if (rate) {
     if (is_function) throw UsageError("fpr is for filters: give a function check_bits");
     if (build.bits) throw UsageError("give bits or fpr, not both");
-    build.bits = bits_for(*rate);
+    build.bits = detail::bits_for_rate("fpr", *rate);
   }
   build.progress = [progress](const Progress& now) {
     const WithGil acquire;

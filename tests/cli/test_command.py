@@ -170,9 +170,18 @@ def test_help_has_examples_and_version_works():
     refused("build", "filter or function", status=2)
 
 
+@pytest.mark.parametrize("command", ["build filter", "build function", "query", "verify"])
+def test_help_is_short_but_names_every_option(command):
+    short, whole = run(f"{command} --help").out, run(f"{command} --help-all").out
+    assert len(short.splitlines()) <= 40 < len(whole.splitlines()) + 10
+    assert set(re.findall(r"--[a-z-]+", whole)) == set(re.findall(r"--[a-z-]+", short))
+    assert short.index("--key-column") < short.index("--encoding")
+    assert "byte-order mark" in whole
+
+
 def test_files_that_cannot_be_used_are_named(colours):
     refused("build filter colours.txt nothing.txt -o g.hpl", "nothing.txt: No such file")
-    refused("build filter . -o g.hpl", "Is a directory")
+    refused("build function colours.txt --values . -o g.hpl", "Is a directory")
     refused("build filter colours.txt -o no/g.hpl", "no/g.hpl: No such file")
     refused("build filter colours.txt -o .", "not a regular file")
     refused("build filter colours.txt -o g.hpl --temp-dir no", "cannot use no")

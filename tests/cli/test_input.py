@@ -278,7 +278,7 @@ def test_a_binary_file_of_the_wrong_length_is_an_error():
 
 def test_other_formats_are_named_with_what_to_do():
     np.save("a.npy", np.arange(5))
-    refused("build filter a.npy -o f", "NumPy", "--format u64")
+    refused("build filter a.npy -o f --key-column 1", "NumPy", "no column")
     refused("build filter a.npy -o f --format u64", "NumPy")
     refused("build filter - -o f", "xz", "xz -dc", stdin=lzma.compress(CLEAN))
     refused("build filter - -o f", "Parquet", "CSV", stdin=b"PAR1\x15\x04\x15")

@@ -1,5 +1,6 @@
 # The readers are instrumented for coverage where they are compiled: the file's in its header, the text's here.
 target_compile_options(hyperpeel-command PRIVATE -fsanitize=fuzzer-no-link)
+target_compile_options(hyperpeel-command-setup PRIVATE -fsanitize=fuzzer-no-link)
 foreach(name file text)
   add_executable(fuzz-${name} ${name}.cpp)
   hyperpeel_conventions(fuzz-${name} HEADER_ONLY)

@@ -38,10 +38,11 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
       if (!batch.integers.empty()) all += std::to_string(batch.integers.at(i));
       if (!batch.values.empty()) all += std::to_string(batch.values.at(i));
       if (!batch.labels.empty()) all += batch.describe_value(i);
+      if (!batch.rows.empty()) all += batch.rows.at(i);
       if (all.size() > kEnough) return std::nullopt;
     }
   }
-  return all;
+  return all + std::to_string(remarks.bad_rows) + remarks.first_bad_row;
 } catch (const InputError&) {
   return std::nullopt;
 }
@@ -49,9 +50,9 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  if (size < 3) return 0;
-  const auto format = static_cast<Format>(data[0] % 5);
-  const auto is_set = [&](unsigned bit) { return (data[1] >> bit & 1) != 0; };
+  if (size < 4) return 0;
+  const auto format = static_cast<Format>((data[0] & 7) % 7);
+  const auto is_set = [&](unsigned bit) { return ((data[1] | data[3] << 8) >> bit & 1) != 0; };
   constexpr const char* kColumns[] = {"", "1", "2", "key"};
   InputOptions options{.integers = is_set(0),
                        .trim = is_set(1),
@@ -64,7 +65,18 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                        .skipped_lines = (data[0] & 16) != 0 && format != Format::raw_lines ? 2U : 0U,
                        .labels = (data[0] & 8) != 0,
                        .block = 4096};
-  const std::string_view bytes(reinterpret_cast<const char*>(data) + 3, size - 3);
+  if (is_set(8)) options.comments = {"#", "//"};
+  if (is_set(9)) options.delimiter = ' ';
+  options.splits_at_white_space = is_set(9);
+  options.last_column = is_set(9) && is_set(10) ? 2 : 0;
+  options.skips_bad_rows = is_set(11);
+  options.keeps_blanks = is_set(12);
+  options.keeps_rows = is_set(13);
+  if (format == Format::jsonl) {
+    options.key_column = is_set(14) ? "a.key" : "key";
+    options.value_column = is_set(5) ? "a" : "";
+  }
+  const std::string_view bytes(reinterpret_cast<const char*>(data) + 4, size - 4);
   const std::optional<std::string> whole = read_all(bytes, format, options, bytes.size() + 1);
 
   InputOptions shared = options;
@@ -79,7 +91,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   // differ.
   options.is_prompt = true;
   const bool may_differ =
-      format == Format::csv || is_binary(format) || bytes.find('\0') != std::string_view::npos;
+      format == Format::csv || is_bare(format) || bytes.find('\0') != std::string_view::npos;
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8) && !may_differ) std::abort();
   return 0;
 }

@@ -68,6 +68,7 @@ class CsvReader final : public Reader {
                   memory_, parts_[i]);
       }
       found.push_back({&parts_[i].found, buffer_.line()});
+      setup_.note(parts_[i].bad_rows, buffer_.line());
       rows_ += parts_[i].found.size();
       buffer_.consume(parts_[i].bytes, parts_[i].lines);
     }

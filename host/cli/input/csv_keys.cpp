@@ -10,9 +10,8 @@ namespace {
 
 constexpr const char* kTryNoQuotes = "; if quotes are ordinary characters in this file, give --quote none";
 
-bool swallows_rows_here(const Row& row, std::string_view text, char delimiter) {
-  const bool has_one_line = row.lines == 1 && (text.ends_with('\n') || text.ends_with('\r'));
-  return !has_one_line && swallows_rows(row, text, delimiter);
+bool has_one_line(const Row& row, std::string_view text) {
+  return row.lines == (text.ends_with('\n') || text.ends_with('\r') ? 1U : 0U);
 }
 
 class RowTaker {
@@ -40,28 +39,52 @@ class RowTaker {
 
   [[noreturn]] void fail(const std::string& cause) const { buffer_.fail(place_.line, cause); }
 
-  void check_width(std::size_t width) const {
-    const auto fits = [&](const Row& row) {
-      return row.fields.size() >= layout_.fewest_fields && row.width() <= layout_.most_fields;
-    };
-    if (row_.fields.size() >= layout_.fewest_fields && width <= layout_.most_fields) return;
-    if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
-    Row plain;
-    parse_row(row_text(), {layout_.syntax.delimiter, false}, true, plain);
-    std::string advice = fits(plain) ? kTryNoQuotes : "";
+  [[nodiscard]] bool fits(const Row& row, std::size_t width) const {
+    return row.fields.size() >= layout_.fewest_fields && width <= layout_.most_fields;
+  }
+
+  [[nodiscard]] std::string explain_width(std::size_t width) const {
     if (width <= layout_.most_fields) {
-      fail("the row is short: it has " + std::to_string(row_.fields.size()) + " of " +
-           std::to_string(layout_.fewest_fields) + " fields" + advice);
+      return "the row is short: it has " + std::to_string(row_.fields.size()) + " of " +
+             std::to_string(layout_.fewest_fields) + " fields";
     }
-    if (advice.empty() && layout_.syntax.has_quotes)
+    return "the row has " + std::to_string(width) + " fields, and the first has " +
+           std::to_string(layout_.most_fields);
+  }
+
+  [[nodiscard]] std::string advise_on_width(std::size_t width) const {
+    Row plain;
+    parse_row(row_text(), layout_.syntax.without_quotes(), true, plain);
+    std::string advice = fits(plain, plain.width()) ? kTryNoQuotes : "";
+    if (width <= layout_.most_fields) return advice;
+    if (layout_.syntax.splits_at_white_space) {
+      advice += ": give the column as " + std::to_string(layout_.most_fields) +
+                "- if it is all the rest of the row";
+    } else if (advice.empty() && layout_.syntax.has_quotes) {
       advice = ": a field with " + detail::quote({&layout_.syntax.delimiter, 1}) + " in it needs quotes";
+    }
     if (layout_.most_fields == 1 && layout_.header.empty() && setup_.options.key_column.empty())
       advice += "; --format lines takes whole lines";
     constexpr u64 kLongestTitle = 5;
     if (place_.rows <= kLongestTitle)
       advice += "; if the lines above are a title, give --skip-lines " + std::to_string(place_.line - 1);
-    fail("the row has " + std::to_string(width) + " fields, and the first has " +
-         std::to_string(layout_.most_fields) + advice);
+    return advice;
+  }
+
+  void take_ragged_row(std::size_t width) {
+    if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
+    if (!setup_.options.skips_bad_rows) fail(explain_width(width) + advise_on_width(width) + kTrySkipping);
+    if (!setup_.options.quotes && !has_one_line(row_, row_text())) {
+      fail(explain_width(width) +
+           ", but its quotes span lines, and may hide good rows: give --quote none to read them, or --quote "
+           "double to skip it all");
+    }
+    pass_over(explain_width(width));
+  }
+
+  void pass_over(const std::string& fault) {
+    if (!setup_.options.skips_bad_rows) fail(fault + kTrySkipping);
+    part_.bad_rows.add(part_.lines, fault);
   }
 
   /// Tables that were joined end to end have their header more than once.
@@ -82,26 +105,29 @@ class RowTaker {
   }
 
   void take_row() {
+    if (row_.is_comment) return;
+    const InputOptions& options = setup_.options;
     KeyBatch& batch = part_.found;
     const std::size_t width = row_.width();
-    if (width == 0) {
-      batch.add_blank(batch.texts.size());
-      return;
-    }
-    check_width(width);
-    const Field& field = row_.fields[layout_.key];
+    if (width == 0 && (!options.keeps_blanks || layout_.value || row_.fields[0].text == kEndOfFileMark))
+      return batch.add_blank(batch.texts.size());
+    if (width != 0 && !fits(row_, width)) return take_ragged_row(width);
+    const Field& field = row_.fields[std::min(layout_.key, row_.fields.size() - 1)];  // a blank row is short
     buffer_.check_bytes(field.text);
-    memory_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
+    if (width != 0) memory_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
     std::string_view key = plain_text(field);
     const std::string_view inner = trimmed(key);
-    if (inner.empty()) fail("the key is empty");
+    if (inner.empty() && !options.keeps_blanks) return pass_over("the key is empty");
     check_for_header(inner);
-    if (setup_.options.trim) key = inner;
-    if (setup_.options.integers) {
-      batch.integers.push_back(checked(parse_key(key), "key", key, memory_.key_spelling));
-    } else if (inner.size() != key.size()) {
+    if (layout_.value && trimmed(row_.fields[*layout_.value].text).empty())
+      return pass_over("the value is empty");
+    if (options.trim) key = inner;
+    if (options.integers) {
+      batch.integers.push_back(inner.empty() ? 0 : checked(parse_key(key), "key", key, memory_.key_spelling));
+    } else if (inner.size() != key.size() && !inner.empty()) {
       warn_of_space(setup_.remarks, setup_.name, place_.line, key);
     }
+    if (options.keeps_rows) batch.rows.push_back(row_text());
     if (layout_.value) take_value(row_.fields[*layout_.value]);
     batch.texts.push_back(key);
     batch.lines.push_back(part_.lines);
@@ -109,13 +135,10 @@ class RowTaker {
   }
 
   void take_value(const Field& field) {
-    if (trimmed(field.text).empty()) fail("the value is empty");
     if (setup_.options.labels) {
       buffer_.check_bytes(field.text);
       const std::string_view label = trimmed(plain_text(field));
-      if (field.is_quoted && label.find_first_of("\r\n") != kNone)
-        fail("the label " + detail::quote(label) +
-             " has a line end, so query could not print it on one line");
+      if (field.is_quoted && label.find_first_of("\r\n") != kNone) fail(refusal_of_label(label));
       return part_.found.labels.push_back(label);
     }
     const Number number = parse_value(field.text);
@@ -156,7 +179,7 @@ void QuoteWatch::note(const Row& row, std::string_view text, const CsvLayout& la
                       const ReaderSetup& setup) {
   if (setup.options.quotes || has_warned_) return;
   const char delimiter = layout.syntax.delimiter;
-  if (row.has_quotes && row.lines != 0 && swallows_rows_here(row, text, delimiter)) {
+  if (row.has_quotes && !has_one_line(row, text) && swallows_rows(row, text, layout.syntax)) {
     has_warned_ = true;
     return setup.warn(line, kSwallowedRows);
   }
@@ -183,6 +206,7 @@ void take_rows(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayo
   part.unescaped.clear();
   part.bytes = 0;
   part.lines = 0;
+  part.bad_rows = {};
   RowTaker(setup, buffer, layout, place, memory, part).take(text, limit);
 }
 

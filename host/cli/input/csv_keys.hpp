@@ -40,6 +40,7 @@ struct alignas(64) CsvPart {
   std::deque<std::string> unescaped;  ///< keys that are not in the buffer as they stand
   std::size_t bytes = 0;              ///< of the whole rows
   u64 lines = 0;
+  BadRows bad_rows;
 };
 
 struct CsvPlace {

@@ -25,7 +25,7 @@ class LayoutFinder {
   CsvLayout find() {
     const std::string delimiters = candidate_delimiters();
     while (true) {
-      skip_blank_lines();
+      if (!options_.keeps_blanks) skip_blank_lines();
       samples_.clear();
       for (const char delimiter : delimiters)
         samples_.emplace_back(buffer_.text(), buffer_.line(), buffer_.has_ended(), syntax_of(delimiter));
@@ -44,7 +44,10 @@ class LayoutFinder {
   }
 
  private:
-  [[nodiscard]] Syntax syntax_of(char delimiter) const { return {delimiter, options_.quotes.value_or(true)}; }
+  [[nodiscard]] Syntax syntax_of(char delimiter) const {
+    return {delimiter, options_.quotes.value_or(!options_.splits_at_white_space),
+            options_.splits_at_white_space, options_.last_column, options_.comments};
+  }
 
   /// So that no number of them can fill the buffer.
   void skip_blank_lines() {
@@ -138,7 +141,8 @@ class LayoutFinder {
   }
 
   [[nodiscard]] std::optional<Sample> other_delimiter(std::string_view candidates) const {
-    return find_delimiter(buffer_.text(), buffer_.has_ended(), candidates, options_.quotes.value_or(true));
+    return find_delimiter(buffer_.text(), buffer_.has_ended(), candidates,
+                          {.has_quotes = options_.quotes.value_or(true), .comments = options_.comments});
   }
 
   /// Ends a message about a column that this row does not have.
@@ -251,6 +255,12 @@ class LayoutFinder {
     }
     if (!options_.value_column.empty()) layout.value = column_of(options_.value_column, sample, first);
     layout.fewest_fields = std::max({layout.fewest_fields, layout.key + 1, layout.value.value_or(0) + 1});
+    // A later column, such as a file's name, may have spaces of its own. The last one that is used may not.
+    const std::size_t used = std::max(layout.key, layout.value.value_or(0)) + 1;
+    if (sample.syntax.splits_at_white_space && used < first.row.fields.size()) {
+      layout.fewest_fields = used + 1;
+      layout.most_fields = kNone;
+    }
     if (is_header) {
       take_header(first, layout);
     } else {
@@ -260,11 +270,12 @@ class LayoutFinder {
   }
 
   void take_header(const SampleRow& header, CsvLayout& layout) {
-    if (!options_.quotes && swallows_rows(header.row, buffer_.text().substr(header.start, header.row.bytes),
-                                          layout.syntax.delimiter))
+    const std::string_view text = buffer_.text().substr(header.start, header.row.bytes);
+    if (!options_.quotes && swallows_rows(header.row, text, layout.syntax))
       setup_.warn(header.line, kSwallowedRows);
     for (const Field& field : header.row.fields) layout.header.emplace_back(trimmed(field.text));
     const std::vector<std::string> last = std::exchange(setup_.remarks.header, layout.header);
+    setup_.remarks.see_header(text);
     for (const std::string& column : {options_.key_column, options_.value_column}) {
       const u64 index = is_column_number(column) ? parse_value(column).value - 1 : last.size();
       if (index >= last.size() || last[index] == layout.header[index]) continue;

@@ -12,26 +12,15 @@ constexpr std::size_t kLongestRow = 2 * kLongestKey + (std::size_t{1} << 20);  /
 
 class RowParser {
  public:
-  RowParser(std::string_view text, Syntax syntax, bool is_last, Row& row)
-      : text_(text),
-        delimiter_(syntax.delimiter),
-        has_quotes_(syntax.has_quotes),
-        is_last_(is_last),
-        row_(row) {}
+  RowParser(std::string_view text, const Syntax& syntax, bool is_last, Row& row)
+      : text_(text), syntax_(syntax), delimiter_(syntax.delimiter), is_last_(is_last), row_(row) {}
 
   void parse() {
-    if (text_.starts_with(kByteOrderMark)) at_ = kByteOrderMark.size();  // of files joined by cat
+    const std::size_t mark = text_.starts_with(kByteOrderMark) ? kByteOrderMark.size() : 0;  // from cat
+    text_.remove_prefix(mark);
     while (true) {
-      const std::size_t start = at_;
-      skip_spaces();
-      if (has_quotes_ && at_ < text_.size() && text_[at_] == '"') {
-        row_.has_quotes = true;
-        if (!parse_quoted()) return;
-      } else {
-        skip_field();
-        if (at_ - start > kLongestKey) return fail("a field is longer than 64 MiB: is this a list of keys?");
-        row_.fields.push_back({text_.substr(start, at_ - start)});
-      }
+      if (!(syntax_.splits_at_white_space ? parse_word() : parse_field())) return;
+      if (!syntax_.comments.empty() && is_comment_at(text_, at_, syntax_.comments)) skip_comment();
       if (at_ > kLongestRow || row_.fields.size() > kMostFields)
         return fail("the row is too long: is this CSV?");
       if (at_ == text_.size()) {
@@ -39,16 +28,81 @@ class RowParser {
         break;
       }
       const char end = text_[at_++];
-      if (end == delimiter_) continue;
+      if (end != '\r' && end != '\n') continue;
       if (end == '\r' && at_ < text_.size() && text_[at_] == '\n') ++at_;
       ++row_.lines;
       break;
     }
-    row_.bytes = at_;
+    row_.bytes = mark + at_;
   }
 
  private:
   [[nodiscard]] bool ends_field(char c) const { return c == delimiter_ || c == '\n' || c == '\r'; }
+
+  [[nodiscard]] bool is_at_quote() const {
+    return syntax_.has_quotes && at_ < text_.size() && text_[at_] == '"';
+  }
+
+  void skip_to(std::string_view any) { at_ = std::min(text_.find_first_of(any, at_), text_.size()); }
+
+  void skip_comment() {
+    row_.is_comment = text_.find_first_not_of(" \t") == at_;
+    skip_to("\r\n");
+  }
+
+  /// These three return false if the row can go no further.
+  bool parse_field() {
+    const std::size_t start = at_;
+    skip_spaces();
+    if (is_at_quote()) return parse_quoted();
+    skip_field();
+    return keep_from(start);
+  }
+
+  bool parse_word() {
+    while (at_ < text_.size() && is_space_or_tab(text_[at_])) ++at_;
+    if (is_at_quote()) return parse_quoted();
+    const std::size_t start = at_;
+    if (row_.fields.size() + 1 == syntax_.last_column) {
+      skip_to("\r\n");
+    } else {
+      while (at_ < text_.size() && !ends_field(text_[at_]) && text_[at_] != '\t') ++at_;
+    }
+    if (!keep_from(start)) return false;
+    Field& word = row_.fields.back();
+    word.text = without_last_spaces(word.text);
+    if (word.text.empty() && row_.fields.size() > 1) row_.fields.pop_back();
+    return true;
+  }
+
+  bool keep_from(std::size_t start) {
+    const std::size_t comment = find_comment(text_, start, at_, syntax_.comments);
+    at_ = std::min(at_, comment);
+    const std::string_view field = text_.substr(start, at_ - start);
+    if (field.size() > kLongestKey) {
+      fail("a field is longer than 64 MiB: is this a list of keys?");
+      return false;
+    }
+    row_.fields.push_back({comment != kNone ? without_last_spaces(field) : field});
+    return true;
+  }
+
+  /// After a closing quote. What may be the start of a comment has to wait for its end.
+  bool ends_quoted() {
+    if (at_ == text_.size() || ends_field(text_[at_]) ||
+        (syntax_.splits_at_white_space && text_[at_] == '\t'))
+      return true;
+    if (syntax_.comments.empty()) return false;
+    const std::size_t next = std::min(text_.find_first_not_of(" \t", at_), text_.size());
+    if (is_comment_at(text_, next, syntax_.comments)) {
+      at_ = next;
+    } else if (!is_last_ && text_.find_first_of("\r\n", at_) == kNone) {
+      at_ = text_.size();
+    } else {
+      return false;
+    }
+    return true;
+  }
 
   /// Eight bytes at a time. A borrow can mark a byte wrongly only after one that is marked rightly.
   void skip_field() {
@@ -79,6 +133,7 @@ class RowParser {
 
   /// Spaces outside the quotes are no part of the field.
   bool parse_quoted() {
+    row_.has_quotes = true;
     const std::size_t start = at_ + 1;
     std::size_t doubled = 0;
     std::size_t end = text_.find('"', start);
@@ -94,7 +149,7 @@ class RowParser {
       row_.fields.push_back({text_.substr(start, end - start), true, doubled != 0});
       at_ = end + 1;
       skip_spaces();
-      if (at_ == text_.size() || ends_field(text_[at_])) {
+      if (ends_quoted()) {
         row_.lines += count_line_ends(row_.fields.back().text);
         return true;
       }
@@ -106,8 +161,8 @@ class RowParser {
   }
 
   std::string_view text_;
+  const Syntax& syntax_;
   char delimiter_;
-  bool has_quotes_;
   bool is_last_;
   Row& row_;
   std::size_t at_ = 0;
@@ -137,11 +192,12 @@ std::string list_fields(const Row& row) {
   return row.width() > kMostListed ? list + ", ..." : list;
 }
 
-void parse_row(std::string_view text, Syntax syntax, bool is_last, Row& row) {
+void parse_row(std::string_view text, const Syntax& syntax, bool is_last, Row& row) {
   row.status = Row::Status::whole;
   row.fields.clear();
   row.lines = 0;
   row.has_quotes = false;
+  row.is_comment = false;
   RowParser(text, syntax, is_last, row).parse();
 }
 

@@ -5,13 +5,23 @@
 #include <string_view>
 #include <vector>
 
+#include "cli/input/comments.hpp"
 #include "cli/input/options.hpp"
 
 namespace hyperpeel::cli {
 
 struct Syntax {
   char delimiter = ',';
-  bool has_quotes = true;  ///< if not, a quote is a character like any other
+  bool has_quotes = true;              ///< if not, a quote is a character like any other
+  bool splits_at_white_space = false;  ///< any run of spaces and tabs, and not each `delimiter`
+  std::size_t last_column = 0;         ///< the one, from 1, that then has the rest of its row; or 0
+  Comments comments{};
+
+  [[nodiscard]] Syntax without_quotes() const {
+    Syntax plain = *this;
+    plain.has_quotes = false;
+    return plain;
+  }
 };
 
 struct Field {
@@ -31,6 +41,7 @@ struct Row {
   u64 lines = 0;          ///< line ends in those bytes or, if malformed, before the fault
   const char* fault = nullptr;
   bool has_quotes = false;  ///< whether a field starts with one
+  bool is_comment = false;  ///< whether it is nothing else; it then has one empty field
 
   /// The fields up to the last that is not blank.
   [[nodiscard]] std::size_t width() const;
@@ -40,6 +51,6 @@ struct Row {
 std::string list_fields(const Row& row);
 
 /// Parses the row that `text` starts with. Unless `is_last`, more text may follow.
-void parse_row(std::string_view text, Syntax syntax, bool is_last, Row& row);
+void parse_row(std::string_view text, const Syntax& syntax, bool is_last, Row& row);
 
 }  // namespace hyperpeel::cli

@@ -48,13 +48,14 @@ std::string delimiter_option(char delimiter) {
 }
 
 std::optional<Sample> find_delimiter(std::string_view text, bool is_last, std::string_view candidates,
-                                     bool has_quotes) {
+                                     Syntax syntax) {
   constexpr std::size_t kLongestSample = std::size_t{64} << 10;
   is_last &= text.size() <= kLongestSample;
   text = text.substr(0, kLongestSample);
   for (const char delimiter : candidates) {
-    Sample sample(text, 1, is_last, {delimiter, has_quotes});
-    if (sample.malformed) sample = Sample(text, 1, is_last, {delimiter, false});
+    syntax.delimiter = delimiter;
+    Sample sample(text, 1, is_last, syntax);
+    if (sample.malformed) sample = Sample(text, 1, is_last, syntax.without_quotes());
     const auto is_cut = [&](const SampleRow& row) {
       return std::any_of(row.row.fields.begin() + 1, row.row.fields.end(), [&](const Field& field) {
         return !field.text.empty() && !continues_text(field, delimiter);
@@ -67,9 +68,14 @@ std::optional<Sample> find_delimiter(std::string_view text, bool is_last, std::s
   return std::nullopt;
 }
 
-std::string doubt_list(std::string_view text, bool is_last) {
+std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
+  for (const std::string_view start : {"# ", "#\n", "#\r", "###", "// "}) {
+    if (!comments.empty() || !text.starts_with(start)) continue;
+    return std::string("this looks like a comment, but is read as a key: give --comment '") +
+           (start[0] == '#' ? "#" : "//") + "' to skip such lines, or --format lines if they are meant";
+  }
   if (text.starts_with('{') || text.starts_with('[')) return "";  // JSON, whose commas part no columns
-  const std::optional<Sample> table = find_delimiter(text, is_last, "\t,;|");
+  const std::optional<Sample> table = find_delimiter(text, is_last, "\t,;|", {.comments = comments});
   if (table && table->rows.size() > 1) {
     const char delimiter = table->syntax.delimiter;
     return "each whole line is a key, but they look like rows of " +
@@ -78,7 +84,7 @@ std::string doubt_list(std::string_view text, bool is_last) {
            " to take one, or --format lines if whole lines are meant";
   }
   if (!text.starts_with('"')) return "";
-  const Sample column(text, 1, is_last, {});
+  const Sample column(text, 1, is_last, {.comments = comments});
   const auto is_quoted = [](const SampleRow& row) {
     return row.row.fields.size() == 1 && row.row.has_quotes;
   };
@@ -89,6 +95,9 @@ std::string doubt_list(std::string_view text, bool is_last) {
 
 bool looks_like_header(const Sample& sample) {
   const std::vector<Field>& first = sample.rows[0].row.fields;
+  // Such output has no header, but its first row may well be "127.0.0.1 localhost" or "7 name".
+  if (sample.syntax.splits_at_white_space && std::ranges::any_of(first, is_numeric, &Field::text))
+    return false;
   bool counts_columns = first.size() > 1;  // as pandas names them
   bool has_text_below = false;
   for (std::size_t i = 0; i < first.size(); ++i) {
@@ -113,7 +122,8 @@ bool looks_like_data(const Row& row, const Row& header) {
          (row.fields.size() == header.fields.size() && 2 * row.width() > header.width());
 }
 
-bool swallows_rows(const Row& row, std::string_view text, char delimiter) {
+bool swallows_rows(const Row& row, std::string_view text, const Syntax& syntax) {
+  const char delimiter = syntax.delimiter;
   const auto is_like_row = [&](const SampleRow& line) {
     if (line.row.fields.size() != row.fields.size()) return false;
     for (std::size_t i = 0; i < row.fields.size(); ++i) {
@@ -124,7 +134,7 @@ bool swallows_rows(const Row& row, std::string_view text, char delimiter) {
     }
     return true;
   };
-  const Sample lines(text, 0, true, {delimiter, false});
+  const Sample lines(text, 0, true, syntax.without_quotes());
   if (lines.rows.size() < 2) return false;
   const auto alike = static_cast<std::size_t>(std::ranges::count_if(lines.rows, is_like_row));
   return alike >= 2 && 2 * alike > lines.rows.size();

@@ -10,10 +10,10 @@ std::string delimiter_option(char delimiter);
 
 /// The first of `candidates` that cuts the first rows of a text alike, and not as prose or URLs would be.
 std::optional<Sample> find_delimiter(std::string_view text, bool is_last, std::string_view candidates,
-                                     bool has_quotes = true);
+                                     Syntax syntax);
 
-/// For a list of lines: why it may be a table, and what to do. Empty if it does not look like one.
-std::string doubt_list(std::string_view text, bool is_last);
+/// For a list of lines: why it may be a table or have comments, and what to do. Empty if there is no sign.
+std::string doubt_list(std::string_view text, bool is_last, Comments comments);
 
 /// Whether the first row stands apart from those below it.
 bool looks_like_header(const Sample& sample);
@@ -23,7 +23,7 @@ bool looks_like_title(const Sample& sample);
 bool looks_like_data(const Row& row, const Row& header);
 
 /// Whether the lines of a row, whose bytes are `text`, would each be a row if quotes meant nothing.
-bool swallows_rows(const Row& row, std::string_view text, char delimiter);
+bool swallows_rows(const Row& row, std::string_view text, const Syntax& syntax);
 
 inline constexpr const char* kSwallowedRows =
     "a quoted field starts here, and holds what look like whole rows: give --quote none to read them, or "

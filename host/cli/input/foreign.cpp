@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/input/encoding.hpp"
+#include "cli/input/npy.hpp"
 #include "cli/input/unwrap.hpp"
 
 namespace hyperpeel::cli {
@@ -18,9 +19,7 @@ struct Foreign {
 
 // Each has a byte that no text starts with, so a key such as PAR1 is still a key.
 constexpr Foreign kForeign[] = {
-    {"\x93NUMPY"sv, ".npy",
-     "a NumPy .npy file: use the Python package, or save it with array.astype('<u8').tofile(...) and give "
-     "--format u64"},
+    {kNpyMagic, ".npy", "a NumPy .npy file, which says its own format: give no other, and no column"},
     {"PAR1\x15"sv, ".parquet", "a Parquet file: use the Python package, or export the column as CSV"},
     {"PK\x03\x04"sv, ".zip", "an xlsx workbook or a zip archive: save the sheet as CSV, or unzip it"},
     {"\xd0\xcf\x11\xe0"sv, ".xls", "an xls workbook: save the sheet as CSV"},
@@ -121,6 +120,12 @@ bool starts_like_zstd(PeekSource& source) {
   const std::string_view head = source.head(true);
   return !head.empty() && (head[0] & 0xf0) == 0x50 &&
          source.starts_with(head[0] + std::string("\x2a\x4d\x18"));
+}
+
+bool starts_like_npy(PeekSource& source) {
+  constexpr std::size_t kShortestHeader = 64;
+  return source.starts_with(kNpyMagic) &&
+         source.head(false, kShortestHeader).find("descr") != std::string_view::npos;
 }
 
 void refuse_foreign(PeekSource& source, const ReaderSetup& setup) {

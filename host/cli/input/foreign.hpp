@@ -7,6 +7,7 @@ namespace hyperpeel::cli {
 
 bool starts_like_gzip(PeekSource& source);
 bool starts_like_zstd(PeekSource& source);
+bool starts_like_npy(PeekSource& source);
 
 /// For a file that is to be read as text. Throws InputError, saying what to do with it.
 void refuse_foreign(PeekSource& source, const ReaderSetup& setup);

@@ -3,66 +3,12 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <filesystem>
 #include <numeric>
+#include <utility>
 
-#include "cli/input/csv_layout.hpp"
-#include "cli/input/unwrap.hpp"
+#include "cli/output.hpp"
 
 namespace hyperpeel::cli {
-namespace {
-
-bool has_csv_options(const InputOptions& options) {
-  return !options.key_column.empty() || !options.value_column.empty() || options.delimiter ||
-         options.header || options.quotes;
-}
-
-}  // namespace
-
-void check_options(const std::vector<std::string>& paths, const InputOptions& options) {
-  const auto refuse_if = [](bool is_wrong, const char* message) {
-    if (is_wrong) throw UsageError(message);
-  };
-  const Format format = options.format.value_or(Format::csv);
-  refuse_if(format != Format::csv && has_csv_options(options),
-            "--key-column, --value-column, --delimiter, --quote and --header are for --format csv");
-  refuse_if((is_binary(format) || format == Format::raw_lines) &&
-                (options.trim || !options.encoding.empty() || options.skipped_lines != 0),
-            "--trim, --encoding and --skip-lines are for the formats lines and csv");
-  refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
-  refuse_if(options.labels && options.values_file.empty() && options.value_column.empty(),
-            "labels come from --value-column or --values: give one of them");
-  refuse_if(options.labels && is_binary(options.values_format.value_or(Format::lines)),
-            "labels are text: leave --values-format out");
-  refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,
-            "standard input can be read only once");
-  for (const std::string& column : {options.key_column, options.value_column}) {
-    refuse_if(is_column_number(column) && column.find_first_not_of('0') == std::string::npos,
-              "columns are numbered from 1");
-    refuse_if(!column.empty() && !is_column_number(column) && options.header == false,
-              "a column's name needs a header, but --no-header says there is none");
-  }
-  if (!options.encoding.empty()) decode(nullptr, options.encoding);
-}
-
-Format format_of(const std::string& path, const InputOptions& options) {
-  const std::string extension = inner_extension(path);
-  const bool is_table = extension == ".csv" || extension == ".tsv" || has_csv_options(options);
-  return options.format.value_or(is_table ? Format::csv : Format::lines);
-}
-
-KeyKind key_kind_of(const InputOptions& options) {
-  return options.integers || is_binary(options.format.value_or(Format::lines)) ? KeyKind::integer
-                                                                               : KeyKind::bytes;
-}
-
-bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options) {
-  const auto is_file = [](const std::string& path) {
-    std::error_code error;
-    return path != "-" && std::filesystem::is_regular_file(path, error);
-  };
-  return std::ranges::all_of(paths, is_file) && (options.values_file.empty() || is_file(options.values_file));
-}
 
 Input::Input(std::vector<std::string> paths, InputOptions options, Remarks& remarks,
              std::optional<unsigned> value_bits)
@@ -74,43 +20,99 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Remarks& rema
     throw IoError("cannot open " + path, error);
   }
   if (value_bits_ && !options_.values_file.empty()) open_values();
+  if (!options_.given_keys.empty()) reader_ = make_given_reader(options_);
 }
 
 /// Beside binary keys, values are binary of the same width, unless the file is plainly text.
 void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
-  const Format format = options_.values_format.value_or(
-      is_binary(keys_format) && !options_.labels ? keys_format : Format::lines);
+  const Format format =
+      options_.values_format.value_or(is_bare(keys_format) && !options_.labels ? keys_format : Format::lines);
   values_reader_ = make_reader(
       {open_source(options_.values_file, options_), values_.name, format, Role::values, options_, remarks_});
-  pairs_blanks_ = !is_binary(keys_format) && !is_binary(format);
+  pairs_blanks_ = true;
+}
+
+void Input::open_keys(const std::string& path) {
+  batch_.clear();
+  batch_.name = display_name(path);
+  reader_ = make_reader(
+      {open_source(path, options_), batch_.name, format_of(path, options_), Role::keys, options_, remarks_});
 }
 
 const KeyBatch* Input::next() {
   while (reader_ || next_path_ < paths_.size()) {
-    if (!reader_) {
-      const std::string& path = paths_[next_path_++];
-      batch_.name = display_name(path);
-      reader_ = make_reader({open_source(path, options_), batch_.name, format_of(path, options_), Role::keys,
-                             options_, remarks_});
-    }
+    if (!reader_) open_keys(paths_[next_path_++]);
+    batch_.folded.reset();
     if (!reader_->next(batch_)) {
       reader_.reset();
       continue;
     }
     if (pairs_blanks_) key_gaps_.add(batch_.blanks, position_);
     if (batch_.size() == 0) continue;
+    check_kind();
     if (value_bits_) take_values();
+    pairs_blanks_ &= !batch_.texts.empty() && !values_.texts.empty();  // a binary file has none
     if (pairs_blanks_) compare_gaps();
     position_ += batch_.size();
+    if (options_.keeps_blanks && !options_.keeps_holes) drop_holes();
+    if (batch_.size() == 0) continue;
+    if (options_.ignore_case) batch_.folded = folded_.fold(batch_.keys().column(), options_.folding());
     return &batch_;
   }
+  finish();
+  return nullptr;
+}
+
+void Input::finish() {
   if (values_reader_ && refill_values()) {
     throw InputError(values_.place(values_taken_) + ": this value has no key, as there are only " +
                      std::to_string(position_) + " keys");
   }
-  return nullptr;
+  if (remarks_.first_bad_row.empty()) return;
+  const u64 count = remarks_.bad_rows - remarks_.bad_rows_told;
+  remarks_.bad_rows_told = remarks_.bad_rows;
+  remarks_.warn("skipped " + with_commas(count) + (count == 1 ? " bad row: " : " bad rows; the first is ") +
+                std::exchange(remarks_.first_bad_row, ""));
+}
+
+/// A .npy file holds integers whatever the options say.
+void Input::check_kind() {
+  const KeyKind kind = batch_.keys().kind();
+  if (options_.key_kind == KeyKind::any) options_.key_kind = options_.ignore_case ? KeyKind::bytes : kind;
+  if (kind == options_.key_kind) return;
+  throw InputError(batch_.name + (kind == KeyKind::integer
+                                      ? " holds integers, but the keys are strings"
+                                      : " is read as strings, but the keys are integers: give --integers"));
+}
+
+void Input::drop_holes() {
+  if (batch_.integers.empty() || batch_.texts.empty()) return;
+  const auto keep_keys = [&](auto& column) {
+    std::size_t kept = 0;
+    for (std::size_t i = 0; i < column.size(); ++i) {
+      if (!batch_.is_blank(i)) column[kept++] = column[i];
+    }
+    column.resize(kept);
+  };
+  keep_keys(batch_.lines);
+  keep_keys(batch_.integers);
+  keep_keys(batch_.values);
+  keep_keys(batch_.labels);
+  keep_keys(batch_.texts);  // last, as it says which they are
+}
+
+void Input::take_positions() {
+  batch_.values.resize(batch_.size());
+  share_integers(batch_.size(), options_, [&](u64 from, u64 to) {
+    std::iota(batch_.values.data() + from, batch_.values.data() + to, position_ + from);
+  });
+  // Blank lines fill unused places in a vocabulary, so several are no conflict.
+  for (std::size_t i = 0; options_.keeps_blanks && i < batch_.size(); ++i) {
+    if (batch_.is_blank(i))
+      batch_.values[i] = blank_positions_.emplace(batch_.texts[i], position_ + i).first->second;
+  }
 }
 
 bool Input::refill_values() {
@@ -126,12 +128,7 @@ bool Input::refill_values() {
 
 void Input::take_values() {
   if (!values_reader_) {
-    if (options_.value_column.empty()) {
-      batch_.values.resize(batch_.size());
-      share_integers(batch_.size(), options_, [&](u64 from, u64 to) {
-        std::iota(batch_.values.data() + from, batch_.values.data() + to, position_ + from);
-      });
-    }
+    if (options_.value_column.empty()) take_positions();
     return check_width(batch_, batch_.values);
   }
   batch_.values.resize(options_.labels ? 0 : batch_.size());

@@ -2,20 +2,15 @@
 #pragma once
 
 #include <deque>
+#include <map>
 
+#include <hyperpeel/detail/folded_keys.hpp>
+
+#include "cli/input/formats.hpp"
 #include "cli/input/reader.hpp"
 #include "support/standby.hpp"
 
 namespace hyperpeel::cli {
-
-/// Throws UsageError if the options contradict each other.
-void check_options(const std::vector<std::string>& paths, const InputOptions& options);
-
-Format format_of(const std::string& path, const InputOptions& options);
-KeyKind key_kind_of(const InputOptions& options);
-
-/// Whether the input can be read a second time.
-bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options);
 
 class Input {
  public:
@@ -35,8 +30,13 @@ class Input {
     std::deque<Gap> queue;
   };
 
+  void open_keys(const std::string& path);
+  void check_kind();
+  void drop_holes();
+  void finish();
   void compare_gaps();
   void open_values();
+  void take_positions();
   void take_values();
   void copy_labels(std::size_t count, std::vector<std::size_t>& ends);
   bool refill_values();
@@ -50,7 +50,9 @@ class Input {
   std::size_t next_path_ = 0;
   std::unique_ptr<Reader> reader_;
   KeyBatch batch_;
-  u64 position_ = 0;  // keys given out so far
+  detail::FoldedKeys folded_;
+  std::map<std::string, u64, std::less<>> blank_positions_;  // where each blank key first came
+  u64 position_ = 0;                                         // keys given out so far
   std::unique_ptr<Reader> values_reader_;
   KeyBatch values_;
   std::string label_text_;  // of the batch, whose labels may come from several of the values

@@ -8,12 +8,6 @@
 namespace hyperpeel::cli {
 namespace {
 
-bool is_space(std::string_view character) {
-  if (character.size() == 1) return character[0] == ' ' || (character[0] >= '\t' && character[0] <= '\r');
-  if (character.size() == 2) return character == "\u00a0";
-  return (character >= "\u2000" && character <= "\u200a") || character == "\u202f" || character == "\u3000";
-}
-
 /// Why digits cannot go on with `rest`.
 const char* fault_of(std::string_view rest) {
   const auto is_digit_at = [&](std::size_t i) { return i < rest.size() && rest[i] >= '0' && rest[i] <= '9'; };
@@ -58,6 +52,10 @@ Number parse(std::string_view text, bool may_be_negative) {
 Number parse_key(std::string_view text) { return parse(text, true); }
 Number parse_value(std::string_view text) { return parse(text, false); }
 
+std::string refusal_of_label(std::string_view label) {
+  return "the label " + detail::quote(label) + " has a line end, so query could not print it on one line";
+}
+
 bool is_numeric(std::string_view text) {
   text = trimmed(text);
   return parse_key(text).fault == nullptr ||
@@ -86,18 +84,8 @@ void Spelling::report(const ReaderSetup& setup) {
 }
 
 std::string_view trimmed(std::string_view text) {
-  const auto is_plain = [](char c) { return c > ' ' && c < 0x7f; };
-  for (std::size_t length = 1; length <= std::min<std::size_t>(3, text.size()) && !is_plain(text.front());) {
-    const bool found = is_space(text.substr(0, length));
-    text.remove_prefix(found ? length : 0);
-    length = found ? 1 : length + 1;
-  }
-  for (std::size_t length = 1; length <= std::min<std::size_t>(3, text.size()) && !is_plain(text.back());) {
-    const bool found = is_space(text.substr(text.size() - length));
-    text.remove_suffix(found ? length : 0);
-    length = found ? 1 : length + 1;
-  }
-  return text;
+  const detail::Text inner = detail::without_white_space({text.data(), text.size()});
+  return {inner.bytes, inner.length};
 }
 
 }  // namespace hyperpeel::cli

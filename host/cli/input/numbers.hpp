@@ -41,6 +41,9 @@ class Spelling {
 
 inline constexpr const char* kTryLabels = "; if values are text, give --labels";
 
+/// For one that has a line end.
+std::string refusal_of_label(std::string_view label);
+
 /// A negative key is sign-extended, as the library does it. A value cannot be negative.
 Number parse_key(std::string_view text);
 Number parse_value(std::string_view text);

@@ -28,6 +28,7 @@ void join_parts(std::span<const FoundPart> parts, unsigned threads, KeyBatch& ba
   bool has_integers = false;
   bool has_values = false;
   bool has_labels = false;
+  bool has_rows = false;
   batch.blanks.clear();
   for (const FoundPart& part : parts) {
     for (const Gap& gap : part.keys->blanks) batch.blanks.push_back({size + gap.keys_before, gap.lines});
@@ -36,10 +37,12 @@ void join_parts(std::span<const FoundPart> parts, unsigned threads, KeyBatch& ba
     has_integers |= !part.keys->integers.empty();
     has_values |= !part.keys->values.empty();
     has_labels |= !part.keys->labels.empty();
+    has_rows |= !part.keys->rows.empty();
   }
   batch.texts.resize(size);
   batch.lines.resize(size);
   batch.integers.resize(has_integers ? size : 0);
+  batch.rows.resize(has_rows ? size : 0);
   if (has_values) batch.values.resize(size);
   if (has_labels) batch.labels.resize(size);
   detail::Crew().run(parts.size(), threads, [&](u64 index, unsigned /*worker*/) {
@@ -49,6 +52,7 @@ void join_parts(std::span<const FoundPart> parts, unsigned threads, KeyBatch& ba
     std::ranges::transform(found.lines, batch.lines.data() + start,
                            [first = parts[index].first_line](u64 line) { return first + line; });
     if (has_integers) std::ranges::copy(found.integers, batch.integers.data() + start);
+    if (has_rows) std::ranges::copy(found.rows, batch.rows.data() + start);
     if (has_values) std::ranges::copy(found.values, batch.values.data() + start);
     if (has_labels) std::ranges::copy(found.labels, batch.labels.data() + start);
   });

@@ -2,6 +2,7 @@
 
 #include <utility>
 
+#include "cli/input/numbers.hpp"
 #include "cli/input/unwrap.hpp"
 #include "support/crew.hpp"
 #include "support/machine.hpp"
@@ -28,13 +29,23 @@ void ReaderSetup::warn(u64 line, const std::string& doubt) const {
   remarks.warn(place_of_line(name, line) + ": " + doubt);
 }
 
+void ReaderSetup::note(const BadRows& rows, u64 first_line) const {
+  if (rows.count != 0 && remarks.first_bad_row.empty())
+    remarks.first_bad_row = place_of_line(name, first_line + rows.first_line) + ": " + rows.first_fault;
+  remarks.bad_rows += rows.count;
+}
+
+bool KeyBatch::is_blank(std::size_t index) const { return !texts.empty() && trimmed(texts[index]).empty(); }
+
 std::string KeyBatch::place(std::size_t index) const {
   return lines.empty() ? name + ", position " + std::to_string(first_index + index)
                        : place_of_line(name, lines[index]);
 }
 
 std::string KeyBatch::describe(std::size_t index) const {
-  return texts.empty() ? std::to_string(integers[index]) : detail::quote(texts[index]);
+  if (!texts.empty()) return detail::quote(texts[index]);
+  return are_signed ? std::to_string(static_cast<detail::i64>(integers[index]))
+                    : std::to_string(integers[index]);
 }
 
 std::string KeyBatch::describe_value(std::size_t index) const {

@@ -26,11 +26,23 @@ struct KeyBatch {
   std::vector<u64> integers;             ///< if the keys are integers
   std::vector<u64> values;               ///< if they were asked for
   std::vector<std::string_view> labels;  ///< in their place, if they are text
+  std::vector<std::string_view> rows;    ///< as they came, with their line ends, if they were asked for
   std::vector<Gap> blanks;
-  u64 first_index = 0;  ///< in a binary file
+  u64 first_index = 0;                   ///< in a binary file
+  bool are_signed = false;               ///< the integers of such a file
+  std::optional<detail::Column> folded;  ///< the texts as they are hashed, if case is ignored
 
   [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
-  [[nodiscard]] Keys keys() const { return integers.empty() ? Keys(texts) : Keys(integers); }
+  [[nodiscard]] Keys keys() const {
+    if (folded) return Keys(*folded);
+    return integers.empty() ? Keys(texts) : Keys(integers);
+  }
+
+  /// Only --keep-blank gives such keys.
+  [[nodiscard]] bool is_blank(std::size_t index) const;
+
+  /// A blank is no integer. Among those it is a hole: it takes a position and gets an answer, but is no key.
+  [[nodiscard]] bool is_hole(std::size_t index) const { return !integers.empty() && is_blank(index); }
 
   [[nodiscard]] Values value_column() const { return labels.empty() ? Values(values) : Values(labels); }
 
@@ -40,6 +52,7 @@ struct KeyBatch {
     integers.clear();
     values.clear();
     labels.clear();
+    rows.clear();
     blanks.clear();
   }
 
@@ -75,6 +88,9 @@ struct ReaderSetup {
   bool has_mark = false;  ///< whether the file has said its encoding, so that --encoding cannot
 
   void warn(u64 line, const std::string& doubt) const;
+
+  /// `rows` counts its lines from `first_line`.
+  void note(const BadRows& rows, u64 first_line) const;
 };
 
 /// Takes the file as it was saved. The three below take it unwrapped.
@@ -83,6 +99,9 @@ std::unique_ptr<Reader> make_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_line_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_csv_reader(ReaderSetup setup);
+
+/// Of `options.given_keys`.
+std::unique_ptr<Reader> make_given_reader(const InputOptions& options);
 
 /// Shares a light pass over so many integers among the threads.
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task);

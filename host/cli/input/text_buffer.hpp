@@ -22,7 +22,13 @@ class TextBuffer {
   /// Reads more, and moves the text: earlier views of it are void.
   void fill();
 
-  [[nodiscard]] std::string_view text() const { return {data() + begin_, end_ - begin_}; }
+  [[nodiscard]] std::string_view text() const {
+    // A row that is to be printed as it came must wait for the LF that may follow its CR.
+    const bool waits = setup_.options.keeps_rows && setup_.format != Format::raw_lines && !has_ended_ &&
+                       end_ != begin_ && data()[end_ - 1] == '\r';
+    return {data() + begin_, end_ - begin_ - (waits ? 1 : 0)};
+  }
+
   [[nodiscard]] bool has_ended() const { return has_ended_; }
 
   /// The number of the line that text() starts on.

@@ -44,21 +44,29 @@ std::string inner_extension(const std::string& name) {
              : extension;
 }
 
+bool has_json_name(const std::string& name) {
+  const std::string extension = inner_extension(name);
+  return extension == ".jsonl" || extension == ".ndjson";
+}
+
 void unwrap(ReaderSetup& setup) {
   auto peek = std::make_unique<PeekSource>(std::move(setup.source));
-  if (is_binary(setup.format)) {
+  const bool is_free = !(setup.role == Role::values ? setup.options.values_format : setup.options.format);
+  if (is_bare(setup.format)) {
     decompress_binary(peek, setup);
-    if (setup.role == Role::values && !setup.options.values_format && holds_text_values(*peek, setup)) {
+    const bool may_differ = is_free && setup.role == Role::values;
+    if (may_differ && starts_like_npy(*peek)) {
+      setup.format = Format::npy;
+    } else if (may_differ && holds_text_values(*peek, setup)) {
       setup.format = Format::lines;
     } else {
       check_binary(*peek, setup);
     }
   }
-  if (!is_binary(setup.format)) {
-    decompress_text(peek, setup);
-    refuse_foreign(*peek, setup);
-  }
-  const bool is_text = setup.format == Format::lines || setup.format == Format::csv;
+  if (!is_bare(setup.format)) decompress_text(peek, setup);
+  if (is_free && setup.format == Format::lines && starts_like_npy(*peek)) setup.format = Format::npy;
+  if (!is_binary(setup.format)) refuse_foreign(*peek, setup);
+  const bool is_text = !is_binary(setup.format) && setup.format != Format::raw_lines;
   setup.source = is_text ? to_utf8(std::move(peek), setup) : std::move(peek);
 }
 

@@ -5,8 +5,8 @@
 
 namespace hyperpeel::cli {
 
-/// Leaves as the source the file's own bytes or, for `lines` and `csv`, its text in UTF-8. Values that are
-/// binary only by default become `lines` if they are text. Refuses formats that it knows but cannot read.
+/// Leaves as the source the file's own bytes or its text in UTF-8. A format that is only the default gives
+/// way to `npy` and, for values, to `lines`, if the file is that. Refuses formats that it cannot read.
 void unwrap(ReaderSetup& setup);
 
 /// In lower case: ".gz" for "a.CSV.gz".
@@ -14,5 +14,7 @@ std::string outer_extension(const std::string& name);
 
 /// The same, looking past that of a compressor: ".csv".
 std::string inner_extension(const std::string& name);
+
+bool has_json_name(const std::string& name);
 
 }  // namespace hyperpeel::cli
