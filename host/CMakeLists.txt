@@ -13,6 +13,13 @@ add_library(hyperpeel-build STATIC
   support/crew.cpp support/first_touch.cpp support/machine.cpp support/pages.cpp
   support/standby.cpp support/text.cpp)
 hyperpeel_conventions(hyperpeel-build)
+# A unity build has four parts, of which two cores finish about together.
+set_target_properties(hyperpeel-build PROPERTIES UNITY_BUILD_MODE GROUP)
+get_target_property(files hyperpeel-build SOURCES)
+foreach(file IN LISTS files)
+  string(REGEX MATCH "^(solver|front|pipeline)" folder ${file})
+  set_source_files_properties(${file} PROPERTIES UNITY_GROUP "part_${folder}")
+endforeach()
 hyperpeel_publish(build)
 target_link_libraries(hyperpeel-build PUBLIC hyperpeel::query PRIVATE Threads::Threads)
 

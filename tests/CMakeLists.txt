@@ -11,7 +11,8 @@ endfunction()
 add_executable(library-tests
   front/front_test.cpp pipeline/budget_test.cpp pipeline/build_test.cpp pipeline/cases_test.cpp
   pipeline/entropy_test.cpp pipeline/offline_test.cpp pipeline/unsorted_test.cpp plan/plan_test.cpp
-  query/compound_test.cpp query/format_test.cpp query/query_test.cpp solver/solver_test.cpp solver/wave_test.cpp
+  query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
+  solver/solver_test.cpp solver/wave_test.cpp
   support/support_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
@@ -81,3 +82,18 @@ else()
   add_test(NAME cuda.NotBuilt COMMAND sh -c "echo 'built without CUDA, so its tests did not run'; exit 77")
   set_tests_properties(cuda.NotBuilt PROPERTIES SKIP_RETURN_CODE 77)
 endif()
+
+# What each part of `./dev test` needs, of whatever this configuration has.
+function(hyperpeel_test_part part)
+  add_custom_target(for-${part}-tests)
+  foreach(target IN LISTS ARGN)
+    if(TARGET ${target})
+      add_dependencies(for-${part}-tests ${target})
+    endif()
+  endforeach()
+endfunction()
+hyperpeel_test_part(cuda emulated-tests hopper-tests gpu-tests)
+hyperpeel_test_part(cli hyperpeel-cli hyperpeel-faulty hyperpeel-emulated hyperpeel-python)
+hyperpeel_test_part(c hyperpeel-cli hyperpeel-c hyperpeel-c-static)
+hyperpeel_test_part(python hyperpeel-cli hyperpeel-python emulated-python)
+hyperpeel_test_part(docs hyperpeel-cli hyperpeel-c hyperpeel-c-static hyperpeel-python hyperpeel-emulated)
