@@ -77,6 +77,14 @@ def test_find_package_with_no_cuda_at_all(prefix, compiler):
     assert not [path for path in prefix.rglob("*") if "emulat" in path.name]
 
 
+def test_a_program_can_take_its_queries_from_the_library(prefix):
+    write("query.cpp", QUERY)
+    compile = f"c++ -std=c++20 -DHYPERPEEL_LINKED -I{prefix}/include -c query.cpp"
+    assert "Structure::open" in sh(f"{compile} && nm -Cu query.o")
+    sh(f"echo 7 | {prefix}/bin/hyperpeel build filter - --integers -o f.hpl")
+    sh(f"c++ query.o {next(prefix.rglob('libhyperpeel-build.a'))} -pthread && ./a.out f.hpl")
+
+
 @needs_nvcc
 def test_a_program_linked_with_cuda_builds_on_the_cpu_without_a_gpu(prefix):
     lists = FIND.replace("hyperpeel::build", "hyperpeel::cuda").replace(
@@ -118,6 +126,14 @@ def test_dev_builds_for_the_card_if_there_is_one(answer, architecture):
     assert f"Here it is {architecture}." in sh(f"PATH=$PWD:$PATH env -u CUDAARCHS {ROOT}/dev help")
 
 
+@pytest.mark.parametrize(("answer", "cuda"), [("echo 'GPU 0: a card'", "AUTO"), ("exit 9", "OFF")])
+def test_the_demo_compiles_cuda_only_for_a_card(answer, cuda):
+    os.chmod(write("nvidia-smi", f"#!/bin/sh\n{answer}\n"), 0o755)
+    stand_in = '#!/bin/sh\n[ "$1" = --version ] && echo cmake version 3.25 && exit\necho "$@"; exit 1\n'
+    os.chmod(write("cmake", stand_in), 0o755)
+    assert f"-DHYPERPEEL_CUDA={cuda} " in sh(f"! PATH=$PWD:$PATH env -u HYPERPEEL_CUDA {ROOT}/dev demo 2>&1")
+
+
 @pytest.mark.parametrize("way", ["add_subdirectory", "FetchContent"])
 def test_as_part_of_another_project(repository, way):
     fetch = blocks(ROOT / "docs" / "install.md", "cmake")[1].replace("/path/to/hyperpeel", str(repository))
@@ -142,18 +158,17 @@ def test_the_tarball_and_the_deb():
         assert list(Path(root).rglob("hyperpeel-config.cmake"))
 
 
-@pytest.mark.parametrize("way", ["folder", "wheel of a git repository"])
+@pytest.mark.parametrize("way", ["wheel", "git"])
 def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     monkeypatch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "None")  # unoptimised, to save time
     sh(f"{sys.executable} -m venv venv")
-    if way == "folder":  # with nvcc if there is one
-        sh(f"venv/bin/pip install -q {repository}")
+    if way == "wheel":  # with nvcc if there is one
+        sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
     else:  # with nvcc out of sight
         path = ":".join(
             folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
         )
-        sh(f"PATH={path} venv/bin/pip wheel -q --no-deps git+file://{repository}")
-        sh("venv/bin/pip install -q hyperpeel-*.whl")
+        sh(f"PATH={path} venv/bin/pip install -q git+file://{repository}")
     sh("echo red | venv/bin/hyperpeel build filter - -o command.hpl")
     script = """
 import hyperpeel, pathlib
@@ -167,4 +182,4 @@ except hyperpeel.DeviceError as error:
     print(error)
 """
     reason = sh(f"CUDA_VISIBLE_DEVICES= venv/bin/python {write('use.py', script)}")
-    assert ("no GPU" if way == "folder" and shutil.which("nvcc") else "without CUDA") in reason
+    assert ("no GPU" if way == "wheel" and shutil.which("nvcc") else "without CUDA") in reason
