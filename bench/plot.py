@@ -6,15 +6,17 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib import ticker
 from results import Row, Setup
 
 Panel = tuple[str, dict[str, str]]
 
 SCALING: list[Panel] = [
     (
-        "Build, one thread",
+        "Build",
         {
             "8-bit filter": "build",
+            "the same, two threads": "build,threads=2",
             "index function": "build,kind=index",
             "BBHash + array": "bbhash-build",
             "std::unordered_set": "set-build",
@@ -75,7 +77,7 @@ def draw_times(axes: Any, rows: list[Row], panel: Panel) -> None:
         own = [
             row
             for row in rows
-            if re.sub(r",(keys|seeds)=\d+", "", row["name"]) == wanted and "ns_per_key" in row
+            if re.sub(r",(keys|seeds|memory)=[\d.e]+", "", row["name"]) == wanted and "ns_per_key" in row
         ]
         axes.plot(
             [int(row["name"].rpartition("=")[2]) for row in own],
@@ -84,7 +86,10 @@ def draw_times(axes: Any, rows: list[Row], panel: Panel) -> None:
             label=label,
             markersize=3,
         )
-    axes.set(title=title, xscale="log", xlabel="keys", ylabel="ns a key", ylim=(0, None))
+    axes.set(title=title, xscale="log", yscale="log", xlabel="keys", ylabel="ns a key")
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=[1, 2, 5]))
+    axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def draw_overhead(axes: Any, setup: Setup) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
+import compiling
 import offline
 import packages
 import plot
@@ -90,18 +91,22 @@ def sizes(setup: Setup, candidates: list[float]) -> list[int]:
     return [int(keys) for keys in candidates if keys <= setup.most_keys]
 
 
+def budget_for(keys: int) -> str:
+    """A billion keys take a third of 24 GiB themselves, and by default a build would spill beside them."""
+    return ",memory=1.25e10" if keys >= 10**9 else ""
+
+
 def scaling(setup: Setup) -> list[Row]:
-    """build and query time against key count, beside the peers"""
+    """build and query time against key count, beside the peers; 10^9 keys need 22 GiB"""
     rows = []
-    for keys in sizes(setup, [1e4, 1e5, 8e5, 1e6, 1e7, 3e7, 1e8]):
+    for keys in sizes(setup, [1e4, 1e5, 1e6, 1e7, 1e8, 1e9]):
         seeds = max(1, 1_000_000 // keys)
-        kinds = [f"build,seeds={seeds}", f"build,seeds={seeds},kind=index", "batch", "single"]
-        kinds += ["batch,kind=index", "single,kind=index", "reads"]
-        if keys in (10**4, 10**5, 10**6, 10**7):
+        kinds = [f"build,seeds={seeds}", f"build,seeds={seeds},threads=2", "batch", "single", "reads"]
+        if keys <= 10**8:
+            kinds += [f"build,seeds={seeds},kind=index", "batch,kind=index", "single,kind=index"]
+        if keys <= 10**7:
             kinds += ["bbhash-build", "bbhash-query", "set-build", "set-query"]
-        if keys == 10**8:
-            kinds.append("build,threads=2")
-        rows += measure(setup, [f"{kind},keys={keys}" for kind in kinds])
+        rows += measure(setup, [f"{kind}{budget_for(keys)},keys={keys}" for kind in kinds])
     return rows
 
 
@@ -209,30 +214,26 @@ def success(setup: Setup) -> list[Row]:
 
 
 def paper(setup: Setup) -> list[Row]:
-    """the paper's experiments, from 2^20 keys"""
+    """the paper's experiments: all of them up to 2^24 keys, and the 8-bit layouts from there on"""
     rows = []
-    for keys in sizes(setup, [2**power for power in range(20, 34, 2)]):
-        names = [f"{what},layout=fuse,bits={bits}" for what, bits in product(["build", "single"], WIDTHS)]
-        names += [
-            f"{what},layout={layout}" for what, layout in product(["build", "single"], ["mwhc", "unsharded"])
-        ]
-        names += ["single,layout=fuse,load=1", "single,layout=mwhc,load=1"]
-        names += ["build,layout=fuse,kind=index", "single,layout=fuse,kind=index"]
-        names += ["bbhash-build", "bbhash-query"]
-        rows += measure(setup, [f"{name},keys={keys}" for name in names])
+    for keys in sizes(setup, [2**20, 2**22, 2**24, 1e8, 1e9]):
+        layouts = ["fuse,bits=8", "mwhc", *(["unsharded"] if keys < 10**9 else [])]
+        names = [f"{what},layout={layout}" for what, layout in product(["build", "single"], layouts)]
+        if keys <= 2**24:
+            names += [
+                f"{what},layout=fuse,bits={bits}" for what, bits in product(["build", "single"], WIDTHS[1:])
+            ]
+            names += ["single,layout=fuse,load=1", "single,layout=mwhc,load=1"]
+            names += ["build,layout=fuse,kind=index", "single,layout=fuse,kind=index"]
+            names += ["bbhash-build", "bbhash-query"]
+        rows += measure(setup, [f"{name}{budget_for(keys)},keys={keys}" for name in names])
     return rows
 
 
 def billion(setup: Setup) -> list[Row]:
-    """10^9 keys beside 10^8, and what a seed byte costs a query there (needs 22 GiB)"""
-    builds = measure(setup, [f"build,threads=0,memory=1.3e10,keys={keys}" for keys in ["1e8", "1e9"]])
-    return builds + measure(
-        setup,
-        [
-            f"{what},layout={layout},memory=1.1e10,keys=1e9"
-            for what, layout in product(["batch", "single"], ["fuse", "fine"])
-        ],
-    )
+    """what a shard's seed byte costs a query at 10^9 keys (needs 22 GiB)"""
+    grid = product(["batch", "single"], ["fuse", "fine"])
+    return measure(setup, [f"{what},layout={layout},memory=1.1e10,keys=1e9" for what, layout in grid])
 
 
 def gpu(setup: Setup) -> list[Row]:
@@ -323,6 +324,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         offline.projection,
         packages.python,
         packages.dask,
+        compiling.compiling,
     ]
 }
 

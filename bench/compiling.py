@@ -1,0 +1,46 @@
+"""What the query headers cost the programs that include them."""
+
+import subprocess
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from results import Row, Setup
+
+PROGRAM = """
+#include <hyperpeel/filter.hpp>
+int main(int, char** argv) {{
+  const std::vector<int> keys(99);
+  std::vector<char> answers(99);
+  {}
+}}
+"""
+BODIES = {
+    "include": "",
+    "single": "return hyperpeel::Filter::open(argv[1]).contains(7);",
+    "batch": "hyperpeel::Filter::open(argv[1]).contains(keys, answers);",
+}
+
+
+def compile_once(body: str, flags: list[str]) -> Row:
+    include = Path(__file__).resolve().parents[1] / "include"
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "query.cpp").write_text(PROGRAM.format(body))
+        start = time.perf_counter()
+        subprocess.run(
+            ["c++", "-std=c++20", "-O2", f"-I{include}", *flags, "-c", "query.cpp"], cwd=folder, check=True
+        )
+        return {"seconds": time.perf_counter() - start}
+
+
+def compiling(setup: Setup) -> list[Row]:
+    """the time to compile a program that queries, with the headers alone and with HYPERPEEL_LINKED"""
+    ways = {"headers": [], "linked": ["-DHYPERPEEL_LINKED"]}
+    return setup.in_turn(
+        {
+            f"{name},{way}": partial(compile_once, body, flags)
+            for name, body in BODIES.items()
+            for way, flags in ways.items()
+        }
+    )
