@@ -26,6 +26,11 @@ def test_it_remembers_trimming_too(form):
     assert "trim            yes" in run("info f").out
 
 
+def test_a_file_without_keys_remembers_too():
+    assert report("build filter - -o f --ignore-case")["ignore_case"]
+    assert run("query f --key A").out == "0\n"
+
+
 def test_trimming_alone_leaves_the_file_as_it_was():
     assert built("filter - --trim", stdin=b" a\n") == built("filter -", stdin=b"a\n")
 
