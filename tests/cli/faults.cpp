@@ -20,11 +20,12 @@ bool fails(const char* name, bool writes) {
   if (std::getenv("FAULT_TRACE") != nullptr) std::fprintf(stderr, "%s\n", name);
   const char* at = std::getenv("FAULT_AT");
   const char* fault = std::getenv("FAULT");
-  const long distance = ++operations - (at != nullptr ? std::atol(at) : 0);
+  const long distance = ++operations - (at != nullptr ? std::strtol(at, nullptr, 10) : 0);
   if (fault == nullptr || distance < 0) return false;
   const bool is_full = std::string_view(fault) == "full";
   if (is_full ? !writes : distance != 0) return false;
-  if (const int signal = std::atoi(fault); signal != 0) return std::raise(signal) != 0;
+  if (const auto signal = static_cast<int>(std::strtol(fault, nullptr, 10)); signal != 0)
+    return std::raise(signal) != 0;
   errno = is_full ? ENOSPC : EIO;
   return true;
 }

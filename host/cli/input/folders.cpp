@@ -12,10 +12,10 @@ namespace {
 void list_folder(const std::string& folder, std::vector<std::string>& outer,
                  std::vector<std::string>& files) {
   std::error_code error;
-  for (const std::string& above : outer) {
-    if (std::filesystem::equivalent(above, folder, error))
-      throw InputError(folder + " leads back to " + above + ": give the files themselves");
-  }
+  const auto same = std::ranges::find_if(
+      outer, [&](const std::string& above) { return std::filesystem::equivalent(above, folder, error); });
+  if (same != outer.end())
+    throw InputError(folder + " leads back to " + *same + ": give the files themselves");
   std::vector<std::string> paths;
   for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
        entry.increment(error)) {
