@@ -5,7 +5,7 @@ function(hyperpeel_test_code target)
   hyperpeel_conventions(${target})
   target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
   # The tests' own code is slow to optimise, and none of it is hot.
-  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O1>)
+  target_compile_options(${target} PRIVATE $<$<COMPILE_LANGUAGE:CXX>:-O$<IF:$<CONFIG:Sanitized>,0,1>>)
 endfunction()
 
 add_executable(library-tests
@@ -26,6 +26,8 @@ endfunction()
 
 add_executable(header-only query/header_only_a.cpp query/header_only_b.cpp)
 hyperpeel_header_only_code(header-only)
+target_compile_options(header-only PRIVATE $<$<CONFIG:Sanitized>:-O0>)
+set_source_files_properties(query/header_only_b.cpp PROPERTIES COMPILE_OPTIONS -O0)  # a program may mix levels
 add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
 
 # As GCC sees them under -march=native. Compiled only, since this CPU may lack AVX-512.

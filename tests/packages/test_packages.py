@@ -52,6 +52,12 @@ def repository(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(autouse=True)
+def _kernels_stop_at_ptx(monkeypatch):
+    """None is run here, and machine code is slow to make."""
+    monkeypatch.setenv("CUDAARCHS", "75-virtual")
+
+
 def consume(lists, options):
     """Builds and runs a consumer, and returns what its builder says of the back end."""
     write("query.cpp", QUERY)
