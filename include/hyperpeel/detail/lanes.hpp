@@ -49,16 +49,19 @@ HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word ==
 // built-ins, since <immintrin.h> would add a quarter to the time that the query headers take to parse.
 struct Avx2Unit {
   using Vector = u64 __attribute__((vector_size(32)));
-  using Unaligned = u64 __attribute__((vector_size(32), aligned(1), may_alias));
   using Halves = int __attribute__((vector_size(32)));
   using Reals = double __attribute__((vector_size(32)));
 
+  struct __attribute__((packed, may_alias)) Unaligned {
+    Vector words;
+  };
+
   __attribute__((target(HYPERPEEL_AVX2))) static void read(const void* address, Vector& out) {
-    out = *static_cast<const Unaligned*>(address);
+    out = static_cast<const Unaligned*>(address)->words;
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void write(void* address, const Vector& words) {
-    *static_cast<Unaligned*>(address) = words;
+    static_cast<Unaligned*>(address)->words = words;
   }
 
   __attribute__((target(HYPERPEEL_AVX2))) static void broadcast(u64 word, Vector& out) {
@@ -88,16 +91,19 @@ struct Avx2Unit {
 
 struct Avx512Unit {
   using Vector = u64 __attribute__((vector_size(64)));
-  using Unaligned = u64 __attribute__((vector_size(64), aligned(1), may_alias));
   using Halves = int __attribute__((vector_size(64)));
   using Signed = long long __attribute__((vector_size(64)));
 
+  struct __attribute__((packed, may_alias)) Unaligned {
+    Vector words;
+  };
+
   __attribute__((target(HYPERPEEL_AVX512))) static void read(const void* address, Vector& out) {
-    out = *static_cast<const Unaligned*>(address);
+    out = static_cast<const Unaligned*>(address)->words;
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void write(void* address, const Vector& words) {
-    *static_cast<Unaligned*>(address) = words;
+    static_cast<Unaligned*>(address)->words = words;
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void broadcast(u64 word, Vector& out) {
