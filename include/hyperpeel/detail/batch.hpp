@@ -204,7 +204,8 @@ template <class = void>  // so that it is compiled only where it is called
 void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
   std::size_t done = 0;
   if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
-    done = with_isa([&]<class Target>(Target) {
+    // Without the attribute, Clang optimises it twice: on its own, and again in its kernel.
+    done = with_isa([&]<class Target>(Target) __attribute__((always_inline)) {
       return BatchQuery<typename Target::Word>(table, factors, keys).run(values, found);
     });
   }
