@@ -40,6 +40,10 @@ def test_several_kinds_of_comment_may_hold_any_bytes():
 
 
 @ENDS
+def test_raw_lines_may_all_be_comments():
+    assert report("build filter - -o g --format raw-lines --comment #", stdin=b"# a\n# b")["keys"] == 0
+
+
 def test_comments_in_a_table_leave_quoted_text_alone(end):
     lines = [
         '# a "title, with; marks',

@@ -65,6 +65,7 @@ class LineReader final : public Reader {
   /// One key of raw bytes in 256 ends in CR by chance, so it takes several in a row, or all that there are.
   void doubt_carriage_returns(const KeyBatch& batch, bool is_first) {
     constexpr std::size_t kEnough = 4;
+    if (batch.size() == 0) return;
     const std::size_t ended = batch.size() - (buffer_.has_ended() && !buffer_.text().ends_with('\n') ? 1 : 0);
     const std::size_t needed =
         is_first && buffer_.has_ended() ? std::clamp<std::size_t>(ended, 1, kEnough) : kEnough;
