@@ -39,11 +39,11 @@ def test_several_kinds_of_comment_may_hold_any_bytes():
         assert "--comment" in run("build filter - -o g --comment", prefix, status=2).err
 
 
-@ENDS
 def test_raw_lines_may_all_be_comments():
     assert report("build filter - -o g --format raw-lines --comment #", stdin=b"# a\n# b")["keys"] == 0
 
 
+@ENDS
 def test_comments_in_a_table_leave_quoted_text_alone(end):
     lines = [
         '# a "title, with; marks',
