@@ -37,7 +37,7 @@ int main(int argc, char** argv) {
   }
   std::vector<std::string> lines;
   for (std::string line; std::getline(std::cin, line);) lines.push_back(line);
-  if (lines.at(0).starts_with("key")) return answer(argv[1], lines), 0;
+  if (lines.at(0).find_first_not_of("-0123456789") != std::string::npos) return answer(argv[1], lines), 0;
   std::vector<std::int64_t> integers(lines.size());
   std::ranges::transform(lines, integers.begin(), [](const std::string& line) { return std::stoll(line); });
   answer(argv[1], integers);
