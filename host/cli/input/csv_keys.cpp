@@ -123,7 +123,8 @@ class RowTaker {
       return pass_over("the value is empty");
     if (options.trim) key = inner;
     if (options.integers) {
-      batch.integers.push_back(inner.empty() ? 0 : checked(parse_key(key), "key", key, memory_.key_spelling));
+      batch.integers.push_back(
+          inner.empty() ? 0 : checked(parse_key(key), Role::keys, key, memory_.key_spelling));
     } else if (inner.size() != key.size() && !inner.empty()) {
       warn_of_space(setup_.remarks, setup_.name, place_.line, key);
     }
@@ -143,24 +144,22 @@ class RowTaker {
     }
     const Number number = parse_value(field.text);
     if (number.fault != nullptr) buffer_.check_bytes(field.text);
-    part_.found.values.push_back(checked(number, "value", field.text, memory_.value_spelling));
+    part_.found.values.push_back(checked(number, Role::values, field.text, memory_.value_spelling));
   }
 
   std::string_view plain_text(const Field& field) {
     return field.has_doubled_quotes ? part_.unescaped.emplace_back(field.unescaped()) : field.text;
   }
 
-  [[nodiscard]] u64 checked(Number number, std::string_view what, std::string_view text,
-                            Spelling& spelling) const {
+  [[nodiscard]] u64 checked(Number number, Role role, std::string_view text, Spelling& spelling) const {
     if (number.fault == nullptr) {
       spelling.note(number, text, place_.line);
       return number.value;
     }
     const bool may_be_header =
         place_.rows == 0 && layout_.header.empty() && !setup_.options.header && !is_numeric(text);
-    fail("the " + std::string(what) + " " + detail::quote(text) + " " + number.fault +
-         (may_be_header ? "; if this row is a header, say --header" : "") +
-         (what == "value" && !is_numeric(text) ? kTryLabels : ""));
+    fail(refusal_of_number(role, text, number,
+                           may_be_header ? "; if this row is a header, say --header" : ""));
   }
 
   const ReaderSetup& setup_;

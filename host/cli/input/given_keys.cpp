@@ -2,7 +2,6 @@
 #include <utility>
 
 #include "cli/input/numbers.hpp"
-#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -17,7 +16,7 @@ class GivenReader final : public Reader {
       batch.texts.push_back(options_.trim ? trimmed(key) : key);
       if (!options_.integers) continue;
       const Number number = parse_key(key);
-      if (number.fault != nullptr) throw InputError("the key " + detail::quote(key) + " " + number.fault);
+      if (number.fault != nullptr) throw InputError(refusal_of_number(Role::keys, key, number));
       batch.integers.push_back(number.value);
     }
     return true;

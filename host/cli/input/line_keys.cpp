@@ -3,7 +3,6 @@
 #include "cli/input/comments.hpp"
 #include "cli/input/encoding.hpp"
 #include "cli/input/line_ends.hpp"
-#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -115,7 +114,7 @@ class LineTaker {
     if (number.fault == nullptr) {
       part_.spelling.note(number, text, part_.lines);
     } else if (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty()) {
-      return refuse(number, text, are_keys_);
+      return stop(refusal_of_number(are_keys_ ? Role::keys : Role::values, text, number));
     }
     part_.found.integers.push_back(number.value);
     return true;
@@ -147,12 +146,7 @@ class LineTaker {
     }
     const Number number = value.is_boolean ? Number{value.text == "true" ? 1U : 0U} : parse_value(value.text);
     part_.found.values.push_back(number.value);
-    return number.fault == nullptr || refuse(number, value.text, false);
-  }
-
-  bool refuse(const Number& number, std::string_view text, bool is_key) {
-    return stop((is_key ? "the key " : "the value ") + detail::quote(text) + " " + number.fault +
-                (is_key || is_numeric(text) ? "" : kTryLabels));
+    return number.fault == nullptr || stop(refusal_of_number(Role::values, value.text, number));
   }
 
   bool pass_over(const std::string& fault) {

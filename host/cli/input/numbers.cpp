@@ -52,6 +52,13 @@ Number parse(std::string_view text, bool may_be_negative) {
 Number parse_key(std::string_view text) { return parse(text, true); }
 Number parse_value(std::string_view text) { return parse(text, false); }
 
+std::string refusal_of_number(Role role, std::string_view text, const Number& number,
+                              std::string_view advice) {
+  const bool is_key = role == Role::keys;
+  return (is_key ? "the key " : "the value ") + detail::quote(text) + " " + number.fault +
+         std::string(advice) + (is_key || is_numeric(text) ? "" : "; if values are text, give --labels");
+}
+
 std::string refusal_of_label(std::string_view label) {
   return "the label " + detail::quote(label) + " has a line end, so query could not print it on one line";
 }

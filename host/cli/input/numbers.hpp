@@ -39,7 +39,9 @@ class Spelling {
   bool has_warned_ = false;
 };
 
-inline constexpr const char* kTryLabels = "; if values are text, give --labels";
+/// For a `number` with a fault, which was parsed from `text`.
+std::string refusal_of_number(Role role, std::string_view text, const Number& number,
+                              std::string_view advice = "");
 
 /// For one that has a line end.
 std::string refusal_of_label(std::string_view label);
