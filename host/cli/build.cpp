@@ -4,7 +4,6 @@
 
 #include "cli/conflict.hpp"
 #include "cli/input/input.hpp"
-#include "cli/input/unwrap.hpp"
 #include "cli/output.hpp"
 #include "cli/progress_bar.hpp"
 #include "cli/signals.hpp"
@@ -107,16 +106,16 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
       const detail::Stopwatch stopwatch(outcome.read_seconds);
       return from.next();
     };
-    // Even a file without keys says which kind it was to hold.
-    const KeyBatch none;
-    const bool has_integers =
-        key_kind_of(reading) == KeyKind::integer ||
-        (!reading.ignore_case && !reading.format && inner_extension(arguments.inputs[0]) == ".npy");
-    build.add((has_integers ? Keys(none.integers) : Keys(none.texts)).column(),
-              reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
+    bool has_keys = false;
     while (const KeyBatch* batch = next(input)) {
       build.add(batch->keys().column(),
                 kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
+      has_keys = true;
+    }
+    if (!has_keys) {  // even such a file says which kind it was to hold
+      const KeyBatch none;
+      build.add((input.declared_kind() == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
+                reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
     }
     while (const KeyBatch* batch = next(excluded)) build.exclude(batch->keys().column());
   }

@@ -140,6 +140,9 @@ def test_large_arrays_as_keys_and_values(version):
 def test_an_empty_array_has_integer_keys():
     summary = report(f"build filter {write('a.npy', npy(np.empty(0, int)))} -o f")
     assert (summary["keys"], summary["key_kind"]) == (0, "integer")
+    content = npy(np.empty(0, int))
+    assert built("filter -", stdin=content) == built(f"filter {write('a', content)}") == built("filter a.npy")
+    assert report(f"build filter {write('text.npy', '')} -o f")["key_kind"] != "integer"
 
 
 def test_arrays_that_are_not_a_list_of_integers():

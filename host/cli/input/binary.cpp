@@ -42,6 +42,8 @@ class BinaryReader final : public Reader {
     return size != 0;
   }
 
+  [[nodiscard]] bool is_binary() const override { return true; }
+
  private:
   void check_length(bool has_ended) const {
     if (layout_.count) {

@@ -39,6 +39,11 @@ void Input::open_keys(const std::string& path) {
   batch_.name = display_name(path);
   reader_ = make_reader(
       {open_source(path, options_), batch_.name, format_of(path, options_), Role::keys, options_, remarks_});
+  has_binary_file_ |= reader_->is_binary();
+}
+
+KeyKind Input::declared_kind() const {
+  return has_binary_file_ && !options_.ignore_case ? KeyKind::integer : key_kind_of(options_);
 }
 
 const KeyBatch* Input::next() {

@@ -21,6 +21,9 @@ class Input {
   /// Null at the end. A batch is never empty, and lasts until the next call.
   const KeyBatch* next();
 
+  /// For an input that has ended without any keys: the kind that it was to hold.
+  [[nodiscard]] KeyKind declared_kind() const;
+
  private:
   /// The blank lines of one side that have not been compared, by their place in the whole input.
   struct Gaps {
@@ -49,6 +52,7 @@ class Input {
   std::optional<unsigned> value_bits_;
   std::size_t next_path_ = 0;
   std::unique_ptr<Reader> reader_;
+  bool has_binary_file_ = false;
   KeyBatch batch_;
   detail::FoldedKeys folded_;
   std::map<std::string, u64, std::less<>> blank_positions_;  // where each blank key first came

@@ -73,6 +73,9 @@ class Reader {
 
   /// False at the end. A batch may be empty.
   virtual bool next(KeyBatch& batch) = 0;
+
+  /// Whether its keys are integers whatever the options say.
+  [[nodiscard]] virtual bool is_binary() const { return false; }
 };
 
 /// What a file's integers are, for the rules on signs and for messages.
