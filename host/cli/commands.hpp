@@ -37,7 +37,7 @@ void run_info(const Arguments& arguments);
 void run_verify(const Arguments& arguments);
 void run_devices(const Arguments& arguments);
 
-/// The input options for asking a built file, with what it implies: integers, or the folding of strings.
+/// The input options for asking a built file, with what it implies: integers, or trimmed strings.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
 
 /// Warnings go straight to standard error.

@@ -111,8 +111,7 @@ void run_query(const Arguments& arguments) {
   }
   if (!selects && !arguments.count) check_labels(file, arguments.file);
   InputOptions options = options_to_query(arguments, header);
-  options.is_prompt = true;                            // a pipe that is full gives whole batches all the same
-  options.ignore_case &= !header.folding.ignore_case;  // the file's own queries fold
+  options.is_prompt = true;  // a pipe that is full gives whole batches all the same
   options.keeps_rows = arguments.rows;
   options.keeps_holes = true;
   Remarks remarks = loud_remarks();

@@ -65,6 +65,7 @@ class Verifier {
         options_(options_to_query(arguments, file.header())) {
     if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
     options_.labels = file.header().has_labels();
+    options_.ignore_case |= file.header().folding.ignore_case;  // keys are hashed here too
     InputOptions given = arguments.input;
     given.labels = options_.labels;
     check_options(arguments.inputs, given);
