@@ -25,6 +25,7 @@ detail::File open_file(const Arguments& arguments) {
 BuiltFile::BuiltFile(const Arguments& arguments)
     : file_(open_file(arguments)),
       is_mapped_(!arguments.copies && S_ISREG(file_.status().st_mode)),
+      may_meet_holes_(arguments.input.keeps_blanks),
       stamp_(stamp()),
       structure_(detail::Structure::open(
           file_, {.verify_checksums = !arguments.skips_checksums, .copy = arguments.copies})),
@@ -60,6 +61,9 @@ void BuiltFile::answer(const KeyBatch& batch, const std::function<void(const Ans
     answers.first = batch.size() * slice / count;
     const std::size_t size = batch.size() * (slice + 1) / count - answers.first;
     find(Keys(batch.keys().column().slice(answers.first, size)), answers);
+    for (std::size_t i = 0; may_meet_holes_ && i < size; ++i) {
+      if (batch.is_hole(answers.first + i)) answers.found[i] = 0;
+    }
     take(answers);
   });
 }

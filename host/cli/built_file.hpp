@@ -12,8 +12,8 @@ namespace hyperpeel::cli {
 struct alignas(64) Answers {
   std::size_t slice = 0;  ///< which of the batch's it is, from 0
   std::size_t first = 0;
-  std::vector<u64> values;  ///< none from a filter
-  std::vector<detail::u8> found;
+  std::vector<u64> values;        ///< none from a filter
+  std::vector<detail::u8> found;  ///< never a hole
 };
 
 class BuiltFile {
@@ -50,6 +50,7 @@ class BuiltFile {
 
   detail::File file_;
   bool is_mapped_;
+  bool may_meet_holes_;
   std::mutex stamp_mutex_;
   Stamp stamp_;  // at which the bytes were last known to be right
   detail::Structure structure_;

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <atomic>
 #include <charconv>
 #include <utility>
@@ -32,14 +33,10 @@ void append_row(std::string& out, std::string_view row) {
   if (!row.ends_with('\n') && !row.ends_with('\r')) out += '\n';
 }
 
-bool is_accepted(const Arguments& arguments, const KeyBatch& batch, const Answers& answers, std::size_t i) {
-  return answers.found[i] != 0 && !(arguments.input.keeps_blanks && batch.is_hole(answers.first + i));
-}
-
 void append_selected(std::string& out, const Arguments& arguments, const KeyBatch& batch,
                      const Answers& answers) {
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
-    if (is_accepted(arguments, batch, answers, i) != arguments.matching) continue;
+    if ((answers.found[i] != 0) != arguments.matching) continue;
     if (batch.rows.empty()) {
       append_key(out, batch, answers.first + i);
       out += '\n';
@@ -53,7 +50,7 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
                     const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
-    const bool is_found = is_accepted(arguments, batch, answers, i);
+    const bool is_found = answers.found[i] != 0;
     if (arguments.with_keys) {
       append_key(out, batch, answers.first + i);
       out += '\t';
@@ -124,10 +121,8 @@ void run_query(const Arguments& arguments) {
     output.begin(file.slices(*batch));
     file.answer(*batch, [&](const Answers& answers) {
       if (arguments.count) {
-        u64 accepted = 0;
-        for (std::size_t i = 0; i < answers.found.size(); ++i)
-          accepted += is_accepted(arguments, *batch, answers, i) ? 1 : 0;
-        count += arguments.not_matching ? answers.found.size() - accepted : accepted;
+        const auto rejected = static_cast<u64>(std::ranges::count(answers.found, 0));
+        count += arguments.not_matching ? rejected : answers.found.size() - rejected;
         return;
       }
       std::string& out = output.text(answers.slice);
