@@ -79,7 +79,7 @@ class RowTaker {
            ", but its quotes span lines, and may hide good rows: give --quote none to read them, or --quote "
            "double to skip it all");
     }
-    pass_over(explain_width(width));
+    pass_over(part_.bad_rows.count == 0 ? explain_width(width) : "");  // only the first is named
   }
 
   void pass_over(const std::string& fault) {
