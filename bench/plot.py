@@ -112,13 +112,15 @@ def draw(setup: Setup) -> None:
         source = setup.out / f"{name}.json"
         if not source.exists():
             continue
-        figure, grid = plt.subplots(*shape, figsize=(4.6 * shape[1], 3.6 * shape[0]), layout="constrained")
+        figure, grid = plt.subplots(*shape, figsize=(4.6 * shape[1], 4.2 * shape[0]), layout="constrained")
         for axes, panel in zip(grid.flat, panels, strict=False):
             draw_times(axes, json.loads(source.read_text()), panel)
         if name == "scaling":
             draw_overhead(grid.flat[-1], setup)
         for axes in grid.flat:
             axes.grid(alpha=0.3)
-            axes.legend(fontsize="small")
+            axes.legend(
+                fontsize="small", loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, frameon=False
+            )
         figure.savefig(source.with_suffix(".png"), dpi=90)
         print(f"drew {source.with_suffix('.png')}")

@@ -214,17 +214,18 @@ def success(setup: Setup) -> list[Row]:
 
 
 def paper(setup: Setup) -> list[Row]:
-    """the paper's experiments: all of them up to 2^24 keys, and the 8-bit layouts from there on"""
+    """the paper's experiments: BBHash up to 2^24 keys, every width to 10^8, and the 8-bit layouts to 10^9"""
     rows = []
     for keys in sizes(setup, [2**20, 2**22, 2**24, 1e8, 1e9]):
         layouts = ["fuse,bits=8", "mwhc", *(["unsharded"] if keys < 10**9 else [])]
         names = [f"{what},layout={layout}" for what, layout in product(["build", "single"], layouts)]
-        if keys <= 2**24:
+        if keys <= 10**8:
             names += [
                 f"{what},layout=fuse,bits={bits}" for what, bits in product(["build", "single"], WIDTHS[1:])
             ]
             names += ["single,layout=fuse,load=1", "single,layout=mwhc,load=1"]
             names += ["build,layout=fuse,kind=index", "single,layout=fuse,kind=index"]
+        if keys <= 2**24:
             names += ["bbhash-build", "bbhash-query"]
         rows += measure(setup, [f"{name}{budget_for(keys)},keys={keys}" for name in names])
     return rows
