@@ -87,7 +87,9 @@ def draw_times(axes: Any, rows: list[Row], panel: Panel) -> None:
             markersize=3,
         )
     axes.set(title=title, xscale="log", yscale="log", xlabel="keys", ylabel="ns a key")
-    axes.yaxis.set_major_locator(ticker.LogLocator(subs=[1, 2, 5]))
+    lowest, highest = axes.get_ylim()
+    steps = [1, 2, 5] if highest > 10 * lowest else [1, 1.5, 2, 3, 5, 7]  # a narrow range needs ticks too
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
