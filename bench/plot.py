@@ -71,22 +71,24 @@ PAPER: list[Panel] = [
 ]
 
 
-def draw_times(axes: Any, rows: list[Row], panel: Panel) -> None:
-    title, curves = panel
-    for label, wanted in curves.items():
-        own = [
-            row
-            for row in rows
-            if re.sub(r",(keys|seeds|memory)=[\d.e]+", "", row["name"]) == wanted and "ns_per_key" in row
-        ]
-        axes.plot(
-            [int(row["name"].rpartition("=")[2]) for row in own],
-            [row["ns_per_key"] for row in own],
-            "o-",
-            label=label,
-            markersize=3,
-        )
-    axes.set(title=title, xscale="log", yscale="log", xlabel="keys", ylabel="ns a key")
+def times_by_keys(rows: list[Row], wanted: str) -> dict[int, float]:
+    return {
+        int(row["name"].rpartition("=")[2]): row["ns_per_key"]
+        for row in rows
+        if re.sub(r",(keys|seeds|memory)=[\d.e]+", "", row["name"]) == wanted and "ns_per_key" in row
+    }
+
+
+def draw_times(axes: Any, rows: list[Row], panel: Panel, *, as_ratios: bool) -> None:
+    """Ratios are to the panel's first curve, which has every size."""
+    title, cases = panel
+    curves = {label: times_by_keys(rows, wanted) for label, wanted in cases.items()}
+    first, base = next(iter(curves.items()))
+    for label, times in curves.items():
+        heights = [time / base[keys] if as_ratios else time for keys, time in times.items()]
+        axes.plot(list(times), heights, "o-", label=label, markersize=3)
+    unit = f"time ({first} = 1)" if as_ratios else "ns a key"
+    axes.set(title=title, xscale="log", yscale="log", xlabel="keys", ylabel=unit)
     lowest, highest = axes.get_ylim()
     steps = [1, 2, 5] if highest > 10 * lowest else [1, 1.5, 2, 3, 5, 7]  # a narrow range needs ticks too
     axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
@@ -116,7 +118,7 @@ def draw(setup: Setup) -> None:
             continue
         figure, grid = plt.subplots(*shape, figsize=(4.6 * shape[1], 4.2 * shape[0]), layout="constrained")
         for axes, panel in zip(grid.flat, panels, strict=False):
-            draw_times(axes, json.loads(source.read_text()), panel)
+            draw_times(axes, json.loads(source.read_text()), panel, as_ratios=name == "paper")
         if name == "scaling":
             draw_overhead(grid.flat[-1], setup)
         for axes in grid.flat:
