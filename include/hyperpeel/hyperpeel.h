@@ -55,7 +55,7 @@ enum {
   HYPERPEEL_PHASE_WRITE = 3
 };
 
-/// Such as "0.1.0".
+/// Such as "0.2.0".
 const char* hyperpeel_version(void);
 
 // Columns
