@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(hyperpeel VERSION ${version} LANGUAGES CXX
         DESCRIPTION "Static functions and filters, built on a GPU or a CPU and queried anywhere")
 
-set(HYPERPEEL_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for whenever nvcc is found")
+set(HYPERPEEL_CUDA AUTO CACHE STRING "Build the CUDA back end: ON, OFF, or AUTO for whenever a usable nvcc is found")
 option(HYPERPEEL_CLI "Build the hyperpeel command" ${PROJECT_IS_TOP_LEVEL})
 option(HYPERPEEL_C "Build the libraries of the C interface" ${PROJECT_IS_TOP_LEVEL})
 option(HYPERPEEL_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
@@ -36,11 +36,9 @@ target_include_directories(hyperpeel-query INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(hyperpeel-query INTERFACE hyperpeel::xxhash)
 
-if(HYPERPEEL_CUDA STREQUAL "AUTO")
-  include(CheckLanguage)
-  check_language(CUDA)
-endif()
-if(HYPERPEEL_CUDA AND (CMAKE_CUDA_COMPILER OR NOT HYPERPEEL_CUDA STREQUAL "AUTO"))
+include(host/cmake/cuda.cmake)
+hyperpeel_decide_on_cuda(builds_cuda)
+if(builds_cuda)
   if(DEFINED CMAKE_CUDA_ARCHITECTURES OR DEFINED ENV{CUDAARCHS})
     enable_language(CUDA)
   else()

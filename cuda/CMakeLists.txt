@@ -1,4 +1,8 @@
-find_package(CUDAToolkit 12 REQUIRED GLOBAL)
+find_package(CUDAToolkit 12.1 REQUIRED GLOBAL)
+find_file(HYPERPEEL_NVTX_HEADER nvtx3/nvToolsExt.h HINTS ${CUDAToolkit_INCLUDE_DIRS} NO_DEFAULT_PATH)
+if(NOT HYPERPEEL_NVTX_HEADER)
+  message(STATUS "hyperpeel: this CUDA toolkit has no NVTX headers, so profilers may not show the stages of a build")
+endif()
 
 # The kernels, as a function so that tests can compile the same files for the interpreter's architecture.
 function(hyperpeel_add_kernels target)

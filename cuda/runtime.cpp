@@ -2,7 +2,11 @@
 
 #include <cuda.h>
 
+// NVTX is a package of its own in some distributions of the toolkit, and only profilers need it.
+#if __has_include(<nvtx3/nvToolsExt.h>)
 #include <nvtx3/nvToolsExt.h>
+#define HYPERPEEL_HAS_NVTX
+#endif
 
 #include "kernels.hpp"
 #include "support/crew.hpp"
@@ -82,8 +86,13 @@ DeviceGuard::~DeviceGuard() {
   if (previous_) tolerate(cudaSetDevice(*previous_));
 }
 
+#ifdef HYPERPEEL_HAS_NVTX
 StageRange::StageRange(const char* name) { nvtxRangePushA(name); }
 StageRange::~StageRange() { nvtxRangePop(); }
+#else
+StageRange::StageRange(const char* /*name*/) {}
+StageRange::~StageRange() = default;
+#endif
 
 Stream make_stream() {
   cudaStream_t stream = nullptr;

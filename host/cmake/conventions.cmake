@@ -24,6 +24,10 @@ function(hyperpeel_conventions target)
     # As GCC does: signs are no part of -Wconversion, and libstdc++ 12 may use what it deprecates.
     "$<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-sign-conversion;-Wno-deprecated-declarations>"
     "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=${joined}>")
+  # nvcc adds its own headers with -I, so the host compiler would warn about the CUB of CUDA 12.1.
+  foreach(folder IN LISTS CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES)
+    target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:-isystem=${folder}>")
+  endforeach()
   if(CMAKE_VERSION VERSION_LESS 3.25.2)  # it does not know that nvcc has C++20
     target_compile_options(${target} PRIVATE "$<$<COMPILE_LANGUAGE:CUDA>:-std=c++20>")
   else()

@@ -1,4 +1,6 @@
 // What each PTX instruction does, after NVIDIA's description of the instruction set. Integers only.
+#include <cuda_runtime_api.h>
+
 #include <algorithm>
 #include <bit>
 #include <cstring>
@@ -403,6 +405,9 @@ void decode(std::string_view opcode, Instruction& instruction) {
     }
     instruction.fences |= word == "acquire" || word == "release";
     instruction.is_atomic |= instruction.fences || word == "volatile" || word == "relaxed";
+#if CUDART_VERSION < 12020
+    instruction.is_atomic |= word == "cg";  // The CUB of CUDA 12.1 passes flags between blocks with these.
+#endif
     if (word == "cta") instruction.scope = Scope::block;
   }
 

@@ -132,12 +132,21 @@ def test_dev_builds_for_the_card_if_there_is_one(answer, architecture):
     assert f"Here it is {architecture}." in sh(f"PATH=$PWD:$PATH env -u CUDAARCHS {ROOT}/dev help")
 
 
-@pytest.mark.parametrize(("answer", "cuda"), [("echo 'GPU 0: a card'", "AUTO"), ("exit 9", "OFF")])
-def test_the_demo_compiles_cuda_only_for_a_card(answer, cuda):
+@pytest.mark.parametrize(
+    ("answer", "configured", "cuda"),
+    [("echo 'GPU 0: a card'", None, "AUTO"), ("exit 9", None, "OFF"), ("exit 9", "AUTO", "AUTO")],
+)
+def test_the_demo_compiles_cuda_only_for_a_card_and_never_undoes_the_tests(answer, configured, cuda):
     os.chmod(write("nvidia-smi", f"#!/bin/sh\n{answer}\n"), 0o755)
     stand_in = '#!/bin/sh\n[ "$1" = --version ] && echo cmake version 3.25 && exit\necho "$@"; exit 1\n'
     os.chmod(write("cmake", stand_in), 0o755)
-    assert f"-DHYPERPEEL_CUDA={cuda} " in sh(f"! PATH=$PWD:$PATH env -u HYPERPEEL_CUDA {ROOT}/dev demo 2>&1")
+    shutil.copy(ROOT / "dev", ".")
+    if configured:
+        os.makedirs("build/release")
+        write("build/release/CMakeCache.txt", f"HYPERPEEL_CUDA:STRING={configured}\n")
+    for command in ["demo", "run"]:
+        said = sh(f"! PATH=$PWD:$PATH env -u HYPERPEEL_CUDA ./dev {command} 2>&1")
+        assert f"-DHYPERPEEL_CUDA={cuda} " in said
 
 
 @pytest.mark.parametrize("way", ["add_subdirectory", "FetchContent"])

@@ -6,6 +6,11 @@
 #include <cstdint>
 #include <cstring>
 
+// nvcc 12.0 compiles designated initialisers wrongly and gives no warning: a column of keys comes out empty.
+#if defined(__NVCC__) && __CUDACC_VER_MAJOR__ * 100 + __CUDACC_VER_MINOR__ < 1201
+#error "hyperpeel needs nvcc 12.1 or later: nvcc 12.0 miscompiles it, and earlier ones lack C++20"
+#endif
+
 #ifdef __CUDACC__
 #define HYPERPEEL_HD __host__ __device__
 #else

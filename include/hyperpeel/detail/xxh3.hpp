@@ -74,7 +74,7 @@ HYPERPEEL_INLINE u64 xxh64_avalanche(u64 word) {
 
 template <class Bytes>
 HYPERPEEL_HD Signature hash_up_to_3(Bytes key, u64 length, u64 seed) {
-  constexpr Secret kSecret;
+  constexpr Secret kSecret{};
   if (length == 0) {
     return {xxh64_avalanche(seed ^ kSecret.word(10) ^ kSecret.word(11)),
             xxh64_avalanche(seed ^ kSecret.word(8) ^ kSecret.word(9))};
@@ -94,7 +94,7 @@ HYPERPEEL_INLINE Signature hash_4_to_8(Bytes key, u64 length, u64 seed) {
 
 template <class Bytes>
 HYPERPEEL_INLINE Signature hash_9_to_16(Bytes key, u64 length, u64 seed) {
-  constexpr Secret kSecret;
+  constexpr Secret kSecret{};
   const u64 last = read64(key + length - 8);
   Product sum = multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
   const u64 keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
@@ -108,7 +108,7 @@ HYPERPEEL_INLINE Signature hash_9_to_16(Bytes key, u64 length, u64 seed) {
 /// Takes in two chunks of 16 bytes.
 template <class Bytes>
 HYPERPEEL_HD Signature absorb(Signature state, Bytes first, Bytes second, unsigned secret_at, u64 seed) {
-  constexpr Secret kSecret;
+  constexpr Secret kSecret{};
   const u64 words[] = {read64(first), read64(first + 8), read64(second), read64(second + 8)};
   state.low += fold(words[0] ^ (kSecret.at(secret_at) + seed), words[1] ^ (kSecret.at(secret_at + 8) - seed));
   state.high +=

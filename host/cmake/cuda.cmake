@@ -1,0 +1,56 @@
+# Decides whether the CUDA back end is built. Under HYPERPEEL_CUDA=AUTO, a toolkit that cannot build it is
+# reported and passed over, so that the rest still installs.
+include(CheckLanguage)
+
+# Sets `problem` to the reason why the CUDA compiler cannot build the back end, or to "" if it can.
+function(hyperpeel_find_cuda_problem problem)
+  set(${problem} "" PARENT_SCOPE)
+  if(NOT CMAKE_CUDA_COMPILER)
+    set(${problem} "no working nvcc was found" PARENT_SCOPE)
+    return()
+  endif()
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} --version OUTPUT_VARIABLE banner ERROR_QUIET)
+  if(NOT banner MATCHES "release ([0-9]+\\.[0-9]+)")
+    return()  # This compiler is not nvcc, so CMake's own checks judge it.
+  endif()
+  if(CMAKE_MATCH_1 VERSION_LESS 12.1)
+    set(${problem} "${CMAKE_CUDA_COMPILER} is nvcc ${CMAKE_MATCH_1}, and hyperpeel needs 12.1 or later" PARENT_SCOPE)
+    return()
+  endif()
+
+  # Some package managers install nvcc without CUB, or beside a host compiler that nvcc refuses.
+  set(probe ${PROJECT_BINARY_DIR}/CMakeFiles/hyperpeel-probe.cu)
+  file(WRITE ${probe} "#include <cuda.h>\n#include <cub/version.cuh>\n")
+  separate_arguments(flags NATIVE_COMMAND "${CMAKE_CUDA_FLAGS} $ENV{CUDAFLAGS}")
+  if(DEFINED ENV{CUDAHOSTCXX})
+    list(APPEND flags -ccbin $ENV{CUDAHOSTCXX})
+  elseif(CMAKE_CUDA_HOST_COMPILER)
+    list(APPEND flags -ccbin ${CMAKE_CUDA_HOST_COMPILER})
+  endif()
+  execute_process(COMMAND ${CMAKE_CUDA_COMPILER} ${flags} -std=c++20 -E ${probe}
+                  RESULT_VARIABLE status OUTPUT_QUIET ERROR_VARIABLE complaint)
+  if(NOT status EQUAL 0)
+    set(${problem} "${CMAKE_CUDA_COMPILER} cannot compile a file that includes CUB:\n${complaint}" PARENT_SCOPE)
+  endif()
+endfunction()
+
+function(hyperpeel_decide_on_cuda builds_cuda)
+  set(${builds_cuda} FALSE PARENT_SCOPE)
+  if(NOT HYPERPEEL_CUDA)
+    return()
+  endif()
+  check_language(CUDA)
+  hyperpeel_find_cuda_problem(problem)
+  if(NOT problem)
+    set(${builds_cuda} TRUE PARENT_SCOPE)
+  elseif(NOT HYPERPEEL_CUDA STREQUAL "AUTO")
+    if(NOT CMAKE_CUDA_COMPILER)
+      unset(CMAKE_CUDA_COMPILER CACHE)  # The next configuration then looks again.
+    endif()
+    message(FATAL_ERROR "hyperpeel: HYPERPEEL_CUDA is ${HYPERPEEL_CUDA}, but ${problem}")
+  elseif(CMAKE_CUDA_COMPILER)
+    message(WARNING "hyperpeel: building without CUDA, because ${problem}")
+  else()
+    message(STATUS "hyperpeel: building without CUDA, because ${problem}")
+  endif()
+endfunction()
