@@ -72,15 +72,22 @@ MemoryLimit memory_limit(const fs::path& root) {
     if (available < least.available) least = {available, name + " of " + format_size(limit)};
   };
   for (const fs::path& group : control_groups(root, "memory")) {
-    // Cached files count against a group's limit, but give way; only anonymous memory is taken for good.
-    const auto limit = [&](const char* file, std::string_view used_field) {
-      const std::optional<u64> most = read_number(group / file);
+    // Cached files count against a group's limit, but give way to a build. The fields that are summed here
+    // do not: anonymous memory, files in /dev/shm or another tmpfs, and the kernel's own.
+    const auto limit = [&](std::optional<u64> most, std::initializer_list<std::string_view> used_fields) {
       if (!most) return;
-      const u64 used = read_field(group / "memory.stat", used_field).value_or(0);
+      u64 used = 0;
+      for (const std::string_view field : used_fields)
+        used += read_field(group / "memory.stat", field).value_or(0);
       lower(*most - std::min(used, *most), "the container's limit", *most);
     };
-    limit("memory.max", "anon");
-    limit("memory.limit_in_bytes", "total_rss");
+    // Above memory.high the kernel does not kill the process, but slows it almost to a halt.
+    for (const char* file : {"memory.max", "memory.high"})
+      limit(read_number(group / file), {"anon", "shmem", "slab_unreclaimable", "pagetables", "kernel_stack"});
+    // In version 1, the second number includes the limits of parents that a container cannot see.
+    for (const std::optional<u64> most : {read_number(group / "memory.limit_in_bytes"),
+                                          read_field(group / "memory.stat", "hierarchical_memory_limit")})
+      limit(most, {"total_rss", "total_shmem"});
   }
   // Half: buffers reserve more addresses than they touch.
   if (rlimit limit{}; ::getrlimit(RLIMIT_AS, &limit) == 0)

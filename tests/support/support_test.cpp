@@ -113,6 +113,25 @@ TEST(Machine, ContainerLimitsBoundMemoryAndCpus) {
   EXPECT_EQ(usable_cpus(root.path()), 1U);
 }
 
+TEST(Machine, SoftLimitsHiddenParentsAndFilesInMemoryBoundItToo) {
+  const TempDir root;
+  write_file(root / "proc/meminfo", "MemAvailable: 800000 kB\n");
+  write_file(root / "proc/self/cgroup", "0::/\n");
+  write_file(root / "sys/fs/cgroup/memory.max", "500000000\n");
+  write_file(root / "sys/fs/cgroup/memory.high", "max\n");
+  write_file(root / "sys/fs/cgroup/memory.stat",
+             "anon 1000\nfile 90000000\nshmem_thp 7\nshmem 80000000\nslab_unreclaimable 2000\n");
+  EXPECT_EQ(available_memory(root.path()), 419'997'000U);
+  write_file(root / "sys/fs/cgroup/memory.high", "300000000\n");
+  EXPECT_EQ(available_memory(root.path()), 219'997'000U);
+
+  write_file(root / "proc/self/cgroup", "4:memory:/pod/app\n");
+  write_file(root / "sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n");
+  write_file(root / "sys/fs/cgroup/memory/memory.stat",
+             "hierarchical_memory_limit 200000000\ntotal_rss 1000\ntotal_shmem 50000000\n");
+  EXPECT_EQ(available_memory(root.path()), 149'999'000U);
+}
+
 TEST(Text, KeysAreEscaped) {
   EXPECT_EQ(quote("a\"b\\\n\x1b[0m\xff\u00e9\u009b"), R"("a\"b\\\n\x1b[0m\xffé\u009b")");
   EXPECT_EQ(json_string(std::string("\0\t\xff", 3)), R"("\u0000\t\ufffd")");
