@@ -30,7 +30,9 @@ class Drafter {
   [[nodiscard]] Blueprint of_integers() const {
     std::optional<Blueprint> best;
     const u64 largest = std::ranges::max(census_.shard_sizes(plan_log2_shards(settings_.plan, header_.keys)));
-    if (const std::optional<Plan> plan = make_plan(settings_.plan, header_.keys, largest, attempt_)) {
+    PlanOptions options = settings_.plan;
+    options.entry_bits = header_.width();
+    if (const std::optional<Plan> plan = make_plan(options, header_.keys, largest, attempt_)) {
       best = {header_, {*plan}};
       best->header.geometry = plan->geometry;
     }
@@ -126,6 +128,7 @@ class Drafter {
     for (const Part part : kParts) {
       if (!blueprint.header.has(part)) continue;
       options.clump = part == Part::main ? clump : std::nullopt;
+      options.entry_bits = blueprint.header.of(part).width();
       const std::optional<Plan> plan =
           make_plan(options, equations[static_cast<u8>(part)], std::nullopt, attempt_);
       if (!plan || !is_sound(plan->geometry)) return false;

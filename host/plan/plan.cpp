@@ -99,6 +99,14 @@ unsigned mended_log2_shards(const PlanOptions& options, u64 keys) {
   return chosen;
 }
 
+/// A small set cannot meet a low `overhead`, but wastes few bytes. Such a table is allowed, so that one
+/// option serves files of all sizes.
+bool is_excused(const PlanOptions& options, double keys, double vertices) {
+  constexpr double kFreeBytes = 512;
+  constexpr double kFreeEntries = 512;
+  return vertices - keys <= std::max(kFreeEntries, 8 * kFreeBytes / options.entry_bits);
+}
+
 [[noreturn]] void refuse_overhead(const PlanOptions& options, u64 keys, double least_vertices) {
   const auto decimal = [](double number) {
     char text[32];
@@ -123,7 +131,7 @@ GraphSize size_to_mend(const PlanOptions& options, const Load& load, const Load&
       const GraphSize size = smallest_graph(options.layout, expected_load(options, keys, log2, 0));
       least = std::min(least, std::ldexp(size.vertices(), static_cast<int>(log2)));
     }
-    refuse_overhead(options, keys, least);
+    if (!is_excused(options, load.keys, least)) refuse_overhead(options, keys, least);
   }
   GraphSize size = forecast ? forecast->size : smallest_graph(options.layout, load);
   size.eliminates = size.vertices() <= kLargestRescuedShard;
@@ -206,13 +214,19 @@ std::optional<Plan> make_plan(const PlanOptions& options, u64 keys, std::optiona
   const auto fits = [&](const GraphSize& graph) {
     return !options.overhead || keys == 0 || graph.vertices() <= (1 + *options.overhead) * expected.mean;
   };
-  if (!fits(size)) refuse_overhead(options, keys, std::ldexp(size.vertices(), static_cast<int>(log2_shards)));
+  const auto all_vertices = [&](const GraphSize& graph) {
+    return std::ldexp(graph.vertices(), static_cast<int>(log2_shards));
+  };
+  const auto is_small = [&](const GraphSize& graph) {
+    return is_excused(options, expected.keys, all_vertices(graph));
+  };
+  if (!fits(size) && !is_small(size)) refuse_overhead(options, keys, all_vertices(size));
 
   GraphSize grown = size;
   u64& count = options.layout == Layout::mwhc ? grown.segment : grown.segments;
   count += static_cast<u64>(std::ceil(retry->growth * static_cast<double>(count)));
   grown.segment = round_up(grown.segment, 8);
-  if (fits(grown)) size = grown;
+  if (fits(size) ? fits(grown) : is_small(grown)) size = grown;
   if (size.segment * size.segments > kMaxShardVertices) {
     throw InputError("a shard of " + std::to_string(largest_shard.value_or(keys >> log2_shards)) +
                      " keys is too large: choose a layout with shards, or a larger epsilon");

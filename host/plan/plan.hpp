@@ -15,6 +15,7 @@ struct PlanOptions {
   std::optional<unsigned> log2_shards{};  ///< overrides the bounds
   std::optional<double> clump{};          ///< as in Load
   bool scatters = false;                  ///< from the first attempt on
+  unsigned entry_bits = 8;                ///< decides how small a table must be to be excused from `overhead`
 };
 
 struct Plan {
