@@ -111,7 +111,7 @@ ValueCounter Ranges::make_counter(const Allowance& allowance) const {
       });
     }
   } catch (const Enough&) {
-    return {kMostCountedValues, values_to_pin(std::move(sample))};
+    return {kMostCountedValues, values_to_pin(std::move(sample)), true};
   }
   return {kMostCountedValues, {}};  // they cannot be too many
 }

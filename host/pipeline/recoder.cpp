@@ -48,7 +48,8 @@ std::size_t Recoder::choose(Chunk records, Full* chosen) const {
   if (front_ != nullptr) {
     find_accepted(records, is_wanted);
   } else {
-    std::fill_n(is_wanted, size, part_ == Part::check || encoding_.front_bits == 0 ? 1 : 0);
+    const bool has_all = part_ == Part::check || encoding_.front_bits == 0 || encoding_.rejects_all_dominant;
+    std::fill_n(is_wanted, size, has_all ? 1 : 0);
   }
   std::size_t count = 0;
   for (std::size_t i = 0; i < size; ++i) {
@@ -84,7 +85,9 @@ void Recoder::find_accepted(Chunk records, u8* flags) const {
 }
 
 u64 Recoder::entry_of(const Full& record) const {
-  if (part_ == Part::front) return record.low() >> kFrontSkip & mask_;
+  // A key with the dominant value is in the front table only to get a fingerprint that is not its own.
+  if (part_ == Part::front)
+    return (record.low() >> kFrontSkip ^ (record.value() == encoding_.dominant ? 1 : 0)) & mask_;
   if (part_ == Part::check) return record.low() & mask_;
   // An excluded key gets a fingerprint that is not its own.
   if (blueprint_.header.kind == Kind::filter) return (record.low() ^ record.value()) & mask_;
@@ -94,14 +97,15 @@ u64 Recoder::entry_of(const Full& record) const {
 /// A codeword lies in the leading bits of its window. Returns its length.
 std::size_t Recoder::spell_out(const Full& record, Full* out) const {
   Codeword codeword = encoding_.codewords.find(record.value());
+  unsigned extra = 0;  // bits of an escaped value, which follow the escape without their leading 1
   if (codeword == 0) {
     const unsigned width = bit_width(record.value());
-    const unsigned extra = std::max(width, 1U) - 1;
-    if (encoding_.escapes[width] == 0) throw Error("a value came to be solved that was never counted");
-    codeword = encoding_.escapes[width] << extra | (record.value() & low_mask(extra));
+    extra = std::max(width, 1U) - 1;
+    codeword = encoding_.escapes[width];
+    if (codeword == 0) throw Error("a value came to be solved that was never counted");
   }
-  const unsigned length = length_of(codeword);
-  u64 bits = codeword << 1 << (63 - length);
+  const unsigned length = length_of(codeword) + extra;
+  u64 bits = (codeword << extra | (record.value() & low_mask(extra))) << (64 - length);
   for (unsigned done = 0; done < length; done += kUnrolled) {
     for (unsigned i = done; i < done + kUnrolled; ++i, bits <<= 1)
       out[i] = {{record.high(), record.low(), Equations::coded_value(63 - i, bits >> 63)}};

@@ -30,6 +30,7 @@ void ValueCounter::add(std::span<const ValueCount> counts) {
   const std::lock_guard lock(mutex_);
   for (const auto& [value, count] : counts) {
     if (count == 0) continue;
+    if (keeps_outliers_) add_outlier({value, count});
     if (value > ceiling_ && !is_pinned(value)) {
       rest_[bit_width(value)] += count;
       continue;
@@ -43,6 +44,7 @@ void ValueCounter::add(std::span<const ValueCount> counts) {
 // too.
 void ValueCounter::merge(const Histogram& other) {
   add(other.known);
+  for (const ValueCount& outlier : other.outliers) add_outlier(outlier);
   std::ranges::transform(rest_, other.rest, rest_.begin(), std::plus{});
 }
 
@@ -62,12 +64,39 @@ void ValueCounter::trim() {
   });
 }
 
+void ValueCounter::add_outlier(ValueCount outlier) {
+  if (outlier.value > largest_.value) largest_ = {outlier.value, 0};
+  if (outlier.value == largest_.value) largest_.count += outlier.count;
+  if (outlier.value < smallest_outlier_) return;
+  outliers_.push_back(outlier);
+  if (outliers_.size() == 2 * most_) trim_outliers();
+}
+
+/// Adds up the counts of each value, and keeps the `most_` largest values, the largest first.
+void ValueCounter::trim_outliers() {
+  std::ranges::sort(outliers_, std::greater{}, &ValueCount::value);
+  std::size_t kept = 0;
+  for (const ValueCount outlier : outliers_) {
+    if (kept != 0 && outliers_[kept - 1].value == outlier.value) {
+      outliers_[kept - 1].count += outlier.count;
+    } else if (kept < most_) {
+      outliers_[kept++] = outlier;
+    }
+  }
+  outliers_.resize(kept);
+  if (kept == most_) smallest_outlier_ = outliers_.back().value;
+}
+
 Histogram ValueCounter::finish() {
   trim();
   Histogram histogram{{}, rest_};
   histogram.known.reserve(counts_.size());
   counts_.for_each([&](u64 value, u64 count) { histogram.known.push_back({value, count}); });
   std::ranges::sort(histogram.known, {}, &ValueCount::value);
+  trim_outliers();
+  if (outliers_.empty() && largest_.count != 0) outliers_.push_back(largest_);
+  std::erase_if(outliers_, [&](const ValueCount& outlier) { return counts_.find(outlier.value) != 0; });
+  histogram.outliers.assign(outliers_.rbegin(), outliers_.rend());
   return histogram;
 }
 

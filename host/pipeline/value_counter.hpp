@@ -1,5 +1,6 @@
 // Makes a histogram in bounded memory. Which values it tells apart depends on the records alone, and not on
-// their order or on who counted which: the *pinned* ones, and the smallest of the others.
+// their order or on who counted which: the *pinned* ones, the smallest of the others, and the largest
+// outliers.
 #pragma once
 
 #include <mutex>
@@ -17,7 +18,8 @@ inline constexpr u64 kBytesForEachValue = 112;
 class ValueCounter {
  public:
   /// `pinned` ascend.
-  ValueCounter(u64 most, std::vector<u64> pinned) : most_(most), pinned_(std::move(pinned)) {}
+  ValueCounter(u64 most, std::vector<u64> pinned, bool keeps_outliers = false)
+      : most_(most), pinned_(std::move(pinned)), keeps_outliers_(keeps_outliers) {}
 
   /// A thread's counts of the values that it saw last.
   class Cache {
@@ -47,13 +49,19 @@ class ValueCounter {
  private:
   [[nodiscard]] bool is_pinned(u64 value) const;
   void trim();
+  void add_outlier(ValueCount outlier);
+  void trim_outliers();
 
   u64 most_;
   std::vector<u64> pinned_;
+  bool keeps_outliers_;
   std::mutex mutex_;
   WordMap counts_;
   WidthCounts rest_{};
-  u64 ceiling_ = ~u64{0};  // larger values are in the rest, unless they are pinned
+  u64 ceiling_ = ~u64{0};             // larger values are in the rest, unless they are pinned
+  std::vector<ValueCount> outliers_;  // A value may come several times until the next trim_outliers().
+  ValueCount largest_{};
+  u64 smallest_outlier_ = u64{1} << (kOutlierWidth - 1);
 };
 
 /// The values that come twice in a sample, ascending.

@@ -3,11 +3,14 @@
 #include "plan/code.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 #include <tuple>
 
 namespace hyperpeel::detail {
 namespace {
+
+constexpr unsigned kWindowBits = 64;  // A query reads so many bits, so no codeword is longer.
 
 struct Group {
   double weight = 0;
@@ -16,6 +19,7 @@ struct Group {
   u64 first = 0;  ///< symbol, or the width of an escape
   u64 count = 0;  ///< of symbols
   unsigned prefix = 0;
+  double least_weight = 0;  ///< what the group counts as, at least, so that its prefix is short enough
 };
 
 std::vector<Group> make_groups(std::span<const Symbol> symbols, const WidthCounts& escaped) {
@@ -43,9 +47,10 @@ unsigned set_prefixes(std::vector<Group>& groups, double floor) {
   const std::size_t count = groups.size();
   std::vector<std::size_t> order(count);
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](std::size_t i) { return groups[i].weight; });
+  const auto weight_of = [&](std::size_t i) { return std::max(groups[i].weight, groups[i].least_weight); };
+  std::ranges::stable_sort(order, {}, weight_of);
   std::vector<double> weights(2 * count - 1);
-  for (std::size_t i = 0; i < count; ++i) weights[i] = std::max(groups[order[i]].weight, floor);
+  for (std::size_t i = 0; i < count; ++i) weights[i] = std::max(weight_of(order[i]), floor);
   std::vector<std::size_t> parents(weights.size());
   for (std::size_t node = count, leaf = 0, inner = count; node < weights.size(); ++node) {
     for (int child = 0; child < 2; ++child) {
@@ -61,14 +66,45 @@ unsigned set_prefixes(std::vector<Group>& groups, double floor) {
   return std::ranges::max(depths);
 }
 
-}  // namespace
-
-std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts& escaped) {
-  constexpr unsigned kLongestCodeword = 63;
-  std::vector<Group> groups = make_groups(symbols, escaped);
-  if (groups.empty()) return std::nullopt;
+/// Sets prefixes of at most kSlotBits.
+void set_short_prefixes(std::vector<Group>& groups) {
   double floor = std::ranges::max(groups, {}, &Group::weight).weight / kSlots / 4;
   while (set_prefixes(groups, floor) > kSlotBits) floor *= 2;
+}
+
+/// Makes the escapes of wide values heavier until their codewords fit a window, if they can.
+void shorten_escapes(std::vector<Group>& groups) {
+  constexpr int kMostRounds = 24;
+  const auto share_needed = [](const Group& group) {
+    return std::ldexp(1, -static_cast<int>(std::min(kSlotBits, kWindowBits - group.extra)));
+  };
+  double shares = 0;
+  double total = 0;
+  for (const Group& group : groups) {
+    shares += share_needed(group);
+    total += group.weight;
+  }
+  const auto is_too_long = [](const Group& group) { return group.prefix + group.extra > kWindowBits; };
+  for (int round = 0; round < kMostRounds && shares <= 1 && std::ranges::any_of(groups, is_too_long);
+       ++round) {
+    for (Group& group : groups) {
+      if (is_too_long(group))
+        group.least_weight =
+            1.5 * std::max({group.weight, group.least_weight, total * share_needed(group) / 2});
+    }
+    set_short_prefixes(groups);
+  }
+}
+
+}  // namespace
+
+std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts& escaped,
+                              LongEscapes long_escapes) {
+  const unsigned longest = long_escapes == LongEscapes::shorten ? kWindowBits : kWindowBits - 1;
+  std::vector<Group> groups = make_groups(symbols, escaped);
+  if (groups.empty()) return std::nullopt;
+  set_short_prefixes(groups);
+  if (long_escapes == LongEscapes::shorten) shorten_escapes(groups);
   // Short prefixes first, so that each starts at a multiple of its slots.
   std::ranges::stable_sort(
       groups, {}, [](const Group& group) { return std::tuple(group.prefix, group.is_escape, group.extra); });
@@ -79,7 +115,7 @@ std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts
   bool is_open = false;  // whether the last run is of symbols, and has no codeword to spare
   for (const Group& group : groups) {
     const unsigned length = group.prefix + group.extra;
-    if (length > kLongestCodeword) return std::nullopt;
+    if (length > longest) return std::nullopt;
     const Codeword prefix = (kSlots + slot) >> (kSlotBits - group.prefix);
     if (group.is_escape) {
       code.escapes[group.first] = prefix;

@@ -29,7 +29,11 @@ struct Code {
   double squares = 0;  ///< the sum of the squares of their lengths
 };
 
+/// What to do if Huffman's prefix leaves a codeword too little room for the escaped value behind it.
+enum class LongEscapes : u8 { refuse, shorten };
+
 /// `symbols` descend in weight. Nothing if the format cannot hold the code.
-std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts& escaped);
+std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts& escaped,
+                              LongEscapes long_escapes = LongEscapes::refuse);
 
 }  // namespace hyperpeel::detail

@@ -74,46 +74,119 @@ class Chooser {
 
   /// A value that is rarer than some limit is cheaper to escape than to list.
   [[nodiscard]] std::optional<Encoding> coded() const {
+    std::vector<Choice> choices;
+    for (const std::size_t listed : lengths_of_lists()) choices.push_back({listed});
+    return cheapest(choices);
+  }
+
+  /// Tries the codes that suit a few very large values among many rare ones: those that list only the
+  /// commonest value, that list the outliers however rare they are, and that give wide escapes short
+  /// prefixes.
+  [[nodiscard]] std::optional<Encoding> coded_for_outliers() const {
+    const bool has_outliers = bits_ >= kOutlierWidth;
+    std::vector<std::size_t> lengths = has_outliers ? lengths_of_lists() : std::vector<std::size_t>();
+    lengths.push_back(1);
+    std::vector<Choice> choices;
+    for (const std::size_t listed : lengths) {
+      choices.push_back({listed, LongEscapes::shorten});
+      if (has_outliers) choices.push_back({listed, LongEscapes::shorten, true});
+    }
+    return cheapest(choices);
+  }
+
+  /// Leaves the largest value, such as one that means "unknown", to a front table of one bit. The entries of
+  /// the main table are then only as wide as the next value.
+  [[nodiscard]] Encoding without_largest() const {
+    const std::vector<ValueCount>& outliers = histogram_.outliers;
+    const ValueCount known = histogram_.known.back();
+    const ValueCount largest =
+        !outliers.empty() && outliers.back().value > known.value ? outliers.back() : known;
+    WidthCounts others = histogram_.rest;
+    for (const auto& [value, count] : ranked_) others[bit_width(value)] += count;
+    others[bit_width(largest.value)] -= largest.count;
+    unsigned bits = 64;
+    while (bits > 1 && others[bits] == 0) --bits;
+    return {.front_bits = 1,
+            .dominant = largest.value,
+            .bits = bits,
+            .rejects_all_dominant = true,
+            .front_keys = static_cast<double>(keys_),
+            .equations = static_cast<double>(keys_ - largest.count)};
+  }
+
+ private:
+  struct Choice {
+    std::size_t listed;  ///< of the commonest values
+    LongEscapes long_escapes = LongEscapes::refuse;
+    bool lists_outliers = false;
+  };
+
+  [[nodiscard]] bool has_dominant() const { return ranked_[0].count > keys_ / 2; }
+  [[nodiscard]] double others() const { return static_cast<double>(keys_ - ranked_[0].count); }
+
+  /// Returns how many values occur at least once, 8 times, 64 times and so on, without repeats.
+  [[nodiscard]] std::vector<std::size_t> lengths_of_lists() const {
+    std::vector<std::size_t> lengths;
+    for (u64 limit = 1; limit <= ranked_[0].count; limit *= 8) {
+      const auto listed = static_cast<std::size_t>(
+          std::ranges::count_if(ranked_, [&](const ValueCount& known) { return known.count >= limit; }));
+      if (lengths.empty() || lengths.back() != listed) lengths.push_back(listed);
+    }
+    return lengths;
+  }
+
+  [[nodiscard]] std::optional<Encoding> cheapest(std::span<const Choice> choices) const {
     std::vector<unsigned> front_choices = {0};
     if (has_dominant()) {
       Encoding one_bit;
       put_filter_in_front(one_bit, others(), static_cast<double>(ranked_[0].count), 1, kMostFrontBits);
       for (unsigned more = 0; more < 4; ++more) front_choices.push_back(one_bit.front_bits + more);
     }
-    std::optional<std::pair<unsigned, std::size_t>> best;
+    std::optional<std::pair<unsigned, Choice>> best;
     double least = HUGE_VAL;
-    std::size_t last_listed = 0;
-    for (u64 limit = 1; limit <= ranked_[0].count; limit *= 8) {
-      const auto listed = static_cast<std::size_t>(
-          std::ranges::count_if(ranked_, [&](const ValueCount& known) { return known.count >= limit; }));
-      if (std::exchange(last_listed, listed) == listed) continue;
+    for (const Choice& choice : choices) {
       for (const unsigned front_bits : front_choices) {
-        const std::optional<Encoding> encoding = with_code(front_bits, listed, false);
+        const std::optional<Encoding> encoding = with_code(front_bits, choice, false);
         if (!encoding || cost_of(*encoding, bits_) >= least) continue;
         least = cost_of(*encoding, bits_);
-        best = {front_bits, listed};
+        best = {front_bits, choice};
       }
     }
     return best ? with_code(best->first, best->second, true) : std::nullopt;
   }
 
- private:
-  [[nodiscard]] bool has_dominant() const { return ranked_[0].count > keys_ / 2; }
-  [[nodiscard]] double others() const { return static_cast<double>(keys_ - ranked_[0].count); }
+  /// Returns the values to list, the commonest first, and counts the others in `escaped`.
+  [[nodiscard]] std::vector<Symbol> symbols_of(const Choice& choice, WidthCounts& escaped) const {
+    std::vector<Symbol> symbols;
+    symbols.reserve(choice.listed);
+    escaped = histogram_.rest;
+    for (std::size_t i = 0; i < ranked_.size(); ++i) {
+      const auto [value, count] = ranked_[i];
+      if (i < choice.listed || (choice.lists_outliers && bit_width(value) >= kOutlierWidth)) {
+        symbols.push_back({value, static_cast<double>(count)});
+      } else {
+        escaped[bit_width(value)] += count;
+      }
+    }
+    if (!choice.lists_outliers) return symbols;
+    for (const auto& [value, count] : histogram_.outliers) {
+      symbols.push_back({value, static_cast<double>(count)});
+      escaped[bit_width(value)] -= count;
+    }
+    std::ranges::stable_sort(symbols, std::greater{}, &Symbol::weight);
+    return symbols;
+  }
 
-  [[nodiscard]] std::optional<Encoding> with_code(unsigned front_bits, std::size_t listed,
+  [[nodiscard]] std::optional<Encoding> with_code(unsigned front_bits, const Choice& choice,
                                                   bool is_final) const {
-    std::vector<Symbol> symbols(listed);
-    for (std::size_t i = 0; i < listed; ++i)
-      symbols[i] = {ranked_[i].value, static_cast<double>(ranked_[i].count)};
+    WidthCounts escaped;
+    std::vector<Symbol> symbols = symbols_of(choice, escaped);
     const double mistakes = symbols[0].weight = accepted(symbols[0].weight, front_bits);
     const auto lighter = std::find_if(symbols.begin() + 1, symbols.end(),
                                       [&](const Symbol& symbol) { return symbol.weight <= mistakes; });
     std::rotate(symbols.begin(), symbols.begin() + 1, lighter);
-    WidthCounts escaped = histogram_.rest;
-    for (const auto& [value, count] : std::span(ranked_).subspan(listed)) escaped[bit_width(value)] += count;
 
-    std::optional<Code> code = make_code(symbols, escaped);
+    std::optional<Code> code = make_code(symbols, escaped, choice.long_escapes);
     if (!code) return std::nullopt;
     Encoding encoding{.runs = std::move(code->runs),
                       .listed = std::move(code->listed),
@@ -127,7 +200,7 @@ class Chooser {
       encoding.spread = std::sqrt(mistakes) *
                         length_of(code->codewords[static_cast<std::size_t>(lighter - symbols.begin()) - 1]);
     }
-    for (std::size_t i = 0; is_final && i < listed; ++i)
+    for (std::size_t i = 0; is_final && i < symbols.size(); ++i)
       encoding.codewords.add(symbols[i].value, code->codewords[i]);
     return encoding;
   }
@@ -148,11 +221,21 @@ std::vector<Encoding> compressed_encodings(const Histogram& histogram, unsigned 
   constexpr double kWorthACode = 0.98;  // which is slower to build
   if (histogram.known.empty()) return {};
   const Chooser chooser(histogram, bits);
-  std::optional<Encoding> coded = may_be_coded ? chooser.coded() : std::nullopt;
   std::vector<Encoding> encodings;
   encodings.push_back(chooser.fixed());
-  if (coded && cost_of(*coded, bits) < kWorthACode * cost_of(encodings[0], bits))
-    encodings.push_back(std::move(*coded));
+  const auto offer = [&](std::optional<Encoding> coded) {
+    if (coded && cost_of(*coded, bits) < kWorthACode * cost_of(encodings.back(), bits))
+      encodings.push_back(std::move(*coded));
+  };
+  if (may_be_coded) {
+    offer(chooser.coded());
+    offer(chooser.coded_for_outliers());
+  }
+  // The estimate for long codewords is too kind, so this is drafted whenever it might win.
+  constexpr double kMightWin = 1.05;
+  if (Encoding narrow = chooser.without_largest();
+      narrow.bits + 1 < bits && cost_of(narrow, bits) < kMightWin * cost_of(encodings.back(), bits))
+    encodings.push_back(std::move(narrow));
   return encodings;
 }
 

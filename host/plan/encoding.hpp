@@ -6,7 +6,7 @@
 
 namespace hyperpeel::detail {
 
-/// What a filter's record has for a value.
+/// What a filter's record has for a value. OnConflict::exclude keeps the larger of the two.
 inline constexpr u64 kMember = 0;
 inline constexpr u64 kExcluded = 1;
 
@@ -18,6 +18,9 @@ struct Encoding {
   std::vector<u64> listed{};    ///< none if an entry is the value itself
   WordMap codewords{};          ///< of the listed values; in a table that is not coded, their places
   std::array<Codeword, 65> escapes{};
+  /// Whether the front table has the dominant value's keys too, with wrong fingerprints. It then rejects them
+  /// all, so the main table never has to hold that value.
+  bool rejects_all_dominant = false;
 
   // What the tables will hold.
   double front_keys = 0;
@@ -31,7 +34,7 @@ struct Encoding {
 /// Values as they are, in a table of all the keys.
 Encoding plain_encoding(u64 keys, unsigned bits);
 
-/// The cheapest with entries of one width and, if there `may_be_coded`, the cheapest with a code.
+/// The cheapest with entries of one width and, if there `may_be_coded`, the codes that should be cheaper.
 std::vector<Encoding> compressed_encodings(const Histogram& histogram, unsigned bits, bool may_be_coded);
 
 /// Other keys are accepted with a chance of at most 2^-bits.

@@ -16,9 +16,15 @@ struct ValueCount {
 /// Counts for each bit_width() of a value.
 using WidthCounts = std::array<u64, 65>;
 
+/// A codeword has at most 64 bits, of which up to 12 are a prefix. A value of this width or more cannot
+/// follow every prefix, so a code must list the value, or spend one of its few short prefixes on it.
+inline constexpr unsigned kOutlierWidth = 53;
+
 struct Histogram {
   std::vector<ValueCount> known;  ///< by ascending value
   WidthCounts rest{};             ///< of the values that were too many to tell apart
+  /// The largest values of `rest`, ascending: the largest of all, and others of at least kOutlierWidth bits.
+  std::vector<ValueCount> outliers{};
 };
 
 }  // namespace hyperpeel::detail
