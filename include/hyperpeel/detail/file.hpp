@@ -30,8 +30,10 @@ class File {
     std::swap(name_, other.name_);
     return *this;
   }
-  ~File() {
-    if (descriptor_ >= 0) ::close(descriptor_);
+  ~File() { close(); }
+
+  void close() noexcept {
+    if (descriptor_ >= 0) ::close(std::exchange(descriptor_, -1));
   }
 
   static File open(const std::filesystem::path& path, int flags = O_RDONLY) {
@@ -78,6 +80,11 @@ class File {
 
   void resize(u64 bytes) const {
     if (::ftruncate(descriptor_, static_cast<off_t>(bytes)) != 0) fail("write");
+  }
+
+  /// Returns once the contents would survive a power cut.
+  void sync() const {
+    if (::fsync(descriptor_) != 0) fail("write");
   }
 
   [[noreturn]] void fail(const char* verb) const {
@@ -130,14 +137,15 @@ class PendingFile {
   PendingFile(const PendingFile&) = delete;
   PendingFile& operator=(const PendingFile&) = delete;
   ~PendingFile() {
-    if (!temporary_.empty()) ::unlink(temporary_.c_str());
+    // A forked child leaves the file to its parent.
+    if (!temporary_.empty() && namer_ == ::getpid()) ::unlink(temporary_.c_str());
   }
 
   [[nodiscard]] const File& file() const { return file_; }
 
   /// A file whose reader checks it anyway need not be `durable` across a power cut.
   void commit(bool durable = true) {
-    if (durable && ::fsync(file_.descriptor()) != 0) file_.fail("write");
+    if (durable) file_.sync();
     if (temporary_.empty()) {
       const std::string self = "/proc/self/fd/" + std::to_string(file_.descriptor());
       const auto link = [&](const char* name) {
@@ -188,9 +196,10 @@ class PendingFile {
   template <class Claim>
   int take_temporary_name(Claim claim) {
     static std::atomic<u64> counter{0};
+    namer_ = ::getpid();
     while (true) {
-      std::filesystem::path name = path_.parent_path() / (".hyperpeel-" + std::to_string(::getpid()) + "-" +
-                                                          std::to_string(counter++));
+      std::filesystem::path name =
+          path_.parent_path() / (".hyperpeel-" + std::to_string(namer_) + "-" + std::to_string(counter++));
       const int result = claim(name.c_str());
       if (result >= 0) temporary_.swap(name);
       if (result >= 0 || errno != EEXIST) return result;
@@ -199,6 +208,7 @@ class PendingFile {
 
   std::filesystem::path path_;
   std::filesystem::path temporary_;
+  pid_t namer_ = 0;  // the process that gave the file its temporary name
   File file_;
 };
 
