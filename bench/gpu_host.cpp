@@ -58,7 +58,9 @@ class TimedFrontEnd final : public FrontEnd {
   void admit(const Batch& batch) const override { inner_->admit(batch); }
   std::size_t add(const Batch& batch) override { return inner_->add(batch); }
   void flush() override { inner_->flush(); }
-  void check(const Recall& recall) override { inner_->check(recall); }
+  std::size_t reserve_on_device(const Batch& batch) override { return inner_->reserve_on_device(batch); }
+  void drain(const std::function<void(const Buckets&)>& take) override { inner_->drain(take); }
+  std::vector<SampledKey> take_samples() override { return inner_->take_samples(); }
 
   std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
     std::unique_ptr<Buckets> sorted = inner_->sort_in_place(resolution);

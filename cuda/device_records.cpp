@@ -16,12 +16,6 @@ constexpr u64 kWorkspacePerRecord = 2;
 
 }  // namespace
 
-void distrust_device(const std::string& symptom) {
-  throw DeviceError(
-      "the GPU gave a wrong result (" + symptom +
-      "), so nothing was built: use the CPU back end, and report what `hyperpeel devices --check` says");
-}
-
 DeviceRecords::DeviceRecords(const Context& context, const RecordFormat& format, u64 budget)
     : context_(context),
       format_(format),
@@ -121,28 +115,36 @@ void DeviceRecords::shrink() {
   workspace_ = {};
 }
 
-/// They end where they began, so that the spare is free.
-Findings DeviceRecords::sort_fully(SplitRecords records, u64 count) const {
-  const auto sort_by_first_word = [&] {
-    SplitRecords result = records;
-    SplitRecords other = split(spare_);
-    std::size_t bytes = workspace_.size();
-    check(launch_sort(workspace_.as<void>(), bytes, result, other, count, context_.stream()), "sorting");
-    if (result.highs != records.highs) copy(result, records, count);  // only after an odd number of passes
+/// The sort is stable. The records end where they began, so that the spare is free.
+void DeviceRecords::sort_by_word(SplitRecords records, u64 count, unsigned word) const {
+  const auto swap_with_first_word = [&] {
+    if (word != 0) check(launch_swap_words(records, count, word, context_.stream()), "sorting");
   };
-  const auto inspect = [&] {
+  swap_with_first_word();
+  SplitRecords result = records;
+  SplitRecords other = split(spare_);
+  std::size_t bytes = workspace_.size();
+  check(launch_sort(workspace_.as<void>(), bytes, result, other, count, context_.stream()), "sorting");
+  if (result.highs != records.highs) copy(result, records, count);  // only after an odd number of passes
+  swap_with_first_word();
+}
+
+Findings DeviceRecords::sort_fully(SplitRecords records, u64 count) const {
+  const auto sort_and_inspect = [&] {
+    sort_by_word(records, count, 0);
     clear_findings(offsetof(Findings, unsorted_high));
     check(launch_inspect(records, count, findings(), context_.stream()), "checking the sort");
     return read_findings();
   };
-  sort_by_first_word();
-  Findings found = inspect();
-  if (found.unsorted_low.is_set()) {  // two keys share a high word: sort by the low one, then again
-    for (int round = 0; round < 2; ++round) {
-      check(launch_swap_words(records, count, context_.stream()), "sorting");
-      sort_by_first_word();
-    }
-    found = inspect();
+  Findings found = sort_and_inspect();
+  if (found.unsorted_low.is_set()) {  // Two keys share a high word, so their low words must decide.
+    sort_by_word(records, count, 1);
+    found = sort_and_inspect();
+  }
+  if (found.conflict.is_set() && format_.on_conflict == OnConflict::exclude) {
+    sort_by_word(records, count, 2);  // An exclusion has the larger value, and so comes last for its key.
+    sort_by_word(records, count, 1);
+    found = sort_and_inspect();
   }
   if (found.unsorted_high.is_set() || found.unsorted_low.is_set())
     distrust_device("its sort left signatures out of order");
@@ -159,8 +161,10 @@ void DeviceRecords::report_conflict(SplitRecords sorted, u64 index) const {
 
 void DeviceRecords::select(SplitRecords records, u64 count, SortedRecords& sorted) const {
   std::size_t bytes = workspace_.size();
-  check(launch_select(workspace_.as<void>(), bytes, records, count, format_.on_conflict == OnConflict::last,
-                      spare_.as<u64>(), findings(), context_.stream()),
+  const bool keeps_last =
+      format_.on_conflict == OnConflict::last || format_.on_conflict == OnConflict::exclude;
+  check(launch_select(workspace_.as<void>(), bytes, records, count, keeps_last, spare_.as<u64>(), findings(),
+                      context_.stream()),
         "removing duplicates");
   const std::size_t ranges = sorted.sums.size();
   const RangeTables tables{bit_width(ranges) - 1, workspace_.as<u64>(),

@@ -1,7 +1,7 @@
 // The records that are on the device: added batch by batch, then sorted and made distinct at once.
 #pragma once
 
-#include "front/signatures.hpp"
+#include "front/front_end.hpp"
 #include "kernels.hpp"
 #include "runtime.hpp"
 
@@ -14,9 +14,6 @@ struct SortedRecords {
   std::vector<u32> starts;  ///< of each of 2^resolution ranges, and the end
   std::vector<u64> sums;    ///< of record_sum(), in each range
 };
-
-/// For a result that a working GPU cannot give.
-[[noreturn]] void distrust_device(const std::string& symptom);
 
 /// It keeps its buffers from one deviceful to the next. If the device has less than the budget promised, as
 /// when another process has come, it makes do with less.
@@ -61,6 +58,7 @@ class DeviceRecords {
   void widen_spare(u64 wanted);
   void copy(SplitRecords from, SplitRecords to, u64 count) const;
   void clear_findings(std::size_t from) const;
+  void sort_by_word(SplitRecords records, u64 count, unsigned word) const;
   [[nodiscard]] Findings sort_fully(SplitRecords records, u64 count) const;
   void select(SplitRecords records, u64 count, SortedRecords& sorted) const;
   [[noreturn]] void report_conflict(SplitRecords sorted, u64 index) const;

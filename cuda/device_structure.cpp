@@ -7,7 +7,9 @@ namespace detail {
 
 DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resources& resources,
                                  std::optional<cudaStream_t> stream)
-    : context_(resources, stream), resources_(resources), header_(structure.header()) {
+    : context_(resources, stream, stream ? Context::AtEnd::never_wait : Context::AtEnd::return_memory),
+      resources_(resources),
+      header_(structure.header()) {
   const StageRange stage("hyperpeel: upload");
   const DeviceGuard guard(context_.device());
   resources_.device = context_.device();
@@ -35,15 +37,6 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
   context_.wait();
 }
 
-DeviceStructure::~DeviceStructure() {
-  try {
-    const DeviceGuard guard(context_.device());
-    context_.follow_caller();
-  } catch (...) {
-    return;  // the memory is freed all the same
-  }
-}
-
 void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStream_t stream,
                            bool allows_nulls) const {
   if (keys.size == 0) return;
@@ -59,7 +52,6 @@ void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStr
 
 void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) const {
   const Context context(resources_, stream);
-  context.follow_caller();
   const DeviceBuffer buffer(context, sizeof(FirstIndex));
   check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
   check(launch_find_null(keys, buffer.as<FirstIndex>(), context.stream()), "looking for null keys");

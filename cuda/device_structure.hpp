@@ -10,9 +10,6 @@ class DeviceStructure {
   /// Without a stream, it makes one of its own. It waits for the copy.
   DeviceStructure(const Structure& structure, const cuda::Resources& resources,
                   std::optional<cudaStream_t> stream);
-  DeviceStructure(const DeviceStructure&) = delete;
-  DeviceStructure& operator=(const DeviceStructure&) = delete;
-  ~DeviceStructure();
 
   [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] const DeviceTable& table() const { return table_; }

@@ -13,7 +13,11 @@ std::unique_ptr<Downloads::Lane> Downloads::borrow() {
     idle_.pop_back();
     return lane;
   }
-  return std::make_unique<Lane>(Lane{HostBuffer(2 * slot_bytes_)});
+  auto lane = std::make_unique<Lane>();
+  const std::size_t start = lanes_++ * 2 * slot_bytes_;
+  lane->slots =
+      start < staging_.size() ? staging_.data() + start : lane->own_slots.reserve<std::byte>(2 * slot_bytes_);
+  return lane;
 }
 
 void Downloads::fetch(std::span<const std::byte> device,
@@ -23,10 +27,11 @@ void Downloads::fetch(std::span<const std::byte> device,
   std::unique_ptr<Lane> lane = borrow();
   cudaStream_t stream = lane->stream.get();
   const auto request = [&](std::size_t slot) {
-    const std::span host(lane->slots.data() + slot * slot_bytes_, std::min(slot_bytes_, device.size()));
+    const std::span host(lane->slots + slot * slot_bytes_, std::min(slot_bytes_, device.size()));
     if (!host.empty()) {
       check(cudaMemcpyAsync(host.data(), device.data(), host.size(), cudaMemcpyDeviceToHost, stream),
             "copying from the device");
+      record(lane->arrived, stream);
     }
     device = device.subspan(host.size());
     return host;
@@ -38,7 +43,7 @@ void Downloads::fetch(std::span<const std::byte> device,
   try {
     std::span<const std::byte> coming = request(0);
     for (std::size_t slot = 1; !coming.empty(); slot ^= 1) {
-      check(cudaStreamSynchronize(stream), "waiting for a copy from the device");
+      wait_for(lane->arrived);
       visit(std::exchange(coming, request(slot)));
     }
   } catch (...) {

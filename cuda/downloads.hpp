@@ -2,19 +2,15 @@
 // that take turns, so that it reads one while the other is on the bus.
 #pragma once
 
-#include <mutex>
-
-#include "runtime.hpp"
+#include "staging.hpp"
+#include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 
-/// A slot that holds whole records of any size. A larger one would leave a core's cache, and gain little on
-/// the bus.
-inline std::size_t slot_within(u64 bytes) { return std::min<u64>(bytes, 384 << 10) / 48 * 48; }
-
 class Downloads {
  public:
-  Downloads(const Context& context, std::size_t slot_bytes) : context_(context), slot_bytes_(slot_bytes) {}
+  Downloads(const Context& context, Staging& staging, std::size_t slot_bytes)
+      : context_(context), staging_(staging), slot_bytes_(slot_bytes) {}
   Downloads(const Downloads&) = delete;
   Downloads& operator=(const Downloads&) = delete;
   ~Downloads();
@@ -25,15 +21,19 @@ class Downloads {
 
  private:
   struct Lane {
-    HostBuffer slots;
+    std::byte* slots = nullptr;
+    Pages own_slots{};  ///< for a lane that the staging memory has no room for
     Stream stream = make_stream();
+    Event arrived = make_event();
   };
 
   [[nodiscard]] std::unique_ptr<Lane> borrow();
 
   const Context& context_;
+  Staging& staging_;
   std::size_t slot_bytes_;
-  std::mutex mutex_;  // for the list alone
+  std::atomic<std::size_t> lanes_{0};  // made so far
+  std::mutex mutex_;                   // for the list alone
   std::vector<std::unique_ptr<Lane>> idle_;
 };
 

@@ -27,16 +27,18 @@ class CudaFrontEnd final : public FrontEnd {
       : setup_(setup),
         context_(std::move(context)),
         upload_budget_(upload_budget(*context_)),
-        spot_check_(*context_, setup.format),
+        spot_check_(*context_, setup.format.seed),
         records_(*context_, setup.format,
                  context_->budget() - upload_budget_ - SpotCheck::kMostSamples * sizeof(Sample)),
-        uploads_(*context_, upload_budget_, setup.threads),
-        downloads_(*context_, slot_within(upload_budget_ / 2)) {
+        staging_(*context_, 2 * slot_within(upload_budget_ / 2) * std::max(setup.threads, setup.readers)),
+        uploads_(*context_, staging_, upload_budget_, setup.threads),
+        downloads_(*context_, staging_, slot_within(upload_budget_ / 2)) {
     adopt_runs();
   }
 
   void admit(const Batch& batch) const override {
     if (!batch.on_device) return;
+    const DeviceGuard guard(context_->device());
     context_->check_readable(batch.keys, "keys");
     if (batch.values) context_->check_readable(*batch.values, "values");
   }
@@ -48,8 +50,7 @@ class CudaFrontEnd final : public FrontEnd {
       const DeviceGuard guard(context_->device());
       u64 count = 0;
       try {
-        if (!batch.on_device) uploads_.prepare();
-        count = records_.reserve(batch.keys.size - done);
+        count = reserve(batch.slice(done, batch.keys.size - done));
       } catch (const OutOfDeviceMemory&) {
         if (setup_.may_give_up && !batch.on_device) break;
         throw;
@@ -64,28 +65,47 @@ class CudaFrontEnd final : public FrontEnd {
     return done;
   }
 
+  std::size_t reserve_on_device(const Batch& batch) override try {
+    const DeviceGuard guard(context_->device());
+    return reserve(batch);
+  } catch (const OutOfDeviceMemory&) {
+    return 0;
+  }
+
   void flush() override {
-    while (!records_.empty()) append_run(DeviceBuckets(downloads_, sort(kLog2Buckets), setup_.format.words));
+    drain([&](const Buckets& /*part*/) { append_run(*draining_); });
+  }
+
+  void drain(const std::function<void(const Buckets&)>& take) override {
+    while (draining_ || !records_.empty()) {
+      if (!draining_) {
+        const DeviceGuard guard(context_->device());
+        draining_.emplace(downloads_, records_.sort(kLog2Buckets), setup_.format.words);
+      }
+      take(*draining_);
+      draining_.reset();
+    }
   }
 
   std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
     const DeviceGuard guard(context_->device());
-    if (setup_.runs.records() != 0 || !records_.can_sort_all()) return nullptr;
-    auto buckets = std::make_unique<DeviceBuckets>(downloads_, sort(resolution), setup_.format.words);
+    if (setup_.runs.records() != 0 || draining_ || !records_.can_sort_all()) return nullptr;
+    auto buckets =
+        std::make_unique<DeviceBuckets>(downloads_, records_.sort(resolution), setup_.format.words);
     records_.shrink();
     return buckets;
   }
 
-  void check(const Recall& recall) override {
+  std::vector<SampledKey> take_samples() override {
     const DeviceGuard guard(context_->device());
-    spot_check_.check(recall);
+    return spot_check_.collect();
   }
 
  private:
-  SortedRecords sort(unsigned resolution) {
-    const DeviceGuard guard(context_->device());
-    spot_check_.fetch();
-    return records_.sort(resolution);
+  /// Returns how many keys of the batch there is room for. Throws OutOfDeviceMemory.
+  u64 reserve(const Batch& batch) {
+    if (!batch.on_device) uploads_.prepare();
+    return records_.reserve(batch.keys.size);
   }
 
   void append_run(const DeviceBuckets& buckets) {
@@ -110,7 +130,7 @@ class CudaFrontEnd final : public FrontEnd {
   void hash(const Batch& batch, SplitRecords out, cudaStream_t stream) {
     const HashInput input{batch.keys, batch.values.value_or(Column{}), setup_.format.seed,
                           batch.values ? setup_.limit.forbidden(*batch.values) : 0};
-    detail::check(launch_hash(input, out, records_.findings(), stream), "hashing");
+    check(launch_hash(input, out, records_.findings(), stream), "hashing");
     spot_check_.take(input, stream);
   }
 
@@ -171,9 +191,9 @@ class CudaFrontEnd final : public FrontEnd {
           return std::ranges::copy(std::as_bytes(records), host), records.size_bytes();
         },
         [&](const std::byte* device) {
-          detail::check(launch_split(reinterpret_cast<const u64*>(device), records.size() / out.words, out,
-                                     records_.findings(), lane.stream()),
-                        "unpacking signatures");
+          check(launch_split(reinterpret_cast<const u64*>(device), records.size() / out.words, out,
+                             records_.findings(), lane.stream()),
+                "unpacking signatures");
         });
   }
 
@@ -197,8 +217,10 @@ class CudaFrontEnd final : public FrontEnd {
   u64 upload_budget_;
   SpotCheck spot_check_;
   DeviceRecords records_;
+  Staging staging_;
   Uploads uploads_;  // after what its kernels write to, as it waits for them when it goes
   Downloads downloads_;
+  std::optional<DeviceBuckets> draining_;  // the sorted records that drain() has yet to hand over
 };
 
 std::vector<DeviceInfo> list_cuda_devices() {

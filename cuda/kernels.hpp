@@ -87,8 +87,8 @@ cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, Findin
 cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
                         SplitRecords& spare, u64 count, cudaStream_t stream);
 
-/// Exchanges the high and the low word of each record.
-cudaError_t launch_swap_words(SplitRecords data, u64 count, cudaStream_t stream);
+/// Exchanges the high word of each record with its word number `word`: 1 is the low word, and 2 the value.
+cudaError_t launch_swap_words(SplitRecords data, u64 count, unsigned word, cudaStream_t stream);
 
 /// Compares each record with the one before it.
 cudaError_t launch_inspect(SplitRecords sorted, u64 count, Findings* findings, cudaStream_t stream);

@@ -1,39 +1,17 @@
 #include "runtime.hpp"
 
-#include <cuda.h>
-
 // NVTX is a package of its own in some distributions of the toolkit, and only profilers need it.
 #if __has_include(<nvtx3/nvToolsExt.h>)
 #include <nvtx3/nvToolsExt.h>
 #define HYPERPEEL_HAS_NVTX
 #endif
 
+#include "driver.hpp"
 #include "kernels.hpp"
 #include "support/crew.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::detail {
-namespace {
-
-/// True, too, if that cannot be told. The runtime has no such call, and the driver is not linked.
-bool has_context(int device) noexcept {
-  using GetState = CUresult (*)(CUdevice, unsigned*, int*);
-  static const GetState get_state = [] {
-    constexpr const char* kName = "cuDevicePrimaryCtxGetState";
-    void* function = nullptr;
-#if CUDART_VERSION >= 12050
-    tolerate(cudaGetDriverEntryPointByVersion(kName, &function, 12000, cudaEnableDefault, nullptr));
-#else
-    tolerate(cudaGetDriverEntryPoint(kName, &function, cudaEnableDefault, nullptr));
-#endif
-    return reinterpret_cast<GetState>(function);
-  }();
-  unsigned flags = 0;
-  int is_active = 0;
-  return get_state == nullptr || get_state(device, &flags, &is_active) != CUDA_SUCCESS || is_active != 0;
-}
-
-}  // namespace
 
 void check(cudaError_t status, const char* doing) {
   if (tolerate(status)) return;
@@ -52,7 +30,7 @@ int count_devices() {
     tolerate(status);
     throw DeviceError("no GPU: the NVIDIA driver is missing, or too old for this CUDA runtime");
   }
-  if (status == cudaErrorNoDevice || (status == cudaSuccess && count == 0)) {
+  if (status == cudaErrorNoDevice) {
     tolerate(status);
     throw DeviceError("no GPU: no CUDA device was found");
   }
@@ -102,7 +80,8 @@ Stream make_stream() {
 
 Event make_event() {
   cudaEvent_t event = nullptr;
-  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming), "creating an event");
+  check(cudaEventCreateWithFlags(&event, cudaEventDisableTiming | cudaEventBlockingSync),
+        "creating an event");
   return Event(event);
 }
 
@@ -114,16 +93,16 @@ void follow(cudaStream_t stream, const Event& event) {
   check(cudaStreamWaitEvent(stream, event.get(), 0), "ordering streams");
 }
 
-HostBuffer::HostBuffer(std::size_t bytes) {
-  if (void* memory = nullptr; tolerate(cudaMallocHost(&memory, bytes))) {
-    pinned_.reset(static_cast<std::byte*>(memory));
-  } else {
-    pageable_ = Pages(bytes, false);
-  }
+void wait_for(const Event& event) { check(cudaEventSynchronize(event.get()), "waiting for the device"); }
+
+void wait_for(cudaStream_t stream) {
+  const Event done = make_event();
+  record(done, stream);
+  wait_for(done);
 }
 
-Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream)
-    : allocator_(resources.allocator), budget_(resources.memory) {
+Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream, AtEnd at_end)
+    : allocator_(resources.allocator), at_end_(at_end), budget_(resources.memory) {
   const int devices = count_devices();
   check(cudaGetDevice(&device_), "finding the current device");
   device_ = resources.device.value_or(device_);
@@ -149,6 +128,13 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
   stream_ = own_stream_ ? own_stream_.get() : stream.value_or(nullptr);
 }
 
+Context::~Context() {
+  const DeviceGuard guard(device_, std::nothrow);
+  // CUDA's pool gives freed memory back to the system only when the host next waits for the device.
+  if (at_end_ == AtEnd::return_memory) tolerate(cudaStreamSynchronize(memory_stream()));
+  own_stream_.reset();
+}
+
 void Context::follow_caller() const {
   if (!follows_thread_) return;
   const Event ready = make_event();
@@ -156,7 +142,14 @@ void Context::follow_caller() const {
   follow(stream_, ready);
 }
 
-void Context::wait() const { check(cudaStreamSynchronize(stream_), "waiting for the stream"); }
+void Context::precede_caller() const noexcept try {
+  if (!follows_thread_) return;
+  const Event done = make_event();
+  record(done, stream_);
+  follow(cudaStreamPerThread, done);
+} catch (...) {
+  tolerate(cudaStreamSynchronize(stream_));
+}
 
 void Context::download(void* host, const void* device, std::size_t bytes) const {
   check(cudaMemcpyAsync(host, device, bytes, cudaMemcpyDeviceToHost, stream_), "copying from the device");
@@ -187,36 +180,39 @@ void Context::check_reachable(const void* pointer, const std::string& what) cons
   }
 }
 
-DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes)
-    : context_(&context),
-      size_(std::max<std::size_t>(bytes, 1)) {  // CUB takes a null workspace for a question
+// It delegates, so that the destructor frees the memory if ordering the streams fails.
+DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes) : DeviceBuffer() {
+  context_ = &context;
+  size_ = std::max<std::size_t>(bytes, 1);  // An allocator may answer a request for nothing with null.
   cudaError_t status = cudaSuccess;
   if (context.allocator_ != nullptr) {
     try {
-      data_ = context.allocator_->allocate(size_, context.stream());
+      data_ = context.allocator_->allocate(size_, context.memory_stream());
     } catch (const std::bad_alloc&) {
-      data_ = nullptr;
+      status = cudaErrorMemoryAllocation;
     }
     cudaGetLastError();  // a pool may have met one, and coped
     if (data_ == nullptr) status = cudaErrorMemoryAllocation;
   } else {
-    status =
-        context.has_pools_ ? cudaMallocAsync(&data_, size_, context.stream()) : cudaMalloc(&data_, size_);
+    status = context.has_pools_ ? cudaMallocAsync(&data_, size_, context.memory_stream())
+                                : cudaMalloc(&data_, size_);
   }
   if (status == cudaErrorMemoryAllocation) {
     tolerate(status);
     throw OutOfDeviceMemory("out of device memory, asking for " + format_size(size_));
   }
   check(status, "allocating device memory");
+  context.follow_caller();
 }
 
 DeviceBuffer::~DeviceBuffer() {
   if (data_ == nullptr) return;
   const DeviceGuard guard(context_->device(), std::nothrow);
+  context_->precede_caller();
   if (context_->allocator_ != nullptr) {
-    context_->allocator_->deallocate(data_, size_, context_->stream());
+    context_->allocator_->deallocate(data_, size_, context_->memory_stream());
   } else {
-    tolerate(context_->has_pools_ ? cudaFreeAsync(data_, context_->stream()) : cudaFree(data_));
+    tolerate(context_->has_pools_ ? cudaFreeAsync(data_, context_->memory_stream()) : cudaFree(data_));
   }
 }
 

@@ -3,8 +3,6 @@
 
 #include <hyperpeel/cuda.hpp>
 
-#include "support/pages.hpp"
-
 namespace hyperpeel::detail {
 
 /// Throws DeviceError, after clearing the error: CUB would report it again as its own.
@@ -42,7 +40,6 @@ class StageRange {
 struct Destroy {
   void operator()(cudaStream_t stream) const noexcept { tolerate(cudaStreamDestroy(stream)); }
   void operator()(cudaEvent_t event) const noexcept { tolerate(cudaEventDestroy(event)); }
-  void operator()(std::byte* pinned) const noexcept { tolerate(cudaFreeHost(pinned)); }
 };
 
 using Stream = std::unique_ptr<std::remove_pointer_t<cudaStream_t>, Destroy>;
@@ -57,23 +54,22 @@ void record(const Event& event, cudaStream_t stream);
 /// Orders the stream's later work after the event.
 void follow(cudaStream_t stream, const Event& event);
 
-/// Pinned memory, or pageable where that has run out.
-class HostBuffer {
- public:
-  explicit HostBuffer(std::size_t bytes);
-
-  [[nodiscard]] std::byte* data() const { return pinned_ ? pinned_.get() : pageable_.data(); }
-
- private:
-  std::unique_ptr<std::byte, Destroy> pinned_;
-  Pages pageable_;
-};
+/// Both put the thread to sleep. cudaStreamSynchronize would spin on a core that could solve a shard.
+void wait_for(const Event& event);
+void wait_for(cudaStream_t stream);
 
 /// Where work runs, and the memory that it may use. Its owner makes the device current around any use.
 class Context {
  public:
+  /// Whether the destructor waits for the stream, so that other libraries can have the memory at once.
+  enum class AtEnd : u8 { return_memory, never_wait };
+
   /// Without a stream, it makes one. Throws DeviceError if there is no GPU that can run our kernels.
-  Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream);
+  Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream,
+          AtEnd at_end = AtEnd::return_memory);
+  Context(const Context&) = delete;
+  Context& operator=(const Context&) = delete;
+  ~Context();
 
   [[nodiscard]] int device() const { return device_; }
   [[nodiscard]] cudaStream_t stream() const { return stream_; }
@@ -82,7 +78,7 @@ class Context {
   /// Orders stream() after what the caller's stream holds now, if the two are not the same.
   void follow_caller() const;
 
-  void wait() const;
+  void wait() const { wait_for(stream_); }
 
   /// Waits for the stream.
   void download(void* host, const void* device, std::size_t bytes) const;
@@ -93,12 +89,20 @@ class Context {
  private:
   friend class DeviceBuffer;
 
+  /// Memory is allocated and freed on the caller's own stream, because an allocator such as RMM's pool
+  /// keeps the handle, and would use it after a stream of ours had been destroyed.
+  [[nodiscard]] cudaStream_t memory_stream() const { return follows_thread_ ? cudaStreamPerThread : stream_; }
+
+  /// Orders the caller's stream after what stream() holds now, if the two are not the same.
+  void precede_caller() const noexcept;
+
   void check_reachable(const void* pointer, const std::string& what) const;
 
   int device_ = 0;
   Stream own_stream_;
   cudaStream_t stream_ = nullptr;
   cuda::Allocator* allocator_;
+  AtEnd at_end_;
   bool follows_thread_ = false;
   bool has_pools_ = false;
   u64 budget_ = 0;
@@ -114,7 +118,7 @@ class OutOfDeviceMemory : public DeviceError {
 class DeviceBuffer {
  public:
   DeviceBuffer() = default;
-  /// Throws OutOfDeviceMemory.
+  /// Also orders the context's stream after the caller's. Throws OutOfDeviceMemory.
   DeviceBuffer(const Context& context, std::size_t bytes);
   DeviceBuffer(DeviceBuffer&& other) noexcept { swap(other); }
   DeviceBuffer& operator=(DeviceBuffer&& other) noexcept {

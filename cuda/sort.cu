@@ -15,11 +15,12 @@ cudaError_t sort_pairs(void* workspace, std::size_t& workspace_bytes, cub::Doubl
   return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, 0, 64, stream);
 }
 
-__global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 count) {
+__global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 count, unsigned word) {
   for_each_index(count, [&](u64 i) {
+    u64& other = data.tails[i * (data.words - 1) + word - 1];
     const u64 high = data.highs[i];
-    data.highs[i] = data.tails[i * (data.words - 1)];
-    data.tails[i * (data.words - 1)] = high;
+    data.highs[i] = other;
+    other = high;
   });
 }
 
@@ -40,8 +41,8 @@ cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitReco
   return status;
 }
 
-cudaError_t launch_swap_words(SplitRecords data, u64 count, cudaStream_t stream) {
-  swap_words<<<blocks_for(count), kThreads, 0, stream>>>(data, count);
+cudaError_t launch_swap_words(SplitRecords data, u64 count, unsigned word, cudaStream_t stream) {
+  swap_words<<<blocks_for(count), kThreads, 0, stream>>>(data, count, word);
   return cudaGetLastError();
 }
 

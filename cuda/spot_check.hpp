@@ -11,8 +11,8 @@ class SpotCheck {
  public:
   static constexpr unsigned kMostSamples = 48;
 
-  SpotCheck(const Context& context, const RecordFormat& format)
-      : context_(context), format_(format), samples_(context, kMostSamples * sizeof(Sample)) {}
+  SpotCheck(const Context& context, u64 seed)
+      : context_(context), seed_(seed), samples_(context, kMostSamples * sizeof(Sample)) {}
 
   /// Samples the first few batches, without waiting. Threads may call it at once.
   void take(const HashInput& input, cudaStream_t stream);
@@ -20,24 +20,17 @@ class SpotCheck {
   /// Samples keys before they leave the host, which also shows whether they arrived.
   void note(const Batch& on_host);
 
-  /// Throws DeviceError if the device hashed a sample wrongly.
-  void fetch();
-
-  /// Throws DeviceError if the table is wrong about a sample.
-  void check(const Recall& recall);
+  /// Returns the samples since the last call. Throws DeviceError if the device hashed one wrongly.
+  [[nodiscard]] std::vector<SampledKey> collect();
 
  private:
-  struct Expected {
-    Signature signature;
-    u64 value;
-  };
-
   const Context& context_;
-  RecordFormat format_;
+  u64 seed_;
   DeviceBuffer samples_;
   std::atomic<unsigned> taken_{0};
   unsigned fetched_ = 0;
-  std::vector<Expected> expected_;
+  std::size_t noted_ = 0;
+  std::vector<SampledKey> collected_;
 };
 
 }  // namespace hyperpeel::detail

@@ -1,7 +1,5 @@
 #include "uploads.hpp"
 
-#include "downloads.hpp"
-
 namespace hyperpeel::detail {
 namespace {
 
@@ -9,24 +7,25 @@ constexpr u64 kSmallestSlot = u64{8} << 10;
 
 }  // namespace
 
-UploadLane::UploadLane(std::byte* device, std::size_t slot_bytes)
-    : device_(device), slot_bytes_(slot_bytes), host_(2 * slot_bytes) {}
+UploadLane::UploadLane(std::byte* host, std::byte* device, std::size_t slot_bytes)
+    : host_(host), device_(device), slot_bytes_(slot_bytes) {}
 
 UploadLane::~UploadLane() { tolerate(cudaStreamSynchronize(stream())); }
 
 void UploadLane::upload(const std::function<std::size_t(std::byte*)>& fill,
                         const std::function<void(const std::byte*)>& launch) {
   slot_ ^= 1;
-  std::byte* host = host_.data() + slot_ * slot_bytes_;
+  std::byte* host = host_ + slot_ * slot_bytes_;
   std::byte* device = device_ + slot_ * slot_bytes_;
-  check(cudaEventSynchronize(done().get()), "waiting for a staging buffer");
+  wait_for(done());
   check(cudaMemcpyAsync(device, host, fill(host), cudaMemcpyHostToDevice, stream()), "copying to the device");
   launch(device);
   record(done(), stream());
 }
 
-Uploads::Uploads(const Context& context, u64 budget, unsigned threads)
+Uploads::Uploads(const Context& context, Staging& staging, u64 budget, unsigned threads)
     : context_(context),
+      staging_(staging),
       lanes_(std::clamp<u64>(budget / 2 / kSmallestSlot, 1, threads)),
       slot_bytes_(slot_within(budget / 2 / lanes_.size())) {}
 
@@ -43,8 +42,10 @@ void Uploads::run(Crew& crew, u64 tasks, const std::function<void(u64, UploadLan
   crew.run(tasks, static_cast<unsigned>(lanes_.size()), [&](u64 index, unsigned worker) {
     const DeviceGuard guard(context_.device());
     std::unique_ptr<UploadLane>& lane = lanes_[worker];
+    const std::size_t start = 2 * slot_bytes_ * worker;
     if (!lane)
-      lane = std::make_unique<UploadLane>(slots_.as<std::byte>() + 2 * slot_bytes_ * worker, slot_bytes_);
+      lane =
+          std::make_unique<UploadLane>(staging_.data() + start, slots_.as<std::byte>() + start, slot_bytes_);
     if (std::exchange(is_used[worker], 1) == 0) follow(lane->stream(), ready);
     task(index, *lane);
   });

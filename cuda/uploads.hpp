@@ -4,15 +4,15 @@
 
 #include <array>
 
-#include "runtime.hpp"
+#include "staging.hpp"
 #include "support/crew.hpp"
 
 namespace hyperpeel::detail {
 
 class UploadLane {
  public:
-  /// `device` has room for two slots.
-  UploadLane(std::byte* device, std::size_t slot_bytes);
+  /// `host` and `device` each have room for two slots.
+  UploadLane(std::byte* host, std::byte* device, std::size_t slot_bytes);
   UploadLane(const UploadLane&) = delete;
   UploadLane& operator=(const UploadLane&) = delete;
   ~UploadLane();
@@ -27,9 +27,9 @@ class UploadLane {
               const std::function<void(const std::byte* device)>& launch);
 
  private:
+  std::byte* host_;
   std::byte* device_;
   std::size_t slot_bytes_;
-  HostBuffer host_;
   Stream stream_ = make_stream();
   std::array<Event, 2> done_{make_event(), make_event()};
   std::size_t slot_ = 0;
@@ -37,8 +37,9 @@ class UploadLane {
 
 class Uploads {
  public:
-  /// It holds at most `budget` bytes of the device, from its first use.
-  Uploads(const Context& context, u64 budget, unsigned threads);
+  /// It holds at most `budget` bytes of the device, from its first use. `staging` has two slots of half the
+  /// budget for each thread.
+  Uploads(const Context& context, Staging& staging, u64 budget, unsigned threads);
   Uploads(const Uploads&) = delete;
   Uploads& operator=(const Uploads&) = delete;
   ~Uploads();
@@ -55,6 +56,7 @@ class Uploads {
 
  private:
   const Context& context_;
+  Staging& staging_;
   std::vector<std::unique_ptr<UploadLane>> lanes_;
   std::size_t slot_bytes_;
   DeviceBuffer slots_;

@@ -5,11 +5,12 @@ add_library(hyperpeel-build STATIC
   solver/elimination.cpp solver/mender.cpp solver/shard.cpp solver/solver.cpp
   plan/bounds.cpp plan/code.cpp plan/encoding.cpp plan/forecast.cpp plan/plan.cpp plan/sizing.cpp
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
-  support/crew.cpp support/first_touch.cpp support/machine.cpp support/pages.cpp
+  support/crew.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp
   support/standby.cpp support/text.cpp
   pipeline/api.cpp pipeline/attempt.cpp pipeline/backend.cpp pipeline/blueprint.cpp pipeline/budget.cpp
   pipeline/build.cpp pipeline/cost_model.cpp pipeline/intake.cpp pipeline/labels.cpp pipeline/names.cpp
-  pipeline/ranges.cpp pipeline/recoder.cpp pipeline/settings.cpp pipeline/stages.cpp pipeline/value_counter.cpp
+  pipeline/piece_writer.cpp pipeline/ranges.cpp pipeline/recoder.cpp pipeline/sample_check.cpp pipeline/settings.cpp
+  pipeline/stages.cpp pipeline/value_counter.cpp
   front/cpu_front_end.cpp front/front_end.cpp front/range_reader.cpp front/runs.cpp front/signatures.cpp
   front/sorter.cpp front/spill.cpp front/split.cpp)
 hyperpeel_conventions(hyperpeel-build)

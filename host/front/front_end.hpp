@@ -12,9 +12,8 @@
 
 namespace hyperpeel::detail {
 
-/// The value of the record that a finished file has for a signature: 0 if records have none, and nothing if
-/// the file shows that there was no such record.
-using Recall = std::function<std::optional<u64>(Signature)>;
+/// Throws DeviceError, for a result that a working GPU cannot give.
+[[noreturn]] void distrust_device(const std::string& symptom);
 
 struct Batch {
   Column keys;
@@ -70,8 +69,16 @@ class FrontEnd {
   /// In place of flush(): finishes where the records are. Null if that is not possible.
   [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
 
-  /// A last look at the result, for a front end that does not trust itself.
-  virtual void check(const Recall& /*recall*/) {}
+  /// Makes room on a device for keys of the batch, and returns for how many. add() then takes that many
+  /// without using host memory.
+  [[nodiscard]] virtual std::size_t reserve_on_device(const Batch& /*batch*/) { return 0; }
+
+  /// In place of flush(): hands the records on a device to `take`, oldest first, in parts that last only for
+  /// the call. If `take` throws, the next call starts with the same part.
+  virtual void drain(const std::function<void(const Buckets&)>& /*take*/) {}
+
+  /// Returns the keys that were sampled since the last call, for a check of the finished table.
+  [[nodiscard]] virtual std::vector<SampledKey> take_samples() { return {}; }
 };
 
 /// What a front end is made with. The references outlive it.
@@ -81,7 +88,8 @@ struct FrontEndSetup {
   unsigned threads;
   Runs& runs;
   Crew& crew;
-  bool may_give_up = false;  ///< on host keys, for want of device memory
+  bool may_give_up = false;    ///< on host keys, for want of device memory
+  unsigned readers = threads;  ///< the most threads that will read the result at once
 };
 
 }  // namespace hyperpeel::detail

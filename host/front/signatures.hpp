@@ -44,6 +44,12 @@ using ChunkVisitor = std::function<void(Chunk)>;
 /// The part of a sorted chunk that lies in a range.
 Chunk clip(Chunk sorted, unsigned words, Range range);
 
+/// A key that the host has hashed itself, to ask the finished table about it after a GPU has sorted it.
+struct SampledKey {
+  Signature signature;
+  u64 value;  ///< of its record, or 0
+};
+
 /// Thrown where records that were taken to be distinct are not, or cannot be shown to be.
 struct RepeatedKey {};
 

@@ -126,7 +126,8 @@ class RadixSorter final : public Sorter {
       R& kept = sorted[last];
       if (!record.same_key(kept)) {
         sorted[++last] = record;
-      } else if (on_conflict_ == OnConflict::last) {
+      } else if (on_conflict_ == OnConflict::last ||
+                 (on_conflict_ == OnConflict::exclude && record.value() > kept.value())) {
         kept = record;
       } else if (on_conflict_ == OnConflict::error && kept.value() != record.value()) {
         throw ConflictError({kept.high(), kept.low(), kept.value(), record.value()});

@@ -62,11 +62,20 @@ void read_block(const File& file, u64 position, const SectionHeader& header, u64
 }  // namespace
 
 SectionHeader write_section(const File& file, u64 offset, const Provenance& provenance, unsigned words,
-                            unsigned split_bits, const Buckets& buckets, Crew& crew, unsigned threads) {
+                            unsigned split_bits, const Buckets& buckets, Crew& crew, unsigned threads,
+                            std::span<const SampledKey> samples) {
   const Census census = buckets.census();
   const std::vector<u64> sizes = census.shard_sizes(kLog2Buckets);
-  SectionHeader header{
-      provenance, words, census.value_union, split_bits, census.keys() / kBuckets * 9 / 8 + 2048, {}, {}, 0};
+  SectionHeader header{provenance,
+                       words,
+                       census.value_union,
+                       split_bits,
+                       census.keys() / kBuckets * 9 / 8 + 2048,
+                       {},
+                       {},
+                       samples.size(),
+                       checksum(std::as_bytes(samples)),
+                       0};
   for (u32 bucket = 0; bucket < kBuckets; ++bucket) {
     header.starts[bucket + 1] = header.starts[bucket] + sizes[bucket];
     header.first_blocks[bucket + 1] =
@@ -98,6 +107,7 @@ SectionHeader write_section(const File& file, u64 offset, const Provenance& prov
     crew.advance(0);
   });
   buckets.confirm();
+  file.write_at(offset + header.offset_of(kBuckets), std::as_bytes(samples));
   header.checksum = header_checksum(header);
   file.write_at(offset, std::as_bytes(std::span(&header, 1)));
   return header;
@@ -108,17 +118,20 @@ Provenance SpilledBuckets::load(const std::filesystem::path& path) {
   const u64 size = file.size();
   Provenance joint;
   u64 offset = 0;
+  std::vector<std::unique_ptr<Section>> loaded;
   do {
     auto section = std::make_unique<Section>(Section{path, nullptr, offset, {}});
     const SectionHeader& header = section->header;
     file.read_at(offset, std::as_writable_bytes(std::span(&section->header, 1)));
-    if (header.checksum != header_checksum(header)) throw damaged(file.name());
+    if (header.checksum != header_checksum(header))
+      throw FormatError(file.name() + " is damaged, or was written by another release");
     offset += header.section_bytes();
     if (offset > size) throw FormatError(file.name() + " is truncated");
     joint = {header.provenance.options_tag, joint.keys + header.provenance.keys,
-             joint.digest + header.provenance.digest, header.provenance.key_kind};
-    sections_.push_back(std::move(section));
+             joint.digest + header.provenance.digest, header.provenance.key_kind, header.provenance.labels};
+    loaded.push_back(std::move(section));
   } while (offset < size);
+  std::ranges::move(loaded, std::back_inserter(sections_));
   return joint;
 }
 
@@ -130,6 +143,22 @@ void SpilledBuckets::verify() const {
   std::vector<u64> buffer(3 << 13);
   BlockSink sink(buffer, [](Slice /*records*/) {});
   read({}, sink);
+  static_cast<void>(samples());
+}
+
+std::vector<SampledKey> SpilledBuckets::samples() const {
+  std::vector<SampledKey> all;
+  for (const auto& section : sections_) {
+    const SectionHeader& header = section->header;
+    if (header.samples == 0) continue;
+    const File opened = section->file ? File() : File::open(section->path);
+    const File& file = section->file ? *section->file : opened;
+    all.resize(all.size() + header.samples);
+    const std::span bytes = std::as_writable_bytes(std::span(all).last(header.samples));
+    file.read_at(section->offset + header.offset_of(kBuckets), bytes);
+    if (checksum(bytes) != header.samples_checksum) throw damaged(file.name());
+  }
+  return all;
 }
 
 Census SpilledBuckets::census() const {

@@ -36,6 +36,13 @@ SolverOptions Attempt::options_of(Part part) const {
   return {visit_, system_of(part).is_coded ? PeelBy::edge : peel_by_, plan.eliminates, plan.unknowns};
 }
 
+u64 Attempt::digest() const {
+  u64 digest = encode_header(header(), std::as_bytes(std::span(blueprint_.dictionary))).header_checksum;
+  for (const Plan& plan : blueprint_.plans)
+    digest = mix(digest + 2 * u64{plan.unknowns} + (plan.eliminates ? 1 : 0));
+  return digest;
+}
+
 unsigned Attempt::sorted_bits() const {
   unsigned bits = 0;
   for (const Part part : kParts) {

@@ -4,7 +4,7 @@
 #include "front/range_reader.hpp"
 #include "pipeline/recoder.hpp"
 #include "solver/solver.hpp"
-#include "store/table_writer.hpp"
+#include "store/work_folder.hpp"
 
 namespace hyperpeel::detail {
 
@@ -31,6 +31,12 @@ class Attempt {
   [[nodiscard]] const Header& header() const { return blueprint_.header; }
   [[nodiscard]] std::string_view dictionary() const { return blueprint_.dictionary; }
   [[nodiscard]] u64 shards() const { return header().geometry.shards(); }
+
+  /// Covers the whole header, the dictionary and the solvers' parameters. A shard that was saved for one
+  /// attempt fits another only if their digests are equal.
+  [[nodiscard]] u64 digest() const;
+
+  [[nodiscard]] ShardPlan shard_plan() const { return {name(), digest(), shards(), header().joined_bytes()}; }
 
   /// In how many leading bits its solvers want records to ascend.
   [[nodiscard]] unsigned sorted_bits() const;

@@ -23,8 +23,12 @@ class Build {
   /// Says that all the keys are strings that have been folded so, for the file to tell its readers.
   void note_folding(Folding folding) { settings_.folding = folding; }
 
-  /// Without a path, the result is in memory if the budget allows, and in a temporary file if not.
+  /// Without a path, the result is in memory if the budget allows, and in a temporary file if not. After an
+  /// IoError it can be called again.
   Structure finish(const std::optional<std::filesystem::path>& path = {});
+
+  /// Returns whether finish() can still be called, as it can after an error that has lost no key.
+  [[nodiscard]] bool is_usable() { return intake_.is_usable(); }
 
   [[nodiscard]] u64 keys() const { return intake_.keys(); }
 
@@ -33,7 +37,10 @@ class Build {
   void explained(const std::function<void()>& step) const;
 
   void resume();
-  void check(const Structure& structure);
+  [[nodiscard]] std::optional<Provenance> resume_piece();
+  void adopt_after_fork();
+  [[nodiscard]] Structure write(std::optional<PendingFile>& output);
+  void clean_up();
   void append_section(const SpillTarget::Write& write);
   void gather();
   void spill_all();
@@ -54,7 +61,9 @@ class Build {
   BuildReport report_;
   std::unique_ptr<OwnedFolder> work_;
   std::shared_ptr<File> spill_file_;  // without a work folder
-  u64 pieces_ = 0;                    // with one
+  u64 spill_file_bytes_ = 0;
+  u64 pieces_ = 0;           // with one
+  bool must_spill_ = false;  // because the work folder may have solved shards, but has lost pieces
   SpilledBuckets spilled_;
   Intake intake_;
   std::unique_ptr<Buckets> sorted_;  // by the front end

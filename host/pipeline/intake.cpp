@@ -64,13 +64,19 @@ Intake::Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontE
   }
 }
 
+Intake::~Intake() {
+  // A forked child must not call CUDA, so it abandons its copy of the GPU's front end.
+  if (report_.backend == Backend::cuda && !origin_.is_this_process()) std::ignore = front_end_.release();
+}
+
 FrontEndSetup Intake::setup() {
   return {settings_.format,
           labels_ ? ValueLimit{} : settings_.limit,
           budget_.hashing_threads(),
           runs_,
           crew_,
-          settings_.options.backend == Backend::automatic};
+          settings_.options.backend == Backend::automatic,
+          budget_.threads()};
 }
 
 void Intake::use_cpu(std::string reason) {
@@ -100,25 +106,49 @@ void Intake::consider_gpu(const Batch& next) {
   }
 }
 
+std::unique_lock<std::recursive_mutex> Intake::take_turn() {
+  if (origin_.is_this_process()) return std::unique_lock(turn_);
+  // A thread that had the turn at the fork does not exist in the child, and would never give the turn up.
+  std::unique_lock turn(turn_, std::try_to_lock);
+  if (!turn)
+    throw UsageError("this builder was in use when the process forked, so only the parent can use it");
+  if (report_.backend == Backend::cuda)
+    throw UsageError("this builder has keys on a GPU, which a forked process cannot use");
+  target_.adopt_after_fork();
+  origin_.adopt();
+  return turn;
+}
+
 void Intake::check_open() const {
+  if (may_close_again_) throw UsageError("this builder takes no more keys, but can be finished again");
   if (is_closed_) throw UsageError("this builder has finished or failed, and cannot be used again");
 }
 
 void Intake::add(const Column& keys, std::optional<Column> values, bool on_device) {
-  const std::lock_guard lock(turn_);
+  const auto turn = take_turn();
   check_open();
   if (settings_.kind == Kind::function && !values) values = Column::counting(keys_, keys.size);
   if (settings_.options.exclude && !values) values = Column::constant(kMember, keys.size);
   const Batch batch{keys, values, keys_, on_device};
-  admit(batch);
-  is_closed_ = true;  // stays so if the batch is only partly taken
   if (values) check_lengths(keys, *values, keys_);
+  admit(batch);
+  check_values(batch);
+  is_closed_ = true;  // stays so if the batch is only partly taken
   if (labels_ && values && keys.size != 0) {
     take_labelled(batch, *values, *labels_);
   } else {
     take({keys, keys.size != 0 ? values : std::nullopt, keys_, on_device});
   }
   is_closed_ = false;
+}
+
+/// The front end checks values too, but only once it has taken part of the batch, which ends the build. This
+/// extra pass keeps a bad value from costing the keys of earlier batches.
+void Intake::check_values(const Batch& batch) const {
+  constexpr u64 kWorthAThread = u64{1} << 20;
+  if (keys_ == 0 || labels_ || batch.on_device || !batch.values) return;
+  share_out(batch.keys.size, kWorthAThread, budget_.hashing_threads(),
+            [&](u64 from, u64 to) { settings_.limit.check(batch.slice(from, to - from)); });
 }
 
 void Intake::exclude(const Column& keys, bool on_device) {
@@ -195,16 +225,18 @@ void Intake::take(Batch batch) {
       count = compare(batch);
     } else {
       if (!takes_new_keys_) refuse_();
-      if (room() <
-          std::min<u64>(batch.keys.size, settings_.tuning.most_records_in_memory ? 1 : kSmallestPart))
+      u64 offered = room(batch);
+      if (offered <
+          std::min<u64>(batch.keys.size, settings_.tuning.most_records_in_memory ? 1 : kSmallestPart)) {
         spill();
-      const u64 offered = std::min<u64>(batch.keys.size, room());
+        offered = room(batch);
+      }
       count = front_end_->add(batch.slice(0, offered));
       account(batch.slice(0, count));
       if (count != offered) {
         front_end_->flush();
+        static_cast<void>(samples());
         has_lost_gpu_ = true;
-        retired_.push_back(std::move(front_end_));
         use_cpu("the GPU ran out of memory");
       }
     }
@@ -212,13 +244,24 @@ void Intake::take(Batch batch) {
   }
 }
 
-u64 Intake::room() const {
-  const u64 held = std::max(runs_.resident_bytes(), held_.keys * settings_.format.bytes());
+u64 Intake::host_capacity() const {
   const u64 beside = std::min(labels_ ? labels_->bytes() : 0, budget_.room() / 2);
-  const u64 free = budget_.room() - std::min(held + beside, budget_.room());
+  return std::min((budget_.room() - beside) / settings_.format.bytes(),
+                  settings_.tuning.most_records_on_host.value_or(~u64{0}));
+}
+
+u64 Intake::room(const Batch& batch) {
+  const u64 held = std::max(runs_.resident_bytes() / settings_.format.bytes(), held_.keys);
   // Indices add at most a thirtieth to the runs.
-  return std::min(free / 31 * 30 / settings_.format.bytes(),
-                  settings_.tuning.most_records_in_memory.value_or(~u64{0}) - held_.keys);
+  u64 room = std::min<u64>((host_capacity() - std::min(held, host_capacity())) / 31 * 30, batch.keys.size);
+  // Records that never leave the device need no host memory, and go straight to disk if the device fills. A
+  // section with a digest must stand for an exact stretch of the input, so it is collected on the host.
+  if (room < batch.keys.size && runs_.records() == 0 && !target_.digests) {
+    const u64 on_device = front_end_->reserve_on_device(batch);
+    has_used_device_room_ |= on_device > room;
+    room = std::max(room, on_device);
+  }
+  return std::min(room, settings_.tuning.most_records_in_memory.value_or(~u64{0}) - held_.keys);
 }
 
 void Intake::account(const Batch& part) {
@@ -255,33 +298,58 @@ u64 Intake::compare(const Batch& batch) {
   return count;
 }
 
-void Intake::check(const Recall& recall) {
-  for (const std::unique_ptr<FrontEnd>& earlier : retired_) earlier->check(recall);
-  front_end_->check(recall);
+const std::vector<SampledKey>& Intake::samples() {
+  std::ranges::copy(front_end_->take_samples(), std::back_inserter(samples_));
+  return samples_;
 }
 
 void Intake::close() {
-  const std::lock_guard lock(turn_);
+  const auto turn = take_turn();
+  if (std::exchange(may_close_again_, false)) return;
   check_open();
   is_closed_ = true;
   if (!skipped_.empty()) refuse_();
 }
 
-void Intake::spill(const Buckets* sorted) {
-  if (sorted == nullptr) front_end_->flush();
-  held_.options_tag = settings_.tag;
-  held_.key_kind = static_cast<u64>(key_kind_);
+void Intake::allow_another_close() {
+  const auto turn = take_turn();
+  may_close_again_ = true;
+}
+
+bool Intake::is_usable() {
+  const auto turn = take_turn();
+  return !is_closed_ || may_close_again_;
+}
+
+void Intake::write_section_of(const Buckets& buckets) {
   const unsigned split_bits =
       settings_.tuning.split_bits.value_or(plan_split_bits(held_.keys, keys_ * target_.intakes));
+  u64 bytes = 0;
   target_.append([&](const File& file, u64 offset) {
-    const SectionHeader header =
-        write_section(file, offset, held_, settings_.format.words, split_bits,
-                      sorted != nullptr ? *sorted : runs_, crew_, budget_.spilling_threads());
-    report_.spilled_bytes += header.section_bytes();
+    const SectionHeader header = write_section(file, offset, held_, settings_.format.words, split_bits,
+                                               buckets, crew_, budget_.spilling_threads(), samples());
+    bytes = header.section_bytes();
     return header;
   });
+  report_.spilled_bytes += bytes;
+  samples_.clear();
+}
+
+void Intake::spill(const Buckets* sorted, u64 labels) {
+  held_.options_tag = settings_.tag;
+  held_.key_kind = static_cast<u64>(key_kind_);
+  held_.labels = labels;
+  if (sorted != nullptr) {
+    write_section_of(*sorted);
+  } else if (outgrows_host()) {
+    front_end_->drain([&](const Buckets& part) { write_section_of(part); });
+  } else {
+    front_end_->flush();
+    write_section_of(runs_);
+  }
   runs_.clear();
   held_ = {};
+  has_used_device_room_ = false;
 }
 
 }  // namespace hyperpeel::detail

@@ -6,6 +6,7 @@
 #include "front/spill.hpp"
 #include "pipeline/backend.hpp"
 #include "pipeline/labels.hpp"
+#include "support/forks.hpp"
 
 namespace hyperpeel::detail {
 
@@ -15,6 +16,8 @@ struct SpillTarget {
   using Write = std::function<SectionHeader(const File& file, u64 offset)>;
 
   std::function<void(const Write& write)> append;
+  /// Called before a forked child first uses the intake. It throws if the child cannot have the target.
+  std::function<void()> adopt_after_fork;
   bool digests = false;  ///< whether sections say which keys they stand for, so that other processes can tell
   u64 intakes = 1;       ///< that spill for the same build
 };
@@ -22,9 +25,12 @@ struct SpillTarget {
 class Intake {
  public:
   Intake(const Settings& settings, Crew& crew, BuildReport& report, FrontEndFactory cuda, SpillTarget target);
+  Intake(const Intake&) = delete;
+  Intake& operator=(const Intake&) = delete;
+  ~Intake();
 
-  /// Calls take turns. A function without `values` gives each key its position. A batch that cannot follow
-  /// those before is a UsageError, and changes nothing; after any other error, the intake is closed.
+  /// Calls take turns. A function without `values` gives each key its position. An error that comes before
+  /// any key of the batch is taken changes nothing; after any other error, the intake is closed.
   void add(const Column& keys, std::optional<Column> values, bool on_device = false);
 
   /// The same, for keys that a filter must reject.
@@ -33,23 +39,30 @@ class Intake {
   /// The first keys are in these sections already. They are only compared; `refuse` is called if they differ.
   void skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse);
 
-  /// Call once, when the input has ended. The rest is for the thread that did.
+  /// Ends the input. The functions below are for the thread that called this one.
   void close();
 
-  /// Sends all that is held to the spill target: the runs, or `sorted` in their place.
-  void spill(const Buckets* sorted = nullptr);
+  /// Lets close() be called once more, after a failure that has lost no record.
+  void allow_another_close();
+
+  /// Returns whether close() can be called.
+  [[nodiscard]] bool is_usable();
+
+  /// Sends all that is held to the spill target: the runs, or `sorted` in their place. `labels` is for
+  /// Provenance::labels. If it throws IoError, it can be called again.
+  void spill(const Buckets* sorted = nullptr, u64 labels = 0);
+
+  /// Returns whether a device holds more records than the host has room for.
+  [[nodiscard]] bool outgrows_host() const { return has_used_device_room_ && held_.keys > host_capacity(); }
 
   /// Gives up the memory of the records.
   void release() { runs_.release(crew_, budget_.threads()); }
 
-  /// And that of the front end.
-  void end() {
-    front_end_.reset();
-    retired_.clear();
-  }
+  /// Frees the front end's buffers, on the device too.
+  void end() { front_end_.reset(); }
 
-  /// Has every front end that took keys look at the result.
-  void check(const Recall& recall);
+  /// Returns the keys that a GPU's front end has sampled, except those that have been spilled.
+  [[nodiscard]] const std::vector<SampledKey>& samples();
 
   [[nodiscard]] const Budget& budget() const { return budget_; }
   [[nodiscard]] FrontEnd& front_end() { return *front_end_; }
@@ -62,7 +75,9 @@ class Intake {
   [[nodiscard]] u64 digest() const { return digest_; }
 
  private:
+  [[nodiscard]] std::unique_lock<std::recursive_mutex> take_turn();
   void check_open() const;
+  void check_values(const Batch& batch) const;
   [[nodiscard]] FrontEndSetup setup();
   void use_cpu(std::string reason);
   void use_gpu();
@@ -72,8 +87,12 @@ class Intake {
   void take_labelled(const Batch& batch, const Column& labels, Labels& known);
   void take(Batch batch);
 
-  /// How many more keys fit in memory.
-  [[nodiscard]] u64 room() const;
+  /// Returns how many records fit in host memory.
+  [[nodiscard]] u64 host_capacity() const;
+
+  /// Returns how many keys of the batch can be taken without spilling.
+  [[nodiscard]] u64 room(const Batch& batch);
+  void write_section_of(const Buckets& buckets);
   void account(const Batch& part);
   [[nodiscard]] u64 compare(const Batch& batch);
 
@@ -87,7 +106,8 @@ class Intake {
   Budget budget_;
   Runs runs_;
   std::unique_ptr<FrontEnd> front_end_;
-  std::vector<std::unique_ptr<FrontEnd>> retired_;  // that gave up
+  std::vector<SampledKey> samples_;
+  bool has_used_device_room_ = false;  // whether held records were taken that only a device had room for
   std::optional<Labels> labels_;
   KeyKind key_kind_ = KeyKind::any;
   u64 keys_ = 0;
@@ -98,6 +118,8 @@ class Intake {
   bool takes_new_keys_ = true;
   std::recursive_mutex turn_;  // a progress callback that comes back in finds it closed
   bool is_closed_ = false;
+  bool may_close_again_ = false;
+  Origin origin_;
 };
 
 }  // namespace hyperpeel::detail

@@ -18,7 +18,10 @@ Names<Layout> names_of() {
 
 template <>
 Names<OnConflict> names_of() {
-  return {{"error", OnConflict::error}, {"first", OnConflict::first}, {"last", OnConflict::last}};
+  return {{"error", OnConflict::error},
+          {"first", OnConflict::first},
+          {"last", OnConflict::last},
+          {"exclude", OnConflict::exclude}};
 }
 
 template <>

@@ -4,6 +4,8 @@
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/version.hpp>
 
+#include "pipeline/labels.hpp"
+#include "plan/encoding.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::detail {
@@ -29,6 +31,8 @@ void check(Kind kind, const BuildOptions& options) {
   require(kind == Kind::function || !options.compress, "compress is for functions, not filters");
   require(!options.compress || mends(options.layout), "compress needs the layout fine or fuse4");
   require(kind == Kind::filter || !options.exclude, "exclude is for filters, not functions");
+  require(kind == Kind::filter || options.on_conflict != OnConflict::exclude,
+          "a function settles a conflict by first or last: exclude is for filters");
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
@@ -42,7 +46,18 @@ std::filesystem::path choose_temp_dir(const std::filesystem::path& given) {
     throw IoError("cannot use " + given.string() + " as the temporary folder",
                   error ? error.value() : ENOTDIR);
   }
-  return given;
+  return std::filesystem::absolute(given);  // The program may change its working directory during the build.
+}
+
+/// Changes with anything that decides a key's record and its bucket. Saved records are then refused by a
+/// program that makes them differently, even if that program has the same version.
+u64 digest_of_record_format(const RecordFormat& format) {
+  const Signature integer = IntegerHasher(format.seed).hash(1);
+  const Signature text = hash_bytes("key", format.seed);
+  const u64 samples[] = {
+      format.words,         integer.high, integer.low, text.high, text.low, hash_label("label", format.seed),
+      bucket_of(text.high), kLog2Buckets, kMember,     kExcluded};
+  return checksum(std::as_bytes(std::span(samples)));
 }
 
 }  // namespace
@@ -52,7 +67,7 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
   check(kind, options);
   active_isa();  // a bad HYPERPEEL_ISA is refused now, not in the middle
   if (kind == Kind::filter && !options.bits) options.bits = 8;
-  if (options.exclude) options.on_conflict = OnConflict::error;
+  if (options.exclude && options.on_conflict != OnConflict::exclude) options.on_conflict = OnConflict::error;
   limit = {options.bits.value_or(64 - options.check_bits)};
   plan = {.layout = options.layout,
           .epsilon = options.epsilon,
@@ -74,6 +89,7 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           u64{options.compress ? 1U : 0U} | u64{options.exclude ? 2U : 0U},
                           static_cast<u64>(options.on_conflict),
                           hash_bytes(HYPERPEEL_VERSION, 0).high,
+                          digest_of_record_format(format),
                           hash_bytes(options.input_version, 0).high};
   tag = checksum(std::as_bytes(std::span(deciding)));
 }

@@ -17,6 +17,7 @@ struct Tuning {
   std::optional<unsigned> split_bits{};
   Trace* trace = nullptr;
   double cuda_start_seconds = kCudaStartSeconds;
+  std::optional<u64> most_records_on_host{};  ///< unlike `most_records_in_memory`, it leaves a device alone
 };
 
 /// Up to here, a look at the machine's limits or its GPU would cost more than it could gain.

@@ -258,7 +258,7 @@ std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::cap
     check_device_type(array->device_type);
     device = static_cast<int>(std::max<i64>(array->device_id, 0));
     if (array->sync_event != nullptr) {
-      wait_for_event(*array->sync_event);
+      wait_for_event(*device, *array->sync_event);
     } else {
       wait_for_default_streams(*device);
     }

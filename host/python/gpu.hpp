@@ -23,7 +23,7 @@ int device_of(std::uintptr_t address);
 
 /// As __cuda_array_interface__ numbers streams: 1 is the legacy default stream, and 2 the thread's.
 void wait_for_stream(int device, std::uintptr_t stream);
-void wait_for_event(void* event);
+void wait_for_event(int device, void* event);
 
 /// For a producer that names nothing to wait for: cuDF and Numba still have work queued on a default stream.
 inline void wait_for_default_streams(int device) {

@@ -11,7 +11,7 @@ namespace {
 
 int device_of(std::uintptr_t /*address*/) { refuse_gpu(); }
 void wait_for_stream(int /*device*/, std::uintptr_t /*stream*/) { refuse_gpu(); }
-void wait_for_event(void* /*event*/) { refuse_gpu(); }
+void wait_for_event(int /*device*/, void* /*event*/) { refuse_gpu(); }
 void with_stream(int /*device*/, const std::function<void(std::uintptr_t)>& /*use*/) { refuse_gpu(); }
 DeviceQuery upload(const detail::Structure& /*structure*/, int /*device*/) { refuse_gpu(); }
 

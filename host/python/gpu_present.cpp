@@ -1,4 +1,5 @@
 #include "device_structure.hpp"
+#include "driver.hpp"
 #include "front_end.hpp"
 #include "python/gpu.hpp"
 
@@ -6,11 +7,9 @@ namespace hyperpeel::python {
 
 int device_of(std::uintptr_t address) {
   detail::count_devices();
-  cudaPointerAttributes attributes{};
   if (address != 0) {  // an empty array may have none
-    detail::check(cudaPointerGetAttributes(&attributes, std::bit_cast<void*>(address)),
-                  "examining a pointer");
-    if (attributes.type != cudaMemoryTypeUnregistered) return attributes.device;
+    if (const std::optional<int> owner = detail::device_that_owns(std::bit_cast<void*>(address)))
+      return *owner;
   }
   int current = 0;
   detail::check(cudaGetDevice(&current), "finding the current device");
@@ -25,9 +24,10 @@ void wait_for_stream(int device, std::uintptr_t stream) {
   detail::check(cudaStreamSynchronize(std::bit_cast<cudaStream_t>(stream)), "waiting for the array's stream");
 }
 
-void wait_for_event(void* event) {
+void wait_for_event(int device, void* event) {
   const WithoutGil release;
   detail::count_devices();
+  const detail::DeviceGuard guard(device);
   detail::check(cudaEventSynchronize(static_cast<cudaEvent_t>(event)), "waiting for the array's event");
 }
 
@@ -56,12 +56,15 @@ DeviceQuery upload(const detail::Structure& structure, int device) {
       copy->find(keys, values, found, context.stream(), allows_nulls);
       return context.wait();  // so that they are ready for any stream of the caller's
     }
-    const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
-    const detail::DeviceBuffer device_found(context, keys.size);
-    copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
-               context.stream(), allows_nulls);
-    if (values != nullptr) context.download(values, device_values.as<u64>(), 8 * keys.size);
-    if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
+    {
+      const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
+      const detail::DeviceBuffer device_found(context, keys.size);
+      copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
+                 context.stream(), allows_nulls);
+      if (values != nullptr) context.download(values, device_values.as<u64>(), 8 * keys.size);
+      if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
+    }
+    context.wait();  // CUDA's pool gives the freed buffers back to the system only at a wait.
   };
 }
 

@@ -1,40 +1,54 @@
 #include "store/work_folder.hpp"
 
-#include <sys/file.h>
+#include <charconv>
 
 namespace hyperpeel::detail {
 namespace {
 
 namespace fs = std::filesystem;
 
-/// Goes before the bytes of a saved step.
+/// Goes before the bytes of a checkpoint.
 struct Seal {
   u64 tag;
+  u64 basis;
   u64 number;
   u64 checksum;
 };
 
-u64 seal_checksum(u64 tag, u64 number, std::span<const std::byte> bytes) {
-  return mix(mix(checksum(bytes) + tag) + number);
+/// The checksum covers the name too, so that one checkpoint cannot stand in for another.
+u64 seal_checksum(const Seal& seal, const std::string& name, std::span<const std::byte> bytes) {
+  u64 sum = checksum(bytes);
+  for (const u64 word : {seal.tag, seal.basis, seal.number, checksum(std::as_bytes(std::span(name)))})
+    sum = mix(sum + word);
+  return sum;
 }
 
 constexpr const char* kEndName = "end-of-input";
 
-std::string census_name(std::optional<u64> part) {
-  return part ? "census-" + std::to_string(*part) : "census";
+std::string census_name(const std::optional<CensusPart>& part) {
+  return part ? "census-" + std::to_string(part->index) : "census";
+}
+u64 census_basis(const std::optional<CensusPart>& part) {
+  return part ? mix(mix(u64{part->first_bucket} << 32 | part->end_bucket) + part->resolution) : 0;
 }
 std::string labels_name(u64 piece) { return "labels-" + std::to_string(piece); }
-std::string abandoned_name(unsigned attempt) { return "abandoned-" + std::to_string(attempt); }
-std::string shard_name(unsigned attempt, u64 shard) {
-  return "shard-" + std::to_string(attempt) + "-" + std::to_string(shard);
+std::string plan_name(const ShardPlan& plan) { return "plan-" + std::to_string(plan.attempt); }
+std::string abandoned_name(const ShardPlan& plan) { return "abandoned-" + std::to_string(plan.attempt); }
+std::string shard_name(const ShardPlan& plan, u64 shard) {
+  return "shard-" + std::to_string(plan.attempt) + "-" + std::to_string(shard);
+}
+
+template <class Choose>
+void delete_files(const fs::path& folder, const Choose& is_chosen) noexcept {
+  std::error_code error;
+  for (fs::directory_iterator entry(folder, error), end; !error && entry != end; entry.increment(error)) {
+    if (is_chosen(entry->path().filename().native())) ::unlink(entry->path().c_str());
+  }
 }
 
 /// Deletes the files in a folder, or only those that a killed process left half written.
 void sweep(const fs::path& folder, bool all) noexcept {
-  std::error_code error;
-  for (fs::directory_iterator entry(folder, error), end; !error && entry != end; entry.increment(error)) {
-    if (all || entry->path().filename().native().starts_with('.')) ::unlink(entry->path().c_str());
-  }
+  delete_files(folder, [&](std::string_view name) { return all || name.starts_with('.'); });
 }
 
 }  // namespace
@@ -46,116 +60,192 @@ bool WorkFolder::exists(const fs::path& path) {
   return false;
 }
 
+void WorkFolder::delete_pieces_from(u64 first) const {
+  delete_files(path_, [&](std::string_view name) {
+    constexpr std::string_view kPrefix = "piece-";
+    u64 index = 0;
+    return name.starts_with(kPrefix) &&
+           std::from_chars(name.data() + kPrefix.size(), name.data() + name.size(), index).ec ==
+               std::errc{} &&
+           index >= first;
+  });
+}
+
+void WorkFolder::warn_of_redoing(const std::string& fault) const {
+  constexpr unsigned kMostWarnings = 5;
+  if (!warn_ || ++warnings_ > kMostWarnings) return;
+  warn_(fault + ", so that work is done again" +
+        (warnings_ == kMostWarnings ? "; any more such checkpoints will not be named" : ""));
+}
+
 void WorkFolder::refuse(const std::string& cause) const {
   throw InputError("the work in " + path_.string() + " was left by " + cause +
-                   ": start afresh, without resuming, to replace it");
+                   ": to replace it, build without resuming, or run the stages in an empty folder");
+}
+
+void WorkFolder::refuse_other_planner() const {
+  throw InputError("the work in " + path_.string() +
+                   " was planned by a program that plans differently from this one: run every stage with "
+                   "the same release of hyperpeel, or plan again with this one");
 }
 
 void WorkFolder::save(const std::string& name, const Contents& contents) const {
-  const Seal seal{tag_, contents.number, seal_checksum(tag_, contents.number, contents.bytes)};
+  Seal seal{tag_, contents.basis, contents.number, 0};
+  seal.checksum = seal_checksum(seal, name, contents.bytes);
   PendingFile pending(path_ / name);
   pending.file().write_at(0, std::as_bytes(std::span(&seal, 1)));
   pending.file().write_at(sizeof seal, contents.bytes);
   pending.commit(false);
 }
 
-std::optional<WorkFolder::Contents> WorkFolder::load(const std::string& name, Pages& buffer) const {
-  if (!exists(path_ / name)) return std::nullopt;
+WorkFolder::Contents WorkFolder::read(const std::string& name, Pages& buffer) const {
   const File file = File::open(path_ / name);
   Seal seal{};
   file.read_at(0, std::as_writable_bytes(std::span(&seal, 1)));
   const u64 size = file.size() - sizeof seal;
   const std::span bytes(buffer.reserve<std::byte>(size), size);
   file.read_at(sizeof seal, bytes);
-  if (seal.checksum != seal_checksum(seal.tag, seal.number, bytes)) {
+  if (seal.checksum != seal_checksum(seal, name, bytes))
     throw FormatError(file.name() + " is damaged: its checksum does not match");
-  }
-  if (seal.tag != tag_) refuse("other options or other input");
-  return Contents{bytes, seal.number};
+  return {bytes, seal.number, seal.basis, seal.tag};
 }
 
-void WorkFolder::end_input(u64 tag) {
+std::optional<WorkFolder::Contents> WorkFolder::load(const std::string& name, u64 basis,
+                                                     Pages& buffer) const {
+  if (!exists(path_ / name)) return std::nullopt;
+  Contents contents;
+  try {
+    contents = read(name, buffer);
+  } catch (const Error& error) {
+    warn_of_redoing(error.what());
+    return std::nullopt;
+  }
+  if (contents.tag != tag_) refuse("other options or other input");
+  if (contents.basis == basis) return contents;
+  warn_of_redoing((path_ / name).string() + " was made by a program that plans differently");
+  return std::nullopt;
+}
+
+void WorkFolder::end_input(u64 tag, u64 keys) {
   set_tag(tag);
   Pages buffer;
-  if (!load(kEndName, buffer)) save(kEndName, {});
+  if (!load(kEndName, 0, buffer)) save(kEndName, {.bytes = {}, .number = keys});
 }
 
-bool WorkFolder::has_all_input() const { return exists(path_ / kEndName); }
-
-void WorkFolder::save_census(const Census& census, std::optional<u64> part) const {
-  std::vector<u64> words = {census.counts.size()};
-  words.insert(words.end(), census.counts.begin(), census.counts.end());
-  words.insert(words.end(), census.values.rest.begin(), census.values.rest.end());
-  for (const auto& [value, count] : census.values.known) words.insert(words.end(), {value, count});
-  save(census_name(part), {std::as_bytes(std::span(words)), census.value_union});
-}
-
-std::optional<Census> WorkFolder::load_census(std::optional<u64> part) const {
+std::optional<u64> WorkFolder::keys_of_whole_input() const try {
   Pages buffer;
-  const std::optional<Contents> contents = load(census_name(part), buffer);
-  if (!contents) return std::nullopt;
-  Census census;
-  Chunk words(reinterpret_cast<const u64*>(contents->bytes.data()), contents->bytes.size() / 8);
-  const auto take = [&](std::size_t count) {
-    if (count > words.size()) refuse("another release");
-    return std::exchange(words, words.subspan(count)).first(count);
+  return read(kEndName, buffer).number;
+} catch (const Error&) {
+  return std::nullopt;  // If the checkpoint is there but damaged, end_input() warns of it.
+}
+
+void WorkFolder::save_census(const Census& census, const std::optional<CensusPart>& part) const {
+  const Histogram& values = census.values;
+  std::vector<u64> words;
+  const auto append = [&](Chunk list) {
+    words.push_back(list.size());
+    words.insert(words.end(), list.begin(), list.end());
   };
-  const Chunk counts = take(take(1)[0]);
+  append(census.counts);
+  append(values.rest);
+  for (const std::vector<ValueCount>* list : {&values.known, &values.outliers})
+    append({reinterpret_cast<const u64*>(list->data()), 2 * list->size()});
+  save(census_name(part), {std::as_bytes(std::span(words)), census.value_union, census_basis(part)});
+}
+
+bool WorkFolder::has_census(const std::optional<CensusPart>& part) const {
+  return exists(path_ / census_name(part));
+}
+
+std::optional<Census> WorkFolder::load_census(const std::optional<CensusPart>& part) const {
+  Pages buffer;
+  const std::optional<Contents> contents = load(census_name(part), census_basis(part), buffer);
+  if (!contents) return std::nullopt;
+  Chunk words(reinterpret_cast<const u64*>(contents->bytes.data()), contents->bytes.size() / 8);
+  const auto take_list = [&] {
+    if (words.empty() || words[0] >= words.size()) refuse("another release");
+    const Chunk list = words.subspan(1, words[0]);
+    words = words.subspan(1 + list.size());
+    return list;
+  };
+  Census census;
+  const Chunk counts = take_list();
+  const Chunk rest = take_list();
+  if (!std::has_single_bit(counts.size()) || rest.size() != census.values.rest.size())
+    refuse("another release");
   census.counts.assign(counts.begin(), counts.end());
-  std::ranges::copy(take(census.values.rest.size()), census.values.rest.begin());
-  while (!words.empty()) census.values.known.push_back({take(1)[0], take(1)[0]});
+  std::ranges::copy(rest, census.values.rest.begin());
+  for (std::vector<ValueCount>* list : {&census.values.known, &census.values.outliers}) {
+    const Chunk pairs = take_list();
+    for (std::size_t i = 0; i + 1 < pairs.size(); i += 2) list->push_back({pairs[i], pairs[i + 1]});
+  }
+  if (!words.empty()) refuse("another release");
   census.value_union = contents->number;
   return census;
 }
 
-void WorkFolder::save_labels(u64 piece, const std::optional<std::string>& labels) const {
-  if (labels) return save(labels_name(piece), {std::as_bytes(std::span(*labels)), 0});
-  ::unlink((path_ / labels_name(piece)).c_str());
+void WorkFolder::save_labels(u64 piece, u64 digest, const std::string& labels) const {
+  save(labels_name(piece), {std::as_bytes(std::span(labels)), 0, digest});
 }
 
-std::optional<std::string_view> WorkFolder::load_labels(u64 piece, Pages& buffer) const {
-  const std::optional<Contents> contents = load(labels_name(piece), buffer);
-  if (!contents) return std::nullopt;
-  return std::string_view(reinterpret_cast<const char*>(contents->bytes.data()), contents->bytes.size());
+std::string_view WorkFolder::load_labels(u64 piece, u64 digest, Pages& buffer) const {
+  const std::string name = labels_name(piece);
+  if (!exists(path_ / name)) throw FormatError((path_ / name).string() + " is missing");
+  const Contents contents = read(name, buffer);
+  if (contents.basis != digest) throw FormatError((path_ / name).string() + " has the labels of other input");
+  return {reinterpret_cast<const char*>(contents.bytes.data()), contents.bytes.size()};
 }
 
-void WorkFolder::save_shard(unsigned attempt, u64 shard, const SolvedShard& solved) const {
-  save(shard_name(attempt, shard), {solved.entries, solved.seeds});
+void WorkFolder::save_plan(const ShardPlan& plan) const {
+  save(plan_name(plan), {.bytes = {}, .number = plan.digest});
 }
 
-std::optional<SolvedShard> WorkFolder::load_shard(unsigned attempt, u64 shard, Pages& buffer) const {
-  const std::optional<Contents> contents = load(shard_name(attempt, shard), buffer);
-  if (!contents) return std::nullopt;
-  return SolvedShard{contents->bytes, static_cast<u32>(contents->number)};
-}
-
-void WorkFolder::abandon(unsigned attempt, u64 shards) const {
-  save(abandoned_name(attempt), {});
-  for (u64 shard = 0; shard < shards; ++shard) ::unlink((path_ / shard_name(attempt, shard)).c_str());
-}
-
-bool WorkFolder::is_abandoned(unsigned attempt) const {
+void WorkFolder::check_plan(const ShardPlan& plan) const {
   Pages buffer;
-  return load(abandoned_name(attempt), buffer).has_value();
+  const std::optional<Contents> saved = load(plan_name(plan), 0, buffer);
+  if (!saved) return save_plan(plan);
+  if (saved->number != plan.digest) refuse_other_planner();
 }
 
-std::unique_ptr<OwnedFolder> OwnedFolder::claim(const fs::path& parent, const std::string& job,
-                                                bool resumes) {
+void WorkFolder::save_shard(const ShardPlan& plan, u64 shard, const SolvedShard& solved) const {
+  save(shard_name(plan, shard), {solved.entries, solved.seeds, plan.digest});
+}
+
+bool WorkFolder::has_shard(const ShardPlan& plan, u64 shard) const {
+  return exists(path_ / shard_name(plan, shard));
+}
+
+std::optional<SolvedShard> WorkFolder::load_shard(const ShardPlan& plan, u64 shard, Pages& buffer) const {
+  const std::optional<Contents> contents = load(shard_name(plan, shard), plan.digest, buffer);
+  if (!contents) return std::nullopt;
+  if (contents->bytes.size() == plan.shard_bytes)
+    return SolvedShard{contents->bytes, static_cast<u32>(contents->number)};
+  warn_of_redoing((path_ / shard_name(plan, shard)).string() + " has the wrong length");
+  return std::nullopt;
+}
+
+void WorkFolder::abandon(const ShardPlan& plan) const {
+  save(abandoned_name(plan), {.bytes = {}, .basis = plan.digest});
+  for (u64 shard = 0; shard < plan.shards; ++shard) ::unlink((path_ / shard_name(plan, shard)).c_str());
+}
+
+bool WorkFolder::is_abandoned(const ShardPlan& plan) const {
+  Pages buffer;
+  return load(abandoned_name(plan), plan.digest, buffer).has_value();
+}
+
+std::unique_ptr<OwnedFolder> OwnedFolder::claim(const fs::path& parent, const std::string& job, bool resumes,
+                                                const WorkFolder::Warn& warn) {
   const fs::path path = parent / ("hyperpeel-" + std::to_string(checksum(std::as_bytes(std::span(job)))));
   if (::mkdir(path.c_str(), 0700) != 0 && errno != EEXIST) {
     const int error = errno;
     throw IoError("cannot create " + path.string(), error);
   }
   try {
-    File lock = File::open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW);
-    // The name can be guessed, and a temporary folder may be shared with other users.
-    if (lock.status().st_uid != ::geteuid()) throw IoError("cannot use " + path.string(), EPERM);
-    if (::flock(lock.descriptor(), LOCK_EX | LOCK_NB) != 0) {
-      if (errno == EWOULDBLOCK) return nullptr;
-      lock.fail("lock");
-    }
+    std::unique_ptr<FolderLock> lock = FolderLock::acquire(path);
+    if (!lock) return nullptr;
     sweep(path, !resumes);
-    return std::make_unique<OwnedFolder>(path, std::move(lock), resumes);
+    return std::make_unique<OwnedFolder>(WorkFolder(path, warn), std::move(lock), resumes);
   } catch (const IoError&) {
     ::rmdir(path.c_str());
     throw;
@@ -163,6 +253,7 @@ std::unique_ptr<OwnedFolder> OwnedFolder::claim(const fs::path& parent, const st
 }
 
 OwnedFolder::~OwnedFolder() {
+  if (!lock_->is_held()) return;
   sweep(folder_.path(), !keeps_);
   ::rmdir(folder_.path().c_str());  // fails, as it should, if anything is kept
 }

@@ -1,72 +1,118 @@
 // The finished steps of a build, kept so that another process can use them: a later one after a crash, or
-// one on another machine. Each file appears whole, and says which options and input it came from.
+// one on another machine. Each checkpoint appears whole, and is sealed with all that it depends on. One that
+// is damaged, or was made for another plan, loads as nothing and gives a warning, so its step is done again.
 #pragma once
 
 #include <optional>
 
 #include "front/signatures.hpp"
 #include "store/table_writer.hpp"
+#include "support/forks.hpp"
 
 namespace hyperpeel::detail {
 
+/// What the checkpoints of one attempt depend on, beside the options and the input.
+struct ShardPlan {
+  unsigned attempt = 0;  ///< as Attempt::name()
+  u64 digest = 0;        ///< as Attempt::digest()
+  u64 shards = 0;
+  u64 shard_bytes = 0;
+};
+
+/// One of the ranges of buckets that a job counts separately.
+struct CensusPart {
+  u64 index = 0;
+  u32 first_bucket = 0;
+  u32 end_bucket = 0;
+  unsigned resolution = 0;
+};
+
 class WorkFolder {
  public:
-  explicit WorkFolder(std::filesystem::path path) : path_(std::move(path)) {}
+  using Warn = std::function<void(const std::string&)>;
+
+  explicit WorkFolder(std::filesystem::path path, Warn warn = {})
+      : path_(std::move(path)), warn_(std::move(warn)) {}
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
   [[nodiscard]] std::filesystem::path piece(u64 index) const {
     return path_ / ("piece-" + std::to_string(index));
   }
   [[nodiscard]] bool has_piece(u64 index) const { return exists(piece(index)); }
+  void delete_pieces_from(u64 first) const;
 
-  /// What follows is saved under this tag, and refused under any other.
+  /// The tag stands for the options and the input. What follows is saved under it, and refused under another.
   void set_tag(u64 tag) { tag_ = tag; }
 
-  /// The same, and records that no piece will follow.
-  void end_input(u64 tag);
-  [[nodiscard]] bool has_all_input() const;
+  /// Sets the tag, and records that the input ended after so many keys.
+  void end_input(u64 tag, u64 keys);
 
-  /// Without `part`, the census of the whole input.
-  void save_census(const Census& census, std::optional<u64> part = {}) const;
-  [[nodiscard]] std::optional<Census> load_census(std::optional<u64> part = {}) const;
+  /// Returns the keys that end_input() recorded, under any tag.
+  [[nodiscard]] std::optional<u64> keys_of_whole_input() const;
 
-  /// Those of one piece, which has none if its values are integers. The result lies in `buffer`.
-  void save_labels(u64 piece, const std::optional<std::string>& labels) const;
-  [[nodiscard]] std::optional<std::string_view> load_labels(u64 piece, Pages& buffer) const;
+  /// Without `part`, these three are for the census of the whole input.
+  void save_census(const Census& census, const std::optional<CensusPart>& part = {}) const;
+  [[nodiscard]] bool has_census(const std::optional<CensusPart>& part = {}) const;
+  [[nodiscard]] std::optional<Census> load_census(const std::optional<CensusPart>& part = {}) const;
 
-  void save_shard(unsigned attempt, u64 shard, const SolvedShard& solved) const;
+  /// Saves the labels of one piece. `digest` is Provenance::labels.
+  void save_labels(u64 piece, u64 digest, const std::string& labels) const;
+
+  /// The result lies in `buffer`. Throws FormatError, because only the piece's keys could replace the labels.
+  [[nodiscard]] std::string_view load_labels(u64 piece, u64 digest, Pages& buffer) const;
+
+  /// Records the plan that a job's processes must all arrive at.
+  void save_plan(const ShardPlan& plan) const;
+
+  /// Throws InputError if another plan was recorded for the same attempt.
+  void check_plan(const ShardPlan& plan) const;
+
+  void save_shard(const ShardPlan& plan, u64 shard, const SolvedShard& solved) const;
+  [[nodiscard]] bool has_shard(const ShardPlan& plan, u64 shard) const;
   /// The result lies in `buffer`.
-  [[nodiscard]] std::optional<SolvedShard> load_shard(unsigned attempt, u64 shard, Pages& buffer) const;
+  [[nodiscard]] std::optional<SolvedShard> load_shard(const ShardPlan& plan, u64 shard, Pages& buffer) const;
 
   /// Records that an attempt cannot succeed, and deletes its shards.
-  void abandon(unsigned attempt, u64 shards) const;
-  [[nodiscard]] bool is_abandoned(unsigned attempt) const;
+  void abandon(const ShardPlan& plan) const;
+  [[nodiscard]] bool is_abandoned(const ShardPlan& plan) const;
+
+  /// Warns that a step is done again because of this fault. Only the first few warnings are passed on.
+  void warn_of_redoing(const std::string& fault) const;
 
   [[noreturn]] void refuse(const std::string& cause) const;
+  [[noreturn]] void refuse_other_planner() const;
 
  private:
   struct Contents {
     std::span<const std::byte> bytes;
-    u64 number;
+    u64 number = 0;
+    u64 basis = 0;  ///< a digest of what the step depends on, beside the tag
+    u64 tag = 0;    ///< only in what read() returns
   };
 
   static bool exists(const std::filesystem::path& path);
   void save(const std::string& name, const Contents& contents) const;
-  [[nodiscard]] std::optional<Contents> load(const std::string& name, Pages& buffer) const;
+
+  /// Throws FormatError or IoError unless the checkpoint is whole.
+  [[nodiscard]] Contents read(const std::string& name, Pages& buffer) const;
+  [[nodiscard]] std::optional<Contents> load(const std::string& name, u64 basis, Pages& buffer) const;
 
   std::filesystem::path path_;
+  Warn warn_;
   u64 tag_ = 0;
+  mutable unsigned warnings_ = 0;
 };
 
-/// A work folder that one build has to itself. It goes with this object, unless it is kept.
+/// A work folder that one build has to itself. It goes with this object, unless it is kept. In a forked
+/// child, the object leaves the folder alone.
 class OwnedFolder {
  public:
   /// Null if another build holds the folder. Unless it `resumes`, what the folder held is deleted.
   static std::unique_ptr<OwnedFolder> claim(const std::filesystem::path& parent, const std::string& job,
-                                            bool resumes);
+                                            bool resumes, const WorkFolder::Warn& warn);
 
-  OwnedFolder(const std::filesystem::path& path, File lock, bool keeps)
-      : folder_(path), lock_(std::move(lock)), keeps_(keeps) {}
+  OwnedFolder(WorkFolder folder, std::unique_ptr<FolderLock> lock, bool keeps)
+      : folder_(std::move(folder)), lock_(std::move(lock)), keeps_(keeps) {}
   OwnedFolder(const OwnedFolder&) = delete;
   OwnedFolder& operator=(const OwnedFolder&) = delete;
   ~OwnedFolder();
@@ -76,7 +122,7 @@ class OwnedFolder {
 
  private:
   WorkFolder folder_;
-  File lock_;
+  std::unique_ptr<FolderLock> lock_;
   bool keeps_;
 };
 

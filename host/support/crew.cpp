@@ -147,9 +147,18 @@ void share_out(u64 count, u64 smallest, unsigned threads, const std::function<vo
 }
 
 void Crew::begin(Phase phase, u64 total) {
+  if (is_in_phase_ && phase > phase_) complete();
+  is_in_phase_ = true;
   phase_ = phase;
   total_ = total;
   done_ = 0;
+  report();
+}
+
+void Crew::complete() {
+  is_in_phase_ = false;
+  if (total_ == 0) total_ = done_;  // The number of keys was not known while they were coming.
+  done_ = total_;
   report();
 }
 

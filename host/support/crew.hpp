@@ -43,21 +43,27 @@ class Crew {
   /// stop at their next advance(), and the exception of the lowest task is thrown here.
   void run(u64 tasks, unsigned threads, const Task& task);
 
+  /// Starts a phase. If an earlier phase is running, that one is first reported as complete.
   void begin(Phase phase, u64 total);
+
+  /// Reports the running phase as complete, with all of its keys done.
+  void complete();
+
+  /// Stops all calls of the callback, for work that follows the point where a build can be cancelled.
+  void silence() { callback_ = {}; }
 
   /// Counts finished keys, from any thread. It is where a task is stopped, by an exception.
   void advance(u64 keys);
 
-  /// Tells the callback now, however recently it was told. For the calling thread alone.
-  void report();
-
  private:
+  void report();
   void share(u64 tasks, unsigned threads, const Task& task);
   void report_if_due();
 
   Callback callback_;
   Trace* trace_;
   Phase phase_ = Phase::hash;
+  bool is_in_phase_ = false;
   u64 total_ = 0;
   std::atomic<u64> done_{0};
   std::atomic<bool> stopping_{false};

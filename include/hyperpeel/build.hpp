@@ -27,7 +27,8 @@ struct BuildHandle {
 /// Duplicates are dropped.
 [[nodiscard]] Filter build_filter(const Keys& keys, const BuildOptions& options = {});
 
-/// It never accepts an excluded key. A key that is both is a ConflictError.
+/// It never accepts an excluded key. A key that is both is a ConflictError, unless `options.on_conflict` is
+/// `exclude`.
 [[nodiscard]] Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& options = {});
 
 /// Equal pairs are dropped; `options.on_conflict` settles one key with two values.
@@ -38,7 +39,9 @@ struct BuildHandle {
 [[nodiscard]] Function build_index(const Keys& keys, const BuildOptions& options = {});
 
 /// For keys that arrive in pieces. A batch is hashed by add(), and is not needed afterwards.
-/// Calls from several threads take turns. It is spent after finish(), and after any exception but UsageError.
+/// Calls from several threads take turns. It is spent after finish(), and after most exceptions. These leave
+/// its keys in it: a UsageError from add(), a batch of integer values in host memory that is refused for its
+/// length or for a value, and an IoError from finish(), which can then be called again.
 class FilterBuilder {
  public:
   explicit FilterBuilder(const BuildOptions& options = {});

@@ -25,8 +25,8 @@ concept DeviceVector = requires(const Vector& vector) {
 
 namespace cuda {
 
-/// Stream-ordered device memory, aligned to 256 bytes. It may be called from the build's own threads,
-/// one at a time, and must outlive whatever it is given to.
+/// Stream-ordered device memory, aligned to 256 bytes. It is called on the caller's own threads, with the
+/// streams that the caller gave, and must outlive whatever it is given to.
 class Allocator {
  public:
   virtual ~Allocator() = default;

@@ -12,8 +12,9 @@
 
 namespace hyperpeel {
 
-/// What to do when one key comes with two values.
-enum class OnConflict : std::uint8_t { error, first, last };
+/// What to do when one key comes with two values. `first` and `last` are for functions. `exclude` is for a
+/// filter, and makes it reject a key that is both a member and excluded.
+enum class OnConflict : std::uint8_t { error, first, last, exclude };
 
 /// Where keys are hashed and sorted. `automatic` takes a usable GPU where that should be faster.
 enum class Backend : std::uint8_t { automatic, cpu, cuda };
@@ -95,18 +96,24 @@ struct BuildOptions {
   bool resume = false;
   Visit visit = Visit::low_memory;
   PeelBy peel_by = PeelBy::edge;
-  /// Called now and then, on the calling thread alone. Return false to cancel.
+  /// Called now and then, on the calling thread alone. The last call of each phase has `done == total`.
+  /// Return false to cancel.
   std::function<bool(const Progress&)> progress{};
   /// Filled in when the build succeeds.
   BuildReport* report = nullptr;
 
   /// The most space to spend beyond keys * bits, as a fraction: 0.2 is a fifth more. The fastest plan within
   /// it is taken, so it decides the file too. By default 0.107 for large sets, and more for small ones.
+  /// A table that wastes at most 512 bytes, or 512 entries, is allowed whatever the limit.
   std::optional<double> overhead{};
   /// Stores a function in about the entropy of its values, if that is smaller. It decides the file too.
   bool compress = false;
   /// Lets a filter's builder be given keys to exclude. It decides the file too.
   bool exclude = false;
+
+  /// Called on the calling thread when a build mends something that the user should know of, such as a
+  /// damaged checkpoint whose work is done again.
+  std::function<void(const std::string& message)> on_warning{};
 };
 
 }  // namespace hyperpeel

@@ -27,7 +27,7 @@ class PieceWriter {
   /// For a function. Values::counting makes an index function.
   void add(const Keys& keys, const Values& values);
 
-  /// Returns how many keys were added.
+  /// Returns how many keys were added. After an IoError it can be called again.
   std::uint64_t finish();
 
  private:
@@ -45,6 +45,9 @@ struct JobPlan {
 /// Each stage needs the one before it to be complete. Within a stage, calls may run in any order, at once,
 /// and more than once. Every process makes its own Job, from the same arguments; only the options that do
 /// not decide the file may differ. The caller deletes the folder afterwards.
+///
+/// A stage does the work of a damaged checkpoint again, and tells `options.on_warning`. A damaged piece is a
+/// FormatError, and must be partitioned again. A process that plans differently gets an InputError.
 class Job {
  public:
   /// Creates the folder if need be.

@@ -11,6 +11,7 @@ std::string leaks() { return {}; }
 void run_ptx(const std::string& /*ptx*/, void* /*argument*/, unsigned /*blocks*/, unsigned /*threads*/) {}
 Mode usual_mode() { return {}; }
 void set_mode(const Mode& /*mode*/) {}
+void fail_call(std::uint64_t /*call*/) {}
 void take_memory_but(std::uint64_t /*bytes*/) {}
 
 }  // namespace emulator

@@ -18,8 +18,12 @@ struct Counters {
   std::uint64_t peak_memory = 0;
   std::uint64_t device_synchronisations = 0;
   std::uint64_t default_stream_uses = 0;
-  std::uint64_t allocations = 0;  ///< of device memory
-  std::uint64_t contexts = 0;     ///< a bit for each device that has one
+  std::uint64_t allocations = 0;   ///< of device memory
+  std::uint64_t contexts = 0;      ///< a bit for each device that has one
+  std::uint64_t used_devices = 0;  ///< a bit for each device that was current in a call that needs a context
+  std::uint64_t pinnings = 0;      ///< calls that tried to pin host memory
+  std::uint64_t spinning_waits = 0;  ///< for a stream, or for an event without cudaEventBlockingSync
+  std::uint64_t pooled_bytes = 0;    ///< freed by cudaFreeAsync, and kept by the pool until the host waits
   std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
 };
 
@@ -29,6 +33,8 @@ struct Settings {
   std::uint64_t pinned_memory = std::uint64_t{500} << 20;
   bool has_memory_pools = true;
   bool reads_pageable_memory = false;
+  bool has_driver = true;
+  bool driver_answers = true;  ///< whether the driver's own functions succeed
   /// Counters::calls of the one that fails; 0 for none. A call that releases something still does so.
   /// A program starts with EMULATOR_FAILING_CALL.
   std::uint64_t failing_call = 0;
@@ -57,6 +63,9 @@ bool is_active();
 /// Also zeroes the counters, clears a fault, and ends the contexts of devices that hold nothing.
 void configure(const Settings& settings);
 
+/// Sets Settings::failing_call alone, and so leaves the work that is in flight as it is.
+void fail_call(std::uint64_t call);
+
 /// As another process would, it takes all but so many bytes of what is free, until the next configure().
 void take_memory_but(std::uint64_t bytes);
 
@@ -68,7 +77,8 @@ Counters counters();
 /// What a kernel or a copy did wrong. As on a card, every call fails from then on.
 std::string fault();
 
-/// The memory, streams and events that are still held, in words. A program that ends with any fails.
+/// The memory, streams and events that are still held, in words, beside one block of registered host memory.
+/// A program that ends with any fails.
 std::string leaks();
 
 /// Runs the only kernel in a piece of PTX, and waits for it. Its argument is one pointer.

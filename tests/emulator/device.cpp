@@ -96,6 +96,7 @@ void Device::enqueue(const Stream& stream, std::function<void()> work, std::vect
 void Device::wait(const Mark& mark) {
   run_to(mark);
   memory.settle(mark.clock, tickets + 1);
+  std::erase_if(pooled, [&](const auto& freed) { return mark.clock.covers(freed.first); });
 }
 
 void Device::run_to(const Mark& mark) {
@@ -134,6 +135,11 @@ cudaError_t call(const std::function<void(Device&)>& body, Call kind) {
   cudaError_t status =
       ++device.counters.calls == device.settings.failing_call ? cudaErrorUnknown : device.fault.code;
   if (device.settings.devices == 0) status = cudaErrorNoDevice;
+  if (!device.settings.has_driver) status = cudaErrorInsufficientDriver;
+  if (kind != Call::inquires) {
+    device.use_context();
+    device.counters.used_devices |= u64{1} << current_device;
+  }
   try {
     if (status == cudaSuccess || kind == Call::releases) body(device);
   } catch (const Refusal& refusal) {
@@ -170,6 +176,11 @@ void set_mode(const Mode& mode) {
   Device::instance().mode = mode;
 }
 
+void fail_call(u64 call) {
+  const std::lock_guard lock(Device::instance().mutex);
+  Device::instance().settings.failing_call = call;
+}
+
 void take_memory_but(u64 bytes) {
   Device& device = Device::instance();
   const std::lock_guard lock(device.mutex);
@@ -181,7 +192,9 @@ double seconds_inside() { return seconds_in_calls; }
 
 Counters counters() {
   const std::lock_guard lock(Device::instance().mutex);
-  return Device::instance().counters;
+  Counters now = Device::instance().counters;
+  for (const auto& [clock, bytes] : Device::instance().pooled) now.pooled_bytes += bytes;
+  return now;
 }
 
 std::string fault() {
@@ -198,6 +211,7 @@ std::string leaks() {
   };
   list(device.memory.held(Allocation::Kind::device).second, " device allocations");
   list(device.memory.held(Allocation::Kind::pinned).second, " pinned allocations");
+  list(std::max<u64>(device.memory.held(Allocation::Kind::registered).second, 1) - 1, " registered blocks");
   list(device.streams.size(), " streams");
   list(device.events.size(), " events");
   return held;

@@ -33,6 +33,7 @@ struct Mark {
 struct CUevent_st {
   int device = 0;
   emulator::Mark mark;
+  bool blocks = false;  ///< whether a thread that waits for it sleeps
 };
 
 namespace emulator {
@@ -83,6 +84,7 @@ struct Device {
   std::map<cudaStream_t, Stream> streams{};  // those that the program made
   std::map<int, Stream> default_streams{};
   std::vector<Stream> unnamed_streams{};  // those of threads, and those destroyed but not yet waited for
+  std::vector<std::pair<Clock, u64>> pooled{};  // the frees that the host has not waited for, and their bytes
   std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events{};
 };
 
@@ -91,7 +93,8 @@ extern thread_local int current_device;
 /// The highest that the program has PTX for, such as 75.
 int architecture();
 
-enum class Call : std::uint8_t { ordinary, releases };
+/// Any call but one that `inquires` makes a context on the current device, as the real runtime may.
+enum class Call : std::uint8_t { ordinary, releases, inquires };
 
 /// Runs the body of an entry point: under the lock, counted, and with its errors turned into a status.
 cudaError_t call(const std::function<void(Device&)>& body, Call kind = Call::ordinary);

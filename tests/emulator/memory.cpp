@@ -27,6 +27,7 @@ Memory::Memory() {
 
 Allocation& Memory::allocate(Allocation::Kind kind, int device, u64 size) {
   Allocation allocation{kind, device, next_, std::vector(size, kGarbage)};
+  allocation.bytes = allocation.storage;
   if (kind == Allocation::Kind::pinned) {
     allocation.address = reinterpret_cast<u64>(allocation.bytes.data());
   } else {
@@ -35,6 +36,16 @@ Allocation& Memory::allocate(Allocation::Kind kind, int device, u64 size) {
   }
   const u64 address = allocation.address;
   return allocations_.emplace(address, std::move(allocation)).first->second;
+}
+
+void Memory::register_host_memory(int device, std::span<std::byte> bytes) {
+  const auto address = reinterpret_cast<u64>(bytes.data());
+  allocations_.emplace(address, Allocation{Allocation::Kind::registered, device, address, {}, bytes});
+}
+
+void Memory::release_all(Allocation::Kind kind) {
+  std::erase_if(allocations_, [&](const auto& entry) { return entry.second.kind == kind; });
+  last_ = nullptr;
 }
 
 void Memory::release(u64 address) {
@@ -78,7 +89,9 @@ Allocation* Memory::find(u64 address) {
   const auto after = allocations_.upper_bound(address);
   if (after == allocations_.begin()) return nullptr;
   Allocation& allocation = std::prev(after)->second;
-  return address - allocation.address <= allocation.bytes.size() ? &allocation : nullptr;
+  // The program's own memory may lie right behind a registered block.
+  const u64 slack = allocation.kind == Allocation::Kind::registered ? 0 : 1;
+  return address - allocation.address < allocation.bytes.size() + slack ? &allocation : nullptr;
 }
 
 std::byte* Memory::resolve_slowly(u64 address, u64 size) {

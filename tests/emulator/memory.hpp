@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <map>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -61,12 +62,13 @@ struct Transfer {
 };
 
 struct Allocation {
-  enum class Kind : std::uint8_t { device, pinned, variable };
+  enum class Kind : std::uint8_t { device, pinned, registered, variable };
 
   Kind kind;
   int device;
   u64 address;
-  std::vector<std::byte> bytes;
+  std::vector<std::byte> storage;  ///< empty for registered memory, which is the program's own
+  std::span<std::byte> bytes{};
   bool is_freed = false;  ///< by a call that its stream has yet to reach
   Clock origin{};         ///< of a stream-ordered one: what any use must be ordered after
   u64 known_from = 0;     ///< the first ticket for which the host's own waiting has seen to that
@@ -81,7 +83,11 @@ class Memory {
 
   /// Pinned memory is at its own host address.
   Allocation& allocate(Allocation::Kind kind, int device, u64 size);
+  void register_host_memory(int device, std::span<std::byte> bytes);
   void release(u64 address);
+
+  /// Releases all allocations of one kind.
+  void release_all(Allocation::Kind kind);
 
   /// Says whose accesses the next ones are.
   void begin(const Operation& operation);

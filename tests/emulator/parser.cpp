@@ -225,7 +225,7 @@ Module::Module(std::string_view ptx, Memory& memory) {
       std::ranges::fill(allocation.bytes, std::byte{0});
       for (std::size_t i = 0; i < variable.initial.size(); ++i) {
         const u64 value = parse_integer(variable.initial[i]);
-        std::memcpy(&allocation.bytes.at(i * variable.element), &value, variable.element);
+        std::memcpy(&allocation.storage.at(i * variable.element), &value, variable.element);
       }
       variables_[variable.name] = allocation.address;
     } else {

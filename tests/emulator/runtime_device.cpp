@@ -10,6 +10,40 @@
 
 using namespace emulator;
 
+namespace {
+
+CUresult get_context_state(CUdevice device, unsigned* flags, int* is_active) {
+  Device& state = Device::instance();
+  const std::lock_guard lock(state.mutex);
+  if (!state.settings.driver_answers) return CUDA_ERROR_UNKNOWN;
+  *flags = 0;
+  *is_active = static_cast<int>(state.counters.contexts >> device & 1);
+  return CUDA_SUCCESS;
+}
+
+CUresult get_pointer_attributes(unsigned count, CUpointer_attribute* names, void** answers,
+                                CUdeviceptr pointer) {
+  Device& state = Device::instance();
+  const std::lock_guard lock(state.mutex);
+  if (!state.settings.driver_answers) return CUDA_ERROR_UNKNOWN;
+  const Allocation* found = state.memory.find(pointer);
+  for (unsigned i = 0; i < count; ++i) {
+    int& answer = *static_cast<int*>(answers[i]);
+    if (names[i] == CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL) {
+      answer = found != nullptr ? found->device : CU_DEVICE_INVALID;
+    } else if (names[i] != CU_POINTER_ATTRIBUTE_MEMORY_TYPE) {
+      unsupported("pointer attribute " + std::to_string(names[i]));
+    } else if (found == nullptr) {
+      answer = 0;
+    } else {
+      answer = state.memory.is_device_address(pointer) ? CU_MEMORYTYPE_DEVICE : CU_MEMORYTYPE_HOST;
+    }
+  }
+  return CUDA_SUCCESS;
+}
+
+}  // namespace
+
 cudaError_t cudaPeekAtLastError() {
   const std::lock_guard lock(Device::instance().mutex);
   return last_error() != cudaSuccess ? last_error() : Device::instance().fault.code;
@@ -37,23 +71,25 @@ const char* cudaGetErrorString(cudaError_t error) {
 const char* cudaGetErrorName(cudaError_t error) { return cudaGetErrorString(error); }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  return call([&](Device& device) { *count = device.settings.devices; });
+  return call([&](Device& device) { *count = device.settings.devices; }, Call::inquires);
 }
 
 cudaError_t cudaGetDevice(int* device) {
-  return call([&](Device&) { *device = current_device; });
+  return call([&](Device&) { *device = current_device; }, Call::inquires);
 }
 
 cudaError_t cudaSetDevice(int device) {
-  return call([&](Device& state) {
-    require(device >= 0 && device < state.settings.devices, cudaErrorInvalidDevice);
-    current_device = device;
-    state.use_context();
-  });
+  return call(
+      [&](Device& state) {
+        require(device >= 0 && device < state.settings.devices, cudaErrorInvalidDevice);
+        current_device = device;
+        state.use_context();
+      },
+      Call::inquires);
 }
 
 cudaError_t cudaDriverGetVersion(int* driverVersion) {
-  return call([&](Device&) { *driverVersion = CUDART_VERSION; });
+  return call([&](Device&) { *driverVersion = CUDART_VERSION; }, Call::inquires);
 }
 
 cudaError_t cudaRuntimeGetVersion(int* runtimeVersion) { return cudaDriverGetVersion(runtimeVersion); }
@@ -65,44 +101,55 @@ cudaError_t cudaGetDriverEntryPoint(const char* symbol, void** funcPtr,
 #endif
                                              unsigned long long /*flags*/,
                                              cudaDriverEntryPointQueryResult* /*driverStatus*/) {
-  if (std::string_view(symbol) != "cuDevicePrimaryCtxGetState") unsupported(symbol);
-  *funcPtr = reinterpret_cast<void*>(+[](CUdevice device, unsigned* flags, int* is_active) {
-    *flags = 0;
-    *is_active = static_cast<int>(counters().contexts >> device & 1);
-    return CUDA_SUCCESS;
-  });
+  const std::map<std::string_view, void*> functions = {
+      {"cuDevicePrimaryCtxGetState", reinterpret_cast<void*>(get_context_state)},
+      {"cuPointerGetAttributes", reinterpret_cast<void*>(get_pointer_attributes)}};
+  if (!functions.contains(symbol)) unsupported(symbol);
+  *funcPtr = functions.at(symbol);
   return cudaSuccess;
 }
 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int /*device*/) {
-  return call([&](Device& state) {
-    *prop = {};
-    std::strncpy(prop->name, "PTX interpreter", sizeof prop->name);
-    prop->major = architecture() / 10;
-    prop->minor = architecture() % 10;
-    prop->totalGlobalMem = state.settings.memory;
-  });
+  return call(
+      [&](Device& state) {
+        *prop = {};
+        std::strncpy(prop->name, "PTX interpreter", sizeof prop->name);
+        prop->major = architecture() / 10;
+        prop->minor = architecture() % 10;
+        prop->totalGlobalMem = state.settings.memory;
+      },
+      Call::inquires);
 }
 
 cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device*/) {
-  return call([&](Device& state) {
-    const std::map<cudaDeviceAttr, int> values = {
-        {cudaDevAttrMemoryPoolsSupported, state.settings.has_memory_pools ? 1 : 0},
-        {cudaDevAttrPageableMemoryAccess, state.settings.reads_pageable_memory ? 1 : 0},
-        {cudaDevAttrMultiProcessorCount, 2},
-        {cudaDevAttrMaxGridDimX, 0x7fffffff},
-        {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
-        {cudaDevAttrComputeCapabilityMajor, architecture() / 10},
-        {cudaDevAttrComputeCapabilityMinor, architecture() % 10}};
-    if (!values.contains(attr)) unsupported("device attribute " + std::to_string(attr));
-    *value = values.at(attr);
-  });
+  return call(
+      [&](Device& state) {
+        const std::map<cudaDeviceAttr, int> values = {
+            {cudaDevAttrMemoryPoolsSupported, state.settings.has_memory_pools ? 1 : 0},
+            {cudaDevAttrPageableMemoryAccess, state.settings.reads_pageable_memory ? 1 : 0},
+            {cudaDevAttrMultiProcessorCount, 2},
+            {cudaDevAttrMaxGridDimX, 0x7fffffff},
+            {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
+            {cudaDevAttrComputeCapabilityMajor, architecture() / 10},
+            {cudaDevAttrComputeCapabilityMinor, architecture() % 10}};
+        if (!values.contains(attr)) unsupported("device attribute " + std::to_string(attr));
+        *value = values.at(attr);
+      },
+      Call::inquires);
 }
 
 cudaError_t cudaDeviceSynchronize() {
   return call([&](Device& device) {
     ++device.counters.device_synchronisations;
     device.wait_for_all();
+  });
+}
+
+/// Of all that a reset ends, only registered memory is modelled: tests hold nothing else at that point.
+cudaError_t cudaDeviceReset() {
+  return call([&](Device& device) {
+    device.wait_for_all();
+    device.memory.release_all(Allocation::Kind::registered);
   });
 }
 
@@ -126,7 +173,10 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 }
 
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
-  return call([&](Device& device) { device.wait(Device::end_of(device.stream(stream))); });
+  return call([&](Device& device) {
+    ++device.counters.spinning_waits;
+    device.wait(Device::end_of(device.stream(stream)));
+  });
 }
 
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
@@ -134,10 +184,10 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
       [&](Device& device) { device.enqueue(device.stream(stream), [] {}, {device.event(event).mark}); });
 }
 
-cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned /*flags*/) {
+cudaError_t cudaEventCreateWithFlags(cudaEvent_t* event, unsigned flags) {
   return call([&](Device& device) {
-    device.use_context();
-    auto made = std::make_unique<CUevent_st>(CUevent_st{current_device, {}});
+    auto made =
+        std::make_unique<CUevent_st>(CUevent_st{current_device, {}, (flags & cudaEventBlockingSync) != 0});
     *event = made.get();
     device.events.emplace(*event, std::move(made));
   });
@@ -159,5 +209,8 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
-  return call([&](Device& device) { device.wait(device.event(event).mark); });
+  return call([&](Device& device) {
+    device.counters.spinning_waits += device.event(event).blocks ? 0 : 1;
+    device.wait(device.event(event).mark);
+  });
 }

@@ -36,7 +36,6 @@ Registry& registry() {
 
 const Kernel& find_kernel(Device& device, const void* stub) {
   require(registry().kernels.contains(stub), cudaErrorInvalidDeviceFunction);
-  device.use_context();
   const auto& [binary, name] = registry().kernels.at(stub);
   if (!binary->module) {
     const std::size_t start = binary->bytes.find(".version ");

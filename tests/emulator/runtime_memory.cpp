@@ -14,7 +14,7 @@ u64 address_of(const void* pointer) { return reinterpret_cast<u64>(pointer); }
 Allocation& allocate(Device& device, Allocation::Kind kind, std::size_t size, void** out) {
   const bool is_pinned = kind == Allocation::Kind::pinned;
   const u64 total = device.memory.held(kind).first + size;
-  device.use_context();
+  device.counters.pinnings += is_pinned ? 1 : 0;
   require(is_pinned ? total <= device.settings.pinned_memory : size <= device.free_memory(current_device),
           cudaErrorMemoryAllocation);
   if (!is_pinned) device.counters.peak_memory = std::max(device.counters.peak_memory, total);
@@ -84,6 +84,18 @@ cudaError_t cudaMallocHost(void** ptr, size_t size) {
   return call([&](Device& device) { allocate(device, Allocation::Kind::pinned, size, ptr); });
 }
 
+cudaError_t cudaHostRegister(void* ptr, size_t size, unsigned /*flags*/) {
+  return call([&](Device& device) {
+    ++device.counters.pinnings;
+    require(device.memory.find(address_of(ptr)) == nullptr, cudaErrorHostMemoryAlreadyRegistered);
+    require(device.memory.held(Allocation::Kind::registered).first + size <= device.settings.pinned_memory,
+            cudaErrorMemoryAllocation);
+    device.memory.register_host_memory(current_device, {static_cast<std::byte*>(ptr), size});
+  });
+}
+
+cudaError_t cudaHostUnregister(void* ptr) { return free_now(Allocation::Kind::registered, ptr); }
+
 cudaError_t cudaMallocAsync(void** devPtr, size_t size, cudaStream_t hStream) {
   return call([&](Device& device) {
     require(device.settings.has_memory_pools, cudaErrorNotSupported);
@@ -103,8 +115,11 @@ cudaError_t cudaFreeAsync(void* devPtr, cudaStream_t hStream) {
   return call(
       [&](Device& device) {
         const Device::Stream stream = device.stream(hStream);
-        owned(device, Allocation::Kind::device, devPtr).is_freed = true;
+        Allocation& allocation = owned(device, Allocation::Kind::device, devPtr);
+        allocation.is_freed = true;
+        const u64 bytes = allocation.bytes.size();
         device.enqueue(stream, [&device, devPtr] { device.memory.release_in_order(address_of(devPtr)); });
+        device.pooled.emplace_back(Device::end_of(stream).clock, bytes);
       },
       Call::releases);
 }
@@ -133,7 +148,6 @@ cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t 
 
 cudaError_t cudaMemGetInfo(size_t* free, size_t* total) {
   return call([&](Device& device) {
-    device.use_context();
     *total = device.settings.memory;
     *free = device.free_memory(current_device);
   });
@@ -145,7 +159,7 @@ cudaError_t cudaPointerGetAttributes(cudaPointerAttributes* attributes, const vo
     *attributes = {};
     if (allocation == nullptr) return;
     attributes->type =
-        allocation->kind == Allocation::Kind::pinned ? cudaMemoryTypeHost : cudaMemoryTypeDevice;
+        device.memory.is_device_address(address_of(ptr)) ? cudaMemoryTypeDevice : cudaMemoryTypeHost;
     attributes->device = allocation->device;
   });
 }

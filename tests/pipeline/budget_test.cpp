@@ -67,7 +67,7 @@ SpilledBuckets imagined_spill(u64 keys, u64 words, const Budget& budget) {
   SpilledBuckets buckets;
   const u64 each = budget.room() / 31 * 30 / (8 * words);
   for (u64 done = each; done < keys + each; done += each) {
-    SectionHeader header{{}, words, 0, plan_split_bits(each, done), 1, {}, {}, 0};
+    SectionHeader header{{}, words, 0, plan_split_bits(each, done), 1, {}, {}, 0, 0, 0};
     for (u32 bucket = 0; bucket <= kBuckets; ++bucket) header.starts[bucket] = each / kBuckets * bucket;
     buckets.append(nullptr, 0, header);
   }

@@ -110,7 +110,7 @@ TEST(Build, AFewKeysReadNoFile) {
 
 TEST(Build, AnOverheadIsKeptOrTheLeastIsNamedAndWillDo) {
   for (const Layout layout : kLayouts) {
-    for (const std::size_t count : {100, 40'000, 300'000}) {
+    for (const std::size_t count : {12'000, 40'000, 300'000}) {
       const std::vector<u64> keys = random_keys(count);
       double least = 0;
       try {
@@ -135,6 +135,21 @@ TEST(Build, AnOverheadIsKeptOrTheLeastIsNamedAndWillDo) {
   EXPECT_EQ(build_filter(std::vector<u64>(), {.overhead = 0.01}).size(), 0U);
   for (const double overhead : {-1.0, 0.0, std::nan(""), 100.0})
     EXPECT_ERROR(FilterBuilder({.overhead = overhead}), UsageError, "overhead");
+}
+
+TEST(Build, OneOverheadServesSetsOfAllSizes) {
+  for (const Layout layout : {Layout::fine, Layout::fuse4, Layout::fuse}) {
+    for (std::size_t count = 1; count < 20'000; count += 1 + count / 3) {
+      const std::vector<u64> keys = random_keys(count);
+      const BuildOptions options{.layout = layout, .overhead = 0.3};
+      const Filter filter = build_filter(keys, options);
+      EXPECT_EQ(count_accepted(filter, keys), count);
+      EXPECT_LE(filter.info().overhead, std::max(0.3, 512 / static_cast<double>(count))) << count;
+      EXPECT_EQ(get_all(build_function(keys, keys, options), keys), keys);
+      EXPECT_EQ(build_filter(keys, random_keys(9, 1), options).size(), count);
+    }
+  }
+  EXPECT_EQ(build_filter(random_keys(20'000), {.bits = 1, .overhead = 0.01}).size(), 20'000U);
 }
 
 TEST(Build, TheSeedChangesTheFileAndIsStoredInIt) {
@@ -190,8 +205,11 @@ TEST(Threads, ProgressComesInOrderOnTheCallingThread) {
   EXPECT_EQ(build_filter(keys, {.threads = 8, .progress = progress}).size(), keys.size());
   EXPECT_TRUE(std::ranges::is_sorted(seen, {}, &Progress::phase));
   EXPECT_EQ(seen.front().phase, Phase::hash);
-  EXPECT_EQ(seen.back().phase, Phase::write);
-  EXPECT_EQ(seen[seen.size() - 2].done, keys.size());
+  for (const Phase phase : {Phase::hash, Phase::sort, Phase::solve, Phase::write}) {
+    const auto last = std::ranges::find(seen.rbegin(), seen.rend(), phase, &Progress::phase);
+    ASSERT_NE(last, seen.rend());
+    EXPECT_EQ(std::pair(last->done, last->total), std::pair(keys.size(), keys.size())) << to_string(phase);
+  }
 }
 
 TEST(Threads, CancellingInAnyPhaseLeavesTheOldFile) {

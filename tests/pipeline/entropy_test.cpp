@@ -107,6 +107,63 @@ TEST(Compress, SpaceIsNearTheEntropy) {
   }
 }
 
+TEST(Compress, OneOutlierChangesTheSizeByAFewPerCent) {
+  const std::vector<u64> all_keys = random_keys(400'000);
+  std::vector<u64> wide = random_keys(100'000, 1);
+  for (u64& value : wide) value >>= 32;
+  for (std::vector<u64> values :
+       {sequence(400'000), sequence(3000), wide, skewed_values(Skew::zipf, 100'000)}) {
+    const std::vector<u64> keys(all_keys.data(), all_keys.data() + values.size());
+    const auto before = static_cast<double>(build_function(keys, values, {.compress = true}).info().bytes);
+    for (const u64 outlier : {low_mask(40), u64{1} << 60, ~u64{0}}) {
+      values.back() = outlier;
+      const Function function = build_function(keys, values, {.compress = true});
+      EXPECT_LT(static_cast<double>(function.info().bytes), 1.04 * before) << keys.size() << " " << outlier;
+      expect_values(function, keys, values);
+    }
+  }
+}
+
+TEST(Compress, AHeavyTailCostsOnlyItsOwnKeys) {
+  // The first tail is listed. The second has too many values for that, and takes codewords of 64 bits.
+  for (const auto& [count, every, most_bits] : {std::tuple{400'000U, 100U, 23.0}, {900'000U, 3U, 48.0}}) {
+    const std::vector<u64> keys = random_keys(count);
+    std::vector<u64> values = sequence(count);
+    for (u64 i = 0; i < count; i += every) values[i] = every == 3 ? ~i : mix(i) >> i % 13;
+    const BuildOptions options{.compress = true};
+    const Function function = build_function(keys, values, options);
+    EXPECT_LT(8.0 * static_cast<double>(function.info().bytes) / count, most_bits);
+    for_each_isa([&] { EXPECT_TRUE(get_all(function, keys) == values); });
+    for (u64 i = 0; i < count; i += 7) ASSERT_EQ(function.get(keys[i]), values[i]);
+    EXPECT_TRUE(same_bytes(build_in_stages(keys, values, options), function));
+  }
+}
+
+TEST(Compress, ALargestValueThatStandsAloneWorksWithCheckBitsAndStages) {
+  const std::vector<u64> keys = random_keys(300'000);
+  std::vector<u64> values = keys;
+  for (u64& value : values) value = value % 1000 == 0 ? low_mask(50) : value >> 30;
+  const BuildOptions options{.check_bits = 5, .compress = true};
+  const Function function = build_function(keys, values, options);
+  EXPECT_EQ(function.structure().header().of(Part::main).bits, 34U);
+  expect_values(function, keys, values);
+  EXPECT_TRUE(same_bytes(build_in_stages(keys, values, options), function));
+}
+
+TEST(Exclude, AKeyInBothListsCanBeExcluded) {
+  const std::vector<u64> keys = random_keys(30'000);
+  const std::span members = std::span(keys).first(20'000);
+  const std::span excluded = std::span(keys).subspan(15'000);
+  const Filter expected = build_filter(members.first(15'000), excluded);
+  BuildOptions options{.on_conflict = OnConflict::exclude, .exclude = true};
+  EXPECT_TRUE(same_bytes(build_filter(members, excluded, options), expected));
+  Build spilling(Kind::filter, options, {.most_records_in_memory = 7000});
+  spilling.exclude(Keys(excluded).column());
+  spilling.add(Keys(members).column());
+  EXPECT_TRUE(same_bytes(spilling.finish(), expected));
+  EXPECT_ERROR(build_index(keys, {.on_conflict = OnConflict::exclude}), UsageError, "exclude is for filters");
+}
+
 TEST(Compress, WhatGainsNothingIsThePlainFileOfVersion1) {
   const std::vector<u64> keys = random_keys(1 << 15);
   EXPECT_TRUE(same_bytes(build_index(keys, {.compress = true}), build_index(keys)));

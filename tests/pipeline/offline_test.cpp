@@ -1,4 +1,4 @@
-// Builds that outgrow memory, that resume, and that run as separate stages.
+// Builds that outgrow memory, and builds that run as separate stages.
 #include <thread>
 
 #include <hyperpeel/stages.hpp>
@@ -7,8 +7,6 @@
 
 namespace hyperpeel::testing {
 namespace {
-
-constexpr Tuning kSpillsOften{.log2_shards = 3, .most_records_in_memory = 10'000};
 
 TEST(Offline, SignaturesSpillWhenTheyOutgrowTheBudgetAndOnlyThen) {
   const TempDir dir;
@@ -64,95 +62,6 @@ TEST(Offline, ConflictsAreFoundAcrossSpills) {
   std::vector<u64> keys = random_keys(35'000);
   keys.push_back(keys[3]);
   EXPECT_ERROR(build_tuned(Kind::function, keys, {}, {}, kSpillsOften), ConflictError, "3 and 35000");
-}
-
-class Resume : public ::testing::Test {
- protected:
-  Structure build(const std::vector<u64>& input, const std::function<bool(const Progress&)>& progress = {}) {
-    options_.progress = progress;
-    return build_tuned(Kind::function, input, {}, options_, kSpillsOften, batch_ += 1001);
-  }
-
-  void stop_at(Phase phase) {
-    EXPECT_ERROR(build(keys_, [&](const Progress& now) { return now.phase != phase; }), Cancelled,
-                 "cancelled");
-  }
-
-  [[nodiscard]] fs::path work() const { return fs::directory_iterator(dir_.path())->path(); }
-
-  TempDir dir_;
-  std::vector<u64> keys_ = random_keys(45'000);
-  BuildReport report_;
-  BuildOptions options_{.temp_dir = dir_.path(), .job = "job", .resume = true, .report = &report_};
-  std::size_t batch_ = 0;  // differs from run to run
-};
-
-TEST_F(Resume, FinishedPartitionsAndShardsAreNotRedone) {
-  const Structure expected = build_tuned(Kind::function, keys_, {}, {}, {.log2_shards = 3});
-  for (const Phase phase : {Phase::sort, Phase::solve, Phase::write}) {
-    stop_at(phase);
-    EXPECT_TRUE(same_bytes(build(keys_), expected));
-    EXPECT_EQ(report_.resumed_keys, keys_.size());
-    EXPECT_EQ(report_.spilled_bytes, 0U);
-    EXPECT_EQ(report_.resumed_shards, phase == Phase::write ? 8U : 0U);
-    EXPECT_EQ(dir_.entries(), 0);
-  }
-}
-
-TEST_F(Resume, OtherOptionsAndChangedInputAreRefusedAndTheWorkKept) {
-  stop_at(Phase::write);
-  std::vector<u64> changed = keys_;
-  std::swap(changed[20'000], changed[20'001]);
-  EXPECT_ERROR(build(changed), InputError, "input that has changed");
-  EXPECT_ERROR(build(random_keys(44'999)), InputError, "input that has changed");
-  options_.seed = 1;
-  EXPECT_ERROR(build(keys_), InputError, "other options");
-  options_.seed = 0;
-  options_.input_version = "touched";
-  EXPECT_ERROR(build(keys_), InputError, "changed input");
-  options_.input_version = "";
-  EXPECT_ERROR(build(random_keys(45'001)), InputError, "input");
-  EXPECT_EQ(build(keys_).header().keys, keys_.size());
-  EXPECT_EQ(report_.resumed_shards, 8U);
-}
-
-TEST_F(Resume, DamageIsFoundByChecksum) {
-  keys_.push_back(keys_[0]);  // so that they are counted
-  options_.on_conflict = OnConflict::first;
-  const std::size_t first_index = sizeof(SectionHeader);
-  for (const auto& [name, offset] : {std::pair<const char*, std::size_t>{"piece-1", 40},
-                                     {"piece-2", 100'000},
-                                     {"piece-3", first_index},
-                                     {"census", 30},
-                                     {"end-of-input", 20}}) {
-    stop_at(Phase::write);
-    for (const fs::path& path : std::vector<fs::path>(fs::directory_iterator(work()), {})) {
-      if (path.filename().string().starts_with("shard")) fs::remove(path);
-    }
-    const File file = File::open(work() / name, O_RDWR);
-    file.write_at(offset, std::as_bytes(std::span("?!")));
-    EXPECT_ERROR(build(keys_), FormatError, name, "damaged");
-    file.resize(10);
-    EXPECT_ERROR(build(keys_), FormatError, name, "truncated");
-    fs::remove_all(work());
-  }
-}
-
-TEST_F(Resume, WithoutItOldWorkIsReplacedAndNothingStays) {
-  stop_at(Phase::solve);
-  options_.resume = false;
-  keys_.pop_back();
-  stop_at(Phase::write);
-  EXPECT_EQ(dir_.entries(), 0);
-}
-
-TEST_F(Resume, WorkInUseIsLeftAlone) {
-  Build running(Kind::function, options_, kSpillsOften);
-  running.add(Keys(keys_).column());
-  EXPECT_ERROR(build(keys_), IoError, "another build");
-  options_.resume = false;
-  const Structure beside = build(keys_);
-  EXPECT_TRUE(same_bytes(running.finish(), beside));
 }
 
 JobPlan run_later_stages(const std::function<Job()>& job) {

@@ -1,7 +1,11 @@
 // Keys, checks and scratch space that the tests share. Everything is seeded.
 #pragma once
 
+#include <sys/resource.h>
+#include <sys/wait.h>
+
 #include <cmath>
+#include <csignal>
 #include <fstream>
 #include <numeric>
 
@@ -22,6 +26,8 @@ namespace fs = std::filesystem;
 
 /// Under seed 0, their signatures have the same high word: the same local signature.
 inline constexpr u64 kTwins[] = {0xdadfc8bd0c85a090, 0x59a12d45ea7b48fa};
+
+inline constexpr Tuning kSpillsOften{.log2_shards = 3, .most_records_in_memory = 10'000};
 
 template <class Type>
 ::testing::AssertionResult throws(const std::function<void()>& action,
@@ -147,6 +153,14 @@ inline void write_file(const fs::path& path, std::string_view text) {
   std::ofstream(path, std::ios::binary) << text;
 }
 
+inline void flip_byte(const fs::path& path, u64 offset) {
+  const File file = File::open(path, O_RDWR);
+  std::byte byte[1];
+  file.read_at(offset, byte);
+  byte[0] ^= std::byte{1};
+  file.write_at(offset, byte);
+}
+
 /// What this process has read, from the kernel's count: "rchar:" for bytes, "syscr:" for calls.
 inline std::optional<u64> count_reads(std::string_view field) {
   std::ifstream counts("/proc/self/io");
@@ -156,6 +170,40 @@ inline std::optional<u64> count_reads(std::string_view field) {
   }
   return std::nullopt;
 }
+
+/// Returns what `action` returns in a forked child, and false if it throws there.
+inline bool holds_in_child(const std::function<bool()>& action) {
+  const pid_t child = ::fork();
+  if (child == 0) {
+    try {
+      std::_Exit(action() ? 0 : 1);
+    } catch (...) {
+      std::_Exit(2);
+    }
+  }
+  int status = -1;
+  return ::waitpid(child, &status, 0) == child && status == 0;
+}
+
+/// While it lasts, writing a file beyond so many bytes fails, as it would on a full disk.
+class FileSizeLimit {
+ public:
+  explicit FileSizeLimit(rlim_t bytes) : handler_(std::signal(SIGXFSZ, SIG_IGN)) {
+    ::getrlimit(RLIMIT_FSIZE, &before_);
+    const rlimit limit{bytes, before_.rlim_max};
+    ::setrlimit(RLIMIT_FSIZE, &limit);
+  }
+  FileSizeLimit(const FileSizeLimit&) = delete;
+  FileSizeLimit& operator=(const FileSizeLimit&) = delete;
+  ~FileSizeLimit() {
+    ::setrlimit(RLIMIT_FSIZE, &before_);
+    std::signal(SIGXFSZ, handler_);
+  }
+
+ private:
+  void (*handler_)(int);
+  rlimit before_{};
+};
 
 /// Calls `visit` under each instruction set that this CPU has.
 inline void for_each_isa(const std::function<void()>& visit) {

@@ -1,0 +1,13 @@
+// The last guard of a build in which a GPU took part: the finished table is asked about a sample of the keys.
+#pragma once
+
+#include <hyperpeel/detail/structure.hpp>
+
+#include "pipeline/settings.hpp"
+
+namespace hyperpeel::detail {
+
+/// Throws DeviceError if the structure is wrong about any of the samples.
+void check_samples(const Structure& structure, const Settings& settings, std::span<const SampledKey> samples);
+
+}  // namespace hyperpeel::detail
