@@ -10,7 +10,8 @@ endfunction()
 
 add_executable(library-tests
   front/front_test.cpp pipeline/budget_test.cpp pipeline/build_test.cpp pipeline/cases_test.cpp
-  pipeline/entropy_test.cpp pipeline/offline_test.cpp pipeline/unsorted_test.cpp plan/plan_test.cpp
+  pipeline/entropy_test.cpp pipeline/offline_test.cpp pipeline/recovery_test.cpp pipeline/resume_test.cpp
+  pipeline/unsorted_test.cpp plan/plan_test.cpp
   query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
   solver/solver_test.cpp solver/wave_test.cpp
   support/support_test.cpp)
@@ -50,8 +51,8 @@ if(TARGET hyperpeel-cuda)
   add_subdirectory(emulator)
 
   add_library(cuda-test-code OBJECT
-    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/guest_test.cpp
-    cuda/pipeline_test.cpp)
+    cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
+    cuda/guest_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp)
   hyperpeel_test_code(cuda-test-code)
   hyperpeel_for_emulator(cuda-test-code 75)
   target_include_directories(cuda-test-code PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
@@ -67,7 +68,7 @@ if(TARGET hyperpeel-cuda)
 
   # The same again, where a card would be free to differ. Sanitizers would see no other host code.
   if(NOT CMAKE_BUILD_TYPE STREQUAL Sanitized)
-    set(portable "OnDevice.*:Backends.*-*Xxh3*:*AQuarterOfAMillion*")
+    set(portable "OnDevice.*:Backends.*:Kernels.*-*Xxh3*:*AQuarterOfAMillion*")
     gtest_discover_tests(emulated-tests TEST_PREFIX eager. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       TEST_LIST eager_tests PROPERTIES ENVIRONMENT EMULATOR_EAGER=1)
     hyperpeel_add_kernels(hopper-kernels)

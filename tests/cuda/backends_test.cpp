@@ -1,7 +1,7 @@
 // The CUDA and CPU back ends must write the same file.
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
-#include "front_end.hpp"
+#include "front/cpu_front_end.hpp"
 #include "kernels.hpp"
 #include "support/folded.hpp"
 #include "support/skewed.hpp"
@@ -21,9 +21,7 @@ class Backends : public OnDevice {
                    const Setup& setup) {
     options.backend = Backend::cuda;
     return build_tuned(kind, keys, values, options, setup.tuning, setup.batch,
-                       [&](const FrontEndSetup& front) {
-                         return make_cuda_front_end(front, {.memory = setup.device_memory}, stream_);
-                       });
+                       on_stream(setup.device_memory));
   }
 
   void expect_same(Kind kind, const Keys& keys, const std::optional<Values>& values, BuildOptions options,
@@ -294,6 +292,101 @@ TEST_F(OnDevice, KeysAreExcludedAndRejectedThere) {
   wrong.add({on_device.data(), 9});
   wrong.exclude({on_device.data() + 8, 9});
   EXPECT_ERROR(wrong.finish(), ConflictError, "both a member and excluded");
+}
+
+TEST_F(Backends, AKeyInBothListsCanBeExcludedWhicheverComesFirst) {
+  std::vector<u64> both = random_keys(1500, 1);
+  both.insert(both.end(), {kTwins[0], kTwins[1]});
+  const std::vector<u64> members = random_keys(20'000);
+  const BuildOptions options{.on_conflict = OnConflict::exclude, .exclude = true};
+  for (const u64 memory : {u64{0}, kSmallDevice}) {
+    cuda::FilterBuilder builder(options, {.memory = memory}, stream_);
+    builder.add_host(both);
+    builder.exclude_host(both);
+    builder.add_host(both);
+    builder.add_host(members);
+    builder.add_host(both);
+    EXPECT_TRUE(same_bytes(builder.finish(), build_filter(members, both, kOnCpu)));
+  }
+}
+
+TEST_F(Backends, RecordsOnTheDeviceNeedNoRoomOnTheHost) {
+  const std::vector<u64> keys = with_duplicates(45'000);
+  const Function expected = build_index(keys, {.on_conflict = OnConflict::last, .backend = Backend::cpu});
+  BuildReport report;
+  const BuildOptions options{.on_conflict = OnConflict::last, .report = &report};
+  const Tuning small_host{.most_records_on_host = 1000};
+  EXPECT_TRUE(same_bytes(on_gpu(Kind::function, keys, {}, options, {small_host, 9000}), expected));
+  EXPECT_EQ(report.spilled_bytes, 0U);
+
+  // Each deviceful goes straight to disk: sections of 1,000 records would have 45 headers and more.
+  EXPECT_TRUE(
+      same_bytes(on_gpu(Kind::function, keys, {}, options, {small_host, 9000, kSmallDevice}), expected));
+  EXPECT_GT(report.spilled_bytes, 24 * expected.size());
+  EXPECT_LT(report.spilled_bytes, 24 * keys.size() + 10 * sizeof(SectionHeader));
+}
+
+TEST_F(OnEmulator, RecordsThatTheDeviceCannotSortAtOnceGoToDiskAndSurviveAFullOne) {
+  const std::vector<u64> keys = random_keys(30'000);
+  BuildReport report;
+  emulator::configure({});
+  Build build(Kind::function, {.backend = Backend::cuda, .threads = 1, .report = &report},
+              {.most_records_on_host = 1000}, on_stream());
+  build.add(Keys(keys).column().slice(0, 9000));
+  build.add(Keys(keys).column().slice(9000, 21'000));
+  emulator::take_memory_but(300'000);
+  {
+    const FileSizeLimit full_disk(1000);
+    EXPECT_THROW(build.finish(), IoError);
+  }
+  emulator::configure({});
+  EXPECT_TRUE(same_bytes(build.finish(), build_index(keys, kOnCpu)));
+  EXPECT_GT(report.spilled_bytes, 24 * keys.size());
+}
+
+TEST_F(Backends, HostColumnsOfEveryFormArePackedAndChecked) {
+  const std::vector<std::int32_t> offsets = {2, 3, 3, 6};
+  expect_same(Kind::function, Keys::arrow("??abcd", offsets.data(), 3), std::vector<u8>{1, 2, 3}, {}, {});
+  // With one thread, a slot of this device has 32,736 bytes, so one of these keys just fills it.
+  std::vector<std::string> long_keys;
+  for (std::size_t length = 32'700; length <= 32'740; ++length) long_keys.emplace_back(length, 'x');
+  const Setup small{.device_memory = kSmallDevice};
+  expect_same(Kind::function, long_keys, std::vector<u8>(long_keys.size(), 3), {.threads = 1}, small);
+  EXPECT_ERROR(on_gpu(Kind::function, std::span(long_keys).last(1), std::vector{9}, {.bits = 2}, small),
+               InputError, "9 at position 0 does not fit");
+  EXPECT_ERROR(on_gpu(Kind::function, sequence(2), std::vector{1, 9}, {.bits = 2}, small), InputError,
+               "9 at position 1 does not fit");
+}
+
+TEST_F(OnEmulator, KeysThatTheCpuHashedFirstMoveToTheDeviceOnlyIfTheyAreFewAndFit) {
+  const auto left_on_host = [&](std::size_t count, u64 memory) {
+    const std::vector<u64> keys = random_keys(count);
+    Runs runs(2);
+    Crew crew;
+    const FrontEndSetup setup{{.words = 2}, {}, 1, runs, crew};
+    const auto cpu = make_cpu_front_end(setup);
+    cpu->add({Keys(keys).column(), {}});
+    cpu->flush();
+    const auto gpu = on_stream(memory)(setup);
+    return runs.records();
+  };
+  EXPECT_EQ(left_on_host(kFewKeys, 0), 0U);
+  EXPECT_EQ(left_on_host(kFewKeys + 1, 0), kFewKeys + 1);
+  EXPECT_EQ(left_on_host(kFewKeys, kSmallDevice), kFewKeys);
+}
+
+TEST_F(OnEmulator, OnlyHostKeysOfAnAutomaticBuildFallBackToTheCpu) {
+  const DeviceArray<u64> keys(random_keys(10'000), stream_);
+  ASSERT_CUDA(cudaStreamSynchronize(stream_));
+  for (const bool on_device : {true, false}) {
+    emulator::configure({});
+    Build build(Kind::filter, {.backend = on_device ? Backend::automatic : Backend::cuda});
+    build.add(keys.keys().column().slice(0, 1), {}, true);
+    emulator::take_memory_but(1000);
+    const std::vector<u64> on_host = sequence(10'000);
+    EXPECT_ERROR(build.add(on_device ? keys.keys().column() : Keys(on_host).column(), {}, on_device),
+                 DeviceError, "out of device memory");
+  }
 }
 
 }  // namespace

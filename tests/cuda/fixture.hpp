@@ -1,9 +1,13 @@
 // The same tests run on the emulator and on a real card, and say which.
 #pragma once
 
+#include <map>
+#include <set>
+
 #include <hyperpeel/cuda.hpp>
 
 #include "emulator/control.hpp"
+#include "front_end.hpp"
 #include "support/helpers.hpp"
 
 #define ASSERT_CUDA(call) ASSERT_EQ(call, cudaSuccess)
@@ -11,6 +15,8 @@
 namespace hyperpeel::testing {
 
 inline constexpr u64 kSmallDevice = u64{1} << 20;
+
+inline const BuildOptions kOnCpu{.backend = Backend::cpu};
 
 inline void must(cudaError_t status) {
   if (status != cudaSuccess) throw std::runtime_error(cudaGetErrorString(status));
@@ -75,6 +81,34 @@ struct DeviceStrings {
   DeviceArray<Offset> offsets;
 };
 
+class CountingAllocator final : public cuda::Allocator {
+ public:
+  void* allocate(std::size_t bytes, cudaStream_t stream) override {
+    void* memory = nullptr;
+    if (++calls == failing_call) throw std::bad_alloc();
+    must(cudaMallocAsync(&memory, bytes, stream));
+    must(cudaMemsetAsync(memory, 0xff, bytes, stream));  // A pool's memory holds anything.
+    live[memory] = {bytes, stream};
+    streams.insert(stream);
+    peak = std::max(peak, held += bytes);
+    return memory;
+  }
+
+  void deallocate(void* memory, std::size_t bytes, cudaStream_t stream) noexcept override {
+    EXPECT_EQ(live[memory], std::pair(bytes, stream));
+    live.erase(memory);
+    held -= bytes;
+    cudaFreeAsync(memory, stream);
+  }
+
+  std::map<void*, std::pair<std::size_t, cudaStream_t>> live;
+  std::set<cudaStream_t> streams;
+  u64 held = 0;
+  u64 peak = 0;
+  u64 calls = 0;
+  u64 failing_call = 0;
+};
+
 class OnDevice : public ::testing::Test {
  protected:
   void SetUp() override {
@@ -92,6 +126,13 @@ class OnDevice : public ::testing::Test {
     emulator::configure({});
     if (stream_ != nullptr) cudaStreamDestroy(stream_);
     EXPECT_EQ(emulator::leaks(), "");
+  }
+
+  /// Makes front ends on the test's stream. With `memory` 0, the device's budget is the default.
+  [[nodiscard]] FrontEndFactory on_stream(u64 memory = 0) const {
+    return [memory, stream = stream_](const FrontEndSetup& setup) {
+      return make_cuda_front_end(setup, {.memory = memory}, stream);
+    };
   }
 
   cudaStream_t stream_ = nullptr;

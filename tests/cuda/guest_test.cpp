@@ -2,6 +2,7 @@
 #include <thread>
 
 #include "cuda/fixture.hpp"
+#include "driver.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -110,6 +111,222 @@ TEST_F(OnEmulator, LaterDevicefulsAllocateNothing) {
   EXPECT_EQ(builder.finish().size(), 45'000U);
   EXPECT_GT(before.bytes_to_host, 24U * 10'000);
   EXPECT_EQ(emulator::counters().allocations, before.allocations);
+}
+
+TEST_F(OnEmulator, EveryCallIsMadeOnTheDeviceOfTheWork) {
+  const std::vector<u64> keys = random_keys(20'000);
+  const Filter expected = build_filter(keys, {.bits = 17, .backend = Backend::cpu});
+  ASSERT_CUDA(cudaSetDevice(1));
+  const DeviceArray<u64> device_keys(std::vector{keys[0], keys[0]}, nullptr);
+  const DeviceArray<bool> answers(2, nullptr);
+  ASSERT_CUDA(cudaSetDevice(0));
+  // The records stay on the device, move to the host, and go straight to disk.
+  for (const auto& [memory, on_host] :
+       {std::pair<u64, u64>{0, 0}, {kSmallDevice, 100'000}, {kSmallDevice, 0}}) {
+    emulator::configure({});
+    {
+      Build build(Kind::filter, {.bits = 17, .backend = Backend::cuda, .threads = 2},
+                  {.most_records_on_host = on_host + 1000}, [budget = memory](const FrontEndSetup& setup) {
+                    return make_cuda_front_end(setup, {.device = 1, .memory = budget}, std::nullopt);
+                  });
+      build.add(Keys(keys).column());
+      build.add(Keys(keys).column());
+      build.add(device_keys.keys().column(), {}, true);
+      EXPECT_TRUE(same_bytes(build.finish(), expected));
+      cuda::DeviceFilter(expected, {.device = 1}, nullptr)
+          .contains(device_keys.keys(), answers.data(), nullptr);
+      EXPECT_ERROR(cuda::build_index(device_keys.keys(), {}, {.device = 1}, nullptr), ConflictError,
+                   "position 1");
+    }
+    EXPECT_EQ(emulator::counters().used_devices, 0b10U);
+    int current = 1;
+    ASSERT_CUDA(cudaGetDevice(&current));
+    EXPECT_EQ(current, 0);
+  }
+}
+
+TEST_F(OnEmulator, TheCurrentDeviceIsRestoredIfTheDriverCannotSayThatItHasNoContext) {
+  emulator::configure({.driver_answers = false});
+  const DeviceArray<u64> on_device(1, stream_);
+  const u64 on_host = 0;
+  EXPECT_EQ(device_that_owns(on_device.data()), 0);
+  EXPECT_EQ(device_that_owns(&on_host), std::nullopt);
+  static_cast<void>(DeviceGuard(1));
+  int current = 1;
+  ASSERT_CUDA(cudaGetDevice(&current));
+  EXPECT_EQ(current, 0);
+}
+
+TEST_F(OnEmulator, APointersDeviceIsFoundWithoutMakingAContext) {
+  ASSERT_CUDA(cudaSetDevice(1));
+  const DeviceArray<u64> on_device(1, nullptr);
+  ASSERT_CUDA(cudaSetDevice(0));
+  emulator::configure({});
+  const u64 on_host = 0;
+  EXPECT_EQ(device_that_owns(on_device.data()), 1);
+  EXPECT_EQ(device_that_owns(&on_host), std::nullopt);
+  EXPECT_EQ(emulator::counters().used_devices, 0U);
+}
+
+TEST_F(OnEmulator, AMissingDriverIsNamed) {
+  emulator::configure({.has_driver = false});
+  EXPECT_ERROR(build_filter(sequence(9), {.backend = Backend::cuda}), DeviceError, "no GPU",
+               "driver is missing");
+  emulator::configure({});
+  EXPECT_EQ(cudaGetLastError(), cudaSuccess);
+}
+
+TEST_F(OnDevice, TheCallersAllocatorSeesOnlyTheCallersStream) {
+  const std::vector<u64> keys = random_keys(3000);
+  for (const cudaStream_t stream : {stream_, cudaStream_t{}, cudaStreamPerThread}) {
+    CountingAllocator allocator;
+    const DeviceArray<u8> answers(keys.size(), stream);
+    {
+      cuda::FilterBuilder builder({}, {.allocator = &allocator}, stream);
+      builder.add_host(std::span(keys).first(1500));
+      builder.add_host(std::span(keys).subspan(1500, 100));
+      // The builder has room for these keys, so no allocation orders it after the copy that brings them.
+      const DeviceArray<u64> device_keys(keys, stream);
+      builder.add({device_keys.data() + 1600, 1400});
+      const Filter filter = builder.finish();
+      EXPECT_TRUE(same_bytes(filter, build_filter(keys, kOnCpu)));
+      cuda::DeviceFilter(filter, {.allocator = &allocator}, stream)
+          .contains(device_keys.keys(), reinterpret_cast<bool*>(answers.data()), stream);
+      EXPECT_THAT(answers.to_host(), ::testing::Each(1));
+    }
+    EXPECT_THAT(allocator.streams, ::testing::ElementsAre(stream));
+  }
+}
+
+TEST_F(OnEmulator, ABuilderThatIsDroppedWithWorkInFlightFreesItsMemoryAfterThatWork) {
+  const std::vector<u64> keys = random_keys(5000);
+  const std::string held = emulator::leaks();
+  const auto drop_a_builder = [&](u64 failing_call) {
+    std::optional<cuda::FilterBuilder> builder(std::in_place, BuildOptions{.threads = 1},
+                                               cudaStreamPerThread);
+    builder->add_host(keys);
+    const u64 before = emulator::counters().calls;
+    emulator::fail_call(failing_call == 0 ? 0 : before + failing_call);
+    builder.reset();
+    const u64 calls = emulator::counters().calls - before;
+    emulator::fail_call(0);
+    EXPECT_EQ(cudaDeviceSynchronize(), cudaSuccess) << failing_call;
+    EXPECT_EQ(emulator::leaks(), held);
+    return calls;
+  };
+  for (u64 call = drop_a_builder(0); call != 0; --call) drop_a_builder(call);
+  // The clearing of a builder's first buffer is all that is in flight here.
+  for (u64 call = 0; call < 12; ++call) {
+    std::optional<cuda::FilterBuilder> builder(std::in_place, BuildOptions{}, cudaStreamPerThread);
+    emulator::fail_call(call == 0 ? 0 : emulator::counters().calls + call);
+    builder.reset();
+    emulator::fail_call(0);
+    EXPECT_EQ(cudaDeviceSynchronize(), cudaSuccess) << call;
+  }
+}
+
+TEST_F(OnEmulator, ABuildsMemoryHasLeftThePoolWhenTheBuildReturns) {
+  const DeviceArray<u64> keys(std::vector<u64>{1, 2, 1}, stream_);
+  ASSERT_CUDA(cudaStreamSynchronize(stream_));
+  for (const cudaStream_t stream : {stream_, cudaStreamPerThread}) {
+    cuda::FilterBuilder builder({}, stream);
+    builder.add(keys.keys());
+    const Filter filter = builder.finish();
+    EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
+    EXPECT_THROW(static_cast<void>(cuda::build_index(keys.keys(), {}, stream)), ConflictError);
+    EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
+
+    // A structure on the caller's stream is freed in that stream's order, without a wait.
+    static_cast<void>(cuda::DeviceFilter(filter, stream));
+    EXPECT_GT(emulator::counters().pooled_bytes, 0U);
+    ASSERT_CUDA(cudaStreamSynchronize(stream));
+  }
+}
+
+TEST_F(OnDevice, AStructureCanBeQueriedOnAnyStreamOnceItIsMade) {
+  const DeviceArray<u64> keys(sequence(100), nullptr);
+  const DeviceArray<u8> answers(100, nullptr);
+  const cuda::DeviceFilter filter(build_filter(sequence(100), kOnCpu), stream_);
+  filter.contains(keys.keys(), reinterpret_cast<bool*>(answers.data()), nullptr);
+  EXPECT_THAT(answers.to_host(), ::testing::Each(1));
+}
+
+TEST_F(OnEmulator, ThreadsShareOnePinnedBlockWhichLaterBuildsReuseAndSleepWhileTheyWait) {
+  const std::vector<u64> keys = random_keys(40'000);
+  const auto build = [&](unsigned threads, u64 memory) {
+    emulator::configure({});
+    const Structure built =
+        build_tuned(Kind::filter, keys, {}, {.backend = Backend::cuda, .threads = threads},
+                    {.log2_shards = 6}, keys.size(), on_stream(memory));
+    EXPECT_EQ(count_accepted(Filter(built), keys), keys.size());
+    EXPECT_LT(emulator::counters().pageable_bytes, 8 * keys.size() / 4);
+    return emulator::counters();
+  };
+  ASSERT_CUDA(cudaDeviceReset());
+  const emulator::Counters first = build(1, kSmallDevice);
+  EXPECT_EQ(first.pinnings, 1U);
+  EXPECT_LE(first.spinning_waits, 2U);  // when the lane and the context are destroyed
+  EXPECT_EQ(build(64, 0).pinnings, 1U);
+  EXPECT_EQ(build(64, 0).pinnings, 0U);
+  EXPECT_EQ(build(2, kSmallDevice).pinnings, 0U);
+  ASSERT_CUDA(cudaDeviceReset());
+  EXPECT_EQ(build(2, kSmallDevice).pinnings, 1U);
+
+  // Two builds at once have a block each, and only one of those is kept.
+  cuda::FilterBuilder one({}, stream_);
+  cuda::FilterBuilder other({}, stream_);
+  one.add_host(sequence(100));
+  other.add_host(sequence(100, 100));
+  EXPECT_TRUE(same_bytes(one.finish(), build_filter(sequence(100), kOnCpu)));
+  EXPECT_TRUE(same_bytes(other.finish(), build_filter(sequence(100, 100), kOnCpu)));
+}
+
+TEST_F(OnEmulator, TheDefaultBudgetLeavesRoomForOthersOrTrustsTheCallersPool) {
+  emulator::configure({.memory = 64 << 20});
+  emulator::take_memory_but(8 << 20);
+  CountingAllocator allocator;
+  EXPECT_EQ(Context({}, stream_).budget(), 7U << 20);
+  EXPECT_EQ(Context({.allocator = &allocator}, stream_).budget(), 32U << 20);
+  EXPECT_EQ(Context({.memory = 12345}, stream_).budget(), 12345U);
+}
+
+/// Like a pool that meets a CUDA error, and then copes with it or returns null.
+class StumblingAllocator final : public cuda::Allocator {
+ public:
+  void* allocate(std::size_t bytes, cudaStream_t stream) override {
+    void* memory = nullptr;
+    EXPECT_EQ(cudaMalloc(&memory, std::size_t{1} << 60), cudaErrorMemoryAllocation);
+    return bytes == 0 || is_empty ? nullptr : inner.allocate(bytes, stream);
+  }
+
+  void deallocate(void* memory, std::size_t bytes, cudaStream_t stream) noexcept override {
+    inner.deallocate(memory, bytes, stream);
+  }
+
+  CountingAllocator inner;
+  bool is_empty = false;
+};
+
+TEST_F(OnDevice, AnAllocatorMayLeaveAnErrorBehindOrReturnNull) {
+  const DeviceArray<u64> keys(sequence(100), stream_);
+  StumblingAllocator allocator;
+  EXPECT_EQ(cuda::build_filter(keys.keys(), {}, {.allocator = &allocator}, stream_).size(), 100U);
+  EXPECT_NE(DeviceBuffer(Context({.allocator = &allocator}, stream_), 0).as<void>(), nullptr);
+  allocator.is_empty = true;
+  EXPECT_ERROR(cuda::build_filter(keys.keys(), {}, {.allocator = &allocator}, stream_), DeviceError,
+               "out of device memory");
+}
+
+TEST_F(OnEmulator, AForkedChildLeavesTheDeviceAlone) {
+  std::optional<cuda::FilterBuilder> builder(std::in_place, BuildOptions{.threads = 1}, stream_);
+  builder->add_host(sequence(100));
+  EXPECT_TRUE(holds_in_child([&] {
+    const u64 calls = emulator::counters().calls;
+    const bool is_refused = throws<UsageError>([&] { builder->add_host(sequence(1)); }, {"forked"});
+    builder.reset();
+    return is_refused && emulator::counters().calls == calls;
+  }));
+  EXPECT_EQ(builder->finish().size(), 100U);
 }
 
 }  // namespace

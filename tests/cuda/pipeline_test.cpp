@@ -1,5 +1,4 @@
 // <hyperpeel/cuda.hpp>, as a pipeline uses it.
-#include <map>
 #include <thread>
 
 #include "cuda/fixture.hpp"
@@ -9,38 +8,11 @@
 namespace hyperpeel::testing {
 namespace {
 
-const BuildOptions kOnCpu{.backend = Backend::cpu};
-
 /// Control words, the start and the sum of each range, and the sample of keys.
 constexpr u64 kConstantTraffic = 40 << 10;
 
 static_assert(std::is_trivially_copyable_v<cuda::FilterRef> &&
               !std::is_copy_constructible_v<cuda::DeviceFilter>);
-
-class CountingAllocator final : public cuda::Allocator {
- public:
-  void* allocate(std::size_t bytes, cudaStream_t stream) override {
-    void* memory = nullptr;
-    if (++calls == failing_call) throw std::bad_alloc();
-    must(cudaMallocAsync(&memory, bytes, stream));
-    live[memory] = {bytes, stream};
-    peak = std::max(peak, held += bytes);
-    return memory;
-  }
-
-  void deallocate(void* memory, std::size_t bytes, cudaStream_t stream) noexcept override {
-    EXPECT_EQ(live[memory], std::pair(bytes, stream));
-    live.erase(memory);
-    held -= bytes;
-    cudaFreeAsync(memory, stream);
-  }
-
-  std::map<void*, std::pair<std::size_t, cudaStream_t>> live;
-  u64 held = 0;
-  u64 peak = 0;
-  u64 calls = 0;
-  u64 failing_call = 0;
-};
 
 TEST_F(OnDevice, IntegersOfBothWidthsAndThrustVectors) {
   std::vector<std::int32_t> narrow(3000);
@@ -245,7 +217,7 @@ TEST_F(OnDevice, OneThreadFetchesWhileAnotherIsBusyWithItsRange) {
   const std::vector<u64> keys = random_keys(20'000);
   Runs runs(1);
   Crew crew;
-  const auto front_end = make_cuda_front_end({{}, {}, 2, runs, crew}, {.memory = kSmallDevice}, stream_);
+  const auto front_end = make_cuda_front_end({{}, {}, 1, runs, crew}, {.memory = kSmallDevice}, stream_);
   front_end->add({Keys(keys).column(), {}});
   const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
   EXPECT_EQ(signatures->resident_bytes() + runs.resident_bytes(), 0U);
@@ -269,8 +241,10 @@ TEST_F(OnDevice, OneThreadFetchesWhileAnotherIsBusyWithItsRange) {
 
 TEST_F(OnEmulator, ItCopesWithoutPoolsOrPinnedMemory) {
   const std::vector<u64> keys = random_keys(30'000);
+  ASSERT_CUDA(cudaDeviceReset());  // so that no earlier build's pinned block serves
   emulator::configure({.memory = 2 * kSmallDevice, .pinned_memory = 0, .has_memory_pools = false});
   EXPECT_TRUE(same_bytes(build_index(keys, {.backend = Backend::cuda}), build_index(keys, kOnCpu)));
+  EXPECT_GT(emulator::counters().pageable_bytes, 24 * keys.size());
 }
 
 TEST_F(OnEmulator, ItWorksOnTheCallersDeviceAndRestoresTheCurrentOne) {
@@ -311,10 +285,7 @@ TEST_F(OnEmulator, AFailureOfAnyCallLeaksNothingAndTheNextBuildWorks) {
   const DeviceArray<bool> answers(keys.size(), stream_);
   const std::string held = emulator::leaks();
   const auto pipeline = [&](const Tuning& tuning) {
-    Build build(Kind::filter, {.backend = Backend::cuda, .threads = 1}, tuning,
-                [&](const FrontEndSetup& setup) {
-                  return make_cuda_front_end(setup, {.memory = kSmallDevice}, stream_);
-                });
+    Build build(Kind::filter, {.backend = Backend::cuda, .threads = 1}, tuning, on_stream(kSmallDevice));
     build.add(Keys(keys).column().slice(0, 100));
     build.add(device_keys.keys().column().slice(100, 50), {}, true);
     const Filter filter(build.finish());
@@ -342,46 +313,6 @@ TEST_F(OnEmulator, AFailureOfAnyCallLeaksNothingAndTheNextBuildWorks) {
     EXPECT_GT(refusals, calls / 2);
     EXPECT_TRUE(same_bytes(pipeline(tuning), expected));
   }
-}
-
-/// Leaves them in order, so that only the records can show it.
-void move_a_bound(u32* starts) { ++*std::adjacent_find(starts + 1, starts + kBuckets, std::less{}); }
-
-TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
-  const std::vector<u64> keys = random_keys(1000);
-  const auto expect_caught = [&](std::size_t copy_size, const std::function<void(u64*)>& damage,
-                                 const char* symptom, int earlier_of_that_size = 0) {
-    emulator::configure({.on_download = [&](std::span<std::byte> bytes) {
-      if (bytes.size() == copy_size && earlier_of_that_size-- == 0)
-        damage(reinterpret_cast<u64*>(bytes.data()));
-    }});
-    EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong result", symptom);
-    emulator::configure({});
-  };
-  const auto swap_within_a_range = [](u64* words) {
-    u64* pair = std::ranges::adjacent_find(words, words + 1000, {}, [](u64 high) { return bucket_of(high); });
-    std::swap(pair[0], pair[1]);
-  };
-  expect_caught(8000, swap_within_a_range, "out of order");
-  expect_caught(8000, [](u64* words) { std::swap(words[5], words[600]); }, "wrong shard");
-  expect_caught(8000, [](u64* words) { words[500] ^= 1; }, "changed on their way");
-  expect_caught(
-      sizeof(u32) * (kBuckets + 1), [](u64* starts) { move_a_bound(reinterpret_cast<u32*>(starts)); },
-      "wrong shard");
-  expect_caught(sizeof(u64) * kBuckets, [](u64* sums) { ++sums[7]; }, "do not add up", 1);
-  expect_caught(std::size_t{16} * 512, [](u64* sample) { sample[0] ^= 1; }, "hash of a key");
-  // A sample that is right in itself, but that the sort never saw.
-  expect_caught(
-      std::size_t{16} * 512,
-      [](u64* sample) {
-        const Signature signature = IntegerHasher(0).hash(sample[4] = 12345);
-        std::tie(sample[0], sample[1]) = std::tie(signature.high, signature.low);
-      },
-      "wrong about a sampled key");
-
-  emulator::configure(
-      {.on_upload = [](std::span<std::byte> bytes) { std::ranges::fill(bytes, std::byte{0}); }});
-  EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong about a sampled key");
 }
 
 }  // namespace

@@ -1,0 +1,158 @@
+// Single kernels, on records and columns that are made to meet each of their comparisons.
+#include "kernels.hpp"
+
+#include "cuda/fixture.hpp"
+#include "device_structure.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+constexpr u64 kHighHalf = u64{1} << 32;
+
+class Kernels : public OnDevice {
+ protected:
+  Findings inspect(const std::vector<Record<3>>& records) {
+    std::vector<u64> words;
+    for (const Record<3>& record : records) words.push_back(record.high());
+    for (const Record<3>& record : records) words.insert(words.end(), {record.low(), record.value()});
+    const DeviceArray<u64> split(words, stream_);
+    const DeviceArray<Findings> findings(std::vector<Findings>(1), stream_);
+    must(launch_inspect({split.data(), split.data() + records.size(), 3}, records.size(), findings.data(),
+                        stream_));
+    return findings.to_host()[0];
+  }
+
+  template <class T>
+  void expect_keys_of_the_host(const std::vector<T>& keys) {
+    const DeviceArray<T> on_device(keys, stream_);
+    EXPECT_TRUE(same_bytes(cuda::build_index(on_device.keys(), {}, stream_), build_index(keys, kOnCpu)));
+  }
+};
+
+TEST_F(Kernels, NeighboursAreComparedInAllTheirBits) {
+  for (const u64 difference : {u64{1}, kHighHalf, u64{1} << 63}) {
+    EXPECT_EQ(inspect({{{1, 1, 0}}, {{2, 2, 0}}, {{2, 2, difference}}}).conflict.index(), 2U);
+    EXPECT_EQ(inspect({{{difference, 0, 0}}, {{0, 0, 0}}}).unsorted_high.index(), 1U);
+    const Findings low = inspect({{{1, difference, 0}}, {{1, 0, 1}}});
+    EXPECT_EQ(low.unsorted_low.index(), 1U);
+    EXPECT_FALSE(low.unsorted_high.is_set() || low.conflict.is_set() || low.duplicates != 0);
+  }
+}
+
+TEST_F(Kernels, ValuesThatDifferOnlyInTheirHighBitsConflict) {
+  const DeviceArray<u64> keys(std::vector<u64>{7, 8, 7}, stream_);
+  const DeviceArray<u64> values(std::vector<u64>{1, 2, 1 + kHighHalf}, stream_);
+  EXPECT_ERROR(cuda::build_function(keys.keys(), values.values(), {}, stream_), ConflictError,
+               "1 at position 0 and 4294967297 at position 2");
+}
+
+TEST_F(Kernels, AConflictIsTracedToItsOwnKeyAndValues) {
+  // The twin shares the key's high word, and comes earlier with the same two values.
+  const DeviceArray<u64> keys(std::vector{kTwins[1], kTwins[0], kTwins[0], kTwins[0], u64{9}}, stream_);
+  const DeviceArray<int> values(std::vector{5, 4, 5, 6, 6}, stream_);
+  const DeviceArray<FirstIndex> places(std::vector<FirstIndex>(2), stream_);
+  const auto trace = [&](Signature signature) {
+    must(launch_find_conflict({keys.keys().column(), values.values().column(), 0, 0}, signature, 5, 6,
+                              places.data(), stream_));
+    return places.to_host();
+  };
+  const Signature wanted = IntegerHasher(0).hash(kTwins[0]);
+  EXPECT_FALSE(trace({wanted.high + 1, wanted.low})[0].is_set());
+  EXPECT_EQ(trace(wanted)[0].index(), 2U);
+  EXPECT_EQ(trace(wanted)[1].index(), 3U);
+
+  const DeviceStrings<i64> strings({"a", "b", "b"}, stream_);
+  CountingAllocator allocator;
+  EXPECT_ERROR(cuda::build_index(strings.keys(), {}, {.allocator = &allocator}, stream_), ConflictError,
+               "1 at position 1 and 2 at position 2");
+}
+
+TEST_F(Kernels, ABlockThatMeetsManyRangesSumsEachApart) {
+  std::vector<u64> highs = random_keys(3000);
+  std::ranges::sort(highs);
+  std::vector<u64> sums(8);
+  for (const u64 high : highs) sums[leading(high, 3)] += high;
+  const DeviceArray<u64> kept(highs, stream_);
+  const DeviceArray<u64> device_sums(8, stream_);
+  const DeviceArray<u32> starts(9, stream_);
+  std::vector<Findings> before(1);
+  before[0].kept = highs.size();
+  const DeviceArray<Findings> findings(before, stream_);
+  ASSERT_CUDA(
+      launch_census(kept.data(), 600, 1, {3, device_sums.data(), starts.data()}, findings.data(), stream_));
+  EXPECT_EQ(device_sums.to_host(), sums);
+}
+
+TEST_F(Kernels, ThreadsLoopOverMoreItemsThanAGridHas) {
+  constexpr std::size_t kRows = (4096 + 1) * 256;
+  std::vector<u8> bits(kRows / 8, 0xff);
+  bits.back() = 0x7f;
+  const DeviceArray<u8> validity(bits, stream_);
+  const DeviceArray<FirstIndex> first(std::vector<FirstIndex>(1), stream_);
+  ASSERT_CUDA(
+      launch_find_null(Column::counting(0, kRows).with_validity(validity.data(), 0), first.data(), stream_));
+  EXPECT_EQ(first.to_host()[0].index(), kRows - 1);
+}
+
+TEST_F(Kernels, NarrowIntegersAreWidenedAsOnTheHost) {
+  expect_keys_of_the_host<std::int8_t>({-128, -1, 0, 127});
+  expect_keys_of_the_host<u8>({255, 128, 0});
+  expect_keys_of_the_host<std::int16_t>({-32768, -1, 256});
+  expect_keys_of_the_host<u16>({65535, 256, 0});
+  expect_keys_of_the_host<u32>({0xffffffff, 1 << 16, 0});
+}
+
+TEST_F(Kernels, EachFaultOfAColumnIsNamedWithItsRowInTheWholeInput) {
+  const DeviceArray<char> bytes(std::vector<char>(8, 'x'), stream_);
+  const DeviceArray<int> offsets(std::vector{-1, 0, 0}, stream_);
+  EXPECT_ERROR(cuda::build_filter(cuda::Keys::arrow(bytes.data(), offsets.data(), 2), {}, stream_),
+               InputError, "row 0 has impossible offsets");
+  EXPECT_EQ(cuda::build_filter(cuda::Keys::arrow(nullptr, offsets.data() + 1, 1), {}, stream_).size(), 1U);
+
+  const DeviceArray<u64> numbers(std::vector<u64>{1, 2, kHighHalf}, stream_);
+  const DeviceArray<u8> validity(std::vector<u8>{0b101}, stream_);
+  const auto add_after_ten = [&](const Column& values) {
+    cuda::FunctionBuilder builder({.bits = 8}, stream_);
+    builder.add_host(sequence(10, 100));
+    builder.add(numbers.keys(), cuda::Values(values));
+  };
+  EXPECT_ERROR(add_after_ten(numbers.values().column().with_validity(validity.data(), 0)), InputError,
+               "the value in row 11 is null");
+  EXPECT_ERROR(add_after_ten(numbers.values().column()), InputError, "4294967296 at position 12");
+  const std::vector<u64> on_host(3);
+  EXPECT_ERROR(add_after_ten(Values(on_host).column()), UsageError, "values are in host memory");
+  Column strided = numbers.values().column().slice(0, 2);
+  strided.stride = 12;
+  EXPECT_ERROR(cuda::build_filter(cuda::Keys(strided), {}, stream_), UsageError, "aligned");
+  EXPECT_EQ(cuda::build_filter(cuda::Keys(on_host.data(), 0), {}, stream_).size(), 0U);
+  EXPECT_ERROR(cuda::build_filter(numbers.keys(), {}, {.device = -1}, stream_), UsageError,
+               "no CUDA device -1");
+}
+
+TEST_F(Kernels, BulkQueriesCheckTheirOutputsAndCanTakeNullsAsAbsent) {
+  const Function function = build_index(std::vector<u64>{5, 6}, {.check_bits = 8, .backend = Backend::cpu});
+  const DeviceArray<u64> keys(std::vector<u64>{5, 6}, stream_);
+  const DeviceArray<u8> validity(std::vector<u8>{0b01}, stream_);
+  const DeviceArray<u64> values(2, stream_);
+  const DeviceArray<u8> found(2, stream_);
+  auto* flags = reinterpret_cast<bool*>(found.data());
+  const DeviceStructure copy(function.structure(), {}, stream_);
+  copy.find(keys.keys().with_validity(validity.data()).column(), values.data(), flags, stream_, true);
+  EXPECT_THAT(found.to_host(), ::testing::ElementsAre(1, 0));
+
+  u64 host_values[2];
+  bool host_flags[2];
+  cuda::DeviceFunction owner(function, stream_);
+  if (!reads_host_memory(0)) {
+    EXPECT_ERROR(owner.find(keys.keys(), host_values, flags, stream_), UsageError,
+                 "values are in host memory");
+    EXPECT_ERROR(owner.find(keys.keys(), values.data(), host_flags, stream_), UsageError,
+                 "answers are in host");
+  }
+  owner.get(cuda::Keys::arrow(nullptr, static_cast<const int*>(nullptr), 0), nullptr, stream_);
+  const cuda::DeviceFunction moved = std::move(owner);
+  EXPECT_ERROR(owner.ref(), UsageError, "moved from");  // NOLINT(bugprone-use-after-move): that is the test
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
