@@ -1,4 +1,4 @@
-add_library(hyperpeel-c-code OBJECT boundary.cpp builder.cpp structure.cpp)
+add_library(hyperpeel-c-code OBJECT boundary.cpp builder.cpp errors.cpp structure.cpp)
 hyperpeel_conventions(hyperpeel-c-code)
 target_link_libraries(hyperpeel-c-code PRIVATE hyperpeel::query)
 

@@ -5,17 +5,6 @@ namespace {
 
 using detail::Column;
 
-hyperpeel_status tell(hyperpeel_error* error, hyperpeel_status status, std::string_view message,
-                      int code = 0) {
-  if (error == nullptr) return status;
-  std::size_t length = std::min(message.size(), sizeof error->message - 1);
-  while (length != 0 && length < message.size() && (message[length] & 0xc0) == 0x80)
-    --length;  // whole characters
-  error->system_error = code;
-  error->message[message.copy(error->message, length)] = '\0';
-  return status;
-}
-
 template <class Offset>
 Column from_offsets(const hyperpeel_column& column, const std::string& name) {
   if (column.offsets == nullptr) throw UsageError("the offsets of the " + name + " are NULL");
@@ -47,28 +36,6 @@ Column from_slices(const hyperpeel_column& column) {
 }
 
 }  // namespace
-
-hyperpeel_status explain(hyperpeel_error* error) noexcept try { throw; } catch (const UsageError& found) {
-  return tell(error, HYPERPEEL_USAGE_ERROR, found.what());
-} catch (const ConflictError& found) {
-  return tell(error, HYPERPEEL_CONFLICT_ERROR, found.what());
-} catch (const InputError& found) {
-  return tell(error, HYPERPEEL_INPUT_ERROR, found.what());
-} catch (const FormatError& found) {
-  return tell(error, HYPERPEEL_FORMAT_ERROR, found.what());
-} catch (const IoError& found) {
-  return tell(error, HYPERPEEL_IO_ERROR, found.what(), found.code().value());
-} catch (const BudgetError& found) {
-  return tell(error, HYPERPEEL_MEMORY_ERROR, found.what());
-} catch (const std::bad_alloc&) {
-  return tell(error, HYPERPEEL_MEMORY_ERROR, "out of memory");
-} catch (const Cancelled& found) {
-  return tell(error, HYPERPEEL_CANCELLED, found.what());
-} catch (const std::exception& found) {
-  return tell(error, HYPERPEEL_OTHER_ERROR, found.what());
-} catch (...) {
-  return tell(error, HYPERPEEL_OTHER_ERROR, "an exception of an unknown type");
-}
 
 void refuse_null(const char* name) { throw UsageError(std::string(name) + " is NULL"); }
 

@@ -31,6 +31,16 @@ T* given(T* pointer, const char* name) {
   return pointer;
 }
 
+/// Fills in a struct that starts with its size, which the caller may have compiled for another release.
+/// `first_size` is the size in the release that brought the struct.
+template <class Sized>
+void fill_sized(Sized* result, Sized known, std::size_t first_size, const std::string& name) {
+  known.size = given(result, "the result")->size;
+  if (known.size < first_size) throw UsageError("set the size of a " + name + " to its sizeof");
+  std::memset(result, 0, known.size);
+  std::memcpy(result, &known, std::min<std::size_t>(known.size, sizeof known));
+}
+
 /// Throws UsageError if it cannot be read.
 detail::Column to_column(const hyperpeel_column& column, const char* name);
 

@@ -3,7 +3,16 @@
 #include "pipeline/build.hpp"
 
 struct hyperpeel_builder {
+  hyperpeel_builder(hyperpeel::Kind build_kind, hyperpeel::BuildOptions options)
+      : kind(build_kind), build(kind, reporting(options)) {}
+
+  const hyperpeel::BuildOptions& reporting(hyperpeel::BuildOptions& options) {
+    options.report = &report;
+    return options;
+  }
+
   hyperpeel::Kind kind;
+  hyperpeel::BuildReport report;  // It counts no attempt until the build has succeeded.
   hyperpeel::detail::Build build;
 };
 
@@ -12,7 +21,7 @@ namespace {
 using namespace hyperpeel;
 using namespace hyperpeel::c;
 
-static_assert(HYPERPEEL_ON_CONFLICT_LAST == static_cast<int>(OnConflict::last) &&
+static_assert(HYPERPEEL_ON_CONFLICT_EXCLUDE == static_cast<int>(OnConflict::exclude) &&
               HYPERPEEL_PHASE_WRITE == static_cast<int>(Phase::write));
 
 /// The caller may have been compiled for an earlier release, or a later one.
@@ -39,27 +48,31 @@ Enum to_enum(std::int32_t number, std::int32_t first, std::int32_t last, const c
 BuildOptions to_build_options(const hyperpeel_options& options) {
   const auto text = [](const char* pointer) { return pointer != nullptr ? pointer : ""; };
   const auto unless_zero = [](auto number) { return number != 0 ? std::optional(number) : std::nullopt; };
-  BuildOptions build{
-      .bits = unless_zero(options.bits),
-      .check_bits = options.check_bits,
-      .epsilon = unless_zero(options.epsilon),
-      .seed = options.seed,
-      .on_conflict = to_enum<OnConflict>(options.on_conflict, 0, HYPERPEEL_ON_CONFLICT_LAST, "on_conflict"),
-      .backend = Backend::cpu,
-      .threads = options.threads,
-      .memory = options.memory,
-      .temp_dir = text(options.temp_dir),
-      .job = text(options.job),
-      .input_version = text(options.input_version),
-      .resume = options.resume != 0,
-      .overhead = unless_zero(options.overhead),
-      .compress = options.compress != 0,
-      .exclude = options.exclude != 0};
+  BuildOptions build{.bits = unless_zero(options.bits),
+                     .check_bits = options.check_bits,
+                     .epsilon = unless_zero(options.epsilon),
+                     .seed = options.seed,
+                     .on_conflict = to_enum<OnConflict>(options.on_conflict, 0, HYPERPEEL_ON_CONFLICT_EXCLUDE,
+                                                        "on_conflict"),
+                     .backend = Backend::cpu,
+                     .threads = options.threads,
+                     .memory = options.memory,
+                     .temp_dir = text(options.temp_dir),
+                     .job = text(options.job),
+                     .input_version = text(options.input_version),
+                     .resume = options.resume != 0,
+                     .overhead = unless_zero(options.overhead),
+                     .compress = options.compress != 0,
+                     .exclude = options.exclude != 0};
   if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FINE, "layout");
   if (options.progress != nullptr) {
     build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
       return call(context, static_cast<std::int32_t>(now.phase), now.done, now.total) == 0;
     };
+  }
+  if (options.on_warning != nullptr) {
+    build.on_warning = [call = options.on_warning, context = options.warning_context](
+                           const std::string& message) { call(context, message.c_str()); };
   }
   return build;
 }
@@ -71,7 +84,7 @@ hyperpeel_status hyperpeel_builder_new(int32_t kind, const hyperpeel_options* op
   return guarded(error, [&] {
     *given(result, "the result") = nullptr;
     const auto known = to_enum<Kind>(kind, HYPERPEEL_FILTER, HYPERPEEL_FUNCTION, "kind");
-    *result = new hyperpeel_builder{known, {known, to_build_options(read_options(options))}};
+    *result = new hyperpeel_builder(known, to_build_options(read_options(options)));
   });
 }
 
@@ -101,6 +114,19 @@ hyperpeel_status hyperpeel_builder_finish(hyperpeel_builder* builder, const char
     detail::Build& build = given(builder, "the builder")->build;
     detail::Structure built = path != nullptr ? build.finish(path) : build.finish();
     if (result != nullptr) *result = new hyperpeel_structure{std::move(built)};
+  });
+}
+
+hyperpeel_status hyperpeel_builder_get_report(const hyperpeel_builder* builder, hyperpeel_report* result,
+                                              hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const BuildReport& report = given(builder, "the builder")->report;
+    if (report.attempts == 0) throw UsageError("this builder has no report, because it has not finished");
+    const auto [hash, sort, solve, write] = report.seconds;
+    fill_sized(result,
+               {0, report.attempts, report.solver_threads, report.duplicates, report.spilled_bytes,
+                report.resumed_keys, report.resumed_shards, hash, sort, solve, write},
+               80, "hyperpeel_report");
   });
 }
 

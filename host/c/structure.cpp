@@ -70,11 +70,8 @@ void hyperpeel_close(hyperpeel_structure* structure) { delete structure; }
 hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperpeel_info* result,
                                     hyperpeel_error* error) {
   return guarded(error, [&] {
-    constexpr std::size_t kFirstSize = 72;
-    const std::uint32_t size = given(result, "the result")->size;
-    if (size < kFirstSize) throw UsageError("set the size of a hyperpeel_info to its sizeof");
     const Info info = unwrap(structure).header().info();
-    const hyperpeel_info known{size,
+    const hyperpeel_info known{0,
                                static_cast<int>(info.kind),
                                static_cast<int>(info.key_kind),
                                static_cast<int>(info.layout),
@@ -92,8 +89,7 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                                info.excluded,
                                info.ignore_case ? 1U : 0U,
                                info.trim ? 1U : 0U};
-    std::memset(result, 0, size);
-    std::memcpy(result, &known, std::min<std::size_t>(size, sizeof known));
+    fill_sized(result, known, 72, "hyperpeel_info");
   });
 }
 

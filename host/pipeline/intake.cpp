@@ -130,8 +130,8 @@ void Intake::add(const Column& keys, std::optional<Column> values, bool on_devic
   if (settings_.kind == Kind::function && !values) values = Column::counting(keys_, keys.size);
   if (settings_.options.exclude && !values) values = Column::constant(kMember, keys.size);
   const Batch batch{keys, values, keys_, on_device};
-  if (values) check_lengths(keys, *values, keys_);
   admit(batch);
+  if (values) check_lengths(keys, *values, keys_);
   check_values(batch);
   is_closed_ = true;  // stays so if the batch is only partly taken
   if (labels_ && values && keys.size != 0) {
@@ -316,9 +316,11 @@ void Intake::allow_another_close() {
   may_close_again_ = true;
 }
 
-bool Intake::is_usable() {
+bool Intake::is_usable() try {
   const auto turn = take_turn();
   return !is_closed_ || may_close_again_;
+} catch (const UsageError&) {
+  return false;  // This is a forked child that cannot have the build.
 }
 
 void Intake::write_section_of(const Buckets& buckets) {

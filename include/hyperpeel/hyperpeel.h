@@ -47,7 +47,12 @@ enum {
   HYPERPEEL_LAYOUT_FUSE4 = 4,
   HYPERPEEL_LAYOUT_FINE = 5
 };
-enum { HYPERPEEL_ON_CONFLICT_ERROR = 0, HYPERPEEL_ON_CONFLICT_FIRST = 1, HYPERPEEL_ON_CONFLICT_LAST = 2 };
+enum {
+  HYPERPEEL_ON_CONFLICT_ERROR = 0,
+  HYPERPEEL_ON_CONFLICT_FIRST = 1,
+  HYPERPEEL_ON_CONFLICT_LAST = 2,
+  HYPERPEEL_ON_CONFLICT_EXCLUDE = 3  ///< a filter rejects a key that is both a member and excluded
+};
 enum {
   HYPERPEEL_PHASE_HASH = 0,
   HYPERPEEL_PHASE_SORT = 1,
@@ -57,6 +62,24 @@ enum {
 
 /// Such as "0.2.0".
 const char* hyperpeel_version(void);
+
+// Details of errors. They lie in the hyperpeel_error, behind its message, so a copy of it has them too.
+
+/// Set `size` to its sizeof. For labels and excluded keys, the values are only numbers that stand for them.
+typedef struct hyperpeel_conflict {
+  uint32_t size;
+  uint64_t signature_high;  ///< XXH3-128 of the key, under the build's seed
+  uint64_t signature_low;
+  uint64_t first_value;
+  uint64_t second_value;
+} hyperpeel_conflict;
+
+/// Reads the details of a HYPERPEEL_CONFLICT_ERROR. For any other error, it returns HYPERPEEL_USAGE_ERROR.
+hyperpeel_status hyperpeel_error_get_conflict(const hyperpeel_error* error, hyperpeel_conflict* result);
+
+/// Reads a value of the option `memory` that gets past a HYPERPEEL_MEMORY_ERROR. If the error is not about
+/// that budget, as when the system had no memory, it returns HYPERPEEL_USAGE_ERROR.
+hyperpeel_status hyperpeel_error_get_needed_memory(const hyperpeel_error* error, uint64_t* result);
 
 // Columns
 
@@ -165,6 +188,10 @@ hyperpeel_status hyperpeel_get_label(const hyperpeel_structure* structure, uint6
 /// Return 0 to go on, and anything else to cancel.
 typedef int32_t (*hyperpeel_progress)(void* context, int32_t phase, uint64_t done, uint64_t total);
 
+/// Called on the calling thread when a build mends something, such as a damaged checkpoint. The message lasts
+/// only for the call.
+typedef void (*hyperpeel_warning)(void* context, const char* message);
+
 /// As hyperpeel::BuildOptions; zero is the default of each. Set `size` to its sizeof. Later releases add
 /// members at the end, and a library refuses one that it lacks unless that is zero. Strings are copied.
 typedef struct hyperpeel_options {
@@ -186,6 +213,8 @@ typedef struct hyperpeel_options {
   void* progress_context;
   uint32_t compress;
   uint32_t exclude;
+  hyperpeel_warning on_warning;
+  void* warning_context;
 } hyperpeel_options;
 
 /// `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.
@@ -193,7 +222,8 @@ hyperpeel_status hyperpeel_builder_new(int32_t kind, const hyperpeel_options* op
                                        hyperpeel_builder** result, hyperpeel_error* error);
 
 /// `values` is NULL for a filter, and for a function from each key to its position among all those added.
-/// After any failure but HYPERPEEL_USAGE_ERROR, the builder can only be freed.
+/// A HYPERPEEL_USAGE_ERROR changes nothing, and nor does a batch that is refused for its length, or for an
+/// integer value after earlier batches. After any other failure, the builder can only be freed.
 hyperpeel_status hyperpeel_builder_add(hyperpeel_builder* builder, const hyperpeel_column* keys,
                                        const hyperpeel_column* values, hyperpeel_error* error);
 
@@ -202,9 +232,28 @@ hyperpeel_status hyperpeel_builder_exclude(hyperpeel_builder* builder, const hyp
                                            hyperpeel_error* error);
 
 /// With a path, shards go to that file as they are solved. One of `path` and `result` may be NULL.
-/// The builder can then only be freed.
+/// After a HYPERPEEL_IO_ERROR it can be called again. Otherwise the builder takes no more keys.
 hyperpeel_status hyperpeel_builder_finish(hyperpeel_builder* builder, const char* path,
                                           hyperpeel_structure** result, hyperpeel_error* error);
+
+/// As hyperpeel::BuildReport. Set `size` to its sizeof; later releases add members at the end.
+typedef struct hyperpeel_report {
+  uint32_t size;
+  uint32_t attempts;  ///< graph seeds tried
+  uint32_t solver_threads;
+  uint64_t duplicates;     ///< keys dropped
+  uint64_t spilled_bytes;  ///< written to the temporary folder as signatures
+  uint64_t resumed_keys;
+  uint64_t resumed_shards;
+  double hash_seconds;
+  double sort_seconds;
+  double solve_seconds;
+  double write_seconds;
+} hyperpeel_report;
+
+/// Says how the build went, once hyperpeel_builder_finish has succeeded.
+hyperpeel_status hyperpeel_builder_get_report(const hyperpeel_builder* builder, hyperpeel_report* result,
+                                              hyperpeel_error* error);
 
 /// NULL is ignored.
 void hyperpeel_builder_free(hyperpeel_builder* builder);

@@ -1,5 +1,6 @@
 // A C99 program that uses all of the interface. It leaves index.hpl and words.hpl, for test_c.py to compare.
 #include <errno.h>
+#include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -221,7 +222,85 @@ static void labels_and_exclusions(void) {
   hyperpeel_close(built);
 }
 
+static void details_of_errors(void) {
+  const int16_t numbers[] = {5, 5};
+  const uint64_t values[] = {7, 1ULL << 40};
+  const hyperpeel_column keys = {HYPERPEEL_INT16, 2, numbers, NULL};
+  hyperpeel_structure* result = NULL;
+  hyperpeel_conflict conflict = {.size = sizeof conflict};
+  hyperpeel_options options = {.size = sizeof options, .memory = 1};
+  FAILS(
+      build(HYPERPEEL_FUNCTION, NULL, keys, &(hyperpeel_column){HYPERPEEL_UINT64, 2, values, NULL}, &result),
+      CONFLICT_ERROR, "two values");
+  const hyperpeel_error copy = error;
+  OK(hyperpeel_error_get_conflict(&copy, &conflict));
+  EXPECT(conflict.first_value == 7 && conflict.second_value == 1ULL << 40 && conflict.signature_high != 0);
+  EXPECT(hyperpeel_error_get_needed_memory(&error, &options.memory) == HYPERPEEL_USAGE_ERROR);
+
+  FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &result), MEMORY_ERROR, "too small");
+  EXPECT(hyperpeel_error_get_conflict(&error, &conflict) == HYPERPEEL_USAGE_ERROR);
+  OK(hyperpeel_error_get_needed_memory(&error, &options.memory));
+  OK(build(HYPERPEEL_FILTER, &options, keys, NULL, &result));
+  hyperpeel_close(result);
+  FAILS(hyperpeel_open("absent", 0, &result, &error), IO_ERROR, "absent");
+  EXPECT(hyperpeel_error_get_needed_memory(&error, &options.memory) == HYPERPEEL_USAGE_ERROR);
+  EXPECT(hyperpeel_error_get_conflict(NULL, &conflict) == HYPERPEEL_USAGE_ERROR);
+}
+
+static void second_tries_and_reports(void) {
+  const int16_t numbers[] = {5, 5, 6};
+  const hyperpeel_options options = {
+      .size = sizeof options, .bits = 30, .on_conflict = HYPERPEEL_ON_CONFLICT_EXCLUDE, .exclude = 1};
+  hyperpeel_builder* builder = NULL;
+  hyperpeel_structure* filter = NULL;
+  hyperpeel_report report = {.size = sizeof report};
+  uint8_t found[3];
+  const hyperpeel_column keys = {HYPERPEEL_INT16, 3, numbers, NULL};
+  OK(hyperpeel_builder_new(HYPERPEEL_FILTER, &options, &builder, &error));
+  OK(hyperpeel_builder_add(builder, &keys, NULL, &error));
+  OK(hyperpeel_builder_exclude(builder, &(hyperpeel_column){HYPERPEEL_INT16, 1, numbers + 2, NULL}, &error));
+  FAILS(hyperpeel_builder_finish(builder, "no/folder", NULL, &error), IO_ERROR, "no/folder");
+  FAILS(hyperpeel_builder_get_report(builder, &report, &error), USAGE_ERROR, "not finished");
+  OK(hyperpeel_builder_finish(builder, NULL, &filter, &error));
+  OK(hyperpeel_builder_get_report(builder, &report, &error));
+  EXPECT(report.duplicates == 2 && report.attempts >= 1 && report.solve_seconds > 0);
+  OK(hyperpeel_find_batch(filter, &keys, NULL, found, &error));
+  EXPECT(memcmp(found, "\1\1\0", 3) == 0);
+  hyperpeel_builder_free(builder);
+  hyperpeel_close(filter);
+}
+
+static void count_warning(void* warnings, const char* message) {
+  *(int*)warnings += strstr(message, "piece-0") != NULL;
+}
+
+static void warnings(void) {
+  int count = 0;
+  const hyperpeel_options options = {.size = sizeof options,
+                                     .temp_dir = ".",
+                                     .job = "job",
+                                     .resume = 1,
+                                     .on_warning = count_warning,
+                                     .warning_context = &count};
+  hyperpeel_builder* builder = NULL;
+  glob_t folders;
+  char path[100];
+  OK(hyperpeel_builder_new(HYPERPEEL_FILTER, &options, &builder, &error));
+  EXPECT(glob("hyperpeel-*", 0, NULL, &folders) == 0);
+  (void)snprintf(path, sizeof path, "%s/piece-0", folders.gl_pathv[0]);
+  globfree(&folders);
+  FILE* empty_piece = fopen(path, "w");
+  EXPECT(empty_piece != NULL && fclose(empty_piece) == 0);
+  hyperpeel_builder_free(builder);
+  OK(hyperpeel_builder_new(HYPERPEEL_FILTER, &options, &builder, &error));
+  EXPECT(count == 1);
+  hyperpeel_builder_free(builder);
+}
+
 int main(void) {
+  details_of_errors();
+  second_tries_and_reports();
+  warnings();
   integers();
   strings();
   failures();
