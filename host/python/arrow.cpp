@@ -119,12 +119,16 @@ class Importer {
     const std::string_view format = schema.format;
     const auto first = static_cast<std::size_t>(array.offset + parent_offset);
     const auto count = static_cast<std::size_t>(length);
-    if (format == "n" && count != 0) {
+    // Libraries give a column that has no items, or only nulls, whatever type they like.
+    const std::string_view items = schema.dictionary != nullptr ? schema.dictionary->format : format;
+    const bool holds_no_keys = items.size() == 1 && std::string_view("nbefg").find(items) != items.npos;
+    const bool is_all_null =
+        items == "n" || (holds_no_keys && place_.allows_nulls && array.null_count == array.length);
+    if (is_all_null && count != 0) {
       for (std::size_t i = 0; i < count; ++i) nulls_.note(i);
       return Chunk::of_no_kind(count);
     }
-    if (count == 0 && format.size() == 1 && std::string_view("nbefg").find(format) != std::string_view::npos)
-      return std::nullopt;
+    if (count == 0 && holds_no_keys) return std::nullopt;
     const void* validity = array.null_count != 0 && array.buffer_count > 0 ? array.buffers[0] : nullptr;
     if (format == "+s") {
       if (schema.child_count != 1 || (device_ && validity != nullptr)) {

@@ -56,21 +56,27 @@ nb::object to_callable(const std::string& name, nb::handle value) {
   return nb::borrow(value);
 }
 
+/// Returns an empty object whose owners can be copied and destroyed without the GIL, as options are.
+std::shared_ptr<nb::object> make_shared_object() {
+  return {new nb::object, [](const nb::object* last) {
+            const WithGil acquire;
+            delete last;
+          }};
+}
+
 /// None is the default of any of them.
 constexpr std::string_view kOptionNames[] = {
-    "bits",   "check_bits",    "layout",   "epsilon",       "seed",     "on_conflict", "backend", "threads",
-    "memory", "temp_dir",      "job",      "input_version", "resume",   "visit",       "peel_by", "progress",
-    "device", "device_memory", "overhead", "fpr",           "compress", "exclude"};
+    "bits",     "check_bits", "layout",   "epsilon",  "seed",      "on_conflict",
+    "backend",  "threads",    "memory",   "temp_dir", "job",       "input_version",
+    "resume",   "visit",      "peel_by",  "progress", "device",    "device_memory",
+    "overhead", "fpr",        "compress", "exclude",  "on_warning"};
 
 Options to_options(bool is_function, const nb::dict& given) {
   std::optional<double> rate;
   Options options;
   BuildOptions& build = options.build;
-  // Options are copied and destroyed without the GIL.
-  const std::shared_ptr<nb::object> progress(new nb::object, [](const nb::object* last) {
-    const WithGil acquire;
-    delete last;
-  });
+  const std::shared_ptr<nb::object> progress = make_shared_object();
+  const std::shared_ptr<nb::object> on_warning = make_shared_object();
   for (const auto& [key, value] : given) {
     const std::string name = to_text(key);
     const auto is = [&](std::string_view known) { return name == known; };
@@ -115,6 +121,8 @@ Options to_options(bool is_function, const nb::dict& given) {
       build.peel_by = detail::parse_name<PeelBy>(name, to_text(value));
     else if (is("progress"))
       *progress = to_callable(name, value);
+    else if (is("on_warning"))
+      *on_warning = to_callable(name, value);
     else if (is("device"))
       options.device = to_number<int>(name, value);
     else if (is("device_memory"))
@@ -133,6 +141,12 @@ Options to_options(bool is_function, const nb::dict& given) {
     if (!*progress) return true;
     const nb::tuple arguments = nb::make_tuple(to_string(now.phase), now.done, now.total);
     return !call_python([&] { return PyObject_CallObject(progress->ptr(), arguments.ptr()); }).is(Py_False);
+  };
+  build.on_warning = [on_warning](const std::string& message) {
+    const WithGil acquire;
+    if (!*on_warning) return warn(message);
+    const nb::object text = nb::steal(PyUnicode_DecodeFSDefault(message.c_str()));
+    call_python([&] { return PyObject_CallOneArg(on_warning->ptr(), text.ptr()); });
   };
   return options;
 }
@@ -168,6 +182,12 @@ class Builder {
     const WithoutGil release;
     const std::lock_guard lock(mutex_);
     return {start({}).finish(path), {}};
+  }
+
+  bool is_usable() {
+    const WithoutGil release;
+    const std::lock_guard lock(mutex_);
+    return !build_ || build_->is_usable();
   }
 
   void close() {
@@ -224,10 +244,13 @@ void bind_builders(nb::module_& module) {
       .def("add", &Builder::add, nb::arg(), nb::arg().none())
       .def("exclude", &Builder::exclude)
       .def("finish", &Builder::finish, nb::arg().none())
+      .def("is_usable", &Builder::is_usable)
       .def("close", &Builder::close)
       .def("report", &Builder::report);
   module.def("check_options",
              [](bool is_function, const nb::dict& options) { const Builder checked(is_function, options); });
+  module.def("check_output",
+             [](const std::filesystem::path& path) { const detail::PendingFile checked(path); });
 
   nb::class_<PieceWriter>(module, "PieceWriter")
       .def("add", add_to_piece, nb::arg(), nb::arg().none())

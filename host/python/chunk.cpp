@@ -30,14 +30,30 @@ u64 to_integer(nb::handle object, std::optional<Place> place) {
                    (place && place->holds_values ? "" : ": give all keys as bytes, with int.to_bytes"));
 }
 
+/// Looks a function of hyperpeel._scalars up once, and keeps it in `cached` for good. A static initialiser
+/// would hold a lock beside the GIL.
+PyObject* scalars_function(PyObject*& cached, const char* name) {
+  if (cached == nullptr)
+    cached = nb::object(nb::module_::import_("hyperpeel._scalars").attr(name)).release().ptr();
+  return cached;
+}
+
 /// The bytes of a uuid.UUID, the integer of a NumPy bool, and so on; None for a type that is no key or value.
 nb::object to_plain(nb::handle object, bool is_value) {
-  static PyObject* convert = nullptr;  // kept for good. A static initialiser would hold a lock beside the GIL
-  if (convert == nullptr)
-    convert = nb::object(nb::module_::import_("hyperpeel._scalars").attr("to_plain")).release().ptr();
+  static PyObject* cached = nullptr;
+  PyObject* convert = scalars_function(cached, "to_plain");
   return call_python([&] {
     return PyObject_CallFunctionObjArgs(convert, object.ptr(), is_value ? Py_True : Py_False, nullptr);
   });
+}
+
+/// Returns whether the object is how some library writes a missing item, such as NaN.
+bool is_missing(nb::handle object) {
+  PyObject* raw = object.ptr();
+  if (PyLong_Check(raw) || PyUnicode_Check(raw) || PyBytes_Check(raw)) return false;
+  static PyObject* cached = nullptr;
+  PyObject* test = scalars_function(cached, "is_missing");
+  return call_python([&] { return PyObject_CallOneArg(test, raw); }).is(Py_True);
 }
 
 /// Up to `most` items of an iterator.
@@ -50,7 +66,7 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
   for (; i < most; ++i) {
     const nb::object item = call_python([&] { return PyIter_Next(iterator.ptr()); });
     if (!item) break;
-    if (item.is_none()) {
+    if (item.is_none() || (place.allows_nulls && is_missing(item))) {
       nulls.note(i, " (None)");
       continue;
     }
@@ -150,7 +166,9 @@ Chunk Nulls::mark(Chunk chunk) {
 
 void warn(const std::string& message) {
   const nb::object function = nb::module_::import_("hyperpeel._errors").attr("warn");
-  call_python([&] { return PyObject_CallFunction(function.ptr(), "s", message.c_str()); });
+  // A message may hold a file's name, which need not be UTF-8.
+  const nb::object text = nb::steal(PyUnicode_DecodeFSDefault(message.c_str()));
+  call_python([&] { return PyObject_CallOneArg(function.ptr(), text.ptr()); });
 }
 
 Key to_key(nb::handle object, std::optional<Place> place) {

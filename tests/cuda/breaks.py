@@ -44,12 +44,20 @@ def read_breaks():
 
 def first_failure(out):
     """Builds the tests, and says which is the first to fail, if any does."""
-    built = subprocess.run(["cmake", "--build", out, "--target", "emulated-tests"], capture_output=True, text=True)
+    built = subprocess.run(
+        ["cmake", "--build", out, "--target", "emulated-tests"], capture_output=True, text=True
+    )
     assert built.returncode == 0, built.stdout[-2000:]
     for mode, variables in MODES.items():
         for tests in FILTERS:
             result = subprocess.run(
-                ["timeout", str(LONGEST_RUN), out / "bin" / "emulated-tests", "--gtest_fail_fast", f"--gtest_filter={tests}"],
+                [
+                    "timeout",
+                    str(LONGEST_RUN),
+                    out / "bin" / "emulated-tests",
+                    "--gtest_fail_fast",
+                    f"--gtest_filter={tests}",
+                ],
                 env=os.environ | variables,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
@@ -57,7 +65,8 @@ def first_failure(out):
                 errors="replace",
             )
             if result.returncode != 0:
-                until_failure = result.stdout.partition("[  FAILED  ]")[0]  # later tests are listed as run too
+                # The tests after the first failure are listed as run too.
+                until_failure = result.stdout.partition("[  FAILED  ]")[0]
                 name, _, said = until_failure.rpartition("[ RUN      ] ")[2].partition("\n")
                 faults = re.findall(r"^emulator: ([^,\n]*)", said, re.MULTILINE)
                 return f"{name} ({'; '.join([mode, *faults[:1]])})"
@@ -66,7 +75,11 @@ def first_failure(out):
 
 def main(folder, *wanted):
     source, out = Path(folder).resolve() / "source", Path(folder).resolve() / "out"
-    breaks = [each for each in read_breaks() if not wanted or any(part in f"{each.file}: {each.name}" for part in wanted)]
+    breaks = [
+        each
+        for each in read_breaks()
+        if not wanted or any(part in f"{each.file}: {each.name}" for part in wanted)
+    ]
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns("build", ".git"))
     # Each break then recompiles one small file, and not the whole of cuda/.

@@ -30,7 +30,12 @@ double thread_seconds() {
 
 }  // namespace
 
-thread_local int current_device = 0;
+extern "C" {
+/// The device that is current in a new thread, which gives that device no context. Python tests set it.
+int emulator_first_device = 0;
+}
+
+thread_local int current_device = emulator_first_device;
 
 cudaError_t& last_error() {
   thread_local cudaError_t error = cudaSuccess;

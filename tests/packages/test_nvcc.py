@@ -12,7 +12,9 @@ LIBRARY_ONLY = "-DHYPERPEEL_CLI=OFF -DHYPERPEEL_TESTS=OFF -DHYPERPEEL_BENCHMARKS
 def nvcc(version):
     path = ROOT / "build" / f"nvcc-{version}" / "bin" / "nvcc"
     if not path.exists():
-        pytest.skip(f"nvcc {version} is not installed: ./dev packages needs micromamba, mamba or conda for it")
+        pytest.skip(
+            f"nvcc {version} is not installed: ./dev packages needs micromamba, mamba or conda for it"
+        )
     assert f"release {version}," in sh(f"{path} --version")
     return path
 
@@ -43,13 +45,16 @@ def test_the_headers_refuse_the_nvcc_that_miscompiles_them(header):
 
 def without_cub():
     """A stand-in for an nvcc whose toolkit lacks CUB."""
-    script = '#!/bin/sh\n[ "$1" = --version ] && echo "release 12.4," && exit\necho no cub/version.cuh >&2; exit 1'
+    script = (
+        '#!/bin/sh\n[ "$1" = --version ] && echo "release 12.4," && exit\necho no cub/version.cuh >&2; exit 1'
+    )
     os.chmod(write("nvcc", script), 0o755)
     return Path("nvcc").absolute()
 
 
 @pytest.mark.parametrize(
-    ("compiler", "cause"), [(lambda: nvcc("12.0"), "needs 12.1 or later"), (without_cub, "no cub/version.cuh")]
+    ("compiler", "cause"),
+    [(lambda: nvcc("12.0"), "needs 12.1 or later"), (without_cub, "no cub/version.cuh")],
 )
 def test_a_toolkit_that_cannot_build_the_back_end_is_passed_over_unless_it_was_asked_for(compiler, cause):
     configure = f"cmake -S {ROOT} -B out {LIBRARY_ONLY} -DCMAKE_CUDA_COMPILER={compiler()}"

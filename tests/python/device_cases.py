@@ -6,6 +6,7 @@ a consumer that breaks the stream rules reads garbage.
 
 import ctypes as c
 import gc
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import hyperpeel
@@ -266,3 +267,26 @@ def test_what_cannot_work_is_refused(producer):
         Filter.build(producer.interface(KEYS), backend="cpu")
     with pytest.raises(ValueError, match="same device"):
         Function.build(producer.interface(KEYS), np.arange(3000))
+
+
+def test_keys_on_another_device_make_no_context_on_the_current_one(producer):
+    def has_context(device):
+        function, flags, is_active = c.c_void_p(), c.c_uint(), c.c_int()
+        if hasattr(runtime, "cudaGetDriverEntryPointByVersion"):
+            runtime.cudaGetDriverEntryPointByVersion(
+                b"cuDevicePrimaryCtxGetState", c.byref(function), 0, 0, None
+            )
+        else:
+            runtime.cudaGetDriverEntryPoint(b"cuDevicePrimaryCtxGetState", c.byref(function), 0, None)
+        c.CFUNCTYPE(c.c_int)(function.value)(device, c.byref(flags), c.byref(is_active))
+        return is_active.value != 0
+
+    keys = [producer.interface(KEYS), producer.arrow(pa.array(KEYS))]
+    assert not has_context(1)
+    for each in keys:
+        # The producer's arrays are on device 0, so new threads start on device 1 here.
+        c.c_int.in_dll(runtime, "emulator_first_device").value = 1
+        with ThreadPoolExecutor(1) as new_thread:
+            assert new_thread.submit(Filter.build, each).result() == Filter.build(KEYS, backend="cpu")
+        c.c_int.in_dll(runtime, "emulator_first_device").value = 0
+    assert not has_context(1)

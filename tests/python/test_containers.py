@@ -2,6 +2,7 @@
 
 import array
 import collections
+import contextlib
 import ctypes
 import random
 import subprocess
@@ -166,7 +167,9 @@ def test_keys_in_any_container_and_slice(generate, container):
     for seed in range(6):
         items = generate(random.Random(seed), 90)
         held, plain = cut(container, items, random.Random(seed))
-        function = Function.build(held)
+        is_mapping = container is INTEGERS["pandas labelled"] and generate is integers
+        with pytest.warns(UserWarning, match="index is ignored") if is_mapping else contextlib.nullcontext():
+            function = Function.build(held)
         assert function.to_bytes() == Function.build(plain).to_bytes()
         assert function.get(cut(container, items, random.Random(seed))[0]).tolist() == list(range(len(plain)))
 

@@ -247,3 +247,36 @@ def test_a_worker_with_a_gpu_uses_it(monkeypatch):
     ):
         build_filter(da.arange(6000, chunks=3000), "f.hpl", client=client, backend="cuda")
     expect_only(Filter.build(np.arange(6000)))
+
+
+def test_an_output_that_cannot_be_written_is_refused_before_any_key_is_computed(client):
+    keys = db.from_sequence([1]).map(lambda key: key // 0)
+    with pytest.raises(FileNotFoundError, match="no/f.hpl"):
+        build_filter(keys, "no/f.hpl", work_dir=".")
+    assert os.listdir() == []
+
+
+def test_counts_are_not_taken_for_keys_in_silence(client):
+    counts = dd.from_pandas(pd.Series(["a", "b", "a"], name="word"), npartitions=1).value_counts()
+    with pytest.warns(UserWarning, match="index is ignored"):
+        build_function(counts, None, "f.hpl")
+
+
+def test_a_key_in_both_lists_can_be_excluded(client):
+    build_filter(da.arange(100), "f.hpl", exclude=da.arange(50, 200), on_conflict="exclude")
+    expect_only(Filter.build(range(50), exclude=range(50, 200)))
+
+
+@pytest.mark.parametrize(("name", "phase"), [("piece-0", "solve"), ("shard-0-0", "write")])
+def test_damaged_work_is_done_again_with_a_warning(client, name, phase):
+    folder = Path().absolute()
+
+    def damage_once(now, *_):
+        if now == phase and not (folder / "damaged").exists():
+            (folder / "damaged").touch()
+            next(folder.glob(f"hyperpeel-*/{name}")).write_bytes(b"")
+
+    with pytest.warns(UserWarning, match=f"{name} is truncated"):  # noqa: PT031
+        build_filter(da.arange(1000), "f.hpl", progress=damage_once)
+        client.scheduler_info()  # A worker's warning comes by way of the scheduler.
+    expect_only(Filter.build(range(1000)))

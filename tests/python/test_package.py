@@ -153,8 +153,7 @@ def test_get_for_one_key_is_as_in_a_dict():
     assert plain.get(np.int8(-1)) == 1
     with pytest.raises(TypeError, match="check_bits"):
         plain.get(7, None)
-    with pytest.raises(TypeError, match="list"):
-        checked.get(["one"], -1)
+    assert checked.get(["one", "two"], -1).tolist() == [checked.get("one", -1), checked.get("two", -1)]
 
 
 def test_structures_are_equal_if_their_files_are():

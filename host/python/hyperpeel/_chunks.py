@@ -1,14 +1,16 @@
 """Turns whatever holds keys or values into chunks that the library reads in place."""
 
 import io
+import sys
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _core
-from ._containers import unwrap
+from ._containers import is_instance, unwrap
 from ._core import Chunk, Place
 from ._errors import InputError, UsageError, warn
 from ._options import Array
@@ -105,6 +107,9 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     if kind not in ("iuSU" if values else "iuSUV") or (kind == "V" and array.dtype.type is not np.void):
         if len(array) == 0:  # np.array([]) is of floats
             return
+        if place.allows_nulls and kind in "fMm" and np.isnan(array).all():  # so pandas reads an empty column
+            yield from _from_iterable([None] * len(array), place)
+            return
         place.refuse_type(str(array.dtype))
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
@@ -135,16 +140,34 @@ def _has_cut_digests(array: np.ndarray[Any, Any]) -> bool:
 
 def _from_dlpack(data: Array, place: Place, *, is_written: bool) -> Chunk | None:
     device_type, device = data.__dlpack_device__()
-    return _core.from_dlpack(partial(_export_dlpack, data), int(device_type), device or 0, place, is_written)
+    return _core.from_dlpack(
+        partial(_export_dlpack, data, is_written), int(device_type), device or 0, place, is_written
+    )
 
 
-def _export_dlpack(data: Array, stream: int | None) -> object:
-    """Only a versioned capsule can hold a read-only tensor, but older producers do not know of them."""
-    ordering = {} if stream is None else {"stream": stream}
-    try:
-        return data.__dlpack__(max_version=(1, 0), **ordering)
-    except TypeError:
+def _export_dlpack(data: Array, is_written: bool, stream: int | None) -> object:
+    """Asks in the newest way first, since older producers refuse the arguments that they do not know.
+
+    Only a versioned capsule can hold a read-only tensor. Answers written to a copy would be lost, and a
+    producer too old to know `copy` never makes one.
+    """
+    ordering: dict[str, object] = {} if stream is None else {"stream": stream}
+    versioned: dict[str, object] = {"max_version": (1, 0)}
+    with _on_its_device(data):
+        for newer in [{**versioned, "copy": False}, versioned] if is_written else [versioned]:
+            with suppress(TypeError):
+                return data.__dlpack__(**newer, **ordering)
         return data.__dlpack__(**ordering)
+
+
+def _on_its_device(data: Array) -> AbstractContextManager[object]:
+    """PyTorch exports only from its current device, of which it keeps its own record beside CUDA's."""
+    if is_instance(data, "torch", "Tensor") and data.is_cuda:
+        selected: AbstractContextManager[object] = sys.modules["torch"].cuda.device(
+            data.__dlpack_device__()[1]
+        )
+        return selected
+    return nullcontext()
 
 
 def _from_cuda_interface(data: Array, values: bool, place: Place) -> Chunk | None:

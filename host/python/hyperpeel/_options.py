@@ -13,26 +13,47 @@ Array: TypeAlias = Any
 
 
 class Options(TypedDict, total=False):
-    """The keyword arguments of a build, beside `bits`. They mean what they do in C++; None is the default."""
+    """The keyword arguments of a build, beside `bits`. None gives any of them its default."""
 
     fpr: float | None
-    """For a filter, in place of `bits`: the largest share of other keys that it may accept."""
+    """For a filter, in place of `bits`: the largest share of other keys that it may accept, such as 0.001."""
     check_bits: int
+    """For a function: bits beside each value that show all but 2**-check_bits of other keys to be absent."""
     compress: bool
+    """For a function: stores the values in about their entropy, if that is smaller."""
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
+    """The shape of the table. The default is "fine"; "fuse4" is smaller, and slower to query."""
     overhead: float | None
+    """The most space to spend beyond keys * bits, such as 0.2 for a fifth. More space builds faster."""
     epsilon: float | None
+    """The share of space that uneven shards may cost, which bounds their number."""
     seed: int
-    on_conflict: Literal["error", "first", "last"]
+    """Seeds the hash of the keys. The default is 0."""
+    on_conflict: Literal["error", "first", "last", "exclude"]
+    """Settles a key with two values by "first" or "last", and a member that is also excluded by "exclude"."""
     backend: Literal["auto", "cpu", "cuda"]
+    """Where keys are hashed and sorted. The default, "auto", takes a GPU where that should be faster."""
     threads: int | None
+    """How many threads the build uses. The default is one for each CPU."""
     memory: int | str | None
+    """The memory budget, in bytes or as "2G"; the rest goes to disk. The default is most of what is free."""
     temp_dir: Path | None
+    """Where signatures go when they outgrow `memory`. The default is $TMPDIR, or /var/tmp."""
     job: str
+    """Names the build's work in `temp_dir`, so that the work outlives a crash."""
     input_version: str
+    """Any text that changes when the input does. Work is resumed only under the same text."""
     resume: bool
+    """Carries on from the work that `job` left, and keeps the work if this build fails too."""
     visit: Literal["low-memory", "high-memory"]
+    """How the solver stores the edges that it has peeled. It does not change the file."""
     peel_by: Literal["edge", "signature", "index"]
+    """What the solver keeps of an edge at each vertex. It does not change the file."""
     progress: Callable[[str, int, int], bool | None] | None
+    """Is called now and then with the phase, the keys done and their total. Returning False cancels."""
+    on_warning: Callable[[str], object] | None
+    """Is called with a message when a damaged checkpoint is made again. The default is a UserWarning."""
     device: int
+    """The GPU to build on. The default is that of the keys, or else the current one."""
     device_memory: int | str
+    """The most GPU memory to hold, in bytes or as "2G". The default is most of what is free."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from . import _core
 from ._chunks import chunks
-from ._containers import is_instance
+from ._containers import is_cudf, is_instance
 from ._core import Chunk
 from ._errors import InputError, warn
 from ._lazy import compute_together, is_lazy
@@ -41,6 +41,36 @@ def pairs(keys: Array, values: Array, row: int = 0) -> Iterator[tuple[Chunk, Chu
     if is_lazy(keys) and is_lazy(values):
         key_parts, value_parts = compute_together(keys, values)
     yield from _zip(_chain(key_parts, False, row), _chain(value_parts, True, row), row)
+
+
+def warn_if_keys_are_in_the_index(data: Array, *, is_function: bool) -> None:
+    """Warns of a series that maps its index to its items, as one from a dict or from `value_counts` does.
+
+    A series gives its items as the keys. A named column under a meaningful index is an ordinary input to a
+    filter, so a filter is warned only of counts, and of numbers that have no name.
+    """
+    is_table = is_instance(data, "pandas", "DataFrame") or (is_cudf(data) and getattr(data, "ndim", 1) == 2)
+    if is_table and data.shape[1] == 1:
+        data = data.iloc[:, 0]
+    if not (is_instance(data, "pandas", "Series") or (is_cudf(data) and hasattr(type(data), "value_counts"))):
+        return
+    index = getattr(data, "index", None)
+    if index is None or len(index) == 0:
+        return
+    has_labels = getattr(index.dtype, "kind", "O") not in "iu"
+    is_named = any(name is not None for name in index.names)
+    has_numbers = getattr(data.dtype, "kind", "O") in "iu"
+    is_suspect = has_numbers and (is_function or data.name in (None, "count", "size"))
+    if is_suspect and (has_labels or is_named):
+        warn(
+            "the items of this series are taken as the keys, and its index is ignored: pass "
+            + (
+                "series.index, series to map the index to the items"
+                if is_function
+                else "series.index for the index"
+            )
+            + ", or series.values if the items are the keys"
+        )
 
 
 def are_reordered(keys: Array, values: Array) -> bool:

@@ -12,7 +12,7 @@ from ._containers import is_cudf
 from ._errors import InputError, UsageError
 from ._lazy import is_lazy, partitions, partitions_together
 from ._options import Array
-from ._pairs import REORDERED, are_reordered
+from ._pairs import REORDERED, are_reordered, warn_if_keys_are_in_the_index
 from ._parquet import RowGroups, row_groups
 
 
@@ -23,7 +23,7 @@ class Pieces:
     has_values: bool
 
 
-def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any) -> Pieces:
+def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, is_function: bool) -> Pieces:
     if values is not None and value_column is not None:
         raise UsageError("give values or value_column, not both")
     paths = [keys] if isinstance(keys, str | os.PathLike) else keys
@@ -35,6 +35,7 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any) -> P
             raise UsageError(f"there are no Parquet rows in {keys}")
         return Pieces(list(found), value_column is not None)
 
+    names_its_keys = key_column is not None
     if _is_frame(keys):
         names = list(keys.columns)
         key_column = names[0] if key_column is None and len(names) == 1 else key_column
@@ -48,6 +49,9 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any) -> P
             f"key_column and value_column are for a data frame or Parquet files, not a {type(keys).__name__}"
         )
     if values is None:
+        # A warning from a worker would stay there, so the client looks at Dask's sample of the series.
+        if not names_its_keys and hasattr(type(keys), "_meta_nonempty"):
+            warn_if_keys_are_in_the_index(keys._meta_nonempty, is_function=is_function)
         return Pieces([(part,) for part in partitions(keys, optimize=True)], False)
 
     frame = _frame_of(keys)

@@ -1,8 +1,12 @@
 """Single keys and values of the types that the extension does not know itself."""
 
+import decimal
+import sys
 import uuid
 
 import numpy as np
+
+from ._containers import is_instance
 
 
 def to_plain(item: object, is_value: bool) -> bytes | int | None:
@@ -14,3 +18,15 @@ def to_plain(item: object, is_value: bool) -> bytes | int | None:
     if isinstance(item, np.void) and item.dtype.names is None:
         return item.tobytes()
     return None
+
+
+def is_missing(item: object) -> bool:
+    """Whether the item is NaN, NaT, or the null of pandas, NumPy's masked arrays or Arrow."""
+    if isinstance(item, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(item != item)
+    if isinstance(item, decimal.Decimal):
+        return item.is_nan()
+    if is_instance(item, "pyarrow", "Scalar"):
+        return not getattr(item, "is_valid", True)
+    markers = [("pandas", "NA"), ("pandas", "NaT"), ("numpy.ma", "masked")]
+    return any(item is getattr(sys.modules.get(module), name, None) for module, name in markers)

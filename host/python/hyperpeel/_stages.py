@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from . import _core
+from ._callbacks import hold_callbacks
 from ._chunks import chunks
 from ._errors import UsageError
+from ._help import with_options
 from ._options import Array, Options, Path
 from ._pairs import pairs
 
@@ -26,6 +28,7 @@ class Plan:
 class Job:
     """Every process makes its own, from the same arguments. Any stage may be run more than once."""
 
+    @with_options()
     def __init__(
         self,
         folder: Path,
@@ -36,12 +39,12 @@ class Job:
         exclude: bool = False,
         **options: Unpack[Options],
     ) -> None:
+        """`folder` holds the work, and every process must see it. The input is cut into so many `pieces`."""
         if kind not in ("filter", "function"):
             raise UsageError(f"kind must be filter or function, not {kind!r}")
         self._is_function = kind == "function"
-        self._job = _core.Job(
-            folder, self._is_function, pieces, {"bits": bits, "exclude": exclude, **options}
-        )
+        given, self._callbacks = hold_callbacks({"bits": bits, "exclude": exclude, **options})
+        self._job = _core.Job(folder, self._is_function, pieces, given)
 
     def partition(self, piece: int, batches: Iterable[tuple[Array, Array]], first_row: int = 0) -> int:
         """Stage 1. Takes (keys, values) pairs, and returns how many keys there were.

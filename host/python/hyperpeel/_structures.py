@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from . import _core
 from ._chunks import chunks, writable
 from ._errors import UsageError
+from ._help import with_options
 from ._options import Array, Key, Options, Path
 
 if TYPE_CHECKING:
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 _Out = TypeVar("_Out")
 _Mask = TypeVar("_Mask")
-_Default = TypeVar("_Default")
 _Nulls = Literal["error", "absent"]
 _NO_DEFAULT: Any = object()
 _ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic)
@@ -170,16 +170,44 @@ def _joined(parts: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])
 
 
+def _is_rarer_key(keys: Array) -> bool:
+    """Whether this is one key of a type that could also be a batch: a view of bytes, or an integer array."""
+    if isinstance(keys, memoryview):
+        return keys.format == "B"
+    return hasattr(type(keys), "__index__") and getattr(keys, "ndim", 0) == 0
+
+
+def _with_default(values: NDArray[Any], found: NDArray[np.bool_], default: object, bits: int) -> NDArray[Any]:
+    """Chooses a type that holds both the default and any value of so many bits exactly."""
+    dtype: type = object
+    is_integer = isinstance(default, int | np.integer) and not isinstance(default, bool)
+    if values.dtype != object:
+        number: Any = default
+        if is_integer and 0 <= int(number) < 1 << 64:
+            dtype = np.uint64
+        elif is_integer and -(1 << 63) <= int(number) < 0 and bits < 64:
+            dtype = np.int64
+        elif isinstance(default, float | np.floating) and bits <= 53:
+            dtype = np.float64
+    filler: NDArray[Any] = np.empty((), dtype)
+    filler[()] = default  # A default that is a list stays one item.
+    return np.where(found, values.astype(dtype, copy=False), filler)
+
+
 class Filter(_Built):
     """Accepts every key that it was built from (`key in f`), and any other with probability 2**-bits."""
 
     _kind = "filter"
 
     @staticmethod
+    @with_options("filter")
     def build(
         keys: Array, bits: int | None = None, *, exclude: Array = None, **options: Unpack[Options]
     ) -> Filter:
-        """With 8 bits a key, unless `bits` or `fpr` says otherwise. It never accepts a key of `exclude`."""
+        """Builds a filter of `keys`: integers or strings, in an array or any iterable.
+
+        A key takes 8 bits, unless `bits` or `fpr` says otherwise. No key of `exclude` is accepted.
+        """
         from ._builders import build_filter
 
         return build_filter(keys, exclude, bits, options)
@@ -214,12 +242,14 @@ class Function(_Built):
     __getitem__: Callable[[_core.Structure, Key], Any] = _core.Structure._value_of
 
     @staticmethod
+    @with_options("function")
     def build(
         keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]
     ) -> Function:
-        """Without `values`, a mapping gives its own, and any other key gets its position.
+        """Builds a function from `keys` to `values`, which pair by position.
 
-        Values are integers, or strings: labels, which come back as str.
+        Without `values`, a mapping gives its own, and any other key gets its position. Values are integers of
+        up to `bits`, by default as many as the largest needs; or strings: labels, which come back as str.
         """
         from ._builders import build_function
 
@@ -236,7 +266,7 @@ class Function(_Built):
         return values if out is not None or len(self.labels) == 0 else self.labels[values]
 
     @overload
-    def get(self, keys: Key, default: _Default) -> Any | _Default: ...
+    def get(self, keys: Array, default: object, *, threads: int | None = None) -> Any: ...
     @overload
     def get(self, keys: Array, *, out: None = None, threads: int | None = None) -> Any: ...
     @overload
@@ -244,19 +274,29 @@ class Function(_Built):
     def get(
         self, keys: Array, default: Any = _NO_DEFAULT, *, out: Array = None, threads: int | None = None
     ) -> Any:
-        """The value of each key of a batch. `out` is as for `Filter.contains`, but of 64-bit integers.
+        """The value of one key, or an array with the value of each key of a batch.
 
-        Labels come in an array of objects; `out` gets their places in `labels` instead.
+        A key that the check bits show to be absent gets `default`. Giving a default is a TypeError if the
+        function has no `check_bits`, since it cannot tell then. Without a default, one absent key gives None,
+        but an absent key in a batch gets an arbitrary value: pass `default`, or use `find`.
 
-        For one key it is as `dict.get`. Only a function with `check_bits` can tell when to give `default`.
+        A batch gives uint64, unless the default needs int64, float64 or objects. Labels come as objects.
+        `out` is as for `Filter.contains`, but of 64-bit integers; it gets a label's place in `labels`.
         """
-        if default is _NO_DEFAULT and not isinstance(keys, _ONE_KEY):
+        has_default = default is not _NO_DEFAULT
+        is_one_key = isinstance(keys, _ONE_KEY) or (has_default and _is_rarer_key(keys))
+        if not has_default and not is_one_key:
             return self._named(
                 self._ask(keys, (out, None), values=True, found=False, threads=threads)[0], out
             )
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
-        if default is not _NO_DEFAULT and keys not in self:
+        if not is_one_key:
+            if self.info.check_bits == 0:
+                raise TypeError("a function without check_bits cannot tell which keys it has")
+            values, found = self.find(keys, threads=threads)
+            return _with_default(values, found, default, self.info.bits)
+        if has_default and keys not in self:
             return default
         try:
             return self[keys]
@@ -280,6 +320,9 @@ class Function(_Built):
         threads: int | None = None,
     ) -> tuple[Any, Any]:
         """The values, and a mask that is False for keys that the check bits show to be absent.
+
+        Without `check_bits` no key can be shown absent: the mask is then True for every key, and a key
+        outside the set gets an arbitrary value.
 
         With `nulls="absent"` it is False for null keys too, whose value is 0, or the first label.
         """

@@ -21,8 +21,10 @@ except ImportError as error:
     raise ImportError("hyperpeel.dask needs Dask: pip install 'hyperpeel[dask]'") from error
 
 from . import _core
+from ._builders import member_and_excluded
 from ._chunks import chunks
-from ._errors import ConflictError, InputError
+from ._errors import ConflictError, FormatError, InputError, warn
+from ._help import with_options
 from ._options import Options, Path
 from ._pieces import Pieces, batches, find_pieces, length
 from ._stages import Job, Plan
@@ -36,6 +38,7 @@ __all__ = ["build_filter", "build_function"]
 _FEWEST_TASKS = 256  # so that workers can join, and one that dies loses little
 
 
+@with_options("filter")
 def build_filter(
     keys: Any,
     path: Path,
@@ -53,11 +56,12 @@ def build_filter(
     folder, a glob, or a list of those). `exclude` is of the same kind, and has keys to reject.
     All workers must see `work_dir`, by default the output's folder. Options apply to each task.
     """
-    pieces = find_pieces(keys, None, key_column, None)
-    excluded = None if exclude is None else find_pieces(exclude, None, key_column, None)
+    pieces = find_pieces(keys, None, key_column, None, is_function=False)
+    excluded = None if exclude is None else find_pieces(exclude, None, key_column, None, is_function=False)
     return _build("filter", pieces, excluded, path, bits, work_dir, client, options)
 
 
+@with_options("function")
 def build_function(
     keys: Any,
     values: Any,
@@ -75,7 +79,7 @@ def build_function(
     With neither `values` nor `value_column`, each key's value is its position; the keys are then computed
     twice, once for their number, and their partitions must keep their sizes.
     """
-    pieces = find_pieces(keys, values, key_column, value_column)
+    pieces = find_pieces(keys, values, key_column, value_column, is_function=True)
     return _build("function", pieces, None, path, bits, work_dir, client, options)
 
 
@@ -93,7 +97,7 @@ class _Tasks:
     def job(self) -> Job:
         # A task takes one of the worker's threads, and that thread's share of its memory.
         worker = distributed.get_worker()
-        share: Options = {"threads": 1}
+        share: Options = {"threads": 1, "on_warning": distributed.warn}  # which warns on the client
         if worker.memory_manager.memory_limit:
             share["memory"] = worker.memory_manager.memory_limit * 2 // (3 * worker.state.nthreads)
         given: Any = {name: value for name, value in self.options.items() if value is not None}
@@ -125,6 +129,10 @@ class _Tasks:
     def assemble(self, plan: Plan, path: str) -> Info:
         self.job().assemble(plan, path)
         return Info(*_core.open(path, False, False)._describe())
+
+    def check_output(self, path: str) -> None:
+        FilePath(self.folder).mkdir(parents=True, exist_ok=True)  # which may make the output's folder
+        _core.check_output(path)
 
     def clean(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
@@ -160,8 +168,8 @@ def _build(
         return list(client.gather(futures))
 
     is_index = kind == "function" and not pieces.has_values
-    sizes = run(length, pieces.arguments) if is_index else [0] * tasks.pieces
-    try:
+
+    def run_stages(sizes: list[int]) -> Info:
         first_rows = itertools.accumulate(sizes, initial=0)
         added = run(
             tasks.partition, [(i, next(first_rows), *data) for i, data in enumerate(pieces.arguments)]
@@ -180,9 +188,18 @@ def _build(
                 break
         info: Info = run(tasks.assemble, [(plan, str(output))])[0]
         return info
+
+    try:
+        run(tasks.check_output, [(str(output),)])  # A mistyped path must not be found after all the work.
+        sizes = run(length, pieces.arguments) if is_index else [0] * tasks.pieces
+        try:
+            return run_stages(sizes)
+        except FormatError as error:
+            warn(f"a piece of the work was damaged, so the stages run once more ({error})")
+            return run_stages(sizes)
     except ConflictError as error:
         for key in itertools.chain(*run(tasks.find_key, [(error.signature, *data) for data in rejected])):
-            error.args = (f"the key {key!r:.200} is both a member and excluded",)
+            error.args = (member_and_excluded(key),)
         raise
     finally:
         run(tasks.clean)
