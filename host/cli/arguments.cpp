@@ -48,10 +48,18 @@ constexpr std::string_view kCommonOptions[] = {
     "--count",      "--matching", "--not-matching", "--rows",         "--with-keys"};
 
 double parse_fraction(const std::string& option, const std::string& text, int limit) {
+  const bool is_percent = text.ends_with('%');
+  std::string digits = text.substr(0, text.size() - (is_percent ? 1 : 0));
+  // An exponent gives exactly the number that the fraction would, where a division may not.
+  const bool is_scaled = is_percent && digits.find_first_of("eE") == digits.npos;
+  if (is_scaled) digits += "e-2";
   double number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), number);
+  if (is_percent && !is_scaled) number /= 100;
   if (error == std::errc{} && *end == '\0' && number > 0 && number < limit) return number;
-  detail::refuse_option(option, text, "more than 0 and less than " + std::to_string(limit));
+  detail::refuse_option(option, text,
+                        "more than 0 and less than " + std::to_string(limit) +
+                            (is_percent ? ", which is " + std::to_string(100 * limit) + "%" : ""));
 }
 
 char parse_delimiter(const std::string& text) {
@@ -74,13 +82,16 @@ void settle_input(InputOptions& input) {
   }
   for (std::string* column : {&input.key_column, &input.value_column}) {
     const std::size_t digits = column->find_first_not_of("0123456789");
-    if (!input.splits_at_white_space || digits == 0 || digits + 1 != column->size() ||
-        !column->ends_with('-'))
-      continue;
+    const bool may_be_rest =
+        input.splits_at_white_space || (input.takes_each_field && column == &input.key_column);
+    if (!may_be_rest || digits == 0 || digits + 1 != column->size() || !column->ends_with('-')) continue;
     column->pop_back();
     if (std::exchange(input.last_column, parse_value(*column).value) != 0)
       throw UsageError("only one column can be the rest of the row");
   }
+  if (input.takes_each_field &&
+      (input.last_column == 0 || input.last_column != parse_value(input.key_column).value))
+    throw UsageError("--each-field needs the column at which the keys start, as in --key-column 2-");
 }
 
 void add_input_options(CLI::App* command, InputOptions& input) {
@@ -91,6 +102,8 @@ void add_input_options(CLI::App* command, InputOptions& input) {
                    input.delimiter = parse_delimiter(text);
                    input.splits_at_white_space = text == "whitespace";
                  });
+  options.flag("--each-field", "With a column such as 2-, each field from there on is a key",
+               input.takes_each_field);
   options.repeated("--comment", "PREFIX", "Skip comments that start so, such as '#'", input.comments);
   options.flag("--ignore-case", "Of ASCII letters; the file remembers it", input.ignore_case);
   options.flag("--trim", "Remove white space around keys", input.trim);
@@ -125,8 +138,20 @@ void add_value_options(CLI::App* command, Arguments& arguments) {
       input.values_format,
       {{"lines", Format::lines}, {"npy", Format::npy}, {"u32", Format::binary32}, {"u64", Format::binary64}});
   options.flag("--labels", "Values are text, such as a country or a category", input.labels);
-  options.choice<OnConflict>("--on-conflict", "For one key with two values; by default error",
-                             arguments.build.on_conflict);
+}
+
+/// `kind` is empty where the built file says which it is.
+void add_conflict_option(CLI::App* command, std::optional<Kind> kind, BuildOptions& build) {
+  detail::Names<OnConflict> names = detail::names_of<OnConflict>();
+  std::erase_if(names, [&](const auto& entry) {
+    return kind && entry.second != OnConflict::error &&
+           (entry.second == OnConflict::exclude) != (kind == Kind::filter);
+  });
+  const std::string cause = !kind                  ? "As in build"
+                            : kind == Kind::filter ? "For a key that is a member and excluded"
+                                                   : "For one key with two values";
+  Options(command, "Options")
+      .choice<OnConflict>("--on-conflict", cause + "; by default error", build.on_conflict, names);
 }
 
 void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
@@ -137,7 +162,7 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
                                      1U, 64U, build.bits);
   if (kind == Kind::filter) {
     options
-        .custom("--fpr", "RATE", "The most false positives, such as 0.001",
+        .custom("--fpr", "RATE", "The most false positives, such as 0.001 or 0.1%",
                 [&build](const std::string& text) {
                   build.bits = detail::bits_for_rate("--fpr", parse_fraction("--fpr", text, 1));
                 })
@@ -148,7 +173,7 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   }
   options.choice<Layout>("--layout", "By default fine", build.layout);
   options.custom(
-      "--overhead", "F", "The most space beyond keys x bits, such as 0.2; more builds faster",
+      "--overhead", "F", "The most space beyond keys x bits, such as 20%; more builds faster",
       [&build](const std::string& text) { build.overhead = parse_fraction("--overhead", text, 100); });
   options.custom("--epsilon", "E", "The space that uneven shards may cost, such as 0.001",
                  [&build](const std::string& text) { build.epsilon = parse_fraction("--epsilon", text, 1); });
@@ -187,6 +212,7 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   general.text("-o,--output", "FILE", "The file to write", arguments.file)->required();
   general.flag("--json", "Print the summary as JSON", arguments.json);
   if (kind == Kind::filter) add_exclusions(command, "Keys that must be rejected", arguments);
+  add_conflict_option(command, kind, arguments.build);
   add_structure_options(command, kind, arguments.build);
   add_input_options(command, arguments.input);
   if (kind == Kind::function) add_value_options(command, arguments);
@@ -214,6 +240,9 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
       ->excludes(count)
       ->excludes(matching)
       ->excludes(rest);
+  options
+      .flag("--escape", R"(Print a tab, a line end or a backslash as \t, \n, \r or \\)", arguments.escapes)
+      ->excludes("--rows");
   options.flag("--skip-checksums", "Open at once, trusting the table", arguments.skips_checksums);
   options.flag("--copy", "Read FILE into memory, so that it may be overwritten meanwhile", arguments.copies);
   add_threads(options, arguments.build);
@@ -250,6 +279,7 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   verify->add_option("FILE", arguments.file, "A built file")->required();
   verify->add_option("INPUT", arguments.inputs, "The keys that it was built from");
   add_exclusions(verify, "Keys that the filter must reject", arguments);
+  add_conflict_option(verify, std::nullopt, arguments.build);
   add_threads({verify, "Options"}, arguments.build);
   add_input_options(verify, arguments.input);
   add_value_options(verify, arguments);
@@ -278,8 +308,8 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   if (arguments.rows && !arguments.matching && !arguments.not_matching)
     throw UsageError("--rows needs --matching or --not-matching");
   settle_input(arguments.input);
-  arguments.inputs = expand_folders(arguments.inputs);
-  arguments.excluded = expand_folders(arguments.excluded);
+  arguments.inputs = expand_folders(arguments.inputs, arguments.input, loud_remarks());
+  arguments.excluded = expand_folders(arguments.excluded, arguments.input, loud_remarks());
   arguments.build.exclude = !arguments.excluded.empty();
   arguments.input.use_threads(arguments.build.threads);
   if (filter->parsed() || function->parsed()) {

@@ -22,13 +22,16 @@ std::size_t largest_block(u64 memory) {
   return std::max<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10);
 }
 
-[[noreturn]] void refuse_budget(u64 memory, u64 library_needs) {
+[[noreturn]] void refuse_budget(u64 memory, const BudgetError& error) {
+  const u64 library_needs = error.needed();
+  const bool is_for_labels = std::string_view(error.what()).find("labels") != std::string_view::npos;
   u64 needed = library_needs;
   while (needed < library_needs + own_share(needed))
     needed = detail::round_up(library_needs + own_share(needed), kMebibyte);
   const std::string limit_met = detail::explain_memory_limit(needed);
   throw BudgetError(
-      "a memory budget of " + detail::format_size(memory) + " is too small for one shard: " +
+      "a memory budget of " + detail::format_size(memory) + " is too small for " +
+          (is_for_labels ? "the labels so far: " : "one shard: ") +
           (limit_met.empty() ? "--memory " + detail::format_size(needed) + " would do" : limit_met),
       needed);
 }
@@ -84,41 +87,49 @@ void build_file(Kind kind, const Arguments& arguments, const Survey& survey, u64
                                           : std::nullopt);
     return stop_signal() == 0;
   };
-  const std::filesystem::path output = std::filesystem::absolute(arguments.file).lexically_normal();
-  if (!options.temp_dir.empty()) options.job = output.string();
-  detail::Build build(kind, options);
-  build.note_folding(arguments.input.folding());
-  static_cast<void>(detail::PendingFile(arguments.file));  // an output that cannot be written is refused now
-
   Remarks remarks{[&](const std::string& warning) {
     bar.clear();
     loud_remarks().warn(warning);
   }};
-  {
-    InputOptions reading = arguments.input;
-    reading.block = std::min(reading.block, largest_block(memory));
-    const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
-    // Both lists are looked for before either is read.
-    Input input(arguments.inputs, reading, remarks,
-                kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
-    Input excluded(arguments.excluded, reading, remarks);
-    const auto next = [&](Input& from) {
-      const detail::Stopwatch stopwatch(outcome.read_seconds);
-      return from.next();
-    };
-    bool has_keys = false;
-    while (const KeyBatch* batch = next(input)) {
-      build.add(batch->keys().column(),
-                kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
-      has_keys = true;
-    }
-    if (!has_keys) {  // even such a file says which kind it was to hold
-      const KeyBatch none;
-      build.add((input.declared_kind() == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
-                reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
-    }
-    while (const KeyBatch* batch = next(excluded)) build.exclude(batch->keys().column());
+  options.on_warning = remarks.warn;
+  const std::filesystem::path output = std::filesystem::absolute(arguments.file).lexically_normal();
+  if (!options.temp_dir.empty()) options.job = output.string();
+
+  // A build that does not resume discards the work that its job has kept, so a mistyped path is refused
+  // first.
+  static_cast<void>(detail::PendingFile(arguments.file));
+  InputOptions reading = arguments.input;
+  reading.block = std::min(reading.block, largest_block(memory));
+  const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
+  auto input = std::make_unique<Input>(
+      arguments.inputs, reading, remarks,
+      kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
+  auto excluded = std::make_unique<Input>(arguments.excluded, for_exclusions(reading), remarks);
+
+  detail::Build build(kind, options);
+  build.note_folding(reading.folding());
+  const auto next = [&](Input& from) {
+    const detail::Stopwatch stopwatch(outcome.read_seconds);
+    return from.next();
+  };
+  bool has_keys = false;
+  while (const KeyBatch* batch = next(*input)) {
+    build.add(batch->keys().column(),
+              kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
+    excluded->expect(batch->keys().kind());
+    has_keys = true;
   }
+  input->refuse_if_all_skipped();
+  if (!has_keys) {  // even such a file says which kind it was to hold
+    const KeyBatch none;
+    build.add((input->declared_kind() == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
+              reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
+  }
+  while (const KeyBatch* batch = next(*excluded)) build.exclude(batch->keys().column());
+  excluded->refuse_if_all_skipped();
+  // The readers' buffers and threads go before the shards are solved.
+  excluded.reset();
+  input.reset();
   outcome.blank_lines = remarks.blank_lines;
   outcome.bad_rows = remarks.bad_rows;
   outcome.info = build.finish(arguments.file).header().info();
@@ -157,10 +168,10 @@ std::string describe_space(const Info& info) {
 
 std::string summary_text(const std::string& file, const Outcome& outcome) {
   const auto& [info, report, blank_lines, bad_rows, read_seconds, total_seconds] = outcome;
-  std::string text = file + ": " + std::to_string(info.bits) + "-bit " + std::string(to_string(info.kind)) +
-                     " of " + with_commas(info.keys) + " keys, " + with_commas(info.bytes) + " bytes (" +
-                     describe_space(info) + "), built in " + fixed(total_seconds, 2) + " s on " +
-                     std::string(to_string(report.backend));
+  std::string text = on_one_line(file) + ": " + std::to_string(info.bits) + "-bit " +
+                     std::string(to_string(info.kind)) + " of " + with_commas(info.keys) + " keys, " +
+                     with_commas(info.bytes) + " bytes (" + describe_space(info) + "), built in " +
+                     fixed(total_seconds, 2) + " s on " + std::string(to_string(report.backend));
   if (!report.backend_reason.empty()) text += " (" + report.backend_reason + ")";
   const auto note = [&](u64 count, const char* what) {
     if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
@@ -189,7 +200,7 @@ void run_build(Kind kind, const Arguments& arguments) {
     const detail::Stopwatch stopwatch(outcome.total_seconds);
     build_file(kind, arguments, survey, memory, outcome);
   } catch (const BudgetError& error) {
-    refuse_budget(memory, error.needed());
+    refuse_budget(memory, error);
   } catch (const ConflictError& error) {
     explain_conflict(error, arguments);
   } catch (const std::bad_alloc&) {

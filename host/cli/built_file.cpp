@@ -20,6 +20,13 @@ detail::File open_file(const Arguments& arguments) {
   return is_piped ? detail::File(::dup(STDIN_FILENO), display_name("-")) : detail::File::open(arguments.file);
 }
 
+/// The keys of one row stay in one slice, so that the row can be printed once.
+std::size_t start_of_row(const KeyBatch& batch, std::size_t index) {
+  while (index != 0 && index < batch.rows.size() && batch.rows[index].data() == batch.rows[index - 1].data())
+    --index;
+  return index;
+}
+
 }  // namespace
 
 BuiltFile::BuiltFile(const Arguments& arguments)
@@ -58,8 +65,8 @@ void BuiltFile::answer(const KeyBatch& batch, const std::function<void(const Ans
   detail::Crew().run(count, static_cast<unsigned>(answers_.size()), [&](u64 slice, unsigned worker) {
     Answers& answers = answers_[worker];
     answers.slice = slice;
-    answers.first = batch.size() * slice / count;
-    const std::size_t size = batch.size() * (slice + 1) / count - answers.first;
+    answers.first = start_of_row(batch, batch.size() * slice / count);
+    const std::size_t size = start_of_row(batch, batch.size() * (slice + 1) / count) - answers.first;
     find(Keys(batch.keys().column().slice(answers.first, size)), answers);
     for (std::size_t i = 0; may_meet_holes_ && i < size; ++i) {
       if (batch.is_hole(answers.first + i)) answers.found[i] = 0;

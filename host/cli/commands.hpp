@@ -20,6 +20,7 @@ struct Arguments {
   bool matching = false;
   bool not_matching = false;
   bool rows = false;
+  bool escapes = false;
   bool skips_checksums = false;
   bool copies = false;
   bool check = false;
@@ -39,6 +40,12 @@ void run_devices(const Arguments& arguments);
 
 /// The input options for asking a built file, with what it implies: integers, or trimmed strings.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
+
+/// The same options, for the files after --exclude.
+inline InputOptions for_exclusions(InputOptions options) {
+  options.are_exclusions = true;
+  return options;
+}
 
 /// Warnings go straight to standard error.
 Remarks loud_remarks();

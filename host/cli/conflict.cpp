@@ -8,10 +8,10 @@ namespace {
 
 /// Calls `visit` for each time that the key comes, until that returns false.
 void find_key(const ConflictError& error, const Arguments& arguments, const std::vector<std::string>& paths,
-              const std::function<bool(const KeyBatch&, std::size_t)>& visit) {
+              const InputOptions& options, const std::function<bool(const KeyBatch&, std::size_t)>& visit) {
   const detail::Signature wanted{error.conflict().signature_high, error.conflict().signature_low};
   Remarks remarks;
-  Input input(paths, arguments.input, remarks, arguments.build.exclude ? std::nullopt : std::optional(64U));
+  Input input(paths, options, remarks, arguments.build.exclude ? std::nullopt : std::optional(64U));
   while (const KeyBatch* batch = input.next()) {
     const Keys keys = batch->keys();
     for (std::size_t i = 0; i < keys.size(); ++i) {
@@ -24,18 +24,22 @@ void find_key(const ConflictError& error, const Arguments& arguments, const std:
 [[noreturn]] void explain_exclusion(const ConflictError& error, const Arguments& arguments) {
   std::string key;
   std::string places;
-  for (const std::vector<std::string>& paths : {arguments.inputs, arguments.excluded}) {
+  for (const auto& [paths, options] : {std::pair(arguments.inputs, arguments.input),
+                                       std::pair(arguments.excluded, for_exclusions(arguments.input))}) {
     if (!is_rereadable(paths, arguments.input)) continue;
-    find_key(error, arguments, paths, [&](const KeyBatch& batch, std::size_t i) {
+    find_key(error, arguments, paths, options, [&](const KeyBatch& batch, std::size_t i) {
       key = batch.describe(i);
       places += (places.empty() ? "" : " and ") + batch.place(i);
       return false;
     });
   }
-  if (key.empty())
-    throw InputError(error.what() + std::string(" (a pipe cannot be read again to name the key)"));
+  const std::string advice = "give --on-conflict exclude to reject such keys";
+  if (key.empty()) {
+    throw InputError("a key" + std::string(detail::kMemberAndExcluded) +
+                     " (a pipe cannot be read again to name the key): " + advice);
+  }
   throw InputError("the key " + key + detail::kMemberAndExcluded + " (" + places +
-                   "): remove it from one list");
+                   "): remove it from one list, or " + advice);
 }
 
 }  // namespace
@@ -46,7 +50,7 @@ void explain_conflict(const ConflictError& error, const Arguments& arguments) {
   if (!is_rereadable(arguments.inputs, arguments.input))
     throw InputError(error.what() + std::string(" (a pipe cannot be read again to name the key)") + advice);
   std::string first;
-  find_key(error, arguments, arguments.inputs, [&](const KeyBatch& batch, std::size_t i) {
+  find_key(error, arguments, arguments.inputs, arguments.input, [&](const KeyBatch& batch, std::size_t i) {
     const u64 value = detail::record_value(batch.value_column().column(), i, arguments.build.seed);
     if (value != (first.empty() ? error.conflict().first_value : error.conflict().second_value)) return true;
     const std::string here = batch.describe_value(i) + " (" + batch.place(i) + ")";

@@ -49,7 +49,22 @@ void OrderedOutput::finish(std::size_t number) {
   is_printing_ = false;
 }
 
-void complain(const std::string& message) { std::fprintf(stderr, "hyperpeel: %s\n", message.c_str()); }
+std::string on_one_line(std::string_view text) {
+  std::string line;
+  for (const char& c : text) {
+    if (static_cast<unsigned char>(c) >= ' ') {
+      line += c;
+    } else {
+      const std::string quoted = detail::quote({&c, 1});
+      line.append(quoted, 1, quoted.size() - 2);
+    }
+  }
+  return line;
+}
+
+void complain(const std::string& message) {
+  std::fprintf(stderr, "hyperpeel: %s\n", on_one_line(message).c_str());
+}
 
 std::string fixed(double number, int decimals) {
   char digits[64];

@@ -40,6 +40,9 @@ class OrderedOutput {
   bool is_printing_ = false;
 };
 
+/// Control characters, which a file's name may have, become escapes such as \n.
+std::string on_one_line(std::string_view text);
+
 /// One line on standard error, after "hyperpeel: ".
 void complain(const std::string& message);
 

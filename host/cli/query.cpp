@@ -6,6 +6,7 @@
 #include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/output.hpp"
+#include "cli/record_watch.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
@@ -17,9 +18,17 @@ void append(std::string& out, Integer number) {
   out.append(digits, std::to_chars(std::begin(digits), std::end(digits), number).ptr);
 }
 
-void append_key(std::string& out, const KeyBatch& batch, std::size_t index) {
+void append_text(std::string& out, std::string_view text, bool escapes) {
+  constexpr std::string_view kSpecial = "\t\n\r\\";
+  for (std::size_t at = 0; escapes && (at = text.find_first_of(kSpecial)) != text.npos;
+       text.remove_prefix(at + 1))
+    out.append(text.substr(0, at)).append({'\\', "tnr\\"[kSpecial.find(text[at])]});
+  out += text;
+}
+
+void append_key(std::string& out, const KeyBatch& batch, std::size_t index, bool escapes) {
   if (!batch.texts.empty()) {
-    out += batch.texts[index];
+    append_text(out, batch.texts[index], escapes);
   } else if (batch.are_signed) {
     append(out, static_cast<detail::i64>(batch.integers[index]));
   } else {
@@ -35,13 +44,15 @@ void append_row(std::string& out, std::string_view row) {
 
 void append_selected(std::string& out, const Arguments& arguments, const KeyBatch& batch,
                      const Answers& answers) {
+  const char* last_row = nullptr;  // with --each-field, a row has several keys
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
     if ((answers.found[i] != 0) != arguments.matching) continue;
     if (batch.rows.empty()) {
-      append_key(out, batch, answers.first + i);
+      append_key(out, batch, answers.first + i, arguments.escapes);
       out += '\n';
-    } else {
-      append_row(out, batch.rows[answers.first + i]);
+    } else if (const std::string_view row = batch.rows[answers.first + i];
+               std::exchange(last_row, row.data()) != row.data()) {
+      append_row(out, row);
     }
   }
 }
@@ -52,7 +63,7 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
     const bool is_found = answers.found[i] != 0;
     if (arguments.with_keys) {
-      append_key(out, batch, answers.first + i);
+      append_key(out, batch, answers.first + i, arguments.escapes);
       out += '\t';
     }
     if (header.kind == Kind::filter) {
@@ -60,7 +71,7 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
     } else if (!is_found && (header.check_bits != 0 || batch.is_hole(answers.first + i))) {
       out += '-';
     } else if (header.has_labels()) {
-      out += file.label(answers.values[i]);
+      append_text(out, file.label(answers.values[i]), arguments.escapes);
     } else {
       append(out, answers.values[i]);
     }
@@ -81,13 +92,13 @@ void print_headers(Remarks& remarks) {
 }
 
 /// The libraries allow any bytes in a label.
-void check_labels(const BuiltFile& file, const std::string& name) {
+void check_labels(const BuiltFile& file, const std::string& name, bool escapes) {
   const Info info = file.header().info();
   for (u64 value = 0; value < info.labels; ++value) {
     const std::string_view label = file.label(value);
-    if (label.find_first_of("\r\n") != std::string_view::npos)
+    if (!escapes && label.find_first_of("\r\n") != std::string_view::npos)
       throw InputError(name + " has the label " + detail::quote(label) +
-                       ", which cannot be printed on one line");
+                       ", which cannot be printed on one line without --escape");
     if (label == "-" && info.check_bits != 0)
       loud_remarks().warn(
           name + " has the label \"-\", which also stands for an absent key: --matching tells them apart");
@@ -106,7 +117,7 @@ void run_query(const Arguments& arguments) {
         "--count, --matching and --not-matching need a filter, or a function built with --check-bits; " +
         arguments.file + " is a function that answers for any key");
   }
-  if (!selects && !arguments.count) check_labels(file, arguments.file);
+  if (!selects && !arguments.count) check_labels(file, arguments.file, arguments.escapes);
   InputOptions options = options_to_query(arguments, header);
   options.is_prompt = true;  // a pipe that is full gives whole batches all the same
   options.keeps_rows = arguments.rows;
@@ -116,6 +127,7 @@ void run_query(const Arguments& arguments) {
   Input input(arguments.inputs, options, remarks);
 
   OrderedOutput output;
+  RecordWatch watch(arguments, file);
   std::atomic<u64> count{0};
   while (const KeyBatch* batch = input.next()) {
     output.begin(file.slices(*batch));
@@ -128,8 +140,10 @@ void run_query(const Arguments& arguments) {
       std::string& out = output.text(answers.slice);
       selects ? append_selected(out, arguments, *batch, answers)
               : append_answers(out, arguments, file, *batch, answers);
+      watch.look(*batch, answers, out);
       output.finish(answers.slice);
     });
+    watch.report(*batch, remarks);
   }
   if (arguments.count) print(std::to_string(count) + "\n");
 }

@@ -56,32 +56,50 @@ class DistinctKeys {
   bool has_plenty_ = false;
 };
 
+/// The members that a filter rejects, each with the error to give unless it proves to be excluded too.
+using RejectedMembers = std::map<detail::Signature, std::string>;
+
+detail::Signature signature_in(const BuiltFile& file, const KeyBatch& batch, std::size_t i) {
+  return detail::hash_key(batch.keys().column(), i, file.header().seed);
+}
+
+/// Keys are hashed here too, so they are folded as the file folds them.
+InputOptions options_to_verify(const Arguments& arguments, const BuiltFile& file) {
+  InputOptions options = options_to_query(arguments, file.header());
+  options.ignore_case |= file.header().folding.ignore_case;
+  return options;
+}
+
 class Verifier {
  public:
-  Verifier(const Arguments& arguments, BuiltFile& file)
+  Verifier(const Arguments& arguments, BuiltFile& file, RejectedMembers& rejected)
       : arguments_(arguments),
         file_(file),
+        rejected_(rejected),
         is_function_(file.header().kind == Kind::function),
-        options_(options_to_query(arguments, file.header())) {
+        options_(options_to_verify(arguments, file)) {
     if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
     options_.labels = file.header().has_labels();
-    options_.ignore_case |= file.header().folding.ignore_case;  // keys are hashed here too
+    if (is_function_ && arguments.build.on_conflict == OnConflict::exclude)
+      throw UsageError("--on-conflict exclude is for filters, and " + arguments.file + " is a function");
     InputOptions given = arguments.input;
     given.labels = options_.labels;
     check_options(arguments.inputs, given);
   }
 
   /// Returns how many keys it checked.
-  u64 run() {
+  u64 run(Remarks& remarks) {
     const bool settles = is_function_ && arguments_.build.on_conflict != OnConflict::error;
     u64 keys = 0;
     DistinctKeys distinct(file_.header());
     std::mutex doubts;
-    for_each_batch(loud_remarks(), [&](const KeyBatch& batch) {
+    for_each_batch(remarks, [&](const KeyBatch& batch) {
       file_.answer(batch, [&](const Answers& answers) {
         for (std::size_t k = 0, i = answers.first; k < answers.found.size(); ++k, ++i) {
-          if (answers.found[k] == 0)
-            throw InputError(about(batch, i) + " is missing from " + arguments_.file);
+          if (answers.found[k] == 0) {
+            const std::lock_guard lock(doubts);
+            note_missing(batch, i);
+          }
           if (!is_function_ || is_right(batch, i, answers.values[k])) continue;
           if (!settles) {
             throw InputError(wrong_value(batch, i, answers.values[k]) +
@@ -105,6 +123,18 @@ class Verifier {
     std::optional<std::string> fault{};  ///< "" if there is none
   };
 
+  void note_missing(const KeyBatch& batch, std::size_t i) {
+    const std::string fault = about(batch, i) + " is missing from " + arguments_.file;
+    if (arguments_.build.on_conflict == OnConflict::exclude && !arguments_.excluded.empty()) {
+      rejected_.try_emplace(signature(batch, i), fault);
+    } else {
+      throw InputError(fault +
+                       (file_.header().info().excluded != 0
+                            ? "; if build had --on-conflict exclude, give verify that and --exclude too"
+                            : ""));
+    }
+  }
+
   void check_coverage(u64 keys, DistinctKeys& distinct) const {
     const u64 held = file_.header().keys;
     const std::string holds = arguments_.file + " holds " + with_commas(held) + " keys, but the input has ";
@@ -117,7 +147,7 @@ class Verifier {
   }
 
   template <class Visit>
-  void for_each_batch(Remarks remarks, Visit visit) {
+  void for_each_batch(Remarks& remarks, Visit visit) {
     Input input(arguments_.inputs, options_, remarks, is_function_ ? std::optional(64U) : std::nullopt);
     while (const KeyBatch* batch = input.next()) visit(*batch);
   }
@@ -128,7 +158,8 @@ class Verifier {
       throw InputError(
           "some keys have several values; to verify which was kept, the input must be a file, not a pipe");
     }
-    for_each_batch({}, [&](const KeyBatch& batch) {
+    Remarks quiet;
+    for_each_batch(quiet, [&](const KeyBatch& batch) {
       for (std::size_t i = 0; i < batch.size(); ++i) {
         const auto entry = doubted_.find(signature(batch, i));
         if (entry == doubted_.end()) continue;
@@ -144,7 +175,7 @@ class Verifier {
   }
 
   [[nodiscard]] detail::Signature signature(const KeyBatch& batch, std::size_t i) const {
-    return detail::hash_key(batch.keys().column(), i, file_.header().seed);
+    return signature_in(file_, batch, i);
   }
 
   [[nodiscard]] bool is_right(const KeyBatch& batch, std::size_t i, u64 given) const {
@@ -162,17 +193,18 @@ class Verifier {
 
   const Arguments& arguments_;
   BuiltFile& file_;
+  RejectedMembers& rejected_;
   bool is_function_;
   InputOptions options_;
   std::map<detail::Signature, Doubt> doubted_;
 };
 
 /// Returns how many keys it checked.
-u64 verify_exclusions(const Arguments& arguments, BuiltFile& file) {
+u64 verify_exclusions(const Arguments& arguments, BuiltFile& file, Remarks& remarks,
+                      RejectedMembers& members) {
   if (file.header().kind != Kind::filter)
     throw UsageError("--exclude is for filters, and " + arguments.file + " is a function");
-  Remarks remarks = loud_remarks();
-  Input input(arguments.excluded, options_to_query(arguments, file.header()), remarks);
+  Input input(arguments.excluded, for_exclusions(options_to_verify(arguments, file)), remarks);
   u64 keys = 0;
   while (const KeyBatch* batch = input.next()) {
     file.answer(*batch, [&](const Answers& answers) {
@@ -182,8 +214,11 @@ u64 verify_exclusions(const Arguments& arguments, BuiltFile& file) {
       throw InputError(batch->place(i) + ": the key " + batch->describe(i) + " should be rejected, but " +
                        arguments.file + " accepts it");
     });
+    for (std::size_t i = 0; i < batch->size() && !members.empty(); ++i)
+      members.erase(signature_in(file, *batch, i));
     keys += batch->size();
   }
+  if (!members.empty()) throw InputError(members.begin()->second);
   return keys;
 }
 
@@ -192,8 +227,10 @@ u64 verify_exclusions(const Arguments& arguments, BuiltFile& file) {
 void run_verify(const Arguments& arguments) {
   check_options(arguments.key_files(), arguments.input);
   BuiltFile file(arguments);
-  const u64 keys = arguments.inputs.empty() ? 0 : Verifier(arguments, file).run();
-  const u64 rejected = arguments.excluded.empty() ? 0 : verify_exclusions(arguments, file);
+  Remarks remarks = loud_remarks();
+  RejectedMembers members;
+  const u64 keys = arguments.inputs.empty() ? 0 : Verifier(arguments, file, members).run(remarks);
+  const u64 rejected = arguments.excluded.empty() ? 0 : verify_exclusions(arguments, file, remarks, members);
   const Info info = file.header().info();
   if (rejected < info.excluded && !arguments.key_files().empty()) {
     loud_remarks().warn(arguments.file + " excludes " + with_commas(info.excluded) + " keys, but only " +
@@ -205,7 +242,7 @@ void run_verify(const Arguments& arguments) {
   const u64 held = file.header().keys;
   const std::string checked =
       keys < held ? with_commas(keys) + " of its " + with_commas(held) : "all " + with_commas(keys);
-  print(arguments.file + ": ok: checksums match" +
+  print(on_one_line(arguments.file) + ": ok: checksums match" +
         (arguments.inputs.empty() ? "" : ", and " + checked + " keys are right") +
         (arguments.excluded.empty() ? "" : "; " + with_commas(rejected) + " excluded keys are rejected") +
         "\n");

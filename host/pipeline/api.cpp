@@ -39,7 +39,7 @@ std::string describe(const Column& column, std::size_t index) {
   const std::size_t other = position_of(error, excluded, Column::constant(0, excluded.size), 0, seed);
   throw ConflictError("the key " + describe(keys, member) + kMemberAndExcluded + ": at position " +
                           std::to_string(member) + " of the keys, and " + std::to_string(other) +
-                          " of the excluded",
+                          " of the excluded" + kTryExcluding,
                       error.conflict());
 }
 

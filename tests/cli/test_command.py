@@ -131,7 +131,8 @@ def test_the_other_kind_of_key_is_an_error(colours):
             "--epsilon nan",
             "--epsilon 1",
             "--overhead 0",
-            "--overhead 20%",
+            "--overhead 20%%",
+            "--overhead %",
         ],
         *[
             "--layout round",

@@ -111,17 +111,29 @@ def test_options_that_verify_and_query_ask_for_work():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("limit", [resource.RLIMIT_AS, resource.RLIMIT_DATA])
-@pytest.mark.parametrize("options", ["", "--memory 162M", "--layout unsharded", "--threads 16"])
-def test_under_a_limit_on_memory_a_build_ends_or_names_the_limit(limit, options):
-    write("keys", np.arange(5_000_000, dtype="<u4"))
-    limited = {"preexec_fn": lambda: resource.setrlimit(limit, (200_000 << 10,) * 2), "status": None}
-    result = run(f"build filter keys --format u32 -o f.hpl {options}", **limited)
-    if advice := re.search(r"--memory \w+", result.err):
-        result = run(f"build filter keys --format u32 -o f.hpl {advice[0]}", **limited)
-    if result.returncode == 0:
-        run("verify f.hpl keys --format u32")
+@pytest.mark.parametrize(("limit", "flag"), [(resource.RLIMIT_AS, "-v"), (resource.RLIMIT_DATA, "-d")])
+@pytest.mark.parametrize(
+    ("keys", "options", "outcome"),
+    [
+        (5_000_000, "--threads 2", "builds"),
+        (5_000_000, "--threads 2 --memory 162M", "builds"),
+        (5_000_000, "--threads 16", "builds"),
+        (5_000_000, "--threads 2 --layout unsharded", "cannot build"),
+        (25_000_000, "--threads 2 --memory 1G", "builds as advised"),
+    ],
+)
+def test_under_a_limit_on_memory_a_build_ends_or_names_the_limit(limit, flag, keys, options, outcome):
+    write("keys", np.arange(keys, dtype="<u4"))
+    line = "build filter keys --format u32 -o f.hpl"
+    limited = {"preexec_fn": lambda: resource.setrlimit(limit, (200_000 << 10,) * 2)}
+    message = run(f"{line} {options}", status=0 if outcome == "builds" else 1, **limited).err
+    assert (f"ulimit {flag}" in message) == (outcome != "builds")
+    advice = re.search(r"--memory \w+", message)
+    assert (advice is not None) == (outcome == "builds as advised")
+    if advice:
+        run(f"{line} --threads 2 {advice[0]}", **limited)
+    if outcome == "cannot build":
+        assert "this build needs" in message
+        assert not Path("f.hpl").exists()
     else:
-        assert result.returncode == 1
-        assert "ulimit -" in result.err
-        assert "would do" not in result.err
+        run("verify f.hpl keys --format u32")

@@ -1,9 +1,7 @@
 """Where the evidence is mixed the command says so, and its advice works. Ordinary files get no warning."""
 
 import codecs
-import csv
 import gzip
-import io
 import re
 import shlex
 import tarfile
@@ -12,39 +10,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zstandard
-from support.programs import COMMAND, built, refused, report, run, sh, write
+from support.guesses import archive, attempt, expect_keys, lines, npy
+from support.programs import built, refused, report, run, write
 
 NUMBERS = np.random.default_rng(1).integers(0, 2**64, 3000, dtype="<u8")
 MANY = [f"key-{i}" for i in range(200)]
 BY_NUMBER = "--key-column 1"
 
 
-def lines(keys, end="\n"):
-    return "".join(f"{key}{end}" for key in keys)
-
-
-def attempt(name, content, options, status=None):
-    """Builds the function from each key to its position or value. The name - is standard input."""
-    content = content.encode() if isinstance(content, str) else content
-    source, stdin = ("-", content) if name == "-" else (write(name, content), b"")
-    return run("build function -o f.hpl", source, *shlex.split(options), stdin=stdin, status=status)
-
-
-def expect_keys(keys):
-    """A list is keys in order, and a dict gives their values."""
-    pairs = keys if isinstance(keys, dict) else {key: i for i, key in enumerate(keys)}
-    assert report("info f.hpl")["keys"] == len(pairs)
-    table = io.StringIO()
-    is_raw = any(isinstance(key, bytes) for key in pairs)
-    if not is_raw:
-        csv.writer(table, quoting=csv.QUOTE_ALL).writerows([key] for key in pairs)
-    asked = b"".join(key + b"\n" for key in pairs) if is_raw else table.getvalue().encode()
-    answers = run(f"query f.hpl --format {'raw-lines' if is_raw else 'csv'}", stdin=asked).out.split()
-    assert answers == [str(value) for value in pairs.values()]
-
-
 NAILS = '1\tfirst\n2\t"open only\n3\tplain\n4\ta nail of 2"\n5\tlast\n'
 URLS = "type,value\nurl,http://a.example/\nhost,b.example\n"
+WORDS = "--delimiter whitespace"
+FEED = '{"host":"a","n":1}\n{"host":"b","n":2}\n'
 COUNTS = {"AAAA": 3, "BBBB": 5}
 
 # The input; its options; the advice that must be given; the options that follow it; and the keys then.
@@ -186,6 +163,96 @@ ADVICE = {
     "words as binary": (
         "-", "one\ntwo\n", "--format u64", "--format lines", "--format lines", ["one", "two"],
     ),
+    "a quote in the first row": (
+        "-", '1,"Big" Joe\n2,Ann\n3,Bob\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none",
+        list("123"),
+    ),
+    "a quote in the first row, after a semicolon": (
+        "t.csv", '1;"Big" Joe\n2;Ann\n', BY_NUMBER, "--quote none", f"{BY_NUMBER} --quote none", list("12"),
+    ),
+    "bars in rows of several lengths": (
+        "-", "1|a|\n2|b\n3|c||\n", BY_NUMBER, "--delimiter '|'", f"{BY_NUMBER} --delimiter '|'", list("123"),
+    ),
+    **{
+        f"hosts {content!r}, column {column}": (
+            "hosts", content, f"{WORDS} --key-column {column}", "--key-column 2- --each-field",
+            f"{WORDS} --key-column 2- --each-field",
+            content.replace("0.0.0.0", "").replace("::1", "").split(),
+        )
+        for column in ["2", "2-", "2 --skip-bad-rows"]
+        for content in [
+            "0.0.0.0 a.test b.test\n",
+            "0.0.0.0 a.test\n0.0.0.0\tb.test  c.test\n",
+            "::1 localhost loopback\n0.0.0.0 c.test\n",
+        ]
+    },
+    "hosts with only the first name meant": (
+        "hosts", "0.0.0.0 a.test b.test\n", f"{WORDS} --key-column 2", "--format csv",
+        f"{WORDS} --key-column 2 --format csv", ["a.test"],
+    ),
+    "words after a count": (
+        "-", "2 red\n3 green blue\n", f"{WORDS} --key-column 2 --value-column 1", "--each-field",
+        f"{WORDS} --key-column 2- --value-column 1 --each-field", {"red": 2, "green": 3, "blue": 3},
+    ),
+    "a comment among the names": (
+        "-", "0.0.0.0 a.test # since May\n", f"{WORDS} --key-column 2- --each-field", "--comment '#'",
+        f"{WORDS} --key-column 2- --each-field --comment '#'", ["a.test"],
+    ),
+    **{
+        f"a comment in hosts {content!r}": (
+            "-", content, f"{WORDS} --key-column 2", "--comment '#'", f"{WORDS} --key-column 2 --comment '#'",
+            ["a.test", "b.test"],
+        )
+        for content in [
+            "# trackers\n0.0.0.0 a.test\n0.0.0.0 b.test\n",
+            "0.0.0.0 a.test\n#ads\n0.0.0.0 b.test\n",
+            "0.0.0.0 a.test\n0.0.0.0 b.test # since May\n",
+        ]
+    },
+    **{
+        f"comments {content[:40]!r}": ("-", content, "", advice, advice, ["a.test", "b.test"])
+        for content, advice in [
+            ("; made in May\na.test\nb.test\n", "--comment ';'"),
+            (";Made in May\na.test\nb.test\n", "--comment ';'"),
+            (";;;;\na.test\nb.test\n", "--comment ';'"),
+            ("a.test ; SBL256894\nb.test\n", "--comment ';'"),
+            ("a.test\nb.test  #ads\n", "--comment '#'"),
+            ("a.test\n" + "\n" * 999_999 + "; later ones\nb.test\n", "--comment ';'"),
+            ("a.test\n## the later ones\nb.test\n", "--comment '#'"),
+            ("!\n! Title: ads\na.test\nb.test\n", "--comment '!'"),
+            ("!Title: ads\na.test\nb.test\n", "--comment '!'"),
+            ("[Adblock]\na.test\nb.test\n", "--comment '['"),
+            ("[Adblock Plus 2.0]\n! Title: ads\na.test\nb.test\n", "--comment '[' --comment '!'"),
+        ]
+    },
+    "comments of a second kind": (
+        "-", "# one\na\n; two\n", "--comment '#'", "--comment ';'", "--comment '#' --comment ';'", ["a"],
+    ),
+    "comments that are keys": ("-", "a\n; two\n", "", "--format lines", "--format lines", ["a", "; two"]),
+    "a hash that is meant": (
+        "-", "a#b\n", "--comment '#'", "--format lines", "--comment '#' --format lines", ["a#b"],
+    ),
+    **{
+        f"a comment that cuts {content!r}": (
+            "t.csv", content, f"{options} --comment '#'", "leave --comment out", options, ["a", "b"],
+        )
+        for content, options in [
+            ("k,flat,town\na,1,x\nb,Apt #4,y\n", "--key-column k"),
+            ("a,Apt #4,y\nb,1,x\n", f"{BY_NUMBER} --no-header"),
+            ("1,Apt #4,a\n2,1,b\n", "--key-column 3 --no-header"),
+        ]
+    },
+    **{
+        f"JSON lines as keys in {name}": (name, FEED, "", "--key-column", "--key-column host", ["a", "b"])
+        for name in ["-", "feed.json", "feed.txt", "feed.jsonl"]
+    },
+    "JSON lines that are meant": ("-", FEED, "", "--format lines", "--format lines", FEED.splitlines()),
+    "JSON lines by number": ("-", FEED, BY_NUMBER, "the name of a field", "--key-column host", ["a", "b"]),
+    "a backslash in Shift JIS": (
+        "-", b"C:\\a~b\n\x95\x5c\n", "--encoding SHIFT_JIS", "--encoding cp932", "--encoding cp932",
+        ["C:\\a~b", "表"],
+    ),
+    "a tilde in Shift JIS": ("-", b"a~b\n", "--encoding sjis", "cp932", "--encoding cp932", ["a~b"]),
     "two values": (
         "-", "a\nb\na\n", "", "--on-conflict first or last", "--on-conflict last", {"a": 2, "b": 1},
     ),
@@ -198,19 +265,6 @@ def test_advice_is_given_and_works(case):
     assert advice in attempt(name, content, options).err
     assert attempt(name, content, followed, status=0).err == ""
     expect_keys(keys)
-
-
-def archive(form):
-    packed = io.BytesIO()
-    with tarfile.open(fileobj=packed, mode="w", format=form) as tar:
-        tar.add(write("keys.txt", lines(MANY)))
-    return packed.getvalue()
-
-
-def npy(array):
-    saved = io.BytesIO()
-    np.save(saved, array)
-    return saved.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -237,30 +291,13 @@ def test_advice_that_would_not_work_is_not_given(content, options, wrong):
     assert wrong not in message
 
 
-@pytest.mark.parametrize(
-    ("make", "options", "keys"),
-    [
-        (lambda: gzip.compress(NUMBERS.tobytes()), "--format u64", NUMBERS.tolist()),
-        (lambda: zstandard.compress(NUMBERS.tobytes()), "--format u64", NUMBERS.tolist()),
-        (lambda: archive(tarfile.GNU_FORMAT), "", MANY),
-        (lambda: archive(tarfile.PAX_FORMAT), "--format raw-lines", MANY),
-    ],
-)
-def test_a_pipe_that_is_advised_works(make, options, keys):
-    sh("command -v zstd gzip tar")
-    write("input", make())
-    (tool,) = re.findall("`(.*)`", attempt("-", make(), options, status=1).err)
-    sh(f"{tool} <input | {COMMAND} build function - -o f.hpl {options}")
-    expect_keys(keys)
-
-
 def test_other_formats_are_not_read_as_binary_keys():
     large = np.random.default_rng(2).bytes(1 << 20)
     refused("build filter - -o f --format u64", "NumPy", stdin=npy(NUMBERS))
     refused("build filter - -o f --format u32", "gzip", stdin=gzip.compress(large))
     refused("build filter - -o f --format u64", "zstd", stdin=zstandard.compress(large))
-    refused("build filter - -o f --format u64", "tar", stdin=archive(tarfile.GNU_FORMAT))
-    refused("build filter - -o f", "tar", stdin=gzip.compress(archive(tarfile.GNU_FORMAT)))
+    refused("build filter - -o f --format u64", "tar", stdin=archive(tarfile.GNU_FORMAT, MANY))
+    refused("build filter - -o f", "tar", stdin=gzip.compress(archive(tarfile.GNU_FORMAT, MANY)))
     refused("build filter - -o f --format u64", "text", stdin=lines(range(1000)).encode("utf-16"))
     cut_short = gzip.compress(large)[:8000]
     assert "gzip" in run("build filter - -o f --format u64", stdin=cut_short).err
@@ -365,7 +402,21 @@ def test_lines_are_skipped_in_each_file_of_keys_and_not_in_values():
         ("-", lines(MANY), ""),
         ("-", lines(["Doe, Jane", "Roe, Richard"]), ""),
         ("-", lines(["http://a.example/x", "https://b.example/y"]), BY_NUMBER),
-        ("-", lines(['{"a":1,"b":2}', '{"a":3,"b":4}']), ""),
+        ("-", lines(["{a,b}", "{c,d}"]), ""),
+        ("-", lines(["[1,2]", "[3,4]"]), ""),
+        ("-", lines(["[2024-05-01 10:00] up", "[2024-05-02 11:00] down"]), ""),
+        ("-", lines(["[PAD]", "[UNK]", "!", "#", ";", "{", '"', "##ing", "## s", "# #", "; ;", "//"]), ""),
+        ("-", lines(["!", '"', "#", "the"]), ""),
+        ("-", lines(["#tag", "#other tag", "!bang", ";-)"]), ""),
+        ("-", lines(["/usr/bin", "//server/share", "\\server\\share", "\\x" + "ab" * 20]), ""),
+        ("-", lines(["C#", "http://a.example/#top"]), "--comment '#' --comment //"),
+        ("-", "# 512\n; 40\nthe 9\n", f"--delimiter whitespace {BY_NUMBER} --value-column 2"),
+        ("-", f"{'ab' * 20}  a b.txt\n{'cd' * 20}  c.txt\n", f"--delimiter whitespace {BY_NUMBER}"),
+        ("-", '10.0.0.1 ada [today] "GET /"\n', "--delimiter whitespace --key-column 2"),
+        ("-", "0.0.0.0 a.test # since May\n", "--delimiter whitespace --key-column 2"),
+        ("-", '{"a":1}\tx\n{"a":2}\ty\n', "--key-column 2"),
+        ("t.json", "k,v\na,1\n", "--key-column k"),
+        ("-", "日本語\nａ￥\n".encode("shift_jis"), "--encoding SHIFT_JIS"),
         ("-", lines(["12:30 a", "13:45 b"]), ""),
         ("-", lines(["a,b", "c", "d,e,f"]), ""),
         ("-", "1.000\n2.000\n", "--integers"),

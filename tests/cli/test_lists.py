@@ -55,7 +55,9 @@ def test_comments_in_a_table_leave_quoted_text_alone(end):
         '"#f",4',
     ]
     expected = {"a # b": 1, "c#d": 2, "e": 3, "#f": 4}
-    assert expect_list(end.join(lines), "--comment # --key-column k --value-column v", expected).err == ""
+    options = "--comment # --key-column k --value-column v"
+    assert '"c#d" is read whole' in expect_list(end.join(lines), options, expected).err
+    assert expect_list(end.join(lines), f"{options} --format csv", expected).err == ""
 
 
 def test_comments_and_threads_do_not_show_in_line_numbers():
@@ -189,6 +191,6 @@ def test_a_rate_gives_the_fewest_bits_that_meet_it(rate, bits):
     assert built(f"filter - --fpr {rate}", stdin=b"a") == built(f"filter - --bits {bits}", stdin=b"a")
 
 
-@pytest.mark.parametrize("options", ["0", "1", "nan", "1e-20", "1%", "0.1 --bits 8"])
+@pytest.mark.parametrize("options", ["0", "1", "nan", "1e-20", "100%", "0%", "0.1 --bits 8"])
 def test_rates_that_cannot_be_met_are_refused(options):
     refused(f"build filter - -o f --fpr {options}", "--fpr", status=2)

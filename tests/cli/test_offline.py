@@ -113,7 +113,7 @@ def test_a_build_killed_anywhere_resumes_without_redoing_finished_work(expected)
     assert len(outcomes) >= 4
 
 
-def test_resume_refuses_other_options_changed_input_and_damage(expected):
+def test_resume_refuses_other_options_and_changed_input_and_mends_damage(expected):
     assert with_fault("full", operations("--temp-dir temp")[-12], "--temp-dir temp --resume").returncode == 1
     resume = f"{LINE} -o out --temp-dir temp --resume"
     refused(f"{resume} --seed 1", "other options")
@@ -126,8 +126,19 @@ def test_resume_refuses_other_options_changed_input_and_damage(expected):
     os.utime("keys", ns=(times.st_atime_ns, times.st_mtime_ns))
     (shard,) = Path("temp").glob("*/shard-*-0")
     write(shard, shard.read_bytes()[:-1] + b"?")
-    refused(resume, shard.name, "damaged")
+    assert re.search(f"warning: .*{shard.name} is damaged", run(resume).err)
+    assert Path("out").read_bytes() == expected
+    assert os.listdir("temp") == []
+
+
+def test_kept_work_outlives_a_mistyped_command_and_gives_way_to_a_fresh_build(expected):
+    assert with_fault("full", operations("--temp-dir temp")[-12], "--temp-dir temp --resume").returncode == 1
+    kept = set(Path("temp").rglob("*"))
+    refused(f"{LINE.replace('keys', 'kyes')} -o out --temp-dir temp", "cannot open kyes")
+    refused(f"{LINE} -o out --temp-dir temp --resume --seed 1", "build without resuming")
+    assert set(Path("temp").rglob("*")) == kept
     run(f"{LINE} -o out --temp-dir temp")
+    assert Path("out").read_bytes() == expected
     assert os.listdir("temp") == []
 
 

@@ -57,7 +57,8 @@ BAD_ROWS = {
     '{"k": "b", "v": 1, "x": {"y": 1}': "not valid JSON",
     '{"k": "b", "v": 1} {"k": "c", "v": 2}': "goes on after",
     '{"k": "b", "v": tru}': "not valid JSON",
-    '{"k": "\\ud800", "v": 1}': "not valid JSON",
+    '{"k": "\\ud800", "v": 1}': "\\ud800 is half of a surrogate pair",
+    '{"k": "\\ud83d\\ude00\\\\\\uDE00", "v": 1}': "\\uDE00 is half of a surrogate pair",
     "{'k': 'b', 'v': 1}": "not valid JSON",
     '["b", 1]': "not a JSON object",
 }

@@ -51,7 +51,7 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (size < 4) return 0;
-  const auto format = static_cast<Format>((data[0] & 7) % 7);
+  const auto format = (data[0] & 7) == 7 ? Format::csv : static_cast<Format>(data[0] & 7);
   const auto is_set = [&](unsigned bit) { return ((data[1] | data[3] << 8) >> bit & 1) != 0; };
   constexpr const char* kColumns[] = {"", "1", "2", "key"};
   InputOptions options{.integers = is_set(0),
@@ -72,6 +72,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   options.skips_bad_rows = is_set(11);
   options.keeps_blanks = is_set(12);
   options.keeps_rows = is_set(13);
+  options.takes_each_field = is_set(15) && format == Format::csv && options.key_column == "2";
+  options.are_exclusions = (data[0] & 7) == 7;
   if (format == Format::jsonl) {
     options.key_column = is_set(14) ? "a.key" : "key";
     options.value_column = is_set(5) ? "a" : "";

@@ -3,6 +3,8 @@
 #include <algorithm>
 
 #include "cli/input/doubts.hpp"
+#include "cli/input/hosts.hpp"
+#include "cli/input/notes.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
@@ -13,6 +15,8 @@ constexpr const char* kTryNoQuotes = "; if quotes are ordinary characters in thi
 bool has_one_line(const Row& row, std::string_view text) {
   return row.lines == (text.ends_with('\n') || text.ends_with('\r') ? 1U : 0U);
 }
+
+std::string_view without_line_end(std::string_view row) { return row.substr(0, row.find_first_of("\r\n")); }
 
 class RowTaker {
  public:
@@ -57,11 +61,17 @@ class RowTaker {
     parse_row(row_text(), layout_.syntax.without_quotes(), true, plain);
     std::string advice = fits(plain, plain.width()) ? kTryNoQuotes : "";
     if (width <= layout_.most_fields) return advice;
+    const std::string delimiter(1, layout_.syntax.delimiter);
+    const std::size_t used = std::max(layout_.key, layout_.value.value_or(0)) + 1;
     if (layout_.syntax.splits_at_white_space) {
       advice += ": give the column as " + std::to_string(layout_.most_fields) +
-                "- if it is all the rest of the row";
+                "- if it is all the rest of the row, with --each-field if each word there is a key";
     } else if (advice.empty() && layout_.syntax.has_quotes) {
-      advice = ": a field with " + detail::quote({&layout_.syntax.delimiter, 1}) + " in it needs quotes";
+      advice = ": a field with " + detail::quote(delimiter) + " in it needs quotes";
+    }
+    if (!layout_.syntax.has_quotes && !layout_.syntax.splits_at_white_space && used < layout_.most_fields) {
+      advice += ": if only the later columns hold the delimiter, pipe the table through `cut " +
+                (delimiter == "\t" ? "" : "-d '" + delimiter + "' ") + "-f 1-" + std::to_string(used) + "`";
     }
     if (layout_.most_fields == 1 && layout_.header.empty() && setup_.options.key_column.empty())
       advice += "; --format lines takes whole lines";
@@ -71,20 +81,41 @@ class RowTaker {
     return advice;
   }
 
+  /// What has made the row ragged, if that is plain to see: a comment, or more names for an address.
+  [[nodiscard]] std::string find_cause_of_width(std::size_t width) const {
+    const Syntax& syntax = layout_.syntax;
+    const bool is_long = width > layout_.most_fields;
+    if (is_long && !layout_.first_row_cut.empty()) return ": in the first row, " + layout_.first_row_cut;
+    if (const std::string cut = explain_cut_by_comment(row_, syntax); !is_long && !cut.empty())
+      return ": " + cut;
+    const std::size_t note = is_long && syntax.splits_at_white_space ? layout_.most_fields : 0;
+    if (const std::string_view prefix = usual_comment_prefix(row_.fields[note].text); !prefix.empty())
+      return ": if it has a comment, give --comment '" + std::string(prefix) + "'";
+    const bool may_be_hosts = syntax.splits_at_white_space && layout_.key == 1 && width >= 2 &&
+                              is_address(row_.fields[0].text) && (!is_long || has_more_names(row_, 1));
+    return may_be_hosts ? ": give " + each_field_options(1) + " to take every name of a hosts file" : "";
+  }
+
   void take_ragged_row(std::size_t width) {
     if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
-    if (!setup_.options.skips_bad_rows) fail(explain_width(width) + advise_on_width(width) + kTrySkipping);
+    if (!setup_.options.skips_bad_rows) {
+      const std::string cause = find_cause_of_width(width);
+      fail(explain_width(width) + (cause.empty() ? advise_on_width(width) : cause) + kTrySkipping);
+    }
     if (!setup_.options.quotes && !has_one_line(row_, row_text())) {
       fail(explain_width(width) +
            ", but its quotes span lines, and may hide good rows: give --quote none to read them, or --quote "
            "double to skip it all");
     }
-    pass_over(part_.bad_rows.count == 0 ? explain_width(width) : "");  // only the first is named
+    // Only the first is named.
+    pass_over(part_.bad_rows.count == 0 ? explain_width(width) + find_cause_of_width(width) : "");
   }
 
-  void pass_over(const std::string& fault) {
+  /// Returns false, as `take_key` does for such a row.
+  bool pass_over(const std::string& fault) {
     if (!setup_.options.skips_bad_rows) fail(fault + kTrySkipping);
     part_.bad_rows.add(part_.lines, fault);
+    return false;
   }
 
   /// Tables that were joined end to end have their header more than once.
@@ -108,19 +139,38 @@ class RowTaker {
     if (row_.is_comment) return;
     const InputOptions& options = setup_.options;
     KeyBatch& batch = part_.found;
+    has_escaped_name_ =
+        layout_.syntax.delimiter == ' ' && row_.fields.size() > 1 && is_marked_digest(row_.fields[0].text);
+    if (has_escaped_name_) row_.fields[0].text.remove_prefix(1);
     const std::size_t width = row_.width();
     if (width == 0 && (!options.keeps_blanks || layout_.value || row_.fields[0].text == kEndOfFileMark))
       return batch.add_blank(batch.texts.size());
     if (width != 0 && !fits(row_, width)) return take_ragged_row(width);
-    const Field& field = row_.fields[std::min(layout_.key, row_.fields.size() - 1)];  // a blank row is short
-    buffer_.check_bytes(field.text);
+    const std::size_t first = std::min(layout_.key, row_.fields.size() - 1);  // a blank row is short
     if (width != 0) memory_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
+    if (!options.takes_each_field || width <= first) {
+      place_.rows += take_key(first) ? 1 : 0;
+      return;
+    }
+    bool is_good = true;
+    for (std::size_t column = first; column < width && is_good; ++column)
+      is_good = trimmed(row_.fields[column].text).empty() || take_key(column);
+    place_.rows += is_good ? 1 : 0;
+  }
+
+  /// Returns false if the row is a bad one.
+  bool take_key(std::size_t column) {
+    const InputOptions& options = setup_.options;
+    KeyBatch& batch = part_.found;
+    const Field& field = row_.fields[column];
+    buffer_.check_bytes(field.text);
     std::string_view key = plain_text(field);
     const std::string_view inner = trimmed(key);
     if (inner.empty() && !options.keeps_blanks) return pass_over("the key is empty");
     check_for_header(inner);
     if (layout_.value && trimmed(row_.fields[*layout_.value].text).empty())
       return pass_over("the value is empty");
+    if (!options.format && !memory_.has_doubted) doubt_key(column);
     if (options.trim) key = inner;
     if (options.integers) {
       batch.integers.push_back(
@@ -132,7 +182,43 @@ class RowTaker {
     if (layout_.value) take_value(row_.fields[*layout_.value]);
     batch.texts.push_back(key);
     batch.lines.push_back(part_.lines);
-    ++place_.rows;
+    return true;
+  }
+
+  /// Looks for signs that the row holds more than its key, or that the key holds more than was meant.
+  void doubt_key(std::size_t column) {
+    constexpr std::string_view kMeant = "--format csv";
+    const Syntax& syntax = layout_.syntax;
+    const Field& key = row_.fields[column];
+    if (may_start_note(rest_[0]) && !has_escaped_name_)
+      doubt(doubt_line(without_line_end(row_text()), kMeant));
+    if (has_escaped_name_ && (column != 0 || layout_.value)) {
+      doubt(
+          "the backslash that starts this line says that its file name is escaped, and the name is read with "
+          "its escapes: make the list with `sha1sum --zero FILES | tr '\\0' '\\n'`, or give --format csv if "
+          "they are meant");
+    }
+    if (!syntax.comments.empty()) {
+      if (!key.is_quoted) doubt(doubt_attached_comment(key.text, syntax.comments, kMeant));
+      if (setup_.options.labels && layout_.value && !row_.fields[*layout_.value].is_quoted)
+        doubt(doubt_attached_comment(row_.fields[*layout_.value].text, syntax.comments, kMeant));
+    }
+    if (!syntax.splits_at_white_space || !layout_.header.empty()) return;
+    if (setup_.options.takes_each_field) {
+      if (key.text.starts_with('#') || key.text == ";") {
+        doubt(detail::quote(key.text) +
+              " seems to start a comment, whose words are read as keys: give --comment '" + key.text[0] +
+              "' to leave them out, or --format csv if they are meant");
+      }
+    } else if (!(layout_.value > column) && has_more_names(row_, column)) {
+      doubt(std::string("this row has several names, ") +
+            (syntax.last_column == column + 1 ? "which are read as one key" : "and only the first is read") +
+            ": give " + each_field_options(column) + " to take each, or --format csv if that is meant");
+    }
+  }
+
+  void doubt(const std::string& text) {
+    if (!text.empty() && !std::exchange(memory_.has_doubted, true)) setup_.warn(place_.line, text);
   }
 
   void take_value(const Field& field) {
@@ -170,6 +256,7 @@ class RowTaker {
   CsvPart& part_;
   std::string_view rest_;
   Row row_;
+  bool has_escaped_name_ = false;  // whether sha1sum or a relative has marked this row with a backslash
 };
 
 }  // namespace

@@ -30,6 +30,7 @@ struct CsvMemory {
   Spelling key_spelling;
   Spelling value_spelling;
   bool has_repeated_header = false;
+  bool has_doubted = false;  ///< whether a comment or a list of names has been told of
 
   bool operator==(const CsvMemory&) const = default;
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/input/doubts.hpp"
+#include "cli/input/folders.hpp"
 #include "cli/input/numbers.hpp"
 #include "cli/input/unwrap.hpp"
 #include "support/text.hpp"
@@ -46,7 +47,8 @@ class LayoutFinder {
  private:
   [[nodiscard]] Syntax syntax_of(char delimiter) const {
     return {delimiter, options_.quotes.value_or(!options_.splits_at_white_space),
-            options_.splits_at_white_space, options_.last_column, options_.comments};
+            options_.splits_at_white_space, options_.takes_each_field ? 0 : options_.last_column,
+            options_.comments};
   }
 
   /// So that no number of them can fill the buffer.
@@ -81,7 +83,7 @@ class LayoutFinder {
   [[nodiscard]] CsvLayout without_rows() const {
     if (!samples_[0].is_complete)
       buffer_.fail(buffer_.line(), "the rows from here on are empty: is this CSV?");
-    if (!names_.empty() && !samples_[0].malformed) {
+    if (!names_.empty() && !samples_[0].malformed && !is_part(setup_.name, options_)) {
       throw InputError(setup_.name + " is empty, so it has no column named " + detail::quote(names_[0]));
     }
     return {.syntax = samples_[0].syntax};
@@ -147,6 +149,12 @@ class LayoutFinder {
 
   /// Ends a message about a column that this row does not have.
   [[nodiscard]] std::string advise_syntax(const SampleRow& row) const {
+    for (const Sample& sample : samples_) {
+      if (const std::string cut = explain_cut_by_comment(row.row, sample.syntax); !cut.empty())
+        return ": " + cut;
+    }
+    if (options_.are_exclusions)
+      return ": a list after --exclude needs the format of the members, or a single column";
     if (row.row.fields.size() == 1) {
       if (const auto other = other_delimiter(kOtherDelimiters))
         return ": " + delimiter_option(other->syntax.delimiter) + " fits every row";
@@ -159,7 +167,7 @@ class LayoutFinder {
   }
 
   /// A delimiter that cuts every row alike beats one that only cuts most rows.
-  static int fitness(const Sample& sample) {
+  static int fit_of_rows(const Sample& sample) {
     const auto is_cut = [](const SampleRow& row) { return row.row.fields.size() > 1; };
     if (sample.rows.empty()) return -1;
     if (sample.is_regular()) return 3;
@@ -168,8 +176,19 @@ class LayoutFinder {
                                                                                                           : 0;
   }
 
+  /// A stray quote in the first row must not hand the file to a delimiter that it does not have. The
+  /// delimiter that meets the quote is judged as if quotes meant nothing, and loses only a tie.
+  [[nodiscard]] int fitness_of(const Sample& sample) const {
+    if (!sample.rows.empty() || !sample.malformed) return 2 * fit_of_rows(sample);
+    return 2 * fit_of_rows(
+                   {buffer_.text(), buffer_.line(), buffer_.has_ended(), sample.syntax.without_quotes()}) -
+           1;
+  }
+
   std::optional<CsvLayout> by_numbers() {
+    const auto fitness = [&](const Sample& sample) { return fitness_of(sample); };
     const Sample& best = *std::ranges::max_element(samples_, {}, fitness);
+    if (best.rows.empty()) return CsvLayout{.syntax = best.syntax};  // the reader reports the quote
     for (const Sample& other : samples_) {
       if (&other != &best && fitness(best) > 0 && fitness(other) == fitness(best)) {
         fail(best.rows[0], "both " + detail::quote({&best.syntax.delimiter, 1}) + " and " +
@@ -204,11 +223,16 @@ class LayoutFinder {
     const bool wants_column = !options_.key_column.empty();
     if (sample.rows[0].row.has_quotes) return "";
     const auto other = other_delimiter(is_whole ? kOtherDelimiters.substr(0, wants_column ? kNone : 4) : "|");
-    if (!other) return "";
+    std::optional<char> delimiter = other ? std::optional(other->syntax.delimiter) : std::nullopt;
+    if (!delimiter && is_whole && wants_column) {
+      delimiter = find_ragged_delimiter(buffer_.text(), buffer_.has_ended(), kOtherDelimiters.substr(0, 4),
+                                        sample.syntax);
+    }
+    if (!delimiter) return "";
     return "the rows are " +
            (is_whole ? "one column each" : "cut at " + detail::quote({&sample.syntax.delimiter, 1})) +
-           ", but " + detail::quote({&other->syntax.delimiter, 1}) + " fits every row: give " +
-           delimiter_option(other->syntax.delimiter) + " to cut them there, or " +
+           ", but " + detail::quote({&*delimiter, 1}) + " fits every row: give " +
+           delimiter_option(*delimiter) + " to cut them there, or " +
            delimiter_option(sample.syntax.delimiter) + " if they are right";
   }
 
@@ -261,6 +285,13 @@ class LayoutFinder {
       layout.fewest_fields = used + 1;
       layout.most_fields = kNone;
     }
+    if (options_.takes_each_field) {
+      if (layout.value >= layout.key)
+        fail(first, "with --each-field, the column of the values must come before those of the keys");
+      layout.fewest_fields = layout.key + 1;
+      layout.most_fields = kNone;
+    }
+    layout.first_row_cut = explain_cut_by_comment(first.row, sample.syntax);
     if (is_header) {
       take_header(first, layout);
     } else {

@@ -13,6 +13,7 @@ struct CsvLayout {
   std::size_t fewest_fields = 1;
   std::size_t most_fields = 1;        ///< beyond these, fields must be blank
   std::vector<std::string> header{};  ///< empty if there is none
+  std::string first_row_cut{};        ///< how a comment has cut the first row short, if one has
   u64 blank_lines = 0;                ///< before the first row, if there is no header
 };
 

@@ -47,7 +47,9 @@ class RowParser {
 
   void skip_comment() {
     row_.is_comment = text_.find_first_not_of(" \t") == at_;
+    const std::size_t start = at_;
     skip_to("\r\n");
+    row_.comment = text_.substr(start, at_ - start);
   }
 
   /// These three return false if the row can go no further.
@@ -192,12 +194,19 @@ std::string list_fields(const Row& row) {
   return row.width() > kMostListed ? list + ", ..." : list;
 }
 
+std::string explain_cut_by_comment(const Row& row, const Syntax& syntax) {
+  if (syntax.splits_at_white_space || row.comment.find(syntax.delimiter) == kNone) return "";
+  return "--comment takes " + detail::quote(row.comment) +
+         " for a comment, since a space comes before it: put that field in quotes, or leave --comment out";
+}
+
 void parse_row(std::string_view text, const Syntax& syntax, bool is_last, Row& row) {
   row.status = Row::Status::whole;
   row.fields.clear();
   row.lines = 0;
   row.has_quotes = false;
   row.is_comment = false;
+  row.comment = {};
   RowParser(text, syntax, is_last, row).parse();
 }
 

@@ -40,8 +40,9 @@ struct Row {
   std::size_t bytes = 0;  ///< with the line end
   u64 lines = 0;          ///< line ends in those bytes or, if malformed, before the fault
   const char* fault = nullptr;
-  bool has_quotes = false;  ///< whether a field starts with one
-  bool is_comment = false;  ///< whether it is nothing else; it then has one empty field
+  bool has_quotes = false;     ///< whether a field starts with one
+  bool is_comment = false;     ///< whether it is nothing else; it then has one empty field
+  std::string_view comment{};  ///< the one that ends the row, if any
 
   /// The fields up to the last that is not blank.
   [[nodiscard]] std::size_t width() const;
@@ -49,6 +50,9 @@ struct Row {
 
 /// For messages: "a", "b", ...
 std::string list_fields(const Row& row);
+
+/// Says so, if the row's comment seems to have swallowed some of its fields. Empty if not.
+std::string explain_cut_by_comment(const Row& row, const Syntax& syntax);
 
 /// Parses the row that `text` starts with. Unless `is_last`, more text may follow.
 void parse_row(std::string_view text, const Syntax& syntax, bool is_last, Row& row);

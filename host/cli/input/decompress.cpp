@@ -3,6 +3,7 @@
 #include <zstd_errors.h>
 
 #include <algorithm>
+#include <array>
 #include <vector>
 
 #include "cli/input/source.hpp"
@@ -30,6 +31,7 @@ class Decompressor : public Source {
       has_begun_ = true;
       if (!input_.empty()) continue;
       if (in_member_) throw InputError(name_ + ": the " + format_ + " stream is truncated");
+      if (const char* fault = fault_at_end()) throw InputError(name_ + ": " + fault);
       return 0;
     }
   }
@@ -42,6 +44,9 @@ class Decompressor : public Source {
   };
 
   virtual Step inflate_some(std::span<char> in, std::span<char> out) = 0;
+
+  /// Why the stream cannot end after the last member, or null if it can.
+  [[nodiscard]] virtual const char* fault_at_end() const { return nullptr; }
 
   [[nodiscard]] bool in_member() const { return in_member_; }
   [[noreturn]] void fail(const std::string& cause) const {
@@ -63,16 +68,34 @@ class Gunzip final : public Decompressor {
   Gunzip(SourcePtr inner, std::string name) : Decompressor(std::move(inner), std::move(name), "gzip") {
     constexpr int kGzipOnly = 16;
     if (inflateInit2(&stream_, MAX_WBITS + kGzipOnly) != Z_OK) throw std::bad_alloc();
+    expect_header();
   }
   Gunzip(const Gunzip&) = delete;
   Gunzip& operator=(const Gunzip&) = delete;
   ~Gunzip() override { inflateEnd(&stream_); }
 
  private:
+  void expect_header() {
+    extra_ = {};
+    header_ = {};
+    header_.extra = extra_.data();
+    header_.extra_max = sizeof extra_;
+    inflateGetHeader(&stream_, &header_);
+  }
+
+  /// BGZF is a series of small members, each with the extra field "BC", and it ends with one that is empty.
+  [[nodiscard]] const char* fault_at_end() const override {
+    if (extra_[0] != 'B' || extra_[1] != 'C' || stream_.total_out == 0) return nullptr;
+    return "the end marker of this BGZF file is missing, so it is probably truncated: if it is whole, pipe "
+           "it "
+           "through `gzip -dc`";
+  }
+
   Step inflate_some(std::span<char> in, std::span<char> out) override {
     if (!in_member()) {
       if (in[0] == 0) return {1, 0, true};  // archivers pad the last member with zeros
       inflateReset(&stream_);
+      expect_header();
     }
     const auto room = static_cast<uInt>(std::min<std::size_t>(out.size(), 1 << 30));
     stream_.next_in = reinterpret_cast<Bytef*>(in.data());
@@ -87,6 +110,8 @@ class Gunzip final : public Decompressor {
   }
 
   z_stream stream_{};
+  gz_header header_{};
+  std::array<Bytef, 2> extra_{};  // the name of the member's first extra field
 };
 
 class Unzstd final : public Decompressor {

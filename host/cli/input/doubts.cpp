@@ -2,28 +2,17 @@
 
 #include <algorithm>
 
+#include "cli/input/hosts.hpp"
+#include "cli/input/notes.hpp"
 #include "cli/input/numbers.hpp"
+#include "cli/input/preview.hpp"
 #include "cli/input/text_buffer.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
 
-/// As in "Doe, Jane" and "http://": the delimiter belongs to the text around it.
-bool continues_text(const Field& field, char delimiter) {
-  if (field.is_quoted) return false;
-  if (delimiter == ':') return field.text.starts_with("//");
-  return delimiter != '\t' && field.text.starts_with(' ') && !is_numeric(field.text);
-}
-
-bool is_header_word(std::string_view text) {
-  constexpr std::u32string_view kWords[] = {U"key",      U"value",    U"id",     U"name",   U"email", U"url",
-                                            U"word",     U"hash",     U"e-mail", U"domain", U"host",  U"user",
-                                            U"hostname", U"username", U"token",  U"count",  U"uuid",  U"sku"};
-  if (text.size() >= 32) return false;
-  const std::u32string word = fold(text);
-  return std::ranges::count(kWords, word) != 0 || word.ends_with(U"_id");
-}
+constexpr std::size_t kLongestSample = std::size_t{64} << 10;
 
 /// A word above numbers, or above addresses, digests and the like.
 bool heads_column(const Sample& sample, std::size_t column) {
@@ -43,13 +32,27 @@ bool heads_column(const Sample& sample, std::size_t column) {
 
 }  // namespace
 
+bool continues_text(const Field& field, char delimiter) {
+  if (field.is_quoted) return false;
+  if (delimiter == ':') return field.text.starts_with("//");
+  return delimiter != '\t' && field.text.starts_with(' ') && !is_numeric(field.text);
+}
+
+bool is_header_word(std::string_view text) {
+  constexpr std::u32string_view kWords[] = {U"key",      U"value",    U"id",     U"name",   U"email", U"url",
+                                            U"word",     U"hash",     U"e-mail", U"domain", U"host",  U"user",
+                                            U"hostname", U"username", U"token",  U"count",  U"uuid",  U"sku"};
+  if (text.size() >= 32) return false;
+  const std::u32string word = fold(text);
+  return std::ranges::count(kWords, word) != 0 || word.ends_with(U"_id");
+}
+
 std::string delimiter_option(char delimiter) {
   return delimiter == '\t' ? "--delimiter tab" : std::string("--delimiter '") + delimiter + "'";
 }
 
 std::optional<Sample> find_delimiter(std::string_view text, bool is_last, std::string_view candidates,
                                      Syntax syntax) {
-  constexpr std::size_t kLongestSample = std::size_t{64} << 10;
   is_last &= text.size() <= kLongestSample;
   text = text.substr(0, kLongestSample);
   for (const char delimiter : candidates) {
@@ -68,13 +71,33 @@ std::optional<Sample> find_delimiter(std::string_view text, bool is_last, std::s
   return std::nullopt;
 }
 
-std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
-  for (const std::string_view start : {"# ", "#\n", "#\r", "###", "// "}) {
-    if (!comments.empty() || !text.starts_with(start)) continue;
-    return std::string("this looks like a comment, but is read as a key: give --comment '") +
-           (start[0] == '#' ? "#" : "//") + "' to skip such lines, or --format lines if they are meant";
+std::optional<char> find_ragged_delimiter(std::string_view text, bool is_last, std::string_view candidates,
+                                          Syntax syntax) {
+  for (const char delimiter : candidates) {
+    syntax.delimiter = delimiter;
+    const Sample sample(text.substr(0, kLongestSample), 1, is_last && text.size() <= kLongestSample,
+                        syntax.without_quotes());
+    const auto is_cut = [&](const SampleRow& row) {
+      return row.row.fields.size() > 1 && !continues_text(row.row.fields[1], delimiter);
+    };
+    if (sample.rows.size() > 1 && std::ranges::all_of(sample.rows, is_cut)) return delimiter;
   }
-  if (text.starts_with('{') || text.starts_with('[')) return "";  // JSON, whose commas part no columns
+  return std::nullopt;
+}
+
+std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
+  const JsonStart json = find_json(text, comments);
+  if (json == JsonStart::object) {
+    return "each whole line is a key: give --key-column to take a field of the JSON, or --format lines if "
+           "whole "
+           "lines are meant";
+  }
+  if (json == JsonStart::array) {
+    return "each whole line is a key, but this is " + explain_json_array(text) +
+           ", or give --format lines if whole lines are meant";
+  }
+  if (std::string doubt = doubt_first_lines(text, comments); !doubt.empty()) return doubt;
+  if (text.starts_with('{') || text.starts_with('[')) return "";  // the commas of such lines part no columns
   const std::optional<Sample> table = find_delimiter(text, is_last, "\t,;|", {.comments = comments});
   if (table && table->rows.size() > 1) {
     const char delimiter = table->syntax.delimiter;
@@ -96,7 +119,8 @@ std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
 bool looks_like_header(const Sample& sample) {
   const std::vector<Field>& first = sample.rows[0].row.fields;
   // Such output has no header, but its first row may well be "127.0.0.1 localhost" or "7 name".
-  if (sample.syntax.splits_at_white_space && std::ranges::any_of(first, is_numeric, &Field::text))
+  if (sample.syntax.splits_at_white_space &&
+      (std::ranges::any_of(first, is_numeric, &Field::text) || is_address(first[0].text)))
     return false;
   bool counts_columns = first.size() > 1;  // as pandas names them
   bool has_text_below = false;

@@ -139,7 +139,12 @@ SourcePtr to_utf8(std::unique_ptr<PeekSource> source, ReaderSetup& setup) {
   }
   if (encoding.empty()) return source;
   const std::string name = canonical(encoding);
-  if (!name.starts_with("UTF16")) return decode(std::move(source), encoding);
+  if (!name.starts_with("UTF16")) {
+    return decode(std::move(source), encoding,
+                  [name = setup.name, warn = setup.remarks.warn](const std::string& doubt) {
+                    warn(name + ": " + doubt);
+                  });
+  }
   return decode(watch_utf16(std::move(source), name == "UTF16BE", setup.name, setup.remarks.warn), encoding);
 }
 
@@ -152,6 +157,15 @@ std::size_t find_bad_byte(std::string_view text) {
     if (!pass_characters(text, i, end)) return i;
   }
   return kNone;
+}
+
+std::size_t length_of_cut_character(std::string_view text) {
+  const auto byte = [&](std::size_t i) { return static_cast<detail::u8>(text[i]); };
+  if (text.empty() || byte(0) < 0xc2 || byte(0) > 0xf4) return 0;
+  const auto needed = static_cast<std::size_t>(std::countl_one(byte(0)));
+  std::size_t length = 1;
+  while (length < text.size() && (byte(length) & 0xc0) == 0x80) ++length;
+  return length < needed ? length : 0;
 }
 
 std::string explain_bad_byte(std::string_view text, std::size_t bad, u64 line, const ReaderSetup& setup) {
@@ -167,6 +181,14 @@ std::string explain_bad_byte(std::string_view text, std::size_t bad, u64 line, c
            ": UTF-16 is joined to the UTF-8 here, so give the parts as separate inputs, or convert "
            "them to one encoding";
   }
+  if (text[bad] == '\xed' && bad + 2 < text.size() && (text[bad + 1] & 0xe0) == 0xa0 &&
+      (text[bad + 2] & 0xc0) == 0x80)
+    return fault + ": it starts half of a surrogate pair, which is no character, so correct this line";
+  // One such byte before a line end is more often a letter of Latin-1.
+  const std::size_t cut = length_of_cut_character(text.substr(bad));
+  if (cut > 1 && text.substr(bad + cut, 1).find_first_not_of("\r\n") == kNone &&
+      count_bytes(text).strays == cut)
+    return fault + ": the line is cut short inside a character, so correct it";
   if (setup.has_mark) return fault + ", though the file has a byte-order mark: correct this line";
   if (!options.encoding.empty()) return fault + ": check --encoding";
   if (const std::string_view encoding = utf16_by_line_ends(head); !encoding.empty())

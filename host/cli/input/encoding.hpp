@@ -19,6 +19,9 @@ SourcePtr to_utf8(std::unique_ptr<PeekSource> source, ReaderSetup& setup);
 /// Where the first byte is that text cannot have (NUL, or not UTF-8), or npos.
 std::size_t find_bad_byte(std::string_view text);
 
+/// The bytes of the UTF-8 character that `text` starts with, if that lacks its last ones; or 0.
+std::size_t length_of_cut_character(std::string_view text);
+
 /// Names the byte at `bad`, on line `line`, and the ways out that would work for the text around it.
 std::string explain_bad_byte(std::string_view text, std::size_t bad, u64 line, const ReaderSetup& setup);
 

@@ -1,6 +1,7 @@
 #include "cli/input/foreign.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include "cli/input/encoding.hpp"
 #include "cli/input/npy.hpp"
@@ -124,8 +125,11 @@ bool starts_like_zstd(PeekSource& source) {
 
 bool starts_like_npy(PeekSource& source) {
   constexpr std::size_t kShortestHeader = 64;
-  return source.starts_with(kNpyMagic) &&
-         source.head(false, kShortestHeader).find("descr") != std::string_view::npos;
+  if (!source.starts_with(kNpyMagic)) return false;
+  // The entries of the header may come in any order.
+  const std::string_view head = source.head(false, kShortestHeader);
+  return std::ranges::any_of(std::array{"descr"sv, "fortran_order"sv, "shape"sv},
+                             [&](std::string_view name) { return head.find(name) != head.npos; });
 }
 
 void refuse_foreign(PeekSource& source, const ReaderSetup& setup) {
@@ -142,8 +146,7 @@ void check_binary(PeekSource& source, const ReaderSetup& setup) {
   };
   if (const Foreign* foreign = find_foreign(source, is_prompt)) {
     const bool is_certain = foreign->extension == inner_extension(setup.name) || foreign == &kTar ||
-                            foreign->magic.size() > 8 ||
-                            source.head(is_prompt).find("{'descr':") != std::string_view::npos;
+                            foreign->magic.size() > 8 || starts_like_npy(source);
     tell(is_certain ? Evidence::enough : Evidence::some, foreign->advice);
   } else if (starts_like_gzip(source)) {
     tell(try_to_decompress(source.head(is_prompt, PeekSource::kLongestHead), gunzip),

@@ -13,11 +13,11 @@ bool names_columns(const InputOptions& options) {
   return !options.key_column.empty() || !options.value_column.empty();
 }
 
-bool has_csv_options(const InputOptions& options) {
-  return options.delimiter || options.header || options.quotes;
-}
-
 }  // namespace
+
+bool has_csv_options(const InputOptions& options) {
+  return options.delimiter || options.header || options.quotes || options.takes_each_field;
+}
 
 void check_options(const std::vector<std::string>& paths, const InputOptions& options) {
   const auto refuse_if = [](bool is_wrong, const char* message) {
@@ -26,7 +26,8 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
   const Format format = options.format.value_or(Format::csv);
   refuse_if(format != Format::csv &&
                 (has_csv_options(options) || (format != Format::jsonl && names_columns(options))),
-            "--key-column, --value-column, --delimiter, --quote and --header are for --format csv; the first "
+            "--key-column, --value-column, --delimiter, --quote, --each-field and --header are for --format "
+            "csv; the first "
             "two are also for jsonl");
   const auto is_json = [&](const std::string& path) { return format_of(path, options) == Format::jsonl; };
   refuse_if(options.key_column.empty() && std::ranges::any_of(paths, is_json),
@@ -37,6 +38,9 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
             "--ignore-case is for keys that are strings");
   refuse_if(options.skips_bad_rows && !options.values_file.empty(),
             "--skip-bad-rows would part the keys from their --values: put both in one table");
+  refuse_if(
+      options.takes_each_field && !options.values_file.empty(),
+      "with --each-field, the keys of a row share its value: put that in the table, and give --value-column");
   refuse_if((is_binary(format) || format == Format::raw_lines) &&
                 (options.trim || !options.encoding.empty() || options.skipped_lines != 0),
             "--trim, --encoding and --skip-lines are for the formats lines, csv and jsonl");
@@ -57,11 +61,9 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
 }
 
 Format format_of(const std::string& path, const InputOptions& options) {
-  const std::string extension = inner_extension(path);
   if (!options.format && has_json_name(path) && names_columns(options) && !has_csv_options(options))
     return Format::jsonl;
-  const bool is_table =
-      extension == ".csv" || extension == ".tsv" || names_columns(options) || has_csv_options(options);
+  const bool is_table = has_table_name(path) || names_columns(options) || has_csv_options(options);
   return options.format.value_or(is_table ? Format::csv : Format::lines);
 }
 

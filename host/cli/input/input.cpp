@@ -76,10 +76,18 @@ void Input::finish() {
                      std::to_string(position_) + " keys");
   }
   if (remarks_.first_bad_row.empty()) return;
+  has_skipped_rows_ = true;
   const u64 count = remarks_.bad_rows - remarks_.bad_rows_told;
   remarks_.bad_rows_told = remarks_.bad_rows;
   remarks_.warn("skipped " + with_commas(count) + (count == 1 ? " bad row: " : " bad rows; the first is ") +
                 std::exchange(remarks_.first_bad_row, ""));
+}
+
+void Input::refuse_if_all_skipped() const {
+  if (position_ != 0 || !has_skipped_rows_) return;
+  throw InputError("every row of " + display_name(paths_[0]) +
+                   (paths_.size() > 1 ? " and the other files" : "") +
+                   " is a bad one, so nothing was built: check --key-column and the other input options");
 }
 
 /// A .npy file holds integers whatever the options say.

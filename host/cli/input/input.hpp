@@ -21,6 +21,12 @@ class Input {
   /// Null at the end. A batch is never empty, and lasts until the next call.
   const KeyBatch* next();
 
+  /// For an input that has ended. Throws InputError if --skip-bad-rows has left it without a key.
+  void refuse_if_all_skipped() const;
+
+  /// Makes keys of the other kind an error that names their file.
+  void expect(KeyKind kind) { options_.key_kind = kind; }
+
   /// For an input that has ended without any keys: the kind that it was to hold.
   [[nodiscard]] KeyKind declared_kind() const;
 
@@ -62,6 +68,7 @@ class Input {
   std::string label_text_;  // of the batch, whose labels may come from several of the values
   std::size_t values_taken_ = 0;
   u64 values_read_ = 0;
+  bool has_skipped_rows_ = false;
   bool pairs_blanks_ = false;
   Gaps key_gaps_;
   Gaps value_gaps_;

@@ -11,6 +11,33 @@ namespace hyperpeel::cli {
 
 namespace json = simdjson::ondemand;
 
+namespace {
+
+/// The first escape of a surrogate that has no partner, or nothing.
+std::string_view find_half_pair(std::string_view text) {
+  constexpr std::size_t kEscapeBytes = 6;
+  const auto is_surrogate = [&](std::size_t at, std::string_view second_digits) {
+    return at + kEscapeBytes <= text.size() && text.substr(at, 2) == "\\u" && (text[at + 2] | 0x20) == 'd' &&
+           second_digits.find(text[at + 3]) != text.npos;
+  };
+  for (std::size_t at = text.find('\\'); at != text.npos; at = text.find('\\', at + 2)) {
+    const bool is_first = is_surrogate(at, "89abAB");
+    if (is_first && is_surrogate(at + kEscapeBytes, "cdefCDEF")) {
+      at += kEscapeBytes;
+    } else if (is_first || is_surrogate(at, "cdefCDEF")) {
+      return text.substr(at, kEscapeBytes);
+    }
+  }
+  return {};
+}
+
+std::string refusal_of_half_pair(std::string_view escape) {
+  return "the escape " + std::string(escape) +
+         " is half of a surrogate pair, and so no character: its text was probably cut inside an emoji";
+}
+
+}  // namespace
+
 /// On demand, so that a number is seen as it is written, and loses no digit on its way through a double.
 class JsonParser::Walk {
  public:
@@ -29,7 +56,7 @@ class JsonParser::Walk {
     if (document.type() != json::json_type::object) return bad_row("the line is not a JSON object");
     look_in(document.get_object(), names_);
     if (document.current_location().error() != simdjson::OUT_OF_BOUNDS)
-      return bad_row("the line goes on after its JSON object");
+      return malformed("the line goes on after its JSON object");
     for (std::size_t i = 0; i < names_.size() && row_.fault.empty(); ++i) {
       if (names_[i].empty() || is_found_[i]) continue;
       document.rewind();
@@ -38,13 +65,21 @@ class JsonParser::Walk {
     return row_;
   } catch (const simdjson::simdjson_error& error) {
     if (error.error() == simdjson::MEMALLOC) throw std::bad_alloc();
+    if (const std::string_view half = find_half_pair(line);
+        error.error() == simdjson::STRING_ERROR && !half.empty())
+      return bad_row(refusal_of_half_pair(half));
     const bool is_whole = line.find('{') < line.rfind('}') && line.rfind('}') != line.npos;
-    return bad_row(is_whole ? "the line is not valid JSON (" + std::string(error.what()) + ")"
-                            : "the line is not a whole JSON object, as each must be: `jq -c` makes them so");
+    return malformed(is_whole
+                         ? "the line is not valid JSON (" + std::string(error.what()) + ")"
+                         : "the line is not a whole JSON object, as each must be: `jq -c` makes them so");
   }
 
  private:
   static JsonRow bad_row(std::string fault) { return {.fault = std::move(fault), .is_bad_row = true}; }
+
+  static JsonRow malformed(std::string fault) {
+    return {.fault = std::move(fault), .is_bad_row = true, .is_malformed = true};
+  }
 
   static std::string list_fields(json::object object) {
     constexpr int kMostListed = 12;
@@ -92,6 +127,8 @@ class JsonParser::Walk {
     token = line_.substr(std::min<std::size_t>(token.data() - padded_.data(), line_.size()), token.size());
     if (token.starts_with('"')) {
       const std::string_view text = value.get_string();
+      // Some versions of simdjson let the second half of a pair through, as bytes that are not UTF-8.
+      if (!find_half_pair(token).empty()) throw simdjson::simdjson_error(simdjson::STRING_ERROR);
       return {token.find('\\') == token.npos ? token.substr(1, text.size()) : unescaped_->emplace_back(text)};
     }
     if (token == "null" || token == "NaN") return {.text = token.substr(0, 0), .is_null = true};

@@ -18,7 +18,8 @@ struct JsonRow {
   JsonScalar key{};
   JsonScalar value{};
   std::string fault{};
-  bool is_bad_row = false;  ///< whether --skip-bad-rows is for that fault
+  bool is_bad_row = false;    ///< whether --skip-bad-rows is for that fault
+  bool is_malformed = false;  ///< whether the line is not JSON at all
 };
 
 class JsonParser {

@@ -1,27 +1,39 @@
 #include "cli/input/line_keys.hpp"
 
+#include <array>
+
 #include "cli/input/comments.hpp"
 #include "cli/input/encoding.hpp"
 #include "cli/input/line_ends.hpp"
+#include "cli/input/notes.hpp"
 
 namespace hyperpeel::cli {
 namespace {
+
+/// The bytes with which a line can start and need no second look.
+constexpr std::array<bool, 256> kIsPlainStart = [] {
+  std::array<bool, 256> is_plain{};
+  for (char c = '!'; c <= '~'; ++c) is_plain[static_cast<detail::u8>(c)] = !may_start_note(c);
+  return is_plain;
+}();
 
 /// Each step returns false if the part must stop at that line.
 class LineTaker {
  public:
   LineTaker(const ReaderSetup& setup, LinePart& part)
       : options_(setup.options),
+        too_long_(refusal_of_long_line(setup)),
         part_(part),
         is_raw_(setup.format == Format::raw_lines),
         is_json_(setup.format == Format::jsonl),
         are_keys_(setup.role == Role::keys),
-        has_integers_(has_integers(setup)) {}
+        has_integers_(has_integers(setup)),
+        doubts_notes_(!options_.format && are_keys_ && !has_integers_) {}
 
   void take() {
     const std::size_t bad_byte = is_raw_ ? kNone : find_bad_byte(part_.text);
-    // A comment may hold any bytes.
-    checks_each_line_ = bad_byte != kNone && !options_.comments.empty();
+    // A comment may hold any bytes, and a line of JSON may have been cut inside a character.
+    checks_each_line_ = bad_byte != kNone && (!options_.comments.empty() || is_json_);
     const std::string_view text = checks_each_line_ ? part_.text : part_.text.substr(0, bad_byte);
     const bool is_whole = text.size() == part_.text.size();
     const bool is_plain = !is_json_ && !options_.keeps_rows && options_.comments.empty();
@@ -60,25 +72,29 @@ class LineTaker {
     // In JSON, only a whole line can be a comment: a string may hold anything.
     const std::size_t last = is_json_ ? std::min(line.find_first_not_of(" \t"), line.size()) : line.size();
     const std::size_t comment = find_comment(line, 0, last, options_.comments);
-    if (line.size() > kLongestKey) return stop(kKeyTooLong);
+    if (line.size() > kLongestKey) return stop(too_long_);
     if (comment != kNone) {
       line = without_last_spaces(line.substr(0, comment));
       if (line.empty()) return true;
     }
     if (checks_each_line_ && find_bad_byte(line) != kNone) {
+      if (is_json_ && is_cut_json(line)) return pass_over("the line is cut short, inside a character");
       part_.bad_text = line;
       return false;
     }
+    if (!is_json_ && doubts_notes_) doubt(doubt_attached_comment(line, options_.comments, kMeant));
     const bool goes_on = is_json_ ? take_json(line) : take_key(line);
     if (options_.keeps_rows) part_.found.rows.resize(part_.found.texts.size(), row);
     return goes_on;
   }
 
   __attribute__((always_inline)) bool take_key(std::string_view line) {
-    if (!is_raw_ && (line.empty() || !detail::is_visible(line.front()) || !detail::is_visible(line.back()))) {
+    if (!is_raw_ && (line.empty() || !kIsPlainStart[static_cast<detail::u8>(line.front())] ||
+                     !detail::is_visible(line.back()))) {
       if (line.starts_with(kByteOrderMark))
         line.remove_prefix(kByteOrderMark.size());  // of files joined by cat
       if (is_skipped_blank(line)) return true;
+      if (doubts_notes_ && !line.empty() && may_start_note(line.front())) doubt(doubt_line(line, kMeant));
       line = tidied(line);
     }
     return keep(line);
@@ -86,7 +102,7 @@ class LineTaker {
 
   __attribute__((always_inline)) bool keep(std::string_view key) {
     if (key.size() > kLongestKey) [[unlikely]] {
-      return stop(kKeyTooLong);
+      return stop(too_long_);
     }
     if (has_integers_ && !take_integer(key)) return false;
     part_.found.texts.emplace_back(key.data(), key.size());
@@ -120,6 +136,28 @@ class LineTaker {
     return true;
   }
 
+  JsonRow parse_json(std::string_view line) {
+    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.key_column, options_.value_column);
+    return part_.json->parse(line, part_.unescaped);
+  }
+
+  /// A writer that was stopped leaves half a character, and may later append a whole object to that line.
+  /// Text in another encoding has such bytes too, but inside JSON that is otherwise well-formed.
+  bool is_cut_json(std::string_view line) {
+    const std::size_t bad = find_bad_byte(line);
+    const std::size_t end = bad + length_of_cut_character(line.substr(bad));
+    if (end == bad || !trimmed(line).starts_with('{') || find_bad_byte(line.substr(end)) != kNone)
+      return false;
+    return parse_json(std::string(line.substr(0, bad)).append(line.substr(end))).is_malformed;
+  }
+
+  void doubt(std::string text) {
+    if (text.empty()) return;
+    part_.doubt = std::move(text);
+    part_.doubt_line = part_.lines;
+    doubts_notes_ = false;
+  }
+
   bool take_json(std::string_view line) {
     const bool has_values = !options_.value_column.empty();
     if (is_skipped_blank(line)) return true;
@@ -128,8 +166,7 @@ class LineTaker {
       part_.found.add_blank(part_.found.texts.size());
       return true;
     }
-    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.key_column, options_.value_column);
-    const JsonRow row = part_.json->parse(line, part_.unescaped);
+    const JsonRow row = parse_json(line);
     if (!row.fault.empty()) return row.is_bad_row ? pass_over(row.fault) : stop(row.fault);
     if (trimmed(row.key.text).empty() && !options_.keeps_blanks)
       return pass_over(row.key.is_null ? "the key is null" : "the key is empty");
@@ -160,12 +197,16 @@ class LineTaker {
     return false;
   }
 
+  static constexpr std::string_view kMeant = "--format lines";
+
   const InputOptions& options_;
+  const char* too_long_;
   LinePart& part_;
   bool is_raw_;
   bool is_json_;
   bool are_keys_;
   bool has_integers_;
+  bool doubts_notes_;
   bool checks_each_line_ = false;
 };
 
@@ -175,6 +216,14 @@ bool has_integers(const ReaderSetup& setup) {
   return setup.role == Role::keys ? setup.options.integers : !setup.options.labels;
 }
 
+const char* refusal_of_long_line(const ReaderSetup& setup) {
+  if (setup.format == Format::jsonl)
+    return "the line of JSON is longer than 64 MiB: keep only the fields that you need, as `jq -c '{id}'` "
+           "does";
+  return setup.role == Role::values ? "the line is longer than 64 MiB: is this a list of values?"
+                                    : "the key is longer than 64 MiB: is this a list of keys?";
+}
+
 void take_lines(const ReaderSetup& setup, LinePart& part) {
   part.found.clear();
   part.lines = 0;
@@ -182,6 +231,7 @@ void take_lines(const ReaderSetup& setup, LinePart& part) {
   part.bad_rows = {};
   part.first_spaced = kNone;
   part.bad_text = {};
+  part.doubt.clear();
   part.unescaped.clear();
   LineTaker(setup, part).take();
 }

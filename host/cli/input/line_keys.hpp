@@ -17,14 +17,19 @@ struct alignas(64) LinePart {
   Spelling spelling;
   BadRows bad_rows;
   std::size_t first_spaced = kNone;  ///< the first key with white space at one end
-  std::string fault;                 ///< on line `lines`, where splitting stopped
-  std::string_view bad_text;         ///< if it stopped at a byte that is not text: a stretch that has it
+  std::string doubt;                 ///< the first sign that a note has become a key
+  u64 doubt_line = 0;
+  std::string fault;          ///< on line `lines`, where splitting stopped
+  std::string_view bad_text;  ///< if it stopped at a byte that is not text: a stretch that has it
   std::unique_ptr<JsonParser> json;
   std::deque<std::string> unescaped;  ///< keys and labels that are not in the text as they stand
 };
 
 /// Whether its lines are read as integers.
 bool has_integers(const ReaderSetup& setup);
+
+/// For a line of over 64 MiB.
+const char* refusal_of_long_line(const ReaderSetup& setup);
 
 /// Fills in the part from its text. Threads may call it at once.
 void take_lines(const ReaderSetup& setup, LinePart& part);

@@ -5,7 +5,6 @@
 #include "cli/input/encoding.hpp"
 #include "cli/input/line_keys.hpp"
 #include "cli/input/parts.hpp"
-#include "cli/input/unwrap.hpp"
 #include "support/crew.hpp"
 
 namespace hyperpeel::cli {
@@ -27,7 +26,7 @@ class LineReader final : public Reader {
       const auto last_end = std::find_if(text.rbegin(), text.rend(), [&](char c) { return ends_line(c); });
       size = buffer_.has_ended() ? text.size() : static_cast<std::size_t>(text.rend() - last_end);
       if (size == 0 && text.size() > kLongestKey + kByteOrderMark.size())
-        buffer_.fail(buffer_.line(), kKeyTooLong);
+        buffer_.fail(buffer_.line(), refusal_of_long_line(setup_));
     }
     const std::vector texts = cut_into_parts(buffer_.text().substr(0, size), is_raw_, setup_.options);
     parts_.resize(texts.size());
@@ -44,7 +43,7 @@ class LineReader final : public Reader {
  private:
   [[nodiscard]] bool ends_line(char c) const { return c == '\n' || (c == '\r' && !is_raw_); }
 
-  void doubt_start() const {
+  void doubt_start() {
     const std::string_view text = buffer_.text();
     if (is_raw_ && !find_mark(text).bytes.empty()) {
       setup_.warn(1,
@@ -54,12 +53,12 @@ class LineReader final : public Reader {
     if (setup_.options.format || setup_.format == Format::jsonl || has_integers(setup_) ||
         setup_.role == Role::values || !parts_[0].bad_text.empty())
       return;
-    const std::string doubt =
-        has_json_name(setup_.name) && text.starts_with('{')
-            ? "each whole line is a key: give --key-column to take a field of the JSON, "
-              "or --format lines if whole lines are meant"
-            : doubt_list(text, buffer_.has_ended(), setup_.options.comments);
-    if (!doubt.empty()) setup_.warn(buffer_.line(), doubt);
+    doubt(buffer_.line(), doubt_list(text, buffer_.has_ended(), setup_.options.comments));
+  }
+
+  /// One doubt is enough for a file, since each has the same way to settle it.
+  void doubt(u64 line, const std::string& text) {
+    if (!text.empty() && !std::exchange(has_doubted_, true)) setup_.warn(line, text);
   }
 
   /// One key of raw bytes in 256 ends in CR by chance, so it takes several in a row, or all that there are.
@@ -88,6 +87,7 @@ class LineReader final : public Reader {
         warn_of_space(setup_.remarks, setup_.name, line + part.found.lines[part.first_spaced],
                       part.found.texts[part.first_spaced]);
       }
+      doubt(line + part.doubt_line, part.doubt);
       if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
       if (!part.bad_text.empty()) buffer_.check_bytes(part.bad_text);
       setup_.note(part.bad_rows, line);
@@ -109,6 +109,7 @@ class LineReader final : public Reader {
   std::deque<LinePart> parts_;
   Spelling spelling_;
   bool has_begun_ = false;
+  bool has_doubted_ = false;
   u64 lines_with_cr_ = 0;  // in a row
   bool has_warned_of_cr_ = false;
 };

@@ -22,12 +22,17 @@ std::string_view npy_entry(std::string_view header, const std::string& name) {
 IntegerLayout npy_type(std::string_view entry, const std::string& name) {
   const bool is_quoted = entry.starts_with('\'') || entry.starts_with('"');
   const std::string_view type = is_quoted ? entry.substr(1, entry.find(entry[0], 1) - 1) : "";
-  const auto has = [&](std::size_t at, std::string_view any) { return any.find(type[at]) != any.npos; };
-  if (type.size() != 3 || !has(1, "iu") || !has(2, "1248") || !has(0, type[2] == '1' ? "<>|=" : "<>=")) {
-    refuse_npy(name, "this NumPy array holds " + (is_quoted ? detail::quote(type) : "records") +
-                         ", and not integers: convert it with astype, or use the Python package");
+  std::string_view code = type;
+  const bool is_big_endian = code.starts_with('>');
+  if (code.find_first_of("<>|=") == 0) code.remove_prefix(1);
+  for (const std::size_t width : {1U, 2U, 4U, 8U}) {
+    const std::string bytes = std::to_string(width);
+    const std::string bits = std::to_string(8 * width);
+    if (code == "i" + bytes || code == "int" + bits) return {width, true, is_big_endian};
+    if (code == "u" + bytes || code == "uint" + bits) return {width, false, is_big_endian};
   }
-  return {static_cast<std::size_t>(type[2] - '0'), type[1] == 'i', type[0] == '>'};
+  refuse_npy(name, "this NumPy array holds " + (is_quoted ? detail::quote(type) : "records") +
+                       ", and not integers: convert it with astype, or use the Python package");
 }
 
 u64 npy_length(std::string_view entry, const std::string& name) {

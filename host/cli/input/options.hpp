@@ -37,15 +37,18 @@ struct InputOptions {
   bool labels = false;                  ///< whether values are text
   bool splits_at_white_space = false;   ///< and not at each `delimiter`, which is then a space
   std::size_t last_column = 0;          ///< the one, from 1, that then has the rest of its row; or 0
+  bool takes_each_field = false;        ///< whether the key column and all after it each hold a key
   std::vector<std::string> comments{};  ///< what one may start with
   bool skips_bad_rows = false;
   bool ignore_case = false;
   bool keeps_blanks = false;
   std::vector<std::string> given_keys{};  ///< in place of files
 
-  KeyKind key_kind = KeyKind::any;  ///< that all the keys must be of; by default, that of the first
-  bool keeps_rows = false;          ///< for KeyBatch::rows
-  bool keeps_holes = false;         ///< see KeyBatch::is_hole
+  std::vector<std::string> folders{};  ///< those among the inputs, whose files may be empty parts of a table
+  bool are_exclusions = false;         ///< whether a plain list may stand in for the format of the options
+  KeyKind key_kind = KeyKind::any;     ///< that all the keys must be of; by default, that of the first
+  bool keeps_rows = false;             ///< for KeyBatch::rows
+  bool keeps_holes = false;            ///< see KeyBatch::is_hole
 
   /// Bytes read at a time. What a reader holds is a small multiple of this, or of the longest line.
   std::size_t block = std::size_t{256} << 10;

@@ -58,8 +58,8 @@ void warn_of_space(Remarks& remarks, const std::string& name, u64 line, std::str
                " starts or ends with white space, which is part of it; --trim removes such space");
 }
 
-std::unique_ptr<Reader> make_reader(ReaderSetup setup) {
-  unwrap(setup);
+std::unique_ptr<Reader> make_reader(ReaderSetup saved) {
+  ReaderSetup setup = unwrap(std::move(saved));
   if (is_binary(setup.format)) return make_binary_reader(std::move(setup));
   return setup.format == Format::csv ? make_csv_reader(std::move(setup)) : make_line_reader(std::move(setup));
 }

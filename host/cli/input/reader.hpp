@@ -89,6 +89,8 @@ struct ReaderSetup {
   const InputOptions& options;
   Remarks& remarks;
   bool has_mark = false;  ///< whether the file has said its encoding, so that --encoding cannot
+  std::shared_ptr<const InputOptions>
+      own_options{};  ///< keeps `options` alive, if they are for this file alone
 
   void warn(u64 line, const std::string& doubt) const;
 
@@ -97,7 +99,7 @@ struct ReaderSetup {
 };
 
 /// Takes the file as it was saved. The three below take it unwrapped.
-std::unique_ptr<Reader> make_reader(ReaderSetup setup);
+std::unique_ptr<Reader> make_reader(ReaderSetup saved);
 
 std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_line_reader(ReaderSetup setup);

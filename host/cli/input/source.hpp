@@ -62,7 +62,7 @@ SourcePtr read_ahead(SourcePtr inner, const InputOptions& options);
 /// Whether this thread reads ahead for a reader that has gone. A source that may wait must then throw.
 bool is_read_unwanted();
 
-/// Both read concatenated members, and refuse a stream that is cut short.
+/// Both read concatenated members, and refuse a stream that is cut short, even between the blocks of BGZF.
 SourcePtr gunzip(SourcePtr inner, std::string name);
 SourcePtr unzstd(SourcePtr inner, std::string name);
 
@@ -73,7 +73,8 @@ class DecodeError : public InputError {
 };
 
 /// To UTF-8. Throws UsageError if iconv does not know the encoding.
-SourcePtr decode(SourcePtr inner, const std::string& encoding);
+SourcePtr decode(SourcePtr inner, const std::string& encoding,
+                 std::function<void(const std::string&)> warn = {});
 
 /// Passes UTF-16 on as it is, and tells of other text in it, which would decode to nonsense without a fault.
 SourcePtr watch_utf16(SourcePtr inner, bool is_big_endian, std::string name,

@@ -60,6 +60,4 @@ class TextBuffer {
 /// LF, CRLF and CR each end a line.
 u64 count_line_ends(std::string_view text);
 
-inline constexpr const char* kKeyTooLong = "the key is longer than 64 MiB: is this a list of keys?";
-
 }  // namespace hyperpeel::cli

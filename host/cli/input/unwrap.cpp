@@ -4,6 +4,7 @@
 
 #include "cli/input/encoding.hpp"
 #include "cli/input/foreign.hpp"
+#include "cli/input/plain_list.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -29,6 +30,15 @@ void decompress_binary(std::unique_ptr<PeekSource>& peek, const ReaderSetup& set
   peek = std::make_unique<PeekSource>(read_ahead(open(std::move(peek), setup.name), setup.options));
 }
 
+ReaderSetup read_as_list(std::unique_ptr<PeekSource> peek, const ReaderSetup& setup, InputOptions options) {
+  // The options of a list say whether it has a header only if it is to be read as a column.
+  const Format format = options.header ? Format::csv : Format::lines;
+  const auto own = std::make_shared<const InputOptions>(std::move(options));
+  ReaderSetup list{nullptr, setup.name, format, setup.role, *own, setup.remarks, false, own};
+  list.source = to_utf8(std::move(peek), list);
+  return list;
+}
+
 }  // namespace
 
 std::string outer_extension(const std::string& name) {
@@ -49,25 +59,44 @@ bool has_json_name(const std::string& name) {
   return extension == ".jsonl" || extension == ".ndjson";
 }
 
-void unwrap(ReaderSetup& setup) {
+bool has_table_name(const std::string& name) {
+  const std::string extension = inner_extension(name);
+  return extension == ".csv" || extension == ".tsv";
+}
+
+ReaderSetup unwrap(ReaderSetup setup) {
   auto peek = std::make_unique<PeekSource>(std::move(setup.source));
   const bool is_free = !(setup.role == Role::values ? setup.options.values_format : setup.options.format);
-  if (is_bare(setup.format)) {
-    decompress_binary(peek, setup);
-    const bool may_differ = is_free && setup.role == Role::values;
-    if (may_differ && starts_like_npy(*peek)) {
+  const bool are_exclusions = setup.options.are_exclusions;
+  if (is_bare(setup.format)) decompress_binary(peek, setup);
+  if (is_bare(setup.format) && is_free && setup.role == Role::values) {
+    if (starts_like_npy(*peek)) {
       setup.format = Format::npy;
-    } else if (may_differ && holds_text_values(*peek, setup)) {
+    } else if (holds_text_values(*peek, setup)) {
       setup.format = Format::lines;
-    } else {
-      check_binary(*peek, setup);
     }
   }
-  if (!is_bare(setup.format)) decompress_text(peek, setup);
-  if (is_free && setup.format == Format::lines && starts_like_npy(*peek)) setup.format = Format::npy;
-  if (!is_binary(setup.format)) refuse_foreign(*peek, setup);
+  if (!is_bare(setup.format)) {
+    decompress_text(peek, setup);
+    if (((is_free && setup.format == Format::lines) || are_exclusions) && starts_like_npy(*peek))
+      setup.format = Format::npy;
+  }
+  std::optional<InputOptions> list;
+  if (is_binary(setup.format)) {
+    if (are_exclusions) list = options_for_text_integers(*peek, setup);
+    if (!list && is_bare(setup.format)) check_binary(*peek, setup);
+  } else {
+    refuse_foreign(*peek, setup);
+  }
+  if (setup.format == Format::csv || setup.format == Format::jsonl) {
+    const Preview preview(*peek, setup.options.is_prompt);
+    recognise_json(preview, setup);
+    if (are_exclusions) list = options_for_plain_list(preview, setup);
+  }
+  if (list) return read_as_list(std::move(peek), setup, *std::move(list));
   const bool is_text = !is_binary(setup.format) && setup.format != Format::raw_lines;
   setup.source = is_text ? to_utf8(std::move(peek), setup) : std::move(peek);
+  return setup;
 }
 
 }  // namespace hyperpeel::cli

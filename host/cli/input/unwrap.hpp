@@ -6,8 +6,9 @@
 namespace hyperpeel::cli {
 
 /// Leaves as the source the file's own bytes or its text in UTF-8. A format that is only the default gives
-/// way to `npy` and, for values, to `lines`, if the file is that. Refuses formats that it cannot read.
-void unwrap(ReaderSetup& setup);
+/// way to `npy`, to `jsonl` and, for values, to `lines`, if the file is that. A plain list of exclusions gets
+/// options of its own. Refuses formats that it cannot read.
+ReaderSetup unwrap(ReaderSetup setup);
 
 /// In lower case: ".gz" for "a.CSV.gz".
 std::string outer_extension(const std::string& name);
@@ -16,5 +17,6 @@ std::string outer_extension(const std::string& name);
 std::string inner_extension(const std::string& name);
 
 bool has_json_name(const std::string& name);
+bool has_table_name(const std::string& name);
 
 }  // namespace hyperpeel::cli
