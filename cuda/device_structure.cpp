@@ -12,7 +12,6 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
       header_(structure.header()) {
   const StageRange stage("hyperpeel: upload");
   const DeviceGuard guard(context_.device());
-  resources_.device = context_.device();
   const auto upload = [&](std::span<const std::byte> bytes) {
     DeviceBuffer copy(context_, bytes.size());
     check(cudaMemcpyAsync(copy.as<void>(), bytes.data(), bytes.size(), cudaMemcpyHostToDevice,

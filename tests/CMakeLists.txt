@@ -52,7 +52,7 @@ if(TARGET hyperpeel-cuda)
 
   add_library(cuda-test-code OBJECT
     cuda/test_kernels.cu cuda/backends_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
-    cuda/guest_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp)
+    cuda/guest_test.cpp cuda/scarcity_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp)
   hyperpeel_test_code(cuda-test-code)
   hyperpeel_for_emulator(cuda-test-code 75)
   target_include_directories(cuda-test-code PRIVATE ${PROJECT_SOURCE_DIR}/cuda)

@@ -15,7 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 MODES = {"lazy": {}, "eager, seeded": {"EMULATOR_EAGER": "1", "EMULATOR_SEED": "1"}}
 # The quick suites come first, since most breaks fail there.
-FILTERS = ["Kernels.*:Downloaded.*:OnDevice.*-*Xxh3*", "OnEmulator.*", "Backends.*"]
+FILTERS = ["Kernels.*:Downloaded.*:OnDevice.*-*Xxh3*", "Scarcity.*:OnEmulator.*", "Backends.*"]
 LONGEST_RUN = 180  # seconds; a break that makes the tests hang counts as caught
 
 

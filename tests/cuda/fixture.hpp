@@ -85,7 +85,7 @@ class CountingAllocator final : public cuda::Allocator {
  public:
   void* allocate(std::size_t bytes, cudaStream_t stream) override {
     void* memory = nullptr;
-    if (++calls == failing_call) throw std::bad_alloc();
+    if (++calls == failing_call || bytes > largest) throw std::bad_alloc();
     must(cudaMallocAsync(&memory, bytes, stream));
     must(cudaMemsetAsync(memory, 0xff, bytes, stream));  // A pool's memory holds anything.
     live[memory] = {bytes, stream};
@@ -107,6 +107,7 @@ class CountingAllocator final : public cuda::Allocator {
   u64 peak = 0;
   u64 calls = 0;
   u64 failing_call = 0;
+  u64 largest = ~u64{0};  ///< of the requests that it serves
 };
 
 class OnDevice : public ::testing::Test {

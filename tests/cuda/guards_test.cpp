@@ -177,6 +177,7 @@ TEST_F(OnEmulator, SamplesOfEveryKindOfBatchAreAskedForTheirValues) {
   emulator::configure({});
   const DeviceArray<u64> device_keys(keys, stream_);
   const DeviceStrings<i64> strings(std::vector<std::string>{std::string(Sample::kLongest, 'x')}, stream_);
+  EXPECT_EQ(cuda::build_filter(strings.keys(), {}, stream_).size(), 1U);
   using Sixteen = std::array<Sample, 16>;
   damage_downloads<Sixteen>([](Sixteen& samples) { ++samples[15].value; }, 1);
   EXPECT_ERROR(cuda::build_index(device_keys.keys(), {}, stream_), DeviceError, "sampled key");

@@ -329,5 +329,15 @@ TEST_F(OnEmulator, AForkedChildLeavesTheDeviceAlone) {
   EXPECT_EQ(builder->finish().size(), 100U);
 }
 
+TEST_F(OnDevice, KeysThatMayBeNullAreQueriedIfNoneIs) {
+  const DeviceArray<u64> keys(sequence(8), stream_);
+  const DeviceArray<u8> validity(std::vector<u8>{0xff}, stream_);
+  const DeviceArray<u8> answers(8, stream_);
+  CountingAllocator allocator;
+  cuda::DeviceFilter(build_filter(sequence(8), kOnCpu), {.allocator = &allocator}, stream_)
+      .contains(keys.keys().with_validity(validity.data()), reinterpret_cast<bool*>(answers.data()), stream_);
+  EXPECT_THAT(answers.to_host(), ::testing::Each(1));
+}
+
 }  // namespace
 }  // namespace hyperpeel::testing
