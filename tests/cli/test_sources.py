@@ -167,15 +167,16 @@ def test_a_plain_list_is_excluded_whatever_the_members_are(members, keys):
     ],
 )
 def test_a_list_to_exclude_keeps_a_header_only_if_it_has_one(options, allowed, keys):
-    line = f"build filter {write('members', 'host,n' + chr(10) + 'a,b')} {options} -o f.hpl --exclude {write('allowed', allowed)}"
-    assert run(line).err == ""
+    write("members", "host,n\na,b\n")
+    assert run(f"build filter members {options} -o f.hpl --exclude", write("allowed", allowed)).err == ""
     member = b"b\n" if "2" in options else b"a\n"
     expected = built(f"filter - --format lines --exclude {write('plain', lines(keys))}", stdin=member)
     assert Path("f.hpl").read_bytes() == expected
 
 
 def test_a_list_to_exclude_that_may_be_misread_is_told():
-    line = f"build filter {write('members', lines(['host,n', 'a,1']))} --key-column 1 --header -o f.hpl --exclude"
+    write("members", "host,n\na,1\n")
+    line = "build filter members --key-column 1 --header -o f.hpl --exclude"
     keys = ["localhost", "c.test", "d.test"]
     assert "repeat it at the end" in run(line, write("allowed", lines(keys))).err
     assert report(line, write("allowed", lines([*keys, "localhost"])))["excluded"] == 3

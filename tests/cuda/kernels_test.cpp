@@ -3,6 +3,7 @@
 
 #include "cuda/fixture.hpp"
 #include "device_structure.hpp"
+#include "packing.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -152,6 +153,11 @@ TEST_F(Kernels, BulkQueriesCheckTheirOutputsAndCanTakeNullsAsAbsent) {
   owner.get(cuda::Keys::arrow(nullptr, static_cast<const int*>(nullptr), 0), nullptr, stream_);
   const cuda::DeviceFunction moved = std::move(owner);
   EXPECT_ERROR(owner.ref(), UsageError, "moved from");  // NOLINT(bugprone-use-after-move): that is the test
+}
+
+TEST_F(Kernels, ASlotTakesOnlyTheIntegersThatFitIt) {
+  const std::vector<u64> keys = sequence(100);
+  EXPECT_EQ(Packing({Keys(keys).column(), {}}, 96).count(), 10U);
 }
 
 }  // namespace

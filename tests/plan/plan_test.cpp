@@ -150,5 +150,14 @@ TEST(Plan, LocalSignaturesAreUsedOnlyWhereTheirFloorCannotMatter) {
   EXPECT_FALSE(needs_full_signatures(Kind::filter, 16));
 }
 
+TEST(Plan, AShardThatIsTooLargeIsRefusedWithAdviceThatWorks) {
+  constexpr u64 kKeys = 20'000'000'000;
+  EXPECT_ERROR(make_plan({.layout = Layout::unsharded}, kKeys, {}, 0), InputError, "a layout with shards");
+  EXPECT_TRUE(make_plan({.layout = Layout::fine}, kKeys, {}, 0));
+  EXPECT_ERROR(make_plan({.layout = Layout::mwhc, .epsilon = 1e-6}, kKeys, {}, 0), InputError,
+               "a larger epsilon");
+  EXPECT_TRUE(make_plan({.layout = Layout::mwhc, .epsilon = 1e-3}, kKeys, {}, 0));
+}
+
 }  // namespace
 }  // namespace hyperpeel::testing
