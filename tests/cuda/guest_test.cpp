@@ -1,4 +1,5 @@
 // What a host program, and other processes on its card, may expect of us.
+#include <latch>
 #include <thread>
 
 #include "cuda/fixture.hpp"
@@ -337,6 +338,42 @@ TEST_F(OnDevice, KeysThatMayBeNullAreQueriedIfNoneIs) {
   cuda::DeviceFilter(build_filter(sequence(8), kOnCpu), {.allocator = &allocator}, stream_)
       .contains(keys.keys().with_validity(validity.data()), reinterpret_cast<bool*>(answers.data()), stream_);
   EXPECT_THAT(answers.to_host(), ::testing::Each(1));
+}
+
+TEST_F(OnEmulator, OurStreamsDoNotWaitForTheDefaultOne) {
+  const DeviceArray<u64> pending(sequence(100), nullptr);
+  wait_for(make_stream().get());
+  EXPECT_EQ(emulator::counters().bytes_to_device, 0U);
+  ASSERT_CUDA(cudaStreamSynchronize(nullptr));
+  EXPECT_EQ(emulator::counters().bytes_to_device, 800U);
+}
+
+TEST_F(OnEmulator, OurOwnThreadsStayOnTheDeviceOfTheirWork) {
+  std::latch both_have_begun(2);
+  Crew().run(2, 2, [&](u64 /*task*/, unsigned /*worker*/) {
+    both_have_begun.arrive_and_wait();
+    must(cudaSetDevice(0));
+    static_cast<void>(DeviceGuard(1));
+    int current = 0;
+    must(cudaGetDevice(&current));
+    EXPECT_EQ(current, is_helper_thread() ? 1 : 0);
+    must(cudaSetDevice(0));
+  });
+}
+
+TEST_F(OnEmulator, ADeviceThatIsMissingOrHasNoKernelsIsNamedAtOnce) {
+  for (const int device : {-1, 2})
+    EXPECT_ERROR(Context({.device = device}, stream_), UsageError, "no CUDA device");
+  std::string causes;
+  for (u64 call = 1; call <= 8; ++call) {
+    emulator::configure({.failing_call = call});
+    try {
+      static_cast<void>(Context({}, stream_));
+    } catch (const DeviceError& error) {
+      causes += error.what();
+    }
+  }
+  EXPECT_THAT(causes, ::testing::HasSubstr("may not have been compiled for this GPU"));
 }
 
 }  // namespace
