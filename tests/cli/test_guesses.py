@@ -246,6 +246,10 @@ ADVICE = {
         f"JSON lines as keys in {name}": (name, FEED, "", "--key-column", "--key-column host", ["a", "b"])
         for name in ["-", "feed.json", "feed.txt", "feed.jsonl"]
     },
+    "JSON lines below a title": (
+        "-", "\n// made in May\n" + FEED, "--key-column host", "--format jsonl --skip-lines 2",
+        "--key-column host --format jsonl --skip-lines 2", ["a", "b"],
+    ),
     "JSON lines that are meant": ("-", FEED, "", "--format lines", "--format lines", FEED.splitlines()),
     "JSON lines by number": ("-", FEED, BY_NUMBER, "the name of a field", "--key-column host", ["a", "b"]),
     "a backslash in Shift JIS": (

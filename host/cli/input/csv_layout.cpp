@@ -4,7 +4,9 @@
 
 #include "cli/input/doubts.hpp"
 #include "cli/input/folders.hpp"
+#include "cli/input/formats.hpp"
 #include "cli/input/numbers.hpp"
+#include "cli/input/preview.hpp"
 #include "cli/input/unwrap.hpp"
 #include "support/text.hpp"
 
@@ -152,6 +154,12 @@ class LayoutFinder {
     for (const Sample& sample : samples_) {
       if (const std::string cut = explain_cut_by_comment(row.row, sample.syntax); !cut.empty())
         return ": " + cut;
+    }
+    constexpr u64 kLongestTitle = 5;
+    for (u64 title = 1; title <= kLongestTitle && !has_csv_options(options_); ++title) {
+      if (find_json(after_lines(buffer_.text(), title), options_.comments) == JsonStart::object)
+        return ": for the JSON lines below, give --format jsonl --skip-lines " +
+               std::to_string(buffer_.line() - 1 + title);
     }
     if (options_.are_exclusions)
       return ": a list after --exclude needs the format of the members, or a single column";
