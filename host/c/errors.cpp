@@ -6,7 +6,8 @@ namespace hyperpeel::c {
 namespace {
 
 struct Details {
-  enum class Kind : std::uint64_t { none, conflict, budget };
+  // A whole word leaves the struct no padding, whose bytes would be copied into the error.
+  enum class Kind : std::uint64_t { none, conflict, budget };  // NOLINT(performance-enum-size)
 
   Kind kind = Kind::none;
   ConflictError::Conflict conflict{};

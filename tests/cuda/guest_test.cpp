@@ -4,6 +4,7 @@
 
 #include "cuda/fixture.hpp"
 #include "driver.hpp"
+#include "staging.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -374,6 +375,22 @@ TEST_F(OnEmulator, ADeviceThatIsMissingOrHasNoKernelsIsNamedAtOnce) {
     }
   }
   EXPECT_THAT(causes, ::testing::HasSubstr("may not have been compiled for this GPU"));
+}
+
+TEST_F(OnDevice, ABuilderOnThePerThreadStreamMayPassToAnotherThread) {
+  const std::vector<u64> keys = random_keys(1000);
+  cuda::FilterBuilder builder({.threads = 1}, cudaStreamPerThread);
+  builder.add_host(keys);
+  std::jthread([&] { EXPECT_TRUE(same_bytes(builder.finish(), build_filter(keys, kOnCpu))); }).join();
+}
+
+TEST_F(OnDevice, ADownloadHasArrivedWhenItReturnsEvenInPinnedMemory) {
+  const DeviceArray<u64> word(std::vector<u64>{42}, stream_);
+  const Context context({}, stream_);
+  Staging pinned(context, 8);
+  store<u64>(pinned.data(), 0);
+  context.download(pinned.data(), word.data(), 8);
+  EXPECT_EQ(load<u64>(pinned.data()), 42U);
 }
 
 }  // namespace

@@ -14,6 +14,7 @@ class Kernels : public OnDevice {
  protected:
   Findings inspect(const std::vector<Record<3>>& records) {
     std::vector<u64> words;
+    words.reserve(3 * records.size());
     for (const Record<3>& record : records) words.push_back(record.high());
     for (const Record<3>& record : records) words.insert(words.end(), {record.low(), record.value()});
     const DeviceArray<u64> split(words, stream_);
