@@ -214,6 +214,10 @@ ADVICE = {
         for content, advice in [
             ("; made in May\na.test\nb.test\n", "--comment ';'"),
             (";Made in May\na.test\nb.test\n", "--comment ';'"),
+            (";comment\na.test\nb.test\n", "--comment ';'"),
+            ("; 2024\na.test\nb.test\n", "--comment ';'"),
+            ("!\na.test\nb.test\n", "--comment '!'"),
+            ("a.test\n#c.test\nb.test\n", "--comment '#'"),
             (";;;;\na.test\nb.test\n", "--comment ';'"),
             ("a.test ; SBL256894\nb.test\n", "--comment ';'"),
             ("a.test\nb.test  #ads\n", "--comment '#'"),
@@ -223,6 +227,24 @@ ADVICE = {
             ("!Title: ads\na.test\nb.test\n", "--comment '!'"),
             ("[Adblock]\na.test\nb.test\n", "--comment '['"),
             ("[Adblock Plus 2.0]\n! Title: ads\na.test\nb.test\n", "--comment '[' --comment '!'"),
+        ]
+    },
+    "a comment among integers": (
+        "-", "; ids\n7\n", "--integers", "--comment ';'", "--integers --comment ';'", [7],
+    ),
+    "a stray quote in the header": (
+        "-", 'id,"Big" name\na,b\n', "--key-column id", "--delimiter ',' --quote none",
+        "--key-column id --delimiter , --quote none", ["a"],
+    ),
+    **{
+        f"hosts under {options!r}": (
+            "-", content, options, f"{WORDS} --key-column 2- --each-field",
+            f"{WORDS} --key-column 2- --each-field", ["a.test", "b.test"],
+        )
+        for content, options in [
+            ("0.0.0.0 a.test\n0.0.0.0 b.test\n", ""),
+            ("0.0.0.0 a.test b.test\n", "--delimiter ' ' --key-column 2"),
+            ("0.0.0.0\ta.test b.test\n", "--key-column 2"),
         ]
     },
     "comments of a second kind": (

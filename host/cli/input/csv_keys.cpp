@@ -203,7 +203,11 @@ class RowTaker {
       if (setup_.options.labels && layout_.value && !row_.fields[*layout_.value].is_quoted)
         doubt(doubt_attached_comment(row_.fields[*layout_.value].text, syntax.comments, kMeant));
     }
-    if (!syntax.splits_at_white_space || !layout_.header.empty()) return;
+    // A hosts file often has a tab after the address, and spaces between the names.
+    const bool has_words =
+        syntax.delimiter == ' ' || (syntax.delimiter == '\t' && column == 1 && row_.fields.size() == 2 &&
+                                    is_address(row_.fields[0].text));
+    if (!has_words || !layout_.header.empty()) return;
     if (setup_.options.takes_each_field) {
       if (key.text.starts_with('#') || key.text == ";") {
         doubt(detail::quote(key.text) +
@@ -212,8 +216,9 @@ class RowTaker {
       }
     } else if (!(layout_.value > column) && has_more_names(row_, column)) {
       doubt(std::string("this row has several names, ") +
-            (syntax.last_column == column + 1 ? "which are read as one key" : "and only the first is read") +
-            ": give " + each_field_options(column) + " to take each, or --format csv if that is meant");
+            (column + 1 == row_.fields.size() ? "which are read as one key" : "and only the first is read") +
+            ": give " + (syntax.splits_at_white_space ? "" : "--delimiter whitespace ") +
+            each_field_options(column) + " to take each, or --format csv if that is meant");
     }
   }
 

@@ -165,7 +165,8 @@ class LayoutFinder {
       return ": a list after --exclude needs the format of the members, or a single column";
     if (row.row.fields.size() == 1) {
       if (const auto other = other_delimiter(kOtherDelimiters))
-        return ": " + delimiter_option(other->syntax.delimiter) + " fits every row";
+        return ": " + delimiter_option(other->syntax.delimiter) +
+               (other->syntax.has_quotes || options_.quotes ? "" : " --quote none") + " fits every row";
     }
     const bool has_malformed =
         std::ranges::any_of(samples_, [](const Sample& each) { return each.malformed.has_value(); });

@@ -106,6 +106,12 @@ std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
            (delimiter == '|' ? " and " + delimiter_option(delimiter) : "") +
            " to take one, or --format lines if whole lines are meant";
   }
+  const Sample words(text.substr(0, kLongestSample), 1, is_last && text.size() <= kLongestSample,
+                     {' ', false, true, 0, comments});
+  if (!words.rows.empty() && std::ranges::all_of(words.rows, is_hosts_row, &SampleRow::row)) {
+    return "each whole line is a key, but this looks like a hosts file: give --delimiter whitespace " +
+           each_field_options(1) + " to take its names, or --format lines if whole lines are meant";
+  }
   if (!text.starts_with('"')) return "";
   const Sample column(text, 1, is_last, {.comments = comments});
   const auto is_quoted = [](const SampleRow& row) {

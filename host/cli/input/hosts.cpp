@@ -26,6 +26,12 @@ bool is_address(std::string_view word) {
          ::inet_pton(address.find(':') != word.npos ? AF_INET6 : AF_INET, address.c_str(), &bytes) == 1;
 }
 
+bool is_hosts_row(const Row& row) {
+  const auto is_name = [](const Field& field) { return is_host_name(field.text, false); };
+  return row.fields.size() > 1 && row.fields[0].text != "0" && is_address(row.fields[0].text) &&
+         std::all_of(row.fields.begin() + 1, row.fields.end(), is_name);
+}
+
 bool has_more_names(const Row& row, std::size_t key) {
   if (key >= row.fields.size()) return false;
   const std::string_view field = row.fields[key].text;

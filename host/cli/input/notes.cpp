@@ -15,11 +15,7 @@ bool has_space(std::string_view text) { return text.find_first_of(" \t") != kNon
 
 /// Vocabularies and tables of counts have lines such as "# #" and "; 512", which hold no word.
 bool has_word(std::string_view text) {
-  const auto is_word = [](char a, char b) {
-    return (is_letter(a) && is_letter(b)) ||
-           (static_cast<detail::u8>(a) & static_cast<detail::u8>(b)) >= 0x80;
-  };
-  return std::ranges::adjacent_find(text, is_word) != text.end();
+  return std::ranges::any_of(text, [](char c) { return is_letter(c) || static_cast<detail::u8>(c) >= 0x80; });
 }
 
 std::string comment_option(std::string_view prefix) { return "--comment '" + std::string(prefix) + "'"; }
@@ -52,13 +48,26 @@ bool has_bracketed_title(std::span<const std::string_view> lines) {
 /// Hashtags and tokens start with such characters too, but are single words, or all start alike.
 bool starts_with_comment(std::span<const std::string_view> lines, std::string_view prefix) {
   const std::string_view rest = lines[0].substr(prefix.size());
-  if (rest.starts_with(' ') && prefix != ";" && prefix != "!") return true;
+  if (rest.starts_with(' ') && (prefix == "#" || rest.find_first_not_of(" !\"#;") != kNone)) return true;
   if (prefix == "#" && (rest.empty() || rest.starts_with("##"))) return true;
   if (prefix == ";" && rest.starts_with(";;")) return true;
   const auto is_key = [&](std::string_view line) { return !line.starts_with(prefix); };
   const auto is_phrase = [&](std::string_view line) { return is_key(line) && has_space(line); };
   return has_space(rest) && has_word(rest) && std::ranges::any_of(lines, is_key) &&
          std::ranges::none_of(lines, is_phrase);
+}
+
+/// No domain, address or file name starts like a comment, so among those even "#ads" is one.
+std::string_view comment_among_addresses(std::span<const std::string_view> lines) {
+  std::string_view found;
+  bool has_address = false;
+  for (const std::string_view line : lines) {
+    const std::string_view prefix = usual_comment_prefix(line);
+    if (prefix.empty() && (line.find('.') == kNone || has_space(line))) return "";
+    has_address |= prefix.empty();
+    if (found.empty() && prefix != "//") found = prefix;
+  }
+  return has_address ? found : "";
 }
 
 /// The prefix in a line such as "a.test  # since May".
@@ -111,6 +120,10 @@ std::string doubt_first_lines(std::string_view text, Comments comments) {
   const std::string_view prefix = usual_comment_prefix(lines[0]);
   if (!prefix.empty() && starts_with_comment(lines, prefix))
     return advise_skipping(comment_option(prefix), kMeant);
+  if (const std::string_view among = comment_among_addresses(lines); !among.empty()) {
+    return "lines that start with '" + std::string(among) + "' are read as keys: give " +
+           comment_option(among) + " if they are comments, or " + std::string(kMeant) + " if they are meant";
+  }
   for (const std::string_view line : lines) {
     const std::string_view later = comment_after_word(line);
     if (later.empty() || !usual_comment_prefix(line).empty()) continue;
