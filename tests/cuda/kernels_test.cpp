@@ -161,5 +161,24 @@ TEST_F(Kernels, ASlotTakesOnlyTheIntegersThatFitIt) {
   EXPECT_EQ(Packing({Keys(keys).column(), {}}, 96).count(), 10U);
 }
 
+TEST_F(Kernels, TheSortHeedsEveryBit) {
+  constexpr std::size_t kCount = 65;
+  for (const unsigned words : {1U, 2U, 3U}) {
+    std::vector<u64> records(words * kCount);
+    for (unsigned bit = 0; bit < 64; ++bit) records[63 - bit] = u64{1} << bit;
+    const DeviceArray<u64> first(records, stream_);
+    const DeviceArray<u64> second(records.size(), stream_);
+    SplitRecords data{first.data(), first.data() + kCount, words};
+    SplitRecords spare{second.data(), second.data() + kCount, words};
+    std::size_t bytes = 0;
+    must(launch_sort(nullptr, bytes, data, spare, kCount, stream_));
+    const DeviceArray<std::byte> workspace(bytes, stream_);
+    must(launch_sort(workspace.data(), bytes, data, spare, kCount, stream_));
+    std::ranges::reverse(std::span(records).first(kCount));
+    const std::vector<u64> sorted = (data.highs == first.data() ? first : second).to_host();
+    EXPECT_EQ(sorted, records) << words;
+  }
+}
+
 }  // namespace
 }  // namespace hyperpeel::testing
