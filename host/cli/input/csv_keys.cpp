@@ -3,20 +3,16 @@
 #include <algorithm>
 
 #include "cli/input/doubts.hpp"
-#include "cli/input/hosts.hpp"
-#include "cli/input/notes.hpp"
+#include "cli/input/ragged_row.hpp"
+#include "cli/input/row_doubts.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
 
-constexpr const char* kTryNoQuotes = "; if quotes are ordinary characters in this file, give --quote none";
-
 bool has_one_line(const Row& row, std::string_view text) {
   return row.lines == (text.ends_with('\n') || text.ends_with('\r') ? 1U : 0U);
 }
-
-std::string_view without_line_end(std::string_view row) { return row.substr(0, row.find_first_of("\r\n")); }
 
 class RowTaker {
  public:
@@ -43,72 +39,18 @@ class RowTaker {
 
   [[noreturn]] void fail(const std::string& cause) const { buffer_.fail(place_.line, cause); }
 
-  [[nodiscard]] bool fits(const Row& row, std::size_t width) const {
-    return row.fields.size() >= layout_.fewest_fields && width <= layout_.most_fields;
-  }
-
-  [[nodiscard]] std::string explain_width(std::size_t width) const {
-    if (width <= layout_.most_fields) {
-      return "the row is short: it has " + std::to_string(row_.fields.size()) + " of " +
-             std::to_string(layout_.fewest_fields) + " fields";
-    }
-    return "the row has " + std::to_string(width) + " fields, and the first has " +
-           std::to_string(layout_.most_fields);
-  }
-
-  [[nodiscard]] std::string advise_on_width(std::size_t width) const {
-    Row plain;
-    parse_row(row_text(), layout_.syntax.without_quotes(), true, plain);
-    std::string advice = fits(plain, plain.width()) ? kTryNoQuotes : "";
-    if (width <= layout_.most_fields) return advice;
-    const std::string delimiter(1, layout_.syntax.delimiter);
-    const std::size_t used = std::max(layout_.key, layout_.value.value_or(0)) + 1;
-    if (layout_.syntax.splits_at_white_space) {
-      advice += ": give the column as " + std::to_string(layout_.most_fields) +
-                "- if it is all the rest of the row, with --each-field if each word there is a key";
-    } else if (advice.empty() && layout_.syntax.has_quotes) {
-      advice = ": a field with " + detail::quote(delimiter) + " in it needs quotes";
-    }
-    if (!layout_.syntax.has_quotes && !layout_.syntax.splits_at_white_space && used < layout_.most_fields) {
-      advice += ": if only the later columns hold the delimiter, pipe the table through `cut " +
-                (delimiter == "\t" ? "" : "-d '" + delimiter + "' ") + "-f 1-" + std::to_string(used) + "`";
-    }
-    if (layout_.most_fields == 1 && layout_.header.empty() && setup_.options.key_column.empty())
-      advice += "; --format lines takes whole lines";
-    constexpr u64 kLongestTitle = 5;
-    if (place_.rows <= kLongestTitle)
-      advice += "; if the lines above are a title, give --skip-lines " + std::to_string(place_.line - 1);
-    return advice;
-  }
-
-  /// What has made the row ragged, if that is plain to see: a comment, or more names for an address.
-  [[nodiscard]] std::string find_cause_of_width(std::size_t width) const {
-    const Syntax& syntax = layout_.syntax;
-    const bool is_long = width > layout_.most_fields;
-    if (is_long && !layout_.first_row_cut.empty()) return ": in the first row, " + layout_.first_row_cut;
-    if (const std::string cut = explain_cut_by_comment(row_, syntax); !is_long && !cut.empty())
-      return ": " + cut;
-    const std::size_t note = is_long && syntax.splits_at_white_space ? layout_.most_fields : 0;
-    if (const std::string_view prefix = usual_comment_prefix(row_.fields[note].text); !prefix.empty())
-      return ": if it has a comment, give --comment '" + std::string(prefix) + "'";
-    const bool may_be_hosts = syntax.splits_at_white_space && layout_.key == 1 && width >= 2 &&
-                              is_address(row_.fields[0].text) && (!is_long || has_more_names(row_, 1));
-    return may_be_hosts ? ": give " + each_field_options(1) + " to take every name of a hosts file" : "";
-  }
-
-  void take_ragged_row(std::size_t width) {
+  void take_ragged_row() {
     if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
-    if (!setup_.options.skips_bad_rows) {
-      const std::string cause = find_cause_of_width(width);
-      fail(explain_width(width) + (cause.empty() ? advise_on_width(width) : cause) + kTrySkipping);
-    }
+    const RaggedRow ragged(row_, row_text(), layout_);
+    if (!setup_.options.skips_bad_rows)
+      fail(ragged.explain() + ragged.advise(setup_.options, place_.rows, place_.line) + kTrySkipping);
     if (!setup_.options.quotes && !has_one_line(row_, row_text())) {
-      fail(explain_width(width) +
+      fail(ragged.explain() +
            ", but its quotes span lines, and may hide good rows: give --quote none to read them, or --quote "
            "double to skip it all");
     }
-    // Only the first is named.
-    pass_over(part_.bad_rows.count == 0 ? explain_width(width) + find_cause_of_width(width) : "");
+    // Only the first bad row is named.
+    pass_over(part_.bad_rows.count == 0 ? ragged.explain() + ragged.plain_cause() : "");
   }
 
   /// Returns false, as `take_key` does for such a row.
@@ -139,13 +81,13 @@ class RowTaker {
     if (row_.is_comment) return;
     const InputOptions& options = setup_.options;
     KeyBatch& batch = part_.found;
-    has_escaped_name_ =
-        layout_.syntax.delimiter == ' ' && row_.fields.size() > 1 && is_marked_digest(row_.fields[0].text);
+    has_escaped_name_ = rest_.starts_with('\\') && layout_.syntax.delimiter == ' ' &&
+                        row_.fields.size() > 1 && is_marked_digest(row_.fields[0].text);
     if (has_escaped_name_) row_.fields[0].text.remove_prefix(1);
     const std::size_t width = row_.width();
     if (width == 0 && (!options.keeps_blanks || layout_.value || row_.fields[0].text == kEndOfFileMark))
       return batch.add_blank(batch.texts.size());
-    if (width != 0 && !fits(row_, width)) return take_ragged_row(width);
+    if (width != 0 && !layout_.fits(row_, width)) return take_ragged_row();
     const std::size_t first = std::min(layout_.key, row_.fields.size() - 1);  // a blank row is short
     if (width != 0) memory_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
     if (!options.takes_each_field || width <= first) {
@@ -170,7 +112,7 @@ class RowTaker {
     check_for_header(inner);
     if (layout_.value && trimmed(row_.fields[*layout_.value].text).empty())
       return pass_over("the value is empty");
-    if (!options.format && !memory_.has_doubted) doubt_key(column);
+    if (!options.format && !memory_.has_doubted && may_be_doubted(row_, rest_, layout_.syntax)) doubt(column);
     if (options.trim) key = inner;
     if (options.integers) {
       batch.integers.push_back(
@@ -185,45 +127,11 @@ class RowTaker {
     return true;
   }
 
-  /// Looks for signs that the row holds more than its key, or that the key holds more than was meant.
-  void doubt_key(std::size_t column) {
-    constexpr std::string_view kMeant = "--format csv";
-    const Syntax& syntax = layout_.syntax;
-    const Field& key = row_.fields[column];
-    if (may_start_note(rest_[0]) && !has_escaped_name_)
-      doubt(doubt_line(without_line_end(row_text()), kMeant));
-    if (has_escaped_name_ && (column != 0 || layout_.value)) {
-      doubt(
-          "the backslash that starts this line says that its file name is escaped, and the name is read with "
-          "its escapes: make the list with `sha1sum --zero FILES | tr '\\0' '\\n'`, or give --format csv if "
-          "they are meant");
-    }
-    if (!syntax.comments.empty()) {
-      if (!key.is_quoted) doubt(doubt_attached_comment(key.text, syntax.comments, kMeant));
-      if (setup_.options.labels && layout_.value && !row_.fields[*layout_.value].is_quoted)
-        doubt(doubt_attached_comment(row_.fields[*layout_.value].text, syntax.comments, kMeant));
-    }
-    // A hosts file often has a tab after the address, and spaces between the names.
-    const bool has_words =
-        syntax.delimiter == ' ' || (syntax.delimiter == '\t' && column == 1 && row_.fields.size() == 2 &&
-                                    is_address(row_.fields[0].text));
-    if (!has_words || !layout_.header.empty()) return;
-    if (setup_.options.takes_each_field) {
-      if (key.text.starts_with('#') || key.text == ";") {
-        doubt(detail::quote(key.text) +
-              " seems to start a comment, whose words are read as keys: give --comment '" + key.text[0] +
-              "' to leave them out, or --format csv if they are meant");
-      }
-    } else if (!(layout_.value > column) && has_more_names(row_, column)) {
-      doubt(std::string("this row has several names, ") +
-            (column + 1 == row_.fields.size() ? "which are read as one key" : "and only the first is read") +
-            ": give " + (syntax.splits_at_white_space ? "" : "--delimiter whitespace ") +
-            each_field_options(column) + " to take each, or --format csv if that is meant");
-    }
-  }
-
-  void doubt(const std::string& text) {
-    if (!text.empty() && !std::exchange(memory_.has_doubted, true)) setup_.warn(place_.line, text);
+  void doubt(std::size_t column) {
+    const std::string doubt =
+        doubt_key({row_, row_text(), column, has_escaped_name_}, layout_, setup_.options);
+    memory_.has_doubted = !doubt.empty();
+    if (memory_.has_doubted) setup_.warn(place_.line, doubt);
   }
 
   void take_value(const Field& field) {

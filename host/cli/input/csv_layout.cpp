@@ -155,7 +155,6 @@ class LayoutFinder {
       if (const std::string cut = explain_cut_by_comment(row.row, sample.syntax); !cut.empty())
         return ": " + cut;
     }
-    constexpr u64 kLongestTitle = 5;
     for (u64 title = 1; title <= kLongestTitle && !has_csv_options(options_); ++title) {
       if (find_json(after_lines(buffer_.text(), title), options_.comments) == JsonStart::object)
         return ": for the JSON lines below, give --format jsonl --skip-lines " +

@@ -6,6 +6,9 @@
 
 namespace hyperpeel::cli {
 
+/// The most lines that a message takes for a possible title.
+inline constexpr u64 kLongestTitle = 5;
+
 struct CsvLayout {
   Syntax syntax;
   std::size_t key = 0;  ///< from 0
@@ -15,6 +18,11 @@ struct CsvLayout {
   std::vector<std::string> header{};  ///< empty if there is none
   std::string first_row_cut{};        ///< how a comment has cut the first row short, if one has
   u64 blank_lines = 0;                ///< before the first row, if there is no header
+
+  /// `width` is the row's own.
+  [[nodiscard]] bool fits(const Row& row, std::size_t width) const {
+    return row.fields.size() >= fewest_fields && width <= most_fields;
+  }
 };
 
 /// Leaves the buffer at the first row of data.
