@@ -393,5 +393,26 @@ TEST_F(OnDevice, ADownloadHasArrivedWhenItReturnsEvenInPinnedMemory) {
   EXPECT_EQ(load<u64>(pinned.data()), 42U);
 }
 
+TEST_F(OnEmulator, APinnedBlockThatIsNotKeptIsReleasedOnTheDeviceOfItsWork) {
+  {
+    cuda::FilterBuilder one({}, {.device = 1}, nullptr);
+    cuda::FilterBuilder other({}, {.device = 1}, nullptr);
+    one.add_host(sequence(100));
+    other.add_host(sequence(100));
+    emulator::configure({});
+  }
+  EXPECT_EQ(emulator::counters().used_devices, 0b10U);
+}
+
+TEST_F(OnEmulator, UploadsThatAnErrorLeavesInFlightEndBeforeTheirMemoryGoes) {
+  std::vector<u64> values(5000);
+  values.back() = 2;
+  {
+    cuda::FunctionBuilder builder({.bits = 1, .threads = 1}, {.memory = kSmallDevice}, stream_);
+    EXPECT_ERROR(builder.add_host(sequence(5000), values), InputError, "position 4999");
+  }
+  EXPECT_EQ(cudaDeviceSynchronize(), cudaSuccess);
+}
+
 }  // namespace
 }  // namespace hyperpeel::testing

@@ -2,6 +2,7 @@
 #include "cuda/fixture.hpp"
 #include "device_buckets.hpp"
 #include "device_structure.hpp"
+#include "uploads.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -132,6 +133,12 @@ TEST_F(Scarcity, ALaneNeverLiesBeyondTheStagingMemory) {
 TEST_F(Scarcity, AStructureOnItsOwnStreamLeavesThePoolWhenItGoes) {
   static_cast<void>(DeviceStructure(build_filter(keys_, kOnCpu).structure(), {}, std::nullopt));
   EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
+}
+
+TEST_F(Scarcity, ManyThreadsShareFewLanesWhoseSlotsStayUseful) {
+  const Context context({}, stream_);
+  Staging staging(context, 0);
+  EXPECT_GE(Uploads(context, staging, 64 << 10, 4096).slot_bytes(), 8000U);
 }
 
 }  // namespace
