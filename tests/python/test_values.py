@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from hyperpeel import Filter, Function
-from support.programs import refused
+from support.programs import refused, run
 
 KEYS = np.arange(30_000)
 NAMES = np.array(["cat", "dog", "é", ""])[
@@ -58,7 +58,8 @@ def test_mistakes_with_labels():
     with pytest.raises(TypeError, match="one string"):
         Function.build([1, 2], "ab")
     Function.build([1], ["two\nlines"]).save("f")
-    refused("query f", "cannot be printed on one line", stdin=b"1\n")
+    refused("query f", "cannot be printed on one line without --escape", stdin=b"1\n")
+    assert run("query f --escape", stdin=b"1\n").out == "two\\nlines\n"
 
 
 def test_excluded_keys():

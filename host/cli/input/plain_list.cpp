@@ -125,7 +125,7 @@ std::optional<InputOptions> options_for_plain_list(const Preview& preview, const
 }
 
 std::optional<InputOptions> options_for_text_integers(PeekSource& source, const ReaderSetup& setup) {
-  const Preview preview(source, false);
+  const Preview preview(source, setup.options);
   const std::string_view head = source.head(false);
   if ((head.find('\0') != kNone && find_mark(head).encoding.empty()) || preview.text.find('\n') == kNone ||
       preview.text.find_first_not_of("0123456789+- \t\r\n") != kNone)

@@ -1,5 +1,7 @@
 #include "cli/input/preview.hpp"
 
+#include <cctype>
+
 #include "cli/input/csv_layout.hpp"
 #include "cli/input/encoding.hpp"
 #include "cli/input/formats.hpp"
@@ -32,18 +34,30 @@ bool starts_with_item(std::string_view items) {
   return end != 0 && end != kNone && items[end] == ',';
 }
 
+/// The first line settles it, unless that opens JSON which may go on over the next ones.
+bool settles_json(std::string_view text, const InputOptions& options) {
+  text = after_comments(after_lines(text, options.skipped_lines), options.comments);
+  const bool may_be_array =
+      text.starts_with('[') && !(text.size() > 1 && std::isalpha(static_cast<detail::u8>(text[1])) != 0);
+  for (int lines = may_be_array ? 3 : first_line(text) == "{" ? 2 : 1; lines != 0; --lines) {
+    if (text.find_first_of("\r\n") == kNone) return false;
+    text = after_space(after_lines(text, 1));
+  }
+  return true;
+}
+
 }  // namespace
 
-Preview::Preview(PeekSource& source, bool is_prompt) {
+Preview::Preview(PeekSource& source, const InputOptions& options) {
   constexpr std::size_t kBytes = std::size_t{16} << 10;
-  std::string_view head = source.head(is_prompt, kBytes);
-  is_whole = !is_prompt && head.size() < kBytes;
-  while (is_prompt && !is_whole && head.size() < kBytes && head.find_first_of("\r\n") == kNone) {
-    is_whole = source.head(false, head.size() + 1).size() == head.size();
-    head = source.head(true, kBytes);
+  for (std::size_t wanted = options.is_prompt ? 1 : kBytes;;) {
+    is_whole = source.head(false, wanted).size() < wanted;
+    const std::string_view head = source.head(true, kBytes);
+    text = head.substr(find_mark(head).bytes.size());
+    std::erase(text, '\0');
+    if (is_whole || head.size() == kBytes || settles_json(text, options)) return;
+    wanted = head.size() + 1;
   }
-  text = head.substr(find_mark(head).bytes.size());
-  std::erase(text, '\0');
 }
 
 std::string_view after_lines(std::string_view text, u64 count) {

@@ -9,11 +9,11 @@ namespace hyperpeel::cli {
 /// The first bytes of a text, without a byte-order mark. Its ASCII is right in every encoding that is read,
 /// and the rest may not be.
 struct Preview {
-  /// With `is_prompt`, it waits for one line only.
-  Preview(PeekSource& source, bool is_prompt);
+  /// If the options ask for prompt reading, it waits only for the lines that tell JSON from other text.
+  Preview(PeekSource& source, const InputOptions& options);
 
   std::string text;
-  bool is_whole;  ///< whether the file has no more
+  bool is_whole = false;  ///< whether the file has no more
 };
 
 /// What follows the first `count` lines.

@@ -88,8 +88,11 @@ ReaderSetup unwrap(ReaderSetup setup) {
   } else {
     refuse_foreign(*peek, setup);
   }
-  if (setup.format == Format::csv || setup.format == Format::jsonl) {
-    const Preview preview(*peek, setup.options.is_prompt);
+  // A preview waits for a line that is not blank, and under --keep-blank a blank one may be due its answer
+  // first.
+  if (setup.format == Format::csv ||
+      (setup.format == Format::jsonl && (!setup.options.keeps_blanks || are_exclusions))) {
+    const Preview preview(*peek, setup.options);
     recognise_json(preview, setup);
     if (are_exclusions) list = options_for_plain_list(preview, setup);
   }
