@@ -207,9 +207,10 @@ def test_the_output_may_not_be_an_input(colours):
 @pytest.mark.parametrize(
     ("options", "end"), [([], b"\n"), ([], b"\r"), ([], b"\r\n"), (["--key-column", "1"], b",x\n")]
 )
-def test_a_co_process_is_answered_line_by_line(colours, options, end):
+@pytest.mark.parametrize("first", [b"P", b"[", b"{"])
+def test_a_co_process_is_answered_line_by_line(colours, options, end, first):
     with subprocess.Popen([COMMAND, "query", "f.hpl", *options], stdin=-1, stdout=-1, bufsize=0) as query:
-        for key, answer in [(b"P", b"0\n"), (b"red", b"1\n"), (b"x" * 200_000, b"0\n"), (b"blue", b"1\n")]:
+        for key, answer in [(first, b"0\n"), (b"red", b"1\n"), (b"x" * 200_000, b"0\n"), (b"blue", b"1\n")]:
             query.stdin.write(key + end)
             assert select.select([query.stdout], [], [], 60)[0], "no answer came"
             assert query.stdout.read(2) == answer

@@ -1,7 +1,5 @@
 #include "cli/input/preview.hpp"
 
-#include <cctype>
-
 #include "cli/input/csv_layout.hpp"
 #include "cli/input/encoding.hpp"
 #include "cli/input/formats.hpp"
@@ -37,9 +35,13 @@ bool starts_with_item(std::string_view items) {
 /// The first line settles it, unless that opens JSON which may go on over the next ones.
 bool settles_json(std::string_view text, const InputOptions& options) {
   text = after_comments(after_lines(text, options.skipped_lines), options.comments);
+  // The first line of a table without a header is a row, whose answer a co-process may be waiting for.
+  const bool names_field = !options.key_column.empty() && !is_column_number(options.key_column);
   const bool may_be_array =
-      text.starts_with('[') && !(text.size() > 1 && std::isalpha(static_cast<detail::u8>(text[1])) != 0);
-  for (int lines = may_be_array ? 3 : first_line(text) == "{" ? 2 : 1; lines != 0; --lines) {
+      text.starts_with('[') &&
+      after_space(text.substr(1)).substr(0, 1).find_first_not_of("\"[{-0123456789") == kNone;
+  const int needed = may_be_array ? 3 : first_line(text) == "{" ? 2 : 1;
+  for (int lines = names_field ? needed : 1; lines != 0; --lines) {
     if (text.find_first_of("\r\n") == kNone) return false;
     text = after_space(after_lines(text, 1));
   }
