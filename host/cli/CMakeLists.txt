@@ -7,8 +7,7 @@ add_library(hyperpeel-command STATIC
   built_file.cpp output.cpp query.cpp verify.cpp
   input/binary.cpp input/csv.cpp input/csv_keys.cpp input/csv_row.cpp input/decode.cpp input/encoding.cpp
   input/input.cpp input/json_row.cpp input/line_ends.cpp input/line_keys.cpp input/lines.cpp input/numbers.cpp
-  input/hosts.cpp input/notes.cpp input/parts.cpp input/row_doubts.cpp
-  input/read_ahead.cpp input/reader.cpp input/text_buffer.cpp input/utf16_watch.cpp
+  input/parts.cpp input/read_ahead.cpp input/reader.cpp input/text_buffer.cpp input/utf16_watch.cpp
   $<TARGET_OBJECTS:hyperpeel-command-setup>)
 hyperpeel_conventions(hyperpeel-command)
 target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpeel::compressors simdjson::simdjson)
@@ -17,8 +16,9 @@ target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpee
 add_library(hyperpeel-command-setup OBJECT
   arguments.cpp build.cpp conflict.cpp device_check.cpp devices.cpp info.cpp progress_bar.cpp run.cpp signals.cpp
   input/csv_layout.cpp input/csv_sample.cpp input/decompress.cpp input/doubts.cpp input/folders.cpp
-  input/foreign.cpp input/formats.cpp input/given_keys.cpp input/npy.cpp input/plain_list.cpp
-  input/preview.cpp input/ragged_row.cpp input/source.cpp input/unwrap.cpp)
+  input/foreign.cpp input/formats.cpp input/given_keys.cpp input/hosts.cpp input/notes.cpp input/npy.cpp
+  input/plain_list.cpp input/preview.cpp input/ragged_row.cpp input/row_doubts.cpp input/source.cpp
+  input/unwrap.cpp)
 hyperpeel_conventions(hyperpeel-command-setup COLD)
 target_link_libraries(hyperpeel-command-setup PRIVATE hyperpeel::query CLI11::CLI11 hyperpeel::compressors)
 

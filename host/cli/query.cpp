@@ -18,15 +18,20 @@ void append(std::string& out, Integer number) {
   out.append(digits, std::to_chars(std::begin(digits), std::end(digits), number).ptr);
 }
 
-void append_text(std::string& out, std::string_view text, bool escapes) {
+void append_escaped(std::string& out, std::string_view text) {
   constexpr std::string_view kSpecial = "\t\n\r\\";
-  for (std::size_t at = 0; escapes && (at = text.find_first_of(kSpecial)) != text.npos;
-       text.remove_prefix(at + 1))
+  for (std::size_t at = 0; (at = text.find_first_of(kSpecial)) != text.npos; text.remove_prefix(at + 1))
     out.append(text.substr(0, at)).append({'\\', "tnr\\"[kSpecial.find(text[at])]});
   out += text;
 }
 
-void append_key(std::string& out, const KeyBatch& batch, std::size_t index, bool escapes) {
+inline void append_text(std::string& out, std::string_view text, bool escapes) {
+  if (escapes) return append_escaped(out, text);
+  out += text;
+}
+
+__attribute__((always_inline)) inline void append_key(std::string& out, const KeyBatch& batch,
+                                                      std::size_t index, bool escapes) {
   if (!batch.texts.empty()) {
     append_text(out, batch.texts[index], escapes);
   } else if (batch.are_signed) {

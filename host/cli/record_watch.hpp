@@ -52,8 +52,15 @@ class RecordWatch {
  private:
   static std::size_t count_separators(std::string_view text) {
     return detail::with_isa([text](auto) {
+      // A sum of one byte takes a lane of one byte, and cannot overflow within so short a stretch.
+      constexpr std::size_t kStretch = 192;
       std::size_t count = 0;
-      for (const char c : text) count += c >= '\t' && c <= '\r' ? 1 : 0;
+      for (std::size_t start = 0; start < text.size(); start += kStretch) {
+        detail::u8 sum = 0;
+        for (const char c : text.substr(start, kStretch))
+          sum = static_cast<detail::u8>(sum + (c >= '\t' && c <= '\r' ? 1 : 0));
+        count += sum;
+      }
       return count;
     });
   }

@@ -27,6 +27,12 @@ inline std::size_t find_comment(std::string_view text, std::size_t from, std::si
   return std::string_view::npos;
 }
 
+/// Whether the text has the first byte of any prefix, wherever that is.
+inline bool may_hold_comment(std::string_view text, Comments prefixes) {
+  return std::ranges::any_of(prefixes,
+                             [&](const std::string& prefix) { return text.find(prefix[0]) != text.npos; });
+}
+
 /// The white space before a comment goes with it.
 inline std::string_view without_last_spaces(std::string_view text) {
   return text.substr(0, text.find_last_not_of(" \t") + 1);

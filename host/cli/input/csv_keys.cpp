@@ -112,7 +112,7 @@ class RowTaker {
     check_for_header(inner);
     if (layout_.value && trimmed(row_.fields[*layout_.value].text).empty())
       return pass_over("the value is empty");
-    if (!options.format && !memory_.has_doubted && may_be_doubted(row_, rest_, layout_.syntax)) doubt(column);
+    if (!options.format && !memory_.has_doubted) doubt(column);
     if (options.trim) key = inner;
     if (options.integers) {
       batch.integers.push_back(
@@ -128,8 +128,9 @@ class RowTaker {
   }
 
   void doubt(std::size_t column) {
-    const std::string doubt =
-        doubt_key({row_, row_text(), column, has_escaped_name_}, layout_, setup_.options);
+    const KeyInRow key{row_, row_text(), column, has_escaped_name_};
+    if (!may_be_doubted(key, layout_.syntax, setup_.options)) return;
+    const std::string doubt = doubt_key(key, layout_, setup_.options);
     memory_.has_doubted = !doubt.empty();
     if (memory_.has_doubted) setup_.warn(place_.line, doubt);
   }

@@ -12,8 +12,6 @@
 namespace hyperpeel::cli {
 namespace {
 
-constexpr std::size_t kLongestSample = std::size_t{64} << 10;
-
 /// A word above numbers, or above addresses, digests and the like.
 bool heads_column(const Sample& sample, std::size_t column) {
   const auto cell = [&](const SampleRow& row) {

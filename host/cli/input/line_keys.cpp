@@ -13,9 +13,15 @@ namespace {
 /// The bytes with which a line can start and need no second look.
 constexpr std::array<bool, 256> kIsPlainStart = [] {
   std::array<bool, 256> is_plain{};
-  for (char c = '!'; c <= '~'; ++c) is_plain[static_cast<detail::u8>(c)] = !may_start_note(c);
+  for (char c = '!'; c <= '~'; ++c)
+    is_plain[static_cast<detail::u8>(c)] = c != '/' && !may_start_note({&c, 1});
   return is_plain;
 }();
+
+/// A list of paths has a slash at the start of every line, so that must be cleared quickly too.
+inline bool starts_plainly(std::string_view line) {
+  return kIsPlainStart[static_cast<detail::u8>(line[0])] || (line[0] == '/' && !may_start_note(line));
+}
 
 /// Each step returns false if the part must stop at that line.
 class LineTaker {
@@ -82,19 +88,19 @@ class LineTaker {
       part_.bad_text = line;
       return false;
     }
-    if (!is_json_ && doubts_notes_) doubt(doubt_attached_comment(line, options_.comments, kMeant));
+    if (!is_json_ && doubts_notes_ && may_hold_comment(line, options_.comments))
+      doubt(doubt_attached_comment(line, options_.comments, kMeant));
     const bool goes_on = is_json_ ? take_json(line) : take_key(line);
     if (options_.keeps_rows) part_.found.rows.resize(part_.found.texts.size(), row);
     return goes_on;
   }
 
   __attribute__((always_inline)) bool take_key(std::string_view line) {
-    if (!is_raw_ && (line.empty() || !kIsPlainStart[static_cast<detail::u8>(line.front())] ||
-                     !detail::is_visible(line.back()))) {
+    if (!is_raw_ && (line.empty() || !starts_plainly(line) || !detail::is_visible(line.back()))) {
       if (line.starts_with(kByteOrderMark))
         line.remove_prefix(kByteOrderMark.size());  // of files joined by cat
       if (is_skipped_blank(line)) return true;
-      if (doubts_notes_ && !line.empty() && may_start_note(line.front())) doubt(doubt_line(line, kMeant));
+      if (doubts_notes_ && !line.empty() && may_start_note(line)) doubt(doubt_line(line, kMeant));
       line = tidied(line);
     }
     return keep(line);

@@ -3,6 +3,7 @@
 #include <cctype>
 #include <vector>
 
+#include "cli/input/csv_sample.hpp"
 #include "cli/input/text_buffer.hpp"
 #include "support/text.hpp"
 
@@ -27,7 +28,6 @@ std::string advise_skipping(const std::string& options, std::string_view meant) 
 
 std::vector<std::string_view> first_lines(std::string_view text, Comments comments) {
   constexpr std::size_t kMostLines = 100;
-  constexpr std::size_t kLongestSample = std::size_t{64} << 10;
   std::vector<std::string_view> lines;
   for (text = text.substr(0, kLongestSample); !text.empty() && lines.size() < kMostLines;) {
     std::string_view line = text.substr(0, text.find_first_of("\r\n"));

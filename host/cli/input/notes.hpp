@@ -5,8 +5,11 @@
 
 namespace hyperpeel::cli {
 
-/// Whether a line that starts with this byte is worth a call of `doubt_line`.
-constexpr bool may_start_note(char c) { return c == '#' || c == ';' || c == '!' || c == '/' || c == '\\'; }
+/// Whether a line is worth a call of `doubt_line`. It has at least one byte.
+constexpr bool may_start_note(std::string_view line) {
+  const char c = line[0];
+  return c == '#' || c == ';' || c == '!' || c == '\\' || (c == '/' && line.size() > 1 && line[1] == '/');
+}
 
 /// Each `doubt_` function says why a note may have become a key, and what to do. It returns nothing if there
 /// is no sign of that. `meant` is the option that takes the text as it stands.

@@ -14,7 +14,7 @@ std::string doubt_comments(const KeyInRow& key, const CsvLayout& layout, const I
     return field.is_quoted ? "" : doubt_attached_comment(field.text, layout.syntax.comments, kTableIsMeant);
   };
   std::string doubt;
-  if (may_start_note(key.text[0]) && !key.has_escaped_name)
+  if (may_start_note(key.text) && !key.has_escaped_name)
     doubt = doubt_line(key.text.substr(0, key.text.find_first_of("\r\n")), kTableIsMeant);
   if (doubt.empty()) doubt = doubt_field(key.column);
   if (doubt.empty() && options.labels && layout.value) doubt = doubt_field(*layout.value);
