@@ -82,15 +82,11 @@ void Build::append_section(const SpillTarget::Write& write) {
 Structure Build::finish(const std::optional<std::filesystem::path>& path) {
   std::optional<PendingFile> output;
   if (path) output.emplace(*path);
-  intake_.close();
-  try {
+  return intake_.finish([&] {
     Structure structure = write(output);
     clean_up();
     return structure;
-  } catch (const IoError&) {
-    intake_.allow_another_close();
-    throw;
-  }
+  });
 }
 
 /// The records are kept until the output is in place, so that a failure to write it loses nothing.

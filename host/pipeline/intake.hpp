@@ -39,13 +39,20 @@ class Intake {
   /// The first keys are in these sections already. They are only compared; `refuse` is called if they differ.
   void skip(std::vector<Provenance> sections, bool are_all, std::function<void()> refuse);
 
-  /// Ends the input. The functions below are for the thread that called this one.
-  void close();
+  /// Ends the input, and returns what `write` does. The functions below are for the thread that called this
+  /// one. An IoError from `write` loses no record, so it can be called again after one.
+  template <class Write>
+  auto finish(const Write& write) {
+    close();
+    try {
+      return write();
+    } catch (const IoError&) {
+      allow_another_close();
+      throw;
+    }
+  }
 
-  /// Lets close() be called once more, after a failure that has lost no record.
-  void allow_another_close();
-
-  /// Returns whether close() can be called.
+  /// Returns whether finish() can be called.
   [[nodiscard]] bool is_usable();
 
   /// Sends all that is held to the spill target: the runs, or `sorted` in their place. `labels` is for
@@ -75,6 +82,8 @@ class Intake {
   [[nodiscard]] u64 digest() const { return digest_; }
 
  private:
+  void close();
+  void allow_another_close();
   [[nodiscard]] std::unique_lock<std::recursive_mutex> take_turn();
   void check_open() const;
   void check_values(const Batch& batch) const;

@@ -35,13 +35,7 @@ class Partition {
   }
 
   u64 finish() {
-    intake_.close();
-    try {
-      write();
-    } catch (const IoError&) {
-      intake_.allow_another_close();
-      throw;
-    }
+    intake_.finish([&] { write(); });
     if (settings_.options.report != nullptr) *settings_.options.report = report_;
     return intake_.keys();
   }
