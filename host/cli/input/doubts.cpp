@@ -12,6 +12,11 @@
 namespace hyperpeel::cli {
 namespace {
 
+/// The first rows of a text, within the bytes in which evidence is looked for.
+Sample sample_start(std::string_view text, bool is_last, Syntax syntax) {
+  return {text.substr(0, kLongestSample), 1, is_last && text.size() <= kLongestSample, syntax};
+}
+
 /// A word above numbers, or above addresses, digests and the like.
 bool heads_column(const Sample& sample, std::size_t column) {
   const auto cell = [&](const SampleRow& row) {
@@ -73,8 +78,7 @@ std::optional<char> find_ragged_delimiter(std::string_view text, bool is_last, s
                                           Syntax syntax) {
   for (const char delimiter : candidates) {
     syntax.delimiter = delimiter;
-    const Sample sample(text.substr(0, kLongestSample), 1, is_last && text.size() <= kLongestSample,
-                        syntax.without_quotes());
+    const Sample sample = sample_start(text, is_last, syntax.without_quotes());
     const auto is_cut = [&](const SampleRow& row) {
       return row.row.fields.size() > 1 && !continues_text(row.row.fields[1], delimiter);
     };
@@ -87,8 +91,7 @@ std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
   const JsonStart json = find_json(text, comments);
   if (json == JsonStart::object) {
     return "each whole line is a key: give --key-column to take a field of the JSON, or --format lines if "
-           "whole "
-           "lines are meant";
+           "whole lines are meant";
   }
   if (json == JsonStart::array) {
     return "each whole line is a key, but this is " + explain_json_array(text) +
@@ -104,8 +107,7 @@ std::string doubt_list(std::string_view text, bool is_last, Comments comments) {
            (delimiter == '|' ? " and " + delimiter_option(delimiter) : "") +
            " to take one, or --format lines if whole lines are meant";
   }
-  const Sample words(text.substr(0, kLongestSample), 1, is_last && text.size() <= kLongestSample,
-                     {' ', false, true, 0, comments});
+  const Sample words = sample_start(text, is_last, {' ', false, true, 0, comments});
   if (!words.rows.empty() && std::ranges::all_of(words.rows, is_hosts_row, &SampleRow::row)) {
     return "each whole line is a key, but this looks like a hosts file: give --delimiter whitespace " +
            each_field_options(1) + " to take its names, or --format lines if whole lines are meant";

@@ -35,8 +35,6 @@ bool is_hosts_row(const Row& row) {
 bool has_more_names(const Row& row, std::size_t key) {
   if (key >= row.fields.size()) return false;
   const std::string_view field = row.fields[key].text;
-  if (key + 1 == row.fields.size() && field.find(' ') == field.npos && field.find('\t') == field.npos)
-    return false;
   // Without an address before them, only words with dots are evidence.
   const bool needs_dots = key != 1 || row.fields[0].text == "0" || !is_address(row.fields[0].text);
   if (needs_dots && field.find('.') == field.npos) return false;

@@ -136,10 +136,10 @@ class LineTaker {
     if (number.fault == nullptr) {
       part_.spelling.note(number, text, part_.lines);
     } else if (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty()) {
-      const std::string prefix(usual_comment_prefix(text));
+      const std::string_view prefix = usual_comment_prefix(text);
       return stop(
           refusal_of_number(are_keys_ ? Role::keys : Role::values, text, number,
-                            prefix.empty() ? "" : "; if it is a comment, give --comment '" + prefix + "'"));
+                            prefix.empty() ? "" : "; if it is a comment, give " + comment_option(prefix)));
     }
     part_.found.integers.push_back(number.value);
     return true;

@@ -19,8 +19,6 @@ bool has_word(std::string_view text) {
   return std::ranges::any_of(text, [](char c) { return is_letter(c) || static_cast<detail::u8>(c) >= 0x80; });
 }
 
-std::string comment_option(std::string_view prefix) { return "--comment '" + std::string(prefix) + "'"; }
-
 std::string advise_skipping(const std::string& options, std::string_view meant) {
   return "this looks like a comment, but is read as a key: give " + options + " to skip such lines, or " +
          std::string(meant) + " if they are meant";
@@ -78,6 +76,8 @@ std::string_view comment_after_word(std::string_view line) {
 }
 
 }  // namespace
+
+std::string comment_option(std::string_view prefix) { return "--comment '" + std::string(prefix) + "'"; }
 
 std::string_view usual_comment_prefix(std::string_view text) {
   for (const std::string_view prefix : {"#", ";", "!", "//"}) {

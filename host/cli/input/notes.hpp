@@ -21,6 +21,9 @@ std::string doubt_first_lines(std::string_view text, Comments comments);
 /// For a key or a label that holds one of the prefixes with no space before it.
 std::string doubt_attached_comment(std::string_view text, Comments comments, std::string_view meant);
 
+/// "--comment '#'", as a shell takes it.
+std::string comment_option(std::string_view prefix);
+
 /// The prefix of a comment that `text` starts with, whatever follows; or nothing.
 std::string_view usual_comment_prefix(std::string_view text);
 

@@ -22,7 +22,7 @@ std::string RaggedRow::plain_cause() const {
     return ": " + cut;
   const std::size_t note = is_long_ && syntax.splits_at_white_space ? layout_.most_fields : 0;
   if (const std::string_view prefix = usual_comment_prefix(row_.fields[note].text); !prefix.empty())
-    return ": if it has a comment, give --comment '" + std::string(prefix) + "'";
+    return ": if it has a comment, give " + comment_option(prefix);
   const bool may_be_hosts = syntax.splits_at_white_space && layout_.key == 1 && row_.width() >= 2 &&
                             is_address(row_.fields[0].text) && (!is_long_ || has_more_names(row_, 1));
   return may_be_hosts ? ": give " + each_field_options(1) + " to take every name of a hosts file" : "";

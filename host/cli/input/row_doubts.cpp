@@ -31,8 +31,8 @@ std::string doubt_names(const KeyInRow& key, const CsvLayout& layout, const Inpu
   if (options.takes_each_field) {
     const std::string_view word = fields[key.column].text;
     if (!word.starts_with('#') && word != ";") return "";
-    return detail::quote(word) + " seems to start a comment, whose words are read as keys: give --comment '" +
-           word[0] + "' to leave them out, or --format csv if they are meant";
+    return detail::quote(word) + " seems to start a comment, whose words are read as keys: give " +
+           comment_option(word.substr(0, 1)) + " to leave them out, or --format csv if they are meant";
   }
   if (layout.value > key.column || !has_more_names(key.row, key.column)) return "";
   return std::string("this row has several names, ") +
@@ -46,9 +46,8 @@ std::string doubt_names(const KeyInRow& key, const CsvLayout& layout, const Inpu
 std::string doubt_key(const KeyInRow& key, const CsvLayout& layout, const InputOptions& options) {
   if (key.has_escaped_name && (key.column != 0 || layout.value)) {
     return "the backslash that starts this line says that its file name is escaped, and the name is read "
-           "with "
-           "its escapes: make the list with `sha1sum --zero FILES | tr '\\0' '\\n'`, or give --format csv if "
-           "they are meant";
+           "with its escapes: make the list with `sha1sum --zero FILES | tr '\\0' '\\n'`, or give "
+           "--format csv if they are meant";
   }
   const std::string doubt = doubt_comments(key, layout, options);
   return doubt.empty() ? doubt_names(key, layout, options) : doubt;
