@@ -1,4 +1,5 @@
 // Whole builds, and the solver alone.
+#include "options/settings.hpp"
 #include "plan/graph_plan.hpp"
 #include "solver/graph_solver.hpp"
 #include "spec.hpp"
@@ -81,7 +82,7 @@ void soak(benchmark::State& state, const Spec& spec) {
           integers((random >> 32) % ((spec.keys() >> random % detail::bit_width(spec.keys())) + 1));
       bool is_right = false;
       if (i % 2 == 0) {
-        options.bits = 1 + (random >> 16) % 64;
+        options.bits = detail::round_bits(options.layout, 1 + (random >> 16) % 64);
         build_filter(keys, options).contains(keys, found);
         is_right = std::count(found.data(), found.data() + keys.size(), 0) == 0;
       } else {

@@ -8,6 +8,7 @@
 
 #include "solver/graph_solver.hpp"
 #include "solver/rounds/rounds_peeler.hpp"
+#include "solver/words/word_peeler.hpp"
 #include "support/stopwatch.hpp"
 
 namespace {
@@ -25,6 +26,7 @@ struct Sweep {
   bool eliminates = false;
   unsigned unknowns = 0;
   bool in_rounds = false;
+  unsigned seeds = 1;
 };
 
 /// Uniform words in ascending order, without a sort: the gaps between them are exponential.
@@ -49,8 +51,9 @@ struct Point {
   u64 asides = 0;  ///< of those solved
   double seconds = 0;
   std::optional<GraphSolver> solver{};
-  u64 seeds = 0;   ///< The rounds took this many seeds, over the shards that they solved.
+  u64 seeds = 0;   ///< The solved shards took this many seeds.
   u64 rounds = 0;  ///< The last seeds of those shards took this many rounds.
+  std::optional<WordPeeler> words{};
 };
 
 void peel_in_rounds(Point& point, Chunk signatures) {
@@ -67,14 +70,36 @@ void peel_in_rounds(Point& point, Chunk signatures) {
   }
 }
 
+void peel_words(Point& point, Chunk signatures, unsigned seeds) {
+  WordPeeler& peeler = point.words ? *point.words : point.words.emplace(point.header, SolverOptions{});
+  const Stopwatch stopwatch(point.seconds);
+  for (unsigned seed = 0; seed < seeds; ++seed) {
+    const Shard shard{Equations(point.header, 1, static_cast<u8>(seed)),
+                      [&](const ChunkVisitor& visit) { visit(signatures); }};
+    if (!peeler.solve(shard, nullptr)) continue;
+    ++point.solved;
+    point.seeds += seed + 1;
+    return;
+  }
+}
+
+Geometry geometry_for(const Sweep& sweep, unsigned log2_segment, double vertices) {
+  if (sweep.arity == 2) {
+    return {.layout = Layout::fuse2,
+            .segment = kWordEntries,
+            .segments = static_cast<u32>(vertices / kWordEntries),
+            .log2_window = log2_segment};
+  }
+  return {.layout = sweep.arity == 3 ? Layout::fuse : Layout::fuse4,
+          .segment = u32{1} << log2_segment,
+          .segments = static_cast<u32>(vertices) >> log2_segment};
+}
+
 void sweep_size(const Sweep& sweep, u64 keys) {
   std::vector<Point> points;
   for (const unsigned log2_segment : sweep.log2_segments) {
     for (const double expansion : sweep.expansions) {
-      const auto segments = static_cast<u32>(expansion * static_cast<double>(keys)) >> log2_segment;
-      const Geometry geometry{.layout = sweep.arity == 3 ? Layout::fuse : Layout::fuse4,
-                              .segment = u32{1} << log2_segment,
-                              .segments = segments};
+      const Geometry geometry = geometry_for(sweep, log2_segment, expansion * static_cast<double>(keys));
       if (is_sound(geometry) && geometry.shard_vertices() >= keys)
         points.push_back({{.bits = 8, .geometry = geometry}});
     }
@@ -82,9 +107,10 @@ void sweep_size(const Sweep& sweep, u64 keys) {
   for (unsigned trial = 0; trial < sweep.trials; ++trial) {
     const std::vector<u64> signatures = sorted_signatures(keys, sweep.seed + trial);
     for (Point& point : points) {
+      // A solver keeps the header that it was made with, and takes the graph seed from the equations.
       point.header.geometry.graph_seed = trial;
-      if (sweep.in_rounds) {
-        peel_in_rounds(point, signatures);
+      if (sweep.in_rounds || sweep.arity == 2) {
+        sweep.in_rounds ? peel_in_rounds(point, signatures) : peel_words(point, signatures, sweep.seeds);
         continue;
       }
       const Shard shard{Equations(point.header, 1, 0), [&](const ChunkVisitor& visit) { visit(signatures); }};
@@ -96,19 +122,17 @@ void sweep_size(const Sweep& sweep, u64 keys) {
       point.asides += solver.asides();
     }
   }
-  for (const auto& [header, solved, asides, seconds, solver, seeds, rounds] : points) {
+  for (const auto& [header, solved, asides, seconds, solver, seeds, rounds, words] : points) {
     const auto size = static_cast<double>(keys);
     std::printf(
         R"({"arity": %u, "keys": %lu, "log2_segment": %u, "expansion": %.4f, "bulk": %.4f, "solved": %u, )"
         R"("trials": %u, "set_aside": %lu, "ns_per_key": %.1f)",
-        sweep.arity, keys, bit_width(header.geometry.segment) - 1,
+        sweep.arity, keys, bit_width(Graph(header.geometry).segment) - 1,
         static_cast<double>(header.geometry.shard_vertices()) / size,
-        Graph(header.geometry).first_vertices / size, solved, sweep.trials, asides / std::max(solved, 1U),
-        seconds * 1e9 / size / sweep.trials);
-    if (rounds != 0) {
-      std::printf(R"(, "seeds": %.2f, "keys_a_round": %.0f)", static_cast<double>(seeds) / solved,
-                  size * solved / static_cast<double>(rounds));
-    }
+        Graph(header.geometry).first_vertices * (sweep.arity == 2 ? kWordEntries : 1.0) / size, solved,
+        sweep.trials, asides / std::max(solved, 1U), seconds * 1e9 / size / sweep.trials);
+    if (seeds != 0) std::printf(R"(, "seeds": %.2f)", static_cast<double>(seeds) / solved);
+    if (rounds != 0) std::printf(R"(, "keys_a_round": %.0f)", size * solved / static_cast<double>(rounds));
     std::printf("}\n");
   }
   std::fflush(stdout);
@@ -119,11 +143,14 @@ void sweep_size(const Sweep& sweep, u64 keys) {
 int main(int argc, char** argv) try {
   Sweep sweep;
   CLI::App app("Solves random shards for every combination of the lists given; prints a JSON line for each.");
-  app.add_option("--arity", sweep.arity)->check(CLI::Range(3, 4));
+  app.add_option("--arity", sweep.arity)->check(CLI::Range(2, 4));
   app.add_option("--keys", sweep.keys, "in the shard")->required();
-  app.add_option("--log2-segment", sweep.log2_segments)->required()->check(CLI::Range(3, 25));
+  app.add_option("--log2-segment", sweep.log2_segments, "or of the window, for arity 2")
+      ->required()
+      ->check(CLI::Range(1, 25));
   app.add_option("--expansion", sweep.expansions, "rounded down to whole segments")->required();
   app.add_option("--trials", sweep.trials)->check(CLI::PositiveNumber);
+  app.add_option("--seeds", sweep.seeds, "that a shard of arity 2 may try");
   app.add_option("--seed", sweep.seed);
   app.add_flag("--eliminate", sweep.eliminates, "give the core to lazy Gaussian elimination");
   app.add_option("--unknowns", sweep.unknowns, "set edges aside, and mend at most so many at once");

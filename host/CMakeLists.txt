@@ -3,13 +3,14 @@ find_package(Threads REQUIRED)
 add_library(hyperpeel-build STATIC
   solver/algebra/basis.cpp solver/algebra/dense_system.cpp solver/algebra/elimination.cpp solver/solver.cpp
   solver/peeling/aside_chooser.cpp solver/peeling/mender.cpp solver/peeling/shard.cpp solver/recoder.cpp
-  solver/graph_solver.cpp solver/paper_lists.cpp solver/shard_scheduler.cpp solver/stack_solver.cpp
+  solver/graph_solver.cpp solver/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
   solver/peeling/entries.cpp solver/rounds/rounds_peeler.cpp solver/rounds_solver.cpp
+  solver/algebra/word_algebra.cpp solver/words/word_peeler.cpp
   pipeline/api.cpp pipeline/build_output.cpp pipeline/builder_state.cpp pipeline/conflict.cpp pipeline/driver.cpp pipeline/job.cpp
   pipeline/local_build.cpp pipeline/piece_writer.cpp pipeline/sample_check.cpp
   count/key_counter.cpp count/value_counter.cpp options/budget.cpp options/names.cpp options/settings.cpp
   plan/bounds.cpp plan/file_plan.cpp plan/forecast.cpp plan/graph_plan.cpp
-  plan/rounds_sizing.cpp plan/sizing.cpp
+  plan/rounds_sizing.cpp plan/sizing.cpp plan/spending.cpp plan/word_sizing.cpp
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
   support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
   support/text.cpp support/thread_pool.cpp

@@ -66,7 +66,8 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
                      .compress = options.compress != 0,
                      .exclude = options.exclude != 0,
                      .solver = to_enum<Solver>(options.solver, 0, HYPERPEEL_SOLVER_ROUNDS, "solver")};
-  if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FINE, "layout");
+  if (options.layout != 0)
+    build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FUSE2, "layout");
   if (options.progress != nullptr) {
     build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
       return call(context, static_cast<std::int32_t>(now.phase), now.done, now.total) == 0;

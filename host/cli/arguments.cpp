@@ -8,6 +8,7 @@
 #include "cli/input/detect/folders.hpp"
 #include "cli/option_group.hpp"
 #include "cli/terminal/output.hpp"
+#include "options/settings.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -154,7 +155,8 @@ void add_conflict_option(CLI::App* command, std::optional<Kind> kind, BuildOptio
       .choice<OnConflict>("--on-conflict", cause + "; by default error", build.on_conflict, names);
 }
 
-void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
+void add_structure_options(CLI::App* command, Kind kind, Arguments& arguments) {
+  BuildOptions& build = arguments.build;
   Options options(command, "Structure");
   CLI::Option* bits = options.number("--bits",
                                      kind == Kind::filter ? "False positives are 2^-N; by default 8"
@@ -163,8 +165,8 @@ void add_structure_options(CLI::App* command, Kind kind, BuildOptions& build) {
   if (kind == Kind::filter) {
     options
         .custom("--fpr", "RATE", "The most false positives, such as 0.001 or 0.1%",
-                [&build](const std::string& text) {
-                  build.bits = detail::bits_for_rate("--fpr", parse_fraction("--fpr", text, 1));
+                [&arguments](const std::string& text) {
+                  arguments.bits_for_rate = detail::bits_for_rate("--fpr", parse_fraction("--fpr", text, 1));
                 })
         ->excludes(bits);
   } else {
@@ -215,7 +217,7 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   general.flag("--json", "Print the summary as JSON", arguments.json);
   if (kind == Kind::filter) add_exclusions(command, "Keys that must be rejected", arguments);
   add_conflict_option(command, kind, arguments.build);
-  add_structure_options(command, kind, arguments.build);
+  add_structure_options(command, kind, arguments);
   add_input_options(command, arguments.input);
   if (kind == Kind::function) add_value_options(command, arguments);
   add_resource_options(command, arguments.build);
@@ -312,6 +314,8 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   complete_input_options(arguments.input);
   arguments.inputs = expand_folders(arguments.inputs, arguments.input, printed_diagnostics());
   arguments.excluded = expand_folders(arguments.excluded, arguments.input, printed_diagnostics());
+  if (arguments.bits_for_rate)
+    arguments.build.bits = detail::round_bits(arguments.build.layout, *arguments.bits_for_rate);
   arguments.build.exclude = !arguments.excluded.empty();
   arguments.input.use_threads(arguments.build.threads);
   if (filter->parsed() || function->parsed()) {

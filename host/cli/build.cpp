@@ -169,6 +169,21 @@ std::string describe_space(const Info& info) {
          (info.entropy ? ", for an entropy of " + fixed(*info.entropy, 3) : "");
 }
 
+/// Returns a line for the summary if the layout has rounded the width up, so far that another would be
+/// smaller.
+std::string describe_rounding(const Info& info, unsigned needed_bits) {
+  const std::optional<detail::GraphPlan> other =
+      needed_bits == info.bits ? std::nullopt
+                               : detail::plan_graph({.layout = Layout::fuse4}, info.keys, std::nullopt, 0);
+  if (!other) return "";
+  const u64 bytes =
+      detail::Header{.bits = needed_bits, .check_bits = info.check_bits, .geometry = other->geometry}
+          .file_bytes();
+  if (bytes >= info.bytes) return "";
+  return "\nbits rounded up from " + std::to_string(needed_bits) + ": --layout fuse4 would take about " +
+         with_commas(bytes) + " bytes";
+}
+
 std::string summary_text(const std::string& file, const Outcome& outcome) {
   const auto& [info, report, blank_lines, bad_rows, read_seconds, total_seconds] = outcome;
   std::string text = on_one_line(file) + ": " + std::to_string(info.bits) + "-bit " +
@@ -176,6 +191,7 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
                      with_commas(info.bytes) + " bytes (" + describe_space(info) + "), built in " +
                      fixed(total_seconds, 2) + " s on " + std::string(to_string(report.backend));
   if (!report.backend_reason.empty()) text += " (" + report.backend_reason + ")";
+  text += describe_rounding(info, report.needed_bits);
   const auto note = [&](u64 count, const char* what) {
     if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
   };
@@ -215,6 +231,7 @@ void run_build(Kind kind, const Arguments& arguments) {
                      ? ": that allows no more than --memory " + detail::format_size(limit.available / 5 * 4)
                      : ""));
   }
+  if (arguments.bits_for_rate) outcome.report.needed_bits = *arguments.bits_for_rate;
   if (outcome.info.keys == 0) printed_diagnostics().warn("the input has no keys");
   if (arguments.build.exclude && outcome.info.excluded == 0)
     printed_diagnostics().warn("the files after --exclude have no keys");

@@ -14,6 +14,7 @@ struct Arguments {
   std::vector<std::string> excluded;  ///< These files hold the keys that a filter must reject.
   InputOptions input;
   BuildOptions build;
+  std::optional<unsigned> bits_for_rate;  ///< --fpr needs this many bits, which the layout may round up.
   bool json = false;
   bool count = false;
   bool with_keys = false;

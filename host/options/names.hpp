@@ -27,6 +27,7 @@ Names<T> names_of() {
   } else {
     Names<T> names;
     for (const Layout layout : kLayouts) names.emplace_back(to_string(layout), layout);
+    names.emplace_back(to_string(Layout::fuse2), Layout::fuse2);
     return names;
   }
 }

@@ -24,6 +24,14 @@ void check(Kind kind, const BuildOptions& options) {
   require(kind == Kind::function || options.check_bits == 0, "check bits are for functions, not filters");
   require(options.check_bits <= 64 - bits, "bits and check bits together must be at most 64");
   require(!to_string(options.layout).empty(), "unknown layout");
+  if (const unsigned next = round_bits(options.layout, bits, options.check_bits);
+      options.bits && next != bits) {
+    throw UsageError(std::string("the layout fuse2 needs bits") +
+                     (options.check_bits != 0 ? " and check bits together" : "") +
+                     " to be a multiple of 8: the next for bits is " + std::to_string(next));
+  }
+  require(!options.exclude || options.layout != Layout::fuse2,
+          "the layout fuse2 does not work with exclude: use the layout fine or fuse4");
   require(!options.epsilon || (*options.epsilon > 0 && *options.epsilon < 1),
           "epsilon must be more than 0 and less than 1");
   require(!options.overhead || (*options.overhead > 0 && *options.overhead < 100),
@@ -71,6 +79,10 @@ u64 digest_of_record_format(const RecordFormat& format) {
 }
 
 }  // namespace
+
+unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits) {
+  return layout == Layout::fuse2 ? static_cast<unsigned>(round_up(bits + check_bits, 8)) - check_bits : bits;
+}
 
 void refuse_for_rounds(const std::string& feature) {
   throw UsageError("the solver rounds does not work with " + feature + ": use the solver stack");

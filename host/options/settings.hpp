@@ -41,6 +41,9 @@ struct PlanOptions {
 /// Returns whether the layout's solver sets edges aside and mends the table, which lets shards be small.
 constexpr bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
 
+/// Returns the fewest bits, from `bits` on, that the layout can store beside so many check bits.
+unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits = 0);
+
 /// Returns whether keys are told apart by all 128 bits of their signatures, and not by a local signature of
 /// 64. The answer cannot depend on the number of distinct keys, because that number depends on the answer.
 bool needs_full_signatures(Kind kind, unsigned bits);

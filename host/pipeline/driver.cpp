@@ -32,6 +32,7 @@ std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& ke
   });
   const Stopwatch stopwatch(context_.report.seconds.solve);
   context_.report.attempts = plan.attempt + 1;
+  context_.report.needed_bits = plan.needed_bits;
   context_.report.solver_threads = memory.threads;
   context_.progress.begin(Phase::solve, key_counts.keys());
   return assemble(plan, key_counts, output, memory) ? std::optional(plan.header) : std::nullopt;

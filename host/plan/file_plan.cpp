@@ -26,7 +26,9 @@ class FilePlanner {
                 .keys = key_counts.keys(),
                 .seed = settings.options.seed,
                 .geometry = {},
-                .folding = settings.folding} {}
+                .folding = settings.folding} {
+    set_bits(header_.bits);
+  }
 
   [[nodiscard]] FilePlan of_integers() const {
     std::optional<FilePlan> best;
@@ -52,7 +54,7 @@ class FilePlanner {
       numbers.add(std::exchange(known.value, labels_.size() - 1), labels_.size());
     }
     const Histogram histogram{std::move(sorted)};
-    header_.bits = bit_width(std::max<u64>(labels_.size(), 2) - 1);
+    set_bits(bit_width(std::max<u64>(labels_.size(), 2) - 1));
     const Scheme scheme{.has_labels = true,
                         .entropy = static_cast<float>(entropy_of(histogram)),
                         .labels = static_cast<u32>(labels_.size())};
@@ -71,11 +73,17 @@ class FilePlanner {
   }
 
  private:
+  void set_bits(unsigned needed) {
+    needed_bits_ = needed;
+    header_.bits = round_bits(settings_.plan.layout, needed, header_.check_bits);
+  }
+
   [[nodiscard]] FilePlan settled(std::optional<FilePlan> file_plan) const {
     if (!file_plan)
       throw Error("no graph could be solved in " + std::to_string(number_) + " attempts" +
                   (settings_.plan.overhead ? ": allow a larger overhead" : ""));
     file_plan->solver = settings_.plan.solver;
+    file_plan->needed_bits = needed_bits_;
     file_plan->attempt = number_;
     return std::move(*file_plan);
   }
@@ -150,6 +158,7 @@ class FilePlanner {
   bool may_be_coded_;
   unsigned attempt_;  // plan_graph() gets this number, which starts again when a prefix code is given up.
   Header header_;
+  unsigned needed_bits_ = 0;
   std::vector<std::string_view> labels_;
 };
 

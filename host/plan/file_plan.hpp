@@ -19,6 +19,7 @@ struct FilePlan {
   std::string dictionary{};
 
   Solver solver = Solver::stack;  ///< make_solver() has a ShardSolver for each of these.
+  unsigned needed_bits = 0;       ///< See BuildReport::needed_bits.
   unsigned attempt = 0;
   bool assumes_distinct = false;  ///< See plan_assuming_distinct().
 

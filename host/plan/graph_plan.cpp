@@ -8,6 +8,7 @@
 #include "plan/bounds.hpp"
 #include "plan/forecast.hpp"
 #include "plan/rounds_sizing.hpp"
+#include "plan/spending.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -22,9 +23,6 @@ constexpr double kSmallestFuseShard = 2e7;
 /// Elimination takes more than linear time and much memory, so small sets are sharded too.
 constexpr u64 kLargestEliminatedShard = 200'000;
 constexpr unsigned kMaxLog2EliminatedShards = 2;
-
-/// If mending runs out of unknowns, a shard of up to this many vertices goes to elimination.
-constexpr double kLargestRescuedShard = 1 << 16;
 
 unsigned whole_log2_shards(double bound) {
   return static_cast<unsigned>(std::clamp<double>(bound, 0, kMaxLog2Shards));
@@ -46,13 +44,10 @@ unsigned bounded_log2_shards(const PlanOptions& options, u64 keys) {
 /// A ShardChoice bounds lg of the number of shards, in a layout that mends. No bound falls as `keys` grows.
 struct ShardChoice {
   ShardChoice(const PlanOptions& options, u64 keys) {
-    constexpr u64 kLargestShard = 7'900'000;  // With this mean, no shard has 8 million keys.
-    constexpr u64 kSmallestShard = 1 << 16;   // A smaller shard is not worth a thread.
-    constexpr unsigned kLog2Plenty = 10;      // This gives enough shards for the cores of any machine.
     fewest = std::min(kMaxLog2Shards, bit_width(keys / kLargestShard));
     usual = std::max(fewest, keys >= 100'000'000 ? 5U : (keys >= 1'000'000 ? 2U : 0U));
-    most =
-        std::min(bit_width(keys / kSmallestShard / 2), std::clamp(fewest + 1, kLog2Plenty, kMaxLog2Shards));
+    most = std::min(bit_width(keys / kSmallestShard / 2),
+                    std::clamp(fewest + 1, kLog2PlentyOfShards, kMaxLog2Shards));
     if (options.epsilon)
       most = std::min(most,
                       whole_log2_shards(balls_and_bins_bound(static_cast<double>(keys), *options.epsilon)));
@@ -65,17 +60,6 @@ struct ShardChoice {
   unsigned usual;  ///< A plan has fewer shards than this only if that many do not fit the space.
   unsigned most;
 };
-
-/// Predicts the load of the shards. The largest has Raab and Steger's maximum, and some standard `deviations`
-/// more.
-ShardLoad expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations) {
-  const auto shards = static_cast<double>(u64{1} << log2_shards);
-  const double mean = static_cast<double>(keys) / shards;
-  const double variance = mean * options.clump.value_or(1);
-  const double excess =
-      log2_shards == 0 ? 0 : std::sqrt(2 * variance * ln(shards)) + deviations * std::sqrt(variance);
-  return {static_cast<double>(keys), mean, mean + excess, options.clump};
-}
 
 std::optional<Forecast> fastest_within(const PlanOptions& options, const ShardLoad& load) {
   return fastest_graph(
@@ -118,7 +102,9 @@ bool is_excused(const PlanOptions& options, double keys, double vertices) {
     return std::string(text, std::to_chars(text, std::end(text), number, std::chars_format::general, 6).ptr);
   };
   const double least = std::floor((least_vertices / static_cast<double>(keys) - 1) * 1e4 + 1.001) / 1e4;
-  const char* lower = options.layout == Layout::fuse4 || keys < 100 ? "" : "; the layout fuse4 goes lower";
+  const char* lower = options.layout == Layout::fuse4 || options.layout == Layout::fuse2 || keys < 100
+                          ? ""
+                          : "; the layout fuse4 goes lower";
   if (options.solver == Solver::rounds) lower = " with the solver rounds; the solver stack goes lower";
   throw UsageError("an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
                    std::to_string(keys) + " keys in the layout " + std::string(to_string(options.layout)) +
@@ -145,46 +131,6 @@ GraphSize size_to_mend(const PlanOptions& options, const ShardLoad& load, const 
   return size;
 }
 
-/// A RoundsChoice is the number of shards and their graph, for Solver::rounds.
-struct RoundsChoice {
-  unsigned log2_shards = 0;
-  GraphSize size{};
-
-  [[nodiscard]] double vertices() const { return std::ldexp(size.vertices(), static_cast<int>(log2_shards)); }
-};
-
-unsigned most_rounds_log2_shards(const PlanOptions& options, u64 keys) {
-  return options.log2_shards.value_or(std::min(kMaxLog2Shards, bit_width(keys / kSmallestRoundsShard / 2)));
-}
-
-/// Chooses the smallest ring within the overhead, and then the most shards. The graph takes all the space
-/// that is allowed, because a round then peels more keys. If no graph is within the overhead, it returns the
-/// smallest. The choice allows for the largest shard that chance gives, so it needs no counts.
-RoundsChoice choose_for_rounds(const PlanOptions& options, u64 keys) {
-  const double allowed = (1 + options.overhead.value_or(kRoundsOverhead)) * (1 - 1e-12);
-  std::optional<RoundsChoice> smallest;
-  for (const unsigned log2_segment : {kLog2UsualSegment, 9U, 8U, 7U, kLog2SmallestSegment, 11U, 12U, 13U}) {
-    if (log2_segment > kLog2UsualSegment && !options.overhead && smallest) break;
-    for (unsigned log2 = most_rounds_log2_shards(options, keys) + 1;
-         log2-- > options.log2_shards.value_or(0);) {
-      const ShardLoad load = expected_load(options, keys, log2, 0);
-      std::optional<GraphSize> size = smallest_rounds_graph(load, log2_segment);
-      if (!size) break;
-      size->eliminates = size->vertices() <= kLargestRescuedShard;
-      // Beyond twice the keys, space buys no speed.
-      const auto segments = static_cast<u64>(std::min(allowed, 2.0) * load.mean) / size->segment;
-      if (size->vertices() <= allowed * load.mean) {
-        size->segments = std::max(size->segments, segments);
-        return {log2, *size};
-      }
-      if (const RoundsChoice choice{log2, *size}; !smallest || choice.vertices() < smallest->vertices())
-        smallest = choice;
-    }
-  }
-  if (!smallest) throw InputError(std::to_string(keys) + " keys are too many for the solver rounds");
-  return *smallest;
-}
-
 struct Retry {
   bool scatters;
   double growth;  ///< The table grows by this fraction.
@@ -195,11 +141,12 @@ struct Retry {
 /// distinct signatures is all but sure to be solved.
 std::optional<Retry> plan_retry(Layout layout, u64 keys, unsigned attempt, bool eliminates) {
   constexpr unsigned kGrowths = 10;
-  const bool is_small = mends(layout) ? keys <= kMaxKeysToEliminate : eliminates;
-  const unsigned seeds = is_small && layout != Layout::fine ? 12 : 4;
-  // In `fine`, each shard has tried many seeds within one attempt, so the second attempt changes more than
-  // the seed.
-  const unsigned stage = layout == Layout::fine ? (attempt + seeds - 1) / seeds : attempt / seeds;
+  const bool is_small = mends(layout) || layout == Layout::fuse2 ? keys <= kMaxKeysToEliminate : eliminates;
+  const bool has_shard_seeds = Geometry{layout}.has_shard_seeds();
+  const unsigned seeds = is_small && !has_shard_seeds ? 12 : 4;
+  // With a seed of its own, each shard has tried many seeds within one attempt, so the second attempt changes
+  // more than the seed.
+  const unsigned stage = has_shard_seeds ? (attempt + seeds - 1) / seeds : attempt / seeds;
   if (stage > 2 + kGrowths) return std::nullopt;
   if (stage == 0) return Retry{false, 0};
   // Scattering costs a large build more passes over its keys, so its table grows a little first.
@@ -209,9 +156,18 @@ std::optional<Retry> plan_retry(Layout layout, u64 keys, unsigned attempt, bool 
 
 }  // namespace
 
+ShardLoad expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations) {
+  const auto shards = static_cast<double>(u64{1} << log2_shards);
+  const double mean = static_cast<double>(keys) / shards;
+  const double variance = mean * options.clump.value_or(1);
+  const double excess =
+      log2_shards == 0 ? 0 : std::sqrt(2 * variance * ln(shards)) + deviations * std::sqrt(variance);
+  return {static_cast<double>(keys), mean, mean + excess, options.clump};
+}
+
 unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
   if (options.log2_shards) return *options.log2_shards;
-  if (options.solver == Solver::rounds) return choose_for_rounds(options, keys).log2_shards;
+  if (spends_overhead(options)) return spend_overhead(options, keys).log2_shards;
   if (mends(options.layout)) return mended_log2_shards(options, keys);
   if (keys <= kMaxKeysToEliminate && options.layout == Layout::fuse) {
     return keys == 0 ? 0 : bit_width((keys - 1) / kLargestEliminatedShard);
@@ -227,7 +183,7 @@ unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
 }
 
 unsigned max_log2_shards(const PlanOptions& options, u64 max_keys) {
-  if (options.solver == Solver::rounds) return most_rounds_log2_shards(options, max_keys);
+  if (spends_overhead(options)) return most_log2_shards_to_spend(options, max_keys);
   if (mends(options.layout)) return ShardChoice(options, max_keys).most;
   return options.log2_shards.value_or(
       std::max(kMaxLog2EliminatedShards, bounded_log2_shards(options, max_keys)));
@@ -244,7 +200,7 @@ std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::o
                                     unsigned attempt) {
   const unsigned log2_shards = plan_log2_shards(options, keys);
   const auto size_for = [&](const ShardLoad& load) {
-    if (options.solver == Solver::rounds) return choose_for_rounds(options, keys).size;
+    if (spends_overhead(options)) return spend_overhead(options, keys).size;
     return mends(options.layout) ? size_to_mend(options, load, expected_load(options, keys, log2_shards, 0))
                                  : size_graph(options.layout, load);
   };
@@ -278,11 +234,12 @@ std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::o
     throw InputError("a shard of " + std::to_string(largest_shard.value_or(keys >> log2_shards)) +
                      " keys is too large: choose a layout with shards, or a larger epsilon");
   }
-  return GraphPlan{{options.layout, options.full_signatures, scatters, log2_shards,
-                    static_cast<u32>(size.segment), static_cast<u32>(size.segments), attempt},
-                   size.eliminates,
-                   size.unknowns,
-                   size.ring};
+  return GraphPlan{
+      {options.layout, options.full_signatures, scatters, log2_shards, static_cast<u32>(size.segment),
+       static_cast<u32>(size.segments), attempt, size.log2_window},
+      size.eliminates,
+      size.unknowns,
+      size.ring};
 }
 
 }  // namespace hyperpeel::detail

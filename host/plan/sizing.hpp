@@ -20,7 +20,8 @@ struct GraphSize {
   bool eliminates = false;
   /// A window of mending needs room for this many equations. It is 0 if no edge is set aside.
   unsigned unknowns = 0;
-  unsigned ring = 0;  ///< See GraphPlan::ring.
+  unsigned ring = 0;         ///< See GraphPlan::ring.
+  unsigned log2_window = 0;  ///< See Geometry::log2_window.
 
   [[nodiscard]] double vertices() const { return static_cast<double>(segment * segments); }
 };

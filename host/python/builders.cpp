@@ -116,7 +116,7 @@ Options to_options(bool is_function, const nb::dict& given) {
   if (rate) {
     if (is_function) throw UsageError("fpr is for filters: give a function check_bits");
     if (build.bits) throw UsageError("give bits or fpr, not both");
-    build.bits = detail::bits_for_rate("fpr", *rate);
+    build.bits = detail::round_bits(build.layout, detail::bits_for_rate("fpr", *rate));
   }
   build.progress = [progress](const Progress& now) {
     const WithGil acquire;

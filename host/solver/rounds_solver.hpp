@@ -3,7 +3,7 @@
 #pragma once
 
 #include "solver/rounds/rounds_peeler.hpp"
-#include "solver/stack_solver.hpp"
+#include "solver/seeded_solver.hpp"
 
 namespace hyperpeel::detail {
 

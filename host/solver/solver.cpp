@@ -26,6 +26,7 @@ void ShardReader::read(u64 shard, const ChunkVisitor& visit) {
 
 std::unique_ptr<ShardSolver> make_solver(const Settings& settings, const FilePlan& plan) {
   if (plan.solver == Solver::rounds) return std::make_unique<RoundsSolver>(settings, plan);
+  if (plan.header.geometry.layout == Layout::fuse2) return std::make_unique<WordSolver>(settings, plan);
   return std::make_unique<StackSolver>(settings, plan);
 }
 

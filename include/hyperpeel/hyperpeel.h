@@ -49,7 +49,8 @@ enum {
   HYPERPEEL_LAYOUT_MWHC = 2,
   HYPERPEEL_LAYOUT_UNSHARDED = 3,
   HYPERPEEL_LAYOUT_FUSE4 = 4,
-  HYPERPEEL_LAYOUT_FINE = 5
+  HYPERPEEL_LAYOUT_FINE = 5,
+  HYPERPEEL_LAYOUT_FUSE2 = 6
 };
 /// These say what a build does when one key comes with two values.
 enum {

@@ -15,9 +15,9 @@ enum class Kind : std::uint8_t { filter = 1, function = 2 };
 enum class KeyKind : std::uint8_t { any = 0, integer = 1, bytes = 2 };
 
 /// A Layout says how signatures become edges, and so where a query reads. docs/layouts.md compares them.
-enum class Layout : std::uint8_t { fuse = 1, mwhc = 2, unsharded = 3, fuse4 = 4, fine = 5 };
+enum class Layout : std::uint8_t { fuse = 1, mwhc = 2, unsharded = 3, fuse4 = 4, fine = 5, fuse2 = 6 };
 
-/// This lists all the layouts.
+/// This lists the layouts whose entries may have any width, which are all but `fuse2`.
 inline constexpr Layout kLayouts[] = {Layout::fuse, Layout::fine, Layout::fuse4, Layout::mwhc,
                                       Layout::unsharded};
 
@@ -69,6 +69,8 @@ constexpr std::string_view to_string(Layout layout) {
       return "fuse4";
     case Layout::fine:
       return "fine";
+    case Layout::fuse2:
+      return "fuse2";
   }
   return "";
 }

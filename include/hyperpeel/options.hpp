@@ -79,6 +79,8 @@ struct BuildReport {
   std::uint64_t gpu_shards = 0;  ///< A GPU solved this many shards, which needs Solver::rounds.
   /// Solver::rounds could not solve this many shards, and left them to the CPU's stack solver.
   std::uint64_t fallback_shards = 0;
+  /// This is Info::bits before the layout `fuse2` rounded it up.
+  unsigned needed_bits = 0;
 };
 
 /// BuildOptions configure a build. The same keys, values and options give the same file on every machine.
@@ -87,6 +89,8 @@ struct BuildOptions {
 
   /// This is the width of a filter's fingerprints or a function's values, from 1 to 64. The default is 8 for
   /// a filter, which then accepts 1 in 256 other keys, and what the largest value needs for a function.
+  /// In the layout `fuse2`, this and `check_bits` must add up to a multiple of 8, and the default is rounded
+  /// up.
   std::optional<unsigned> bits{};
   /// A function stores this many fingerprint bits beside each value, so that Function::find() can tell absent
   /// keys. Together with `bits`, it must be at most 64.

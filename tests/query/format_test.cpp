@@ -10,8 +10,8 @@ namespace hyperpeel::testing {
 namespace {
 
 std::vector<std::byte> small_file(Layout layout = Layout::fuse) {
-  const Structure built =
-      build_tuned(Kind::filter, sequence(60), {}, {.bits = 5, .layout = layout}, {.log2_shards = 1});
+  const BuildOptions options{.bits = round_bits(layout, 5), .layout = layout};
+  const Structure built = build_tuned(Kind::filter, sequence(60), {}, options, {.log2_shards = 1});
   return {built.bytes().begin(), built.bytes().end()};
 }
 
@@ -36,7 +36,7 @@ TEST(Format, EveryTruncationAndExtensionIsRefused) {
 }
 
 TEST(Format, EveryFlippedBitIsRefusedWithTheReason) {
-  for (const Layout layout : {Layout::fuse, Layout::fine}) {
+  for (const Layout layout : {Layout::fuse, Layout::fine, Layout::fuse2}) {
     std::vector<std::byte> bytes = small_file(layout);
     const Header header = parse_file(bytes);
     const std::pair<u64, const char*> regions[] = {{8, "magic"},
@@ -50,7 +50,10 @@ TEST(Format, EveryFlippedBitIsRefusedWithTheReason) {
     for (std::size_t bit = 0; bit < 8 * bytes.size(); ++bit) {
       if (bit / 8 == region->first) ++region;
       bytes[bit / 8] ^= std::byte{1} << bit % 8;
-      EXPECT_ERROR(Filter::view(bytes), FormatError, region->second);
+      // A version that has become another known one is caught by the header's checksum.
+      const u32 version = load<RawHeader>(bytes.data()).version;
+      const bool is_other_version = version != header.version() && version >= 1 && version <= 3;
+      EXPECT_ERROR(Filter::view(bytes), FormatError, is_other_version ? "header is damaged" : region->second);
       bytes[bit / 8] ^= std::byte{1} << bit % 8;
     }
   }
@@ -64,14 +67,30 @@ TEST(Format, TableChecksumsCanBeSkipped) {
 
 TEST(Format, WhatALaterReleaseMightWriteIsRefused) {
   const std::vector<std::byte> bytes = small_file();
-  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 3; })), FormatError,
-               "version 3");
+  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 4; })), FormatError,
+               "version 4");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.layout = 6; })), FormatError, "layout 6");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.flags |= 4; })), FormatError, "flags");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.hash = 2; })), FormatError, "hash 2");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.reserved[4] = 1; })), FormatError,
                "reserved");
   EXPECT_ERROR(Function::view(bytes), UsageError, "holds a filter, not a function");
+}
+
+TEST(Format, AForgedHeaderOfVersion3IsRefused) {
+  const std::pair<std::function<void(RawHeader&)>, const char*> cases[] = {
+      {[](RawHeader& raw) { raw.version = 1; }, "layout 6"},
+      {[](RawHeader& raw) { raw.layout = 7; }, "layout 7"},
+      {[](RawHeader& raw) { raw.layout = 5; }, "reserved"},
+      {[](RawHeader& raw) { raw.bits = 7; }, "widths"},
+      {[](RawHeader& raw) { raw.segment = 16; }, "geometry"},
+      {[](RawHeader& raw) { raw.log2_window = 0; }, "geometry"},
+      {[](RawHeader& raw) { raw.log2_window = 200; }, "geometry"},
+      {[](RawHeader& raw) { raw.segments = 1U << raw.log2_window; }, "geometry"}};
+  for (const auto& each : cases)
+    EXPECT_ERROR(Filter::view(forged(small_file(Layout::fuse2), each.first)), FormatError, each.second);
+  EXPECT_ERROR(Filter::view(forged(small_file(), [](RawHeader& raw) { raw.version = 3; })), FormatError,
+               "nothing of its version");
 }
 
 TEST(Format, NoHeaderThatOpensHasAnEdgeOutsideItsFile) {

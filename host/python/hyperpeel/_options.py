@@ -21,8 +21,8 @@ class Options(TypedDict, total=False):
     """For a function: bits beside each value that show all but 2**-check_bits of other keys to be absent."""
     compress: bool
     """For a function: stores the values in about their entropy, if that is smaller."""
-    layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded"]
-    """The shape of the table. The default is "fine"; "fuse4" is smaller, and slower to query."""
+    layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded", "fuse2"]
+    """The shape of the table. The default is "fine"; "fuse2" is smaller, for whole bytes in large sets."""
     solver: Literal["stack", "rounds"]
     """How shards are solved. The default is "stack"; "rounds" lets a GPU solve them, for more space."""
     overhead: float | None

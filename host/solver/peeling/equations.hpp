@@ -40,9 +40,14 @@ class Equations {
   /// within its word of 64 vertices.
   static u64 coded_value(unsigned place, u64 bit) { return u64{place} << 1 | bit; }
 
+  template <bool Full, class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature) const {
+    return graph_.edge_bits<Full>(signature, shard_factor_);
+  }
+
   template <Shape S, bool Full, class Word>
   [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature) const {
-    return graph_.edge<S, Word>(signature.high, graph_.edge_bits<Full>(signature, shard_factor_), 0);
+    return graph_.edge<S, Word>(signature.high, edge_bits<Full>(signature), 0);
   }
 
   /// Returns the entry that a record of `Words` words asks for. Only a record of three words has a value.

@@ -7,6 +7,7 @@
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/detail/table.hpp>
+#include <hyperpeel/detail/word_batch.hpp>
 
 namespace hyperpeel::detail {
 
@@ -205,10 +206,14 @@ class BatchQuery {
 
 /// Answers for a batch of keys. `factors` has the factor of each shard, or is null if they are all equal.
 /// Either output may be null.
-template <class = void>  // This is a template only so that it is compiled just where it is called.
+template <class Void = void>  // This is a template only so that it is compiled just where it is called.
 void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
   std::size_t done = 0;
-  if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
+  if (table.has_keys && table.graph.shape == Shape::fuse2) {
+    const WordBatchQuery<Void> query(table, factors, keys);
+    done = uses_carryless() ? query.template run<CarrylessDot>(values, found)
+                            : query.template run<PortableDot>(values, found);
+  } else if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
     // Without the attribute, Clang optimises the lambda twice: on its own, and again inside with_isa().
     done = with_isa([&]<class Target>(Target) __attribute__((always_inline)) {
       return BatchQuery<typename Target::Word>(table, factors, keys).run(values, found);

@@ -10,17 +10,26 @@
 
 namespace hyperpeel::detail {
 
-/// A Shape says how an edge's vertices are spread over segments. Several layouts share one.
-enum class Shape : u8 { fuse3, fuse4, partite };
+/// A Shape says how an edge's vertices are spread over segments. Several layouts share one. In
+/// `fuse2`, a vertex is a *word* of eight entries, and an edge's second word lies in a *window* after its
+/// first.
+enum class Shape : u8 { fuse3, fuse4, partite, fuse2 };
 
 inline constexpr unsigned kMaxArity = 4;
 
 HYPERPEEL_HD constexpr Shape shape_of(Layout layout) {
   if (layout == Layout::mwhc) return Shape::partite;
+  if (layout == Layout::fuse2) return Shape::fuse2;
   return layout == Layout::fuse4 ? Shape::fuse4 : Shape::fuse3;
 }
 
-HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) { return shape == Shape::fuse4 ? 4 : 3; }
+HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) {
+  if (shape == Shape::fuse2) return 2;
+  return shape == Shape::fuse4 ? 4 : 3;
+}
+
+/// A word of `fuse2` has this many entries.
+inline constexpr unsigned kWordEntries = 8;
 
 /// Returns lg of the largest segment. An edge takes the offsets of its vertices from disjoint fields of one
 /// word, which limits their width.
@@ -34,6 +43,7 @@ HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
 template <Shape S>
 using ShapeTag = std::integral_constant<Shape, S>;
 
+/// Calls `visit` with the tag of a shape whose vertices are single entries, which is any but `fuse2`.
 template <class Visit>
 inline auto with_shape(Shape shape, Visit visit) {
   if (shape == Shape::fuse3) return visit(ShapeTag<Shape::fuse3>{});
@@ -51,10 +61,14 @@ struct Geometry {
   u32 segment = 0;
   u32 segments = 0;  ///< A shard has this many segments.
   u64 graph_seed = 0;
+  /// In `fuse2`, a segment is one word, and a window has 2^log2_window words. It is 0 in other layouts.
+  unsigned log2_window = 0;
 
   [[nodiscard]] constexpr u64 shards() const { return u64{1} << log2_shards; }
   [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
-  [[nodiscard]] constexpr bool has_shard_seeds() const { return layout == Layout::fine; }
+  [[nodiscard]] constexpr bool has_shard_seeds() const {
+    return layout == Layout::fine || layout == Layout::fuse2;
+  }
 };
 
 template <class Word>
@@ -71,9 +85,10 @@ struct Graph {
   u64 scatter_key = 0;
   u64 shards = 0;
   u64 shard_vertices = 0;
-  u64 segment = 0;
+  u64 segment = 0;         ///< In `fuse2` this is the window, and like the other sizes here it counts words.
   u32 first_vertices = 0;  ///< An edge can start at this many of a shard's vertices.
   unsigned log2_shards = 0;
+  unsigned window_shift = 0;  ///< This shift leaves the bits that place an edge's second word.
   Shape shape = Shape::fuse3;
   bool full_signatures = false;
   bool scattered = false;
@@ -90,7 +105,13 @@ struct Graph {
         log2_shards(geometry.log2_shards),
         shape(shape_of(geometry.layout)),
         full_signatures(geometry.full_signatures),
-        scattered(geometry.scattered) {}
+        scattered(geometry.scattered) {
+    if (shape != Shape::fuse2) return;
+    shard_vertices = geometry.segments;
+    segment = u64{1} << geometry.log2_window;
+    first_vertices = static_cast<u32>(shard_vertices - segment);
+    window_shift = 64 - geometry.log2_window;
+  }
 
   /// Shuffles signatures, one to one. A key's shard and first vertex follow the leading bits of its
   /// signature, and no seed moves them. If those bits are not uniform, as when keys were selected by their
@@ -131,6 +152,18 @@ struct Graph {
     return (first + Side * segment) ^ (bits >> side_shift(arity_of(S), Side) & (segment - 1));
   }
 
+  /// Returns how many words of `fuse2` lie between the two of an edge.
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word gap(const Word& bits) const {
+    return bits >> window_shift;
+  }
+
+  /// Returns the eight coefficients of an edge of `fuse2`. The set bit keeps them from all being zero.
+  template <class Word>
+  HYPERPEEL_INLINE static Word coefficients(const Word& bits) {
+    return bits | 1;
+  }
+
   /// Returns the edge, with its vertices numbered from `base`, which is a multiple of the segment size.
   template <Shape S, class Word>
   [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const Word& high, const Word& bits,
@@ -140,6 +173,8 @@ struct Graph {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits)}};
     } else if constexpr (S == Shape::fuse4) {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits), fused<S, 3>(first, bits)}};
+    } else if constexpr (S == Shape::fuse2) {
+      return {{first, first + 1 + gap(bits)}};
     } else {
       return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
                base + 2 * segment + (multiply_halves(bits & 0xffffffff, segment) >> 32)}};

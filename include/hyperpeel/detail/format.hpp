@@ -21,6 +21,7 @@ inline constexpr u32 kFlagTrim = 8;
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // This keeps the offset of every bit below 2^62.
+inline constexpr unsigned kMaxLog2Window = 24;
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
 [[noreturn]] __attribute__((cold, noinline)) inline void refuse_file(const char* fault) {
@@ -39,7 +40,7 @@ struct RawHeader {
   u8 bits;
   u8 check_bits;
   u8 log2_shards;
-  u8 unused;
+  u8 log2_window;
   u64 keys;
   u64 seed;
   u64 graph_seed;
@@ -51,10 +52,11 @@ struct RawHeader {
   u64 directory_checksum;
   u64 header_checksum;
 
-  /// Returns whether the reserved bytes hold a RawScheme. A plain table that ignores case is of version 2,
-  /// but has none.
+  /// Returns whether the reserved bytes hold a RawScheme. A plain table has none, though it is of version 2
+  /// if it ignores case, and of version 3 if its layout needs that.
   [[nodiscard]] bool has_scheme() const {
-    return version == 2 && ((flags & kFlagIgnoreCase) == 0 || reserved != decltype(reserved){});
+    if (reserved != decltype(reserved){}) return version >= 2;
+    return version == 2 && (flags & kFlagIgnoreCase) == 0;
   }
 
   [[nodiscard]] u64 expected_checksum() const {
@@ -121,7 +123,7 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
                 .bits = static_cast<u8>(header.bits),
                 .check_bits = static_cast<u8>(header.check_bits),
                 .log2_shards = static_cast<u8>(geometry.log2_shards),
-                .unused = 0,
+                .log2_window = static_cast<u8>(geometry.log2_window),
                 .keys = header.keys,
                 .seed = header.seed,
                 .graph_seed = geometry.graph_seed,
@@ -145,6 +147,10 @@ inline bool is_sound(const Geometry& geometry) {
       geometry.shard_vertices() > kMaxShardVertices) {
     return false;
   }
+  if (shape == Shape::fuse2) {
+    return geometry.segment == kWordEntries && geometry.log2_window >= 1 &&
+           geometry.log2_window <= kMaxLog2Window && geometry.segments > u64{1} << geometry.log2_window;
+  }
   if (shape == Shape::partite) return geometry.segments == 3;
   return std::has_single_bit(geometry.segment) && geometry.segment <= u64{1} << max_log2_segment(shape) &&
          geometry.segments >= arity_of(shape);
@@ -160,6 +166,9 @@ inline bool is_sound(const Header& header, const Scheme& scheme) {
       scheme.front_bits > 63 || !fits(Part::front, scheme.front) || !fits(Part::check, scheme.check)) {
     return false;
   }
+  if (header.geometry.layout == Layout::fuse2 &&
+      (!scheme.has_labels || scheme.is_coded || has_front || scheme.bits != header.bits))
+    return false;
   if (scheme.is_coded && (!is_function || scheme.bits != 1 || header.geometry.segment % 64 != 0))
     return false;
   if (!is_function) {
@@ -202,21 +211,24 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   if (bytes.size() < sizeof(RawHeader)) refuse_file("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());
-  if (raw.version != 1 && raw.version != 2) throw unknown("format version", raw.version);
+  if (raw.version < 1 || raw.version > 3) throw unknown("format version", raw.version);
   if (raw.header_checksum != raw.expected_checksum()) {
     refuse_file("the header is damaged: its checksum does not match");
   }
   const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
-  const u32 folding_flags = raw.version == 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
+  const u32 folding_flags = raw.version >= 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
   if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags)) != 0)
     throw unknown("flags", raw.flags);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
   if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
-  if (to_string(Layout{raw.layout}).empty()) throw unknown("layout", raw.layout);
+  const bool has_words = Layout{raw.layout} == Layout::fuse2;
+  if (to_string(Layout{raw.layout}).empty() || (has_words && raw.version < 3))
+    throw unknown("layout", raw.layout);
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
   const auto more = std::bit_cast<RawScheme>(raw.reserved);
-  if (raw.version == 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
-  if (raw.unused != 0 || more.unused != 0 || (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
+  if (raw.version >= 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
+  if ((!has_words && raw.log2_window != 0) || more.unused != 0 ||
+      (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
@@ -228,12 +240,15 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       raw.keys,
       raw.seed,
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
-       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed},
+       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed, raw.log2_window},
       raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
       folding};
-  if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0)) {
+  if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0) ||
+      (has_words && header.width() % 8 != 0)) {
     refuse_file("the header is invalid: impossible widths");
   }
+  if (raw.version == 3 && header.version() != 3)
+    refuse_file("the header is invalid: it uses nothing of its version");
   if (!is_sound(header.geometry)) refuse_file("the header is invalid: impossible geometry");
   if (header.scheme && !is_sound(header, *header.scheme))
     refuse_file("the header is invalid: its tables do not fit together");

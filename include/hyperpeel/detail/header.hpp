@@ -60,7 +60,10 @@ struct Header {
   Folding folding{};
   bool is_coded = false;  ///< This is set only in a Header that of() returns.
 
-  [[nodiscard]] unsigned version() const { return scheme || folding.ignore_case ? 2 : 1; }
+  [[nodiscard]] unsigned version() const {
+    if (geometry.layout == Layout::fuse2) return 3;
+    return scheme || folding.ignore_case ? 2 : 1;
+  }
   [[nodiscard]] unsigned width() const { return bits + check_bits; }
   [[nodiscard]] unsigned value_bits() const { return kind == Kind::function ? bits : 0; }
   [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }

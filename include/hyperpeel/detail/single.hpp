@@ -32,7 +32,7 @@ class SingleQuery {
     slot_shift_ = 65 - bit_width(slots);
     first_vertices_ = graph.shards * graph.first_vertices;
     offset_mask_ = graph.segment - 1;
-    for (unsigned side = 0; side < arity_of(graph.shape); ++side)
+    for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::fuse2; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
     path_ = stands_alone ? choose_path(table) : Path::other;
   }
@@ -50,6 +50,7 @@ class SingleQuery {
     if (path_ == Path::local8) [[likely]] {
       return static_cast<u8>(high) == read<u8, 3>(start(high));
     }
+    if (path_ == Path::local8_fuse2) return static_cast<u8>(high) == read_words(start(high), 1);
     if (path_ == Path::local16) return static_cast<u16>(high) == read<u16, 3>(start(high));
     const auto matches = [&](u64 entry, u64 fingerprint) {
       return ((entry ^ fingerprint) & table_.fingerprint_mask) == 0;
@@ -58,6 +59,7 @@ class SingleQuery {
     // too.
     if (path_ < Path::other) {
       if (path_ == Path::local_packed) return matches(read<Packed, 3>(start(high)), high);
+      if (path_ == Path::local16_fuse2) return static_cast<u16>(high) == read_words(start(high), 2);
       if (path_ == Path::local8_fuse4) return static_cast<u8>(high) == read<u8, 4>(start(high));
       return matches(read<Packed, 4>(start(high)), high);
     }
@@ -103,6 +105,8 @@ class SingleQuery {
     local8_fuse4,
     local_packed,
     local_packed_fuse4,
+    local8_fuse2,
+    local16_fuse2,
     other,
     coded,
     full_packed,
@@ -110,7 +114,8 @@ class SingleQuery {
     full16,
     full32,
     full64,
-    full_packed_fuse4
+    full_packed_fuse4,
+    full_fuse2
   };
 
   using Packed = PackedReader;
@@ -131,6 +136,10 @@ class SingleQuery {
     if (graph.scattered || graph.shape == Shape::partite || !table.has_keys ||
         (is_local && table.value_mask != 0))
       return Path::other;
+    if (graph.shape == Shape::fuse2) {
+      if (!uses_carryless() || (is_local && width > 16)) return Path::other;
+      return is_local ? (width == 8 ? Path::local8_fuse2 : Path::local16_fuse2) : Path::full_fuse2;
+    }
     if (table.is_coded) return graph.shape == Shape::fuse3 ? Path::coded : Path::other;
     if (width > PackedReader::kMaxBits)
       return width == 64 && !is_local && graph.shape == Shape::fuse3 ? Path::full64 : Path::other;
@@ -165,6 +174,13 @@ class SingleQuery {
     return static_cast<Read<Entry>>(side(0) ^ side(1) ^ side(2) ^ (Arity == 4 ? side(3) : 0));
   }
 
+  /// Reads an entry of `fuse2` that has this many bytes.
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_words(Start start, u64 bytes) const {
+    const std::byte* first = table_.entries + 8 * bytes * start.first;
+    return dot_entry<CarrylessDot>(Graph::coefficients(start.bits), first,
+                                   first + 8 * bytes * (1 + table_.graph.gap(start.bits)), bytes);
+  }
+
   [[nodiscard]] HYPERPEEL_HOST_INLINE Start start_full(Signature signature) const {
     const Start local = start(signature.high);
     return {local.first, local.bits + signature.low * table_.graph.low_factor};
@@ -176,6 +192,7 @@ class SingleQuery {
     if (path_ == Path::full32) return read<u32, 3>(edge);
     if (path_ == Path::full16) return read<u16, 3>(edge);
     if (path_ == Path::full8) return read<u8, 3>(edge);
+    if (path_ == Path::full_fuse2) return read_words(edge, table_.width / 8);
     return path_ == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
   }
 

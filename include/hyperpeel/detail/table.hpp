@@ -1,6 +1,7 @@
 // A Table answers for one key at a time, on the host or the device.
 #pragma once
 
+#include <hyperpeel/detail/dot_product.hpp>
 #include <hyperpeel/detail/header.hpp>
 
 namespace hyperpeel::detail {
@@ -50,7 +51,7 @@ struct WindowReader {
 /// and the two must not share a bit.
 inline constexpr unsigned kFrontSkip = 1;
 
-/// An Answer is what the three or four entries of a key say.
+/// An Answer is what the entries of a key say.
 struct Answer {
   u64 value;
   bool found;
@@ -110,13 +111,31 @@ struct Table {
     if (graph.scattered) signature = graph.scatter(signature);
     const u64 factor = shard_factor(graph.shard(signature.high));
     u64 entry = 0;
-    if (graph.shape == Shape::fuse4) {
+    if (graph.shape == Shape::fuse2) {
+      entry = read_words(edge<Shape::fuse2, true>(signature, factor),
+                         Graph::coefficients(graph.edge_bits<true>(signature, factor)));
+    } else if (graph.shape == Shape::fuse4) {
       entry = read<Shape::fuse4>(edge<Shape::fuse4, true>(signature, factor));
     } else {
       entry = read<Shape::fuse3>(graph.shape == Shape::fuse3 ? edge<Shape::fuse3, true>(signature, factor)
                                                              : edge<Shape::partite, true>(signature, factor));
     }
     return decode(entry, fingerprint(signature));
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE u64 read_words(const Edge& edge, u64 coefficients) const {
+    const u64 bytes = width / 8;
+    const auto word = [&](u64 vertex, u64 byte) {
+      return WordReader::read(entries, vertex * bytes + byte, 64);
+    };
+    u64 entry = 0;
+#ifdef __CUDA_ARCH__
+#pragma unroll 1
+#endif
+    for (u64 byte = bytes; byte-- != 0;)
+      entry =
+          entry << 8 | PortableDot::of(coefficients, word(edge.vertex[0], byte) ^ word(edge.vertex[1], byte));
+    return entry;
   }
 
   template <Shape S>

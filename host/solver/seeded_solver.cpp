@@ -1,28 +1,31 @@
-#include "solver/stack_solver.hpp"
+#include "solver/seeded_solver.hpp"
 
 #include "solver/recoder.hpp"
 
 namespace hyperpeel::detail {
 
-unsigned StackSolver::sorted_bits() const {
+template <class Peeler>
+unsigned SeededSolver<Peeler>::sorted_bits() const {
   unsigned bits = 0;
   for (const Part part : kParts) {
-    if (header_.has(part)) bits = std::max(bits, GraphSolver::sorted_bits(table(part), options(part)));
+    if (header_.has(part)) bits = std::max(bits, Peeler::sorted_bits(table(part), options(part)));
   }
   return bits;
 }
 
-u64 StackSolver::bytes(bool has_place) const {
+template <class Peeler>
+u64 SeededSolver<Peeler>::bytes(bool has_place) const {
   has_place &= !header_.scheme;
   u64 bytes = header_.scheme ? header_.joined_bytes() : 0;
   for (const Part part : kParts) {
-    if (header_.has(part)) bytes += GraphSolver::bytes(table(part), options(part), words_, has_place);
+    if (header_.has(part)) bytes += Peeler::bytes(table(part), options(part), words_, has_place);
   }
   return bytes;
 }
 
-std::vector<u64> StackSolver::solve(std::span<const u64> shards, ShardReader& reader,
-                                    const ShardDestination& destination) {
+template <class Peeler>
+std::vector<u64> SeededSolver<Peeler>::solve(std::span<const u64> shards, ShardReader& reader,
+                                             const ShardDestination& destination) {
   for (; !shards.empty(); shards = shards.subspan(1)) {
     const Read read = [&](const ChunkVisitor& visit) { reader.read(shards[0], visit); };
     const std::optional<SolvedShard> solved =
@@ -36,13 +39,15 @@ std::vector<u64> StackSolver::solve(std::span<const u64> shards, ShardReader& re
 
 /// In a file of several tables, a recoded record has its entry for a value, as the record of a function
 /// does.
-Header StackSolver::table(Part part) const {
+template <class Peeler>
+Header SeededSolver<Peeler>::table(Part part) const {
   Header alone = header_.of(part);
   if (header_.scheme) alone.kind = Kind::function;
   return alone;
 }
 
-SolverOptions StackSolver::options(Part part) const {
+template <class Peeler>
+SolverOptions SeededSolver<Peeler>::options(Part part) const {
   const GraphPlan& graph = plan_.graphs[static_cast<u8>(part)];
   // The edge of a coded table does not follow from its signature alone, as the other incidence lists need.
   const PeelBy peel_by = table(part).is_coded ? PeelBy::edge : settings_.options.peel_by;
@@ -51,16 +56,18 @@ SolverOptions StackSolver::options(Part part) const {
 
 /// Returns how many seeds a shard may try. Chance fails a seed at most half the time, so more failures in
 /// any shard mean that the geometry is at fault. If the keys were not counted, fewer suggest a duplicate.
-unsigned StackSolver::max_seeds() const {
+template <class Peeler>
+unsigned SeededSolver<Peeler>::max_seeds() const {
   if (!header_.geometry.has_shard_seeds()) return 1;
   const unsigned seeds = 8 + 2 * header_.geometry.log2_shards;
   return plan_.assumes_distinct ? std::min(6U, seeds / 2) : seeds;
 }
 
-std::optional<SolvedShard> StackSolver::solve_table(Part part, const Read& read, unsigned sorted_bits,
-                                                    std::byte* place) try {
+template <class Peeler>
+std::optional<SolvedShard> SeededSolver<Peeler>::solve_table(Part part, const Read& read,
+                                                             unsigned sorted_bits, std::byte* place) try {
   const Header alone = table(part);
-  std::optional<GraphSolver>& solver = solvers_[static_cast<u8>(part)];
+  std::optional<Peeler>& solver = solvers_[static_cast<u8>(part)];
   if (!solver) solver.emplace(alone, options(part));
   for (unsigned seed = 0; seed < max_seeds(); ++seed) {
     const Shard shard{{alone, words_, static_cast<u8>(seed)}, read, sorted_bits, plan_.assumes_distinct};
@@ -72,7 +79,8 @@ std::optional<SolvedShard> StackSolver::solve_table(Part part, const Read& read,
 }
 
 /// The front table is solved first, because the main table must hold the keys that it accepts by mistake.
-std::optional<SolvedShard> StackSolver::solve_tables(const Read& read, unsigned sorted_bits) {
+template <class Peeler>
+std::optional<SolvedShard> SeededSolver<Peeler>::solve_tables(const Read& read, unsigned sorted_bits) {
   auto* joined = joined_.reserve<std::byte>(header_.joined_bytes() + kTailBytes);
   SolvedShard all{{joined, header_.joined_bytes()}, 0};
   std::optional<SolvedFront> front;
@@ -91,5 +99,8 @@ std::optional<SolvedShard> StackSolver::solve_tables(const Read& read, unsigned 
   }
   return all;
 }
+
+template class SeededSolver<GraphSolver>;
+template class SeededSolver<WordPeeler>;
 
 }  // namespace hyperpeel::detail

@@ -1,18 +1,19 @@
-// The default solver. It peels each graph on the CPU with the paper's stack visit, and mends or eliminates
-// what peeling leaves.
+// The solvers that give each graph to one CPU thread, which tries one seed after another.
 #pragma once
 
 #include "solver/graph_solver.hpp"
 #include "solver/solver.hpp"
+#include "solver/words/word_peeler.hpp"
 
 namespace hyperpeel::detail {
 
-/// A StackSolver tries one seed after another on each table of a shard. A GraphSolver does each try.
-class StackSolver final : public ShardSolver {
+/// A SeededSolver tries one seed after another on each table of a shard. A `Peeler` does each try.
+template <class Peeler>
+class SeededSolver final : public ShardSolver {
  public:
   using Read = std::function<void(const ChunkVisitor&)>;
 
-  StackSolver(const Settings& settings, const FilePlan& plan) : settings_(settings), plan_(plan) {}
+  SeededSolver(const Settings& settings, const FilePlan& plan) : settings_(settings), plan_(plan) {}
 
   [[nodiscard]] unsigned sorted_bits() const override;
   [[nodiscard]] u64 bytes(bool has_place) const override;
@@ -32,8 +33,18 @@ class StackSolver final : public ShardSolver {
   const FilePlan& plan_;
   const Header& header_ = plan_.header;
   unsigned words_ = settings_.format.words;
-  std::array<std::optional<GraphSolver>, std::size(kParts)> solvers_;
+  std::array<std::optional<Peeler>, std::size(kParts)> solvers_;
   Pages joined_;  // This holds one shard of each table, side by side.
 };
+
+/// This is the default solver. It peels with the paper's stack visit, and mends or eliminates what peeling
+/// leaves.
+using StackSolver = SeededSolver<GraphSolver>;
+
+/// This is the solver of the layout `fuse2`.
+using WordSolver = SeededSolver<WordPeeler>;
+
+extern template class SeededSolver<GraphSolver>;
+extern template class SeededSolver<WordPeeler>;
 
 }  // namespace hyperpeel::detail
