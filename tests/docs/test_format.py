@@ -12,6 +12,7 @@ from support.reference import FILES, each_file, keys_of, value_of
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
+    assert len([path for path in FILES if path.parent.name == "v3"]) == 9
 
 
 @each_file
@@ -26,7 +27,7 @@ def test_both_readers_give_the_stored_answers(path):
     if kind == "filter":
         assert [found for _, found in answers] == structure.contains(keys + others).tolist()
         assert [key in structure for key in keys] == [True] * len(keys)
-        assert structure.contains(others).sum() < (12 if path.parent.name == "v1" else 1)
+        assert structure.contains(others).sum() < (1 if path.parent.name == "v2" else 12)
     else:
         if structure.info.labels:
             answers = [
@@ -47,6 +48,15 @@ def test_files_with_mended_shards_are_of_version_1(options):
     for key in keys[::13]:  # enough to meet edges that were set aside
         assert manual["query"](seen_bytes, key) == (0, True)
         assert manual["query"](rank_bytes, key) == (key, True)
+
+
+def test_the_manual_reads_a_file_of_fuse2_that_has_many_shards():
+    manual = {}
+    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
+    rank = hyperpeel.Function.build(range(1_000_000), check_bits=4, layout="fuse2", overhead=0.15)
+    assert rank.info.format_version == 3 and rank.info.shards > 2
+    file, keys = rank.to_bytes(), list(range(0, 1_200_000, 397))
+    assert [manual["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))
 
 
 FIRST_RELEASE = "0788430"

@@ -13,7 +13,7 @@ each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.pare
 def keys_of(path):
     """Those that it holds, and some that it does not."""
     name = path.stem.split("-")[1]
-    count = 300 if path.parent.name == "v1" else 6000
+    count = 6000 if path.parent.name == "v2" else 300
     others = [f"other {i}" if name == "strings" else -1 - i for i in range(600)]
     if name == "skewed":
         chosen = (
@@ -31,7 +31,9 @@ def keys_of(path):
 
 def value_of(path, i):
     """Of the i-th key of a function. Labels are str."""
-    if path.parent.name == "v1":
+    if path.parent.name == "v3" and "labels" in path.stem:
+        return f"é{i % 7}"
+    if path.parent.name != "v2":
         return i ^ (2**64 - 1) if "-64" in path.stem else i
     if "plain" in path.stem:
         return i
