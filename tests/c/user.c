@@ -255,6 +255,10 @@ static void solvers(void) {
   OK(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter));
   OK(hyperpeel_save(filter, "rounds.hpl", &error));
   hyperpeel_close(filter);
+  const hyperpeel_options in_words = {.size = sizeof in_words, .layout = HYPERPEEL_LAYOUT_FUSE2};
+  OK(build(HYPERPEEL_FILTER, &in_words, keys, NULL, &filter));
+  OK(hyperpeel_save(filter, "fuse2.hpl", &error));
+  hyperpeel_close(filter);
   options.exclude = 1;
   FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR,
         "rounds does not work with exclude");

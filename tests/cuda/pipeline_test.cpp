@@ -4,6 +4,7 @@
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
 #include "cuda_front_end.hpp"
+#include "options/names.hpp"
 #include "solver/peeling/stalls.hpp"
 
 namespace hyperpeel::testing {
@@ -101,10 +102,11 @@ TEST_F(OnDevice, QueriesInBulkAgreeWithTheHost) {
   auto* flags = reinterpret_cast<bool*>(found.data());
   std::vector<u64> expected_values(asked.size());
   std::vector<u8> expected_found(asked.size());
-  for (const Layout layout : kLayouts) {
+  for (const auto& [name, layout] : names_of<Layout>()) {
+    SCOPED_TRACE(name);
     for (const unsigned bits : {1U, 8U, 13U, 61U}) {
       const std::span keys = std::span(asked).first(400);
-      const BuildOptions options{.bits = bits, .layout = layout, .backend = Backend::cpu};
+      const BuildOptions options{.bits = round_bits(layout, bits), .layout = layout, .backend = Backend::cpu};
       const Filter filter(build_tuned(Kind::filter, keys, {}, options, {2}));
       cuda::DeviceFilter(filter, stream_).contains(device_asked.keys(), flags, stream_);
       filter.contains(asked, expected_found);

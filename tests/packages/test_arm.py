@@ -41,3 +41,4 @@ def test_it_builds_the_same_files(answer, count):
     sh(f"{answer} {count} arm.hpl")
     keys = "".join(f"{key}\n" for key in range(count)).encode()
     assert Path("arm.hpl").read_bytes() == built("function - --integers", stdin=keys)
+    assert Path("arm.hpl.fuse2").read_bytes() == built("filter - --integers --layout fuse2", stdin=keys)

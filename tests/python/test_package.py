@@ -440,3 +440,9 @@ def test_the_solver_rounds_is_an_option_and_a_device_table_needs_a_gpu():
         hyperpeel.FilterBuilder(solver="gpu")
     with pytest.raises((hyperpeel.DeviceError, hyperpeel.UsageError), match="GPU|CUDA"):
         hyperpeel.DeviceFilter.build([1, 2], device=99)
+
+
+def test_the_layout_fuse2_rounds_a_rate_up_and_refuses_other_widths():
+    assert Filter.build(range(100), fpr=0.001, layout="fuse2").info.bits == 16
+    with pytest.raises(hyperpeel.UsageError, match="the next for bits is 16"):
+        Filter.build(range(100), 10, layout="fuse2")

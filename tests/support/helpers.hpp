@@ -208,12 +208,15 @@ class FileSizeLimit {
 /// Calls `visit` under each instruction set that this CPU has.
 inline void for_each_isa(const std::function<void()>& visit) {
   const Isa before = active_isa();
+  const bool used_carryless = uses_carryless();
   for (const Isa isa : {Isa::portable, Isa::avx2, Isa::avx512}) {
     if (isa > best_isa()) continue;
     SCOPED_TRACE(kIsaNames[static_cast<u8>(isa)]);
     active_isa() = isa;
+    uses_carryless() = isa != Isa::portable && has_carryless();
     visit();
   }
+  uses_carryless() = used_carryless;
   active_isa() = before;
 }
 
