@@ -97,7 +97,7 @@ def draw_times(axes: Any, rows: list[Row], panel: Panel, *, as_ratios: bool) -> 
 
 
 def draw_overhead(axes: Any, setup: Setup) -> None:
-    for layout in ["fuse", "fine", "fuse4", "mwhc"]:
+    for layout in ["fuse", "fine", "fuse4", "fuse2", "mwhc"]:
         plans = setup.json_lines("hyperpeel-plan", 8, layout, *np.geomspace(1e4, 1e12, 240))
         axes.plot(
             [plan["keys"] for plan in plans],

@@ -15,7 +15,7 @@ import packages
 import plot
 from results import Row, Setup, print_table
 
-LAYOUTS = ["fine", "fuse", "fuse4", "mwhc", "unsharded"]
+LAYOUTS = ["fine", "fuse", "fuse4", "fuse2", "mwhc", "unsharded"]
 WIDTHS = [8, 9, 16, 17, 32, 33]
 COUNTERS = [
     "ns_per_key",
@@ -198,6 +198,7 @@ def overhead(setup: Setup) -> list[Row]:
 def soak(setup: Setup) -> list[Row]:
     """a million seeded builds of small sets, each checked; times are for a build"""
     names = ["soak,keys=1e4,seeds=1e6", "soak,keys=1e4,seeds=1e5,layout=fuse4", "soak,keys=3e5,seeds=1e4"]
+    names += ["soak,keys=1e4,seeds=1e5,layout=fuse2", "soak,keys=3e5,seeds=2e3,layout=fuse2"]
     return measure(replace(setup, runs=1), names)
 
 
@@ -211,6 +212,15 @@ def layouts(setup: Setup) -> list[Row]:
             for what, layout in product(["build", "batch", "single"], LAYOUTS)
         ],
     )
+
+
+def fuse2(setup: Setup) -> list[Row]:
+    """the layout `fuse2` beside `fine`, at 8 and 16 bits"""
+    rows = []
+    for keys, bits in product(sizes(setup, [1e5, 1e7, 1e8]), [8, 16]):
+        grid = product([f"build,seeds={max(1, 2_000_000 // keys)}", "batch", "single"], ["fine", "fuse2"])
+        rows += measure(setup, [f"{what},layout={layout},bits={bits},keys={keys}" for what, layout in grid])
+    return rows
 
 
 def visits(setup: Setup) -> list[Row]:
@@ -314,6 +324,10 @@ def sweep(setup: Setup) -> list[Row]:
         expansions: str
 
     grids = [
+        Grid("--arity 2 --seeds 6 --keys 300 1e3 3e3 --trials 200", "3 4 5", "1.25 1.35 1.45 1.6"),
+        Grid("--arity 2 --seeds 6 --keys 1e4 3e4 1e5 --trials 100", "6 7 8 9", "1.1 1.12 1.16 1.2 1.25"),
+        Grid("--arity 2 --seeds 6 --keys 1e6 --trials 30", "10 11", "1.05 1.055 1.06"),
+        Grid("--arity 2 --seeds 6 --keys 3e6 6e6 --trials 8", "12 13", "1.03 1.035 1.04"),
         Grid("--rounds --keys 300 1e3 --trials 2000", "6", "1.3 1.4 1.5 1.7"),
         Grid("--rounds --keys 2e3 5e3 2e4 7e4 --trials 1000", "7 8 9", "1.19 1.21 1.25 1.3 1.35"),
         Grid("--rounds --keys 8e4 1.6e5 3e5 --trials 400", "10", "1.16 1.175 1.19 1.21"),
@@ -358,6 +372,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         host,
         rounds,
         layouts,
+        fuse2,
         visits,
         success,
         paper,
