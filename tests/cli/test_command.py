@@ -304,7 +304,8 @@ def test_the_solver_rounds_names_what_it_cannot_do():
 def test_the_layout_fuse2_says_when_rounding_costs_space_and_its_advice_works():
     write("keys", "".join(f"{key}\n" for key in range(100_000)))
     rounded = run("build filter keys --fpr 0.001 --layout fuse2 -o f.hpl").out
-    assert "16-bit filter" in rounded and "bits rounded up from 10: --layout fuse4" in rounded
+    assert "16-bit filter" in rounded
+    assert "bits rounded up from 10: --layout fuse4" in rounded
     assert len(built("filter keys --fpr 0.001 --layout fuse4")) < 0.7 * Path("f.hpl").stat().st_size
     assert "rounded" not in run("build filter keys --fpr 0.004 --layout fuse2 -o f.hpl").out
     assert "rounded up from 17" in run("build function keys --layout fuse2 -o f.hpl").out

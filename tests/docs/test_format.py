@@ -54,7 +54,8 @@ def test_the_manual_reads_a_file_of_fuse2_that_has_many_shards():
     manual = {}
     exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
     rank = hyperpeel.Function.build(range(1_000_000), check_bits=4, layout="fuse2", overhead=0.15)
-    assert rank.info.format_version == 3 and rank.info.shards > 2
+    assert rank.info.format_version == 3
+    assert rank.info.shards > 2
     file, keys = rank.to_bytes(), list(range(0, 1_200_000, 397))
     assert [manual["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))
 
