@@ -73,12 +73,20 @@ struct CarrylessDot {
     return of(coefficients, _mm_cvtsi64_si128(static_cast<i64>(word)));
   }
 
+  /// Returns the dot products of a vertex's first two words, which one load reads.
+  HYPERPEEL_HOST_INLINE static u16 of_two_sums(u64 coefficients, const std::byte* first,
+                                               const std::byte* second) {
+    const __m128i sums = _mm_xor_si128(load<__m128i>(first), load<__m128i>(second));
+    return static_cast<u16>(of<0>(coefficients, sums) | of<1>(coefficients, sums) << 8);
+  }
+
+  template <int Half = 0>
   HYPERPEEL_HOST_INLINE static u8 of(u64 coefficients, __m128i product) {
     const __m128i factor = _mm_cvtsi64_si128(static_cast<i64>(coefficients));
 #ifdef __AVX__  // Mixing the two encodings is slow on some CPUs.
-    asm volatile("vpclmulqdq $0, %1, %0, %0" : "+x"(product) : "x"(factor));
+    asm volatile("vpclmulqdq %2, %1, %0, %0" : "+x"(product) : "x"(factor), "i"(Half));
 #else
-    asm volatile("pclmulqdq $0, %1, %0" : "+x"(product) : "x"(factor));
+    asm volatile("pclmulqdq %2, %1, %0" : "+x"(product) : "x"(factor), "i"(Half));
 #endif
     const auto terms = static_cast<u32>(_mm_movemask_epi8(product));
     return static_cast<u8>(terms ^ kReduced[terms >> 8]);
@@ -136,6 +144,9 @@ inline std::atomic<bool>& uses_carryless() {
 template <class Dot>
 HYPERPEEL_HOST_INLINE u64 dot_entry(u64 coefficients, const std::byte* first, const std::byte* second,
                                     u64 bytes) {
+  if constexpr (requires { &Dot::of_two_sums; }) {
+    if (bytes == 2) return Dot::of_two_sums(coefficients, first, second);
+  }
   u64 entry = 0;
   for (u64 i = bytes; i-- != 0;)
     entry = entry << 8 | Dot::of_sum(coefficients, first + 8 * i, second + 8 * i);

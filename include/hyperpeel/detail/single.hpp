@@ -50,7 +50,6 @@ class SingleQuery {
     if (path_ == Path::local8) [[likely]] {
       return static_cast<u8>(high) == read<u8, 3>(start(high));
     }
-    if (path_ == Path::local8_fuse2) return static_cast<u8>(high) == read_words(start(high), 1);
     if (path_ == Path::local16) return static_cast<u16>(high) == read<u16, 3>(start(high));
     const auto matches = [&](u64 entry, u64 fingerprint) {
       return ((entry ^ fingerprint) & table_.fingerprint_mask) == 0;
@@ -58,6 +57,7 @@ class SingleQuery {
     // The paths for local signatures are tested apart, or the compiler would work out the low word for them
     // too.
     if (path_ < Path::other) {
+      if (path_ == Path::local8_fuse2) return static_cast<u8>(high) == read_words(start(high), 1);
       if (path_ == Path::local_packed) return matches(read<Packed, 3>(start(high)), high);
       if (path_ == Path::local16_fuse2) return static_cast<u16>(high) == read_words(start(high), 2);
       if (path_ == Path::local8_fuse4) return static_cast<u8>(high) == read<u8, 4>(start(high));
@@ -97,6 +97,9 @@ class SingleQuery {
   }
 
  private:
+  template <class>
+  friend class LoopQuery;
+
   /// A Path names local or full signatures, and the bits of an entry. The graph is a fuse graph with three
   /// vertices to an edge, unless the name says otherwise.
   enum class Path : u8 {
@@ -191,9 +194,12 @@ class SingleQuery {
     if (path_ == Path::full_packed) return read<Packed, 3>(edge);
     if (path_ == Path::full32) return read<u32, 3>(edge);
     if (path_ == Path::full16) return read<u16, 3>(edge);
-    if (path_ == Path::full8) return read<u8, 3>(edge);
-    if (path_ == Path::full_fuse2) return read_words(edge, table_.width / 8);
-    return path_ == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
+    // Hiding the path keeps GCC from making a jump table of these tests, which would slow the ones above.
+    Path path = path_;
+    asm("" : "+r"(path));
+    if (path == Path::full8) return read<u8, 3>(edge);
+    if (path == Path::full_fuse2) return read_words(edge, table_.width / 8);
+    return path == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
   }
 
   Table table_;
