@@ -29,9 +29,11 @@ Column from_slices(const hyperpeel_column& column) {
           .size = column.count,
           .data = static_cast<const char*>(column.data),
           .stride = sizeof(hyperpeel_slice),
-          .view = [](const void* item) {
-            const auto& [bytes, length] = *static_cast<const hyperpeel_slice*>(item);
-            return std::string_view(static_cast<const char*>(bytes), length);
+          .view = [](const void* items, std::size_t count, std::string_view* out) {
+            for (std::size_t i = 0; i < count; ++i) {
+              const auto& [bytes, length] = static_cast<const hyperpeel_slice*>(items)[i];
+              out[i] = {static_cast<const char*>(bytes), length};
+            }
           }};
 }
 

@@ -173,6 +173,40 @@ TEST(Query, BatchesOfEveryLengthAgreeWithSingleQueriesOnEveryInstructionSet) {
   }
 }
 
+TEST(Query, ShortBatchesAgreeWithTheGeneralPathAtEveryWidthAndForEveryFormOfKey) {
+  const std::vector<u64> asked = sequence(100);
+  const std::vector<u16> narrow(asked.begin(), asked.end());
+  const std::vector<std::string> texts = as_strings(asked);
+  for (const Layout layout : {Layout::fine, Layout::fuse4, Layout::fuse2}) {
+    for (unsigned width = 1; width <= 64; ++width) {
+      if (layout == Layout::fuse2 && width % 8 != 0) continue;
+      for (const Keys& keys : {Keys(asked), Keys(narrow), Keys(texts)}) {
+        const Keys members(keys.column().slice(30, 40));
+        const unsigned check_bits = width % 3 == 0 ? 2 : 0;
+        const Values values = Values::counting(0, 40);
+        std::vector built{build_filter(members, {.bits = width, .layout = layout}).structure()};
+        if (width >= 8) {
+          built.push_back(
+              build_function(members, values,
+                             {.bits = width - check_bits, .check_bits = check_bits, .layout = layout})
+                  .structure());
+        }
+        for (const Structure& structure : built) {
+          std::vector<u64> got(keys.size() + 1, 7);
+          std::vector<u8> found(keys.size() + 1, 7);
+          structure.find(keys, got.data(), found.data(), keys.size());
+          for (std::size_t i = 0; i < keys.size(); ++i) {
+            const Answer answer = structure.table().find(hash_key(keys.column(), i, 0));
+            ASSERT_EQ(got[i], answer.value) << width;
+            ASSERT_EQ(found[i], answer.found ? 1 : 0) << width;
+          }
+          ASSERT_TRUE(got.back() == 7 && found.back() == 7);
+        }
+      }
+    }
+  }
+}
+
 TEST(Query, TheEnvironmentChoosesTheInstructionSet) {
   EXPECT_EQ(choose_isa(nullptr, Isa::avx2), Isa::avx2);
   EXPECT_EQ(choose_isa("portable", Isa::avx512), Isa::portable);

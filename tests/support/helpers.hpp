@@ -209,6 +209,7 @@ class FileSizeLimit {
 inline void for_each_isa(const std::function<void()>& visit) {
   const Isa before = active_isa();
   const bool used_carryless = uses_carryless();
+  always_prefetches = true;
   for (const Isa isa : {Isa::portable, Isa::avx2, Isa::avx512}) {
     if (isa > best_isa()) continue;
     SCOPED_TRACE(kIsaNames[static_cast<u8>(isa)]);
@@ -216,6 +217,7 @@ inline void for_each_isa(const std::function<void()>& visit) {
     uses_carryless() = isa != Isa::portable && has_carryless();
     visit();
   }
+  always_prefetches = false;
   uses_carryless() = used_carryless;
   active_isa() = before;
 }

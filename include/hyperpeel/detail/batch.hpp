@@ -6,7 +6,7 @@
 
 #include <hyperpeel/detail/hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
-#include <hyperpeel/detail/table.hpp>
+#include <hyperpeel/detail/loop_query.hpp>
 #include <hyperpeel/detail/word_batch.hpp>
 
 namespace hyperpeel::detail {
@@ -204,10 +204,12 @@ class BatchQuery {
   unsigned log2_bytes_ = bit_width(table_.width / 16);
 };
 
-/// Answers for a batch of keys. `factors` has the factor of each shard, or is null if they are all equal.
-/// Either output may be null.
+/// Answers for a batch of keys, by code that prefetches. Either output may be null.
 template <class Void = void>  // This is a template only so that it is compiled just where it is called.
-void find_batch(const Table& table, const u64* factors, const Column& keys, u64* values, u8* found) {
+__attribute__((noinline)) void find_prefetching(const SingleQuery& single, const Column& keys, u64* values,
+                                                u8* found) {
+  const Table& table = single.table();
+  const u64* factors = single.factors();
   std::size_t done = 0;
   if (table.has_keys && table.graph.shape == Shape::fuse2) {
     const WordBatchQuery<Void> query(table, factors, keys);
@@ -224,6 +226,14 @@ void find_batch(const Table& table, const u64* factors, const Column& keys, u64*
     if (values != nullptr) values[done] = answer.value;
     if (found != nullptr) found[done] = answer.found ? 1 : 0;
   }
+}
+
+/// Answers for a batch of keys, in the fastest way. Either output may be null.
+template <class Void = void>
+void find_batch(const SingleQuery& single, const Column& keys, u64* values, u8* found) {
+  const LoopQuery<Void> loop(single);
+  loop.has_path() && loop.is_fastest(keys) ? loop.run(keys, values, found)
+                                           : find_prefetching<Void>(single, keys, values, found);
 }
 
 }  // namespace hyperpeel::detail

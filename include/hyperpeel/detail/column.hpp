@@ -53,9 +53,10 @@ struct Column {
   std::size_t size = 0;
   const char* data = nullptr;
   std::ptrdiff_t stride = 0;
-  u64 first = 0;                                    // Form::counting starts at this value.
-  const char* bytes = nullptr;                      // Form::offsets has its strings here.
-  std::string_view (*view)(const void*) = nullptr;  // Form::objects reads a string with this.
+  u64 first = 0;                // Form::counting starts at this value.
+  const char* bytes = nullptr;  // Form::offsets has its strings here.
+  // Form::objects reads `count` strings with this, so that one indirect call serves many.
+  void (*view)(const void* objects, std::size_t count, std::string_view* out) = nullptr;
   const u8* validity = nullptr;  // This is Arrow's bitmap of nulls. Builds and queries on the host ignore it.
   u64 first_bit = 0;
   u64 step = 1;  // Form::counting rises by this.
@@ -88,7 +89,9 @@ struct Column {
             .size = size,
             .data = reinterpret_cast<const char*>(data),
             .stride = sizeof(T),
-            .view = [](const void* object) -> std::string_view { return *static_cast<const T*>(object); }};
+            .view = [](const void* objects, std::size_t count, std::string_view* out) {
+              for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
+            }};
   }
 
   [[nodiscard]] HYPERPEEL_HD bool holds_strings() const {
@@ -151,10 +154,22 @@ struct Column {
   }
 
   [[nodiscard]] std::string_view string(std::size_t index) const {
-    if (form == Form::objects) return view(address(index));
+    if (std::string_view text; form == Form::objects) return view(address(index), 1, &text), text;
     const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
     const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
     return {bytes + start, end - start};
+  }
+
+  /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.
+  template <std::size_t N, class Visit>
+  HYPERPEEL_HOST_INLINE void for_each_string(std::size_t start, std::size_t count, Visit visit) const {
+    if (form != Form::objects) {
+      for (std::size_t i = 0; i < count; ++i) visit(i, string(start + i));
+      return;
+    }
+    std::string_view texts[N];
+    view(address(start), count, texts);
+    for (std::size_t i = 0; i < count; ++i) visit(i, texts[i]);
   }
 };
 

@@ -14,7 +14,8 @@ class CompoundBatch {
 
   /// Answers for a batch of keys. Either output may be null.
   void find(const Column& keys, u64* values, u8* found) const {
-    if (file_.has_check_ && found != nullptr) ask(file_.check_, keys, nullptr, std::exchange(found, nullptr));
+    if (file_.has_check_ && found != nullptr)
+      find_batch(file_.check_, keys, nullptr, std::exchange(found, nullptr));
     for (std::size_t start = 0; start < keys.size && (values != nullptr || found != nullptr);
          start += kStep) {
       const Column part = keys.slice(start, std::min(kStep, keys.size - start));
@@ -27,12 +28,8 @@ class CompoundBatch {
  private:
   static constexpr std::size_t kStep = 1024;
 
-  static void ask(const SingleQuery& part, const Column& keys, u64* values, u8* found) {
-    find_batch(part.table(), part.factors(), keys, values, found);
-  }
-
   void ask_main(const Column& keys, u64* values, u8* found) const {
-    ask(file_.main_, keys, values, found);
+    find_batch(file_.main_, keys, values, found);
     if (values == nullptr) return;
     with_isa([=, decoder = file_.decoder_, count = keys.size](auto) {
       for (std::size_t i = 0; i < count; ++i) values[i] = decoder.value(values[i]);
@@ -42,7 +39,7 @@ class CompoundBatch {
   /// Asks the front table, and then the main table about the keys that the front table accepts.
   void ask_both(const Column& keys, u64* values, u8* found) const {
     u8 flags[kStep + 8] = {};
-    ask(file_.front_, keys, nullptr, flags);
+    find_batch(file_.front_, keys, nullptr, flags);
     u16 places[kStep + 8];
     std::size_t count = 0;
     for (std::size_t start = 0; start < keys.size; start += 8) {

@@ -61,11 +61,12 @@ struct SignatureBlock {
   /// This is not inlined, so that one copy of xxHash serves every instruction set.
   __attribute__((noinline)) void hash_strings(const Column& keys, std::size_t start, std::size_t count,
                                               u64 seed) {
-    for (std::size_t i = 0; i < count; ++i) {
-      const Signature signature = hash_bytes(keys.string(start + i), seed);
-      high[i] = signature.high;
-      low[i] = signature.low;
-    }
+    keys.for_each_string<N>(start, count,
+                            [&](std::size_t i, std::string_view key) __attribute__((always_inline)) {
+                              const Signature signature = hash_bytes(key, seed);
+                              high[i] = signature.high;
+                              low[i] = signature.low;
+                            });
   }
 
   /// Hashes `count` keys from `start` on. The lanes from `count` on get arbitrary signatures, and `low` is

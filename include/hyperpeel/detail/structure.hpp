@@ -209,7 +209,7 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
   const auto ask = [&](const Column& part, std::size_t start) {
     u64* part_values = values != nullptr ? values + start : nullptr;
     u8* part_found = found != nullptr ? static_cast<u8*>(found) + start : nullptr;
-    if (!compound_) return find_batch<Void>(table(), single_.factors(), part, part_values, part_found);
+    if (!compound_) return find_batch<Void>(single_, part, part_values, part_found);
     part.holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(part, part_values, part_found)
                          : CompoundBatch<u64>(*compound_).find(part, part_values, part_found);
   };

@@ -13,7 +13,7 @@ class WordBatchQuery {
  public:
   static constexpr std::size_t kBlock = 16;
 
-  /// `factors` is as for find_batch(). The table must have keys.
+  /// `factors` is SingleQuery::factors(). The table must have keys.
   WordBatchQuery(const Table& table, const u64* factors, const Column& keys)
       : table_(table), factors_(factors), keys_(keys) {}
 
