@@ -106,6 +106,9 @@ void sweep_size(const Sweep& sweep, u64 keys) {
   }
   for (unsigned trial = 0; trial < sweep.trials; ++trial) {
     const std::vector<u64> signatures = sorted_signatures(keys, sweep.seed + trial);
+    // The solver of small graphs gets its records in any order.
+    std::vector<u64> shuffled = keys < 1 << 16 ? signatures : std::vector<u64>();
+    std::ranges::sort(shuffled, {}, [](u64 high) { return mix(high); });
     for (Point& point : points) {
       // A solver keeps the header that it was made with, and takes the graph seed from the equations.
       point.header.geometry.graph_seed = trial;
@@ -113,11 +116,19 @@ void sweep_size(const Sweep& sweep, u64 keys) {
         sweep.in_rounds ? peel_in_rounds(point, signatures) : peel_words(point, signatures, sweep.seeds);
         continue;
       }
-      const Shard shard{Equations(point.header, 1, 0), [&](const ChunkVisitor& visit) { visit(signatures); }};
+      const Geometry& geometry = point.header.geometry;
+      const bool is_small = sweep.unknowns != 0 && is_small_graph(geometry.segment, geometry.segments);
+      const Shard shard{Equations(point.header, 1, 0),
+                        [&](const ChunkVisitor& visit) { visit(is_small ? shuffled : signatures); },
+                        is_small ? 0U : 64U};
       const SolverOptions options{.eliminates = sweep.eliminates, .unknowns = sweep.unknowns};
       GraphSolver& solver = point.solver ? *point.solver : point.solver.emplace(point.header, options);
       const Stopwatch stopwatch(point.seconds);
-      if (!solver.solve(shard, nullptr)) continue;
+      try {
+        if (!solver.solve(shard, nullptr)) continue;
+      } catch (const TooDense&) {
+        continue;
+      }
       ++point.solved;
       point.asides += solver.asides();
     }

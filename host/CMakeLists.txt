@@ -5,7 +5,7 @@ add_library(hyperpeel-build STATIC
   solver/peeling/aside_chooser.cpp solver/peeling/mender.cpp solver/peeling/shard.cpp solver/recoder.cpp
   solver/graph_solver.cpp solver/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
   solver/peeling/entries.cpp solver/rounds/rounds_peeler.cpp solver/rounds_solver.cpp
-  solver/algebra/word_algebra.cpp solver/words/word_peeler.cpp
+  solver/algebra/word_algebra.cpp solver/words/word_peeler.cpp solver/small/small_graph.cpp
   pipeline/api.cpp pipeline/build_output.cpp pipeline/builder_state.cpp pipeline/conflict.cpp pipeline/driver.cpp pipeline/job.cpp
   pipeline/local_build.cpp pipeline/piece_writer.cpp pipeline/sample_check.cpp
   count/key_counter.cpp count/value_counter.cpp options/budget.cpp options/names.cpp options/settings.cpp

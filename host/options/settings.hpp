@@ -79,6 +79,9 @@ struct BuildContext {
       : settings(kind, options, tuning),
         pool(shared_pool ? std::move(shared_pool) : std::make_shared<ThreadPool>(tuning.trace)) {}
 
+  /// Times a scope for the report. Without a report, the clock would take a twentieth of a tiny build.
+  [[nodiscard]] Stopwatch time(double& seconds) const { return Stopwatch(seconds, settings.options.report != nullptr); }
+
   Settings settings;
   std::shared_ptr<ThreadPool> pool;
   ProgressReporter progress{settings.options.progress};

@@ -50,6 +50,11 @@ class CpuFrontEnd final : public FrontEnd {
     held_ = 0;
   }
 
+  const Buckets* unpartitioned() override {
+    if (setup_.runs.records() != 0 || held_ > kMaxUnpartitioned) return nullptr;
+    return &unpartitioned_.emplace(Chunk(reinterpret_cast<const u64*>(buffer_.data()), held_ * Words), Words, value_union_);
+  }
+
  private:
   static constexpr std::size_t kLargestRun = Words == 1 ? 1 << 17 : kHashingBytes / sizeof(Record<Words>);
 
@@ -142,6 +147,7 @@ class CpuFrontEnd final : public FrontEnd {
   Pages buffer_;
   std::size_t held_ = 0;
   std::atomic<u64> value_union_{0};  // This is the OR of the values that are in no run yet.
+  std::optional<UnpartitionedRecords> unpartitioned_;
 };
 
 }  // namespace

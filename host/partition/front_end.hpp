@@ -9,6 +9,7 @@
 #include <hyperpeel/error.hpp>
 
 #include "records/runs.hpp"
+#include "records/unpartitioned.hpp"
 #include "support/thread_pool.hpp"
 
 namespace hyperpeel::detail {
@@ -76,6 +77,10 @@ class FrontEnd {
 
   /// Sorts the records where they are, in place of flush(). Returns null if that is not possible.
   [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
+
+  /// Returns the records that flush() would partition, if they are all that there are, and few. The result
+  /// lasts until the next add() or flush().
+  [[nodiscard]] virtual const Buckets* unpartitioned() { return nullptr; }
 
   /// Makes room on a device for keys of the batch, and returns for how many. add() then takes that many
   /// without using host memory.

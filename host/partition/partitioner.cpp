@@ -34,7 +34,7 @@ void Partitioner::check(const Batch& batch) const {
 void Partitioner::add(const Batch& batch) {
   if (input_.key_kind == KeyKind::any) context_.progress.begin(Phase::hash, 0);
   if (input_.keys == 0) input_.key_kind = Keys(batch.keys).kind();
-  const Stopwatch stopwatch(context_.report.seconds.hash);
+  const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   if (input_.labels && batch.values) return add_labelled(batch, *batch.values, *input_.labels);
   add_records(batch);
 }
@@ -85,9 +85,10 @@ u64 Partitioner::summarize(const Batch& part) {
 
 const Buckets* Partitioner::collect(unsigned resolution) {
   BuildReport& report = context_.report;
-  const Stopwatch stopwatch(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
+  const Stopwatch stopwatch = context_.time(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
   if (!sorted_) sorted_ = backend_.front_end().sort_in_place(resolution);
   if (sorted_ || spiller_.outgrows_host()) return sorted_.get();
+  if (const Buckets* few = backend_.front_end().unpartitioned()) return few;
   backend_.front_end().flush();
   return &runs_;
 }

@@ -30,7 +30,7 @@ std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& ke
     needs.table = output.prefers_host_memory() ? plan.header.file_bytes() : 0;
     return needs;
   });
-  const Stopwatch stopwatch(context_.report.seconds.solve);
+  const Stopwatch stopwatch = context_.time(context_.report.seconds.solve);
   context_.report.attempts = plan.attempt + 1;
   context_.report.needed_bits = plan.needed_bits;
   context_.report.solver_threads = memory.threads;
@@ -40,7 +40,7 @@ std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& ke
 
 KeyCounts Driver::count(const std::optional<CountPart>& part) {
   const MemoryPlan memory = plan_memory([&] { return counter().needs(); });
-  const Stopwatch stopwatch(context_.report.seconds.sort);
+  const Stopwatch stopwatch = context_.time(context_.report.seconds.sort);
   KeyCounts key_counts =
       counter().count(memory, part ? part->first_bucket : 0, part ? part->end_bucket : kBuckets);
   if (input_.checkpoints != nullptr) input_.checkpoints->save_counts(key_counts, part);
@@ -124,7 +124,7 @@ bool Driver::assemble(const FilePlan& plan, const KeyCounts& key_counts, Output&
 
 void Driver::publish(Output& output, std::span<const SampledKey> samples) {
   output.check(samples);
-  const Stopwatch stopwatch(context_.report.seconds.write);
+  const Stopwatch stopwatch = context_.time(context_.report.seconds.write);
   output.sync();
   // The callback may cancel, so its last call comes before the old file is replaced.
   context_.progress.complete();

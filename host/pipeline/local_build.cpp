@@ -50,7 +50,7 @@ DriverInput LocalBuild::collect_records(Partitioner& partitioner) {
 }
 
 DriverInput LocalBuild::spill_records(Partitioner& partitioner) {
-  const Stopwatch stopwatch(context_.report.seconds.hash);
+  const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   const InputSummary& input = partitioner.input();
   if (partitioner.holds_records()) partitioner.spill();
   partitioner.release_records();

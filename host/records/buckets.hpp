@@ -65,7 +65,7 @@ class Buckets {
  public:
   virtual ~Buckets() = default;
 
-  /// Counts the records as they are, with any duplicates, at least as finely as the buckets.
+  /// Counts the records as they are, with any duplicates, at least as finely as the buckets, if they are in buckets.
   [[nodiscard]] virtual KeyCounts key_counts() const = 0;
 
   /// Returns null unless the records are sorted and distinct.

@@ -28,8 +28,14 @@ void solve_once(const SolverTask& task) {
     solve_by_index(task);
 }
 
+bool is_small(const Header& header, const SolverOptions& options) {
+  return options.mends() && is_small_graph(header.geometry.segment, header.geometry.segments);
+}
+
 bool solve_entries(const SolverTask& task) try {
   try {
+    if (is_small(task.header, task.options))
+      return task.buffers.small.solve(task.shard, task.header.width(), task.options.unknowns, task.entries);
     solve_once(task);
   } catch (const OutOfUnknowns&) {
     if (!task.options.eliminates) return false;
@@ -75,6 +81,7 @@ std::optional<std::span<const std::byte>> GraphSolver::solve(const Shard& shard,
 unsigned GraphSolver::sorted_bits(const Header& header, const SolverOptions& options) {
   const Graph graph(header.geometry);
   unsigned bits = graph.log2_shards;
+  if (is_small(header, options)) return bits;
   while (disorder(graph, bits) > max_disorder(header)) ++bits;
   // Mending is faster with even less disorder. That is asked for unless the buckets alone give enough order,
   // because the radix pass is then needed anyway.
@@ -85,7 +92,9 @@ unsigned GraphSolver::sorted_bits(const Header& header, const SolverOptions& opt
 u64 GraphSolver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
   const u64 vertices = header.geometry.shard_vertices();
   u64 bytes = peeling_bytes(header, options, words);
-  if (options.mends()) {
+  if (is_small(header, options)) {
+    bytes += SmallGraphSolver::bytes(Graph(header.geometry), header.width(), options.unknowns);
+  } else if (options.mends()) {
     const Graph graph(header.geometry);
     bytes += AsideChooser::bytes(graph, words, max_disorder(header)) + Mender::bytes(graph, options.unknowns);
   }

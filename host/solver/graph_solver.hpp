@@ -6,6 +6,7 @@
 
 #include "solver/peeling/aside_chooser.hpp"
 #include "solver/peeling/mender.hpp"
+#include "solver/small/small_graph.hpp"
 
 namespace hyperpeel::detail {
 
@@ -27,6 +28,7 @@ struct SolverBuffers {
   AsideChooser chooser;
   Stalls stalls;
   Mender mender;
+  SmallGraphSolver small;
 };
 
 class GraphSolver {
@@ -39,7 +41,7 @@ class GraphSolver {
   [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
 
   /// Returns how many edges the last graph set aside.
-  [[nodiscard]] u64 asides() const { return buffers_.stalls.asides.size(); }
+  [[nodiscard]] u64 asides() const { return buffers_.stalls.asides.size() + buffers_.small.asides(); }
 
   /// Returns in how many leading bits records must ascend to be solved nearly as fast as sorted ones, and
   /// within bytes().

@@ -76,6 +76,8 @@ std::optional<SolvedShard> SeededSolver<Peeler>::solve_table(Part part, const Re
   return std::nullopt;
 } catch (const DuplicateKey&) {
   return std::nullopt;
+} catch (const TooDense&) {
+  return std::nullopt;
 }
 
 /// The front table is solved first, because the main table must hold the keys that it accepts by mistake.

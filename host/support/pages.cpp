@@ -13,14 +13,30 @@
 namespace hyperpeel::detail {
 namespace {
 
-constexpr std::align_val_t kCacheLine{64};
+constexpr std::size_t kCacheLine = 64;
 
 // AddressSanitizer guards the heap but not the ends of a mapping, so under it every buffer comes from the
 // heap.
 #if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 constexpr std::size_t kMappedFrom = ~std::size_t{0};
+
+std::byte* allocate(std::size_t bytes) { return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{kCacheLine})); }
+void deallocate(std::byte* data) { ::operator delete(data, std::align_val_t{kCacheLine}); }
 #else
 constexpr std::size_t kMappedFrom = kHugePage / 4;
+
+/// Aligns a plain allocation, and keeps the distance from its start in the byte before the result. An aligned
+/// allocation would miss the heap's cache of small blocks, and take several times as long.
+std::byte* allocate(std::size_t bytes) {
+  auto* start = static_cast<std::byte*>(::operator new(bytes + kCacheLine));
+  const std::size_t distance = kCacheLine - reinterpret_cast<std::uintptr_t>(start) % kCacheLine;
+  start[distance - 1] = static_cast<std::byte>(distance);
+  return start + distance;
+}
+
+void deallocate(std::byte* data) {
+  if (data != nullptr) ::operator delete(data - std::to_integer<std::size_t>(data[-1]));
+}
 #endif
 
 /// Rounds a length up to whole pages. The last one is huge if at least a quarter of it is wanted, since it is
@@ -77,7 +93,7 @@ Pages::Pages(std::size_t bytes, bool is_zeroed) : size_(bytes) {
   if (bytes >= kMappedFrom) {
     data_ = map(mapped_length(bytes), is_zeroed);
   } else {
-    data_ = static_cast<std::byte*>(::operator new(bytes, kCacheLine));
+    data_ = allocate(bytes);
     if (is_zeroed) std::memset(data_, 0, bytes);
   }
 }
@@ -86,7 +102,7 @@ Pages::~Pages() {
   if (size_ >= kMappedFrom) {
     unmap(data_, mapped_length(size_));
   } else {
-    ::operator delete(data_, kCacheLine);
+    deallocate(data_);
   }
 }
 

@@ -10,6 +10,13 @@ namespace hyperpeel::detail {
 
 class Basis {
  public:
+  /// Makes room for this many rows.
+  void reserve(std::size_t rows) {
+    kept_.reserve(rows);
+    reduced_of_row_.reserve(rows);
+    words_.reserve(2 * rows * divide_up(rows, 64));
+  }
+
   /// Adds a row that is zero in all the columns so far.
   void add_row() { reduced_of_row_.push_back(kNone); }
 

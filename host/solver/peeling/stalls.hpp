@@ -42,6 +42,9 @@ struct Stalls {
 /// Unsolvable is thrown to stop the work on a graph that cannot be solved.
 struct Unsolvable {};
 
+/// TooDense is thrown for a shard that no seed would solve, because too many edges start in one stretch.
+struct TooDense {};
+
 /// OutOfUnknowns is thrown for a graph that may have a solution, but needs a larger window than the Mender
 /// has.
 struct OutOfUnknowns {};
