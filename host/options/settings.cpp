@@ -131,11 +131,11 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
 Budget Settings::budget_for(u64 keys, bool has_labels) const {
   constexpr u64 kMemoryForFew = u64{64} << 20;
   const bool are_few = keys <= kSmallBuildKeys;
-  const unsigned threads = options.threads != 0 ? options.threads : (are_few ? 1 : usable_cpus());
+  const unsigned threads = options.threads != 0 ? options.threads : (are_few ? 1 : recent_resources().cpus);
   if (options.memory != 0) return {options.memory, threads};
   // Even a few keys need much memory if they have long codewords or long labels.
   const bool is_small = are_few && !options.compress && !has_labels;
-  return {is_small ? kMemoryForFew : std::max(available_memory() / 5 * 4, Budget::memory_for(0, threads)),
+  return {is_small ? kMemoryForFew : std::max(recent_resources().memory / 5 * 4, Budget::memory_for(0, threads)),
           threads};
 }
 

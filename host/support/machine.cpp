@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <chrono>
 #include <fstream>
 #include <optional>
 #include <thread>
@@ -98,6 +99,19 @@ MemoryLimit memory_limit(const fs::path& root) {
   if (rlimit limit{}; ::getrlimit(RLIMIT_DATA, &limit) == 0)
     lower(limit.rlim_cur / 2, "the data limit (ulimit -d)", limit.rlim_cur);
   return least;
+}
+
+Resources recent_resources() {
+  using Clock = std::chrono::steady_clock;
+  constexpr auto kLifetime = std::chrono::milliseconds(100);
+  // Each thread has its own copy, so that a fork cannot inherit a held lock.
+  thread_local std::optional<Clock::time_point> read_at;
+  thread_local Resources resources;
+  if (const Clock::time_point now = Clock::now(); !read_at || now - *read_at > kLifetime) {
+    resources = {usable_cpus(), available_memory()};
+    read_at = now;
+  }
+  return resources;
 }
 
 std::string explain_memory_limit(u64 needed) {

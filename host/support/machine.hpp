@@ -26,4 +26,13 @@ std::string explain_memory_limit(u64 needed);
 /// Returns a size as --memory takes it, rounded up: "48M".
 std::string format_size(u64 bytes);
 
+struct Resources {
+  unsigned cpus = 1;
+  u64 memory = 0;
+};
+
+/// Returns usable_cpus() and available_memory() as they were at most a tenth of a second ago. Reading them
+/// takes as long as building 10,000 keys, which a program that builds many filters should not pay each time.
+Resources recent_resources();
+
 }  // namespace hyperpeel::detail

@@ -60,29 +60,46 @@ std::byte* map_aligned(std::size_t length) {
   return data;
 }
 
-/// These mappings of one huge page each are kept for the next small build, which would spend a quarter of its
-/// time clearing new ones. A large mapping frees them, so they add little to a peak. They are atomic, so that
-/// a fork cannot inherit a held lock.
-std::atomic<std::byte*> spares[6];
+/// A *spare* is a mapping that is kept for the next small build, which would spend a quarter of its time
+/// clearing a new one. A slot holds a spare's address plus its length in small pages, or zero. The slots are
+/// atomic, so that a fork cannot inherit a held lock.
+using Slot = std::atomic<std::byte*>;
+Slot short_spares[6];  // These are of one huge page each.
+Slot long_spares[3];
 
-std::byte* take_spare() {
-  for (std::atomic<std::byte*>& spare : spares) {
-    if (std::byte* page = spare.exchange(nullptr)) return page;
+constexpr std::size_t kLongestSpare = 8 * kHugePage;
+
+std::span<Slot> slots_for(std::size_t length) {
+  if (length == kHugePage) return short_spares;
+  return length <= kLongestSpare ? long_spares : std::span<Slot>();
+}
+
+std::span<std::byte> mapping_in(std::byte* spare) {
+  const std::size_t pages = reinterpret_cast<std::uintptr_t>(spare) % kHugePage;
+  return {spare - pages, pages * kLargestPage};
+}
+
+void free_spares(std::span<Slot> slots) {
+  for (Slot& slot : slots) {
+    if (std::byte* spare = slot.exchange(nullptr)) ::munmap(mapping_in(spare).data(), mapping_in(spare).size());
   }
-  return nullptr;
 }
 
 std::byte* map(std::size_t length, bool is_zeroed) {
-  if (length > 2 * kHugePage) {
-    while (std::byte* page = take_spare()) ::munmap(page, kHugePage);
+  for (Slot& slot : slots_for(length)) {
+    std::byte* spare = slot;
+    if (spare == nullptr || mapping_in(spare).size() != length) continue;
+    if (!is_zeroed && slot.compare_exchange_strong(spare, nullptr)) return mapping_in(spare).data();
   }
-  std::byte* page = length == kHugePage && !is_zeroed ? take_spare() : nullptr;
-  return page != nullptr ? page : map_aligned(length);
+  // A new mapping frees the spares, so they add little to a peak.
+  if (length > kHugePage) free_spares(long_spares);
+  if (length > 2 * kHugePage) free_spares(short_spares);
+  return map_aligned(length);
 }
 
 void unmap(std::byte* data, std::size_t length) {
-  for (std::atomic<std::byte*>& spare : spares) {
-    if (std::byte* none = nullptr; length == kHugePage && spare.compare_exchange_strong(none, data)) return;
+  for (Slot& slot : slots_for(length)) {
+    if (std::byte* none = nullptr; slot.compare_exchange_strong(none, data + length / kLargestPage)) return;
   }
   ::munmap(data, length);
 }

@@ -264,9 +264,10 @@ class SmallGraph {
     return error;
   }
 
-  /// Works out which of the set-aside equations from `first` on depend on each free vertex.
+  /// Works out which of the set-aside equations from `first` on depend on each free vertex, as many as a
+  /// `Mask` has bits. Free vertex i gets the words from `columns + i * stride` on.
   template <class Mask>
-  void find_masks(u32 first, u64* memory) const {
+  void find_masks(u32 first, u64* memory, u64* columns, u64 stride) const {
     constexpr u32 kWords = sizeof(Mask) / 8;
     std::fill_n(memory, u64{vertices_ + 1} * kWords, 0);
     for (u32 row = 0; row < std::min(aside_count_ - first, 64 * kWords); ++row) {
@@ -280,30 +281,36 @@ class SmallGraph {
         for (const u16 vertex : graph.edges_[graph.peeled_[step]].vertex) masks[vertex] ^= mask;
       }
     });
+    for (u32 i = 0; i < free_count_; ++i)
+      std::copy_n(memory + u64{leaves_[free_steps_[i]]} * kWords, kWords, columns + i * stride);
   }
 
   /// Sets the free vertices so that the set-aside equations will hold. Returns false if they are dependent.
   bool mend(Pages& memory) {
-    const u32 stripe_words = aside_count_ <= 64 ? 1 : kStripeWords;
-    const u64 stripe = u64{vertices_ + 1} * stripe_words;
-    u64* masks = memory.reserve<u64>(divide_up(aside_count_, 64 * stripe_words) * stripe);
-    for (u32 first = 0; first < aside_count_; first += 64 * stripe_words) {
-      u64* own = masks + first / (64 * stripe_words) * stripe;
-      stripe_words == 1 ? find_masks<u64>(first, own) : find_masks<Stripe>(first, own);
+    free_steps_ = cells_;  // The cells are all empty by now.
+    u32 count = 0;
+    for (u32 step = asides_[0].step, end = steps_; step < end; ++step) {
+      free_steps_[count] = step;
+      count += peeled_[step] == 0 ? 1 : 0;
     }
+    free_count_ = count;
+    const u32 stripe_words = aside_count_ <= 64 ? 1 : kStripeWords;
+    const u64 stride = round_up(divide_up(aside_count_, 64), stripe_words);
+    const u64 mask_words = u64{vertices_ + 1} * stripe_words;
+    u64* masks = memory.reserve<u64>(mask_words + free_count_ * stride);
+    u64* columns = masks + mask_words;
+    if (stripe_words == 1) find_masks<u64>(0, masks, columns, stride);
+    for (u32 word = 0; stripe_words != 1 && word < stride; word += kStripeWords)
+      find_masks<Stripe>(64 * word, masks, columns + word, stride);
+
     Basis basis;
     basis.reserve(aside_count_);
-    std::array<u64, kMaxUnknowns / 64> column;
-    for (u32 step = asides_[0].step; basis.rows() != aside_count_ || !basis.is_complete(); ++step) {
-      if (basis.is_complete()) step = asides_[basis.rows()].step;
-      while (basis.rows() != aside_count_ && asides_[basis.rows()].step <= step) basis.add_row();
-      if (step == steps_) return false;
-      if (peeled_[step] != 0) continue;
-      const std::span words = std::span(column).first(divide_up(basis.rows(), 64));
-      for (std::size_t w = 0; w < words.size(); ++w)
-        words[w] = masks[w / stripe_words * stripe + u64{leaves_[step]} * stripe_words + w % stripe_words];
-      basis.offer(words, leaves_[step]);
+    for (u32 i = 0; i < free_count_; ++i) {
+      while (basis.rows() != aside_count_ && asides_[basis.rows()].step <= free_steps_[i]) basis.add_row();
+      if (!basis.is_complete())
+        basis.offer({columns + i * stride, divide_up(basis.rows(), 64)}, leaves_[free_steps_[i]]);
     }
+    if (basis.rows() != aside_count_ || !basis.is_complete()) return false;
     assign(asides_[0].step);
     const std::span errors(masks, aside_count_);
     for (u32 row = 0; row < aside_count_; ++row) errors[row] = error_of(asides_[row].edge);
@@ -328,6 +335,8 @@ class SmallGraph {
   Value* table_ = nullptr;
   SetAside* asides_ = nullptr;
   u32* candidates_ = nullptr;
+  u32* free_steps_ = nullptr;  // These are the steps, from the first aside on, whose leaves were free.
+  u32 free_count_ = 0;
 };
 
 template <class Visit>
@@ -353,7 +362,8 @@ bool SmallGraphSolver::solve(const Shard& shard, unsigned width, unsigned unknow
 }
 
 u64 SmallGraphSolver::bytes(const Graph& graph, unsigned width, unsigned unknowns) {
-  const u64 masks = round_up(divide_up(unknowns, 64), kStripeWords) * 8 * (graph.shard_vertices + 1);
+  // An edge has at most three vertices that are left free, so at most three quarters of all are.
+  const u64 masks = (kStripeWords + round_up(divide_up(unknowns, 64), kStripeWords) * 3 / 4) * 8 * (graph.shard_vertices + 1);
   return with_small_graph(graph, width, unknowns, [](auto small) { return small.lay_out(nullptr); }) + masks +
          u64{unknowns} * (unknowns / 4 + 32);
 }
