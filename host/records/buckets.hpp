@@ -71,6 +71,9 @@ class Buckets {
   /// Returns null unless the records are sorted and distinct.
   [[nodiscard]] virtual const SortedBuckets* sorted() const { return nullptr; }
 
+  /// Returns all the records, in the order of the input, if they lie together in host memory.
+  [[nodiscard]] virtual std::optional<Chunk> contiguous() const { return std::nullopt; }
+
   /// Returns the leading bits of the narrowest range that can be read alone. A narrower one costs as much to
   /// read as the range of this width that contains it.
   [[nodiscard]] virtual unsigned resolution() const { return kLog2Buckets; }

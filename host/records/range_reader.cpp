@@ -41,6 +41,8 @@ RangeReader::RangeReader(const Buckets& buckets, const RecordFormat& format, con
 
 void RangeReader::read(Range range, const ChunkVisitor& visit) {
   if (const SortedBuckets* sorted = buckets_.sorted()) return sorted->visit(range, visit);
+  if (const std::optional<Chunk> all = buckets_.contiguous(); all && sorted_bits_ == 0 && fetch_.distinct == nullptr)
+    return visit(*all);
   while (true) {
     if (!held_ || !wanted_.contains(range.first)) fetch(range.first);
     visit(clip(held_.value_or(Chunk()), format_.words, range));

@@ -22,6 +22,7 @@ class UnpartitionedRecords final : public Buckets {
     return key_counts;
   }
 
+  [[nodiscard]] std::optional<Chunk> contiguous() const override { return records_; }
   [[nodiscard]] unsigned resolution() const override { return 0; }
   [[nodiscard]] u64 resident_bytes() const override { return records_.size_bytes(); }
   void read(Range /*range*/, RecordSink& sink) const override { sink.copy(records_, {}); }
