@@ -20,21 +20,21 @@ constexpr std::size_t kCacheLine = 64;
 #if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 constexpr std::size_t kMappedFrom = ~std::size_t{0};
 
-std::byte* allocate(std::size_t bytes) { return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{kCacheLine})); }
-void deallocate(std::byte* data) { ::operator delete(data, std::align_val_t{kCacheLine}); }
+std::byte* allocate_on_heap(std::size_t bytes) { return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{kCacheLine})); }
+void free_on_heap(std::byte* data) { ::operator delete(data, std::align_val_t{kCacheLine}); }
 #else
 constexpr std::size_t kMappedFrom = kHugePage / 4;
 
 /// Aligns a plain allocation, and keeps the distance from its start in the byte before the result. An aligned
 /// allocation would miss the heap's cache of small blocks, and take several times as long.
-std::byte* allocate(std::size_t bytes) {
+std::byte* allocate_on_heap(std::size_t bytes) {
   auto* start = static_cast<std::byte*>(::operator new(bytes + kCacheLine));
   const std::size_t distance = kCacheLine - reinterpret_cast<std::uintptr_t>(start) % kCacheLine;
   start[distance - 1] = static_cast<std::byte>(distance);
   return start + distance;
 }
 
-void deallocate(std::byte* data) {
+void free_on_heap(std::byte* data) {
   if (data != nullptr) ::operator delete(data - std::to_integer<std::size_t>(data[-1]));
 }
 #endif
@@ -106,24 +106,40 @@ void unmap(std::byte* data, std::size_t length) {
 
 }  // namespace
 
-Pages::Pages(std::size_t bytes, bool is_zeroed) : size_(bytes) {
-  if (bytes >= kMappedFrom) {
-    data_ = map(mapped_length(bytes), is_zeroed);
-  } else {
-    data_ = allocate(bytes);
-    if (is_zeroed) std::memset(data_, 0, bytes);
-  }
+Pages::Pages(std::size_t bytes, bool is_zeroed) {
+  const bool shares = !is_zeroed && bytes >= kMappedFrom && bytes <= kHugePage / 4 * 3;
+  shares ? take_from_shared_page(bytes) : allocate(bytes, is_zeroed);
 }
 
 Pages::~Pages() {
-  if (size_ >= kMappedFrom) {
-    unmap(data_, mapped_length(size_));
-  } else {
-    deallocate(data_);
-  }
+  if (shared_) return;
+  size_ >= kMappedFrom ? unmap(data_, mapped_length(size_)) : free_on_heap(data_);
 }
 
-void Pages::start_small() const {
+void Pages::allocate(std::size_t bytes, bool is_zeroed) {
+  data_ = bytes >= kMappedFrom ? map(mapped_length(bytes), is_zeroed) : allocate_on_heap(bytes);
+  size_ = bytes;
+  if (is_zeroed && bytes < kMappedFrom) std::memset(data_, 0, bytes);
+}
+
+/// A worker has several buffers of under a huge page, and would have to clear a whole one for each.
+void Pages::take_from_shared_page(std::size_t bytes) {
+  thread_local std::weak_ptr<Pages> latest;
+  thread_local std::size_t used = 0;
+  shared_ = latest.lock();
+  if (!shared_ || used + bytes > kHugePage) {
+    shared_.reset();
+    latest = shared_ = std::make_shared<Pages>(kHugePage, false);
+    used = 0;
+  }
+  data_ = shared_->data() + used;
+  size_ = bytes;
+  used += round_up(bytes, kLargestPage);
+}
+
+void Pages::start_small(std::size_t bytes) {
+  *this = Pages();
+  allocate(bytes, false);
 #ifdef MADV_NOHUGEPAGE
   if (size_ >= kMappedFrom) ::madvise(data_, kLargestPage, MADV_NOHUGEPAGE);
 #endif

@@ -2,6 +2,7 @@
 // access cheaper, and freeing them really returns the memory, which the memory budget depends on.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <utility>
 #include <vector>
@@ -19,10 +20,11 @@ class Pages {
   Pages() = default;
   explicit Pages(std::size_t bytes, bool is_zeroed = true);
   Pages(Pages&& other) noexcept
-      : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)) {}
+      : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)), shared_(std::move(other.shared_)) {}
   Pages& operator=(Pages&& other) noexcept {
     std::swap(data_, other.data_);
     std::swap(size_, other.size_);
+    std::swap(shared_, other.shared_);
     return *this;
   }
   ~Pages();
@@ -52,18 +54,18 @@ class Pages {
   /// which are then the cheaper.
   template <class T>
   T* touch_lightly(std::size_t count) {
-    if (count * sizeof(T) > size_) {
-      reserve<T>(count);
-      start_small();
-    }
+    if (count * sizeof(T) > size_) start_small(count * sizeof(T));
     return reinterpret_cast<T*>(data_);
   }
 
  private:
-  void start_small() const;
+  void allocate(std::size_t bytes, bool is_zeroed);
+  void take_from_shared_page(std::size_t bytes);
+  void start_small(std::size_t bytes);
 
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
+  std::shared_ptr<Pages> shared_;  // This is set if the buffer is a part of a huge page that others share.
 };
 
 /// Gives whole huge pages of a buffer back to the system. Their contents are lost.
