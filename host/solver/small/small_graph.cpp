@@ -13,7 +13,7 @@ namespace {
 
 /// The masks of mending are worked out for this many words at once, unless one word is enough.
 constexpr unsigned kStripeWords = 4;
-using Stripe = u64 __attribute__((vector_size(8 * kStripeWords)));
+using WideMask = u64 __attribute__((vector_size(8 * kStripeWords)));
 
 /// A SmallGraph is one try with one seed. Its edges lie in *bins*, one for each segment that they can start
 /// in, which keeps the edges of the wave together in the cache. A vertex's cell is the sum of its edges'
@@ -301,7 +301,7 @@ class SmallGraph {
     u64* columns = masks + mask_words;
     if (stripe_words == 1) find_masks<u64>(0, masks, columns, stride);
     for (u32 word = 0; stripe_words != 1 && word < stride; word += kStripeWords)
-      find_masks<Stripe>(64 * word, masks, columns + word, stride);
+      find_masks<WideMask>(64 * word, masks, columns + word, stride);
 
     Basis basis;
     basis.reserve(aside_count_);
