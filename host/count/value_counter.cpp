@@ -1,6 +1,7 @@
 #include "count/value_counter.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
 namespace hyperpeel::detail {
@@ -26,17 +27,52 @@ void ValueCounter::Cache::flush() {
 
 bool ValueCounter::is_pinned(u64 value) const { return std::ranges::binary_search(pinned_, value); }
 
+bool ValueCounter::is_counted(u64 value) const {
+  return value <= ceiling_.load(std::memory_order_relaxed) || is_pinned(value);
+}
+
 void ValueCounter::add(std::span<const ValueCount> counts) {
-  const std::lock_guard lock(mutex_);
-  for (const auto& [value, count] : counts) {
-    if (count == 0) continue;
-    if (keeps_outliers_) add_outlier({value, count});
-    if (value > ceiling_ && !is_pinned(value)) {
-      rest_[bit_width(value)] += count;
-      continue;
+  constexpr std::size_t kStep = 2048;  // The stripes may outgrow their limit by this much for each thread.
+  for (std::size_t start = 0; start < counts.size(); start += kStep) {
+    std::vector<ValueCount> counted;
+    std::vector<ValueCount> outliers;
+    WidthCounts rest{};
+    u64 largest = 0;
+    for (const ValueCount& seen : counts.subspan(start, std::min(kStep, counts.size() - start))) {
+      if (seen.count == 0) continue;
+      if (keeps_outliers_ &&
+          seen.value >= std::min(largest, smallest_outlier_.load(std::memory_order_relaxed)))
+        outliers.push_back(seen);
+      largest = std::max(largest, seen.value);
+      if (is_counted(seen.value)) {
+        counted.push_back(seen);
+      } else {
+        rest[bit_width(seen.value)] += seen.count;
+      }
     }
-    counts_.add(value, count);
-    if (counts_.size() > limit_ + limit_ / 4 + pinned_.size()) trim();
+    add_to_stripes(counted);
+    const std::lock_guard lock(mutex_);
+    std::ranges::transform(rest_, rest, rest_.begin(), std::plus{});
+    for (const ValueCount& outlier : outliers) add_outlier(outlier);
+    if (size_ > limit_ + limit_ / 4 + pinned_.size()) trim();
+  }
+}
+
+void ValueCounter::add_to_stripes(std::span<const ValueCount> counts) {
+  std::array<std::size_t, kStripes + 1> starts{};
+  for (const ValueCount& seen : counts) ++starts[stripe_of(seen.value)];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<ValueCount> grouped(counts.size());
+  for (const ValueCount& seen : counts) grouped[--starts[stripe_of(seen.value)]] = seen;
+  for (std::size_t turn = 0; turn < kStripes && !counts.empty(); ++turn) {
+    // Threads start at different stripes, or they would follow each other from lock to lock.
+    const std::size_t index = (stripe_of(counts[0].value) + turn) % kStripes;
+    Stripe& stripe = stripes_[index];
+    const std::lock_guard lock(stripe.mutex);
+    const u64 before = stripe.counts.size();
+    for (std::size_t i = starts[index]; i < starts[index + 1]; ++i)
+      stripe.counts.add(grouped[i].value, grouped[i].count);
+    if (stripe.counts.size() != before) size_ += stripe.counts.size() - before;
   }
 }
 
@@ -50,18 +86,26 @@ void ValueCounter::merge(const Histogram& other) {
 
 void ValueCounter::trim() {
   std::vector<u64> unpinned;
-  counts_.for_each([&](u64 value, u64 /*count*/) {
-    if (!is_pinned(value)) unpinned.push_back(value);
-  });
+  for (Stripe& stripe : stripes_) {
+    const std::lock_guard lock(stripe.mutex);
+    stripe.counts.for_each([&](u64 value, u64 /*count*/) {
+      if (!is_pinned(value)) unpinned.push_back(value);
+    });
+  }
   if (unpinned.size() <= limit_) return;
   const auto last = unpinned.begin() + static_cast<std::ptrdiff_t>(limit_ - 1);
   std::ranges::nth_element(unpinned, last);
   ceiling_ = *last;
   unpinned = {};
-  std::exchange(counts_, {}).for_each([&](u64 value, u64 count) {
-    if (value <= ceiling_ || is_pinned(value)) return counts_.add(value, count);
-    rest_[bit_width(value)] += count;
-  });
+  for (Stripe& stripe : stripes_) {
+    const std::lock_guard lock(stripe.mutex);
+    const WordMap all = std::exchange(stripe.counts, WordMap(kStripes));
+    all.for_each([&](u64 value, u64 count) {
+      if (is_counted(value)) return stripe.counts.add(value, count);
+      rest_[bit_width(value)] += count;
+    });
+    size_ -= all.size() - stripe.counts.size();
+  }
 }
 
 void ValueCounter::add_outlier(ValueCount outlier) {
@@ -90,12 +134,15 @@ void ValueCounter::trim_outliers() {
 Histogram ValueCounter::finish() {
   trim();
   Histogram histogram{{}, rest_};
-  histogram.known.reserve(counts_.size());
-  counts_.for_each([&](u64 value, u64 count) { histogram.known.push_back({value, count}); });
+  histogram.known.reserve(size_);
+  for (const Stripe& stripe : stripes_)
+    stripe.counts.for_each([&](u64 value, u64 count) { histogram.known.push_back({value, count}); });
   std::ranges::sort(histogram.known, {}, &ValueCount::value);
   trim_outliers();
   if (outliers_.empty() && largest_.count != 0) outliers_.push_back(largest_);
-  std::erase_if(outliers_, [&](const ValueCount& outlier) { return counts_.find(outlier.value) != 0; });
+  std::erase_if(outliers_, [&](const ValueCount& outlier) {
+    return stripes_[stripe_of(outlier.value)].counts.find(outlier.value) != 0;
+  });
   histogram.outliers.assign(outliers_.rbegin(), outliers_.rend());
   return histogram;
 }

@@ -3,6 +3,7 @@
 // outliers. That choice depends only on the records, and not on their order or on how they were shared out.
 #pragma once
 
+#include <atomic>
 #include <mutex>
 
 #include "records/key_counts.hpp"
@@ -21,7 +22,7 @@ class ValueCounter {
   ValueCounter(u64 most, std::vector<u64> pinned, bool keeps_outliers = false)
       : limit_(most), pinned_(std::move(pinned)), keeps_outliers_(keeps_outliers) {}
 
-  /// A Cache counts the values that one thread has seen lately, so that the thread seldom takes the lock.
+  /// A Cache counts the values that one thread has seen lately, so that the thread seldom takes a lock.
   class Cache {
    public:
     explicit Cache(ValueCounter& counter) : counter_(counter) {}
@@ -47,7 +48,19 @@ class ValueCounter {
   [[nodiscard]] Histogram finish();
 
  private:
+  static constexpr std::size_t kStripes = 64;
+
+  /// A Stripe counts the values that have one hash, so that threads seldom want the same lock.
+  struct alignas(64) Stripe {
+    std::mutex mutex;
+    WordMap counts{kStripes};
+  };
+
+  static std::size_t stripe_of(u64 value) { return mix(value) % kStripes; }
+
   [[nodiscard]] bool is_pinned(u64 value) const;
+  [[nodiscard]] bool is_counted(u64 value) const;
+  void add_to_stripes(std::span<const ValueCount> counts);
   void trim();
   void add_outlier(ValueCount outlier);
   void trim_outliers();
@@ -55,13 +68,17 @@ class ValueCounter {
   u64 limit_;
   std::vector<u64> pinned_;
   bool keeps_outliers_;
+  std::array<Stripe, kStripes> stripes_;
+  std::atomic<u64> size_{0};  // The stripes together have this many values.
+  // A larger value is counted in `rest_`, unless it is pinned. The ceiling only falls. A thread that has read
+  // an old one puts a value too many in a stripe, which the next trim() moves.
+  std::atomic<u64> ceiling_{~u64{0}};
+  std::atomic<u64> smallest_outlier_{u64{1} << (kOutlierWidth - 1)};
+  // This guards the members below. A thread takes it once for thousands of values, and before any stripe's.
   std::mutex mutex_;
-  WordMap counts_;
   WidthCounts rest_{};
-  u64 ceiling_ = ~u64{0};             // A larger value is counted in `rest_`, unless it is pinned.
   std::vector<ValueCount> outliers_;  // A value may come several times until the next trim_outliers().
   ValueCount largest_{};
-  u64 smallest_outlier_ = u64{1} << (kOutlierWidth - 1);
 };
 
 /// Returns the values that occur at least twice in a sample, ascending.

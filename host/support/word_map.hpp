@@ -9,6 +9,11 @@ namespace hyperpeel::detail {
 
 class WordMap {
  public:
+  WordMap() = default;
+
+  /// Makes one of several tables that share keys equally, and together take the memory of one.
+  explicit WordMap(std::size_t tables) : sparse_(kSparse / tables) {}
+
   [[nodiscard]] std::size_t size() const { return size_; }
 
   /// Returns the key's word, or zero if the key is not there.
@@ -17,7 +22,7 @@ class WordMap {
   /// Adds `amount` to the key's word, which starts at zero. The sum must not be zero.
   void add(u64 key, u64 amount) {
     Slot* slot = &slots_[place(key)];
-    if (slot->word == 0 && ++size_ > slots_.size() / 4 * (slots_.size() < kSparse ? 1 : 3)) {
+    if (slot->word == 0 && ++size_ > slots_.size() / 4 * (slots_.size() < sparse_ ? 1 : 3)) {
       grow();
       slot = &slots_[place(key)];
     }
@@ -60,6 +65,7 @@ class WordMap {
 
   std::vector<Slot> slots_ = std::vector<Slot>(16);
   std::size_t size_ = 0;
+  std::size_t sparse_ = kSparse;
 };
 
 }  // namespace hyperpeel::detail
