@@ -100,7 +100,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   // before that.
   static_cast<void>(detail::PendingFile(arguments.file));
   InputOptions reading = arguments.input;
-  reading.block = std::min(reading.block, largest_block(memory));
+  reading.limit_block(largest_block(memory));
   const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
   auto input = std::make_unique<Input>(
       arguments.inputs, reading, diagnostics,

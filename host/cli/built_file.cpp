@@ -59,7 +59,8 @@ bool BuiltFile::has_same_header() const {
 
 std::size_t BuiltFile::slices(const KeyBatch& batch) const {
   constexpr std::size_t kSmallestSlice = 1024;
-  return std::clamp<std::size_t>(batch.size() / kSmallestSlice, 1, answers_.size());
+  return std::clamp<std::size_t>(batch.size() / kSmallestSlice, 1,
+                                 detail::slices_for(static_cast<unsigned>(answers_.size())));
 }
 
 void BuiltFile::answer(const KeyBatch& batch, const std::function<void(const Answers&)>& take) {

@@ -52,7 +52,8 @@ class CpuFrontEnd final : public FrontEnd {
 
   const Buckets* unpartitioned() override {
     if (setup_.runs.records() != 0 || held_ > kMaxUnpartitioned) return nullptr;
-    return &unpartitioned_.emplace(Chunk(reinterpret_cast<const u64*>(buffer_.data()), held_ * Words), Words, value_union_);
+    return &unpartitioned_.emplace(Chunk(reinterpret_cast<const u64*>(buffer_.data()), held_ * Words), Words,
+                                   value_union_);
   }
 
  private:
@@ -74,7 +75,7 @@ class CpuFrontEnd final : public FrontEnd {
   void hold(const Batch& batch) {
     const std::size_t size = batch.keys.size;
     Record<Words>* out = room(held_ + size) + held_;
-    setup_.pool.run_slices(size, batch.keys.holds_strings() ? 2048 : kSmallestRun, setup_.threads,
+    setup_.pool.run_slices(size, batch.keys.holds_strings() ? 1024 : kSmallestRun, setup_.threads,
                            [&](u64 from, u64 to) { hash(batch.slice(from, to - from), out + from); });
     held_ += size;
     setup_.progress.advance(size);

@@ -120,9 +120,9 @@ void ThreadPool::run(u64 tasks, unsigned threads, const Task& task) {
   run(tasks, threads, silent, task);
 }
 
-void ThreadPool::run_slices(u64 count, u64 min_per_thread, unsigned threads,
+void ThreadPool::run_slices(u64 count, u64 min_per_slice, unsigned threads,
                             const std::function<void(u64, u64)>& task) {
-  const u64 slices = std::clamp<u64>(count / min_per_thread, 1, threads);
+  const u64 slices = std::clamp<u64>(count / min_per_slice, 1, slices_for(threads));
   if (slices == 1) return task(0, count);
   run(slices, threads,
       [&](u64 slice, unsigned /*worker*/) { task(count * slice / slices, count * (slice + 1) / slices); });

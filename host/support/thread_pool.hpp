@@ -26,6 +26,10 @@ struct Trace {
 /// Returns whether a ThreadPool started the calling thread. None of the user's code runs on such a thread.
 bool is_pool_thread();
 
+/// Returns how many slices a step is best cut into. With several for each thread, one that is faster or
+/// starts sooner runs ahead and takes more, and waits at most for one small slice at the end.
+constexpr unsigned slices_for(unsigned threads) { return threads == 1 ? 1 : 8 * threads; }
+
 /// A ThreadPool starts a thread when a step first needs it, and keeps the thread for later steps. A pool
 /// whose steps all have one task, or one thread, starts nothing. In a forked child the pool starts new
 /// threads. One thread at a time may use a pool. A task may use it too, and then runs the inner tasks itself.
@@ -43,9 +47,9 @@ class ThreadPool {
   void run(u64 tasks, unsigned threads, ProgressReporter& progress, const Task& task);
   /// Runs short tasks, which report no progress.
   void run(u64 tasks, unsigned threads, const Task& task);
-  /// Cuts 0 to `count - 1` into one slice for each thread, of at least `min_per_thread` items, and runs
-  /// `task(from, to)` on each.
-  void run_slices(u64 count, u64 min_per_thread, unsigned threads, const std::function<void(u64, u64)>& task);
+  /// Cuts 0 to `count - 1` into at most slices_for(threads) slices, of at least `min_per_slice` items, and
+  /// runs `task(from, to)` on each.
+  void run_slices(u64 count, u64 min_per_slice, unsigned threads, const std::function<void(u64, u64)>& task);
 
  private:
   class Threads;

@@ -55,7 +55,8 @@ struct Column {
   std::ptrdiff_t stride = 0;
   u64 first = 0;                // Form::counting starts at this value.
   const char* bytes = nullptr;  // Form::offsets has its strings here.
-  // Form::objects reads `count` strings with this, so that one indirect call serves many.
+  // Form::objects reads `count` strings with this, so that one indirect call serves many. It is null if the
+  // objects are string_views.
   void (*view)(const void* objects, std::size_t count, std::string_view* out) = nullptr;
   const u8* validity = nullptr;  // This is Arrow's bitmap of nulls. Builds and queries on the host ignore it.
   u64 first_bit = 0;
@@ -85,13 +86,16 @@ struct Column {
 
   template <class T>
   static Column of_objects(const T* data, std::size_t size) {
-    return {.form = Form::objects,
-            .size = size,
-            .data = reinterpret_cast<const char*>(data),
-            .stride = sizeof(T),
-            .view = [](const void* objects, std::size_t count, std::string_view* out) {
-              for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
-            }};
+    Column column{.form = Form::objects,
+                  .size = size,
+                  .data = reinterpret_cast<const char*>(data),
+                  .stride = sizeof(T)};
+    if constexpr (!std::is_same_v<T, std::string_view>) {
+      column.view = [](const void* objects, std::size_t count, std::string_view* out) {
+        for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
+      };
+    }
+    return column;
   }
 
   [[nodiscard]] HYPERPEEL_HD bool holds_strings() const {
@@ -154,7 +158,8 @@ struct Column {
   }
 
   [[nodiscard]] std::string_view string(std::size_t index) const {
-    if (std::string_view text; form == Form::objects) return view(address(index), 1, &text), text;
+    if (std::string_view text; view != nullptr) return view(address(index), 1, &text), text;
+    if (form == Form::objects) return *reinterpret_cast<const std::string_view*>(address(index));
     const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
     const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
     return {bytes + start, end - start};
@@ -163,7 +168,7 @@ struct Column {
   /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.
   template <std::size_t N, class Visit>
   HYPERPEEL_HOST_INLINE void for_each_string(std::size_t start, std::size_t count, Visit visit) const {
-    if (form != Form::objects) {
+    if (view == nullptr) {
       for (std::size_t i = 0; i < count; ++i) visit(i, string(start + i));
       return;
     }

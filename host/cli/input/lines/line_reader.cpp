@@ -1,5 +1,5 @@
-// This file reads the formats `lines`, `raw-lines` and `jsonl`. Each block is cut at line ends into one part
-// for each thread.
+// This file reads the formats `lines`, `raw-lines` and `jsonl`. Each block is cut at line ends into parts,
+// which the threads share.
 
 #include <algorithm>
 

@@ -70,6 +70,9 @@ struct InputOptions {
 
   /// Sets the threads, where 0 is one for each CPU, and the block that suits them.
   void use_threads(unsigned count);
+
+  /// Shortens the block to fit a memory budget, and its parts so that all the threads still get some.
+  void limit_block(std::size_t bytes);
 };
 
 /// Returns whether any option was given that only a table can have.

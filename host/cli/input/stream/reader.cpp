@@ -8,10 +8,16 @@
 namespace hyperpeel::cli {
 
 void InputOptions::use_threads(unsigned count) {
-  // A part of this size stays in its thread's cache.
-  constexpr std::size_t kCachedBytes = std::size_t{128} << 10;
+  // One thread keeps a block in its cache. Several need longer blocks, since they meet after each.
+  constexpr std::size_t kCachedBytes = std::size_t{256} << 10;
   threads = count != 0 ? count : detail::usable_cpus();
-  block = std::clamp(threads, 2U, 64U) * kCachedBytes;
+  block = threads == 1 ? kCachedBytes : 2 * kCachedBytes * std::min(threads, 32U);
+}
+
+void InputOptions::limit_block(std::size_t bytes) {
+  constexpr std::size_t kSmallestWorthAThread = std::size_t{8} << 10;
+  block = std::min(block, bytes);
+  smallest_part = std::clamp(block / detail::slices_for(threads), kSmallestWorthAThread, smallest_part);
 }
 
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task) {

@@ -40,15 +40,14 @@ class FileSource final : public Source {
   /// Reads a regular file on several threads, since copying from the page cache takes time. Returns 0 if this
   /// read cannot be shared.
   std::size_t read_shared(std::span<char> out) {
-    constexpr std::size_t kSmallestShare = std::size_t{64} << 10;
+    const std::size_t share = std::max<std::size_t>(options_.smallest_part, 16 << 10);
     // A thread that reads ahead may not use the pool, which is busy with the block before.
-    if (options_.threads == 1 || out.size() < 2 * kSmallestShare || read_ahead_stop().stop_possible())
-      return 0;
+    if (options_.threads == 1 || out.size() < 2 * share || read_ahead_stop().stop_possible()) return 0;
     const struct stat status = file_.status();
     const off_t start = S_ISREG(status.st_mode) ? ::lseek(file_.descriptor(), 0, SEEK_CUR) : -1;
-    if (start < 0 || status.st_size - start < static_cast<off_t>(2 * kSmallestShare)) return 0;
+    if (start < 0 || status.st_size - start < static_cast<off_t>(2 * share)) return 0;
     const std::size_t count = std::min<std::size_t>(out.size(), status.st_size - start);
-    options_.pool->run_slices(count, kSmallestShare, options_.threads, [&](std::size_t from, std::size_t to) {
+    options_.pool->run_slices(count, share, options_.threads, [&](std::size_t from, std::size_t to) {
       file_.read_at(start + from, std::as_writable_bytes(out.subspan(from, to - from)));
     });
     if (::lseek(file_.descriptor(), static_cast<off_t>(count), SEEK_CUR) < 0) file_.fail("read");

@@ -10,7 +10,7 @@ std::vector<std::string_view> cut_into_parts(std::string_view text, bool is_raw,
     return at != 0 && (text[at - 1] == '\n' || (text[at - 1] == '\r' && !is_raw && text[at] != '\n'));
   };
   std::vector<std::string_view> parts(
-      std::clamp<std::size_t>(text.size() / options.smallest_part, 1, options.threads));
+      std::clamp<std::size_t>(text.size() / options.smallest_part, 1, detail::slices_for(options.threads)));
   for (std::size_t i = 0; i < parts.size(); ++i) {
     std::size_t size = text.size() / (parts.size() - i);
     while (size < text.size() && !ends_line_before(size)) ++size;

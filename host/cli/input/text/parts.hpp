@@ -6,8 +6,8 @@
 
 namespace hyperpeel::cli {
 
-/// Returns parts of about equal size, one for each thread unless the text is short. CR ends a line unless the
-/// text `is_raw`.
+/// Returns parts of about equal size, several for each thread unless the text is short. CR ends a line unless
+/// the text `is_raw`.
 std::vector<std::string_view> cut_into_parts(std::string_view text, bool is_raw, const InputOptions& options);
 
 /// A FoundPart holds the keys of one part, whose lines are numbered from `first_line`.
