@@ -39,6 +39,7 @@ bool solve_entries(const SolverTask& task) try {
     solve_once(task);
   } catch (const OutOfUnknowns&) {
     if (!task.options.eliminates) return false;
+    task.buffers.small = {};  // Elimination takes its place in the memory budget.
     const SolverOptions without_mending{task.options.visit, task.options.peel_by, true, 0};
     solve_once({task.header, without_mending, task.shard, task.buffers, task.entries});
   }
@@ -92,15 +93,17 @@ unsigned GraphSolver::sorted_bits(const Header& header, const SolverOptions& opt
 u64 GraphSolver::bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place) {
   const u64 vertices = header.geometry.shard_vertices();
   u64 bytes = peeling_bytes(header, options, words);
+  u64 beside_cells = options.eliminates ? elimination_bytes(vertices) : 0;
   if (is_small(header, options)) {
-    bytes += SmallGraphSolver::bytes(Graph(header.geometry), header.width(), options.unknowns);
+    beside_cells = std::max(
+        beside_cells, SmallGraphSolver::bytes(Graph(header.geometry), header.width(), options.unknowns));
   } else if (options.mends()) {
     const Graph graph(header.geometry);
     bytes += AsideChooser::bytes(graph, words, max_disorder(header)) + Mender::bytes(graph, options.unknowns);
   }
   if (!has_place || !is_whole(header.width())) bytes += vertices * entry_bytes(header.width());
   const u64 last_pages = std::min(4 * kHugePage, 4 * bytes);
-  return bytes + last_pages + (options.eliminates ? elimination_bytes(vertices) : 0);
+  return bytes + last_pages + beside_cells;
 }
 
 }  // namespace hyperpeel::detail

@@ -84,10 +84,11 @@ TEST(Solver, ACoreNeedsElimination) {
 }
 
 TEST(Solver, EveryVisitAndIncidenceListGivesTheSameFile) {
-  const std::vector<u64> keys = random_keys(12'000);
   for (const Layout layout : kLayouts) {
+    // The layouts that mend have one way for small graphs, so they need shards of more than 2^16 vertices.
+    const std::vector<u64> keys = random_keys(mends(layout) ? 130'000 : 12'000);
     for (const auto& [kind, bits] :
-         {std::pair{Kind::filter, 8U}, {Kind::filter, 33U}, {Kind::function, 14U}}) {
+         {std::pair{Kind::filter, 8U}, {Kind::filter, 33U}, {Kind::function, 17U}}) {
       BuildOptions options{.bits = bits, .layout = layout};
       const Structure expected = build_tuned(kind, keys, {}, options, {.log2_shards = 1});
       for (const Visit visit : {Visit::low_memory, Visit::high_memory}) {

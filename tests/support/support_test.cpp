@@ -2,6 +2,7 @@
 #include <set>
 #include <thread>
 
+#include "count/value_counter.hpp"
 #include "support/helpers.hpp"
 #include "support/machine.hpp"
 #include "support/text.hpp"
@@ -39,6 +40,38 @@ TEST(Pages, ZeroedOnesAreNeverUsedOnes) {
     const Pages pages(size);
     EXPECT_EQ(std::count(pages.data(), pages.data() + size, std::byte{0}), size);
   }
+}
+
+TEST(Pages, BuffersThatSharePagesOrReuseSparesNeverOverlap) {
+  std::vector<Pages> buffers(12);
+  for (u64 turn = 0; turn < 300; ++turn) {
+    const std::size_t index = mix(turn) % buffers.size();
+    const std::span old(buffers[index].data(), buffers[index].size());
+    for (std::size_t i = 0; i < old.size(); i += 4096) ASSERT_EQ(old[i], std::byte(index));
+    buffers[index] = Pages((1 + mix(~turn) % 10) * (turn % 4 == 0 ? kHugePage / 2 : kHugePage / 13), false);
+    ASSERT_EQ(reinterpret_cast<std::uintptr_t>(buffers[index].data()) % 64, 0U);
+    std::memset(buffers[index].data(), static_cast<int>(index), buffers[index].size());
+  }
+}
+
+TEST(Threads, ManyCountValuesAsOneDoes) {
+  std::vector<ValueCount> counts(60'000);
+  for (u64 i = 0; i < counts.size(); ++i) counts[i] = {mix(mix(i) % 9000) >> i % 2 * 30, 1 + i % 3};
+  const auto count_on = [&](unsigned threads) {
+    ValueCounter counter(500, {counts[4].value}, true);
+    ThreadPool().run(60, threads,
+                     [&](u64 part, unsigned) { counter.add(std::span(counts).subspan(part * 1000, 1000)); });
+    const Histogram histogram = counter.finish();
+    std::vector<u64> all(histogram.rest.begin(), histogram.rest.end());
+    for (const auto& list : {histogram.known, histogram.outliers}) {
+      for (const auto& [value, count] : list) all.insert(all.end(), {value, count});
+    }
+    EXPECT_EQ(histogram.known.size(), 501U);
+    EXPECT_GE(histogram.outliers.size(), 499U);
+    return all;
+  };
+  const std::vector<u64> expected = count_on(1);
+  for (const unsigned threads : {2, 3, 8}) EXPECT_EQ(count_on(threads), expected);
 }
 
 TEST(Threads, EveryTaskRunsOnceAndNoWorkerIsShared) {

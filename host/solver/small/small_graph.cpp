@@ -230,7 +230,8 @@ class SmallGraph {
       for (const u32 index : std::span(candidates_, count)) {
         const u64 rank = rank_of(edges_[index]);
         if (rank - 1 == best && rank != 0) [[unlikely]] {
-          if (assumes_distinct && edges_[index].value == edges_[candidates_[chosen]].value) throw DuplicateKey{};
+          if (assumes_distinct && edges_[index].value == edges_[candidates_[chosen]].value)
+            throw DuplicateKey{};
           return false;
         }
         chosen = rank - 1 < best ? kept : chosen;
@@ -254,7 +255,8 @@ class SmallGraph {
   /// Sets the entry of each step's leaf, from the last step down to this one. A free vertex keeps its entry.
   __attribute__((noinline)) void assign(u32 first_step) const {
     const SmallGraph graph = *this;
-    for (u32 step = steps_; step-- != first_step;) graph.table_[graph.leaves_[step]] ^= graph.error_of(graph.peeled_[step]);
+    for (u32 step = steps_; step-- != first_step;)
+      graph.table_[graph.leaves_[step]] ^= graph.error_of(graph.peeled_[step]);
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Value error_of(u32 index) const {
@@ -297,6 +299,7 @@ class SmallGraph {
     const u32 stripe_words = aside_count_ <= 64 ? 1 : kStripeWords;
     const u64 stride = round_up(divide_up(aside_count_, 64), stripe_words);
     const u64 mask_words = u64{vertices_ + 1} * stripe_words;
+    if (free_count_ * stride > u64{vertices_} * kStripeWords) throw OutOfUnknowns{};
     u64* masks = memory.reserve<u64>(mask_words + free_count_ * stride);
     u64* columns = masks + mask_words;
     if (stripe_words == 1) find_masks<u64>(0, masks, columns, stride);
@@ -342,8 +345,10 @@ class SmallGraph {
 template <class Visit>
 auto with_small_graph(const Graph& graph, unsigned width, unsigned unknowns, Visit visit) {
   if (graph.shape == Shape::fuse4)
-    return width <= 16 ? visit(SmallGraph<4, u16>(graph, unknowns)) : visit(SmallGraph<4, u64>(graph, unknowns));
-  return width <= 16 ? visit(SmallGraph<3, u16>(graph, unknowns)) : visit(SmallGraph<3, u64>(graph, unknowns));
+    return width <= 16 ? visit(SmallGraph<4, u16>(graph, unknowns))
+                       : visit(SmallGraph<4, u64>(graph, unknowns));
+  return width <= 16 ? visit(SmallGraph<3, u16>(graph, unknowns))
+                     : visit(SmallGraph<3, u64>(graph, unknowns));
 }
 
 }  // namespace
@@ -362,8 +367,8 @@ bool SmallGraphSolver::solve(const Shard& shard, unsigned width, unsigned unknow
 }
 
 u64 SmallGraphSolver::bytes(const Graph& graph, unsigned width, unsigned unknowns) {
-  // An edge has at most three vertices that are left free, so at most three quarters of all are.
-  const u64 masks = (kStripeWords + round_up(divide_up(unknowns, 64), kStripeWords) * 3 / 4) * 8 * (graph.shard_vertices + 1);
+  // The columns of the free vertices may take as much as wide masks do.
+  const u64 masks = 2 * sizeof(WideMask) * (graph.shard_vertices + 1);
   return with_small_graph(graph, width, unknowns, [](auto small) { return small.lay_out(nullptr); }) + masks +
          u64{unknowns} * (unknowns / 4 + 32);
 }
