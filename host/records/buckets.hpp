@@ -58,6 +58,16 @@ class BlockSink final : public RecordSink {
   std::size_t used_ = 0;
 };
 
+/// A function's record takes only this much in memory if its value fits 32 bits.
+inline constexpr u32 kShortRecordBytes = 20;
+
+/// StoredRecords are records as they lie in memory, which may be short ones.
+struct StoredRecords {
+  const std::byte* data;
+  u64 count;
+  u32 record_bytes;
+};
+
 class SortedBuckets;
 
 /// Several threads may read Buckets at once, and any range may be read any number of times.
@@ -65,7 +75,8 @@ class Buckets {
  public:
   virtual ~Buckets() = default;
 
-  /// Counts the records as they are, with any duplicates, at least as finely as the buckets, if they are in buckets.
+  /// Counts the records as they are, with any duplicates, at least as finely as the buckets, if they are in
+  /// buckets.
   [[nodiscard]] virtual KeyCounts key_counts() const = 0;
 
   /// Returns null unless the records are sorted and distinct.
@@ -83,6 +94,13 @@ class Buckets {
 
   /// Gives the sink the records of a range. Those of one key come in the order of the input.
   virtual void read(Range range, RecordSink& sink) const = 0;
+
+  /// Does what read() does without a copy, and returns true, if the range is whole buckets in host memory.
+  /// `are_cached` says that they have just been read, and need no prefetching.
+  virtual bool read_in_place(Range /*range*/, bool /*are_cached*/,
+                             const std::function<void(StoredRecords)>& /*visit*/) const {
+    return false;
+  }
 
   [[nodiscard]] virtual u64 resident_bytes() const = 0;
 

@@ -41,7 +41,8 @@ RangeReader::RangeReader(const Buckets& buckets, const RecordFormat& format, con
 
 void RangeReader::read(Range range, const ChunkVisitor& visit) {
   if (const SortedBuckets* sorted = buckets_.sorted()) return sorted->visit(range, visit);
-  if (const std::optional<Chunk> all = buckets_.contiguous(); all && sorted_bits_ == 0 && fetch_.distinct == nullptr)
+  if (const std::optional<Chunk> all = buckets_.contiguous();
+      all && sorted_bits_ == 0 && fetch_.distinct == nullptr)
     return visit(*all);
   while (true) {
     if (!held_ || !wanted_.contains(range.first)) fetch(range.first);
@@ -56,7 +57,7 @@ void RangeReader::fetch(u64 first) {
   wanted_ = {first, Range::of(leading(first, fetch_.range_bits), fetch_.range_bits).last};
   used_ = 0;
   was_full_ = false;
-  std::ranges::fill(groups_, 0);
+  if (!groups_.empty() && split_in_place()) return;
   buckets_.read(wanted_, *this);
   const bool has_duplicates =
       fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != used_ / format_.words;
@@ -64,11 +65,30 @@ void RangeReader::fetch(u64 first) {
     sort();
   } else if (!groups_.empty()) {
     u64* out = split_.reserve<u64>(buffer_.size());
-    split_counted(buffer_.first(used_), format_.words, fetch_.range_bits, groups_, out);
+    split_records(buffer_.first(used_), format_.words, fetch_.range_bits, groups_, out);
     held_ = {out, used_};
     return;
   }
   held_ = buffer_.first(used_);
+}
+
+/// Orders the wanted records straight from where they lie, which saves a copy and its buffer. Returns false
+/// if they are not in host memory, have duplicates, or are too many.
+bool RangeReader::split_in_place() {
+  std::ranges::fill(groups_, 0);
+  u64 records = 0;
+  const auto count = [&](StoredRecords slice) {
+    count_groups(slice, fetch_.range_bits, groups_);
+    records += slice.count;
+  };
+  if (!buckets_.read_in_place(wanted_, false, count) || records > fetch_.capacity) return false;
+  if (fetch_.distinct != nullptr && fetch_.distinct->keys_in(wanted_) != records) return false;
+  to_starts(groups_);
+  buckets_.read_in_place(wanted_, true, [&](StoredRecords slice) {
+    place_in_groups(slice, fetch_.range_bits, groups_, buffer_.data());
+  });
+  held_ = buffer_.first(records * format_.words);
+  return true;
 }
 
 Slice RangeReader::room(u64 words) {
@@ -78,8 +98,6 @@ Slice RangeReader::room(u64 words) {
 
 void RangeReader::filled(Slice room, Range within) {
   if (!wanted_.contains(within)) room = keep_within(room, format_.words, wanted_);
-  // The records are counted now, while they are in the cache and the next ones are on their way.
-  if (!groups_.empty()) count_groups(room, format_.words, fetch_.range_bits, groups_);
   used_ += room.size();
 }
 

@@ -42,6 +42,7 @@ class RangeReader final : private RecordSink {
   void filled(Slice room, Range within) override;
 
   void fetch(u64 first);
+  bool split_in_place();
   void sort();
   void make_room();
 

@@ -5,6 +5,10 @@ namespace {
 
 constexpr std::size_t kIndexWords = kBuckets / 2 + 8;
 
+Range buckets_around(Range range) {
+  return Range::of(bucket_of(range.first), kLog2Buckets, bucket_of(range.last) + 1 - bucket_of(range.first));
+}
+
 void widen_records(const std::byte* records, u64 count, Range within, RecordSink& sink) {
   while (count != 0) {
     const Slice room = sink.room(3 * count);
@@ -64,12 +68,21 @@ KeyCounts Runs::key_counts() const {
 }
 
 void Runs::read(Range range, RecordSink& sink) const {
+  const Range within = buckets_around(range);
+  read_in_place(within, false, [&](StoredRecords slice) {
+    if (slice.record_bytes == kShortRecordBytes) return widen_records(slice.data, slice.count, within, sink);
+    sink.copy({reinterpret_cast<const u64*>(slice.data), slice.count * words_}, within);
+  });
+}
+
+bool Runs::read_in_place(Range range, bool are_cached,
+                         const std::function<void(StoredRecords)>& visit) const {
+  if (!range.contains(buckets_around(range))) return false;
   constexpr std::size_t kSliceAhead = 2;
   constexpr std::size_t kIndexAhead = 8;
   constexpr std::size_t kMaxPrefetched = 2048;
   const u32 first = bucket_of(range.first);
   const u32 end = bucket_of(range.last) + 1;
-  const Range within = Range::of(first, kLog2Buckets, end - first);
   const auto slice_of = [&](const Run& run) {
     return std::span(run.records + u64{run.starts[first]} * run.record_bytes,
                      u64{run.starts[end] - run.starts[first]} * run.record_bytes);
@@ -77,18 +90,15 @@ void Runs::read(Range range, RecordSink& sink) const {
   for (std::size_t i = 0; i < runs_.size(); ++i) {
     // The slices are too short for the hardware prefetcher to follow.
     if (i + kIndexAhead < runs_.size()) __builtin_prefetch(runs_[i + kIndexAhead].starts + first);
-    if (i + kSliceAhead < runs_.size()) {
+    if (!are_cached && i + kSliceAhead < runs_.size()) {
       const std::span coming = slice_of(runs_[i + kSliceAhead]);
       for (std::size_t j = 0; j < std::min(coming.size(), kMaxPrefetched); j += 64)
         __builtin_prefetch(&coming[j], 0, 2);
     }
-    const std::span slice = slice_of(runs_[i]);
-    if (runs_[i].record_bytes == kShortRecordBytes) {
-      widen_records(slice.data(), slice.size() / kShortRecordBytes, within, sink);
-    } else {
-      sink.copy({reinterpret_cast<const u64*>(slice.data()), slice.size() / 8}, within);
-    }
+    const Run& run = runs_[i];
+    visit({slice_of(run).data(), run.starts[end] - run.starts[first], run.record_bytes});
   }
+  return true;
 }
 
 }  // namespace hyperpeel::detail

@@ -8,9 +8,6 @@
 
 namespace hyperpeel::detail {
 
-/// A function's record takes only this much if its value fits 32 bits.
-inline constexpr u32 kShortRecordBytes = 20;
-
 struct Run {
   std::byte* records = nullptr;
   u32* starts = nullptr;  ///< This has the index of each bucket's first record, and then the end.
@@ -38,6 +35,8 @@ class Runs final : public Buckets {
 
   [[nodiscard]] KeyCounts key_counts() const override;
   void read(Range range, RecordSink& sink) const override;
+  bool read_in_place(Range range, bool are_cached,
+                     const std::function<void(StoredRecords)>& visit) const override;
   [[nodiscard]] u64 resident_bytes() const override { return bytes_; }
 
  private:
