@@ -145,6 +145,23 @@ TEST(Query, EveryPathOfASingleQueryAgreesWithTheGeneralOne) {
   }
 }
 
+TEST(Query, ASingleQueryOfAScatteredTableAgreesWithTheGeneralOne) {
+  std::vector<u64> keys = sequence(8000);
+  std::erase_if(keys, [](u64 key) { return IntegerHasher(0).hash(key).high >> 62 != 0; });
+  for (const unsigned width : {1, 8, 13, 16, 31, 57, 58, 64}) {
+    for (const Kind kind : {Kind::filter, Kind::function}) {
+      if (kind == Kind::function && width < 13) continue;
+      const Structure built = build_tuned(kind, keys, {}, {.bits = width}, {.log2_shards = width % 2});
+      ASSERT_TRUE(built.header().geometry.scattered);
+      for (const u64 key : sequence(8000)) {
+        const Answer answer = built.table().find(IntegerHasher(0).hash(key));
+        ASSERT_EQ(built.find(key).value, answer.value) << width;
+        ASSERT_EQ(built.find(key).found, answer.found) << width;
+      }
+    }
+  }
+}
+
 TEST(Query, BatchesOfEveryLengthAgreeWithSingleQueriesOnEveryInstructionSet) {
   const std::vector<u64> keys = random_keys(300);
   const std::vector<u64> asked = sequence(150);

@@ -35,6 +35,8 @@ class SingleQuery {
     for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::fuse2; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
     path_ = stands_alone ? choose_path(table) : Path::other;
+    is_scattered_fuse3_ =
+        graph.scattered && graph.shape == Shape::fuse3 && !table.is_coded && table.width <= Packed::kMaxBits;
   }
 
   [[nodiscard]] const Table& table() const { return table_; }
@@ -93,7 +95,10 @@ class SingleQuery {
   /// Asks a table of any shape. The signature is passed as two words, because GCC would store a struct of
   /// them, and stall on loading it whole.
   [[nodiscard]] __attribute__((noinline, pure)) Answer find_in_any(u64 high, u64 low) const {
-    return table_.find({high, low});
+    if (!is_scattered_fuse3_) return table_.find({high, low});
+    // About one small set in ten is scattered because its keys happen to be dense, and must not be slow.
+    const Signature signature = table_.graph.scatter({high, low});
+    return table_.decode(read<Packed, 3>(start_full(signature)), table_.fingerprint(signature));
   }
 
  private:
@@ -205,6 +210,7 @@ class SingleQuery {
   Table table_;
   Path path_ = Path::other;
   bool has_one_factor_ = true;
+  bool is_scattered_fuse3_ = false;  // This is set only if one load can read an entry.
   unsigned slot_shift_ = 0;
   u64 first_vertices_ = 0;  // This counts the first vertices of all shards together.
   u64 offset_mask_ = 0;
