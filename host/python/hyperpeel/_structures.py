@@ -15,11 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._answers import Answers
 from ._batches import Nulls, Query, ask, ask_both
 from ._build import BaseBuilder, build_filter, build_function
 from ._errors import UsageError
 from ._help import with_options
 from ._options import Array, Key, Options, Path
+from ._scalars import is_missing
 
 if TYPE_CHECKING:
     from typing_extensions import Self, TypeIs, Unpack
@@ -155,6 +157,15 @@ def _is_rarer_key(keys: Array) -> bool:
     return hasattr(type(keys), "__index__") and getattr(keys, "ndim", 0) == 0
 
 
+def _is_one_key(keys: Array) -> bool:
+    """Returns whether this is no batch. A float is none either, and is then refused as a key."""
+    return isinstance(keys, (*_ONE_KEY, float)) or _is_rarer_key(keys)
+
+
+def _is_null(key: object) -> bool:
+    return key is None or is_missing(key)
+
+
 def _with_default(values: NDArray[Any], found: NDArray[np.bool_], default: object, bits: int) -> NDArray[Any]:
     """Replaces the values of absent keys by `default`, in a type that holds it and any value exactly."""
     dtype: type = object
@@ -209,6 +220,18 @@ class Filter(_Built):
         each CPU.
         """
         return ask(self._on_threads(threads), keys, (None, out), values=False, found=True, nulls=nulls)[1]
+
+    def __call__(self, keys: Array) -> Any:
+        """Returns whether the filter accepts one key, or each key of a batch. It accepts no null.
+
+        A column of pandas, Polars or Arrow gets a column of the same library, and any other batch a NumPy
+        array. The filter can therefore be given to whatever takes a function of a column.
+        """
+        if _is_null(keys):
+            return False
+        if _is_one_key(keys):
+            return keys in self
+        return Answers().like(keys, self.contains(keys, nulls="absent"))
 
 
 class Function(_Built):
@@ -307,6 +330,28 @@ class Function(_Built):
         """
         values, found = ask_both(self._on_threads(threads), keys, out, nulls)
         return self._named(values, out), found
+
+    def __call__(self, keys: Array) -> Any:
+        """Returns the value of one key, or of each key of a batch, with a null for a key that is absent.
+
+        A key is absent if it is null, or if the check bits show that. Without `check_bits`, any other key
+        outside the set gets an arbitrary value.
+
+        A column of pandas, Polars or Arrow gets a column of the same library, and any other batch a masked
+        NumPy array. The function can therefore be given to whatever takes a function of a column.
+        """
+        if _is_null(keys):
+            return None
+        if _is_one_key(keys):
+            try:
+                return self[keys]
+            except KeyError:
+                return None
+        return self._answers.like(keys, *ask_both(self._on_threads(None), keys, None, "absent"))
+
+    @cached_property
+    def _answers(self) -> Answers:
+        return Answers(self.labels if len(self.labels) != 0 else None)
 
 
 _core.speed_up_subscripts(Function)
