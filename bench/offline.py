@@ -69,13 +69,14 @@ def command(setup: Setup) -> list[Row]:
             subprocess.run(words, cwd=folder, stdout=subprocess.DEVNULL, check=True)
 
         cases: dict[str, Callable[[], Row]] = {}
-        for name, pattern in [
-            ("lines", "https://example.org/%019.0f"),
-            ("csv", "https://example.org/%016.0f,12"),
+        for name, pattern, options in [
+            ("lines", "https://example.org/%019.0f", ""),
+            ("csv", "https://example.org/%016.0f,12", "--key-column 1 --no-header"),
+            ("jsonl", '{"id":"%012.0f","score":12,"n":"a"}', "--format jsonl --key-column id"),
         ]:
             with open(Path(folder, name), "w") as file:
                 subprocess.run(["seq", "-f", pattern, str(keys)], stdout=file, check=True)
-            source = name + (" --key-column 1 --no-header" if name == "csv" else "")
+            source = f"{name} {options}"
             for line in [
                 f"build filter {source} -o f --backend cpu",
                 f"query f {source}",

@@ -181,16 +181,18 @@ def threads(setup: Setup) -> list[Row]:
 def cores(setup: Setup) -> list[Row]:
     """a model of the speed-up on 32 and 128 cores, from the recorded time of each task"""
     keys = min(setup.most_keys, 10**8)
-    return measure(setup, [f"model,workers={count},keys={keys}" for count in [32, 128]])
+    names = [f"model,workers={count},keys={keys}" for count in [32, 128]]
+    return measure(setup, [*names, f"model,workers=32,overhead=0.15,keys={min(keys, 10**7)}"])
 
 
 def overhead(setup: Setup) -> list[Row]:
     """what more space buys, from a hundred keys up"""
+    # These are the overheads of binary fuse filters of the same sizes.
+    roomier = {10**2: 0.92, 10**3: 0.408, 10**4: 0.28, 10**5: 0.188, 10**6: 0.131}
     names = [
         f"build,seeds={max(1, 2_000_000 // keys)},keys={keys}{option}"
-        for keys in sizes(setup, [100, 1e4, 3e4, 1e5, 1e6, 1e7])
-        for option in ["", ",overhead=0.3"]
-        if keys > 100 or not option
+        for keys in sizes(setup, list(roomier))
+        for option in ["", f",overhead={roomier[keys]}"]
     ]
     return measure(setup, names)
 
