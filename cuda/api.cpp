@@ -48,7 +48,8 @@ auto build_pairs(const Keys& keys, const Values& values, const BuildOptions& opt
     builder.add(keys, values);
     return finish(builder);
   } catch (const ConflictError& error) {
-    locate_conflict(error, {keys.column(), values.column(), options.seed, 0},
+    locate_conflict(error,
+                    {keys.column().folded(detail::folding_of(options)), values.column(), options.seed, 0},
                     detail::Context(resources, stream));
   }
 }

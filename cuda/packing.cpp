@@ -69,7 +69,8 @@ Batch Packing::in(const std::byte* device) const {
   copy.keys = !batch_.keys.holds_strings()
                   ? moved(batch_.keys, device + keys_at())
                   : Column::of_offsets(reinterpret_cast<const char*>(device + bytes_at()),
-                                       reinterpret_cast<const std::int32_t*>(device + keys_at()), count());
+                                       reinterpret_cast<const std::int32_t*>(device + keys_at()), count())
+                        .folded(batch_.keys.folding);
   return copy;
 }
 

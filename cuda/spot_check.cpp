@@ -31,7 +31,8 @@ std::vector<SampledKey> SpotCheck::collect() {
   fetched_ = taken_;
   for (const Sample& sample : samples) {
     if (sample.length > Sample::kLongest) continue;
-    const Signature signature = hash_bytes({sample.bytes, sample.length}, seed_);
+    const std::string_view key(sample.bytes, sample.length);
+    const Signature signature = hash_key(Column::of_objects(&key, 1).folded(sample.folding), 0, seed_);
     if (signature != sample.signature) throw_wrong_result("its hash of a key differs from xxHash's");
     collected_.push_back({signature, sample.value});
   }

@@ -63,6 +63,7 @@ template <bool Strings>
 __device__ Signature hash_on_device(const Column& keys, u64 index, u64 seed) {
   if constexpr (Strings) {
     const DeviceString key = read_string(keys, index);
+    if (keys.folding.ignore_case) return xxh3::hash({key.bytes, key.length}, keys.folding, seed);
     return xxh3::hash(key.bytes, key.length, seed);
   } else {
     return IntegerHasher(seed).hash(read_integer(keys, index));

@@ -59,6 +59,7 @@ struct Sample {
   u64 value;
   u64 length;  ///< If this is more than kLongest, the bytes are missing.
   char bytes[kLongest];
+  Folding folding;
 };
 
 struct HashInput {

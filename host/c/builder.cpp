@@ -65,7 +65,9 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
                      .overhead = unless_zero(options.overhead),
                      .compress = options.compress != 0,
                      .exclude = options.exclude != 0,
-                     .solver = to_enum<Solver>(options.solver, 0, HYPERPEEL_SOLVER_ROUNDS, "solver")};
+                     .solver = to_enum<Solver>(options.solver, 0, HYPERPEEL_SOLVER_ROUNDS, "solver"),
+                     .ignore_case = options.ignore_case != 0,
+                     .trim = options.trim != 0};
   if (options.layout != 0)
     build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FUSE2, "layout");
   if (options.progress != nullptr) {

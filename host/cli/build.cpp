@@ -81,6 +81,8 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   BuildOptions options = arguments.build;
   options.memory = memory - std::min(memory - 1, own_share(memory));
   options.report = &outcome.report;
+  options.ignore_case = arguments.input.folding().ignore_case;
+  options.trim = arguments.input.folding().trim;  // Without --ignore-case, the readers alone trim.
   options.input_version = files.version;
   options.progress = [&](const Progress& progress) {
     bar.update(progress, files.bytes > 0 ? std::optional(static_cast<double>(bytes_read()) /
@@ -108,7 +110,6 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   auto excluded = std::make_unique<Input>(arguments.excluded, for_exclusions(reading), diagnostics);
 
   detail::LocalBuild build(kind, options, {}, {}, reading.pool);
-  build.note_folding(reading.folding());
   const auto next = [&](Input& from) {
     const detail::Stopwatch stopwatch(outcome.read_seconds);
     return from.next();

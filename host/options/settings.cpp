@@ -50,6 +50,9 @@ void check(Kind kind, const BuildOptions& options) {
     if (options.exclude) refuse_for_rounds("exclude");
     if (options.epsilon) refuse_for_rounds("epsilon");
   }
+  require(!options.trim || options.ignore_case,
+          "trim needs ignore_case, since only then does the file remember it: give both, or trim the keys "
+          "yourself, in queries too");
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
@@ -120,7 +123,8 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           std::bit_cast<u64>(plan.overhead.value_or(0)),
                           options.seed,
                           u64{options.compress ? 1U : 0U} | u64{options.exclude ? 2U : 0U} |
-                              static_cast<u64>(options.solver) << 2,
+                              static_cast<u64>(options.solver) << 2 | u64{options.ignore_case ? 16U : 0U} |
+                              u64{options.trim ? 32U : 0U},
                           static_cast<u64>(options.on_conflict),
                           hash_bytes(HYPERPEEL_VERSION, 0).high,
                           digest_of_record_format(format),
@@ -135,8 +139,9 @@ Budget Settings::budget_for(u64 keys, bool has_labels) const {
   if (options.memory != 0) return {options.memory, threads};
   // Even a few keys need much memory if they have long codewords or long labels.
   const bool is_small = are_few && !options.compress && !has_labels;
-  return {is_small ? kMemoryForFew : std::max(recent_resources().memory / 5 * 4, Budget::memory_for(0, threads)),
-          threads};
+  return {
+      is_small ? kMemoryForFew : std::max(recent_resources().memory / 5 * 4, Budget::memory_for(0, threads)),
+      threads};
 }
 
 }  // namespace hyperpeel::detail

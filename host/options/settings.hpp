@@ -48,6 +48,8 @@ unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits = 0);
 /// 64. The answer cannot depend on the number of distinct keys, because that number depends on the answer.
 bool needs_full_signatures(Kind kind, unsigned bits);
 
+inline Folding folding_of(const BuildOptions& options) { return {options.ignore_case, options.trim}; }
+
 /// For a build of up to this many keys, it costs more to look at the machine's limits or its GPU than it
 /// gains.
 inline constexpr u64 kSmallBuildKeys = u64{1} << 15;
@@ -66,7 +68,6 @@ struct Settings {
   RecordFormat format;
   unsigned max_value_bits;
   PlanOptions plan;
-  Folding folding;  ///< This only goes into the header: the caller has folded the keys already.
   std::filesystem::path temp_dir;
   u64 tag;  ///< This digest covers everything that decides the file, except the keys.
 };
@@ -80,7 +81,9 @@ struct BuildContext {
         pool(shared_pool ? std::move(shared_pool) : std::make_shared<ThreadPool>(tuning.trace)) {}
 
   /// Times a scope for the report. Without a report, the clock would take a twentieth of a tiny build.
-  [[nodiscard]] Stopwatch time(double& seconds) const { return Stopwatch(seconds, settings.options.report != nullptr); }
+  [[nodiscard]] Stopwatch time(double& seconds) const {
+    return Stopwatch(seconds, settings.options.report != nullptr);
+  }
 
   Settings settings;
   std::shared_ptr<ThreadPool> pool;

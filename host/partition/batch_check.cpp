@@ -22,6 +22,8 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   if (batch.has_labels() && batch.on_device)
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
+  if (settings.options.ignore_case && batch.keys.size != 0 && !batch.keys.holds_strings())
+    throw UsageError("ignore_case is for keys that are strings, but these are integers");
   if (batch.keys.size != 0) check_same_kinds(input, Keys(batch.keys).kind(), batch.has_labels());
   if (batch.has_labels() && settings.options.bits && changes_value_kind(input, batch))
     throw UsageError("the bits of a function with labels follow from their number: leave bits out");

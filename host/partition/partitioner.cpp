@@ -10,7 +10,7 @@ Batch Partitioner::make_batch(const Column& keys, std::optional<Column> values, 
   const Settings& settings = context_.settings;
   if (settings.kind == Kind::function && !values) values = Column::counting(input_.keys, keys.size);
   if (settings.options.exclude && !values) values = Column::constant(kMember, keys.size);
-  const Batch batch{keys, values, input_.keys, on_device};
+  const Batch batch{keys.folded(folding_of(settings.options)), values, input_.keys, on_device};
   if (on_device && target_.needs_digests) throw UsageError("a named job takes keys in host memory only");
   check_kinds(settings, input_, batch);
   return batch;
@@ -85,7 +85,8 @@ u64 Partitioner::summarize(const Batch& part) {
 
 const Buckets* Partitioner::collect(unsigned resolution) {
   BuildReport& report = context_.report;
-  const Stopwatch stopwatch = context_.time(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
+  const Stopwatch stopwatch =
+      context_.time(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
   if (!sorted_) sorted_ = backend_.front_end().sort_in_place(resolution);
   if (sorted_ || spiller_.outgrows_host()) return sorted_.get();
   if (const Buckets* few = backend_.front_end().unpartitioned()) return few;

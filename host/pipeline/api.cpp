@@ -63,7 +63,8 @@ Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& 
     builder.exclude(excluded);
     return builder.finish();
   } catch (const ConflictError& error) {
-    detail::explain_exclusion(error, keys.column(), excluded.column(), options.seed);
+    detail::explain_exclusion(error, keys.column().folded(detail::folding_of(options)),
+                              excluded.column().folded(detail::folding_of(options)), options.seed);
   }
 }
 
@@ -73,7 +74,7 @@ Function build_function(const Keys& keys, const Values& values, const BuildOptio
     builder.add(keys, values);
     return builder.finish();
   } catch (const ConflictError& error) {
-    detail::explain(error, keys.column(), values.column(), options.seed);
+    detail::explain(error, keys.column().folded(detail::folding_of(options)), values.column(), options.seed);
   }
 }
 

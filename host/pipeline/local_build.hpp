@@ -20,9 +20,6 @@ class LocalBuild {
   }
   void exclude(const Column& keys, bool on_device = false) { state_.exclude(keys, on_device); }
 
-  /// Says that the caller has folded all the keys in this way, so that the file can tell its readers.
-  void note_folding(Folding folding) { context_.settings.folding = folding; }
-
   /// Builds the file. Without a path, the result is in memory if the budget allows, and in a temporary file
   /// if not. After an IoError it can be called again.
   Structure finish(const std::optional<std::filesystem::path>& path = {});

@@ -20,13 +20,13 @@ class FilePlanner {
         may_be_coded_(settings.options.compress && attempt < kCodedAttempts),
         attempt_(settings.options.compress && !may_be_coded_ ? attempt - kCodedAttempts : attempt),
         header_{.kind = settings.kind,
-                .key_kind = key_kind,
+                .key_kind = settings.options.ignore_case ? KeyKind::bytes : key_kind,
                 .bits = settings.options.bits.value_or(std::max(1U, bit_width(key_counts.value_union))),
                 .check_bits = settings.options.check_bits,
                 .keys = key_counts.keys(),
                 .seed = settings.options.seed,
                 .geometry = {},
-                .folding = settings.folding} {
+                .folding = folding_of(settings.options)} {
     set_bits(header_.bits);
   }
 

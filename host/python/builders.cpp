@@ -105,6 +105,8 @@ Options to_options(bool is_function, const nb::dict& given) {
   read("resume", build.resume, to_flag);
   read("compress", build.compress, to_flag);
   read("exclude", build.exclude, to_strict_flag);
+  read("ignore_case", build.ignore_case, to_flag);
+  read("trim", build.trim, to_flag);
   read("visit", build.visit, to_choice<Visit>);
   read("peel_by", build.peel_by, to_choice<PeelBy>);
   read("progress", *progress, to_callable);

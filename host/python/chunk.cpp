@@ -140,17 +140,22 @@ nb::object item_of(const Chunk& chunk, std::size_t index) {
   return chunk.column.is_signed ? nb::int_(static_cast<i64>(integer)) : nb::int_(integer);
 }
 
-/// Returns where the chunk has the key of a ConflictError, as detail::find_conflict() does. Keys on a device
-/// are not searched.
-std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, u64 seed, const Chunk* values,
-                                         unsigned side) {
+/// Returns where the chunk has the key of a ConflictError, as detail::find_conflict() does. `options` are the
+/// build's. Keys on a device are not searched.
+std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, const nb::dict& options,
+                                         const Chunk* values, unsigned side) {
+  const auto is_set = [&](const char* name) {
+    return options.contains(name) && PyObject_IsTrue(nb::object(options[name]).ptr()) == 1;
+  };
+  const u64 seed = is_set("seed") ? nb::cast<u64>(options["seed"]) : 0;
+  const Column column = keys.column.folded({is_set("ignore_case"), is_set("trim")});
   const nb::object signature = error.attr("signature");
   const ConflictError::Conflict conflict{
       nb::cast<u64>(signature >> nb::int_(64)), PyLong_AsUnsignedLongLongMask(signature.ptr()),
       nb::cast<u64>(error.attr("values")[0]), nb::cast<u64>(error.attr("values")[1])};
   if (keys.device) return std::nullopt;
   const WithoutGil release;
-  return detail::find_conflict(conflict, seed, keys.column,
+  return detail::find_conflict(conflict, seed, column,
                                values != nullptr ? std::optional(values->column) : std::nullopt, side);
 }
 

@@ -173,8 +173,8 @@ typedef struct hyperpeel_info {
   double entropy;           ///< This is the values' entropy in bits a key, or negative if unknown.
   uint64_t labels;          ///< This is the number of distinct labels, or 0 if values are integers.
   uint64_t excluded;        ///< A filter was built to reject this many distinct keys.
-  uint32_t ignore_case;     ///< This is 1 if it was built with --ignore-case: queries then fold case.
-  uint32_t trim;            ///< This is 1 if it was built with --trim too: queries then trim their keys.
+  uint32_t ignore_case;     ///< This is 1 if it was built with `ignore_case`: queries then fold case.
+  uint32_t trim;            ///< This is 1 if it was built with `trim` too: queries then trim their keys.
 } hyperpeel_info;
 
 /// Fills in `result`, whose `size` the caller has set.
@@ -239,6 +239,8 @@ typedef struct hyperpeel_options {
   hyperpeel_warning on_warning;  ///< This callback gets warnings.
   void* warning_context;         ///< This is passed to `on_warning`.
   int64_t solver;                ///< This is one of HYPERPEEL_SOLVER_*.
+  uint32_t ignore_case;          ///< If it is 1, ASCII capitals count as small letters, in queries too.
+  uint32_t trim;  ///< If it is 1, white space around a key is ignored too. It needs `ignore_case`.
 } hyperpeel_options;
 
 /// Starts a build. `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.

@@ -39,10 +39,9 @@ struct Info {
   std::optional<double> entropy{};
   std::uint64_t labels = 0;    ///< This is the number of distinct labels, or 0 if values are integers.
   std::uint64_t excluded = 0;  ///< A filter was built to reject this many distinct keys.
-  /// This is true if the command built the file with --ignore-case. Every query then folds the case of its
-  /// key.
+  /// This is true if the file was built with `ignore_case`. Every query then folds the case of its key.
   bool ignore_case = false;
-  /// This is true if the file was built with --trim too. Every query then trims the white space around its
+  /// This is true if the file was built with `trim` too. Every query then trims the white space around its
   /// key.
   bool trim = false;
 };

@@ -152,6 +152,13 @@ struct BuildOptions {
   /// This says how the shards are solved, and it affects the file. Solver::rounds needs the layout `fine`,
   /// and does not work with `compress`, `exclude`, `epsilon` or labels. Its `overhead` is by default 0.21.
   Solver solver = Solver::stack;
+
+  /// If this is true, the ASCII capitals of string keys count as small letters. The file records that, and
+  /// every query does the same to its key. Integer keys are refused.
+  bool ignore_case = false;
+  /// If this is true, white space at either end of a key does not count either. It needs `ignore_case`,
+  /// because a file records it only together with that.
+  bool trim = false;
 };
 
 }  // namespace hyperpeel

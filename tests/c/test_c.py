@@ -61,6 +61,7 @@ def test_a_c99_program_writes_the_commands_files(libraries, static):
         "filter - --integers --solver rounds", stdin=b"-1\n0\n7\n"
     )
     assert Path("fuse2.hpl").read_bytes() == built("filter - --integers --layout fuse2", stdin=b"-1\n0\n7\n")
+    assert Path("folded.hpl").read_bytes() == built("filter - --ignore-case --trim", stdin=b"red\ngreen\n")
     run("verify words.hpl -", stdin=b"red\ngreen\n")  # the command has no way to give the empty key
     assert [report("info words.hpl")[name] for name in ["keys", "bits"]] == [3, 20]
 

@@ -266,6 +266,18 @@ static void solvers(void) {
   FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR, "unknown solver");
 }
 
+static void folded_keys(void) {
+  const hyperpeel_slice words[] = {{" Red", 4}, {"GREEN", 5}};
+  const hyperpeel_column keys = {HYPERPEEL_SLICES, 2, words, NULL};
+  hyperpeel_options options = {.size = sizeof options, .trim = 1};
+  hyperpeel_structure* filter = NULL;
+  FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR, "trim needs ignore_case");
+  options.ignore_case = 1;
+  OK(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter));
+  OK(hyperpeel_save(filter, "folded.hpl", &error));
+  hyperpeel_close(filter);
+}
+
 static void second_tries_and_reports(void) {
   const int16_t numbers[] = {5, 5, 6};
   const hyperpeel_options options = {
@@ -320,6 +332,7 @@ int main(void) {
   details_of_errors();
   second_tries_and_reports();
   solvers();
+  folded_keys();
   warnings();
   integers();
   strings();

@@ -40,6 +40,20 @@ class Backends : public OnDevice {
   }
 };
 
+TEST_F(OnDevice, ABuildThatIgnoresCaseFoldsDeviceKeysAndHostKeys) {
+  const FoldedSet set({true, true});
+  const Function expected = set.index({true, true}, {});
+  const BuildOptions options{.check_bits = 30, .backend = Backend::cuda, .ignore_case = true, .trim = true};
+  const DeviceStrings<std::int32_t> strings(set.asked, stream_);
+  EXPECT_TRUE(same_bytes(cuda::build_index(strings.keys(), options, stream_), expected));
+  cuda::FunctionBuilder builder(options, {}, stream_);
+  builder.add_host(set.asked);
+  EXPECT_TRUE(same_bytes(builder.finish(), expected));
+  const DeviceStrings<std::int32_t> twins({"a", "Red", "RED"}, stream_);
+  EXPECT_ERROR(cuda::build_index(twins.keys(), options, stream_), ConflictError,
+               "1 at position 1 and 2 at position 2");
+}
+
 TEST_F(OnDevice, QueriesFoldTheirKeysIfTheFileIgnoresCase) {
   for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
     const FoldedSet set(folding);

@@ -6,6 +6,7 @@ import pytest
 from support.programs import BUILD, ROOT, sh
 
 GPU_RESOURCE = "C++ has it in cuda::Resources, and C does not use a GPU"
+AN_INPUT_OPTION = "the command lists it with its options for input, since queries take it too"
 SAME_FILE = "it compares the paper's variants of the solver, which give the same file"
 
 # An option may be missing from an interface only for a reason given here.
@@ -16,6 +17,8 @@ EXEMPT = {
     "fpr": ({"C++", "C"}, "it is another way to give `bits`, for people"),
     "device": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command obeys CUDA_VISIBLE_DEVICES"),
     "device_memory": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command has the device to itself"),
+    "ignore_case": ({"command"}, AN_INPUT_OPTION),
+    "trim": ({"command"}, AN_INPUT_OPTION),
     "job": ({"command"}, "the command names a job after its output"),
     "input_version": ({"command"}, "the command uses the sizes and times of its input files"),
     "progress": ({"command"}, "the command draws a progress bar"),

@@ -1,4 +1,6 @@
 // A file that ignores case folds the keys of every query.
+#include <hyperpeel/stages.hpp>
+
 #include "support/folded.hpp"
 
 namespace hyperpeel::testing {
@@ -34,6 +36,54 @@ TEST(Folding, QueriesOneByOneAndInBatchesFoldTheirKeys) {
     EXPECT_EQ(function.find(" " + set.held[9]).has_value(), folding.trim);
     EXPECT_ERROR(function.get(7), UsageError, "string keys");
   }
+}
+
+TEST(Folding, ABuildFoldsItsKeysInMemoryOnDiskAndInStages) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+    const FoldedSet set(folding);
+    const Function expected = set.index(folding, {});
+    const BuildOptions options{.check_bits = 30, .ignore_case = true, .trim = folding.trim};
+    EXPECT_TRUE(same_bytes(build_index(set.asked, options), expected));
+    EXPECT_TRUE(same_bytes(
+        Function(build_tuned(Kind::function, set.asked, {}, options, {.max_records_in_memory = 70})),
+        expected));
+    const TempDir folder;
+    const Job job(folder.path(), Kind::function, 1, options);
+    PieceWriter piece = job.partition(0);
+    piece.add(set.asked, Values::counting(0, set.asked.size()));
+    piece.finish();
+    job.count(0);
+    const JobPlan plan = job.plan();
+    ASSERT_TRUE(job.solve(plan, 0));
+    job.assemble(plan, folder / "f.hpl");
+    EXPECT_TRUE(same_bytes(Function::open(folder / "f.hpl"), expected));
+  }
+}
+
+TEST(Folding, ItsOptionsRefuseWhatAFileCouldNotRemember) {
+  const std::vector<std::string> keys = {"Red", " RED"};
+  EXPECT_ERROR(build_filter(keys, {.trim = true}), UsageError, "trim needs ignore_case");
+  EXPECT_EQ(build_filter(keys, {.ignore_case = true, .trim = true}).size(), 1U);
+  EXPECT_EQ(build_filter(keys, {.ignore_case = true}).size(), 2U);
+  EXPECT_ERROR(build_filter(sequence(3), {.ignore_case = true}), UsageError, "these are integers");
+  EXPECT_FALSE(FilterBuilder({.ignore_case = true}).finish().contains("A"));
+  EXPECT_ERROR(build_index(keys, {.ignore_case = true, .trim = true}), ConflictError, "\"Red\"",
+               "position 1");
+  EXPECT_ERROR(build_filter(keys, std::vector<std::string>{"rEd"}, {.ignore_case = true}), ConflictError,
+               "\"Red\"");
+}
+
+TEST(Folding, ABatchFoldsTheKeysThatPassAFrontTable) {
+  std::vector<std::string> keys;
+  std::vector<u64> values;
+  for (u64 i = 0; i < 5000; ++i) {
+    keys.push_back("Key" + std::to_string(i));
+    values.push_back(i % 50 == 0 ? i : 7);
+  }
+  const Function function = build_function(keys, values, {.compress = true, .ignore_case = true});
+  ASSERT_TRUE(function.structure().header().has(Part::front));
+  EXPECT_EQ(get_all(function, keys), values);
+  for_each_isa([&] { EXPECT_EQ(get_all(function, keys), values); });
 }
 
 TEST(Folding, AnyOtherFileTakesKeysAsTheyAre) {

@@ -26,10 +26,9 @@ struct FoldedSet {
   [[nodiscard]] Function index(Folding folding, BuildOptions options) const {
     options.backend = Backend::cpu;
     options.check_bits = 30;
-    LocalBuild build(Kind::function, options);
-    build.note_folding(folding);
-    build.add(Keys(held).column());
-    return Function(build.finish());
+    options.ignore_case = folding.ignore_case;
+    options.trim = folding.trim;
+    return build_index(held, options);
   }
 
   std::vector<std::string> held;

@@ -82,7 +82,6 @@ KeyKind Input::declared_kind() const {
 const KeyBatch* Input::next() {
   while (reader_ || next_path_ < paths_.size()) {
     if (!reader_) open_keys(paths_[next_path_++]);
-    batch_.folded.reset();
     if (!reader_->next(batch_)) {
       reader_.reset();
       continue;
@@ -96,7 +95,7 @@ const KeyBatch* Input::next() {
     position_ += batch_.size();
     if (options_.keeps_blanks && !options_.keeps_placeholders) drop_placeholders();
     if (batch_.size() == 0) continue;
-    if (options_.ignore_case) batch_.folded = folded_.fold(batch_.keys().column(), options_.folding());
+    batch_.folding = options_.folding();
     return &batch_;
   }
   finish();

@@ -4,8 +4,6 @@
 #include <deque>
 #include <map>
 
-#include <hyperpeel/detail/folded_keys.hpp>
-
 #include "cli/input/detect/formats.hpp"
 #include "cli/input/stream/reader.hpp"
 
@@ -61,7 +59,6 @@ class Input {
   std::unique_ptr<Reader> reader_;
   bool has_binary_file_ = false;
   KeyBatch batch_;
-  detail::FoldedKeys folded_;
   // This maps each blank key to its first position.
   std::map<std::string, u64, std::less<>> blank_positions_;
   u64 position_ = 0;  // This counts the keys returned so far.

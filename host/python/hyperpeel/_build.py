@@ -161,7 +161,7 @@ def build_filter(
     except ConflictError as error:
         for side in [keys, excluded]:
             for chunk in chunks(side) if isinstance(side, Sized) else ():  # It can be read again.
-                if (index := chunk.find_conflict(error, options.get("seed") or 0, None, 0)) is not None:
+                if (index := chunk.find_conflict(error, options, None, 0)) is not None:
                     error.args = (member_and_excluded(chunk.item(index)),)
         raise
 
@@ -176,16 +176,16 @@ def build_function(
     except ConflictError as error:
         # Only a sized container is sure to give the same items a second time.
         if isinstance(keys, Sized) and (values is None or isinstance(values, Sized)):
-            _name_conflict(error, keys, values, options.get("seed") or 0)
+            _name_conflict(error, keys, values, options)
         raise
 
 
-def _name_conflict(error: ConflictError, keys: Array, values: Array, seed: int) -> None:
+def _name_conflict(error: ConflictError, keys: Array, values: Array, options: Options) -> None:
     places: dict[int, str] = {}
     row = 0
     for key_chunk, value_chunk in pairs(keys, values):
         for side in {0, 1} - places.keys():
-            if (index := key_chunk.find_conflict(error, seed, value_chunk, side)) is not None:
+            if (index := key_chunk.find_conflict(error, options, value_chunk, side)) is not None:
                 key = key_chunk.item(index)
                 places[side] = f"{value_chunk.item(index)!r:.200} in row {row + index}"
         if len(places) == 2:

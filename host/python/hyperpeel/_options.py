@@ -31,6 +31,10 @@ class Options(TypedDict, total=False):
     """The share of space that uneven shards may cost, which bounds their number."""
     seed: int
     """Seeds the hash of the keys. The default is 0."""
+    ignore_case: bool
+    """Takes the ASCII capitals of string keys for small letters, in the build and in every query."""
+    trim: bool
+    """With `ignore_case`: ignores white space at either end of a key too."""
     on_conflict: Literal["error", "first", "last", "exclude"]
     """Settles a key with two values by "first" or "last", and a member that is also excluded by "exclude"."""
     backend: Literal["auto", "cpu", "cuda"]

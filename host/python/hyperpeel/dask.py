@@ -111,9 +111,11 @@ class _Tasks:
         return self.job().exclude(piece, (keys for keys, _ in batches(*data)))
 
     def find_key(self, error: ConflictError, *data: Any) -> list[int | bytes]:
-        seed = self.options.get("seed") or 0
+        options = dict(self.options)
         parts = (chunk for keys, _ in batches(*data) for chunk in chunks(keys))
-        return [part.item(i) for part in parts if (i := part.find_conflict(error, seed, None, 0)) is not None]
+        return [
+            part.item(i) for part in parts if (i := part.find_conflict(error, options, None, 0)) is not None
+        ]
 
     def parts(self) -> int:
         return self.job().parts

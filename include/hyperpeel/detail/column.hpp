@@ -6,7 +6,7 @@
 #include <string_view>
 #include <type_traits>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/folding.hpp>
 
 namespace hyperpeel::detail {
 
@@ -60,7 +60,8 @@ struct Column {
   void (*view)(const void* objects, std::size_t count, std::string_view* out) = nullptr;
   const u8* validity = nullptr;  // This is Arrow's bitmap of nulls. Builds and queries on the host ignore it.
   u64 first_bit = 0;
-  u64 step = 1;  // Form::counting rises by this.
+  u64 step = 1;       // Form::counting rises by this.
+  Folding folding{};  // Strings are hashed as if this had been done to them.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
@@ -126,6 +127,12 @@ struct Column {
     Column column = *this;
     column.validity = static_cast<const u8*>(bitmap);
     column.first_bit = bit;
+    return column;
+  }
+
+  [[nodiscard]] Column folded(Folding how) const {
+    Column column = *this;
+    column.folding = how;
     return column;
   }
 

@@ -56,7 +56,7 @@ class CompoundBatch {
       batch = Column::of_integers(accepted, count);
     } else {
       for (std::size_t i = 0; i < count; ++i) accepted[i] = keys.string(places[i]);
-      batch = Column::of_objects(accepted, count);
+      batch = Column::of_objects(accepted, count).folded(keys.folding);
     }
     u64 their_values[kStep];
     ask_main(batch, values != nullptr ? their_values : nullptr, found != nullptr ? flags : nullptr);

@@ -46,6 +46,8 @@ HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
 }
 
 inline Signature hash_key(const Column& keys, std::size_t index, u64 seed) {
+  if (keys.holds_strings() && keys.folding.ignore_case)
+    return hash_folded(keys.string(index), keys.folding, seed);
   return keys.holds_strings() ? hash_bytes(keys.string(index), seed)
                               : IntegerHasher(seed).hash(keys.integer(index));
 }
@@ -61,12 +63,14 @@ struct SignatureBlock {
   /// This is not inlined, so that one copy of xxHash serves every instruction set.
   __attribute__((noinline)) void hash_strings(const Column& keys, std::size_t start, std::size_t count,
                                               u64 seed) {
-    keys.for_each_string<N>(start, count,
-                            [&](std::size_t i, std::string_view key) __attribute__((always_inline)) {
-                              const Signature signature = hash_bytes(key, seed);
-                              high[i] = signature.high;
-                              low[i] = signature.low;
-                            });
+    const Folding folding = keys.folding;
+    keys.for_each_string<N>(
+        start, count, [&](std::size_t i, std::string_view key) __attribute__((always_inline)) {
+          const Signature signature =
+              folding.ignore_case ? hash_folded(key, folding, seed) : hash_bytes(key, seed);
+          high[i] = signature.high;
+          low[i] = signature.low;
+        });
   }
 
   /// Hashes `count` keys from `start` on. The lanes from `count` on get arbitrary signatures, and `low` is

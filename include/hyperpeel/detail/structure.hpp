@@ -8,7 +8,6 @@
 
 #include <hyperpeel/detail/compound_batch.hpp>
 #include <hyperpeel/detail/file.hpp>
-#include <hyperpeel/detail/folded_keys.hpp>
 #include <hyperpeel/detail/format.hpp>
 #include <hyperpeel/keys.hpp>
 
@@ -206,19 +205,11 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
     throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                      " answers");
   }
-  const auto ask = [&](const Column& part, std::size_t start) {
-    u64* part_values = values != nullptr ? values + start : nullptr;
-    u8* part_found = found != nullptr ? static_cast<u8*>(found) + start : nullptr;
-    if (!compound_) return find_batch<Void>(single_, part, part_values, part_found);
-    part.holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(part, part_values, part_found)
-                         : CompoundBatch<u64>(*compound_).find(part, part_values, part_found);
-  };
-  if (!header_.folding.ignore_case) return ask(keys.column(), 0);
-  constexpr std::size_t kStep = 512;
-  FoldedKeys copies;
-  for (std::size_t start = 0; start < keys.size(); start += kStep)
-    ask(copies.fold(keys.column().slice(start, std::min(kStep, keys.size() - start)), header_.folding),
-        start);
+  const Column column = header_.folding.ignore_case ? keys.column().folded(header_.folding) : keys.column();
+  auto* flags = static_cast<u8*>(found);
+  if (!compound_) return find_batch<Void>(single_, column, values, flags);
+  column.holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(column, values, flags)
+                         : CompoundBatch<u64>(*compound_).find(column, values, flags);
 }
 
 #ifdef HYPERPEEL_LINKED  // hyperpeel::build has these instances.

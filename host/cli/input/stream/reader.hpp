@@ -29,14 +29,13 @@ struct KeyBatch {
   /// If rows were asked for, these are the original rows, with their line ends.
   std::vector<std::string_view> rows;
   std::vector<BlankLines> blanks;
-  u64 first_index = 0;                   ///< This is the index of the first key in a binary file.
-  bool are_signed = false;               ///< It is set if a binary file has signed integers.
-  std::optional<detail::Column> folded;  ///< If case is ignored, these are the texts as they are hashed.
+  u64 first_index = 0;        ///< This is the index of the first key in a binary file.
+  bool are_signed = false;    ///< It is set if a binary file has signed integers.
+  detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
 
   [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
   [[nodiscard]] Keys keys() const {
-    if (folded) return Keys(*folded);
-    return integers.empty() ? Keys(texts) : Keys(integers);
+    return integers.empty() ? Keys(Keys(texts).column().folded(folding)) : Keys(integers);
   }
 
   /// Returns whether a key is blank, which only happens with --keep-blank.
