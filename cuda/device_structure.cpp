@@ -55,6 +55,7 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
   const DeviceGuard guard(context_.device());
   file_ = DeviceBuffer(context_, header.file_bytes());
   table_ = {make_table(header, file()), header.key_kind};
+  table_.folding = header.folding;
   context_.wait();  // The memory is then ready for the streams of the build's threads.
 }
 

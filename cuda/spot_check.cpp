@@ -4,6 +4,7 @@ namespace hyperpeel::detail {
 
 void SpotCheck::take(const HashInput& input, cudaStream_t stream) {
   constexpr unsigned kFromOneBatch = 16;
+  folding_ = input.keys.folding;
   unsigned first = taken_;
   unsigned count = 0;
   do {
@@ -32,7 +33,7 @@ std::vector<SampledKey> SpotCheck::collect() {
   for (const Sample& sample : samples) {
     if (sample.length > Sample::kLongest) continue;
     const std::string_view key(sample.bytes, sample.length);
-    const Signature signature = hash_key(Column::of_objects(&key, 1).folded(sample.folding), 0, seed_);
+    const Signature signature = hash_key(Column::of_objects(&key, 1).folded(folding_), 0, seed_);
     if (signature != sample.signature) throw_wrong_result("its hash of a key differs from xxHash's");
     collected_.push_back({signature, sample.value});
   }

@@ -30,6 +30,7 @@ class SpotCheck {
   u64 seed_;
   DeviceBuffer samples_;
   std::atomic<unsigned> taken_{0};
+  std::atomic<Folding> folding_{};  // All the batches of a build have the same.
   unsigned fetched_ = 0;
   std::size_t noted_ = 0;
   std::vector<SampledKey> collected_;

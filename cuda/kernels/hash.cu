@@ -35,13 +35,11 @@ __global__ void take_samples(HashInput input, Sample* samples) {
   if (input.keys.holds_strings()) {
     const DeviceString key = read_string(input.keys, index);
     sample.length = key.length;
-    sample.folding = input.keys.folding;
     if (key.length > Sample::kLongest) return;
     for (u64 i = 0; i < key.length; ++i) sample.bytes[i] = key.bytes[i];
     sample.signature = hash_on_device<true>(input.keys, index, input.seed);
   } else {
     sample.length = 8;
-    sample.folding = {};
     *reinterpret_cast<u64*>(sample.bytes) = read_integer(input.keys, index);
     sample.signature = hash_on_device<false>(input.keys, index, input.seed);
   }

@@ -59,7 +59,6 @@ struct Sample {
   u64 value;
   u64 length;  ///< If this is more than kLongest, the bytes are missing.
   char bytes[kLongest];
-  Folding folding;
 };
 
 struct HashInput {

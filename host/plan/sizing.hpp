@@ -45,7 +45,9 @@ constexpr u64 max_asides(u64 vertices) { return kMaxUnknowns + vertices / 512; }
 
 /// Returns whether a graph that is mended goes to the SmallGraphSolver. That numbers the vertices, and one
 /// more, with 16 bits, and their places in a segment with 12.
-constexpr bool is_small_graph(u64 segment, u64 segments) { return segment <= 1 << 12 && segment * segments < 1 << 16; }
+constexpr bool is_small_graph(u64 segment, u64 segments) {
+  return segment <= 1 << 12 && segment * segments < 1 << 16;
+}
 
 /// These are the paper's expansion factor for large fuse graphs, and the most that sharding may raise it to.
 inline constexpr double kFuseExpansion = 1.105;

@@ -20,7 +20,9 @@ constexpr std::size_t kCacheLine = 64;
 #if defined(__SANITIZE_ADDRESS__) || __has_feature(address_sanitizer)
 constexpr std::size_t kMappedFrom = ~std::size_t{0};
 
-std::byte* allocate_on_heap(std::size_t bytes) { return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{kCacheLine})); }
+std::byte* allocate_on_heap(std::size_t bytes) {
+  return static_cast<std::byte*>(::operator new(bytes, std::align_val_t{kCacheLine}));
+}
 void free_on_heap(std::byte* data) { ::operator delete(data, std::align_val_t{kCacheLine}); }
 #else
 constexpr std::size_t kMappedFrom = kHugePage / 4;
@@ -81,7 +83,8 @@ std::span<std::byte> mapping_in(std::byte* spare) {
 
 void free_spares(std::span<Slot> slots) {
   for (Slot& slot : slots) {
-    if (std::byte* spare = slot.exchange(nullptr)) ::munmap(mapping_in(spare).data(), mapping_in(spare).size());
+    if (std::byte* spare = slot.exchange(nullptr))
+      ::munmap(mapping_in(spare).data(), mapping_in(spare).size());
   }
 }
 

@@ -20,7 +20,9 @@ class Pages {
   Pages() = default;
   explicit Pages(std::size_t bytes, bool is_zeroed = true);
   Pages(Pages&& other) noexcept
-      : data_(std::exchange(other.data_, nullptr)), size_(std::exchange(other.size_, 0)), shared_(std::move(other.shared_)) {}
+      : data_(std::exchange(other.data_, nullptr)),
+        size_(std::exchange(other.size_, 0)),
+        shared_(std::move(other.shared_)) {}
   Pages& operator=(Pages&& other) noexcept {
     std::swap(data_, other.data_);
     std::swap(size_, other.size_);

@@ -13,15 +13,18 @@ inline double thread_seconds() {
   return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
 }
 
-/// A Stopwatch adds the wall-clock time of its scope to a total, unless it is told that nobody will read that.
+/// A Stopwatch adds the wall-clock time of its scope to a total, unless it is told that nobody will read
+/// that.
 class Stopwatch {
  public:
   explicit Stopwatch(double& seconds, bool is_wanted = true) : seconds_(is_wanted ? &seconds : nullptr) {
-if (is_wanted) start_ = std::chrono::steady_clock::now(); }
+    if (is_wanted) start_ = std::chrono::steady_clock::now();
+  }
   Stopwatch(const Stopwatch&) = delete;
   Stopwatch& operator=(const Stopwatch&) = delete;
   ~Stopwatch() {
-    if (seconds_ != nullptr) *seconds_ += std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+    if (seconds_ != nullptr)
+      *seconds_ += std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
   }
 
  private:

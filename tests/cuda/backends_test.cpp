@@ -49,6 +49,11 @@ TEST_F(OnDevice, ABuildThatIgnoresCaseFoldsDeviceKeysAndHostKeys) {
   cuda::FunctionBuilder builder(options, {}, stream_);
   builder.add_host(set.asked);
   EXPECT_TRUE(same_bytes(builder.finish(), expected));
+  BuildOptions in_place = options;
+  in_place.solver = Solver::rounds;
+  const DeviceArray<u64> positions(strings.count, stream_);
+  cuda::build_device_index(strings.keys(), in_place, stream_).get(strings.keys(), positions.data(), stream_);
+  EXPECT_EQ(positions.to_host(), sequence(strings.count));
   const DeviceStrings<std::int32_t> twins({"a", "Red", "RED"}, stream_);
   EXPECT_ERROR(cuda::build_index(twins.keys(), options, stream_), ConflictError,
                "1 at position 1 and 2 at position 2");
