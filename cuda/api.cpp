@@ -2,6 +2,7 @@
 #include "cuda_front_end.hpp"
 #include "device_output.hpp"
 #include "kernels/kernels.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cuda {
 namespace {
@@ -25,18 +26,21 @@ Resources with_device(Resources resources) {
 [[noreturn]] void locate_conflict(const ConflictError& error, const detail::HashInput& input,
                                   const detail::Context& context) {
   const auto& [high, low, first_value, second_value] = error.conflict();
+  const ValueType type = error.value_type();
   const detail::DeviceGuard guard(context.device());
   detail::FirstIndex places[2] = {};
   const detail::DeviceBuffer buffer(context, sizeof places);
   detail::check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
-  detail::check(launch_find_conflict(input, {high, low}, first_value, second_value,
-                                     buffer.as<detail::FirstIndex>(), context.stream()),
+  detail::check(launch_find_conflict(input, {high, low}, detail::to_stored(first_value, type),
+                                     detail::to_stored(second_value, type), buffer.as<detail::FirstIndex>(),
+                                     context.stream()),
                 "looking for a conflict");
   context.download(places, buffer.as<void>(), sizeof places);
-  throw ConflictError("one key has two values: " + std::to_string(first_value) + " at position " +
-                          std::to_string(places[0].index()) + " and " + std::to_string(second_value) +
-                          " at position " + std::to_string(places[1].index()),
-                      error.conflict());
+  throw ConflictError("one key has two values: " + detail::format_value(first_value, type) + " at position " +
+                          std::to_string(places[0].index()) + " and " +
+                          detail::format_value(second_value, type) + " at position " +
+                          std::to_string(places[1].index()),
+                      error.conflict(), type);
 }
 
 /// Builds a function from one batch. `finish` says where the result goes.
@@ -49,7 +53,8 @@ auto build_pairs(const Keys& keys, const Values& values, const BuildOptions& opt
     return finish(builder);
   } catch (const ConflictError& error) {
     locate_conflict(error,
-                    {keys.column().folded(detail::folding_of(options)), values.column(), options.seed, 0},
+                    {keys.column().folded(detail::folding_of(options)),
+                     values.column().as(error.value_type()), options.seed, 0},
                     detail::Context(resources, stream));
   }
 }

@@ -167,7 +167,7 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
       char bytes[8] = {};
       if (value.form == Column::Form::integers) context_->download(bytes, value.data, value.width);
       value.data = bytes;
-      setup_.limit.refuse(value, value.integer(0), batch.position + found.forbidden_value.index());
+      setup_.limit.refuse(value, batch.position + found.forbidden_value.index());
     }
     setup_.progress.advance(batch.keys.size);
   }
@@ -198,7 +198,7 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
     // A key that is longer than a slot is hashed on the host, which is faster than one GPU thread would be.
     setup_.limit.check(batch.slice(0, 1));
     const Signature signature = hash_key(batch.keys, 0, setup_.format.seed);
-    const u64 record[] = {signature.high, signature.low, batch.values ? batch.values->integer(0) : 0};
+    const u64 record[] = {signature.high, signature.low, batch.values ? batch.values->value(0) : 0};
     upload_records({record, setup_.format.words}, out, lane);
     return 1;
   }

@@ -32,6 +32,7 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
   file_ = upload(structure.bytes());
   table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
   table_.folding = header_.folding;
+  table_.value_type = header_.value_type;
   if (const Dictionary* dictionary = structure.dictionary()) {
     dictionary_ = upload(std::as_bytes(dictionary->words()));
     table_.is_compound = true;
@@ -56,6 +57,7 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
   file_ = DeviceBuffer(context_, header.file_bytes());
   table_ = {make_table(header, file()), header.key_kind};
   table_.folding = header.folding;
+  table_.value_type = header.value_type;
   context_.wait();  // The memory is then ready for the streams of the build's threads.
 }
 
@@ -87,17 +89,20 @@ Structure DeviceStructure::to_host(cudaStream_t stream) const {
   return writer.finish();
 }
 
-void DeviceStructure::find(const Column& keys, u64* values, bool* found, cudaStream_t stream,
-                           bool allows_nulls) const {
+void DeviceStructure::find(const Column& keys, void* values, bool* found, cudaStream_t stream,
+                           bool allows_nulls, ValueType type) const {
+  if (values != nullptr) check_value_type(header_, type);
   if (keys.size == 0) return;
   const StageRange stage("hyperpeel: query");
   check_key_kind(header_, hyperpeel::Keys(keys).kind());
   const DeviceGuard guard(context_.device());
   context_.check_readable(keys, "keys");
-  if (values != nullptr) context_.check_readable(Column::of_integers(values, keys.size), "values");
+  const auto width = static_cast<u8>(bytes_of(type));
+  if (values != nullptr)
+    context_.check_readable(Column::of_floats(values, width, keys.size, width), "values");
   if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
   if (keys.validity != nullptr && !allows_nulls) refuse_nulls(keys, stream);
-  check(launch_query(table_, keys, values, found, stream), "querying");
+  check(launch_query(table_, keys, type, values, found, stream), "querying");
 }
 
 void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) const {
@@ -155,7 +160,12 @@ void DeviceFunction::get(const Keys& keys, std::uint64_t* values, cudaStream_t s
 }
 
 void DeviceFunction::find(const Keys& keys, std::uint64_t* values, bool* found, cudaStream_t stream) const {
-  detail::owned(structure_).find(keys.column(), values, found, stream);
+  find_as(keys, values, found, stream);
+}
+
+void DeviceFunction::find_typed(const Keys& keys, ValueType type, void* values, bool* found,
+                                cudaStream_t stream) const {
+  detail::owned(structure_).find(keys.column(), values, found, stream, false, type);
 }
 
 Function DeviceFunction::to_host(cudaStream_t stream) const {

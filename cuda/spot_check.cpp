@@ -21,7 +21,7 @@ void SpotCheck::note(const Batch& on_host) {
   for (std::size_t step = 0; step <= steps && noted_ < kMaxNoted; ++step, ++noted_) {
     const std::size_t index = last * step / steps;
     collected_.push_back(
-        {hash_key(on_host.keys, index, seed_), on_host.values ? on_host.values->integer(index) : 0});
+        {hash_key(on_host.keys, index, seed_), on_host.values ? on_host.values->value(index) : 0});
   }
 }
 

@@ -20,9 +20,9 @@ __global__ void __launch_bounds__(kThreads)
   for_each_index(input.keys.size, [&](u64 i) {
     if (input.keys.is_null(i)) report(kernel_report->null_key, i);
     if (Strings && !read_string(input.keys, i).is_valid) report(kernel_report->bad_offset, i);
-    const u64 value = out.words == 3 ? read_integer(input.values, i) : 0;
+    const auto [value, fits] = out.words == 3 ? read_value(input.values, i) : Converted{0, true};
     if (input.values.is_null(i)) report(kernel_report->null_value, i);
-    if ((value & input.forbidden_values) != 0) report(kernel_report->forbidden_value, i);
+    if ((value & input.forbidden_values) != 0 || !fits) report(kernel_report->forbidden_value, i);
     sum += write_record(out, i, hash_on_device<Strings>(input.keys, i, input.seed), value);
   });
   add_up(kernel_report->added_sum, sum);
@@ -31,7 +31,7 @@ __global__ void __launch_bounds__(kThreads)
 __global__ void take_samples(HashInput input, Sample* samples) {
   const u64 index = input.keys.size * (2 * threadIdx.x + 1) / (2 * blockDim.x);
   Sample& sample = samples[threadIdx.x];
-  sample.value = input.values.size != 0 ? read_integer(input.values, index) : 0;
+  sample.value = input.values.size != 0 ? read_value(input.values, index).word : 0;
   if (input.keys.holds_strings()) {
     const DeviceString key = read_string(input.keys, index);
     sample.length = key.length;
@@ -58,7 +58,7 @@ __global__ void __launch_bounds__(kThreads)
 __global__ void __launch_bounds__(kThreads)
     find_conflict(HashInput input, Signature wanted, u64 first_value, u64 second_value, FirstIndex* places) {
   for_each_index(input.keys.size, [&](u64 i) {
-    const u64 value = read_integer(input.values, i);
+    const u64 value = read_value(input.values, i).word;
     if (value != first_value && value != second_value) return;
     const Signature signature = input.keys.holds_strings() ? hash_on_device<true>(input.keys, i, input.seed)
                                                            : hash_on_device<false>(input.keys, i, input.seed);

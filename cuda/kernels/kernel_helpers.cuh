@@ -44,6 +44,10 @@ inline __device__ u64 read_integer(const Column& column, u64 index) {
   return (word ^ sign) - sign;
 }
 
+inline __device__ Converted read_value(const Column& values, u64 index) {
+  return values.stored(read_integer(values, index));
+}
+
 struct DeviceString {
   const char* bytes;
   u64 length;

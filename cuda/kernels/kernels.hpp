@@ -115,7 +115,7 @@ cudaError_t launch_range_counts(const u64* kept, u64 most, unsigned words, Range
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
 
 /// Answers for a batch of keys. Either output may be null. A null key is absent.
-cudaError_t launch_query(const DeviceTable& table, const Column& keys, u64* values, bool* found,
-                         cudaStream_t stream);
+cudaError_t launch_query(const DeviceTable& table, const Column& keys, ValueType type, void* values,
+                         bool* found, cudaStream_t stream);
 
 }  // namespace hyperpeel::detail

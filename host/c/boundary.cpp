@@ -41,16 +41,29 @@ Column from_slices(const hyperpeel_column& column) {
 
 void refuse_null(const char* name) { throw UsageError(std::string(name) + " is NULL"); }
 
+ValueType to_value_type(std::int64_t number) {
+  static_assert(HYPERPEEL_VALUES_FLOAT64 - HYPERPEEL_VALUES_UINT == static_cast<int>(ValueType::float64));
+  if (number < HYPERPEEL_VALUES_UINT || number > HYPERPEEL_VALUES_FLOAT64)
+    throw UsageError("unknown value_type: " + std::to_string(number));
+  return static_cast<ValueType>(number - HYPERPEEL_VALUES_UINT);
+}
+
 Column to_column(const hyperpeel_column& column, const char* name) {
   const std::int32_t type = column.type;
-  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_OFFSETS64)
+  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_FLOAT64)
     throw UsageError("the " + std::string(name) + " are of an unknown type, " + std::to_string(type));
-  if (type >= HYPERPEEL_OFFSETS32 && column.count != 0) {
+  const bool has_floats = type >= HYPERPEEL_FLOAT16;
+  if (has_floats && std::string_view(name) == "keys") throw UsageError("floats cannot be keys");
+  if (type >= HYPERPEEL_OFFSETS32 && !has_floats && column.count != 0) {
     return type == HYPERPEEL_OFFSETS32 ? from_offsets<std::int32_t>(column, name)
                                        : from_offsets<std::int64_t>(column, name);
   }
   if (column.data == nullptr && column.count != 0)
     throw UsageError("the data of the " + std::string(name) + " is NULL");
+  if (has_floats) {
+    const auto bytes = static_cast<detail::u8>(2 << (type - HYPERPEEL_FLOAT16));
+    return Column::of_floats(column.data, bytes, column.count, bytes);
+  }
   if (type >= HYPERPEEL_SLICES) return from_slices(column);
   const auto width = static_cast<detail::u8>(1 << (type - HYPERPEEL_INT8) / 2);
   return {Column::Form::integers,

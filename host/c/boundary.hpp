@@ -41,6 +41,9 @@ void fill_sized(Sized* result, Sized known, std::size_t first_size, const std::s
   std::memcpy(result, &known, std::min<std::size_t>(known.size, sizeof known));
 }
 
+/// Converts one of HYPERPEEL_VALUES_*. Throws UsageError for any other number.
+ValueType to_value_type(std::int64_t number);
+
 /// Converts a C column. Throws UsageError if it is invalid.
 detail::Column to_column(const hyperpeel_column& column, const char* name);
 

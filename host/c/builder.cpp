@@ -68,6 +68,7 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
                      .solver = to_enum<Solver>(options.solver, 0, HYPERPEEL_SOLVER_ROUNDS, "solver"),
                      .ignore_case = options.ignore_case != 0,
                      .trim = options.trim != 0};
+  if (options.value_type != 0) build.value_type = to_value_type(options.value_type);
   if (options.layout != 0)
     build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FUSE2, "layout");
   if (options.progress != nullptr) {

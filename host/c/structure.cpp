@@ -23,7 +23,10 @@ const detail::Structure& unwrap(const hyperpeel_structure* handle) {
   return given(handle, "the structure")->structure;
 }
 
-void give(detail::Answer answer, std::uint64_t* value, std::uint8_t* found) {
+template <class Key>
+void ask(const detail::Structure& structure, Key key, std::uint64_t* value, std::uint8_t* found) {
+  if (value != nullptr) check_value_type(structure.header(), ValueType::unsigned_int);
+  const detail::Answer answer = structure.find(key);
   if (value != nullptr) *value = answer.value;
   if (found != nullptr) *found = answer.found ? 1 : 0;
 }
@@ -88,29 +91,36 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                                info.labels,
                                info.excluded,
                                info.ignore_case ? 1U : 0U,
-                               info.trim ? 1U : 0U};
+                               info.trim ? 1U : 0U,
+                               static_cast<int>(info.value_type) + HYPERPEEL_VALUES_UINT};
     fill_sized(result, known, 72, "hyperpeel_info");
   });
 }
 
 hyperpeel_status hyperpeel_find_integer(const hyperpeel_structure* structure, uint64_t key, uint64_t* value,
                                         uint8_t* found, hyperpeel_error* error) {
-  return guarded(error, [&] { give(unwrap(structure).find(key), value, found); });
+  return guarded(error, [&] { ask(unwrap(structure), key, value, found); });
 }
 
 hyperpeel_status hyperpeel_find_bytes(const hyperpeel_structure* structure, const void* bytes, size_t length,
                                       uint64_t* value, uint8_t* found, hyperpeel_error* error) {
   return guarded(error, [&] {
     const std::string_view key(length != 0 ? static_cast<const char*>(given(bytes, "the key")) : "", length);
-    give(unwrap(structure).find(key), value, found);
+    ask(unwrap(structure), key, value, found);
   });
 }
 
 hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, const hyperpeel_column* keys,
                                       uint64_t* values, uint8_t* found, hyperpeel_error* error) {
+  return hyperpeel_find_batch_as(structure, keys, HYPERPEEL_VALUES_UINT, values, found, error);
+}
+
+hyperpeel_status hyperpeel_find_batch_as(const hyperpeel_structure* structure, const hyperpeel_column* keys,
+                                         int32_t value_type, void* values, uint8_t* found,
+                                         hyperpeel_error* error) {
   return guarded(error, [&] {
     const Keys batch(to_column(*given(keys, "the column of keys"), "keys"));
-    unwrap(structure).find(batch, values, found, batch.size());
+    unwrap(structure).find_as(batch, to_value_type(value_type), values, found, batch.size());
   });
 }
 

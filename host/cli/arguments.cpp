@@ -138,6 +138,8 @@ void add_value_options(CLI::App* command, Arguments& arguments) {
       "--values-format", "By default lines; beside binary keys, their format unless it is text",
       input.values_format,
       {{"lines", Format::lines}, {"npy", Format::npy}, {"u32", Format::binary32}, {"u64", Format::binary64}});
+  options.choice<ValueType>("--value-type", "By default uint, or the floats of a .npy file",
+                            input.value_type);
   options.flag("--labels", "Values are text, such as a country or a category", input.labels);
 }
 
@@ -253,6 +255,7 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
   add_input_options(command, arguments.input);
   // These options are accepted and ignored, so that one list of options serves build, query and verify.
   Options(command, "").custom("--value-column", "C", "", [](const std::string&) {});
+  Options(command, "").custom("--value-type", "T", "", [](const std::string&) {});
   Options(command, "").flag("--labels", "", [] {});
   return command;
 }

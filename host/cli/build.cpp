@@ -109,6 +109,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
       kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
   auto excluded = std::make_unique<Input>(arguments.excluded, for_exclusions(reading), diagnostics);
 
+  options.value_type = input->value_type();
   detail::LocalBuild build(kind, options, {}, {}, reading.pool);
   const auto next = [&](Input& from) {
     const detail::Stopwatch stopwatch(outcome.read_seconds);
@@ -196,6 +197,8 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
   const auto note = [&](u64 count, const char* what) {
     if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
   };
+  if (info.value_type != ValueType::unsigned_int)
+    text += "\nvalue type: " + std::string(to_string(info.value_type));
   note(info.labels, "labels");
   note(info.excluded, "keys excluded");
   note(report.duplicates, "duplicates dropped");

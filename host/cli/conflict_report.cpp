@@ -16,8 +16,7 @@ namespace {
     if (!is_rereadable(paths, arguments.input)) continue;
     Input input(paths, options, silent);
     while (const KeyBatch* batch = input.next()) {
-      const auto index =
-          detail::find_conflict(error.conflict(), arguments.build.seed, batch->keys().column());
+      const auto index = detail::find_conflict(error, arguments.build.seed, batch->keys().column());
       if (!index) continue;
       key = batch->describe(*index);
       places += (places.empty() ? "" : " and ") + batch->place(*index);
@@ -45,7 +44,7 @@ void explain_conflict(const ConflictError& error, const Arguments& arguments) {
   std::array<std::string, 2> sides;
   while (const KeyBatch* batch = input.next()) {
     for (const unsigned side : {0U, 1U}) {
-      const auto i = detail::find_conflict(error.conflict(), arguments.build.seed, batch->keys().column(),
+      const auto i = detail::find_conflict(error, arguments.build.seed, batch->keys().column(),
                                            batch->value_column().column(), side);
       if (!i || !sides[side].empty()) continue;
       sides[side] = batch->describe_value(*i) + " (" + batch->place(*i) + ")";

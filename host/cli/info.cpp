@@ -36,6 +36,7 @@ void run_info(const Arguments& arguments) {
   line("key kind", to_string(info.key_kind));
   if (info.ignore_case) line("ignore case", "yes");
   if (info.trim) line("trim", "yes");
+  if (info.value_type != ValueType::unsigned_int) line("value type", to_string(info.value_type));
   line("bits", std::to_string(info.bits));
   if (info.check_bits != 0) line("check bits", std::to_string(info.check_bits));
   line("layout", to_string(info.layout));

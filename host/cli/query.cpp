@@ -8,6 +8,7 @@
 #include "cli/separator_check.hpp"
 #include "cli/terminal/output.hpp"
 #include "support/text.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -77,6 +78,8 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
       out += '-';
     } else if (header.has_labels()) {
       append_text(out, file.label(answers.values[i]), arguments.escapes);
+    } else if (const ValueType type = header.value_type; type != ValueType::unsigned_int) {
+      out += detail::format_value(detail::from_stored(answers.values[i], type, type), type);
     } else {
       append(out, answers.values[i]);
     }

@@ -5,6 +5,7 @@
 #include "cli/input/input.hpp"
 #include "cli/terminal/output.hpp"
 #include "support/text.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -82,6 +83,9 @@ class Verifier {
         options_(options_to_verify(arguments, file)) {
     if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
     options_.labels = file.header().has_labels();
+    if (options_.value_type.value_or(type_) != type_)
+      throw InputError(arguments.file + " has values of type " + std::string(to_string(type_)));
+    options_.value_type = type_;
     if (is_function_ && arguments.build.on_conflict == OnConflict::exclude)
       throw UsageError("--on-conflict exclude is for filters, and " + arguments.file + " is a function");
     InputOptions given = arguments.input;
@@ -178,7 +182,8 @@ class Verifier {
   }
 
   [[nodiscard]] bool is_right(const KeyBatch& batch, std::size_t i, u64 given) const {
-    return options_.labels ? file_.label(given) == batch.labels[i] : given == batch.values[i];
+    return options_.labels ? file_.label(given) == batch.labels[i]
+                           : detail::from_stored(given, type_, type_) == batch.values[i];
   }
 
   static std::string about(const KeyBatch& batch, std::size_t i) {
@@ -187,13 +192,16 @@ class Verifier {
 
   [[nodiscard]] std::string wrong_value(const KeyBatch& batch, std::size_t i, u64 given) const {
     return about(batch, i) + " should give " + batch.describe_value(i) + ", but " + arguments_.file +
-           " gives " + (options_.labels ? detail::quote(file_.label(given)) : std::to_string(given));
+           " gives " +
+           (options_.labels ? detail::quote(file_.label(given))
+                            : detail::format_value(detail::from_stored(given, type_, type_), type_));
   }
 
   const Arguments& arguments_;
   BuiltFile& file_;
   RejectedMembers& rejected_;
   bool is_function_;
+  ValueType type_ = file_.header().value_type;
   InputOptions options_;
   std::map<detail::Signature, Mismatch> mismatches_;
 };

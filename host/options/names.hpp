@@ -24,6 +24,11 @@ Names<T> names_of() {
     return {{"edge", T::edge}, {"signature", T::signature}, {"index", T::index}};
   } else if constexpr (std::is_same_v<T, Solver>) {
     return {{"stack", T::stack}, {"rounds", T::rounds}};
+  } else if constexpr (std::is_same_v<T, ValueType>) {
+    Names<T> names;
+    for (const T type : {T::unsigned_int, T::signed_int, T::float16, T::float32, T::float64})
+      names.emplace_back(to_string(type), type);
+    return names;
   } else {
     Names<T> names;
     for (const Layout layout : kLayouts) names.emplace_back(to_string(layout), layout);

@@ -22,7 +22,14 @@ void check(Kind kind, const BuildOptions& options) {
   require(kind == Kind::filter || kind == Kind::function, "unknown kind");
   require(bits >= 1 && bits <= 64, "bits must be from 1 to 64, not " + std::to_string(bits));
   require(kind == Kind::function || options.check_bits == 0, "check bits are for functions, not filters");
-  require(options.check_bits <= 64 - bits, "bits and check bits together must be at most 64");
+  const bool has_floats = is_float(options.value_type.value_or(ValueType::unsigned_int));
+  require(options.check_bits <= (has_floats ? 63 : 64 - bits),
+          "bits and check bits together must be at most 64");
+  if (options.value_type) {
+    require(kind == Kind::function, "value_type is for functions, not filters");
+    require(!to_string(*options.value_type).empty(), "unknown value_type");
+    check_type_fits(options, *options.value_type);
+  }
   require(!to_string(options.layout).empty(), "unknown layout");
   if (const unsigned next = round_bits(options.layout, bits, options.check_bits);
       options.bits && next != bits) {
@@ -87,6 +94,20 @@ unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits) {
   return layout == Layout::fuse2 ? static_cast<unsigned>(round_up(bits + check_bits, 8)) - check_bits : bits;
 }
 
+void check_type_fits(const BuildOptions& options, ValueType type) {
+  if (!is_float(type)) return;
+  const unsigned bits = 8 * bytes_of(type);
+  const std::string name(to_string(type));
+  if (options.bits.value_or(bits) != bits)
+    throw UsageError("values of type " + name + " take " + std::to_string(bits) + " bits: leave bits out");
+  if (bits + options.check_bits <= 64) return;
+  const std::string wide =
+      name + " and " + std::to_string(options.check_bits) + " check bits, which need two tables";
+  if (options.solver == Solver::rounds) refuse_for_rounds(wide);
+  if (options.layout == Layout::fuse2)
+    throw UsageError("the layout fuse2 does not work with " + wide + ": use the layout fine");
+}
+
 void refuse_for_rounds(const std::string& feature) {
   throw UsageError("the solver rounds does not work with " + feature + ": use the solver stack");
 }
@@ -124,7 +145,8 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           options.seed,
                           u64{options.compress ? 1U : 0U} | u64{options.exclude ? 2U : 0U} |
                               static_cast<u64>(options.solver) << 2 | u64{options.ignore_case ? 16U : 0U} |
-                              u64{options.trim ? 32U : 0U},
+                              u64{options.trim ? 32U : 0U} |
+                              (options.value_type ? static_cast<u64>(*options.value_type) + 1 : 0) << 8,
                           static_cast<u64>(options.on_conflict),
                           hash_bytes(HYPERPEEL_VERSION, 0).high,
                           digest_of_record_format(format),

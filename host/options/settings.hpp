@@ -41,6 +41,9 @@ struct PlanOptions {
 /// Returns whether the layout's solver sets edges aside and mends the table, which lets shards be small.
 constexpr bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
 
+/// Throws UsageError if a function with these options cannot have values of this type.
+void check_type_fits(const BuildOptions& options, ValueType type);
+
 /// Returns the fewest bits, from `bits` on, that the layout can store beside so many check bits.
 unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits = 0);
 

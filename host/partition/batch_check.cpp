@@ -4,12 +4,17 @@
 
 namespace hyperpeel::detail {
 
-void check_same_kinds(const InputSummary& input, KeyKind key_kind, bool has_labels) {
+void check_same_kinds(const InputSummary& input, KeyKind key_kind, bool has_labels, ValueType value_type) {
   if (input.keys == 0) return;
   if (key_kind != input.key_kind)
     throw UsageError("integers and strings cannot be keys of the same structure");
   if (has_labels != input.labels.has_value())
     throw UsageError("integers and labels cannot be values of the same function");
+  if (value_type != input.value_type) {
+    throw UsageError("values of type " + std::string(to_string(value_type)) + " follow values of type " +
+                     std::string(to_string(input.value_type)) +
+                     ": give value_type, such as float64, to make them one type");
+  }
 }
 
 bool changes_value_kind(const InputSummary& input, const Batch& batch) {
@@ -24,7 +29,15 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
   if (settings.options.ignore_case && batch.keys.size != 0 && !batch.keys.holds_strings())
     throw UsageError("ignore_case is for keys that are strings, but these are integers");
-  if (batch.keys.size != 0) check_same_kinds(input, Keys(batch.keys).kind(), batch.has_labels());
+  if (batch.keys.size != 0)
+    check_same_kinds(input, Keys(batch.keys).kind(), batch.has_labels(), batch.value_type());
+  if (batch.has_labels() && settings.options.value_type)
+    throw UsageError("value_type is for numbers, but these values are labels: leave it out");
+  if (batch.values && batch.values->holds_floats && !is_float(batch.value_type())) {
+    throw UsageError("these values are floats, but value_type is " +
+                     std::string(to_string(batch.value_type())) + ": leave it out, or give integers");
+  }
+  check_type_fits(settings.options, batch.value_type());
   if (batch.has_labels() && settings.options.bits && changes_value_kind(input, batch))
     throw UsageError("the bits of a function with labels follow from their number: leave bits out");
 }

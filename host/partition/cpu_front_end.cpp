@@ -107,6 +107,7 @@ class CpuFrontEnd final : public FrontEnd {
 
   void hash(const Batch& batch, Record<Words>* __restrict out) {
     const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
+    bool all_fit = true;
     const u64 value_union = with_isa([&]<class Target>(Target) {
       SignatureBlock<kHashedTogether> block;
       u64 values[kHashedTogether];
@@ -114,7 +115,7 @@ class CpuFrontEnd final : public FrontEnd {
       for (std::size_t start = 0; start < batch.keys.size; start += kHashedTogether) {
         const std::size_t count = std::min(kHashedTogether, batch.keys.size - start);
         block.hash<typename Target::Word, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
-        if constexpr (Words == 3) batch.values->read_integers(start, count, values);
+        if constexpr (Words == 3) all_fit &= batch.values->read_values(start, count, values);
         for (std::size_t i = 0; i < count; ++i) {
           out[start + i].word[0] = block.high[i];
           if constexpr (Words > 1) out[start + i].word[1] = block.low[i];
@@ -123,7 +124,7 @@ class CpuFrontEnd final : public FrontEnd {
       }
       return seen;
     });
-    if ((value_union & forbidden) != 0) setup_.limit.check(batch);
+    if ((value_union & forbidden) != 0 || !all_fit) setup_.limit.check(batch);
     if constexpr (Words == 3) value_union_ |= value_union;
   }
 

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "values/value_text.hpp"
+
 namespace hyperpeel::detail {
 
 void throw_wrong_result(const std::string& symptom) {
@@ -11,30 +13,36 @@ void throw_wrong_result(const std::string& symptom) {
 }
 
 void ValueLimit::check(const Batch& batch) const {
-  if (!batch.values || batch.values->size == 0) return;
+  if (!batch.values || batch.values->size == 0 || batch.has_labels()) return;
   const Column& values = *batch.values;
   const u64 mask = forbidden(values);
-  if (mask == 0 || (values.form == Column::Form::counting && (values.integer(values.size - 1) & mask) == 0 &&
-                    values.integer(values.size - 1) >= values.first))
-    return;
+  const u64 last = values.integer(values.size - 1);
+  const bool counts_within =
+      values.form == Column::Form::counting && (last & mask) == 0 && last >= values.first;
+  if (values.is_stored_as_it_is() && (mask == 0 || counts_within)) return;
   constexpr std::size_t kBlock = 256;
   u64 block[kBlock];
   for (std::size_t start = 0; start < values.size; start += kBlock) {
     const std::size_t count = std::min(kBlock, values.size - start);
-    values.read_integers(start, count, block);
-    if ((std::reduce(block, block + count, u64{0}, std::bit_or{}) & mask) == 0) continue;
-    const u64* bad = std::find_if(block, block + count, [&](u64 value) { return (value & mask) != 0; });
-    refuse(values, *bad, batch.position + start + static_cast<u64>(bad - block));
+    if (values.read_values(start, count, block) &&
+        (std::reduce(block, block + count, u64{0}, std::bit_or{}) & mask) == 0)
+      continue;
+    for (std::size_t i = start; i < start + count; ++i) {
+      const auto [word, fits] = values.stored(values.integer(i));
+      if (!fits || (word & mask) != 0) refuse(values.slice(i, 1), batch.position + i);
+    }
   }
 }
 
-void ValueLimit::refuse(const Column& values, u64 value, u64 position) const {
-  const std::string place = " at position " + std::to_string(position);
-  if (values.is_signed && static_cast<i64>(value) < 0) {
-    throw InputError("the value " + std::to_string(static_cast<i64>(value)) + place + " is negative");
-  }
-  throw InputError("the value " + std::to_string(value) + place + " does not fit in " + std::to_string(bits) +
-                   " bits");
+void ValueLimit::refuse(const Column& values, u64 position) const {
+  const std::string value =
+      "the value " + format_item(values, 0) + " at position " + std::to_string(position);
+  const u64 item = values.integer(0);
+  if (!values.stored(item).fits)
+    throw InputError(value + " is too large for the value_type " + std::string(to_string(values.value_type)));
+  if (values.value_type == ValueType::unsigned_int && values.is_signed && static_cast<i64>(item) < 0)
+    throw InputError(value + " is negative: for signed values, set value_type to int");
+  throw InputError(value + " does not fit in " + std::to_string(bits) + " bits");
 }
 
 }  // namespace hyperpeel::detail

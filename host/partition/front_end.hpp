@@ -26,6 +26,7 @@ struct Batch {
   bool on_device = false;
 
   [[nodiscard]] bool has_labels() const { return values && values->holds_strings(); }
+  [[nodiscard]] ValueType value_type() const { return values ? values->value_type : ValueType::unsigned_int; }
 
   /// Returns the bytes that a value takes in memory: 0 if there are no values, or if they are a counting
   /// sequence.
@@ -43,14 +44,19 @@ struct Batch {
 struct ValueLimit {
   unsigned bits = 64;
 
-  /// Returns a mask that has a bit in common with exactly the values that must be refused, negative ones
-  /// included.
+  /// Returns a mask that has a bit in common with exactly the stored words that must be refused, negative
+  /// ones included. A value that does not fit its type must be refused too.
   [[nodiscard]] u64 forbidden(const Column& values) const {
-    return ~low_mask(values.is_signed && bits == 64 ? 63 : bits);
+    if (is_float(values.value_type)) return 0;
+    return ~low_mask(values.is_signed && values.value_type == ValueType::unsigned_int && bits == 64 ? 63
+                                                                                                    : bits);
   }
 
   /// Returns whether every value that is not refused fits 32 bits.
   [[nodiscard]] bool are_short(const Column& values) const {
+    if (is_float(values.value_type)) return bytes_of(values.value_type) <= 4;
+    if (values.value_type == ValueType::signed_int)
+      return bits <= 32 || values.width < (values.is_signed ? 8 : 4);
     return bits <= 32 || (values.form == Column::Form::counting
                               ? values.first < (u64{1} << 32) && values.first + values.size <= u64{1} << 32
                               : values.width <= 4);
@@ -59,7 +65,8 @@ struct ValueLimit {
   /// Throws InputError for the first value of a batch in host memory that must be refused.
   void check(const Batch& batch) const;
 
-  [[noreturn]] void refuse(const Column& values, u64 value, u64 position) const;
+  /// Throws InputError for the first value of a column in host memory.
+  [[noreturn]] void refuse(const Column& values, u64 position) const;
 };
 
 class FrontEnd {

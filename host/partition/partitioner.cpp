@@ -10,6 +10,7 @@ Batch Partitioner::make_batch(const Column& keys, std::optional<Column> values, 
   const Settings& settings = context_.settings;
   if (settings.kind == Kind::function && !values) values = Column::counting(input_.keys, keys.size);
   if (settings.options.exclude && !values) values = Column::constant(kMember, keys.size);
+  if (values) values = values->as(settings.options.value_type.value_or(values->implied_type()));
   const Batch batch{keys.folded(folding_of(settings.options)), values, input_.keys, on_device};
   if (on_device && target_.needs_digests) throw UsageError("a named job takes keys in host memory only");
   check_kinds(settings, input_, batch);
@@ -33,7 +34,8 @@ void Partitioner::check(const Batch& batch) const {
 
 void Partitioner::add(const Batch& batch) {
   if (input_.key_kind == KeyKind::any) context_.progress.begin(Phase::hash, 0);
-  if (input_.keys == 0) input_.key_kind = Keys(batch.keys).kind();
+  if (input_.keys == 0)
+    std::tie(input_.key_kind, input_.value_type) = std::pair(Keys(batch.keys).kind(), batch.value_type());
   const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   if (input_.labels && batch.values) return add_labelled(batch, *batch.values, *input_.labels);
   add_records(batch);
@@ -63,7 +65,7 @@ void Partitioner::add_records(Batch batch) {
   for (u64 count = 0; batch.keys.size != 0; batch = batch.slice(count, batch.keys.size - count)) {
     if (const std::optional<u64> saved = resume_.saved_keys()) {
       count = std::min<u64>(batch.keys.size, *saved);
-      resume_.compare(count, summarize(batch.slice(0, count)), input_.key_kind);
+      resume_.compare(count, summarize(batch.slice(0, count)), input_.kinds());
       context_.report.resumed_keys += count;
       context_.progress.advance(count);
     } else {

@@ -17,7 +17,7 @@ u64 digest_of(const Batch& batch) {
     } else {
       batch.keys.read_integers(start, count, keys);
     }
-    if (batch.values) batch.values->read_integers(start, count, values);
+    if (batch.values) batch.values->read_values(start, count, values);
     digest += with_isa([&, position = batch.position + start](auto) {
       u64 sum = 0;
       for (std::size_t i = 0; i < count; ++i)
@@ -44,12 +44,12 @@ std::optional<u64> ResumeCheck::saved_keys() const {
   return std::nullopt;
 }
 
-void ResumeCheck::compare(u64 keys, u64 digest, KeyKind key_kind) {
+void ResumeCheck::compare(u64 keys, u64 digest, u64 kinds) {
   InputDigest& rest = sections_[next_];
   rest.keys -= keys;
   rest.digest -= digest;
   if (rest.keys != 0) return;
-  require(rest.digest == 0 && rest.key_kind == static_cast<u64>(key_kind));
+  require(rest.digest == 0 && rest.kinds == kinds);
   ++next_;
 }
 

@@ -26,7 +26,7 @@ class ResumeCheck {
   /// are new.
   [[nodiscard]] std::optional<u64> saved_keys() const;
   /// Takes the digest of up to saved_keys() keys.
-  void compare(u64 keys, u64 digest, KeyKind key_kind);
+  void compare(u64 keys, u64 digest, u64 kinds);
   /// Is called at the end of the input, which must not come before the end of the sections.
   void check_end() const { require(next_ == sections_.size()); }
 

@@ -9,14 +9,14 @@ namespace hyperpeel::detail {
 inline constexpr const char* kMemberAndExcluded = " is both a member and excluded";
 inline constexpr const char* kTryExcluding = "; the on_conflict option exclude rejects such keys";
 
-/// Throws the same conflict, with a message that names labels or exclusion in place of the numbers for them.
+/// Throws the same conflict, with a message that names labels, typed values or exclusion in place of the
+/// numbers for them.
 [[noreturn]] void rethrow_conflict(const ConflictError& error, const Settings& settings,
                                    const InputSummary& input);
 
 /// Looks in a batch for the key of a conflict, and returns its first index there, if any. If `values` are
 /// given, the key must also have the conflict's first value (`side` 0) or its second (`side` 1).
-std::optional<std::size_t> find_conflict(const ConflictError::Conflict& conflict, u64 seed,
-                                         const Column& keys, const std::optional<Column>& values = {},
-                                         unsigned side = 0);
+std::optional<std::size_t> find_conflict(const ConflictError& error, u64 seed, const Column& keys,
+                                         const std::optional<Column>& values = {}, unsigned side = 0);
 
 }  // namespace hyperpeel::detail

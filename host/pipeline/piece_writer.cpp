@@ -48,8 +48,7 @@ class Partition {
     file_.file().resize(context_.report.spilled_bytes);  // An earlier call may have left part of a section.
     if (input.labels) folder_.save_labels(piece_, labels_digest, labels);
     context_.progress.complete();
-    const auto key_kind = static_cast<u64>(input.key_kind);
-    if (!exists_already({context_.settings.tag, input.keys, input.digest, key_kind, labels_digest}))
+    if (!exists_already({context_.settings.tag, input.keys, input.digest, input.kinds(), labels_digest}))
       file_.commit();
     return input.keys;
   }

@@ -13,30 +13,34 @@ constexpr unsigned kCodedAttempts = 24;
 
 class FilePlanner {
  public:
-  FilePlanner(const Settings& settings, KeyKind key_kind, const KeyCounts& key_counts, unsigned attempt)
+  FilePlanner(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
+              unsigned attempt)
       : settings_(settings),
         key_counts_(key_counts),
         number_(attempt),
         may_be_coded_(settings.options.compress && attempt < kCodedAttempts),
         attempt_(settings.options.compress && !may_be_coded_ ? attempt - kCodedAttempts : attempt),
         header_{.kind = settings.kind,
-                .key_kind = settings.options.ignore_case ? KeyKind::bytes : key_kind,
+                .key_kind = settings.options.ignore_case ? KeyKind::bytes : input.key_kind,
                 .bits = settings.options.bits.value_or(std::max(1U, bit_width(key_counts.value_union))),
                 .check_bits = settings.options.check_bits,
                 .keys = key_counts.keys(),
                 .seed = settings.options.seed,
                 .geometry = {},
-                .folding = folding_of(settings.options)} {
-    set_bits(header_.bits);
+                .folding = folding_of(settings.options),
+                .value_type = settings.options.value_type.value_or(input.value_type)} {
+    set_bits(is_float(header_.value_type) ? 8 * bytes_of(header_.value_type) : header_.bits);
   }
 
-  [[nodiscard]] FilePlan of_integers() const {
+  [[nodiscard]] FilePlan of_numbers() const {
     std::optional<FilePlan> best;
     const u64 largest =
         std::ranges::max(key_counts_.shard_sizes(plan_log2_shards(settings_.plan, header_.keys)));
     PlanOptions options = settings_.plan;
     options.entry_bits = header_.width();
-    if (const std::optional<GraphPlan> plan = plan_graph(options, header_.keys, largest, attempt_)) {
+    if (header_.width() > 64) {
+      best = draft(plain_encoding(header_.keys, header_.bits), {});
+    } else if (const std::optional<GraphPlan> plan = plan_graph(options, header_.keys, largest, attempt_)) {
       best = {header_, {*plan}};
       best->header.geometry = plan->geometry;
     }
@@ -173,9 +177,9 @@ CheckpointKey FilePlan::checkpoint_key() const {
 
 FilePlan plan_file(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
                    unsigned attempt) {
-  FilePlanner planner(settings, input.key_kind, key_counts, attempt);
+  FilePlanner planner(settings, input, key_counts, attempt);
   if (settings.options.exclude) return planner.of_exclusion();
-  return input.labels ? planner.of_labels(*input.labels) : planner.of_integers();
+  return input.labels ? planner.of_labels(*input.labels) : planner.of_numbers();
 }
 
 std::optional<FilePlan> plan_assuming_distinct(const Settings& settings, const InputSummary& input,

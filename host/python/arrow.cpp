@@ -176,6 +176,12 @@ class Importer {
       note_nulls(validity, first, count);
       return import_bits(array.buffers[1], first, count);
     }
+    if (const std::size_t float_type = std::string_view("efg").find(format[0]);
+        place_.holds_values && format.size() == 1 && float_type < 3) {
+      note_nulls(validity, first, count);
+      const auto width = static_cast<u8>(2 << float_type);
+      return {Column::of_floats(array.buffers[1], width, 0, width).slice(first, count), owner_, device_};
+    }
     const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
     const bool is_narrow = format == "u" || format == "z";
     const bool is_wide = format == "U" || format == "Z";
@@ -239,6 +245,8 @@ class Importer {
       }
       Chunk chunk = Chunk::owning(std::move(items), entries.owner);
       chunk.column.is_signed = entries.column.is_signed;
+      chunk.column.holds_floats = entries.column.holds_floats;
+      if (entries.column.holds_floats) chunk.column.width = entries.column.width;
       return chunk;
     };
     if (entries.column.holds_strings())

@@ -90,6 +90,7 @@ Options to_options(bool is_function, const nb::dict& given) {
   read("bits", build.bits, to_number<unsigned>);
   read("fpr", rate, to_number<double>);
   read("check_bits", build.check_bits, to_number<unsigned>);
+  read("value_type", build.value_type, to_choice<ValueType>);
   read("layout", build.layout, to_choice<Layout>);
   read("solver", build.solver, to_choice<Solver>);
   read("epsilon", build.epsilon, to_number<double>);

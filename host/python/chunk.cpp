@@ -3,6 +3,7 @@
 
 #include <hyperpeel/error.hpp>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "pipeline/conflict.hpp"
@@ -12,21 +13,42 @@ namespace {
 
 std::string item_name(std::optional<Place> place) { return place ? place->item(0) : "the key"; }
 
-u64 to_integer(nb::handle object, std::optional<Place> place) {
+Key to_integer(nb::handle object, std::optional<Place> place) {
   const nb::object integer = PyLong_CheckExact(object.ptr())
                                  ? nb::borrow(object)
                                  : call_python([&] { return PyNumber_Index(object.ptr()); });
   int overflow = 0;
   const i64 value = PyLong_AsLongLongAndOverflow(integer.ptr(), &overflow);
-  if (place && place->holds_values && (overflow < 0 || (overflow == 0 && value < 0))) {
-    throw InputError(item_name(place) + " is negative");
-  }
-  if (overflow == 0) return static_cast<u64>(value);
+  if (overflow == 0)
+    return {static_cast<u64>(value), {}, {}, value < 0 ? ValueType::signed_int : ValueType::unsigned_int};
   const u64 large = PyLong_AsUnsignedLongLong(integer.ptr());
-  if (PyErr_Occurred() == nullptr) return large;
+  if (PyErr_Occurred() == nullptr) return {large, {}, {}};
   PyErr_Clear();
   throw InputError(item_name(place) + " does not fit in 64 bits" +
                    (place && place->holds_values ? "" : ": give all keys as bytes, with int.to_bytes"));
+}
+
+/// Makes one column of values that each have their own type. Any float makes them all floats, of the widest
+/// type among them, where an integer counts as a double.
+Chunk join_values(std::vector<u64> bits, std::span<const ValueType> types, const Place& place) {
+  const auto [narrowest, widest] = std::ranges::minmax(types);
+  const unsigned width = detail::is_float(narrowest) ? detail::bytes_of(widest) : 8;
+  for (std::size_t i = 0; i < bits.size() && widest != ValueType::unsigned_int; ++i) {
+    if (detail::is_float(widest)) {
+      const Column item{.width = static_cast<u8>(detail::bytes_of(types[i])),
+                        .is_signed = types[i] == ValueType::signed_int,
+                        .holds_floats = detail::is_float(types[i]),
+                        .value_type = detail::float_type(width)};
+      bits[i] = item.stored(bits[i]).word;
+    } else if (types[i] == ValueType::unsigned_int && bits[i] >> 63 != 0) {
+      throw InputError(place.item(i) + " is too large for a signed integer, and other values are negative");
+    }
+  }
+  Chunk chunk = Chunk::owning(std::move(bits));
+  chunk.column.width = static_cast<u8>(width);
+  chunk.column.is_signed = widest == ValueType::signed_int;
+  chunk.column.holds_floats = detail::is_float(widest);
+  return chunk;
 }
 
 /// Looks up a function of hyperpeel._scalars once, and keeps it in `cached` for good. A static initialiser
@@ -37,8 +59,8 @@ PyObject* scalars_function(PyObject*& cached, const char* name) {
   return cached;
 }
 
-/// Returns the bytes of a uuid.UUID, the integer of a NumPy bool, and so on, or None for a type that cannot
-/// be a key or a value.
+/// Returns the bytes of a uuid.UUID, the integer of a NumPy bool, the bits and width of a NumPy float, or
+/// None for a type that cannot be a key or a value.
 nb::object to_plain(nb::handle object, bool is_value) {
   static PyObject* cached = nullptr;
   PyObject* convert = scalars_function(cached, "to_plain");
@@ -59,6 +81,7 @@ bool is_missing(nb::handle object) {
 /// Converts up to `most` items of an iterator into a chunk.
 std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& place) {
   std::vector<u64> integers;
+  std::vector<ValueType> types;
   std::vector<std::string_view> strings;
   auto owners = std::make_shared<std::vector<nb::object>>();
   Nulls nulls(place);
@@ -79,6 +102,7 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
     if (key.integer) {
       integers.resize(i);
       integers.push_back(*key.integer);
+      if (place.holds_values) types.push_back(key.type);
     } else {
       strings.resize(i);
       strings.push_back(key.bytes);
@@ -87,6 +111,7 @@ std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& pl
   }
   if (i == 0) return std::nullopt;
   if (integers.empty() && strings.empty()) return nulls.mark(Chunk::of_no_kind(i));
+  if (!types.empty()) return join_values(std::move(integers), types, place);
   strings.empty() ? integers.resize(i) : strings.resize(i);
   return nulls.mark(strings.empty() ? Chunk::owning(std::move(integers))
                                     : Chunk::owning(std::move(strings), owners));
@@ -125,9 +150,15 @@ Chunk from_fixed(const Chunk& items, std::size_t item_bytes, char kind, const Pl
   return {Column::of_offsets(text.data(), offsets.data(), column.size), held};
 }
 
+/// Makes a chunk of numbers that lie at an address. `kind` is NumPy's letter for their type.
 Chunk from_address(nb::object owner, std::uintptr_t address, std::size_t count, i64 stride, u8 width,
-                   bool is_signed, std::optional<int> device) {
-  return {{Column::Form::integers, width, is_signed, count, std::bit_cast<const char*>(address), stride},
+                   char kind, std::optional<int> device) {
+  return {{.width = width,
+           .is_signed = kind == 'i',
+           .size = count,
+           .data = std::bit_cast<const char*>(address),
+           .stride = stride,
+           .holds_floats = kind == 'f'},
           std::make_shared<nb::object>(std::move(owner)),
           device};
 }
@@ -136,8 +167,8 @@ nb::object item_of(const Chunk& chunk, std::size_t index) {
   if (chunk.device || index >= chunk.column.size) throw nb::index_error();
   if (chunk.column.holds_strings())
     return nb::bytes(chunk.column.string(index).data(), chunk.column.string(index).size());
-  const u64 integer = chunk.column.integer(index);
-  return chunk.column.is_signed ? nb::int_(static_cast<i64>(integer)) : nb::int_(integer);
+  return to_python(chunk.column.integer(index),
+                   chunk.column.is_signed ? ValueType::signed_int : chunk.column.implied_type());
 }
 
 /// Returns where the chunk has the key of a ConflictError, as detail::find_conflict() does. `options` are the
@@ -150,9 +181,11 @@ std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, co
   const u64 seed = is_set("seed") ? nb::cast<u64>(options["seed"]) : 0;
   const Column column = keys.column.folded({is_set("ignore_case"), is_set("trim")});
   const nb::object signature = error.attr("signature");
-  const ConflictError::Conflict conflict{
-      nb::cast<u64>(signature >> nb::int_(64)), PyLong_AsUnsignedLongLongMask(signature.ptr()),
-      nb::cast<u64>(error.attr("values")[0]), nb::cast<u64>(error.attr("values")[1])};
+  const auto [first, second, type] = nb::cast<std::tuple<u64, u64, u8>>(error.attr("_bits_and_type"));
+  const ConflictError conflict("",
+                               {nb::cast<u64>(signature >> nb::int_(64)),
+                                PyLong_AsUnsignedLongLongMask(signature.ptr()), first, second},
+                               ValueType{type});
   if (keys.device) return std::nullopt;
   const WithoutGil release;
   return detail::find_conflict(conflict, seed, column,
@@ -172,6 +205,12 @@ Chunk Nulls::mark(Chunk chunk) {
   validity_.resize(chunk.column.size / 8 + 1, 0xff);
   const Chunk bits = Chunk::owning(std::move(validity_), chunk.owner);
   return {chunk.column.with_validity(bits.column.data, 0), bits.owner};
+}
+
+nb::object to_python(u64 bits, ValueType type) {
+  if (detail::is_float(type))
+    return nb::float_(detail::from_bits<double>(detail::from_stored(bits, type, ValueType::float64)));
+  return type == ValueType::signed_int ? nb::int_(static_cast<i64>(bits)) : nb::int_(bits);
 }
 
 void warn(const std::string& message) {
@@ -196,8 +235,13 @@ Key to_key(nb::handle object, std::optional<Place> place) {
     return {{}, {bytes.c_str(), bytes.size()}, bytes};
   }
   if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && (is_value || !PyBool_Check(raw))))
-    return {to_integer(object, place), {}, {}};
-  if (const nb::object plain = to_plain(object, is_value); !plain.is_none()) return to_key(plain, place);
+    return to_integer(object, place);
+  if (is_value && PyFloat_Check(raw))
+    return {std::bit_cast<u64>(PyFloat_AS_DOUBLE(raw)), {}, {}, ValueType::float64};
+  const nb::object plain = to_plain(object, is_value);
+  if (PyTuple_Check(plain.ptr()))
+    return {nb::cast<u64>(plain[0]), {}, {}, detail::float_type(nb::cast<unsigned>(plain[1]))};
+  if (!plain.is_none()) return to_key(plain, place);
   const std::string type = Py_TYPE(raw)->tp_name;
   place.value_or(Place{false, 0})
       .refuse_type(place ? type + " (row " + std::to_string(place->row) + ")" : type);

@@ -47,8 +47,8 @@ struct Place {
   }
 
   [[noreturn]] void refuse_type(const std::string& type) const {
-    const std::string rule =
-        holds_values ? "values must be integers, str or bytes" : "keys must be integers, str or bytes";
+    const std::string rule = holds_values ? "values must be integers, floats, str or bytes"
+                                          : "keys must be integers, str or bytes";
     throw nb::type_error((rule + ", not " + type).c_str());
   }
 };
@@ -80,11 +80,15 @@ inline constexpr const char* kWideIntegers =
 /// Issues a Python UserWarning that points at the caller's own line.
 void warn(const std::string& message);
 
-/// A Key is one converted key. A string's bytes belong to `owner`.
+/// Returns an int or a float of Python's, for the bits of a number of this type.
+nb::object to_python(u64 bits, ValueType type);
+
+/// A Key is one converted key or value. A string's bytes belong to `owner`.
 struct Key {
-  std::optional<u64> integer;
+  std::optional<u64> integer;  ///< For a number, these are its bits.
   std::string_view bytes;
   nb::object owner;
+  ValueType type = ValueType::unsigned_int;  ///< An integer is `signed_int` only if it is negative.
 };
 
 /// Converts one key. `place` is empty for a key that is not part of a sequence.

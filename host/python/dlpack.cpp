@@ -40,18 +40,24 @@ std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, cons
   const bool is_signed = code == nb::dlpack::dtype_code::Int;
   const bool is_integer = is_signed || code == nb::dlpack::dtype_code::UInt;
   const bool is_bool = code == nb::dlpack::dtype_code::Bool;
+  const bool is_float =
+      code == nb::dlpack::dtype_code::Float && place.holds_values && dtype.bits >= 16 && dtype.bits <= 64;
   if (!is_integer && array->ndim() == 1 && array->size() == 0) return std::nullopt;
   if (is_integer && dtype.bits > 64) place.refuse_type(kWideIntegers);
   if (is_bool && !place.holds_values) place.refuse_type("bool");
-  if ((!is_integer && !is_bool) || dtype.lanes != 1 || dtype.bits % 8 != 0) {
+  if ((!is_integer && !is_bool && !is_float) || dtype.lanes != 1 || dtype.bits % 8 != 0) {
     place.refuse_type(code == nb::dlpack::dtype_code::Float
                           ? "float" + std::to_string(dtype.bits)
                           : "the DLPack type " + std::to_string(dtype.code));
   }
   if (array->ndim() != 1) place.refuse_type("an array of " + std::to_string(array->ndim()) + " dimensions");
   const auto width = static_cast<u8>(dtype.bits / 8);
-  return Chunk{{Column::Form::integers, width, is_signed, array->shape(0),
-                static_cast<const char*>(array->data()), array->stride(0) * width},
+  return Chunk{{.width = width,
+                .is_signed = is_signed,
+                .size = array->shape(0),
+                .data = static_cast<const char*>(array->data()),
+                .stride = array->stride(0) * width,
+                .holds_floats = is_float},
                array,
                device};
 }

@@ -40,10 +40,11 @@ detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory);
 
 /// Answers points to the outputs of a query. Either pointer may be null.
 struct Answers {
-  u64* values;
+  std::byte* values;
   bool* found;
   bool are_on_device;
   bool allows_nulls;
+  ValueType type;  ///< The values are given as this type.
 };
 
 /// A DeviceQuery queries keys on a device, and waits for the answers.

@@ -49,19 +49,20 @@ namespace {
 
 DeviceQuery query_of(const std::shared_ptr<const detail::DeviceStructure>& copy) {
   return [copy](const Column& keys, const Answers& answers) {
-    const auto [values, found, are_on_device, allows_nulls] = answers;
+    const auto [values, found, are_on_device, allows_nulls, type] = answers;
+    const u64 value_bytes = values != nullptr ? detail::bytes_of(type) * keys.size : 0;
     const detail::Context& context = copy->context();
     const detail::DeviceGuard guard(context.device());
     if (are_on_device) {
-      copy->find(keys, values, found, context.stream(), allows_nulls);
+      copy->find(keys, values, found, context.stream(), allows_nulls, type);
       return context.wait();  // The answers are then ready for any stream of the caller's.
     }
     {
-      const detail::DeviceBuffer device_values(context, values != nullptr ? 8 * keys.size : 0);
+      const detail::DeviceBuffer device_values(context, value_bytes);
       const detail::DeviceBuffer device_found(context, keys.size);
       copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
-                 context.stream(), allows_nulls);
-      if (values != nullptr) context.download(values, device_values.as<u64>(), 8 * keys.size);
+                 context.stream(), allows_nulls, type);
+      if (values != nullptr) context.download(values, device_values.as<u64>(), value_bytes);
       if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
     }
     context.wait();  // CUDA's pool returns freed buffers to the system only at a wait.

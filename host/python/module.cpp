@@ -24,7 +24,9 @@ void translate(const std::exception_ptr& thrown, void* /*unused*/) {
   } catch (const ConflictError& error) {
     const auto& [high, low, first, second] = error.conflict();
     const nb::object exception = make_error("ConflictError", error);
-    exception.attr("values") = nb::make_tuple(first, second);
+    exception.attr("values") =
+        nb::make_tuple(to_python(first, error.value_type()), to_python(second, error.value_type()));
+    exception.attr("_bits_and_type") = nb::make_tuple(first, second, static_cast<int>(error.value_type()));
     exception.attr("signature") = nb::int_(high) << nb::int_(64) | nb::int_(low);
     raise(exception);
   } catch (const BudgetError& error) {

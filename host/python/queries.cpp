@@ -59,7 +59,9 @@ PyObject* value_of(PyObject* self, PyObject* key) noexcept {
   return in_slot<PyObject*>(self, nullptr, [&](const detail::Structure& structure) -> PyObject* {
     const detail::Answer answer = ask(structure, key);
     if (answer.found && structure.header().has_labels()) return label_of(structure, answer.value);
-    if (answer.found) return PyLong_FromUnsignedLongLong(answer.value);
+    const ValueType type = structure.header().value_type;
+    if (answer.found && type == ValueType::unsigned_int) return PyLong_FromUnsignedLongLong(answer.value);
+    if (answer.found) return to_python(detail::from_stored(answer.value, type, type), type).release().ptr();
     PyErr_SetObject(PyExc_KeyError, key);
     return nullptr;
   });
@@ -92,21 +94,34 @@ T* room_for(const Chunk& keys, const Chunk* out) {
   if (out == nullptr) return nullptr;
   const Column& column = out->column;
   if (column.size != keys.column.size) throw nb::index_error();
-  if (column.width != sizeof(T))
-    throw nb::type_error(sizeof(T) == 1 ? "out must hold bools" : "out must hold 64-bit integers");
   if ((column.size > 1 && column.stride != column.width) ||
-      reinterpret_cast<std::uintptr_t>(column.data) % sizeof(T) != 0)
+      reinterpret_cast<std::uintptr_t>(column.data) % column.width != 0)
     throw UsageError("out must be contiguous and aligned");
   if (out->device && out->device != keys.device)
     throw UsageError("out is on a device that the keys are not on");
   return reinterpret_cast<T*>(const_cast<char*>(column.data));
 }
 
+/// Returns the type in which `out` takes the values of a file. Unsigned values may go to signed integers,
+/// since some libraries have no others.
+ValueType type_for(const Column& out, ValueType held) {
+  if (detail::is_float(held)) {
+    if (out.holds_floats && detail::can_give(held, out.implied_type())) return out.implied_type();
+    throw nb::type_error(("out must hold " + std::string(to_string(held)) + ", or wider floats").c_str());
+  }
+  if (out.width != 8 || out.holds_floats) throw nb::type_error("out must hold 64-bit integers");
+  if (held == ValueType::signed_int && !out.is_signed) throw nb::type_error("out must hold signed integers");
+  return held;
+}
+
 /// Checks the outputs of a batch query, and returns where its answers go.
-Answers answers_for(const Chunk& keys, const Chunk* values, const Chunk* found, bool allows_nulls) {
+Answers answers_for(const detail::Header& header, const Chunk& keys, const Chunk* values, const Chunk* found,
+                    bool allows_nulls) {
+  if (found != nullptr && found->column.width != 1) throw nb::type_error("out must hold bools");
+  const ValueType type = values != nullptr ? type_for(values->column, header.value_type) : header.value_type;
   const auto is_on_device = [](const Chunk* out) { return out != nullptr && out->device; };
-  const Answers answers{room_for<u64>(keys, values), room_for<bool>(keys, found),
-                        is_on_device(values) || is_on_device(found), allows_nulls};
+  const Answers answers{room_for<std::byte>(keys, values), room_for<bool>(keys, found),
+                        is_on_device(values) || is_on_device(found), allows_nulls, type};
   if (values != nullptr && found != nullptr && values->device != found->device)
     throw UsageError("the two arrays of out must be in the same place");
   for (const Chunk* out : {values, found}) {
@@ -119,7 +134,7 @@ Answers answers_for(const Chunk& keys, const Chunk* values, const Chunk* found, 
 
 void query_device_file(const DeviceFile& file, const Chunk& keys, const Chunk* values, const Chunk* found,
                        bool allows_nulls) {
-  const Answers answers = answers_for(keys, values, found, allows_nulls);
+  const Answers answers = answers_for(file.header, keys, values, found, allows_nulls);
   if (keys.column.size != 0 && keys.device != file.device) {
     throw UsageError("this " + std::string(to_string(file.header.kind)) + " is on device " +
                      std::to_string(file.device) +
@@ -134,8 +149,9 @@ void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const
   constexpr std::size_t kMinPerThread = std::size_t{1} << 16;
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   const std::size_t size = keys.column.size;
-  const Answers answers = answers_for(keys, values, found, allows_nulls);
-  u64* values_out = answers.values;
+  const Answers answers = answers_for(built.structure.header(), keys, values, found, allows_nulls);
+  const std::size_t width = detail::bytes_of(answers.type);
+  std::byte* values_out = answers.values;
   bool* found_out = answers.found;
   if (keys.device) {
     DeviceQuery on_device = built.uploads[*keys.device];
@@ -155,14 +171,14 @@ void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
     pool.run_slices(count, kMinPerThread, threads, [&](u64 from, u64 to) {
       const std::size_t first = start + from;
-      built.structure.find(Keys(keys.column.slice(first, to - from)),
-                           values != nullptr ? values_out + first : nullptr,
-                           found != nullptr ? found_out + first : nullptr, to - from);
+      built.structure.find_as(Keys(keys.column.slice(first, to - from)), answers.type,
+                              values != nullptr ? values_out + first * width : nullptr,
+                              found != nullptr ? found_out + first : nullptr, to - from);
     });
   }
   for (std::size_t i = 0; keys.column.validity != nullptr && i < size; ++i) {
     if (!keys.column.is_null(i)) continue;
-    if (values_out != nullptr) values_out[i] = 0;
+    if (values_out != nullptr) std::memset(values_out + i * width, 0, width);
     if (found_out != nullptr) found_out[i] = false;
   }
 }
@@ -178,7 +194,7 @@ nb::tuple describe(const detail::Header& header) {
   return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
                         info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
                         info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
-                        info.excluded, info.ignore_case, info.trim);
+                        info.excluded, info.ignore_case, info.trim, to_string(info.value_type));
 }
 
 }  // namespace

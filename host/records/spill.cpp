@@ -120,7 +120,7 @@ InputDigest SpilledBuckets::load(const std::filesystem::path& path) {
     offset += header.section_bytes();
     if (offset > size) throw FormatError(file.name() + " is truncated");
     joint = {header.input.options_tag, joint.keys + header.input.keys, joint.digest + header.input.digest,
-             header.input.key_kind, header.input.labels};
+             header.input.kinds, header.input.labels};
     loaded.push_back(std::move(section));
   } while (offset < size);
   std::ranges::move(loaded, std::back_inserter(sections_));

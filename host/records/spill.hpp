@@ -21,7 +21,7 @@ struct InputDigest {
   u64 options_tag = 0;
   u64 keys = 0;    ///< This includes duplicates.
   u64 digest = 0;  ///< This is the sum of digest_batch(), so the digests of sections add up.
-  u64 key_kind = 0;
+  u64 kinds = 0;   ///< This is InputSummary::kinds().
   /// This identifies the labels that were saved beside a job's piece. It is 0 if the values are integers.
   u64 labels = 0;
 

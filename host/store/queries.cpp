@@ -6,5 +6,6 @@ namespace hyperpeel::detail {
 template Structure Structure::open<void>(const File&, OpenOptions);
 template Structure Structure::view<void>(std::span<const std::byte>, OpenOptions);
 template void Structure::find<void>(const Keys&, u64*, void*, std::size_t) const;
+template void Structure::find_as<void>(const Keys&, ValueType, void*, void*, std::size_t) const;
 
 }  // namespace hyperpeel::detail

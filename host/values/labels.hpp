@@ -16,9 +16,9 @@ inline constexpr u64 kMaxLabelBytes = u64{64} << 20;  // This limits all the dis
 
 u64 hash_label(std::string_view label, u64 seed);
 
-/// Returns what a record holds for a value: the integer itself, or the hash of a label.
+/// Returns what a record holds for a value: the stored number, or the hash of a label.
 inline u64 record_value(const Column& values, std::size_t index, u64 seed) {
-  return values.holds_strings() ? hash_label(values.string(index), seed) : values.integer(index);
+  return values.holds_strings() ? hash_label(values.string(index), seed) : values.value(index);
 }
 
 class Labels {

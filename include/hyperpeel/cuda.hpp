@@ -23,6 +23,12 @@ concept DeviceVector = requires(const Vector& vector) {
   vector.size();
 };
 
+template <class Vector>
+concept RealDeviceVector = requires(const Vector& vector) {
+  requires Real<std::remove_cvref_t<decltype(*vector.data().get())>>;
+  vector.size();
+};
+
 }  // namespace detail
 
 namespace cuda {
@@ -88,16 +94,27 @@ class Keys {
   detail::Column column_;
 };
 
-/// Values is a view of integers in device memory, none negative.
+/// Values is a view of integers or floats in device memory, which are taken as hyperpeel::Values are.
 class Values {
  public:
   /// Views `count` integers.
   template <detail::Integer T>
   Values(const T* values, std::size_t count) : column_(detail::Column::of_integers(values, count)) {}
 
+  /// Views `count` floats or doubles.
+  template <detail::Real T>
+  Values(const T* values, std::size_t count)
+      : column_(detail::Column::of_floats(values, sizeof(T), count, sizeof(T))) {}
+
   /// Views a container such as thrust::device_vector.
-  template <detail::DeviceVector Vector>
+  template <class Vector>
+    requires detail::DeviceVector<Vector> || detail::RealDeviceVector<Vector>
   Values(const Vector& values) : Values(values.data().get(), values.size()) {}
+
+  /// Views floats of 16 bits, such as CUDA's __half.
+  static Values float16(const void* values, std::size_t count) {
+    return Values(detail::Column::of_floats(values, 2, count, 2));
+  }
 
   /// This constructor is for the library's own use.
   explicit Values(const detail::Column& column) : column_(column) {}
@@ -159,6 +176,18 @@ class DeviceFunction {
   /// Does what get() does, and also sets found[i] to false where the check bits show keys[i] to be absent.
   void find(const Keys& keys, std::uint64_t* values, bool* found, cudaStream_t stream) const;
 
+  /// These do what get() and find() do, and give the values as Function::get_as() does. get() and find()
+  /// throw UsageError unless the values are unsigned.
+  template <detail::Number Value>
+  void get_as(const Keys& keys, Value* values, cudaStream_t stream) const {
+    find_as(keys, values, nullptr, stream);
+  }
+
+  template <detail::Number Value>
+  void find_as(const Keys& keys, Value* values, bool* found, cudaStream_t stream) const {
+    find_typed(keys, detail::kTypeOf<Value>, values, found, stream);
+  }
+
   /// Returns a reference for the caller's own kernels. It is valid as long as this object.
   [[nodiscard]] FunctionRef ref() const;
 
@@ -169,6 +198,8 @@ class DeviceFunction {
   [[nodiscard]] Info info() const;
 
  private:
+  void find_typed(const Keys& keys, ValueType type, void* values, bool* found, cudaStream_t stream) const;
+
   std::unique_ptr<detail::DeviceStructure> structure_;
 };
 

@@ -1,6 +1,7 @@
 // FilterRef and FunctionRef let the caller's own kernels query a structure in device memory. Kernels take
 // them by value. They come from DeviceFilter::ref() and DeviceFunction::ref(), and are valid as long as their
-// owner. A query with the other kind of key (integer or string) traps, since a kernel cannot throw.
+// owner. A query with the other kind of key (integer or string), or for another type of value, traps, since a
+// kernel cannot throw.
 #pragma once
 
 #include <hyperpeel/detail/column.hpp>
@@ -26,6 +27,7 @@ struct DeviceTable {
   Table front{};
   Table check{};
   Folding folding{};
+  ValueType value_type = ValueType::unsigned_int;
 
 #ifdef __CUDACC__
   __device__ Signature signature_of(Text key) const { return xxh3::hash(key, folding, table.seed); }
@@ -88,6 +90,13 @@ class FunctionRef {
     bool found;           ///< It is false if the check bits show the key to be absent.
   };
 
+  /// A ResultAs is a Result whose value has a type of the caller's choice.
+  template <class Value>
+  struct ResultAs {
+    Value value;
+    bool found;
+  };
+
   /// This constructor is for the library's own use. Call DeviceFunction::ref().
   explicit FunctionRef(const detail::DeviceTable& table) : table_(table) {}
 
@@ -95,14 +104,30 @@ class FunctionRef {
   /// Returns the value of an integer key, and whether the check bits accept the key.
   template <detail::Integer T>
   __device__ Result find(T key) const {
-    const detail::Answer answer = table_.find(detail::widen(key));
-    return {answer.value, answer.found};
+    const auto [value, found] = find_as<std::uint64_t>(key);
+    return {value, found};
   }
 
   /// Returns the value of the string key of `length` bytes, and whether the check bits accept the key.
   __device__ Result find(const char* bytes, std::size_t length) const {
-    const detail::Answer answer = table_.find(bytes, length);
-    return {answer.value, answer.found};
+    const auto [value, found] = find_as<std::uint64_t>(bytes, length);
+    return {value, found};
+  }
+
+  /// These do what find() and get() do, and give the value as Function::find_as() does.
+  template <detail::Number Value, detail::Integer T>
+  __device__ ResultAs<Value> find_as(T key) const {
+    return decode<Value>(table_.find(detail::widen(key)));
+  }
+
+  template <detail::Number Value>
+  __device__ ResultAs<Value> find_as(const char* bytes, std::size_t length) const {
+    return decode<Value>(table_.find(bytes, length));
+  }
+
+  template <detail::Number Value, class... Key>
+  __device__ Value get_as(Key... key) const {
+    return find_as<Value>(key...).value;
   }
 
   /// Returns the value of an integer key. A key outside the set gets an arbitrary value.
@@ -118,6 +143,16 @@ class FunctionRef {
 #endif
 
  private:
+#ifdef __CUDACC__
+  template <class Value>
+  __device__ ResultAs<Value> decode(detail::Answer answer) const {
+    constexpr ValueType kWanted = detail::kTypeOf<Value>;
+    if (!detail::can_give(table_.value_type, kWanted)) __trap();
+    const ValueType held = detail::Real<Value> ? table_.value_type : kWanted;
+    return {detail::from_bits<Value>(detail::from_stored(answer.value, held, kWanted)), answer.found};
+  }
+#endif
+
   detail::DeviceTable table_;
 };
 

@@ -7,6 +7,8 @@
 #include <string>
 #include <system_error>
 
+#include <hyperpeel/info.hpp>
+
 namespace hyperpeel {
 
 /// Error is the base of the library's exceptions. what() names the cause.
@@ -32,7 +34,7 @@ class InputError : public Error {
 class ConflictError : public InputError {
  public:
   /// A Conflict identifies the key and its two values. For labels and for excluded keys, the values are
-  /// internal numbers, and only the message is meaningful.
+  /// internal numbers, and only the message is meaningful. Signed and real values are given as their bits.
   struct Conflict {
     std::uint64_t signature_high;  ///< This is the high half of the key's XXH3-128, under the build's seed.
     std::uint64_t signature_low;   ///< This is the low half.
@@ -40,8 +42,9 @@ class ConflictError : public InputError {
     std::uint64_t second_value;
   };
 
-  ConflictError(const std::string& message, const Conflict& conflict)
-      : InputError(message), conflict_(conflict) {}
+  ConflictError(const std::string& message, const Conflict& conflict,
+                ValueType value_type = ValueType::unsigned_int)
+      : InputError(message), conflict_(conflict), value_type_(value_type) {}
   explicit ConflictError(const Conflict& conflict)
       : ConflictError("one key has two values, " + std::to_string(conflict.first_value) + " and " +
                           std::to_string(conflict.second_value),
@@ -50,8 +53,12 @@ class ConflictError : public InputError {
   /// Returns the key's signature and its two values.
   [[nodiscard]] const Conflict& conflict() const noexcept { return conflict_; }
 
+  /// Returns the type whose bits the two values are.
+  [[nodiscard]] ValueType value_type() const noexcept { return value_type_; }
+
  private:
   Conflict conflict_;
+  ValueType value_type_;
 };
 
 /// A FormatError means that a built file or a temporary one is damaged, or comes from a later release.

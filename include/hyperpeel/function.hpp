@@ -12,6 +12,10 @@ namespace hyperpeel {
 /// It is immutable, cheap to copy, and safe to share among threads. A query with the other kind of key
 /// (integer or string) throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
 /// detail::Queryable, in detail/structure.hpp.
+///
+/// get() and find() are for unsigned values and labels, and throw UsageError if the function has another
+/// ValueType. get_as() and find_as() give std::uint64_t, std::int64_t, float or double, and throw UsageError
+/// unless that is the function's own type or a wider float.
 class Function : public detail::Queryable<Function, Kind::function> {
  public:
   /// This constructor is for the library's own use. Call open(), view() or build_function().
@@ -20,30 +24,28 @@ class Function : public detail::Queryable<Function, Kind::function> {
   /// Returns the value of an integer key. A key outside the set gets an arbitrary value.
   template <detail::Integer T>
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(T key) const {
-    return structure().get<false>(detail::widen(key)).value;
+    return get_as<std::uint64_t>(key);
   }
 
   /// Returns the value of a string key. A key outside the set gets an arbitrary value.
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(std::string_view key) const {
-    return structure().get<false>(key).value;
+    return get_as<std::uint64_t>(key);
   }
 
   /// Sets values[i] to the value of keys[i], which is faster than asking one by one. Throws UsageError if
   /// `values` is shorter than `keys`.
-  void get(const Keys& keys, std::span<std::uint64_t> values) const {
-    structure().find(keys, values.data(), nullptr, values.size());
-  }
+  void get(const Keys& keys, std::span<std::uint64_t> values) const { get_as(keys, values); }
 
   /// Returns the value of an integer key. For a key outside the set it returns nothing with probability 1 -
   /// 2^-check_bits, and otherwise an arbitrary value.
   template <detail::Integer T>
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(T key) const {
-    return checked(structure().get<true>(detail::widen(key)));
+    return find_as<std::uint64_t>(key);
   }
 
   /// Returns the value of a string key, or nothing if the check bits show that the key is outside the set.
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(std::string_view key) const {
-    return checked(structure().get<true>(key));
+    return find_as<std::uint64_t>(key);
   }
 
   /// Sets found[i] to whether find(keys[i]) has a value, and values[i] to that value; where found[i] is 0,
@@ -51,7 +53,36 @@ class Function : public detail::Queryable<Function, Kind::function> {
   /// output is shorter than `keys`.
   template <detail::FlagRange Found>
   void find(const Keys& keys, std::span<std::uint64_t> values, Found&& found) const {
-    structure().find(keys, values.data(), std::data(found), std::min(values.size(), std::size(found)));
+    find_as(keys, values, found);
+  }
+
+  /// Does what get() does for one key, and returns the value as a `Value`.
+  template <detail::Number Value, detail::OneKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Value get_as(const Key& key) const {
+    detail::check_value_type(structure().header(), detail::kTypeOf<Value>);
+    return decode<Value>(structure().get<false>(plain(key)).value);
+  }
+
+  /// Does what find() does for one key, and returns the value as a `Value`.
+  template <detail::Number Value, detail::OneKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<Value> find_as(const Key& key) const {
+    detail::check_value_type(structure().header(), detail::kTypeOf<Value>);
+    const detail::Answer answer = structure().get<true>(plain(key));
+    return answer.found ? std::optional(decode<Value>(answer.value)) : std::nullopt;
+  }
+
+  /// Does what get() does for a batch, into any contiguous range of one of those four types.
+  template <detail::NumberRange Out>
+  void get_as(const Keys& keys, Out&& values) const {
+    structure().find_as(keys, detail::kTypeOf<std::ranges::range_value_t<Out>>, std::data(values), nullptr,
+                        std::size(values));
+  }
+
+  /// Does what find() does for a batch, into any contiguous range of one of those four types.
+  template <detail::NumberRange Out, detail::FlagRange Found>
+  void find_as(const Keys& keys, Out&& values, Found&& found) const {
+    structure().find_as(keys, detail::kTypeOf<std::ranges::range_value_t<Out>>, std::data(values),
+                        std::data(found), std::min<std::size_t>(std::size(values), std::size(found)));
   }
 
   /// Returns the label for a value of a function that was built with strings as values. Labels are numbered
@@ -60,8 +91,23 @@ class Function : public detail::Queryable<Function, Kind::function> {
   [[nodiscard]] std::string_view label(std::uint64_t value) const { return structure().label(value); }
 
  private:
-  static std::optional<std::uint64_t> checked(detail::Answer answer) {
-    return answer.found ? std::optional(answer.value) : std::nullopt;
+  template <detail::Integer T>
+  static std::uint64_t plain(T key) {
+    return detail::widen(key);
+  }
+  static std::string_view plain(std::string_view key) { return key; }
+
+  template <class Value>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Value decode(std::uint64_t stored) const {
+    constexpr ValueType kWanted = detail::kTypeOf<Value>;
+    const ValueType held = detail::Real<Value> ? structure().header().value_type : kWanted;
+    return detail::from_bits<Value>(held == kWanted ? detail::from_stored(stored, kWanted, kWanted)
+                                                    : widened(stored, held, kWanted));
+  }
+
+  __attribute__((noinline, const)) static std::uint64_t widened(std::uint64_t stored, ValueType held,
+                                                                ValueType wanted) {
+    return detail::from_stored(stored, held, wanted);
   }
 };
 

@@ -61,6 +61,14 @@ enum {
 };
 /// These are the solvers, which hyperpeel::Solver explains.
 enum { HYPERPEEL_SOLVER_STACK = 0, HYPERPEEL_SOLVER_ROUNDS = 1 };
+/// These are the types of a function's values, which hyperpeel::ValueType explains.
+enum {
+  HYPERPEEL_VALUES_UINT = 1,
+  HYPERPEEL_VALUES_INT = 2,
+  HYPERPEEL_VALUES_FLOAT16 = 3,
+  HYPERPEEL_VALUES_FLOAT32 = 4,
+  HYPERPEEL_VALUES_FLOAT64 = 5
+};
 /// These are the phases of a build, as hyperpeel_progress gets them.
 enum {
   HYPERPEEL_PHASE_HASH = 0,
@@ -75,7 +83,8 @@ const char* hyperpeel_version(void);
 // The details of an error are stored in the hyperpeel_error, behind its message, so a copy has them too.
 
 /// A conflict identifies a key and its two values. The caller sets `size` to sizeof(hyperpeel_conflict). For
-/// labels and excluded keys the values are internal numbers, and only the message is meaningful.
+/// labels and excluded keys the values are internal numbers, and only the message is meaningful. Signed
+/// and real values are given as their bits.
 typedef struct hyperpeel_conflict {
   uint32_t size;
   uint64_t signature_high;  ///< This is the high half of the key's XXH3-128, under the build's seed.
@@ -112,13 +121,16 @@ enum {
   HYPERPEEL_SLICES = 9,  ///< `data` is an array of hyperpeel_slice.
   /// As in Arrow, item i is the bytes of `data` from offsets[i] up to offsets[i + 1].
   HYPERPEEL_OFFSETS32 = 10,
-  HYPERPEEL_OFFSETS64 = 11
+  HYPERPEEL_OFFSETS64 = 11,
+  HYPERPEEL_FLOAT16 = 12,  ///< The three types of float are for values only.
+  HYPERPEEL_FLOAT32 = 13,
+  HYPERPEEL_FLOAT64 = 14
 };
 
-/// A column is a batch of keys or of values. Values are integers that are not negative, or strings as labels.
+/// A column is a batch of keys or of values. Values are integers, floats, or strings as labels.
 /// A column is not needed after the call that takes it.
 typedef struct hyperpeel_column {
-  int32_t type;         ///< This is one of HYPERPEEL_INT8 to HYPERPEEL_OFFSETS64.
+  int32_t type;         ///< This is one of HYPERPEEL_INT8 to HYPERPEEL_FLOAT64.
   size_t count;         ///< This is the number of items.
   const void* data;     ///< This points to the items, or to their bytes.
   const void* offsets;  ///< For the two types with offsets, this points to count + 1 signed integers.
@@ -175,6 +187,7 @@ typedef struct hyperpeel_info {
   uint64_t excluded;        ///< A filter was built to reject this many distinct keys.
   uint32_t ignore_case;     ///< This is 1 if it was built with `ignore_case`: queries then fold case.
   uint32_t trim;            ///< This is 1 if it was built with `trim` too: queries then trim their keys.
+  int64_t value_type;       ///< This is one of HYPERPEEL_VALUES_*.
 } hyperpeel_info;
 
 /// Fills in `result`, whose `size` the caller has set.
@@ -185,7 +198,8 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
 //
 // `found` gets 1 or 0: whether a filter accepts the key, or a function's check bits do.
 // `value` gets a function's value, which is arbitrary for a key outside its set. Either may be NULL.
-// Asking about the other kind of key (integer or string) is a HYPERPEEL_USAGE_ERROR.
+// Asking about the other kind of key (integer or string) is a HYPERPEEL_USAGE_ERROR. So is asking for a
+// signed or real value, except with hyperpeel_find_batch_as.
 
 /// Queries one integer key. Convert a signed key as C does, by extending its sign.
 hyperpeel_status hyperpeel_find_integer(const hyperpeel_structure* structure, uint64_t key, uint64_t* value,
@@ -199,6 +213,12 @@ hyperpeel_status hyperpeel_find_bytes(const hyperpeel_structure* structure, cons
 /// keys->count.
 hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, const hyperpeel_column* keys,
                                       uint64_t* values, uint8_t* found, hyperpeel_error* error);
+
+/// Queries a column of keys, and gives the values as uint64_t, int64_t or floats, as `value_type` says. That
+/// is one of HYPERPEEL_VALUES_*, and must be the function's own type or a wider float.
+hyperpeel_status hyperpeel_find_batch_as(const hyperpeel_structure* structure, const hyperpeel_column* keys,
+                                         int32_t value_type, void* values, uint8_t* found,
+                                         hyperpeel_error* error);
 
 /// Returns the label for a value of a function that was built from labels. It lasts as long as the structure.
 hyperpeel_status hyperpeel_get_label(const hyperpeel_structure* structure, uint64_t value,
@@ -241,6 +261,8 @@ typedef struct hyperpeel_options {
   int64_t solver;                ///< This is one of HYPERPEEL_SOLVER_*.
   uint32_t ignore_case;          ///< If it is 1, ASCII capitals count as small letters, in queries too.
   uint32_t trim;  ///< If it is 1, white space around a key is ignored too. It needs `ignore_case`.
+  int64_t
+      value_type;  ///< This is one of HYPERPEEL_VALUES_*. By default, UINT or the type of the floats given.
 } hyperpeel_options;
 
 /// Starts a build. `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.

@@ -17,6 +17,16 @@ enum class KeyKind : std::uint8_t { any = 0, integer = 1, bytes = 2 };
 /// A Layout says how signatures become edges, and so where a query reads. docs/layouts.md compares them.
 enum class Layout : std::uint8_t { fuse = 1, mwhc = 2, unsharded = 3, fuse4 = 4, fine = 5, fuse2 = 6 };
 
+/// A ValueType says what a function's values are: integers that are not negative, integers of either sign, or
+/// IEEE 754 floats of 16, 32 or 64 bits. Labels count as `unsigned_int`.
+enum class ValueType : std::uint8_t {
+  unsigned_int = 0,
+  signed_int = 1,
+  float16 = 2,
+  float32 = 3,
+  float64 = 4
+};
+
 /// This lists the layouts whose entries may have any width, which are all but `fuse2`.
 inline constexpr Layout kLayouts[] = {Layout::fuse, Layout::fine, Layout::fuse4, Layout::mwhc,
                                       Layout::unsharded};
@@ -44,7 +54,14 @@ struct Info {
   /// This is true if the file was built with `trim` too. Every query then trims the white space around its
   /// key.
   bool trim = false;
+  ValueType value_type = ValueType::unsigned_int;  ///< A function's queries must ask for this type.
 };
+
+/// Returns a value type's name, as the option --value-type spells it, or "" for a number that is none.
+constexpr std::string_view to_string(ValueType type) {
+  constexpr std::string_view kNames[] = {"uint", "int", "float16", "float32", "float64"};
+  return type <= ValueType::float64 ? kNames[static_cast<std::uint8_t>(type)] : "";
+}
 
 /// Returns "filter" or "function".
 constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? "filter" : "function"; }

@@ -51,13 +51,18 @@ class Keys {
   detail::Column column_;
 };
 
-/// Values is a batch of integers, none negative, or of labels, which are strings. Any contiguous range of
-/// either converts to it.
+/// Values is a batch of integers, of floats, or of labels, which are strings. Any contiguous range of those
+/// converts to it. An integer may be negative only if BuildOptions::value_type allows that.
 class Values {
  public:
   /// Views integers of any width.
   template <detail::IntegerRange Range>
   Values(const Range& values) : column_(detail::Column::of_integers(std::data(values), std::size(values))) {}
+
+  /// Views floats or doubles, which give the function their own type unless the options name another.
+  template <detail::RealRange Range>
+  Values(const Range& values)
+      : Values(strided(std::data(values), std::size(values), sizeof *std::data(values))) {}
 
   /// Views labels: objects that convert to std::string_view. Function::label() returns them.
   template <detail::StringRange Range>
@@ -76,6 +81,17 @@ class Values {
   template <detail::Integer T>
   static Values strided(const T* first, std::size_t count, std::ptrdiff_t stride) {
     return Values(detail::Column::of_integers(first, count, stride));
+  }
+
+  /// Views floats or doubles that lie `stride` bytes apart.
+  template <detail::Real T>
+  static Values strided(const T* first, std::size_t count, std::ptrdiff_t stride) {
+    return Values(detail::Column::of_floats(first, sizeof(T), count, stride));
+  }
+
+  /// Views floats of 16 bits, for which C++20 has no type.
+  static Values float16(const void* first, std::size_t count) {
+    return Values(detail::Column::of_floats(first, 2, count, 2));
   }
 
   /// Returns the values first, first + 1, and so on, without storing them.

@@ -159,6 +159,12 @@ struct BuildOptions {
   /// If this is true, white space at either end of a key does not count either. It needs `ignore_case`,
   /// because a file records it only together with that.
   bool trim = false;
+
+  /// This is the type of a function's values, and it affects the file. By default integers are
+  /// ValueType::unsigned_int, whatever their C++ type, and floats keep their own type. Signed integers from
+  /// -2^(b-1) to 2^(b-1) - 1 take b bits. Numbers are rounded to a float type, and refused if they overflow
+  /// it.
+  std::optional<ValueType> value_type{};
 };
 
 }  // namespace hyperpeel

@@ -18,6 +18,10 @@ EXEMPT = {
     "device": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command obeys CUDA_VISIBLE_DEVICES"),
     "device_memory": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command has the device to itself"),
     "ignore_case": ({"command"}, AN_INPUT_OPTION),
+    "value_type": (
+        {"command"},
+        "the command lists it with its options for values, since verify takes it too",
+    ),
     "trim": ({"command"}, AN_INPUT_OPTION),
     "job": ({"command"}, "the command names a job after its output"),
     "input_version": ({"command"}, "the command uses the sizes and times of its input files"),

@@ -9,6 +9,7 @@
 #include "cli/input/detect/detect_format.hpp"
 #include "cli/input/text/numbers.hpp"
 #include "cli/terminal/output.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -25,7 +26,7 @@ class GivenReader final : public Reader {
       batch.texts.push_back(options_.trim ? trimmed(key) : key);
       if (!options_.integers) continue;
       const Number number = parse_key(key);
-      if (number.fault != nullptr) throw InputError(number_error(Role::keys, key, number));
+      if (number.fault != nullptr) throw InputError(number_error(Role::keys, key, number, {}));
       batch.integers.push_back(number.value);
     }
     return true;
@@ -64,6 +65,7 @@ void Input::open_values() {
       options_.values_format.value_or(is_bare(keys_format) && !options_.labels ? keys_format : Format::lines);
   values_reader_ = make_reader({open_source(options_.values_file, options_), values_.name, format,
                                 Role::values, options_, diagnostics_});
+  if (!options_.value_type) options_.value_type = values_reader_->float_type();
   pairs_blanks_ = true;
 }
 
@@ -150,6 +152,8 @@ void Input::drop_placeholders() {
 }
 
 void Input::take_positions() {
+  if (options_.type_of_values() != ValueType::unsigned_int)
+    throw UsageError("signed and real values come from --value-column or --values: give one of them");
   batch_.values.resize(batch_.size());
   share_integers(batch_.size(), options_, [&](u64 from, u64 to) {
     std::iota(batch_.values.data() + from, batch_.values.data() + to, position_ + from);
@@ -173,6 +177,7 @@ bool Input::refill_values() {
 }
 
 void Input::take_values() {
+  batch_.value_type = options_.type_of_values();
   if (!values_reader_) {
     if (options_.value_column.empty()) take_positions();
     return check_width(batch_, batch_.values);
@@ -240,12 +245,13 @@ void Input::compare_gaps() {
 
 void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {
   const unsigned bits = value_bits_.value_or(64);
-  if (bits == 64) return;
+  const ValueType type = options_.type_of_values();
+  if (bits == 64 || detail::is_float(type)) return;
   share_integers(values.size(), options_, [&](u64 first, u64 end) {
     for (u64 i = first; i < end; ++i) {
-      if (values[i] >> bits == 0) continue;
-      throw InputError(from.place(i) + ": the value " + std::to_string(values[i]) + " does not fit in " +
-                       std::to_string(bits) + " bits");
+      if (detail::to_stored(values[i], type) >> bits == 0) continue;
+      throw InputError(from.place(i) + ": the value " + detail::format_value(values[i], type) +
+                       " does not fit in " + std::to_string(bits) + " bits");
     }
   });
 }

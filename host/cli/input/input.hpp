@@ -30,6 +30,9 @@ class Input {
   /// keys.
   [[nodiscard]] KeyKind declared_kind() const;
 
+  /// Returns the type of the values, if the options or a file of values name one.
+  [[nodiscard]] std::optional<ValueType> value_type() const { return options_.value_type; }
+
  private:
   /// Gaps holds the blank lines of the keys or of the values that have not been compared yet, by their
   /// position in the whole input.

@@ -106,7 +106,8 @@ Json to_json(const Info& info) {
       .integer("labels", info.labels)
       .integer("excluded", info.excluded)
       .raw("ignore_case", info.ignore_case ? "true" : "false")
-      .raw("trim", info.trim ? "true" : "false");
+      .raw("trim", info.trim ? "true" : "false")
+      .text("value_type", to_string(info.value_type));
 }
 
 }  // namespace hyperpeel::cli

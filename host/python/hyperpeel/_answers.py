@@ -25,11 +25,13 @@ class Answers:
         """Returns `answers` in the container of `keys`, with nulls where `found` is False."""
         if _is_from(keys, "pyarrow", "Array", "ChunkedArray", "RecordBatch", "Table"):
             return self._in_arrow(answers, found)
+        # pandas has no nullable floats of 16 bits, and only the latest Polars has.
+        wide = answers.astype(np.float32) if answers.dtype == np.float16 else answers
         if _is_from(keys, "polars", "Series", "DataFrame"):
-            return self._in_polars(answers, found).alias(getattr(keys, "name", ""))
+            return self._in_polars(wide, found).alias(getattr(keys, "name", ""))
         if _is_from(keys, "pandas", "Series", "DataFrame"):
             name = keys.name if keys.ndim == 1 else None
-            return sys.modules["pandas"].Series(self._in_pandas(answers, found), index=keys.index, name=name)
+            return sys.modules["pandas"].Series(self._in_pandas(wide, found), index=keys.index, name=name)
         named = answers if self._labels is None else self._labels[answers]
         return named if found is None else np.ma.MaskedArray(named, mask=~found)
 
@@ -60,7 +62,10 @@ class Answers:
         if found is None:
             return answers
         if self._labels is None:
-            return sys.modules["pandas"].arrays.IntegerArray(answers, ~found)
+            arrays = sys.modules["pandas"].arrays
+            return (arrays.FloatingArray if answers.dtype.kind == "f" else arrays.IntegerArray)(
+                answers, ~found
+            )
         return np.where(found, self._labels[answers], np.array(None))
 
 

@@ -18,9 +18,19 @@ Query: TypeAlias = Callable[[Chunk, Chunk | None, Chunk | None, bool], None]
 
 
 def ask(
-    query: Query, keys: Array, outs: tuple[Array, Array], *, values: bool, found: bool, nulls: Nulls = "error"
+    query: Query,
+    keys: Array,
+    outs: tuple[Array, Array],
+    *,
+    values: str | None,
+    found: bool,
+    nulls: Nulls = "error",
 ) -> tuple[Any, Any]:
-    """Returns the values and the mask, in `outs` if it has any. One that was not asked for is empty."""
+    """Returns the values and the mask, in `outs` if it has any. One that was not asked for is empty.
+
+    `values` is the function's value type, or None if no values are wanted.
+    """
+    dtype = np.dtype({"uint": "uint64", "int": "int64"}.get(values or "uint", values or ""))
     if nulls not in ("error", "absent"):
         raise UsageError(f"nulls must be 'error' or 'absent', not {nulls!r}")
     allows_nulls = nulls == "absent"
@@ -29,7 +39,7 @@ def ask(
         return outs
     value_parts, found_parts = [], []
     for chunk in chunks(keys, allows_nulls=allows_nulls):
-        value_parts.append(np.empty(len(chunk) if values else 0, np.uint64))
+        value_parts.append(np.empty(len(chunk) if values else 0, dtype))
         found_parts.append(np.empty(len(chunk) if found else 0, np.bool_))
         query(
             chunk,
@@ -37,14 +47,16 @@ def ask(
             writable(found_parts[-1]) if found else None,
             allows_nulls,
         )
-    return _joined(value_parts, np.uint64), _joined(found_parts, np.bool_)
+    return _joined(value_parts, dtype), _joined(found_parts, np.dtype(bool))
 
 
-def ask_both(query: Query, keys: Array, out: tuple[Array, Array] | None, nulls: Nulls) -> tuple[Any, Any]:
+def ask_both(
+    query: Query, value_type: str, keys: Array, out: tuple[Array, Array] | None, nulls: Nulls
+) -> tuple[Any, Any]:
     """Returns the values and the mask, for the methods named `find`."""
     if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
         raise TypeError("out must be a tuple of two arrays: the values and the mask")
-    return ask(query, keys, out or (None, None), values=True, found=True, nulls=nulls)
+    return ask(query, keys, out or (None, None), values=value_type, found=True, nulls=nulls)
 
 
 def _fill(query: Query, keys: Array, outs: tuple[Array, Array], allows_nulls: bool) -> None:
@@ -61,5 +73,5 @@ def _fill(query: Query, keys: Array, outs: tuple[Array, Array], allows_nulls: bo
         raise UsageError(f"out has room for {max(sizes)} answers, but there are {done} keys")
 
 
-def _joined(parts: list[NDArray[Any]], dtype: type) -> NDArray[Any]:
+def _joined(parts: list[NDArray[Any]], dtype: np.dtype[Any]) -> NDArray[Any]:
     return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, dtype), *parts])

@@ -53,11 +53,13 @@ def writable(out: Array) -> Chunk | None:
     """Returns a chunk over the memory of an output array, never a copy. It may be None for an empty array."""
     place = Place(True, 0, False)
     if isinstance(out, np.ndarray):
-        if out.ndim != 1 or out.dtype.kind not in "iub" or not out.dtype.isnative:
-            raise TypeError(f"out must be one row of bools or integers, not {out.dtype} of shape {out.shape}")
+        if out.ndim != 1 or out.dtype.kind not in "iubf" or out.itemsize > 8 or not out.dtype.isnative:
+            raise TypeError(f"out must be one row of bools or numbers, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:
             raise UsageError("out is read-only")
-        return _core.from_address(out, out.ctypes.data, len(out), out.strides[0], out.itemsize, False, None)
+        return _core.from_address(
+            out, out.ctypes.data, len(out), out.strides[0], out.itemsize, out.dtype.kind, None
+        )
     if hasattr(out, "__dlpack_device__") and not hasattr(out, "__arrow_c_array__"):
         return _from_dlpack(out, place, is_written=True)
     if hasattr(out, "__cuda_array_interface__"):
@@ -104,7 +106,10 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
         array = array.astype(np.uint8)
     kind, size = array.dtype.kind, array.dtype.itemsize
     # Other libraries' types, such as bfloat16, are of kind V too.
-    if kind not in ("iuSU" if values else "iuSUV") or (kind == "V" and array.dtype.type is not np.void):
+    is_odd = (kind == "V" and array.dtype.type is not np.void) or (
+        kind == "f" and (size > 8 or len(array) == 0)
+    )
+    if kind not in ("iufSU" if values else "iuSUV") or is_odd:
         if len(array) == 0:  # np.array([]) holds floats.
             return
         if place.allows_nulls and kind in "fMm" and np.isnan(array).all():  # pandas reads blanks so.
@@ -114,9 +119,9 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
     whole = _core.from_address(
-        array, array.ctypes.data, len(array), array.strides[0], min(size, 8), kind == "i", None
+        array, array.ctypes.data, len(array), array.strides[0], min(size, 8), kind, None
     )
-    if kind in "iu":
+    if kind in "iuf":
         yield whole
         return
     if kind == "S" and _has_cut_digests(array):
@@ -175,7 +180,7 @@ def _from_cuda_interface(data: Array, values: bool, place: Place) -> Chunk | Non
     dtype = np.dtype(interface["typestr"])
     if len(interface["shape"]) != 1:
         place.refuse_type(f"an array of {len(interface['shape'])} dimensions")
-    if dtype.kind not in ("iub" if values else "iu") or not dtype.isnative:
+    if dtype.kind not in ("iubf" if values else "iu") or dtype.itemsize > 8 or not dtype.isnative:
         if interface["shape"][0] == 0:
             return None
         place.refuse_type(str(dtype))
@@ -191,5 +196,5 @@ def _from_cuda_interface(data: Array, values: bool, place: Place) -> Chunk | Non
         _core.wait_for_stream(device, stream)
     (stride,) = interface.get("strides") or (dtype.itemsize,)
     return _core.from_address(
-        data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind == "i", device
+        data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind, device
     )

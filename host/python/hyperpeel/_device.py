@@ -65,7 +65,7 @@ class DeviceFilter(_OnDevice):
 
     def contains(self, keys: Array, *, out: Array = None, nulls: Nulls = "error") -> Any:
         """Returns a mask of the keys that the filter accepts, as `Filter.contains` does."""
-        return ask(self._file.query, keys, (None, out), values=False, found=True, nulls=nulls)[1]
+        return ask(self._file.query, keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
     def to_host(self) -> Filter:
         """Copies the filter to host memory, where it can be saved."""
@@ -88,13 +88,15 @@ class DeviceFunction(_OnDevice):
 
     def get(self, keys: Array, *, out: Array = None) -> Any:
         """Returns the value of each key, in `out` if that is given. An absent key gets an arbitrary value."""
-        return self._named(ask(self._file.query, keys, (out, None), values=True, found=False)[0], out)
+        return self._named(
+            ask(self._file.query, keys, (out, None), values=self.info.value_type, found=False)[0], out
+        )
 
     def find(
         self, keys: Array, *, out: tuple[Array, Array] | None = None, nulls: Nulls = "error"
     ) -> tuple[Any, Any]:
         """Returns the values and a mask, as `Function.find` does."""
-        values, found = ask_both(self._file.query, keys, out, nulls)
+        values, found = ask_both(self._file.query, self.info.value_type, keys, out, nulls)
         return self._named(values, out), found
 
     def to_host(self) -> Function:

@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from types import FrameType
+from typing import Any
 
 
 class Error(Exception):
@@ -21,8 +22,8 @@ class InputError(Error, ValueError):
 class ConflictError(InputError):
     """One key came with two values, or as both a member and an excluded key."""
 
-    values: tuple[int, int]
-    """These are the two values. For labels and exclusions, they are internal numbers."""
+    values: tuple[Any, Any]
+    """These are the two values, as int or float. For labels and exclusions, they are internal numbers."""
     signature: int
     """This is the key's XXH3-128, under the build's seed."""
 

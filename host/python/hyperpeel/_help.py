@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 from . import _options
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ONLY_FOR = {"fpr": "filter", "check_bits": "function", "compress": "function"}
+_ONLY_FOR = {"fpr": "filter", "check_bits": "function", "compress": "function", "value_type": "function"}
 
 
 @cache

@@ -19,6 +19,8 @@ class Options(TypedDict, total=False):
     """For a filter, in place of `bits`: the largest share of other keys that it may accept, such as 0.001."""
     check_bits: int
     """For a function: bits beside each value that show all but 2**-check_bits of other keys to be absent."""
+    value_type: Literal["uint", "int", "float16", "float32", "float64"]
+    """For a function: the type of its values. By default integers are "uint", and floats keep their type."""
     compress: bool
     """For a function: stores the values in about their entropy, if that is smaller."""
     layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded", "fuse2"]

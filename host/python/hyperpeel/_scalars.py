@@ -9,9 +9,14 @@ import numpy as np
 from ._containers import is_instance
 
 
-def to_plain(item: object, is_value: bool) -> bytes | int | None:
-    """Returns the item as bytes or an int, or None if it cannot be a key (or a value, if `is_value`)."""
+def to_plain(item: object, is_value: bool) -> bytes | int | tuple[int, int] | None:
+    """Returns the item as bytes or an int, or None if it cannot be a key (or a value, if `is_value`).
+
+    A NumPy float gives its bits and its width in bytes, so that it keeps its type.
+    """
     if is_value:
+        if isinstance(item, np.float16 | np.float32):
+            return int.from_bytes(item.tobytes(), sys.byteorder), item.itemsize
         return int(item) if isinstance(item, np.bool_) else None
     if isinstance(item, uuid.UUID):
         return item.bytes

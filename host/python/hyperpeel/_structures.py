@@ -70,6 +70,8 @@ class Info:
     """If this is True, every query folds the case of its keys."""
     trim: bool = False
     """If this is True, every query trims the white space around its keys."""
+    value_type: str = "uint"
+    """A function's values are of this type: "uint", "int", "float16", "float32" or "float64"."""
 
 
 class _Built(_core.Structure):
@@ -166,18 +168,25 @@ def _is_null(key: object) -> bool:
     return key is None or is_missing(key)
 
 
+def _type_with(own: np.dtype[Any], bits: int, default: Any) -> type:
+    """Returns the first type that holds `default` and any value of `bits` exactly."""
+    is_integer = isinstance(default, int | np.integer) and not isinstance(default, bool)
+    is_float = isinstance(default, float | np.floating)
+    if own.kind == "f" and (is_float or (is_integer and abs(int(default)) <= 1 << 53)):
+        with np.errstate(over="ignore"):
+            fits = default != default or float(own.type(default)) == float(default)
+        narrow: type = own.type
+        return narrow if fits else np.float64
+    if own.kind == "u" and is_integer and 0 <= int(default) < 1 << 64:
+        return np.uint64
+    if own.kind in "iu" and is_integer and -(1 << 63) <= int(default) < 1 << 63:
+        return np.int64 if own.kind == "i" or bits < 64 else object
+    return np.float64 if own.kind in "iu" and is_float and bits <= 53 else object
+
+
 def _with_default(values: NDArray[Any], found: NDArray[np.bool_], default: object, bits: int) -> NDArray[Any]:
     """Replaces the values of absent keys by `default`, in a type that holds it and any value exactly."""
-    dtype: type = object
-    is_integer = isinstance(default, int | np.integer) and not isinstance(default, bool)
-    if values.dtype != object:
-        number: Any = default
-        if is_integer and 0 <= int(number) < 1 << 64:
-            dtype = np.uint64
-        elif is_integer and -(1 << 63) <= int(number) < 0 and bits < 64:
-            dtype = np.int64
-        elif isinstance(default, float | np.floating) and bits <= 53:
-            dtype = np.float64
+    dtype = _type_with(values.dtype, bits, default)
     filler: NDArray[Any] = np.empty((), dtype)
     filler[()] = default  # A default that is a list stays one item.
     return np.where(found, values.astype(dtype, copy=False), filler)
@@ -219,7 +228,7 @@ class Filter(_Built):
         InputError, unless `nulls` is "absent". A large batch is shared among `threads`: by default, one for
         each CPU.
         """
-        return ask(self._on_threads(threads), keys, (None, out), values=False, found=True, nulls=nulls)[1]
+        return ask(self._on_threads(threads), keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
     def __call__(self, keys: Array) -> Any:
         """Returns whether the filter accepts one key, or each key of a batch. It accepts no null.
@@ -252,7 +261,8 @@ class Function(_Built):
         """Builds a function from `keys` to `values`, which pair by position.
 
         Without `values`, a mapping gives its own, and any other key gets its position. Values are integers of
-        up to `bits`, by default as many as the largest needs; or strings: labels, which come back as str.
+        up to `bits`, by default as many as the largest needs, and negative only with `value_type="int"`; or
+        floats; or strings: labels, which come back as str.
         """
         return Function(build_function(keys, values, bits, options, BaseBuilder._finish))
 
@@ -262,6 +272,10 @@ class Function(_Built):
         labels = np.array([self._label(value) for value in range(self.info.labels)], object)
         labels.flags.writeable = False
         return labels
+
+    @cached_property
+    def _value_type(self) -> str:
+        return self.info.value_type
 
     def _named(self, values: Any, out: Array) -> Any:
         return values if out is not None or len(self.labels) == 0 else self.labels[values]
@@ -281,14 +295,16 @@ class Function(_Built):
         function has no `check_bits`, since it cannot tell then. Without a default, one absent key gives None,
         but an absent key in a batch gets an arbitrary value: pass `default`, or use `find`.
 
-        A batch gives uint64, unless the default needs int64, float64 or objects. Labels come as objects.
-        `out` is as for `Filter.contains`, but of 64-bit integers; it gets a label's place in `labels`.
+        A batch gives uint64, int64 or floats, by the value type, unless the default needs another type. Labels
+        come as objects. `out` is as for `Filter.contains`, but of 64-bit integers, or of floats that are wide
+        enough; it gets a label's place in `labels`.
         """
         has_default = default is not _NO_DEFAULT
         is_one_key = isinstance(keys, _ONE_KEY) or (has_default and _is_rarer_key(keys))
         if not has_default and not is_one_key:
             return self._named(
-                ask(self._on_threads(threads), keys, (out, None), values=True, found=False)[0], out
+                ask(self._on_threads(threads), keys, (out, None), values=self._value_type, found=False)[0],
+                out,
             )
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
@@ -328,7 +344,7 @@ class Function(_Built):
         With `nulls="absent"` the mask is False for null keys too, whose value is 0, or the first label. `out`
         is a tuple of two arrays, for the values and the mask. `threads` is as for `Filter.contains`.
         """
-        values, found = ask_both(self._on_threads(threads), keys, out, nulls)
+        values, found = ask_both(self._on_threads(threads), self._value_type, keys, out, nulls)
         return self._named(values, out), found
 
     def __call__(self, keys: Array) -> Any:
@@ -347,7 +363,9 @@ class Function(_Built):
                 return self[keys]
             except KeyError:
                 return None
-        return self._answers.like(keys, *ask_both(self._on_threads(None), keys, None, "absent"))
+        return self._answers.like(
+            keys, *ask_both(self._on_threads(None), self._value_type, keys, None, "absent")
+        )
 
     @cached_property
     def _answers(self) -> Answers:

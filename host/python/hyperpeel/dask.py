@@ -110,7 +110,7 @@ class _Tasks:
     def exclude(self, piece: int, *data: Any) -> int:
         return self.job().exclude(piece, (keys for keys, _ in batches(*data)))
 
-    def find_key(self, error: ConflictError, *data: Any) -> list[int | bytes]:
+    def find_key(self, error: ConflictError, *data: Any) -> list[int | float | bytes]:
         options = dict(self.options)
         parts = (chunk for keys, _ in batches(*data) for chunk in chunks(keys))
         return [

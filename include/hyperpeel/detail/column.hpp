@@ -1,4 +1,4 @@
-// A Column describes an array of integers or strings, in host or device memory, whatever its C++ type.
+// A Column describes an array of numbers or strings, in host or device memory, whatever its C++ type.
 #pragma once
 
 #include <concepts>
@@ -7,6 +7,7 @@
 #include <type_traits>
 
 #include <hyperpeel/detail/folding.hpp>
+#include <hyperpeel/detail/numbers.hpp>
 
 namespace hyperpeel::detail {
 
@@ -19,11 +20,20 @@ concept Integer = std::integral<T> && sizeof(T) <= 8 && !std::same_as<T, bool> &
 template <class T>
 concept Offset = Integer<T> && std::is_signed_v<T> && sizeof(T) >= 4;
 
+template <class T>
+concept OneKey = Integer<T> || std::convertible_to<const T&, std::string_view>;
+
 template <class Range>
 concept Array = std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>;
 
 template <class Range>
 concept IntegerRange = Array<Range> && Integer<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept RealRange = Array<Range> && Real<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept NumberRange = Array<Range> && Number<std::ranges::range_value_t<Range>>;
 
 template <class Range>
 concept StringRange =
@@ -62,11 +72,22 @@ struct Column {
   u64 first_bit = 0;
   u64 step = 1;       // Form::counting rises by this.
   Folding folding{};  // Strings are hashed as if this had been done to them.
+  bool holds_floats =
+      false;  // If this is set, the integers are the bits of floats. Only values can be floats.
+  ValueType value_type = ValueType::unsigned_int;  // Values are converted to this type.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
     return {Form::integers, sizeof(T), std::is_signed_v<T>, size, reinterpret_cast<const char*>(data),
             stride};
+  }
+
+  static Column of_floats(const void* data, u8 width, std::size_t size, std::ptrdiff_t stride) {
+    return {.width = width,
+            .size = size,
+            .data = static_cast<const char*>(data),
+            .stride = stride,
+            .holds_floats = true};
   }
 
   static Column counting(u64 first, std::size_t size) {
@@ -136,6 +157,30 @@ struct Column {
     return column;
   }
 
+  [[nodiscard]] Column as(ValueType type) const {
+    Column column = *this;
+    column.value_type = type;
+    return column;
+  }
+
+  /// Returns the value type that the column has if no option says otherwise.
+  [[nodiscard]] ValueType implied_type() const {
+    return holds_floats ? float_type(width) : ValueType::unsigned_int;
+  }
+
+  /// Returns the word that a table stores for an item, which is given as integer() returns it.
+  [[nodiscard]] HYPERPEEL_INLINE Converted stored(u64 item) const {
+    if (value_type == ValueType::unsigned_int) return {item, true};
+    if (value_type == ValueType::signed_int)
+      return {to_stored(item, value_type), is_signed || item >> 63 == 0};
+    if (holds_floats) return resize_float(item, width, bytes_of(value_type));
+    const bool is_negative = is_signed && item >> 63 != 0;
+    return round_to_float(is_negative, is_negative ? 0 - item : item, 0, FloatFormat(bytes_of(value_type)));
+  }
+
+  /// Returns whether stored() gives every item back as it is.
+  [[nodiscard]] bool is_stored_as_it_is() const { return value_type == implied_type(); }
+
   /// Calls `visit` with a zero of the integers' own type.
   template <class Visit>
   auto with_type(Visit visit) const {
@@ -162,6 +207,31 @@ struct Column {
         for (std::size_t i = 0; i < count; ++i) out[i] = widen(load<decltype(zero)>(address(start + i)));
       });
     }
+  }
+
+  [[nodiscard]] u64 value(std::size_t index) const { return stored(integer(index)).word; }
+
+  /// Does what value() does for several values, and returns whether they all fit their type.
+  bool read_values(std::size_t start, std::size_t count, u64* __restrict out) const {
+    read_integers(start, count, out);
+    if (is_stored_as_it_is()) return true;
+    if (value_type != ValueType::signed_int) return convert(count, out);
+    u64 seen = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      seen |= out[i];
+      out[i] = to_stored(out[i], ValueType::signed_int);
+    }
+    return is_signed || seen >> 63 == 0;
+  }
+
+  __attribute__((noinline)) bool convert(std::size_t count, u64* items) const {
+    bool all_fit = true;
+    for (std::size_t i = 0; i < count; ++i) {
+      const Converted converted = stored(items[i]);
+      items[i] = converted.word;
+      all_fit &= converted.fits;
+    }
+    return all_fit;
   }
 
   [[nodiscard]] std::string_view string(std::size_t index) const {

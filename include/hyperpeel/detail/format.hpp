@@ -18,6 +18,7 @@ inline constexpr u32 kFlagFullSignatures = 1;
 inline constexpr u32 kFlagScattered = 2;
 inline constexpr u32 kFlagIgnoreCase = 4;
 inline constexpr u32 kFlagTrim = 8;
+inline constexpr unsigned kValueTypeShift = 4;  // The value type is three bits of the flags.
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // This keeps the offset of every bit below 2^62.
@@ -53,7 +54,7 @@ struct RawHeader {
   u64 header_checksum;
 
   /// Returns whether the reserved bytes hold a RawScheme. A plain table has none, though it is of version 2
-  /// if it ignores case, and of version 3 if its layout needs that.
+  /// if it ignores case, and of version 3 if its layout or its values need that.
   [[nodiscard]] bool has_scheme() const {
     if (reserved != decltype(reserved){}) return version >= 2;
     return version == 2 && (flags & kFlagIgnoreCase) == 0;
@@ -115,7 +116,8 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
                 .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
                          (geometry.scattered ? kFlagScattered : 0) |
                          (header.folding.ignore_case ? kFlagIgnoreCase : 0) |
-                         (header.folding.trim ? kFlagTrim : 0),
+                         (header.folding.trim ? kFlagTrim : 0) |
+                         static_cast<u32>(header.value_type) << kValueTypeShift,
                 .kind = static_cast<u8>(header.kind),
                 .key_kind = static_cast<u8>(header.key_kind),
                 .layout = static_cast<u8>(geometry.layout),
@@ -217,8 +219,11 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
   const u32 folding_flags = raw.version >= 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
-  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags)) != 0)
+  const u32 type_flags = raw.version >= 3 ? raw.flags & 7 << kValueTypeShift : 0;
+  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags | type_flags)) != 0)
     throw unknown("flags", raw.flags);
+  const auto value_type = static_cast<ValueType>(type_flags >> kValueTypeShift);
+  if (to_string(value_type).empty()) throw unknown("value type", type_flags >> kValueTypeShift);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
   if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
   const bool has_words = Layout{raw.layout} == Layout::fuse2;
@@ -242,9 +247,17 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
        raw.log2_shards, raw.segment, raw.segments, raw.graph_seed, raw.log2_window},
       raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
-      folding};
-  if (header.bits == 0 || header.width() > 64 || (header.kind == Kind::filter && header.check_bits != 0) ||
-      (has_words && header.width() % 8 != 0)) {
+      folding,
+      value_type};
+  // Only floats may have so many check bits that those need a table of their own.
+  const unsigned max_width = is_float(value_type) && header.scheme ? header.bits + 63 : 64;
+  if (value_type != ValueType::unsigned_int &&
+      (header.kind == Kind::filter || header.has_labels() ||
+       (is_float(value_type) && header.bits < 8 * bytes_of(value_type)))) {
+    refuse_file("the header is invalid: it cannot have this type of value");
+  }
+  if (header.bits == 0 || header.bits > 64 || header.width() > max_width ||
+      (header.kind == Kind::filter && header.check_bits != 0) || (has_words && header.width() % 8 != 0)) {
     refuse_file("the header is invalid: impossible widths");
   }
   if (raw.version == 3 && header.version() != 3)

@@ -58,10 +58,11 @@ struct Header {
   Geometry geometry;  ///< This is the geometry of the main table.
   std::optional<Scheme> scheme{};
   Folding folding{};
+  ValueType value_type = ValueType::unsigned_int;
   bool is_coded = false;  ///< This is set only in a Header that of() returns.
 
   [[nodiscard]] unsigned version() const {
-    if (geometry.layout == Layout::fuse2) return 3;
+    if (geometry.layout == Layout::fuse2 || value_type != ValueType::unsigned_int) return 3;
     return scheme || folding.ignore_case ? 2 : 1;
   }
   [[nodiscard]] unsigned width() const { return bits + check_bits; }
@@ -79,8 +80,9 @@ struct Header {
 
   [[nodiscard]] bool has(Part part) const {
     if (!scheme || part == Part::main) return part == Part::main;
-    return part == Part::front ? scheme->front_bits != 0
-                               : check_bits != 0 && (scheme->is_coded || scheme->front_bits != 0);
+    return part == Part::front
+               ? scheme->front_bits != 0
+               : check_bits != 0 && (scheme->is_coded || scheme->front_bits != 0 || width() > 64);
   }
 
   /// Returns the header that one table would have as a file of version 1.
@@ -143,6 +145,8 @@ struct Header {
     const double entries = scheme ? 8 * static_cast<double>(bytes) / width()
                                   : static_cast<double>(geometry.shards() * geometry.shard_vertices());
     const Scheme more = scheme.value_or(Scheme{});
+    // A scheme that only sets the check bits apart was made without counting the values.
+    const bool is_only_wide = width() > 64 && more.front_bits == 0 && more.dictionary_bytes == 0;
     return {.kind = kind,
             .key_kind = key_kind,
             .layout = geometry.layout,
@@ -155,11 +159,13 @@ struct Header {
             .seed = seed,
             .bytes = file_bytes(),
             .overhead = keys == 0 ? 0 : entries / static_cast<double>(keys) - 1,
-            .entropy = scheme && kind == Kind::function ? std::optional<double>(more.entropy) : std::nullopt,
+            .entropy = scheme && kind == Kind::function && !is_only_wide ? std::optional<double>(more.entropy)
+                                                                         : std::nullopt,
             .labels = more.labels,
             .excluded = more.excluded,
             .ignore_case = folding.ignore_case,
-            .trim = folding.trim};
+            .trim = folding.trim,
+            .value_type = value_type};
   }
 
  private:

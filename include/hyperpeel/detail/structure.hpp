@@ -37,6 +37,15 @@ inline void check_key_kind(const Header& header, KeyKind kind) {
   if (header.key_kind != kind && header.key_kind != KeyKind::any) refuse_key_kind(header);
 }
 
+[[noreturn]] __attribute__((cold)) inline void refuse_value_type(ValueType held, ValueType wanted) {
+  throw UsageError("this function's values are of type " + std::string(to_string(held)) +
+                   ", but it was asked for " + std::string(to_string(wanted)) + ": ask for its own type");
+}
+
+HYPERPEEL_HOST_INLINE void check_value_type(const Header& header, ValueType wanted) {
+  if (!can_give(header.value_type, wanted)) refuse_value_type(header.value_type, wanted);
+}
+
 /// Maps a file for reading or, without a file, new memory for writing. Returns null if that fails.
 inline std::shared_ptr<std::byte> map_bytes(std::size_t size, const File* file) {
   void* address = file != nullptr
@@ -125,6 +134,11 @@ class Structure {
   template <class = void>
   void find(const Keys& keys, u64* values, void* found, std::size_t room) const;
 
+  /// Does the same, and gives the values as numbers of a type, and not as they are stored. Throws UsageError
+  /// if `values` is not null and the file has another type.
+  template <class = void>
+  void find_as(const Keys& keys, ValueType type, void* values, void* found, std::size_t room) const;
+
  private:
   template <Kind K, bool Checks = false>
   struct Otherwise {
@@ -212,10 +226,42 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
                          : CompoundBatch<u64>(*compound_).find(column, values, flags);
 }
 
+template <class Void>
+void Structure::find_as(const Keys& keys, ValueType type, void* values, void* found, std::size_t room) const {
+  const ValueType held = header_.value_type;
+  if (values != nullptr) check_value_type(header_, type);
+  if (values == nullptr || held == ValueType::unsigned_int || room < keys.size())
+    return find<Void>(keys, static_cast<u64*>(values), found, room);
+  constexpr std::size_t kStep = 2048;
+  u64 stored[kStep];
+  for (std::size_t start = 0; start < keys.size(); start += kStep) {
+    const std::size_t count = std::min(kStep, keys.size() - start);
+    find<Void>(Keys(keys.column().slice(start, count)), stored,
+               found != nullptr ? static_cast<u8*>(found) + start : nullptr, count);
+    // Each common case has a loop of its own, in which the types are constants.
+    const auto give = [&]<class Bits>(Bits, ValueType from, ValueType to) __attribute__((always_inline)) {
+      std::byte* out = static_cast<std::byte*>(values) + start * sizeof(Bits);
+      for (std::size_t i = 0; i < count; ++i)
+        store(out + i * sizeof(Bits), static_cast<Bits>(from_stored(stored[i], from, to)));
+    };
+    constexpr ValueType kAsStored = ValueType::unsigned_int;
+    if (held == ValueType::signed_int) {
+      give(u64{}, ValueType::signed_int, ValueType::signed_int);
+    } else if (type == ValueType::float16) {
+      give(u16{}, kAsStored, kAsStored);
+    } else if (type == ValueType::float32) {
+      held == type ? give(u32{}, kAsStored, kAsStored) : give(u32{}, held, type);
+    } else {
+      held == type ? give(u64{}, kAsStored, kAsStored) : give(u64{}, held, type);
+    }
+  }
+}
+
 #ifdef HYPERPEEL_LINKED  // hyperpeel::build has these instances.
 extern template Structure Structure::open<void>(const File&, OpenOptions);
 extern template Structure Structure::view<void>(std::span<const std::byte>, OpenOptions);
 extern template void Structure::find<void>(const Keys&, u64*, void*, std::size_t) const;
+extern template void Structure::find_as<void>(const Keys&, ValueType, void*, void*, std::size_t) const;
 #endif
 
 /// Queryable has the members that Filter and Function have in common.

@@ -4,6 +4,8 @@
 
 #include "cli/input/binary/npy.hpp"
 #include "cli/input/stream/reader.hpp"
+#include "cli/input/text/numbers.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -39,11 +41,16 @@ class BinaryReader final : public Reader {
         widen(&bytes[from * width], to - from, &batch.integers[from]);
       });
     }
-    if (setup_.role == Role::values && layout_.is_signed) refuse_negatives(batch);
+    if (setup_.role == Role::values) convert_values(batch);
     return size != 0;
   }
 
   [[nodiscard]] bool is_binary() const override { return true; }
+
+  [[nodiscard]] std::optional<ValueType> float_type() const override {
+    return layout_.holds_floats ? std::optional(detail::float_type(static_cast<unsigned>(layout_.width)))
+                                : std::nullopt;
+  }
 
  private:
   void check_length(bool has_ended) const {
@@ -78,10 +85,23 @@ class BinaryReader final : public Reader {
     column.read_integers(0, count, out);
   }
 
-  static void refuse_negatives(const KeyBatch& batch) {
+  /// Replaces each number by its bits in the type of the values.
+  void convert_values(KeyBatch& batch) const {
+    const ValueType type = setup_.options.type_of_values();
+    detail::Column column = Values(batch.integers).column().as(type);
+    column.is_signed = layout_.is_signed;
+    column.holds_floats = layout_.holds_floats;
+    if (layout_.holds_floats) column.width = static_cast<detail::u8>(layout_.width);
+    if (column.is_stored_as_it_is() && !column.is_signed) return;
     for (std::size_t i = 0; i < batch.size(); ++i) {
-      if (batch.integers[i] >> 63 != 0)
-        throw InputError(batch.place(i) + ": the value " + batch.describe(i) + " is negative");
+      u64& item = batch.integers[i];
+      const auto [stored, fits] = column.stored(item);
+      if (!fits || (type == ValueType::unsigned_int && item >> 63 != 0)) {
+        throw InputError(batch.place(i) + ": the value " + detail::format_item(column, i) + " " +
+                         (fits ? kIsNegative + std::string(kTrySigned)
+                               : "is too large for " + std::string(to_string(type))));
+      }
+      item = detail::from_stored(stored, type, type);
     }
   }
 
@@ -100,7 +120,11 @@ std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup) {
     if (setup.role == Role::values && setup.options.labels)
       throw InputError(setup.name + " is a NumPy array, but labels are text");
     auto source = std::make_unique<PeekSource>(std::move(setup.source));
-    layout = read_npy_header(*source, setup.name);
+    layout = read_npy_header(*source, setup.name, setup.role == Role::values);
+    if (const std::optional<ValueType> type = setup.options.value_type;
+        layout.holds_floats && type && !detail::is_float(*type))
+      throw InputError(setup.name + " holds floats, but the values are of type " +
+                       std::string(to_string(*type)));
     setup.source = std::move(source);
   }
   return std::make_unique<BinaryReader>(std::move(setup), layout);

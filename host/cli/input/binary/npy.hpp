@@ -13,10 +13,11 @@ struct IntegerLayout {
   bool is_signed = false;
   bool is_big_endian = false;
   std::optional<u64> count{};
+  bool holds_floats = false;
 };
 
 /// Reads the header, and leaves the source at the first integer. Throws InputError unless the array has one
-/// dimension and holds integers.
-IntegerLayout read_npy_header(PeekSource& source, const std::string& name);
+/// dimension and holds integers, or floats if it `may_hold_floats`.
+IntegerLayout read_npy_header(PeekSource& source, const std::string& name, bool may_hold_floats);
 
 }  // namespace hyperpeel::cli

@@ -143,7 +143,7 @@ class KeyExtractor {
       if (field.is_quoted && label.find_first_of("\r\n") != kNone) fail(label_error(label));
       return part_.found.labels.push_back(label);
     }
-    const Number number = parse_value(field.text);
+    const Number number = parse_value(field.text, setup_.options.type_of_values());
     if (number.fault != nullptr) buffer_.check_bytes(field.text);
     part_.found.values.push_back(checked(number, Role::values, field.text, state_.value_thousands));
   }
@@ -160,7 +160,8 @@ class KeyExtractor {
     }
     const bool may_be_header =
         place_.rows == 0 && layout_.header.empty() && !setup_.options.header && !is_numeric(text);
-    fail(number_error(role, text, number, may_be_header ? "; if this row is a header, say --header" : ""));
+    fail(number_error(role, text, number, setup_.options.type_of_values(),
+                      may_be_header ? "; if this row is a header, say --header" : ""));
   }
 
   const ReaderSetup& setup_;

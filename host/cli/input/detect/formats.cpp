@@ -43,6 +43,8 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
   refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
   refuse_if(options.labels && options.values_file.empty() && options.value_column.empty(),
             "labels come from --value-column or --values: give one of them");
+  refuse_if(options.labels && options.value_type,
+            "--value-type is for numbers, and --labels for text: give one of them");
   refuse_if(options.labels && is_binary(options.values_format.value_or(Format::lines)),
             "labels are text: leave --values-format out");
   refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,

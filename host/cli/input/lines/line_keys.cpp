@@ -136,12 +136,12 @@ class LineParser {
   }
 
   bool take_integer(std::string_view text) {
-    const Number number = are_keys_ ? parse_key(text) : parse_value(text);
+    const Number number = are_keys_ ? parse_key(text) : parse_value(text, options_.type_of_values());
     if (number.fault == nullptr) {
       part_.thousands.note(number, text, part_.lines);
     } else if (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty()) {
       const std::string_view prefix = usual_comment_prefix(text);
-      return stop(number_error(are_keys_ ? Role::keys : Role::values, text, number,
+      return stop(number_error(are_keys_ ? Role::keys : Role::values, text, number, options_.type_of_values(),
                                prefix.empty() ? "" : "; if it is a comment, give " + comment_option(prefix)));
     }
     part_.found.integers.push_back(number.value);
@@ -194,9 +194,11 @@ class LineParser {
       part_.found.labels.push_back(label);
       return label.find_first_of("\r\n") == kNone || stop(label_error(label));
     }
-    const Number number = value.is_boolean ? Number{value.text == "true" ? 1U : 0U} : parse_value(value.text);
+    const ValueType type = options_.type_of_values();
+    const std::string_view digit = value.text == "true" ? "1" : "0";
+    const Number number = parse_value(value.is_boolean ? digit : value.text, type);
     part_.found.values.push_back(number.value);
-    return number.fault == nullptr || stop(number_error(Role::values, value.text, number));
+    return number.fault == nullptr || stop(number_error(Role::values, value.text, number, type));
   }
 
   bool skip_bad_row(const std::string& fault) {

@@ -37,6 +37,8 @@ struct InputOptions {
   /// This says whether quotes enclose fields. By default they do, with warnings where that looks wrong.
   std::optional<bool> quotes{};
   u64 skipped_lines = 0;
+  /// Without this, values are unsigned integers, or the floats that a .npy file holds.
+  std::optional<ValueType> value_type{};
   bool labels = false;  ///< It is set if the values are text.
   /// If it is set, any run of white space separates fields, and `delimiter` is a space.
   bool splits_at_white_space = false;
@@ -66,6 +68,7 @@ struct InputOptions {
   /// A thread is given at least this many bytes of a block.
   std::size_t smallest_part = std::size_t{64} << 10;
 
+  [[nodiscard]] ValueType type_of_values() const { return value_type.value_or(ValueType::unsigned_int); }
   [[nodiscard]] detail::Folding folding() const { return {ignore_case, ignore_case && trim}; }
 
   /// Sets the threads, where 0 is one for each CPU, and the block that suits them.

@@ -4,6 +4,7 @@
 
 #include "support/machine.hpp"
 #include "support/text.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 
@@ -58,7 +59,17 @@ std::string KeyBatch::describe(std::size_t index) const {
 }
 
 std::string KeyBatch::describe_value(std::size_t index) const {
-  return labels.empty() ? std::to_string(values[index]) : detail::quote(labels[index]);
+  return labels.empty() ? detail::format_value(values[index], value_type) : detail::quote(labels[index]);
+}
+
+Values KeyBatch::value_column() const {
+  if (!labels.empty()) return labels;
+  if (detail::is_float(value_type))
+    return Values(detail::Column::of_floats(
+        values.data(), static_cast<detail::u8>(detail::bytes_of(value_type)), values.size(), sizeof(u64)));
+  detail::Column column = Values(values).column();
+  column.is_signed = value_type == ValueType::signed_int;
+  return Values(column);
 }
 
 void warn_of_space(Diagnostics& diagnostics, const std::string& name, u64 line, std::string_view key) {

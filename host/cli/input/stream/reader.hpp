@@ -24,11 +24,12 @@ struct KeyBatch {
   std::vector<std::string_view> texts;   ///< A binary file leaves this empty.
   std::vector<u64> lines;                ///< Each text has its line number here.
   std::vector<u64> integers;             ///< This is filled if the keys are integers.
-  std::vector<u64> values;               ///< This is filled if values were asked for.
+  std::vector<u64> values;               ///< If values were asked for, these are their bits.
   std::vector<std::string_view> labels;  ///< These replace `values` if the values are text.
   /// If rows were asked for, these are the original rows, with their line ends.
   std::vector<std::string_view> rows;
   std::vector<BlankLines> blanks;
+  ValueType value_type = ValueType::unsigned_int;
   u64 first_index = 0;        ///< This is the index of the first key in a binary file.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
   detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
@@ -45,7 +46,7 @@ struct KeyBatch {
   /// not a key.
   [[nodiscard]] bool is_placeholder(std::size_t index) const { return !integers.empty() && is_blank(index); }
 
-  [[nodiscard]] Values value_column() const { return labels.empty() ? Values(values) : Values(labels); }
+  [[nodiscard]] Values value_column() const;
 
   void clear() {
     texts.clear();
@@ -77,6 +78,9 @@ class Reader {
 
   /// Returns whether the file's keys are integers whatever the options say.
   [[nodiscard]] virtual bool is_binary() const { return false; }
+
+  /// Returns the type of a file of values, if it says that they are floats.
+  [[nodiscard]] virtual std::optional<ValueType> float_type() const { return std::nullopt; }
 };
 
 /// A Role says whether a file holds keys or values. Only keys may be negative, and messages name the role.

@@ -1,4 +1,4 @@
-// This header parses integers as people write them. It refuses text that could mean two numbers, or has lost
+// This header parses numbers as people write them. It refuses text that could mean two numbers, or has lost
 // digits.
 #pragma once
 
@@ -8,6 +8,9 @@
 #include "cli/input/stream/reader.hpp"
 
 namespace hyperpeel::cli {
+
+inline constexpr const char* kIsNegative = "is negative";
+inline constexpr const char* kTrySigned = "; for signed values, give --value-type int";
 
 struct Number {
   u64 value = 0;
@@ -41,16 +44,16 @@ class ThousandsCheck {
   bool has_warned_ = false;
 };
 
-/// Returns the message for a `number` with a fault, which was parsed from `text`.
-std::string number_error(Role role, std::string_view text, const Number& number,
+/// Returns the message for a `number` with a fault, which was parsed from `text`, as a value of this `type`.
+std::string number_error(Role role, std::string_view text, const Number& number, ValueType type,
                          std::string_view advice = "");
 
 /// Returns the message for a label that contains a line end.
 std::string label_error(std::string_view label);
 
-/// Parses a key. A negative key is sign-extended, as in the library, while a value must not be negative.
+/// Parses a key. A negative key is sign-extended, as in the library, and a value gives its bits in its type.
 Number parse_key(std::string_view text);
-Number parse_value(std::string_view text);
+Number parse_value(std::string_view text, ValueType type = ValueType::unsigned_int);
 
 /// Returns whether a text starts like a number, valid or not: "-3" and "1e9" do, and "count" does not.
 bool is_numeric(std::string_view text);
