@@ -14,7 +14,7 @@ add_executable(library-tests
   query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
   records/records_test.cpp solver/interface_test.cpp solver/rounds_test.cpp solver/solver_test.cpp
   solver/small_test.cpp solver/wave_test.cpp solver/words_test.cpp
-  store/resume_test.cpp support/support_test.cpp values/entropy_test.cpp)
+  store/resume_test.cpp support/support_test.cpp values/entropy_test.cpp values/types_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
 gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)

@@ -278,6 +278,35 @@ static void folded_keys(void) {
   hyperpeel_close(filter);
 }
 
+static void typed_values(void) {
+  const int32_t integers[] = {-3, 4};
+  const float floats[] = {0.5F, -2.25F};
+  const hyperpeel_column keys = {HYPERPEEL_INT32, 2, integers, NULL};
+  const hyperpeel_column reals = {HYPERPEEL_FLOAT32, 2, floats, NULL};
+  const hyperpeel_options options = {.size = sizeof options, .value_type = HYPERPEEL_VALUES_INT};
+  hyperpeel_structure* function = NULL;
+  int64_t signed_answers[2];
+  uint64_t unsigned_answers[2];
+  double real_answers[2];
+  OK(build(HYPERPEEL_FUNCTION, &options, keys, &keys, &function));
+  OK(hyperpeel_find_batch_as(function, &keys, HYPERPEEL_VALUES_INT, signed_answers, NULL, &error));
+  EXPECT(signed_answers[0] == -3 && signed_answers[1] == 4);
+  FAILS(hyperpeel_find_batch(function, &keys, unsigned_answers, NULL, &error), USAGE_ERROR, "of type int");
+  FAILS(hyperpeel_find_integer(function, 4, unsigned_answers, NULL, &error), USAGE_ERROR, "of type int");
+  hyperpeel_close(function);
+
+  FAILS(build(HYPERPEEL_FILTER, NULL, reals, NULL, &function), USAGE_ERROR, "");
+  OK(build(HYPERPEEL_FUNCTION, NULL, keys, &reals, &function));
+  hyperpeel_info info = {.size = sizeof info};
+  OK(hyperpeel_get_info(function, &info, &error));
+  EXPECT(info.value_type == HYPERPEEL_VALUES_FLOAT32);
+  OK(hyperpeel_find_batch_as(function, &keys, HYPERPEEL_VALUES_FLOAT64, real_answers, NULL, &error));
+  EXPECT(real_answers[0] == 0.5 && real_answers[1] == -2.25);
+  FAILS(hyperpeel_find_batch_as(function, &keys, 99, real_answers, NULL, &error), USAGE_ERROR, "value_type");
+  OK(hyperpeel_save(function, "reals.hpl", &error));
+  hyperpeel_close(function);
+}
+
 static void second_tries_and_reports(void) {
   const int16_t numbers[] = {5, 5, 6};
   const hyperpeel_options options = {
@@ -333,6 +362,7 @@ int main(void) {
   second_tries_and_reports();
   solvers();
   folded_keys();
+  typed_values();
   warnings();
   integers();
   strings();

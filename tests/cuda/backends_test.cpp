@@ -59,6 +59,53 @@ TEST_F(OnDevice, ABuildThatIgnoresCaseFoldsDeviceKeysAndHostKeys) {
                "1 at position 1 and 2 at position 2");
 }
 
+TEST_F(OnDevice, SignedValuesGiveTheCpusFileAndComeBack) {
+  std::vector<std::int32_t> items(700);
+  std::iota(items.begin(), items.end(), -350);
+  const DeviceArray<std::int32_t> keys(items, stream_);
+  const DeviceArray<i64> answers(items.size(), stream_);
+  for (const Solver solver : {Solver::stack, Solver::rounds}) {
+    BuildOptions options{.solver = solver, .value_type = ValueType::signed_int};
+    const Function built = cuda::build_function(keys.keys(), keys.values(), options, stream_);
+    options.backend = Backend::cpu;
+    EXPECT_TRUE(same_bytes(built, build_function(items, items, options)));
+    const cuda::DeviceFunction function(built, stream_);
+    function.get_as(keys.keys(), answers.data(), stream_);
+    EXPECT_EQ(answers.to_host(), std::vector<i64>(items.begin(), items.end()));
+    EXPECT_ERROR(function.get(keys.keys(), reinterpret_cast<u64*>(answers.data()), stream_), UsageError, "int");
+  }
+  EXPECT_ERROR(cuda::build_function(keys.keys(), keys.values(), {}, stream_), InputError, "-350 at position 0",
+               "value_type");
+}
+
+TEST_F(OnDevice, RealValuesGiveTheCpusFileAndComeBack) {
+  std::vector<std::int32_t> items(500);
+  std::iota(items.begin(), items.end(), 0);
+  std::vector<double> reals;
+  for (const int item : items) reals.push_back(std::ldexp((item - 250) / 7.0, -item % 30));
+  const DeviceArray<std::int32_t> keys(items, stream_);
+  const DeviceArray<double> values(reals, stream_);
+  const DeviceArray<double> in_bulk(items.size(), stream_);
+  const DeviceArray<double> by_ref(items.size(), stream_);
+  for (const ValueType type : {ValueType::float16, ValueType::float32, ValueType::float64}) {
+    const Function expected = build_function(items, reals, {.check_bits = 5, .backend = Backend::cpu, .value_type = type});
+    const Function built =
+        cuda::build_function(keys.keys(), values.values(), {.check_bits = 5, .value_type = type}, stream_);
+    EXPECT_TRUE(same_bytes(built, expected));
+    std::vector<double> on_host(items.size());
+    expected.get_as(items, on_host);
+    const cuda::DeviceFunction function(built, stream_);
+    function.get_as(keys.keys(), in_bulk.data(), stream_);
+    ask_for_doubles(function.ref(), keys.data(), 500, by_ref.data(), stream_);
+    EXPECT_EQ(in_bulk.to_host(), on_host);
+    EXPECT_EQ(by_ref.to_host(), on_host);
+  }
+  reals[77] = 1e300;
+  const DeviceArray<double> large(reals, stream_);
+  EXPECT_ERROR(cuda::build_function(keys.keys(), large.values(), {.value_type = ValueType::float32}, stream_),
+               InputError, "1e+300 at position 77 is too large");
+}
+
 TEST_F(OnDevice, QueriesFoldTheirKeysIfTheFileIgnoresCase) {
   for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
     const FoldedSet set(folding);

@@ -46,6 +46,10 @@ __global__ void function_kernel(cuda::FunctionRef function, const char* bytes, c
   out[i] = found ? value : ~std::uint64_t{0};
 }
 
+__global__ void real_kernel(cuda::FunctionRef function, const std::int32_t* keys, double* out) {
+  out[threadIdx.x] = function.get_as<double>(keys[threadIdx.x]);
+}
+
 }  // namespace
 
 void cub_sort(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream) {
@@ -101,6 +105,11 @@ void ask_filter(cuda::FilterRef filter, const std::int32_t* keys, unsigned count
 void ask_function(cuda::FunctionRef function, const char* bytes, const std::int64_t* offsets, unsigned count,
                   std::uint64_t* out, cudaStream_t stream) {
   function_kernel<<<1, count, 0, stream>>>(function, bytes, offsets, out);
+}
+
+void ask_for_doubles(cuda::FunctionRef function, const std::int32_t* keys, unsigned count, double* out,
+                     cudaStream_t stream) {
+  real_kernel<<<1, count, 0, stream>>>(function, keys, out);
 }
 
 }  // namespace hyperpeel::testing

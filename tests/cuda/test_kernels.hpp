@@ -29,5 +29,7 @@ void ask_filter(cuda::FilterRef filter, const std::int32_t* keys, unsigned count
                 cudaStream_t stream);
 void ask_function(cuda::FunctionRef function, const char* bytes, const std::int64_t* offsets, unsigned count,
                   std::uint64_t* out, cudaStream_t stream);
+void ask_for_doubles(cuda::FunctionRef function, const std::int32_t* keys, unsigned count, double* out,
+                     cudaStream_t stream);
 
 }  // namespace hyperpeel::testing

@@ -12,7 +12,7 @@ from support.reference import FILES, each_file, keys_of, value_of
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
-    assert len([path for path in FILES if path.parent.name == "v3"]) == 9
+    assert len([path for path in FILES if path.parent.name == "v3"]) == 13
 
 
 @each_file
@@ -33,7 +33,13 @@ def test_both_readers_give_the_stored_answers(path):
             answers = [
                 (manual["label"](path.read_bytes(), value).decode(), found) for value, found in answers
             ]
-        assert answers == list(zip(*structure.find(keys + others), strict=True))
+        else:
+            answers = [(manual["typed"](path.read_bytes(), value), found) for value, found in answers]
+        # The text of the answers is compared, because a NaN does not equal itself.
+        values, found = structure.find(keys + others)
+        assert [(repr(value), bool(found)) for value, found in answers] == list(
+            zip(map(repr, values.tolist()), found.tolist(), strict=True)
+        )
         assert [structure[key] for key in keys] == [value_of(path, i) for i in range(len(keys))]
 
 

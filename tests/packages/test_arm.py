@@ -32,7 +32,10 @@ def test_reference_files_answer_as_the_format_says(answer, path):
     manual = {}
     exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
     expected = [manual["query"](path.read_bytes(), key) for key in keys]
-    lines = sh(f"{answer} {path}", input="".join(f"{key}\n" for key in keys)).splitlines()
+    expected = [(manual["typed"](path.read_bytes(), value), found) for value, found in expected]
+    expected = [(f"{value:.17g}" if isinstance(value, float) else value, found) for value, found in expected]
+    printed = sh(f"{answer} {path}", input="".join(f"{key}\n" for key in keys))
+    lines = printed.replace("-nan", "nan").splitlines()
     assert lines == [f"{found:d} {value} {found:d} {value}" for value, found in expected]
 
 

@@ -311,6 +311,14 @@ def test_a_table_can_stay_on_the_device(producer):
     assert Function.open("rank.hpl") == Function.build(KEYS, check_bits=20, solver="rounds", backend="cpu")
 
 
+def test_signed_and_real_values_stay_typed_on_a_device(producer):
+    keys, reals = producer.interface(KEYS), (KEYS / 7).astype(np.float16)
+    function = hyperpeel.DeviceFunction.build(keys, producer.interface(reals), solver="rounds")
+    assert function.to_host() == Function.build(KEYS, reals, solver="rounds", backend="cpu")
+    assert function.get(keys).tobytes() == function.to_host().get(keys).tobytes() == reals.tobytes()
+    assert Function.build(keys, keys, value_type="int").get(keys).tolist() == KEYS.tolist()
+
+
 def test_builders_and_labels_can_finish_on_the_device(producer):
     keys = producer.interface(KEYS)
     with FilterBuilder(solver="rounds") as builder:

@@ -44,6 +44,16 @@ def test_arrays_with_duplicates_across_partitions(client):
     expect_only(Function.build(keys.compute(), on_conflict="last"))
 
 
+def test_signed_and_real_values(client):
+    keys = da.arange(5000, chunks=2000)
+    build_function(keys, keys - 99, "f.hpl", value_type="int")
+    expect_only(Function.build(keys.compute(), keys.compute() - 99, value_type="int"))
+    build_function(keys, keys / 7, "f.hpl", check_bits=8)
+    expect_only(Function.build(keys.compute(), keys.compute() / 7, check_bits=8))
+    with pytest.raises(hyperpeel.ConflictError, match=r"-?0\.5"):
+        build_function(keys % 4999, da.where(keys == 0, -0.5, 0.5), "g.hpl")
+
+
 def test_series_bags_and_parquet_files(client):
     frame = pd.DataFrame({"word": [f"w{i}" for i in range(5000)], "number": np.arange(5000) * 3})
     table = dd.from_pandas(frame, npartitions=3)

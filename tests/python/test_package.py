@@ -349,7 +349,7 @@ def test_bad_keys_are_named(keys, error, message):
     [
         ([1], "row 1 has none"),
         ([1, 2, 3], "row 2 has none"),
-        ([1, -2], "row 1 is negative"),
+        ([1, -2], "position 1 is negative"),
         (np.array([1, -2]), "position 1"),
     ],
 )

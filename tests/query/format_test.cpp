@@ -93,6 +93,19 @@ TEST(Format, AForgedHeaderOfVersion3IsRefused) {
                "nothing of its version");
 }
 
+TEST(Format, AForgedValueTypeIsRefused) {
+  const Function real = build_function(sequence(9), std::vector<float>(9, 0.5F));
+  const std::vector<std::byte> bytes(real.bytes().begin(), real.bytes().end());
+  for (const u32 type : {0U, 4U, 5U, 7U}) {
+    const auto retype = [&](RawHeader& raw) { raw.flags = (raw.flags & 15) | type << kValueTypeShift; };
+    EXPECT_ERROR(Function::view(forged(bytes, retype)), FormatError, "");
+  }
+  for (const u32 version : {1U, 2U})
+    EXPECT_ERROR(Function::view(forged(bytes, [&](RawHeader& raw) { raw.version = version; })), FormatError, "flags");
+  const auto make_signed = [](RawHeader& raw) { raw.flags |= 1 << kValueTypeShift; };
+  EXPECT_ERROR(Filter::view(forged(small_file(Layout::fuse2), make_signed)), FormatError, "");
+}
+
 TEST(Format, NoHeaderThatOpensHasAnEdgeOutsideItsFile) {
   std::mt19937_64 random(1);
   const auto pick = [&](std::initializer_list<u32> choices) {

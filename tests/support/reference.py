@@ -33,6 +33,10 @@ def value_of(path, i):
     """Of the i-th key of a function. Labels are str."""
     if path.parent.name == "v3" and "labels" in path.stem:
         return f"é{i % 7}"
+    if path.stem.endswith("-int"):
+        return i - 150
+    if "-float" in path.stem:
+        return 2.5 if "compressed" in path.stem and i % 30 else (i - 150) / 8
     if path.parent.name != "v2":
         return i ^ (2**64 - 1) if "-64" in path.stem else i
     if "plain" in path.stem:

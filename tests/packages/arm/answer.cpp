@@ -7,11 +7,22 @@
 
 namespace {
 
+template <class Value, class Key>
+void print_values(const hyperpeel::Function& function, const std::vector<Key>& keys) {
+  std::vector<std::uint8_t> found(keys.size());
+  std::vector<Value> values(keys.size());
+  function.find_as(keys, values, found);
+  std::cout.precision(17);
+  for (std::size_t i = 0; i < keys.size(); ++i) {
+    std::cout << +found[i] << ' ' << values[i] << ' ' << function.find_as<Value>(keys[i]).has_value() << ' '
+              << function.get_as<Value>(keys[i]) << '\n';
+  }
+}
+
 /// Whether each key is found, and its value: in a batch, and then alone.
 template <class Key>
 void answer(const char* path, const std::vector<Key>& keys) {
   std::vector<std::uint8_t> found(keys.size());
-  std::vector<std::uint64_t> values(keys.size());
   if (std::filesystem::path(path).filename().string().starts_with("filter")) {
     const auto filter = hyperpeel::Filter::open(path);
     filter.contains(keys, found);
@@ -20,11 +31,10 @@ void answer(const char* path, const std::vector<Key>& keys) {
     return;
   }
   const auto function = hyperpeel::Function::open(path);
-  function.find(keys, values, found);
-  for (std::size_t i = 0; i < keys.size(); ++i) {
-    std::cout << +found[i] << ' ' << values[i] << ' ' << function.find(keys[i]).has_value() << ' '
-              << function.get(keys[i]) << '\n';
-  }
+  const hyperpeel::ValueType type = function.info().value_type;
+  if (type == hyperpeel::ValueType::unsigned_int) return print_values<std::uint64_t>(function, keys);
+  if (type == hyperpeel::ValueType::signed_int) return print_values<std::int64_t>(function, keys);
+  print_values<double>(function, keys);
 }
 
 }  // namespace
