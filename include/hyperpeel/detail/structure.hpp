@@ -239,7 +239,8 @@ void Structure::find_as(const Keys& keys, ValueType type, void* values, void* fo
     find<Void>(Keys(keys.column().slice(start, count)), stored,
                found != nullptr ? static_cast<u8*>(found) + start : nullptr, count);
     // Each common case has a loop of its own, in which the types are constants.
-    const auto give = [&]<class Bits>(Bits, ValueType from, ValueType to) __attribute__((always_inline)) {
+    const auto give = [&](auto zero, ValueType from, ValueType to) __attribute__((always_inline)) {
+      using Bits = decltype(zero);
       std::byte* out = static_cast<std::byte*>(values) + start * sizeof(Bits);
       for (std::size_t i = 0; i < count; ++i)
         store(out + i * sizeof(Bits), static_cast<Bits>(from_stored(stored[i], from, to)));
