@@ -63,7 +63,8 @@ def test_a_c99_program_writes_the_commands_files(libraries, static):
     assert Path("fuse2.hpl").read_bytes() == built("filter - --integers --layout fuse2", stdin=b"-1\n0\n7\n")
     assert Path("folded.hpl").read_bytes() == built("filter - --ignore-case --trim", stdin=b"red\ngreen\n")
     assert Path("reals.hpl").read_bytes() == built(
-        "function - --integers --key-column 1 --value-column 2 --value-type float32", stdin=b"-3,0.5\n4,-2.25\n"
+        "function - --integers --key-column 1 --value-column 2 --value-type float32",
+        stdin=b"-3,0.5\n4,-2.25\n",
     )
     run("verify words.hpl -", stdin=b"red\ngreen\n")  # the command has no way to give the empty key
     assert [report("info words.hpl")[name] for name in ["keys", "bits"]] == [3, 20]

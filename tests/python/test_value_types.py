@@ -75,7 +75,8 @@ def test_signed_integers_are_the_same_file_everywhere():
 
 
 @pytest.mark.parametrize(
-    ("text", "advice"), [("-3", "--value-type int"), ("0.5", "--value-type float64"), ("1e-3", "--value-type float64")]
+    ("text", "advice"),
+    [("-3", "--value-type int"), ("0.5", "--value-type float64"), ("1e-3", "--value-type float64")],
 )
 def test_the_commands_advice_works(text, advice):
     table([1, text])

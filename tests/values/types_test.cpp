@@ -6,7 +6,7 @@
 namespace hyperpeel::testing {
 namespace {
 
-constexpr BuildOptions kSigned{.value_type = ValueType::signed_int};
+const BuildOptions kSigned{.value_type = ValueType::signed_int};
 
 /// Returns numbers of random bits. Among the floats are NaNs and subnormal numbers.
 template <class T>
@@ -90,7 +90,7 @@ TEST(ValueTypes, EveryWayToBuildGivesTheValuesBackBitForBit) {
 TEST(ValueTypes, NarrowingAndWideningRoundAsTheHardwareDoes) {
   for (const u64 bits : random_keys(200'000)) {
     // The exponents lie around those of floats, and many fractions end in a tie.
-    const u64 fraction = bits & low_mask(52) & ~low_mask(bits >> 52 & 63 ? bits >> 58 : 28);
+    const u64 fraction = bits & low_mask(52) & ~low_mask(static_cast<unsigned>(bits >> 58));
     const u64 wide = (bits & u64{1} << 63) | (860 + bits % 300) << 52 | fraction;
     const auto narrow = static_cast<float>(std::bit_cast<double>(wide));
     const Converted converted = resize_float(wide, 8, 4);

@@ -295,9 +295,9 @@ class Function(_Built):
         function has no `check_bits`, since it cannot tell then. Without a default, one absent key gives None,
         but an absent key in a batch gets an arbitrary value: pass `default`, or use `find`.
 
-        A batch gives uint64, int64 or floats, by the value type, unless the default needs another type. Labels
-        come as objects. `out` is as for `Filter.contains`, but of 64-bit integers, or of floats that are wide
-        enough; it gets a label's place in `labels`.
+        A batch gives uint64, int64 or floats, by the value type, unless the default needs another type.
+        Labels come as objects. `out` is as for `Filter.contains`, but of 64-bit integers, or of floats that
+        are wide enough; it gets a label's place in `labels`.
         """
         has_default = default is not _NO_DEFAULT
         is_one_key = isinstance(keys, _ONE_KEY) or (has_default and _is_rarer_key(keys))
