@@ -176,9 +176,9 @@ TEST(ValueTypes, StagesLearnTheTypeFromTheirPieces) {
   PieceWriter piece = job.partition(1);
   piece.add(keys, values);
   piece.finish();
-  job.count(0);
+  for (const unsigned part : {0U, 1U}) job.count(part);
   const JobPlan plan = job.plan();
-  ASSERT_TRUE(job.solve(plan, 0));
+  for (const unsigned part : {0U, 1U}) ASSERT_TRUE(job.solve(plan, part));
   job.assemble(plan, folder / "f.hpl");
   EXPECT_TRUE(same_bytes(Function::open(folder / "f.hpl"), build_function(keys, values)));
 }
