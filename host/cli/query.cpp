@@ -134,6 +134,8 @@ void run_query(const Arguments& arguments) {
   options.keeps_placeholders = true;
   Diagnostics diagnostics = printed_diagnostics();
   if (arguments.rows) print_headers(diagnostics);
+  // A query holds answers and their text beside each key, so its blocks are shorter than a build's.
+  if (options.threads > 1) options.limit_block(options.block / 2);
   Input input(arguments.inputs, options, diagnostics);
 
   OrderedOutput output;

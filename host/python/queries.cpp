@@ -109,7 +109,11 @@ ValueType type_for(const Column& out, ValueType held) {
     if (out.holds_floats && detail::can_give(held, out.implied_type())) return out.implied_type();
     throw nb::type_error(("out must hold " + std::string(to_string(held)) + ", or wider floats").c_str());
   }
-  if (out.width != 8 || out.holds_floats) throw nb::type_error("out must hold 64-bit integers");
+  if (out.holds_floats) {
+    throw nb::type_error(
+        ("out must hold 64-bit integers, not " + std::string(to_string(out.implied_type()))).c_str());
+  }
+  if (out.width != 8) throw nb::type_error("out must hold 64-bit integers");
   if (held == ValueType::signed_int && !out.is_signed) throw nb::type_error("out must hold signed integers");
   return held;
 }

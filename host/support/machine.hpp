@@ -20,6 +20,9 @@ struct MemoryLimit {
 MemoryLimit memory_limit(const std::filesystem::path& root = "/");
 inline u64 available_memory(const std::filesystem::path& root = "/") { return memory_limit(root).available; }
 
+/// Returns whether `ulimit -v` or `ulimit -d` bounds what the process may map.
+bool limits_mappings();
+
 /// Says why this process cannot have a budget of `needed` bytes, or returns an empty string if it can.
 std::string explain_memory_limit(u64 needed);
 

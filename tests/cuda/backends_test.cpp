@@ -72,10 +72,11 @@ TEST_F(OnDevice, SignedValuesGiveTheCpusFileAndComeBack) {
     const cuda::DeviceFunction function(built, stream_);
     function.get_as(keys.keys(), answers.data(), stream_);
     EXPECT_EQ(answers.to_host(), std::vector<i64>(items.begin(), items.end()));
-    EXPECT_ERROR(function.get(keys.keys(), reinterpret_cast<u64*>(answers.data()), stream_), UsageError, "int");
+    EXPECT_ERROR(function.get(keys.keys(), reinterpret_cast<u64*>(answers.data()), stream_), UsageError,
+                 "int");
   }
-  EXPECT_ERROR(cuda::build_function(keys.keys(), keys.values(), {}, stream_), InputError, "-350 at position 0",
-               "value_type");
+  EXPECT_ERROR(cuda::build_function(keys.keys(), keys.values(), {}, stream_), InputError,
+               "-350 at position 0", "value_type");
 }
 
 TEST_F(OnDevice, RealValuesGiveTheCpusFileAndComeBack) {
@@ -88,7 +89,8 @@ TEST_F(OnDevice, RealValuesGiveTheCpusFileAndComeBack) {
   const DeviceArray<double> in_bulk(items.size(), stream_);
   const DeviceArray<double> by_ref(items.size(), stream_);
   for (const ValueType type : {ValueType::float16, ValueType::float32, ValueType::float64}) {
-    const Function expected = build_function(items, reals, {.check_bits = 5, .backend = Backend::cpu, .value_type = type});
+    const Function expected =
+        build_function(items, reals, {.check_bits = 5, .backend = Backend::cpu, .value_type = type});
     const Function built =
         cuda::build_function(keys.keys(), values.values(), {.check_bits = 5, .value_type = type}, stream_);
     EXPECT_TRUE(same_bytes(built, expected));

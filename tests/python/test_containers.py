@@ -202,8 +202,8 @@ def test_a_mapping_gives_its_values():
     assert "bob" in Filter.build({"bob": "any value"})
     with pytest.raises(TypeError, match="mapping"):
         Function.build([1, 2], {2: 20, 1: 10})
-    with pytest.raises(TypeError, match="values must be integers"):
-        Function.build({"ada": 0.5})
+    with pytest.raises(TypeError, match="values must be"):
+        Function.build({"ada": 0.5j})
     for kind, expected in [("function", Function.build(ages)), ("filter", Filter.build(ages))]:
         job = hyperpeel.Job(kind, kind, 1)
         job.partition(0, [(ages, None)])

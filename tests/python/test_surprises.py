@@ -240,9 +240,9 @@ def test_a_key_in_both_lists_is_told_with_a_way_round():
 @pytest.mark.parametrize(
     ("takes_options", "lacks"),
     [
-        (Filter.build, {"check_bits", "compress"}),
-        (FilterBuilder, {"check_bits", "compress"}),
-        (hyperpeel.dask.build_filter, {"check_bits", "compress"}),
+        (Filter.build, {"check_bits", "compress", "value_type"}),
+        (FilterBuilder, {"check_bits", "compress", "value_type"}),
+        (hyperpeel.dask.build_filter, {"check_bits", "compress", "value_type"}),
         (Function.build, {"fpr"}),
         (FunctionBuilder, {"fpr"}),
         (hyperpeel.dask.build_function, {"fpr"}),

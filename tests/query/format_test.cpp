@@ -101,7 +101,8 @@ TEST(Format, AForgedValueTypeIsRefused) {
     EXPECT_ERROR(Function::view(forged(bytes, retype)), FormatError, "");
   }
   for (const u32 version : {1U, 2U})
-    EXPECT_ERROR(Function::view(forged(bytes, [&](RawHeader& raw) { raw.version = version; })), FormatError, "flags");
+    EXPECT_ERROR(Function::view(forged(bytes, [&](RawHeader& raw) { raw.version = version; })), FormatError,
+                 "flags");
   const auto make_signed = [](RawHeader& raw) { raw.flags |= 1 << kValueTypeShift; };
   EXPECT_ERROR(Filter::view(forged(small_file(Layout::fuse2), make_signed)), FormatError, "");
 }

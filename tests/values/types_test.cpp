@@ -36,7 +36,8 @@ void expect_values(const Function& built, const std::vector<u64>& keys, const st
 TEST(ValueTypes, SignedIntegersTakeTheBitsOfTheirRange) {
   const std::vector<u64> keys = sequence(2);
   for (unsigned bits = 1; bits <= 64; ++bits) {
-    const std::vector<i64> ends = {static_cast<i64>(~low_mask(bits - 1)), static_cast<i64>(low_mask(bits - 1))};
+    const std::vector<i64> ends = {static_cast<i64>(~low_mask(bits - 1)),
+                                   static_cast<i64>(low_mask(bits - 1))};
     const Function function = build_function(keys, ends, kSigned);
     EXPECT_EQ(function.info().bits, bits);
     EXPECT_EQ(function.info().format_version, 3U);
@@ -64,7 +65,8 @@ TEST(ValueTypes, EveryWayToBuildGivesTheValuesBackBitForBit) {
   const std::vector<u64> keys = random_keys(25'000);
   const auto check = [&]<class T>(std::vector<T> values, std::optional<ValueType> type) {
     for (const bool is_skewed : {false, true}) {
-      for (std::size_t i = 0; is_skewed && i < values.size(); ++i) values[i] = values[i % 20 == 0 ? i % 400 : 1];
+      for (std::size_t i = 0; is_skewed && i < values.size(); ++i)
+        values[i] = values[i % 20 == 0 ? i % 400 : 1];
       for (const unsigned check_bits : {0U, 12U}) {
         if (std::is_integral_v<T> && check_bits != 0) continue;
         const BuildOptions options{.check_bits = check_bits, .compress = is_skewed, .value_type = type};
@@ -74,9 +76,9 @@ TEST(ValueTypes, EveryWayToBuildGivesTheValuesBackBitForBit) {
         std::size_t accepted = 0;
         for (const u64 other : random_keys(20'000, 1)) accepted += function.find_as<T>(other) ? 1 : 0;
         EXPECT_TRUE(is_binomial(accepted, 20'000, check_bits));
-        EXPECT_TRUE(same_bytes(
-            Function(build_tuned(Kind::function, keys, values, options, {.max_records_in_memory = 3000}, 999)),
-            function));
+        EXPECT_TRUE(same_bytes(Function(build_tuned(Kind::function, keys, values, options,
+                                                    {.max_records_in_memory = 3000}, 999)),
+                               function));
       }
     }
     expect_values(build_function(keys, values, {.layout = Layout::fuse2, .value_type = type}), keys, values);

@@ -7,7 +7,7 @@
 #include <type_traits>
 
 #include <hyperpeel/detail/folding.hpp>
-#include <hyperpeel/detail/numbers.hpp>
+#include <hyperpeel/detail/value_types.hpp>
 
 namespace hyperpeel::detail {
 

@@ -4,7 +4,6 @@
 
 #include "cli/input/binary/npy.hpp"
 #include "cli/input/stream/reader.hpp"
-#include "cli/input/text/numbers.hpp"
 #include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
@@ -98,7 +97,7 @@ class BinaryReader final : public Reader {
       const auto [stored, fits] = column.stored(item);
       if (!fits || (type == ValueType::unsigned_int && item >> 63 != 0)) {
         throw InputError(batch.place(i) + ": the value " + detail::format_item(column, i) + " " +
-                         (fits ? kIsNegative + std::string(kTrySigned)
+                         (fits ? "is negative" + std::string(kTrySigned)
                                : "is too large for " + std::string(to_string(type))));
       }
       item = detail::from_stored(stored, type, type);

@@ -13,6 +13,8 @@
 
 namespace hyperpeel::cli {
 
+inline constexpr const char* kTrySigned = "; for signed values, give --value-type int";
+
 using detail::u64;
 
 enum class Format : std::uint8_t { lines, raw_lines, csv, binary32, binary64, npy, jsonl };

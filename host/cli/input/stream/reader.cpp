@@ -18,6 +18,8 @@ void InputOptions::use_threads(unsigned count) {
 void InputOptions::limit_block(std::size_t bytes) {
   constexpr std::size_t kSmallestWorthAThread = std::size_t{8} << 10;
   block = std::min(block, bytes);
+  // Each thread maps a stack and a heap of its own, which count against such a limit though they stay unused.
+  if (detail::limits_mappings()) return;
   smallest_part = std::clamp(block / detail::slices_for(threads), kSmallestWorthAThread, smallest_part);
 }
 

@@ -42,7 +42,7 @@ Number parse(std::string_view text, bool may_be_negative) {
       !is_hex && rest.starts_with('.') && rest.find_first_not_of('0', 1) == std::string_view::npos;
   if (!rest.empty() && !is_zero_fraction) return {0, is_hex ? "is not an integer" : fault_of(rest)};
   const bool overflows = error == std::errc::result_out_of_range;
-  if (is_negative && !may_be_negative && (overflows || magnitude != 0)) return {0, kIsNegative};
+  if (is_negative && !may_be_negative && (overflows || magnitude != 0)) return {0, "is negative"};
   if (overflows || (is_negative && magnitude > u64{1} << 63)) return {0, "overflows 64 bits"};
   return {is_negative ? -magnitude : magnitude, nullptr, is_zero_fraction};
 }

@@ -9,9 +9,6 @@
 
 namespace hyperpeel::cli {
 
-inline constexpr const char* kIsNegative = "is negative";
-inline constexpr const char* kTrySigned = "; for signed values, give --value-type int";
-
 struct Number {
   u64 value = 0;
   const char* fault = nullptr;  ///< If the text is invalid, this completes the sentence "the key ... ".
