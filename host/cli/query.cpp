@@ -135,7 +135,7 @@ void run_query(const Arguments& arguments) {
   Diagnostics diagnostics = printed_diagnostics();
   if (arguments.rows) print_headers(diagnostics);
   // A query holds answers and their text beside each key, so its blocks are shorter than a build's.
-  if (options.threads > 1) options.limit_block(options.block / 2);
+  if (options.threads > 1) options.limit_block(options.block / 4);
   Input input(arguments.inputs, options, diagnostics);
 
   OrderedOutput output;

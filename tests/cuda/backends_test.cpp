@@ -83,6 +83,7 @@ TEST_F(OnDevice, RealValuesGiveTheCpusFileAndComeBack) {
   std::vector<std::int32_t> items(500);
   std::iota(items.begin(), items.end(), 0);
   std::vector<double> reals;
+  reals.reserve(items.size());
   for (const int item : items) reals.push_back(std::ldexp((item - 250) / 7.0, -item % 30));
   const DeviceArray<std::int32_t> keys(items, stream_);
   const DeviceArray<double> values(reals, stream_);
