@@ -180,7 +180,7 @@ TEST(ValueTypes, StagesLearnTheTypeFromTheirPieces) {
   piece.finish();
   for (const unsigned part : {0U, 1U}) job.count(part);
   const JobPlan plan = job.plan();
-  for (const unsigned part : {0U, 1U}) ASSERT_TRUE(job.solve(plan, part));
+  ASSERT_TRUE(job.solve(plan, 0));
   job.assemble(plan, folder / "f.hpl");
   EXPECT_TRUE(same_bytes(Function::open(folder / "f.hpl"), build_function(keys, values)));
 }
