@@ -6,33 +6,11 @@
 #include <cstdint>
 #include <cstring>
 
-// nvcc 12.0 compiles designated initialisers wrongly and gives no warning: a column of keys comes out empty.
-#if defined(__NVCC__) && __CUDACC_VER_MAJOR__ * 100 + __CUDACC_VER_MINOR__ < 1201
-#error "hyperpeel needs nvcc 12.1 or later: nvcc 12.0 miscompiles it, and earlier ones lack C++20"
-#endif
-
-#ifdef __CUDACC__
-#define HYPERPEEL_HD __host__ __device__
-#else
-#define HYPERPEEL_HD
-#endif
-
-// These mark functions that must be inlined: their callers fold constants in them, or compile them for a
-// wider instruction set.
-#define HYPERPEEL_HOST_INLINE inline __attribute__((always_inline))
-#define HYPERPEEL_INLINE HYPERPEEL_HD HYPERPEEL_HOST_INLINE
-
-#ifdef __CUDACC__  // nvcc warns of the pragma, even in host code.
-#define HYPERPEEL_UNROLL(times)
-#else
-#define HYPERPEEL_PRAGMA(text) _Pragma(#text)
-#define HYPERPEEL_UNROLL(times) HYPERPEEL_PRAGMA(GCC unroll times)
-#endif
+#include <hyperpeel/detail/compiler.hpp>
 
 namespace hyperpeel::detail {
 
 static_assert(std::endian::native == std::endian::little, "tables are used in place, and are little-endian");
-static_assert(sizeof(std::size_t) == 8, "hyperpeel needs a 64-bit machine");
 
 using u8 = std::uint8_t;
 using u16 = std::uint16_t;
@@ -50,12 +28,23 @@ struct ProductOf {
 
 using Product = ProductOf<u64>;
 
+#ifdef HYPERPEEL_INT128
+inline constexpr bool kHasWideProduct = true;
+#else
+inline constexpr bool kHasWideProduct = false;
+#endif
+
 HYPERPEEL_INLINE Product multiply(u64 a, u64 b) {
 #ifdef __CUDA_ARCH__
   return {__umul64hi(a, b), a * b};
-#else
+#elif defined(HYPERPEEL_INT128)
   const auto product = static_cast<__uint128_t>(a) * b;
   return {static_cast<u64>(product >> 64), static_cast<u64>(product)};
+#else
+  constexpr u64 kHalf = 0xffffffff;
+  const u64 upper = (a >> 32) * (b & kHalf) + ((a & kHalf) * (b & kHalf) >> 32);
+  const u64 cross = (a & kHalf) * (b >> 32) + (upper & kHalf);
+  return {(a >> 32) * (b >> 32) + (upper >> 32) + (cross >> 32), a * b};
 #endif
 }
 
@@ -67,7 +56,13 @@ HYPERPEEL_INLINE u64 scale(u64 word, u32 range) { return multiply(word, range).h
 
 /// Returns the leading `bits` bits of a word in `high`, and the rest, moved up, in `low`. `power` is 2^bits.
 /// Without BMI2, one product takes a third of the steps of two shifts by a variable.
-HYPERPEEL_INLINE Product split(u64 word, unsigned /*bits*/, u64 power) { return multiply(word, power); }
+HYPERPEEL_INLINE Product split(u64 word, [[maybe_unused]] unsigned bits, [[maybe_unused]] u64 power) {
+#if defined(__CUDA_ARCH__) || defined(HYPERPEEL_INT128)
+  return multiply(word, power);
+#else
+  return {word >> 1 >> (63 - bits), word << bits};
+#endif
+}
 
 inline constexpr u64 kGoldenRatio = 0x9e3779b97f4a7c15;
 
@@ -90,6 +85,9 @@ HYPERPEEL_INLINE constexpr u64 divide_up(u64 a, u64 b) { return a / b + (a % b !
 HYPERPEEL_INLINE constexpr u64 round_up(u64 a, u64 step) { return divide_up(a, step) * step; }
 
 constexpr unsigned bit_width(u64 word) { return 64 - static_cast<unsigned>(std::countl_zero(word)); }
+
+/// Converts an offset or a length in something that is in memory, and so fits a size_t on 32 bits too.
+HYPERPEEL_INLINE constexpr std::size_t as_size(u64 number) { return static_cast<std::size_t>(number); }
 
 /// Reads at any alignment.
 template <class T>

@@ -14,7 +14,8 @@ namespace hyperpeel::detail {
 template <class Word>
 class BatchQuery {
  public:
-  static constexpr std::size_t kBlock = 8;
+  // Without prefetching, only a long and tight loop of reads keeps many of them in flight.
+  static constexpr std::size_t kBlock = kCanPrefetch ? 8 : 128;
 
   /// The table must have keys, and the column at least kBlock of them.
   HYPERPEEL_HOST_INLINE BatchQuery(const Table& table, const u64* factors, const Column& keys)
@@ -22,6 +23,7 @@ class BatchQuery {
 
   /// Answers for the keys in whole blocks, and returns how many those are. Either output may be null.
   HYPERPEEL_HOST_INLINE std::size_t run(u64* values, u8* found) const {
+    if constexpr (!kCanPrefetch) return run_block_by_block(values, found);
     Block ring[kRing];
     Signatures signatures;
     alignas(64) Vertices vertices{};
@@ -62,6 +64,18 @@ class BatchQuery {
 
   using Vertices = u64[kSides];
 
+#ifdef HYPERPEEL_INT128
+  using TwoWords = __uint128_t;
+#else
+  struct TwoWords {
+    u64 low;
+    u64 high;
+
+    /// Returns the low word of the two, shifted by less than 64.
+    HYPERPEEL_HOST_INLINE u64 operator>>(u64 shift) const { return low >> shift | high << 1 << (63 - shift); }
+  };
+#endif
+
   struct Block {
     alignas(64) const std::byte* place[kSides];  ///< This is the byte in which each entry starts.
     /// This is the bit in that byte. It is set only for packed or coded entries.
@@ -69,6 +83,20 @@ class BatchQuery {
     alignas(64) u64 fingerprint[kBlock];
     alignas(64) u64 entry[kBlock];
   };
+
+  HYPERPEEL_HOST_INLINE std::size_t run_block_by_block(u64* values, u8* found) const {
+    Block block;
+    Signatures signatures;
+    alignas(64) Vertices vertices{};
+    std::size_t start = 0;
+    for (; start + kBlock <= keys_.size; start += kBlock) {
+      hash(start, signatures);
+      locate(signatures, vertices, block);
+      for (const std::size_t from : {std::size_t{0}, kHalf}) read(block, block, from);
+      answer(block, start, values, found);
+    }
+    return start;
+  }
 
   HYPERPEEL_HOST_INLINE void hash(std::size_t start, Signatures& signatures) const {
     table_.graph.full_signatures ? signatures.template hash<Word, true>(keys_, start, kBlock, table_.seed)
@@ -129,14 +157,13 @@ class BatchQuery {
     if (is_whole_) {
       HYPERPEEL_UNROLL(6)
       for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>)
-        store_lanes(static_cast<void*>(&block.place[j]),
-                    entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
+        store_pointers(&block.place[j], entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
       return;
     }
     if (table_.is_coded) {
       for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
         const Word vertex = load_lanes<Word>(&vertices[j]);
-        store_lanes(static_cast<void*>(&block.place[j]), entries + (vertex >> 6 << 3));
+        store_pointers(&block.place[j], entries + (vertex >> 6 << 3));
         store_lanes(&block.shift[j], vertex & 63);
       }
       return;
@@ -144,7 +171,7 @@ class BatchQuery {
     HYPERPEEL_UNROLL(6)
     for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
       const Word bit = load_lanes<Word>(&vertices[j]) * table_.width;
-      store_lanes(static_cast<void*>(&block.place[j]), entries + (bit >> 3));
+      store_pointers(&block.place[j], entries + (bit >> 3));
       store_lanes(&block.shift[j], bit & 7);
     }
   }
@@ -161,23 +188,24 @@ class BatchQuery {
     if (width == 32) return read<u32, false>(coming, due, from);
     if (width <= 57) return read<u64, true>(coming, due, from);
     if (width == 64) return read<u64, false>(coming, due, from);
-    read<__uint128_t, true>(coming, due, from);
+    read<TwoWords, true>(coming, due, from);
   }
 
   template <class T, bool Packed, bool Coded = false>
   HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
     using Wide = std::conditional_t<sizeof(T) < 4, u32, T>;
     const auto side = [&](unsigned k, std::size_t i) {
-      __builtin_prefetch(coming.place[k * kBlock + i]);
-      if (Packed && sizeof(T) > 2) __builtin_prefetch(coming.place[k * kBlock + i] + sizeof(T) - 1);
-      const Wide word{load<T>(due.place[k * kBlock + i])};
+      prefetch_line(coming.place[k * kBlock + i]);
+      if (Packed && sizeof(T) > 2) prefetch_line(coming.place[k * kBlock + i] + sizeof(T) - 1);
+      const Wide word = load<T>(due.place[k * kBlock + i]);
       if constexpr (Coded) return std::rotr(word, static_cast<int>(due.shift[k * kBlock + i]));
       return word >> (Packed ? due.shift[k * kBlock + i] : 0);
     };
     HYPERPEEL_UNROLL(4)
     for (std::size_t i = from; i < from + kHalf; ++i) {
       auto entry = static_cast<u64>(side(0, i) ^ side(1, i) ^ side(2, i));
-      asm("" : "+r"(entry));  // This keeps compilers from gathering the reads into vectors, which is slower.
+      hide_from_optimiser(
+          entry);  // This keeps compilers from gathering the reads into vectors, which is slower.
       due.entry[i] = entry;
     }
     if (table_.graph.shape != Shape::fuse4) return;
@@ -206,8 +234,8 @@ class BatchQuery {
 
 /// Answers for a batch of keys, by code that prefetches. Either output may be null.
 template <class Void = void>  // This is a template only so that it is compiled just where it is called.
-__attribute__((noinline)) void find_prefetching(const SingleQuery& single, const Column& keys, u64* values,
-                                                u8* found) {
+HYPERPEEL_ATTRIBUTES(noinline) void find_prefetching(const SingleQuery& single, const Column& keys,
+                                                     u64* values, u8* found) {
   const Table& table = single.table();
   const u64* factors = single.factors();
   std::size_t done = 0;
@@ -217,7 +245,7 @@ __attribute__((noinline)) void find_prefetching(const SingleQuery& single, const
                             : query.template run<PortableDot>(values, found);
   } else if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
     // Without the attribute, Clang optimises the lambda twice: on its own, and again inside with_isa().
-    done = with_isa([&]<class Target>(Target) __attribute__((always_inline)) {
+    done = with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
       return BatchQuery<typename Target::Word>(table, factors, keys).run(values, found);
     });
   }

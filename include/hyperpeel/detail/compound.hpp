@@ -46,17 +46,17 @@ class Compound {
   template <class Key>
   friend class CompoundBatch;
 
-  [[nodiscard]] __attribute__((noinline, pure)) Answer get_behind_front(u64 high, u64 low) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer get_behind_front(u64 high, u64 low) const {
     return front_.accepts({high, low}) ? get_from_main(high, low) : Answer{dominant_, finds_dominant_};
   }
 
-  [[nodiscard]] __attribute__((noinline, pure)) Answer get_from_main(u64 high, u64 low) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer get_from_main(u64 high, u64 low) const {
     if (main_.has_windows()) return {decoder_.decode(main_.window({high, low})), true};
     const Answer entry = main_.find({high, low}, [&](Signature) { return main_.find_in_any(high, low); });
     return {decoder_.value(entry.value), entry.found};
   }
 
-  [[nodiscard]] __attribute__((noinline, pure)) bool is_checked(u64 high, u64 low) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) bool is_checked(u64 high, u64 low) const {
     return check_.accepts({high, low});
   }
 

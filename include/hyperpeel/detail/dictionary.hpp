@@ -27,18 +27,19 @@ class Dictionary {
  public:
   /// Parses the dictionary of a file. Throws FormatError.
   Dictionary(const Header& header, const Scheme& scheme, std::span<const std::byte> file)
-      : rest_(file.subspan(header.dictionary_offset(), scheme.dictionary_bytes)),
+      : rest_(file.subspan(as_size(header.dictionary_offset()), scheme.dictionary_bytes)),
         is_coded_(scheme.is_coded),
         largest_(header.largest_value()) {
     const bool is_empty = rest_.empty();
     const u64 runs = is_empty ? 0 : take_integer(4);
-    listed_ = is_empty ? 0 : take_integer(4);
-    const u64 value_bytes = divide_up(header.bits, 8);
+    listed_ = is_empty ? 0 : as_size(take_integer(4));
+    const std::size_t value_bytes = as_size(divide_up(header.bits, 8));
     require(runs <= kMaxRuns && is_coded_ == (runs != 0), "it has too many runs, or too few");
-    require(listed_ * value_bytes + u64{4} * scheme.labels <= rest_.size(), "it is too short");
-    words_.resize(listed_at() + std::max<u64>(listed_, 1));
+    require(u64{listed_} * value_bytes + u64{4} * scheme.labels <= rest_.size(), "it is too short");
+    words_.resize(listed_at() + std::max<std::size_t>(listed_, 1));
     if (is_coded_) take_runs(runs);
-    for (u64 i = 0; i < listed_; ++i) words_[listed_at() + i] = std::min(take_integer(value_bytes), largest_);
+    for (std::size_t i = 0; i < listed_; ++i)
+      words_[listed_at() + i] = std::min(take_integer(value_bytes), largest_);
     for (u64 i = 0; i < scheme.labels; ++i) label_bounds_.push_back(static_cast<u32>(take_integer(4)));
     require(std::ranges::is_sorted(label_bounds_) && label_bounds_.back() == rest_.size(),
             "its labels do not fill their place");
@@ -61,14 +62,16 @@ class Dictionary {
 
   [[nodiscard]] u64 labels() const { return label_bounds_.size() - 1; }
 
-  [[nodiscard]] std::string_view label(u64 index) const {
+  [[nodiscard]] std::string_view label(std::size_t index) const {
     return {text_.data() + label_bounds_[index], label_bounds_[index + 1] - label_bounds_[index]};
   }
 
  private:
-  static constexpr u64 kRunsAt = kSlots / 8;
+  static constexpr std::size_t kRunsAt = kSlots / 8;
 
-  [[nodiscard]] u64 listed_at() const { return is_coded_ ? kRunsAt + kMaxRuns * sizeof(DecodedRun) / 8 : 0; }
+  [[nodiscard]] std::size_t listed_at() const {
+    return is_coded_ ? kRunsAt + as_size(kMaxRuns) * sizeof(DecodedRun) / 8 : 0;
+  }
 
   static void require(bool holds, const char* fault) {
     if (!holds) throw FormatError(std::string("the dictionary is invalid: ") + fault);
@@ -84,7 +87,7 @@ class Dictionary {
 
   void take_runs(u64 runs) {
     u64 slot = 0;
-    for (u64 run = 0; run < runs; ++run) {
+    for (std::size_t run = 0; run < runs; ++run) {
       const u64 first = take_integer(8);
       const u64 slots = take_integer(2);
       const u64 length = take_integer(1);
@@ -103,7 +106,7 @@ class Dictionary {
   std::span<const std::byte> rest_;  // This is the part that has not been parsed yet.
   bool is_coded_;
   u64 largest_;
-  u64 listed_ = 0;
+  std::size_t listed_ = 0;
   std::vector<u64> words_;
   std::vector<u32> label_bounds_{0};
   std::string text_;

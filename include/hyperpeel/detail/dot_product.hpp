@@ -8,14 +8,12 @@
 
 #include <array>
 #include <atomic>
-#include <cstdlib>
 
 #include <hyperpeel/detail/base.hpp>
 
-#if defined(__x86_64__) && !defined(__CUDACC__)
+#if defined(HYPERPEEL_PCLMUL)
 #include <emmintrin.h>
-#define HYPERPEEL_PCLMUL 1
-#elif defined(__aarch64__) && defined(__linux__) && !defined(__CUDACC__)
+#elif defined(HYPERPEEL_GNU) && defined(__aarch64__) && defined(__linux__) && !defined(__CUDACC__)
 #include <sys/auxv.h>
 #define HYPERPEEL_PMULL 1
 #endif
@@ -98,7 +96,7 @@ struct CarrylessDot {
 
   HYPERPEEL_HOST_INLINE static u8 of(u64 coefficients, u64 word) {
 #if defined(HYPERPEEL_PMULL)
-    using Pair = u64 __attribute__((vector_size(16)));
+    using Pair = u64 HYPERPEEL_ATTRIBUTES(vector_size(16));
     Pair product;
     asm volatile(".arch_extension aes\n pmull %0.1q, %1.1d, %2.1d"
                  : "=w"(product)
@@ -120,7 +118,7 @@ struct CarrylessDot {
 };
 
 inline bool has_carryless() {
-#if defined(__x86_64__)
+#if defined(HYPERPEEL_GNU) && defined(__x86_64__)
   __builtin_cpu_init();
   return __builtin_cpu_supports("pclmul") != 0;
 #elif defined(HYPERPEEL_PMULL)
@@ -133,7 +131,7 @@ inline bool has_carryless() {
 /// Says whether files that are opened from now on use CarrylessDot. HYPERPEEL_ISA=portable turns it off.
 inline std::atomic<bool>& uses_carryless() {
   static std::atomic<bool> is_used{[] {
-    const char* request = std::getenv("HYPERPEEL_ISA");
+    const char* request = requested_isa();
     return has_carryless() && (request == nullptr || std::strcmp(request, "portable") != 0);
   }()};
   return is_used;

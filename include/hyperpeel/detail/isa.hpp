@@ -3,7 +3,6 @@
 #pragma once
 
 #include <atomic>
-#include <cstdlib>
 #include <string>
 #include <string_view>
 
@@ -15,7 +14,7 @@ namespace hyperpeel::detail {
 enum class Isa : u8 { portable, avx2, avx512 };
 
 inline Isa best_isa() {
-#ifdef __x86_64__
+#if defined(HYPERPEEL_GNU) && defined(__x86_64__) && !defined(_WIN32)
   __builtin_cpu_init();
   if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("bmi2")) return Isa::portable;
   const bool wide = __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512bw") &&
@@ -41,7 +40,7 @@ inline Isa choose_isa(const char* request, Isa best) {
 }
 
 inline std::atomic<Isa>& active_isa() {
-  static std::atomic<Isa> isa{choose_isa(std::getenv("HYPERPEEL_ISA"), best_isa())};
+  static std::atomic<Isa> isa{choose_isa(requested_isa(), best_isa())};
   return isa;
 }
 
@@ -51,7 +50,8 @@ struct Portable {
 
 // `flatten` inlines the kernel, and all that it calls, under this function's instruction set.
 template <class Kernel>
-__attribute__((flatten, noinline)) auto run_portable(const Kernel& kernel) {
+HYPERPEEL_ATTRIBUTES(flatten, noinline)
+auto run_portable(const Kernel& kernel) {
   return kernel(Portable{});
 }
 
@@ -65,12 +65,14 @@ struct Avx512 {
 };
 
 template <class Kernel>
-__attribute__((flatten, target(HYPERPEEL_AVX2))) auto run_avx2(const Kernel& kernel) {
+HYPERPEEL_ATTRIBUTES(flatten, target(HYPERPEEL_AVX2))
+auto run_avx2(const Kernel& kernel) {
   return kernel(Avx2{});
 }
 
 template <class Kernel>
-__attribute__((flatten, target(HYPERPEEL_AVX512))) auto run_avx512(const Kernel& kernel) {
+HYPERPEEL_ATTRIBUTES(flatten, target(HYPERPEEL_AVX512))
+auto run_avx512(const Kernel& kernel) {
   return kernel(Avx512{});
 }
 #endif

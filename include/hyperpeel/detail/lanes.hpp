@@ -7,8 +7,7 @@
 
 #include <hyperpeel/detail/base.hpp>
 
-#if defined(__x86_64__) && !defined(__CUDACC__)
-#define HYPERPEEL_X86 1
+#ifdef HYPERPEEL_X86
 #define HYPERPEEL_AVX2 "avx2,bmi,bmi2,popcnt"
 #define HYPERPEEL_AVX512 HYPERPEEL_AVX2 ",avx512f,avx512dq,avx512bw,avx512vl"
 #endif
@@ -40,6 +39,16 @@ HYPERPEEL_HOST_INLINE Word make_lanes(const Lane& lane) {
 }
 
 HYPERPEEL_HOST_INLINE void store_lanes(void* address, u64 word) { store(address, word); }
+
+/// Writes a pointer for each lane, which holds its address.
+template <class Word>
+HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Word& addresses) {
+  if constexpr (kLanes<Word> == 1) {
+    store(static_cast<void*>(pointers), static_cast<std::uintptr_t>(addresses));
+  } else {
+    store_lanes(static_cast<void*>(pointers), addresses);
+  }
+}
 
 /// Writes a byte for each lane: 1 if it is zero, and otherwise 0.
 HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word == 0 ? 1 : 0; }

@@ -19,9 +19,9 @@ class SingleQuery {
   explicit SingleQuery(const Table& table, bool stands_alone = true) : table_(table) {
     const Graph& graph = table.graph;
     // A word cannot be shifted by 64, so a table of one shard lists it twice.
-    const u64 slots = std::max<u64>(graph.shards, 2);
+    const std::size_t slots = as_size(std::max<u64>(graph.shards, 2));
     const auto words = std::make_shared<std::vector<u64>>(2 * slots);
-    for (u64 slot = 0; slot < slots; ++slot) {
+    for (std::size_t slot = 0; slot < slots; ++slot) {
       const u64 shard = slot % graph.shards;
       (*words)[slot] = table.shard_factor(shard);
       (*words)[slots + slot] = shard * (graph.shard_vertices - graph.first_vertices);
@@ -34,9 +34,11 @@ class SingleQuery {
     offset_mask_ = graph.segment - 1;
     for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::fuse2; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
-    path_ = stands_alone ? choose_path(table) : Path::other;
-    is_scattered_fuse3_ =
-        graph.scattered && graph.shape == Shape::fuse3 && !table.is_coded && table.width <= Packed::kMaxBits;
+    // Without a wide product, start() saves half of its multiplications by leaving the largest tables alone.
+    const bool can_start = kHasWideProduct || first_vertices_ >> 32 == 0;
+    path_ = stands_alone && can_start ? choose_path(table) : Path::other;
+    is_scattered_fuse3_ = can_start && graph.scattered && graph.shape == Shape::fuse3 && !table.is_coded &&
+                          table.width <= Packed::kMaxBits;
   }
 
   [[nodiscard]] const Table& table() const { return table_; }
@@ -94,7 +96,7 @@ class SingleQuery {
 
   /// Asks a table of any shape. The signature is passed as two words, because GCC would store a struct of
   /// them, and stall on loading it whole.
-  [[nodiscard]] __attribute__((noinline, pure)) Answer find_in_any(u64 high, u64 low) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer find_in_any(u64 high, u64 low) const {
     if (!is_scattered_fuse3_) return table_.find({high, low});
     // About one small set in ten is scattered because its keys happen to be dense, and must not be slow.
     const Signature signature = table_.graph.scatter({high, low});
@@ -165,12 +167,14 @@ class SingleQuery {
   /// vertices of all shards, and then adds the vertices between them, at which no edge starts.
   [[nodiscard]] HYPERPEEL_HOST_INLINE Start start(u64 high) const {
     const u64 slot = high >> slot_shift_;
-    return {multiply(high, first_vertices_).high + skipped_[slot], high * factors_.get()[slot]};
+    const u64 first = kHasWideProduct ? multiply(high, first_vertices_).high
+                                      : scale(high, static_cast<u32>(first_vertices_));
+    return {first + skipped_[slot], high * factors_.get()[slot]};
   }
 
   template <class Entry, unsigned Arity>
   [[nodiscard]] HYPERPEEL_HOST_INLINE Read<Entry> read(Start start) const {
-    const auto side = [&](unsigned k) __attribute__((always_inline)) {
+    const auto side = [&](unsigned k) HYPERPEEL_ATTRIBUTES(always_inline) {
       const u64 vertex =
           k == 0 ? start.first : start.first ^ (start.bits >> side_shift(Arity, k) & offset_mask_);
       if constexpr (std::is_class_v<Entry>) {
@@ -201,7 +205,7 @@ class SingleQuery {
     if (path_ == Path::full16) return read<u16, 3>(edge);
     // Hiding the path keeps GCC from making a jump table of these tests, which would slow the ones above.
     Path path = path_;
-    asm("" : "+r"(path));
+    hide_from_optimiser(path);
     if (path == Path::full8) return read<u8, 3>(edge);
     if (path == Path::full_fuse2) return read_words(edge, table_.width / 8);
     return path == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);

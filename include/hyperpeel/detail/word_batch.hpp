@@ -59,14 +59,14 @@ class WordBatchQuery {
   };
 
   void locate(std::size_t start, Block& block) const {
-    with_isa([&]<class Target>(Target) __attribute__((always_inline)) {
+    with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
       table_.graph.full_signatures ? locate_with<typename Target::Word, true>(start, block)
                                    : locate_with<typename Target::Word, false>(start, block);
     });
   }
 
   template <class Word, bool Full>
-  HYPERPEEL_HOST_INLINE void locate_with(std::size_t start, Block& __restrict block) const {
+  HYPERPEEL_HOST_INLINE void locate_with(std::size_t start, Block& HYPERPEEL_RESTRICT block) const {
     SignatureBlock<kBlock> signatures;
     signatures.template hash<Word, Full>(keys_, start, kBlock, table_.seed);
     if (table_.graph.scattered) {
@@ -87,8 +87,8 @@ class WordBatchQuery {
       const Word base = multiply_halves(table_.graph.shard(signature.high), table_.graph.shard_vertices);
       const EdgeOf<Word> edge = table_.graph.template edge<Shape::fuse2>(signature.high, bits, base);
       // A vertex has as many bytes as an entry has bits.
-      store_lanes(static_cast<void*>(block.first + i), entries + edge.vertex[0] * table_.width);
-      store_lanes(static_cast<void*>(block.second + i), entries + edge.vertex[1] * table_.width);
+      store_pointers(block.first + i, entries + edge.vertex[0] * table_.width);
+      store_pointers(block.second + i, entries + edge.vertex[1] * table_.width);
       store_lanes(block.coefficients + i, Graph::coefficients(bits));
       store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
     }
@@ -97,8 +97,8 @@ class WordBatchQuery {
   /// A vertex of more than two words may end in the next cache line.
   HYPERPEEL_HOST_INLINE static void prefetch(const Block& block, std::size_t i, u64 bytes) {
     for (const std::byte* vertex : {block.first[i], block.second[i]}) {
-      __builtin_prefetch(vertex);
-      if (bytes > 2) __builtin_prefetch(vertex + 8 * bytes - 1);
+      prefetch_line(vertex);
+      if (bytes > 2) prefetch_line(vertex + 8 * bytes - 1);
     }
   }
 
