@@ -22,7 +22,7 @@ int main(int argc, char** argv) try {
     const auto excess = static_cast<u64>(std::sqrt(2 * static_cast<double>(keys) / count * std::log(count)));
     key_counts.per_range.front() += excess;
     key_counts.per_range.back() -= excess;
-    const FilePlan plan = plan_file(settings, {.key_kind = KeyKind::integer}, key_counts, 0);
+    const FilePlan plan = plan_file(settings, {.key_type = KeyKind::integer}, key_counts, 0);
     const Info info = plan.header.info();
     std::printf(R"({"keys": %lu, "shards": %lu, "segment": %u, "overhead": %.5f, "file_bytes": %lu, )"
                 R"("solver_bytes": %lu, "spill_bytes": %lu})"

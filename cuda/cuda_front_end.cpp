@@ -158,7 +158,7 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
     const auto row = [&](FirstIndex first) {
       return " in row " + std::to_string(batch.position + first.index());
     };
-    if (found.null_key.is_set()) throw InputError("the key" + row(found.null_key) + " is null");
+    if (found.null_key.is_set()) throw InputError(NullPlace::explain(found.null_key.index(), batch.position));
     if (found.bad_offset.is_set())
       throw InputError("the string" + row(found.bad_offset) + " has impossible offsets");
     if (found.null_value.is_set()) throw InputError("the value" + row(found.null_value) + " is null");
@@ -176,7 +176,8 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
   /// the input is kept.
   void add_from_host(const Batch& batch) {
     const SplitRecords out = records_.extend(batch.keys.size);
-    const std::size_t step = Packing::usual_count(batch, uploads_.slot_bytes());
+    const std::size_t step = batch.keys.is_encoded() ? uploads_.slot_bytes() / setup_.format.bytes()
+                                                     : Packing::usual_count(batch, uploads_.slot_bytes());
     spot_check_.note(batch);
     uploads_.run(setup_.pool, setup_.progress, divide_up(batch.keys.size, step),
                  [&](u64 task, UploadLane& lane) {
@@ -189,29 +190,32 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
 
   /// Uploads and hashes as many keys of the batch as fit a slot, and returns how many.
   std::size_t upload_keys(const Batch& batch, SplitRecords out, UploadLane& lane) {
+    // The record of a time or of several columns is seldom longer than the key, and costs the host little
+    // more than packing the key would.
+    if (batch.keys.is_encoded()) return hash_on_host(batch, out, lane);
     const Packing packing(batch, uploads_.slot_bytes());
-    if (packing.count() != 0) {
-      lane.upload([&](std::byte* host) { return packing.write(host, setup_.limit); },
-                  [&](const std::byte* device) { hash(packing.in(device), out, lane.stream()); });
-      return packing.count();
-    }
-    // A key that is longer than a slot is hashed on the host, which is faster than one GPU thread would be.
-    setup_.limit.check(batch.slice(0, 1));
-    const Signature signature = hash_key(batch.keys, 0, setup_.format.seed);
-    const u64 record[] = {signature.high, signature.low, batch.values ? batch.values->value(0) : 0};
-    upload_records({record, setup_.format.words}, out, lane);
-    return 1;
+    // The host hashes a key that is longer than a slot faster than one GPU thread would.
+    if (packing.count() == 0) return hash_on_host(batch.slice(0, 1), out, lane);
+    lane.upload([&](std::byte* host) { return packing.write(host, setup_.limit); },
+                [&](const std::byte* device) { hash(packing.in(device), out, lane.stream()); });
+    return packing.count();
   }
 
-  /// Uploads records that are hashed already. They must fit a slot.
-  void upload_records(Chunk records, SplitRecords out, UploadLane& lane) {
+  /// Uploads the records of a batch, which must fit a slot, and returns how many those are.
+  std::size_t hash_on_host(const Batch& batch, SplitRecords out, UploadLane& lane) {
+    setup_.limit.check(batch);
+    upload_records(batch.keys.size, out, lane,
+                   [&](u64* records) { write_records(batch, setup_.format, records); });
+    return batch.keys.size;
+  }
+
+  /// Uploads `count` records that the host has hashed, which `write` puts in a slot.
+  void upload_records(u64 count, SplitRecords out, UploadLane& lane, const std::function<void(u64*)>& write) {
     lane.upload(
-        [&](std::byte* host) {
-          return std::ranges::copy(std::as_bytes(records), host), records.size_bytes();
-        },
+        [&](std::byte* host) { return write(reinterpret_cast<u64*>(host)), count * setup_.format.bytes(); },
         [&](const std::byte* device) {
-          check(launch_split(reinterpret_cast<const u64*>(device), records.size() / out.words, out,
-                             records_.kernel_report(), lane.stream()),
+          check(launch_split(reinterpret_cast<const u64*>(device), count, out, records_.kernel_report(),
+                             lane.stream()),
                 "unpacking signatures");
         });
   }
@@ -224,7 +228,9 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
     std::vector<u64> buffer(uploads_.slot_bytes() / 8);
     uploads_.run(setup_.pool, setup_.progress, 1, [&](u64 /*task*/, UploadLane& lane) {
       BlockSink sink(buffer, [&](Slice records) {
-        upload_records(records, records_.extend(records.size() / setup_.format.words), lane);
+        const u64 size = records.size() / setup_.format.words;
+        upload_records(size, records_.extend(size), lane,
+                       [&](u64* slot) { std::ranges::copy(records, slot); });
       });
       setup_.runs.read({}, sink);
       sink.flush();

@@ -11,6 +11,21 @@ Context::AtEnd at_end_for(std::optional<cudaStream_t> stream) {
   return stream ? Context::AtEnd::never_wait : Context::AtEnd::return_memory;
 }
 
+/// Returns what kernels need of a file of one table, whose bytes are in device memory.
+DeviceTable main_table(const Header& header, const std::byte* file) {
+  return {.table = make_table(header, file),
+          .key_type = header.key_type,
+          .folding = header.folding,
+          .value_type = header.value_type};
+}
+
+bool may_have_nulls(const Column& keys) {
+  for (unsigned i = 0; i < keys.key_type().columns(); ++i) {
+    if (keys.part(i).validity != nullptr) return true;
+  }
+  return keys.validity != nullptr;
+}
+
 [[noreturn]] void throw_damaged() {
   throw DeviceError("the table was changed in device memory, or on its way to the host");
 }
@@ -30,9 +45,7 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
     return copy;
   };
   file_ = upload(structure.bytes());
-  table_ = {make_table(header_, file_.as<std::byte>()), header_.key_kind};
-  table_.folding = header_.folding;
-  table_.value_type = header_.value_type;
+  table_ = main_table(header_, file());
   if (const Dictionary* dictionary = structure.dictionary()) {
     dictionary_ = upload(std::as_bytes(dictionary->words()));
     table_.is_compound = true;
@@ -55,9 +68,7 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
       notes_(header.geometry.shards()) {
   const DeviceGuard guard(context_.device());
   file_ = DeviceBuffer(context_, header.file_bytes());
-  table_ = {make_table(header, file()), header.key_kind};
-  table_.folding = header.folding;
-  table_.value_type = header.value_type;
+  table_ = main_table(header, file());
   context_.wait();  // The memory is then ready for the streams of the build's threads.
 }
 
@@ -94,14 +105,14 @@ void DeviceStructure::find(const Column& keys, void* values, bool* found, cudaSt
   if (values != nullptr) check_value_type(header_, type);
   if (keys.size == 0) return;
   const StageRange stage("hyperpeel: query");
-  check_key_kind(header_, hyperpeel::Keys(keys).kind());
+  check_key_type(header_, keys.key_type());
   const DeviceGuard guard(context_.device());
   context_.check_readable(keys, "keys");
   const auto width = static_cast<u8>(bytes_of(type));
   if (values != nullptr)
     context_.check_readable(Column::of_floats(values, width, keys.size, width), "values");
   if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
-  if (keys.validity != nullptr && !allows_nulls) refuse_nulls(keys, stream);
+  if (may_have_nulls(keys) && !allows_nulls) refuse_nulls(keys, stream);
   check(launch_query(table_, keys, type, values, found, stream), "querying");
 }
 
@@ -112,7 +123,7 @@ void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) cons
   check(launch_find_null(keys, buffer.as<FirstIndex>(), context.stream()), "looking for null keys");
   FirstIndex null_key{};
   context.download(&null_key, buffer.as<void>(), sizeof null_key);
-  if (null_key.is_set()) throw InputError("the key in row " + std::to_string(null_key.index()) + " is null");
+  if (null_key.is_set()) throw InputError(NullPlace::explain(null_key.index(), 0));
 }
 
 namespace {

@@ -159,6 +159,13 @@ void Context::download(void* host, const void* device, std::size_t bytes) const 
 
 void Context::check_readable(const Column& column, const char* what) const {
   if (column.size == 0 || column.form == Column::Form::counting) return;
+  if (column.validity != nullptr)
+    check_reachable(column.validity + column.first_bit / 8, "validity bits of the " + std::string(what));
+  if (column.form == Column::Form::rows) {
+    for (unsigned i = 0; i < column.encoded_type.columns(); ++i)
+      check_readable(column.part(i), (what + (" in " + describe_column(i))).c_str());
+    return;
+  }
   if (reinterpret_cast<std::uintptr_t>(column.data) % column.width != 0 ||
       column.stride % column.width != 0) {
     throw UsageError("the " + std::string(what) + " are not aligned to their own size");
@@ -166,8 +173,6 @@ void Context::check_readable(const Column& column, const char* what) const {
   check_reachable(column.data, what);
   // If there are no bytes, the kernels report any string that is not empty as a bad offset.
   if (column.bytes != nullptr) check_reachable(column.bytes, "bytes of the " + std::string(what));
-  if (column.validity != nullptr)
-    check_reachable(column.validity + column.first_bit / 8, "validity bits of the " + std::string(what));
 }
 
 void Context::check_reachable(const void* pointer, const std::string& what) const {

@@ -1,10 +1,39 @@
 #include "spot_check.hpp"
 
+#include <hyperpeel/detail/key_columns.hpp>
+
 namespace hyperpeel::detail {
+namespace {
+
+/// Hashes a sample as the host hashes a batch, and so with xxHash itself.
+Signature hash_on_host(const Sample& sample, KeyType type, Folding folding, u64 seed) {
+  std::string_view rest(sample.bytes, sample.length);
+  const auto take = [&](std::size_t count) {
+    if (count > rest.size()) throw_wrong_result("a sampled key is cut short");
+    return std::exchange(rest, rest.substr(count)).substr(0, count);
+  };
+  std::string_view fields[kMaxKeyColumns];
+  std::vector<Column> columns;
+  columns.reserve(type.columns());
+  for (unsigned i = 0; i < type.columns(); ++i) {
+    if (type.column(i) == KeyKind::bytes) {
+      fields[i] = take(i + 1 == type.columns() ? rest.size() : load<u64>(take(8).data()));
+      columns.push_back(Column::of_objects(&fields[i], 1));
+    } else if (type.column(i) == KeyKind::integer) {
+      columns.push_back(Column::of_integers(reinterpret_cast<const u64*>(take(8).data()), 1));
+    } else {
+      columns.push_back(Column::of_times(reinterpret_cast<const DateTime*>(take(16).data()), 1));
+    }
+  }
+  return hash_key(KeyColumns::join(std::move(columns)).column.folded(folding), 0, seed);
+}
+
+}  // namespace
 
 void SpotCheck::take(const HashInput& input, cudaStream_t stream) {
   constexpr unsigned kFromOneBatch = 16;
   folding_ = input.keys.folding;
+  key_type_ = input.keys.key_type();
   unsigned first = taken_;
   unsigned count = 0;
   do {
@@ -32,8 +61,7 @@ std::vector<SampledKey> SpotCheck::collect() {
   fetched_ = taken_;
   for (const Sample& sample : samples) {
     if (sample.length > Sample::kLongest) continue;
-    const std::string_view key(sample.bytes, sample.length);
-    const Signature signature = hash_key(Column::of_objects(&key, 1).folded(folding_), 0, seed_);
+    const Signature signature = hash_on_host(sample, key_type_, folding_, seed_);
     if (signature != sample.signature) throw_wrong_result("its hash of a key differs from xxHash's");
     collected_.push_back({signature, sample.value});
   }

@@ -30,7 +30,9 @@ class SpotCheck {
   u64 seed_;
   DeviceBuffer samples_;
   std::atomic<unsigned> taken_{0};
-  std::atomic<Folding> folding_{};  // All the batches of a build have the same.
+  // All the batches of a build have the same folding and type.
+  std::atomic<Folding> folding_{};
+  std::atomic<KeyType> key_type_{};
   unsigned fetched_ = 0;
   std::size_t noted_ = 0;
   std::vector<SampledKey> collected_;

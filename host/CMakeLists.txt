@@ -12,7 +12,7 @@ add_library(hyperpeel-build STATIC
   plan/bounds.cpp plan/file_plan.cpp plan/forecast.cpp plan/graph_plan.cpp
   plan/rounds_sizing.cpp plan/sizing.cpp plan/spending.cpp plan/word_sizing.cpp
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
-  support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
+  support/calendar.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
   support/text.cpp support/thread_pool.cpp
   values/labels.cpp values/prefix_code.cpp values/value_encoding.cpp values/value_text.cpp
   partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_front_end.cpp

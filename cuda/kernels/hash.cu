@@ -1,5 +1,5 @@
 // The kernels that hash keys into records, and those that look at the keys again.
-#include "kernel_helpers.cuh"
+#include "key_readers.cuh"
 
 namespace hyperpeel::detail {
 namespace {
@@ -13,36 +13,48 @@ __device__ u64 write_record(SplitRecords out, u64 index, Signature signature, u6
   return record_sum(signature.high, signature.low, value);
 }
 
-template <bool Strings>
+template <class Reader>
 __global__ void __launch_bounds__(kThreads)
-    hash_keys(HashInput input, SplitRecords out, KernelReport* kernel_report) {
+    hash_keys(Reader keys, HashInput input, SplitRecords out, KernelReport* kernel_report) {
   u64 sum = 0;
   for_each_index(input.keys.size, [&](u64 i) {
-    if (input.keys.is_null(i)) report(kernel_report->null_key, i);
-    if (Strings && !read_string(input.keys, i).is_valid) report(kernel_report->bad_offset, i);
+    if (const u64 place = keys.null_place(i); place != NullPlace::kNone)
+      report(kernel_report->null_key, place);
+    if (keys.has_bad_offsets(i)) report(kernel_report->bad_offset, i);
     const auto [value, fits] = out.words == 3 ? read_value(input.values, i) : Converted{0, true};
     if (input.values.is_null(i)) report(kernel_report->null_value, i);
     if ((value & input.forbidden_values) != 0 || !fits) report(kernel_report->forbidden_value, i);
-    sum += write_record(out, i, hash_on_device<Strings>(input.keys, i, input.seed), value);
+    sum += write_record(out, i, keys.hash(i, input.seed), value);
   });
   add_up(kernel_report->added_sum, sum);
 }
 
-__global__ void take_samples(HashInput input, Sample* samples) {
+template <class Reader>
+__global__ void take_samples(Reader keys, HashInput input, Sample* samples) {
   const u64 index = input.keys.size * (2 * threadIdx.x + 1) / (2 * blockDim.x);
   Sample& sample = samples[threadIdx.x];
   sample.value = input.values.size != 0 ? read_value(input.values, index).word : 0;
-  if (input.keys.holds_strings()) {
-    const DeviceString key = read_string(input.keys, index);
-    sample.length = key.length;
-    if (key.length > Sample::kLongest) return;
-    for (u64 i = 0; i < key.length; ++i) sample.bytes[i] = key.bytes[i];
-    sample.signature = hash_on_device<true>(input.keys, index, input.seed);
-  } else {
-    sample.length = 8;
-    *reinterpret_cast<u64*>(sample.bytes) = read_integer(input.keys, index);
-    sample.signature = hash_on_device<false>(input.keys, index, input.seed);
+  u64 length = 0;
+  const auto append_word = [&](u64 word) {
+    for (u64 i = 0; i < 8 && length + 8 <= Sample::kLongest; ++i)
+      sample.bytes[length + i] = static_cast<char>(word >> 8 * i);
+    length += 8;
+  };
+  for (unsigned column = 0; column < keys.columns(); ++column) {
+    const KeyField field = keys.field(column, index);
+    if (field.kind != KeyKind::bytes) {
+      append_word(field.number);
+      if (field.kind != KeyKind::integer) append_word(field.nanoseconds);
+      continue;
+    }
+    if (column + 1 != keys.columns()) append_word(field.text.length);
+    const u64 start = length;
+    length += field.text.length;
+    if (length > Sample::kLongest) break;
+    for (u64 i = 0; i < field.text.length; ++i) sample.bytes[start + i] = field.text.bytes[i];
   }
+  sample.length = length;
+  if (length <= Sample::kLongest) sample.signature = keys.hash(index, input.seed);
 }
 
 __global__ void __launch_bounds__(kThreads)
@@ -55,13 +67,14 @@ __global__ void __launch_bounds__(kThreads)
   add_up(kernel_report->added_sum, sum);
 }
 
+template <class Reader>
 __global__ void __launch_bounds__(kThreads)
-    find_conflict(HashInput input, Signature wanted, u64 first_value, u64 second_value, FirstIndex* places) {
+    find_conflict(Reader keys, HashInput input, Signature wanted, u64 first_value, u64 second_value,
+                  FirstIndex* places) {
   for_each_index(input.keys.size, [&](u64 i) {
     const u64 value = read_value(input.values, i).word;
     if (value != first_value && value != second_value) return;
-    const Signature signature = input.keys.holds_strings() ? hash_on_device<true>(input.keys, i, input.seed)
-                                                           : hash_on_device<false>(input.keys, i, input.seed);
+    const Signature signature = keys.hash(i, input.seed);
     if (signature.high == wanted.high && signature.low == wanted.low)
       report(places[value == first_value ? 0 : 1], i);
   });
@@ -71,9 +84,10 @@ __global__ void __launch_bounds__(kThreads)
 
 cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u64 first_value,
                                  u64 second_value, FirstIndex* places, cudaStream_t stream) {
-  find_conflict<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(input, signature, first_value,
-                                                                      second_value, places);
-  return cudaGetLastError();
+  return with_key_reader(input.keys, [&](const auto& keys) {
+    find_conflict<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(keys, input, signature, first_value,
+                                                                        second_value, places);
+  });
 }
 
 cudaError_t probe_kernels() {
@@ -83,14 +97,14 @@ cudaError_t probe_kernels() {
 
 cudaError_t launch_hash(const HashInput& input, SplitRecords out, KernelReport* kernel_report,
                         cudaStream_t stream) {
-  const auto kernel = input.keys.holds_strings() ? hash_keys<true> : hash_keys<false>;
-  kernel<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(input, out, kernel_report);
-  return cudaGetLastError();
+  return with_key_reader(input.keys, [&](const auto& keys) {
+    hash_keys<<<blocks_for(input.keys.size), kThreads, 0, stream>>>(keys, input, out, kernel_report);
+  });
 }
 
 cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, cudaStream_t stream) {
-  take_samples<<<1, count, 0, stream>>>(input, out);
-  return cudaGetLastError();
+  return with_key_reader(input.keys,
+                         [&](const auto& keys) { take_samples<<<1, count, 0, stream>>>(keys, input, out); });
 }
 
 cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, KernelReport* kernel_report,

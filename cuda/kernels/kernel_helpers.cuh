@@ -61,17 +61,4 @@ inline __device__ DeviceString read_string(const Column& column, u64 index) {
   return {column.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
 }
 
-/// Hashes one key. `Strings` is a template parameter, so that the kernels for integers do without the
-/// registers that long strings need.
-template <bool Strings>
-__device__ Signature hash_on_device(const Column& keys, u64 index, u64 seed) {
-  if constexpr (Strings) {
-    const DeviceString key = read_string(keys, index);
-    if (keys.folding.ignore_case) return xxh3::hash({key.bytes, key.length}, keys.folding, seed);
-    return xxh3::hash(key.bytes, key.length, seed);
-  } else {
-    return IntegerHasher(seed).hash(read_integer(keys, index));
-  }
-}
-
 }  // namespace hyperpeel::detail

@@ -31,9 +31,26 @@ struct FirstIndex {
   [[nodiscard]] u64 index() const { return ~inverted; }
 };
 
+/// A NullPlace is a row of the keys, and the column that is null there, in one word that orders them by row.
+struct NullPlace {
+  static constexpr u64 kNone = ~u64{0};
+  static constexpr unsigned kWholeKey = kMaxKeyColumns;
+
+  HYPERPEEL_INLINE static u64 of(u64 row, unsigned column = kWholeKey) {
+    return row * (kWholeKey + 1) + column;
+  }
+
+  /// Returns the message for a null at this place in a batch, whose first key has this row in the input.
+  static std::string explain(u64 place, u64 first_row) {
+    const auto column = static_cast<unsigned>(place % (kWholeKey + 1));
+    return (column == kWholeKey ? "" : describe_column(column) + " of ") + "the key in row " +
+           std::to_string(first_row + place / (kWholeKey + 1)) + " is null";
+  }
+};
+
 /// A KernelReport is what kernels tell the host. It starts as zeros.
 struct KernelReport {
-  FirstIndex null_key;
+  FirstIndex null_key;  ///< This is a NullPlace.
   FirstIndex bad_offset;
   FirstIndex null_value;
   FirstIndex forbidden_value;
@@ -58,6 +75,8 @@ struct Sample {
   Signature signature;
   u64 value;
   u64 length;  ///< If this is more than kLongest, the bytes are missing.
+  /// These are the key's columns in turn: an integer, the two numbers of a time, or the bytes of a string. A
+  /// string that is not the last column follows its length.
   char bytes[kLongest];
 };
 
@@ -112,6 +131,7 @@ struct RangeTables {
 cudaError_t launch_range_counts(const u64* kept, u64 most, unsigned words, RangeTables tables,
                                 KernelReport* kernel_report, cudaStream_t stream);
 
+/// Reports the NullPlace of the first null key.
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
 
 /// Answers for a batch of keys. Either output may be null. A null key is absent.

@@ -37,30 +37,35 @@ Column from_slices(const hyperpeel_column& column) {
           }};
 }
 
-}  // namespace
+bool has_floats(std::int32_t type) { return type >= HYPERPEEL_FLOAT16 && type <= HYPERPEEL_FLOAT64; }
 
-void refuse_null(const char* name) { throw UsageError(std::string(name) + " is NULL"); }
-
-ValueType to_value_type(std::int64_t number) {
-  static_assert(HYPERPEEL_VALUES_FLOAT64 - HYPERPEEL_VALUES_UINT == static_cast<int>(ValueType::float64));
-  if (number < HYPERPEEL_VALUES_UINT || number > HYPERPEEL_VALUES_FLOAT64)
-    throw UsageError("unknown value_type: " + std::to_string(number));
-  return static_cast<ValueType>(number - HYPERPEEL_VALUES_UINT);
+Column from_times(const hyperpeel_column& column) {
+  constexpr int kTypesOfKind = HYPERPEEL_INSTANT - HYPERPEEL_DATETIME;
+  const bool has_zone = column.type > HYPERPEEL_DATETIME;
+  const int type = column.type - (has_zone ? kTypesOfKind : 0);
+  if (type == HYPERPEEL_DATETIME) {
+    return has_zone ? Column::of_times(static_cast<const Instant*>(column.data), column.count)
+                    : Column::of_times(static_cast<const DateTime*>(column.data), column.count);
+  }
+  const Column ticks = type == HYPERPEEL_DATE32
+                           ? Column::of_integers(static_cast<const std::int32_t*>(column.data), column.count)
+                           : Column::of_integers(static_cast<const std::int64_t*>(column.data), column.count);
+  static_assert(HYPERPEEL_DATETIME_NS - HYPERPEEL_DATE32 == static_cast<int>(TimeUnit::nanoseconds));
+  return ticks.as_times(has_zone ? KeyKind::instant : KeyKind::datetime,
+                        static_cast<TimeUnit>(type - HYPERPEEL_DATE32));
 }
 
+/// Converts a column of any type but HYPERPEEL_COLUMNS.
 Column to_column(const hyperpeel_column& column, const char* name) {
   const std::int32_t type = column.type;
-  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_FLOAT64)
+  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_INSTANT)
     throw UsageError("the " + std::string(name) + " are of an unknown type, " + std::to_string(type));
-  const bool has_floats = type >= HYPERPEEL_FLOAT16;
-  if (has_floats && std::string_view(name) == "keys") throw UsageError("floats cannot be keys");
-  if (type >= HYPERPEEL_OFFSETS32 && !has_floats && column.count != 0) {
-    return type == HYPERPEEL_OFFSETS32 ? from_offsets<std::int32_t>(column, name)
-                                       : from_offsets<std::int64_t>(column, name);
-  }
+  if (type == HYPERPEEL_OFFSETS32 && column.count != 0) return from_offsets<std::int32_t>(column, name);
+  if (type == HYPERPEEL_OFFSETS64 && column.count != 0) return from_offsets<std::int64_t>(column, name);
   if (column.data == nullptr && column.count != 0)
     throw UsageError("the data of the " + std::string(name) + " is NULL");
-  if (has_floats) {
+  if (type >= HYPERPEEL_DATE32) return from_times(column);
+  if (has_floats(type)) {
     const auto bytes = static_cast<detail::u8>(2 << (type - HYPERPEEL_FLOAT16));
     return Column::of_floats(column.data, bytes, column.count, bytes);
   }
@@ -72,6 +77,40 @@ Column to_column(const hyperpeel_column& column, const char* name) {
           column.count,
           static_cast<const char*>(column.data),
           width};
+}
+
+Column to_key_column(const hyperpeel_column& column) {
+  if (has_floats(column.type)) throw UsageError("floats cannot be keys");
+  if (column.type == HYPERPEEL_COLUMNS)
+    throw UsageError("a column of the keys has columns of its own: list them all side by side");
+  return to_column(column, "keys");
+}
+
+}  // namespace
+
+void refuse_null(const char* name) { throw UsageError(std::string(name) + " is NULL"); }
+
+ValueType to_value_type(std::int64_t number) {
+  static_assert(HYPERPEEL_VALUES_FLOAT64 - HYPERPEEL_VALUES_UINT == static_cast<int>(ValueType::float64));
+  if (number < HYPERPEEL_VALUES_UINT || number > HYPERPEEL_VALUES_FLOAT64)
+    throw UsageError("unknown value_type: " + std::to_string(number));
+  return static_cast<ValueType>(number - HYPERPEEL_VALUES_UINT);
+}
+
+Keys to_keys(const hyperpeel_column* keys) {
+  if (given(keys, "the column of keys")->type != HYPERPEEL_COLUMNS) return Keys(to_key_column(*keys));
+  detail::check_column_count(keys->count);
+  const std::span list(static_cast<const hyperpeel_column*>(given(keys->data, "the list of columns")),
+                       keys->count);
+  std::vector<Column> columns;
+  columns.reserve(list.size());
+  for (const hyperpeel_column& column : list) columns.push_back(to_key_column(column));
+  return Keys(detail::KeyColumns::join(std::move(columns)));
+}
+
+Column to_values(const hyperpeel_column& values) {
+  if (values.type == HYPERPEEL_COLUMNS) throw UsageError("values have one column");
+  return to_column(values, "values");
 }
 
 }  // namespace hyperpeel::c

@@ -44,7 +44,8 @@ void fill_sized(Sized* result, Sized known, std::size_t first_size, const std::s
 /// Converts one of HYPERPEEL_VALUES_*. Throws UsageError for any other number.
 ValueType to_value_type(std::int64_t number);
 
-/// Converts a C column. Throws UsageError if it is invalid.
-detail::Column to_column(const hyperpeel_column& column, const char* name);
+/// These convert a C column. They throw UsageError if it is null or invalid.
+Keys to_keys(const hyperpeel_column* keys);
+detail::Column to_values(const hyperpeel_column& values);
 
 }  // namespace hyperpeel::c

@@ -98,18 +98,16 @@ hyperpeel_status hyperpeel_builder_add(hyperpeel_builder* builder, const hyperpe
                                        const hyperpeel_column* values, hyperpeel_error* error) {
   return guarded(error, [&] {
     const Kind kind = given(builder, "the builder")->kind;
-    const detail::Column batch = to_column(*given(keys, "the column of keys"), "keys");
-    if (values == nullptr) return builder->build.add(batch);
+    const Keys batch = to_keys(keys);
+    if (values == nullptr) return builder->build.add(batch.column());
     if (kind == Kind::filter) throw UsageError("a filter takes no values");
-    builder->build.add(batch, to_column(*values, "values"));
+    builder->build.add(batch.column(), to_values(*values));
   });
 }
 
 hyperpeel_status hyperpeel_builder_exclude(hyperpeel_builder* builder, const hyperpeel_column* keys,
                                            hyperpeel_error* error) {
-  return guarded(error, [&] {
-    given(builder, "the builder")->build.exclude(to_column(*given(keys, "the column of keys"), "keys"));
-  });
+  return guarded(error, [&] { given(builder, "the builder")->build.exclude(to_keys(keys).column()); });
 }
 
 hyperpeel_status hyperpeel_builder_finish(hyperpeel_builder* builder, const char* path,

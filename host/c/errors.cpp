@@ -73,7 +73,8 @@ hyperpeel_status hyperpeel_error_get_conflict(const hyperpeel_error* error, hype
   using namespace hyperpeel::c;
   return guarded(nullptr, [&] {
     const auto [high, low, first, second] = details_of(error, Details::Kind::conflict).conflict;
-    fill_sized(result, {0, high, low, first, second}, 40, "hyperpeel_conflict");
+    fill_sized(result, {0, high, low, first, second}, offsetof(hyperpeel_conflict, second_value) + 8,
+               "hyperpeel_conflict");
   });
 }
 

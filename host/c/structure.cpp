@@ -9,7 +9,8 @@ using namespace hyperpeel;
 using namespace hyperpeel::c;
 
 static_assert(HYPERPEEL_FUNCTION == static_cast<int>(Kind::function) &&
-              HYPERPEEL_KEYS_BYTES == static_cast<int>(KeyKind::bytes) &&
+              HYPERPEEL_KEYS_COLUMNS == static_cast<int>(KeyKind::columns) &&
+              HYPERPEEL_MAX_KEY_COLUMNS == kMaxKeyColumns &&
               HYPERPEEL_LAYOUT_FINE == static_cast<int>(Layout::fine));
 
 OpenOptions to_open_options(std::uint32_t flags) {
@@ -40,8 +41,8 @@ hyperpeel_status hyperpeel_open(const char* path, uint32_t flags, hyperpeel_stru
   return guarded(error, [&] {
     *given(result, "the result") = nullptr;
     const OpenOptions options = to_open_options(flags);
-    *result = new hyperpeel_structure{
-        detail::Structure::open(detail::File::open(given(path, "the path")), options)};
+    *result = new hyperpeel_structure{detail::Structure::open(
+        detail::File::open(detail::path_from_utf8(given(path, "the path"))), options)};
   });
 }
 
@@ -57,7 +58,7 @@ hyperpeel_status hyperpeel_view(const void* bytes, size_t length, uint32_t flags
 
 hyperpeel_status hyperpeel_save(const hyperpeel_structure* structure, const char* path,
                                 hyperpeel_error* error) {
-  return guarded(error, [&] { unwrap(structure).save(given(path, "the path")); });
+  return guarded(error, [&] { unwrap(structure).save(detail::path_from_utf8(given(path, "the path"))); });
 }
 
 hyperpeel_status hyperpeel_get_bytes(const hyperpeel_structure* structure, hyperpeel_slice* result,
@@ -74,25 +75,27 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                                     hyperpeel_error* error) {
   return guarded(error, [&] {
     const Info info = unwrap(structure).header().info();
-    const hyperpeel_info known{0,
-                               static_cast<int>(info.kind),
-                               static_cast<int>(info.key_kind),
-                               static_cast<int>(info.layout),
-                               info.format_version,
-                               info.bits,
-                               info.check_bits,
-                               info.signature_bits,
-                               info.keys,
-                               info.shards,
-                               info.seed,
-                               info.bytes,
-                               info.overhead,
-                               info.entropy.value_or(-1),
-                               info.labels,
-                               info.excluded,
-                               info.ignore_case ? 1U : 0U,
-                               info.trim ? 1U : 0U,
-                               static_cast<int>(info.value_type) + HYPERPEEL_VALUES_UINT};
+    hyperpeel_info known{0,
+                         static_cast<int>(info.kind),
+                         static_cast<int>(info.key_kind),
+                         static_cast<int>(info.layout),
+                         info.format_version,
+                         info.bits,
+                         info.check_bits,
+                         info.signature_bits,
+                         info.keys,
+                         info.shards,
+                         info.seed,
+                         info.bytes,
+                         info.overhead,
+                         info.entropy.value_or(-1),
+                         info.labels,
+                         info.excluded,
+                         info.ignore_case ? 1U : 0U,
+                         info.trim ? 1U : 0U,
+                         static_cast<int>(info.value_type) + HYPERPEEL_VALUES_UINT,
+                         {}};
+    detail::store(known.column_kinds, info.column_kinds);
     fill_sized(result, known, 72, "hyperpeel_info");
   });
 }
@@ -119,7 +122,7 @@ hyperpeel_status hyperpeel_find_batch_as(const hyperpeel_structure* structure, c
                                          int32_t value_type, void* values, uint8_t* found,
                                          hyperpeel_error* error) {
   return guarded(error, [&] {
-    const Keys batch(to_column(*given(keys, "the column of keys"), "keys"));
+    const Keys batch = to_keys(keys);
     unwrap(structure).find_as(batch, to_value_type(value_type), values, found, batch.size());
   });
 }

@@ -4,11 +4,13 @@ hyperpeel_need_package(simdjson simdjson::simdjson simdjson simdjson/simdjson v3
 
 # This library is the command without main(), so that tests and fuzzers can link it.
 add_library(hyperpeel-command STATIC
-  built_file.cpp query.cpp verify.cpp terminal/output.cpp input/input.cpp input/binary/binary_reader.cpp
+  built_file.cpp query.cpp verify.cpp terminal/output.cpp input/given_reader.cpp input/input.cpp
+  input/binary/binary_reader.cpp
   input/csv/csv_keys.cpp input/csv/csv_reader.cpp input/csv/csv_row.cpp input/json/json_row.cpp
   input/lines/line_ends.cpp input/lines/line_keys.cpp input/lines/line_reader.cpp
   input/stream/decode.cpp input/stream/read_ahead.cpp input/stream/reader.cpp input/stream/utf16_check.cpp
-  input/text/numbers.cpp input/text/parts.cpp input/text/text_buffer.cpp input/text/text_encoding.cpp
+  input/text/iso_time.cpp input/text/key_cells.cpp input/text/numbers.cpp input/text/parts.cpp
+  input/text/text_buffer.cpp input/text/text_encoding.cpp
   $<TARGET_OBJECTS:hyperpeel-command-setup>)
 hyperpeel_conventions(hyperpeel-command)
 target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpeel::compressors simdjson::simdjson)

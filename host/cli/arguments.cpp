@@ -6,6 +6,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/input/detect/folders.hpp"
+#include "cli/input/detect/formats.hpp"
 #include "cli/option_group.hpp"
 #include "cli/terminal/output.hpp"
 #include "options/settings.hpp"
@@ -16,6 +17,7 @@ namespace {
 constexpr const char* kFilterExamples = R"(Examples:
   hyperpeel build filter words.txt -o words.hpl
   hyperpeel build filter users.csv --key-column email --ignore-case --fpr 1e-5 -o users.hpl
+  hyperpeel build filter visits.csv --key-column user --key-column day --key-kind integer,datetime -o v.hpl
   hyperpeel build filter hosts --delimiter whitespace --key-column 2 --comment '#' -o hosts.hpl
   hyperpeel build filter ids.u64 --format u64 --memory 2G --temp-dir . --resume -o ids.hpl
 )";
@@ -75,6 +77,19 @@ char parse_delimiter(const std::string& text) {
   return text[0];
 }
 
+std::vector<KeyKind> parse_kinds(const std::string& text) {
+  detail::Names<KeyKind> names;
+  for (const KeyKind kind : {KeyKind::bytes, KeyKind::integer, KeyKind::datetime, KeyKind::instant})
+    names.emplace_back(to_string(kind), kind);
+  std::vector<KeyKind> kinds;
+  for (std::size_t start = 0, end = 0; start <= text.size(); start = end + 1) {
+    end = std::min(text.find(',', start), text.size());
+    kinds.push_back(
+        detail::parse_name("--key-kind", std::string(trimmed(text.substr(start, end - start))), names));
+  }
+  return kinds;
+}
+
 /// Checks and fills in the input options that depend on each other, once all of them have been parsed.
 void complete_input_options(InputOptions& input) {
   for (const std::string& prefix : input.comments) {
@@ -82,23 +97,30 @@ void complete_input_options(InputOptions& input) {
         prefix.find_first_of("\r\n") != prefix.npos)
       detail::refuse_option("--comment", prefix, "some text on one line, with no white space before it");
   }
-  for (std::string* column : {&input.key_column, &input.value_column}) {
+  for (const std::string& column : input.key_columns) {
+    if (column.empty()) detail::refuse_option("--key-column", column, "something");
+  }
+  std::vector<std::string*> columns = {&input.value_column};
+  for (std::string& column : input.key_columns) columns.push_back(&column);
+  for (std::string* column : columns) {
     const std::size_t digits = column->find_first_not_of("0123456789");
     const bool may_be_rest =
-        input.splits_at_white_space || (input.takes_each_field && column == &input.key_column);
+        input.splits_at_white_space || (input.takes_each_field && column != &input.value_column);
     if (!may_be_rest || digits == 0 || digits + 1 != column->size() || !column->ends_with('-')) continue;
     column->pop_back();
     if (std::exchange(input.last_column, parse_value(*column).value) != 0)
       throw UsageError("only one column can be the rest of the row");
   }
   if (input.takes_each_field &&
-      (input.last_column == 0 || input.last_column != parse_value(input.key_column).value))
+      (input.last_column == 0 || input.last_column != parse_value(input.key_column()).value))
     throw UsageError("--each-field needs the column at which the keys start, as in --key-column 2-");
+  settle_key_type(input);
 }
 
 void add_input_options(CLI::App* command, InputOptions& input) {
   Options options(command, "Input");
-  options.text("--key-column", "C", "A header name, a number from 1, or a field of JSON", input.key_column);
+  options.repeated("--key-column", "C", "A header name, a number from 1, or a JSON field; repeat it for more",
+                   input.key_columns);
   options.custom("--delimiter", "CHAR", "Or tab, or whitespace; by default comma, semicolon or tab",
                  [&input](const std::string& text) {
                    input.delimiter = parse_delimiter(text);
@@ -109,7 +131,11 @@ void add_input_options(CLI::App* command, InputOptions& input) {
   options.repeated("--comment", "PREFIX", "Skip comments that start so, such as '#'", input.comments);
   options.flag("--ignore-case", "Of ASCII letters; the file remembers it", input.ignore_case);
   options.flag("--trim", "Remove white space around keys", input.trim);
-  options.flag("--integers", "Read text keys as integers", input.integers);
+  options
+      .flag("--integers", "Read text keys as integers", [&input] { input.key_kinds = {KeyKind::integer}; })
+      ->excludes(options.custom("--key-kind", "KIND,...",
+                                "Of each column: bytes, integer, datetime, or instant (with a zone)",
+                                [&input](const std::string& text) { input.key_kinds = parse_kinds(text); }));
   options.choice<Format>("--format", "By default lines, or what the name or the options imply", input.format,
                          {{"lines", Format::lines},
                           {"raw-lines", Format::raw_lines},
@@ -233,7 +259,9 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
   CLI::Option* inputs =
       command->add_option("INPUT", arguments.inputs, "Files or folders of keys; by default standard input");
   Options options(command, "Options");
-  options.repeated("--key", "K", "Ask about this key, and read no input", arguments.input.given_keys)
+  options
+      .repeated("--key", "K", "Ask about this key, or CSV row of its columns, and read no input",
+                arguments.input.given_keys)
       ->excludes(inputs);
   CLI::Option* count = options.flag("--count", "Print only how many keys are accepted", arguments.count);
   CLI::Option* matching = options.flag("--matching", "Print the keys that are accepted", arguments.matching);

@@ -7,6 +7,7 @@
 #include "cli/terminal/signals.hpp"
 #include "pipeline/local_build.hpp"
 #include "support/machine.hpp"
+#include "support/pending_file.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -119,13 +120,14 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   while (const KeyBatch* batch = next(*input)) {
     build.add(batch->keys().column(),
               kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
-    excluded->expect(batch->keys().kind());
+    excluded->expect(batch->keys().column().key_type());
     has_keys = true;
   }
   input->refuse_if_all_skipped();
   if (!has_keys) {  // A file without keys still records a kind of key.
-    const KeyBatch none;
-    build.add((input->declared_kind() == KeyKind::integer ? Keys(none.integers) : Keys(none.texts)).column(),
+    KeyBatch none;
+    none.encoded_type = reading.encoded_type;
+    build.add((input->declared_type() == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
               reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
   }
   while (const KeyBatch* batch = next(*excluded)) build.exclude(batch->keys().column());

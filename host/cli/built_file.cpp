@@ -39,7 +39,7 @@ BuiltFile::BuiltFile(const Arguments& arguments)
       raw_header_(detail::load<detail::RawHeader>(structure_.bytes().data())),
       pool_(*arguments.input.pool),
       answers_(arguments.input.threads) {
-  if (arguments.input.ignore_case && header().key_kind == KeyKind::bytes && !header().folding.ignore_case) {
+  if (arguments.input.ignore_case && header().key_type.has(KeyKind::bytes) && !header().folding.ignore_case) {
     printed_diagnostics().warn(
         file_.name() +
         " was built without --ignore-case, so any of its keys that has a capital will be missed");

@@ -46,8 +46,8 @@ void run_devices(const Arguments& arguments);
 /// key and its places if they can be found.
 [[noreturn]] void explain_conflict(const ConflictError& error, const Arguments& arguments);
 
-/// Returns the input options for querying a built file, with what the file implies: integer keys, or trimmed
-/// strings.
+/// Returns the input options for querying a built file, with what the file implies: the kinds of its
+/// keys, and trimmed strings.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
 
 /// Returns the same options, adapted to the files after --exclude.

@@ -7,13 +7,21 @@ namespace hyperpeel::cli {
 
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header) {
   InputOptions options = arguments.input;
-  if (header.key_kind == KeyKind::bytes && key_kind_of(options) == KeyKind::integer) {
-    throw InputError(arguments.file + " holds string keys, but the input is read as integers");
+  const detail::KeyType held = header.key_type;
+  settle_key_type(options, held);
+  const std::string holds = arguments.file + " holds " + describe_keys(held);
+  if (const detail::KeyType read = key_type_of(options); !held.takes(read)) {
+    if (read.columns() != held.columns() && !options.key_columns.empty()) {
+      throw InputError(holds + ", so give --key-column " +
+                       (held.columns() == 1 ? "once" : "for each, in the order that the build had"));
+    }
+    throw InputError(holds + ", but the input is read as " +
+                     (read == KeyKind::integer ? "integers" : describe_keys(read)));
   }
-  if (options.ignore_case && header.key_kind == KeyKind::integer)
-    throw UsageError("--ignore-case is for strings, but " + arguments.file + " holds integer keys");
-  options.integers |= header.key_kind == KeyKind::integer;
-  options.key_kind = header.key_kind;
+  if (options.ignore_case && held != KeyKind::any && !held.has(KeyKind::bytes))
+    throw UsageError("--ignore-case is for strings, but " + holds);
+  if (held.is_encoded()) check_options(arguments.key_files(), options);
+  options.key_type = held;
   options.ignore_case &= !header.folding.ignore_case;  // Such a file folds case in its own queries.
   options.trim |= header.folding.trim;
   return options;
@@ -24,7 +32,8 @@ Diagnostics printed_diagnostics() {
 }
 
 void run_info(const Arguments& arguments) {
-  const Info info = BuiltFile(arguments).header().info();
+  const detail::Header header = BuiltFile(arguments).header();
+  const Info info = header.info();
   if (arguments.json) return print(to_json(info).str() + "\n");
   std::string text;
   const auto line = [&](std::string name, std::string_view value) {
@@ -34,6 +43,7 @@ void run_info(const Arguments& arguments) {
   line("kind", to_string(info.kind));
   line("keys", std::to_string(info.keys));
   line("key kind", to_string(info.key_kind));
+  if (info.key_kind == KeyKind::columns) line("columns", list_kinds(header.key_type));
   if (info.ignore_case) line("ignore case", "yes");
   if (info.trim) line("trim", "yes");
   if (info.value_type != ValueType::unsigned_int) line("value type", to_string(info.value_type));

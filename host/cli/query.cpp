@@ -31,9 +31,25 @@ inline void append_text(std::string& out, std::string_view text, bool escapes) {
   out += text;
 }
 
+/// Appends a key of several columns as a row of CSV, which is how --key takes it.
+void append_as_csv(std::string& out, std::span<const KeyCell> cells, bool escapes) {
+  for (const KeyCell& cell : cells) {
+    if (&cell != cells.data()) out += ',';
+    if (cell.text.find_first_of(",\"\r\n") == cell.text.npos) {
+      append_text(out, cell.text, escapes);
+      continue;
+    }
+    std::string quoted = "\"";
+    for (const char c : cell.text) quoted.append(c == '"' ? 2 : 1, c);
+    append_text(out, quoted + '"', escapes);
+  }
+}
+
 __attribute__((always_inline)) inline void append_key(std::string& out, const KeyBatch& batch,
                                                       std::size_t index, bool escapes) {
-  if (!batch.texts.empty()) {
+  if (batch.encoded_type.has_several_columns()) {
+    append_as_csv(out, batch.cells_of(index), escapes);
+  } else if (!batch.texts.empty()) {
     append_text(out, batch.texts[index], escapes);
   } else if (batch.are_signed) {
     append(out, static_cast<detail::i64>(batch.integers[index]));

@@ -34,7 +34,9 @@ class SeparatorCheck {
       const bool is_found = answers.found[i] != 0;
       if (!arguments_.with_keys && is_found != arguments_.matching) continue;
       const std::size_t index = answers.first + i;
-      if (!batch.texts.empty() && breaks_record(batch.texts[index]))
+      const auto is_culprit = [&](const KeyCell& cell) { return breaks_record(cell.text); };
+      if (!batch.texts.empty() &&
+          (breaks_record(batch.texts[index]) || std::ranges::any_of(batch.cells_of(index), is_culprit)))
         return note(index, "the key " + batch.describe(index));
       if (arguments_.with_keys && is_found && file_.header().has_labels() &&
           breaks_record(file_.label(answers.values[i])))

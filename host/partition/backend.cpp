@@ -13,7 +13,8 @@ const CudaBackend& linked_backend() {
 }
 
 /// Estimates from a sample how many bytes each key of a batch would send to the device.
-double mean_bytes(const Batch& batch) {
+double mean_bytes(const Batch& batch, const RecordFormat& format) {
+  if (batch.keys.is_encoded()) return static_cast<double>(format.bytes());  // The host hashes such keys.
   const auto beside =
       static_cast<double>((batch.keys.holds_strings() ? 4 : batch.keys.width) + batch.value_bytes());
   if (!batch.keys.holds_strings() || batch.keys.size == 0) return beside;
@@ -45,7 +46,7 @@ std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys
   const Costs costs =
       model_costs({.keys = keys,
                    .words = settings.format.words,
-                   .key_bytes = mean_bytes(next),
+                   .key_bytes = mean_bytes(next, settings.format),
                    .are_strings = next.keys.holds_strings(),
                    .threads = threads,
                    .stays_on_device = keys_before <= kSmallBuildKeys && keys >> 31 == 0 && !spills,

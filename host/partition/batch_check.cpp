@@ -1,13 +1,15 @@
 #include "partition/batch_check.hpp"
 
-#include <hyperpeel/keys.hpp>
-
 namespace hyperpeel::detail {
 
-void check_same_kinds(const InputSummary& input, KeyKind key_kind, bool has_labels, ValueType value_type) {
+void check_same_kinds(const InputSummary& input, KeyType key_type, bool has_labels, ValueType value_type) {
   if (input.keys == 0) return;
-  if (key_kind != input.key_kind)
-    throw UsageError("integers and strings cannot be keys of the same structure");
+  if (key_type != input.key_type) {
+    throw UsageError((key_type.is_encoded() || input.key_type.is_encoded()
+                          ? describe_keys(input.key_type) + " and " + describe_keys(key_type)
+                          : "integers and strings") +
+                     " cannot be keys of the same structure");
+  }
   if (has_labels != input.labels.has_value())
     throw UsageError("integers and labels cannot be values of the same function");
   if (value_type != input.value_type) {
@@ -27,10 +29,14 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   if (batch.has_labels() && batch.on_device)
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
-  if (settings.options.ignore_case && batch.keys.size != 0 && !batch.keys.holds_strings())
-    throw UsageError("ignore_case is for keys that are strings, but these are integers");
-  if (batch.keys.size != 0)
-    check_same_kinds(input, Keys(batch.keys).kind(), batch.has_labels(), batch.value_type());
+  if (batch.values && batch.values->is_encoded())
+    throw UsageError("times and several columns can be keys, but not values");
+  const KeyType key_type = batch.keys.key_type();
+  if (settings.options.ignore_case && batch.keys.size != 0 && !key_type.has(KeyKind::bytes)) {
+    throw UsageError("ignore_case is for keys that are strings, but these are " +
+                     (key_type.is_encoded() ? describe_keys(key_type) : "integers"));
+  }
+  if (batch.keys.size != 0) check_same_kinds(input, key_type, batch.has_labels(), batch.value_type());
   if (batch.has_labels() && settings.options.value_type)
     throw UsageError("value_type is for numbers, but these values are labels: leave it out");
   if (batch.values && batch.values->holds_floats && !is_float(batch.value_type())) {

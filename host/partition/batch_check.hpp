@@ -8,7 +8,7 @@ namespace hyperpeel::detail {
 
 /// Throws UsageError if keys of this kind, with labels or with numbers of this type, cannot join the keys
 /// that the input has.
-void check_same_kinds(const InputSummary& input, KeyKind key_kind, bool has_labels, ValueType value_type);
+void check_same_kinds(const InputSummary& input, KeyType key_type, bool has_labels, ValueType value_type);
 
 /// Returns whether the batch changes the values between integers and labels. The first batch that has keys
 /// decides which they are; until then, an empty batch of labels does.

@@ -13,12 +13,12 @@ class SolverDevice;
 struct InputSummary {
   u64 keys = 0;    ///< This includes duplicates.
   u64 digest = 0;  ///< This is the sum of digest_batch(), and is kept only where work can be resumed.
-  KeyKind key_kind = KeyKind::any;
+  KeyType key_type{};
   std::optional<Labels> labels{};  ///< This is empty if the values are numbers.
   ValueType value_type = ValueType::unsigned_int;
 
-  /// Returns the kind of key and the type of value as one word, for InputDigest::kinds.
-  [[nodiscard]] u64 kinds() const { return static_cast<u64>(key_kind) | static_cast<u64>(value_type) << 8; }
+  /// Returns the types of the keys and of the values as the halves of one word, for InputDigest::kinds.
+  [[nodiscard]] u64 kinds() const { return key_type.code() | static_cast<u64>(value_type) << 32; }
 };
 
 /// A PartitionedInput is the whole input as records in buckets: in memory, on a GPU or on disk.

@@ -33,9 +33,9 @@ void Partitioner::check(const Batch& batch) const {
 }
 
 void Partitioner::add(const Batch& batch) {
-  if (input_.key_kind == KeyKind::any) context_.progress.begin(Phase::hash, 0);
+  if (input_.key_type == KeyKind::any) context_.progress.begin(Phase::hash, 0);
   if (input_.keys == 0)
-    std::tie(input_.key_kind, input_.value_type) = std::pair(Keys(batch.keys).kind(), batch.value_type());
+    std::tie(input_.key_type, input_.value_type) = std::pair(batch.keys.key_type(), batch.value_type());
   const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   if (input_.labels && batch.values) return add_labelled(batch, *batch.values, *input_.labels);
   add_records(batch);

@@ -14,6 +14,9 @@ u64 digest_of(const Batch& batch) {
     const std::size_t count = std::min(kBlock, batch.keys.size - start);
     if (batch.keys.holds_strings()) {
       for (std::size_t i = 0; i < count; ++i) keys[i] = hash_bytes(batch.keys.string(start + i), 0).high;
+    } else if (batch.keys.is_encoded()) {
+      u64 unused[kBlock];
+      hash_encoded(batch.keys.slice(start, count), 0, keys, unused, false);
     } else {
       batch.keys.read_integers(start, count, keys);
     }

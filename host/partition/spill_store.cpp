@@ -1,5 +1,7 @@
 #include "partition/spill_store.hpp"
 
+#include "support/pending_file.hpp"
+
 namespace hyperpeel::detail {
 
 SpillStore::SpillStore(const Settings& settings) : settings_(settings) {

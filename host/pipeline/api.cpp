@@ -3,26 +3,23 @@
 
 #include "pipeline/conflict.hpp"
 #include "pipeline/local_build.hpp"
-#include "support/text.hpp"
 #include "values/value_text.hpp"
 
 namespace hyperpeel {
 namespace detail {
 namespace {
 
-std::string describe(const Column& column, std::size_t index) {
-  return column.holds_strings() ? quote(column.string(index)) : format_item(column, index);
-}
-
 /// The caller still has the keys, so the message can name the key, its two values and their positions.
 [[noreturn]] void explain(const ConflictError& error, const Column& keys, const Column& values, u64 seed) {
   const std::optional first = find_conflict(error, seed, keys, values, 0);
   const std::optional second = find_conflict(error, seed, keys, values, 1);
   if (!first || !second) throw error;
-  const auto place = [&](std::size_t i) { return describe(values, i) + " at position " + std::to_string(i); };
-  throw ConflictError(
-      "the key " + describe(keys, *first) + " has two values: " + place(*first) + " and " + place(*second),
-      error.conflict(), error.value_type());
+  const auto place = [&](std::size_t i) {
+    return describe_item(values, i) + " at position " + std::to_string(i);
+  };
+  throw ConflictError("the key " + describe_item(keys, *first) + " has two values: " + place(*first) +
+                          " and " + place(*second),
+                      error.conflict(), error.value_type());
 }
 
 [[noreturn]] void explain_exclusion(const ConflictError& error, const Column& keys, const Column& excluded,
@@ -30,7 +27,7 @@ std::string describe(const Column& column, std::size_t index) {
   const std::optional member = find_conflict(error, seed, keys);
   const std::optional other = find_conflict(error, seed, excluded);
   if (!member || !other) throw error;
-  throw ConflictError("the key " + describe(keys, *member) + kMemberAndExcluded + ": at position " +
+  throw ConflictError("the key " + describe_item(keys, *member) + kMemberAndExcluded + ": at position " +
                           std::to_string(*member) + " of the keys, and " + std::to_string(*other) +
                           " of the excluded" + kTryExcluding,
                       error.conflict());

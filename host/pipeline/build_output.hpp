@@ -2,6 +2,7 @@
 #pragma once
 
 #include "solver/solver.hpp"
+#include "support/pending_file.hpp"
 
 namespace hyperpeel::detail {
 

@@ -117,11 +117,11 @@ class Stage {
     }
     // A piece without keys does not decide the kinds of keys and values, unless no piece has keys.
     if (piece.keys == 0 && input_.keys != 0) return piece;
-    const auto key_kind = static_cast<KeyKind>(piece.kinds & 0xff);
-    const auto value_type = static_cast<ValueType>(piece.kinds >> 8);
-    check_same_kinds(input_, key_kind, piece.labels != 0, value_type);
-    if (key_kind != KeyKind::any)
-      std::tie(input_.key_kind, input_.value_type) = std::pair(key_kind, value_type);
+    const KeyType key_type = KeyType::of_code(static_cast<u32>(piece.kinds));
+    const auto value_type = static_cast<ValueType>(piece.kinds >> 32);
+    check_same_kinds(input_, key_type, piece.labels != 0, value_type);
+    if (key_type != KeyKind::any)
+      std::tie(input_.key_type, input_.value_type) = std::pair(key_type, value_type);
     input_.keys += piece.keys;
     if (piece.labels == 0 && piece.keys != 0) input_.labels.reset();
     if (piece.labels == 0) return piece;

@@ -2,6 +2,7 @@
 #include <hyperpeel/stages.hpp>
 
 #include "pipeline/builder_state.hpp"
+#include "support/pending_file.hpp"
 
 namespace hyperpeel {
 namespace detail {

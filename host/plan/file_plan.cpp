@@ -21,7 +21,9 @@ class FilePlanner {
         may_be_coded_(settings.options.compress && attempt < kCodedAttempts),
         attempt_(settings.options.compress && !may_be_coded_ ? attempt - kCodedAttempts : attempt),
         header_{.kind = settings.kind,
-                .key_kind = settings.options.ignore_case ? KeyKind::bytes : input.key_kind,
+                .key_type = settings.options.ignore_case && !input.key_type.has(KeyKind::bytes)
+                                ? KeyKind::bytes
+                                : input.key_type,
                 .bits = settings.options.bits.value_or(std::max(1U, bit_width(key_counts.value_union))),
                 .check_bits = settings.options.check_bits,
                 .keys = key_counts.keys(),

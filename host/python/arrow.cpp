@@ -6,6 +6,7 @@
 
 #include "python/chunk.hpp"
 #include "python/gpu.hpp"
+#include "support/text.hpp"
 
 namespace hyperpeel::python {
 namespace {
@@ -76,13 +77,22 @@ std::shared_ptr<T> move_out_of(const nb::capsule& capsule, const char* name) {
 
 std::string describe_format(std::string_view format) {
   constexpr std::pair<std::string_view, const char*> kNames[] = {
-      {"e", "float16"},       {"f", "float32"},           {"g", "float64"},
-      {"b", "bool"},          {"d", "decimal"},           {"t", "a date or time"},
-      {"+", "a nested type"}, {"_pli128", kWideIntegers}, {"_plu128", kWideIntegers}};
+      {"e", "float16"},    {"f", "float32"},        {"g", "float64"},           {"b", "bool"},
+      {"d", "decimal"},    {"tt", "a time of day"}, {"td", "a date"},           {"ts", "a timestamp"},
+      {"t", "a duration"}, {"+", "a nested type"},  {"_pli128", kWideIntegers}, {"_plu128", kWideIntegers}};
   for (const auto& [start, name] : kNames) {
     if (format.starts_with(start)) return name;
   }
   return "the Arrow type " + std::string(format);
+}
+
+/// Returns the unit of a date or a timestamp, or nothing for another type.
+std::optional<TimeUnit> time_unit(std::string_view format) {
+  if (format == "tdD") return TimeUnit::days;
+  if (format == "tdm" || format.starts_with("tsm:")) return TimeUnit::milliseconds;
+  if (format.starts_with("tss:")) return TimeUnit::seconds;
+  if (format.starts_with("tsu:")) return TimeUnit::microseconds;
+  return format.starts_with("tsn:") ? std::optional(TimeUnit::nanoseconds) : std::nullopt;
 }
 
 /// Returns the name of an extension type, or "" for any other type. The metadata is a count of pairs, and
@@ -104,7 +114,7 @@ std::string_view extension_name(const ArrowSchema& schema) {
 
 class Importer {
  public:
-  Importer(std::shared_ptr<void> owner, std::optional<int> device, Place place)
+  Importer(std::shared_ptr<void> owner, std::optional<int> device, const Place& place)
       : owner_(std::move(owner)), device_(device), place_(place), nulls_(place) {}
 
   /// Imports an array. An empty array of a type that cannot hold keys gives no chunk.
@@ -132,16 +142,38 @@ class Importer {
     if (count == 0 && holds_no_keys) return std::nullopt;
     const void* validity = array.null_count != 0 && array.buffer_count > 0 ? array.buffers[0] : nullptr;
     if (format == "+s") {
-      if (schema.child_count != 1 || (device_ && validity != nullptr)) {
-        place_.refuse_type("a table of " + std::to_string(schema.child_count) + " columns: select one");
-      }
       note_nulls(validity, first, count);
+      if (schema.child_count > 1 && !place_.holds_values && place_.column.empty())
+        return import_columns(schema, array, first, length, validity);
+      if (schema.child_count != 1 || (device_ && validity != nullptr)) {
+        place_.refuse_type("a table of " + std::to_string(schema.child_count) + " columns: " +
+                           (place_.column.empty() ? "select one" : "put them beside the other columns"));
+      }
       return import_rows(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
     }
     Chunk chunk = import_flat(schema, array, first, count, validity);
     if (device_) chunk.column = chunk.column.with_validity(validity, first);
     return schema.dictionary != nullptr ? look_up(chunk.column, *schema.dictionary, *array.dictionary)
                                         : chunk;
+  }
+
+  /// Imports the children of a struct as the columns of keys.
+  [[nodiscard]] std::optional<Chunk> import_columns(const ArrowSchema& schema, const ArrowArray& array,
+                                                    std::size_t first, i64 length, const void* validity) {
+    check_extension(extension_name(schema));
+    detail::check_column_count(static_cast<std::size_t>(schema.child_count));
+    std::vector<Chunk> chunks;
+    for (unsigned i = 0; i < schema.child_count; ++i) {
+      const std::string_view name = schema.children[i]->name != nullptr ? schema.children[i]->name : "";
+      Importer column(owner_, device_, place_.in_column(i, name.empty() ? "" : detail::quote(name)));
+      const std::optional<Chunk> chunk =
+          column.import_rows(*schema.children[i], *array.children[i], static_cast<i64>(first), length);
+      if (!chunk) return std::nullopt;
+      chunks.push_back(column.nulls_.mark(*chunk));
+    }
+    Chunk rows = join_columns(std::move(chunks), nulls_);
+    if (rows.device) rows.column = rows.column.with_validity(validity, first);
+    return rows;
   }
 
   /// Records the null rows of an array in host memory. On a device, kernels look for them instead.
@@ -181,6 +213,15 @@ class Importer {
       note_nulls(validity, first, count);
       const auto width = static_cast<u8>(2 << float_type);
       return {Column::of_floats(array.buffers[1], width, 0, width).slice(first, count), owner_, device_};
+    }
+    if (const std::optional<TimeUnit> unit = time_unit(format); unit && !place_.holds_values) {
+      note_nulls(validity, first, count);
+      const Column ticks = unit == TimeUnit::days
+                               ? Column::of_integers(static_cast<const std::int32_t*>(array.buffers[1]), 0)
+                               : Column::of_integers(static_cast<const i64*>(array.buffers[1]), 0);
+      const bool has_zone = format.size() > 4;  // The zone's name follows the colon.
+      return {ticks.slice(first, count).as_times(has_zone ? KeyKind::instant : KeyKind::datetime, *unit),
+              owner_, device_};
     }
     const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
     const bool is_narrow = format == "u" || format == "z";
@@ -247,6 +288,8 @@ class Importer {
       chunk.column.is_signed = entries.column.is_signed;
       chunk.column.holds_floats = entries.column.holds_floats;
       if (entries.column.holds_floats) chunk.column.width = entries.column.width;
+      if (entries.column.is_encoded())
+        chunk.column = chunk.column.as_times(entries.column.encoded_type.kind(), entries.column.unit);
       return chunk;
     };
     if (entries.column.holds_strings())

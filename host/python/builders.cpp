@@ -11,6 +11,7 @@
 #include "options/names.hpp"
 #include "pipeline/local_build.hpp"
 #include "python/queries.hpp"
+#include "support/pending_file.hpp"
 
 namespace hyperpeel::python {
 namespace {

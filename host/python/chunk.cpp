@@ -1,121 +1,18 @@
-// This file makes chunks from Python objects, and from memory that an array interface describes.
+// This file makes chunks from memory that an array interface describes, and from other chunks.
 #include "python/chunk.hpp"
 
 #include <hyperpeel/error.hpp>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
 #include "pipeline/conflict.hpp"
+#include "python/items.hpp"
+#include "support/calendar.hpp"
 
 namespace hyperpeel::python {
 namespace {
-
-std::string item_name(std::optional<Place> place) { return place ? place->item(0) : "the key"; }
-
-Key to_integer(nb::handle object, std::optional<Place> place) {
-  const nb::object integer = PyLong_CheckExact(object.ptr())
-                                 ? nb::borrow(object)
-                                 : call_python([&] { return PyNumber_Index(object.ptr()); });
-  int overflow = 0;
-  const i64 value = PyLong_AsLongLongAndOverflow(integer.ptr(), &overflow);
-  if (overflow == 0)
-    return {static_cast<u64>(value), {}, {}, value < 0 ? ValueType::signed_int : ValueType::unsigned_int};
-  const u64 large = PyLong_AsUnsignedLongLong(integer.ptr());
-  if (PyErr_Occurred() == nullptr) return {large, {}, {}};
-  PyErr_Clear();
-  throw InputError(item_name(place) + " does not fit in 64 bits" +
-                   (place && place->holds_values ? "" : ": give all keys as bytes, with int.to_bytes"));
-}
-
-/// Makes one column of values that each have their own type. Any float makes them all floats, of the widest
-/// type among them, where an integer counts as a double.
-Chunk join_values(std::vector<u64> bits, std::span<const ValueType> types, const Place& place) {
-  const auto [narrowest, widest] = std::ranges::minmax(types);
-  const unsigned width = detail::is_float(narrowest) ? detail::bytes_of(widest) : 8;
-  for (std::size_t i = 0; i < bits.size() && widest != ValueType::unsigned_int; ++i) {
-    if (detail::is_float(widest)) {
-      const Column item{.width = static_cast<u8>(detail::bytes_of(types[i])),
-                        .is_signed = types[i] == ValueType::signed_int,
-                        .holds_floats = detail::is_float(types[i]),
-                        .value_type = detail::float_type(width)};
-      bits[i] = item.stored(bits[i]).word;
-    } else if (types[i] == ValueType::unsigned_int && bits[i] >> 63 != 0) {
-      throw InputError(place.item(i) + " is too large for a signed integer, and other values are negative");
-    }
-  }
-  Chunk chunk = Chunk::owning(std::move(bits));
-  chunk.column.width = static_cast<u8>(width);
-  chunk.column.is_signed = widest == ValueType::signed_int;
-  chunk.column.holds_floats = detail::is_float(widest);
-  return chunk;
-}
-
-/// Looks up a function of hyperpeel._scalars once, and keeps it in `cached` for good. A static initialiser
-/// would hold its own lock together with the GIL, and could deadlock.
-PyObject* scalars_function(PyObject*& cached, const char* name) {
-  if (cached == nullptr)
-    cached = nb::object(nb::module_::import_("hyperpeel._scalars").attr(name)).release().ptr();
-  return cached;
-}
-
-/// Returns the bytes of a uuid.UUID, the integer of a NumPy bool, the bits and width of a NumPy float, or
-/// None for a type that cannot be a key or a value.
-nb::object to_plain(nb::handle object, bool is_value) {
-  static PyObject* cached = nullptr;
-  PyObject* convert = scalars_function(cached, "to_plain");
-  return call_python([&] {
-    return PyObject_CallFunctionObjArgs(convert, object.ptr(), is_value ? Py_True : Py_False, nullptr);
-  });
-}
-
-/// Returns whether the object is how some library writes a missing item, such as NaN.
-bool is_missing(nb::handle object) {
-  PyObject* raw = object.ptr();
-  if (PyLong_Check(raw) || PyUnicode_Check(raw) || PyBytes_Check(raw)) return false;
-  static PyObject* cached = nullptr;
-  PyObject* test = scalars_function(cached, "is_missing");
-  return call_python([&] { return PyObject_CallOneArg(test, raw); }).is(Py_True);
-}
-
-/// Converts up to `most` items of an iterator into a chunk.
-std::optional<Chunk> take(nb::handle iterator, std::size_t most, const Place& place) {
-  std::vector<u64> integers;
-  std::vector<ValueType> types;
-  std::vector<std::string_view> strings;
-  auto owners = std::make_shared<std::vector<nb::object>>();
-  Nulls nulls(place);
-  std::size_t i = 0;
-  for (; i < most; ++i) {
-    const nb::object item = call_python([&] { return PyIter_Next(iterator.ptr()); });
-    if (!item) break;
-    if (item.is_none() || (place.allows_nulls && is_missing(item))) {
-      nulls.note(i, " (None)");
-      continue;
-    }
-    Key key = to_key(item, Place{place.holds_values, place.row + i});
-    if (key.integer ? !strings.empty() : !integers.empty()) {
-      throw nb::type_error(
-          (place.item(i) + " is " + (key.integer ? "an integer, after strings" : "a string, after integers"))
-              .c_str());
-    }
-    if (key.integer) {
-      integers.resize(i);
-      integers.push_back(*key.integer);
-      if (place.holds_values) types.push_back(key.type);
-    } else {
-      strings.resize(i);
-      strings.push_back(key.bytes);
-      owners->push_back(std::move(key.owner));
-    }
-  }
-  if (i == 0) return std::nullopt;
-  if (integers.empty() && strings.empty()) return nulls.mark(Chunk::of_no_kind(i));
-  if (!types.empty()) return join_values(std::move(integers), types, place);
-  strings.empty() ? integers.resize(i) : strings.resize(i);
-  return nulls.mark(strings.empty() ? Chunk::owning(std::move(integers))
-                                    : Chunk::owning(std::move(strings), owners));
-}
 
 void append_utf8(detail::u32 code, std::string& out) {
   const unsigned more = (code >= 0x80 ? 1 : 0) + (code >= 0x800 ? 1 : 0) + (code >= 0x10000 ? 1 : 0);
@@ -163,12 +60,31 @@ Chunk from_address(nb::object owner, std::uintptr_t address, std::size_t count, 
           device};
 }
 
+/// Reads the 64-bit integers of a NumPy array of times, in which the least one stands for NaT.
+Chunk from_ticks(Chunk ticks, u8 unit, const Place& place) {
+  Nulls nulls(place);
+  for (std::size_t i = 0; i < ticks.column.size; ++i) {
+    if (detail::load<u64>(ticks.column.address(i)) == u64{1} << 63) nulls.note(i, " (NaT)");
+  }
+  ticks.column = detail::ticks_as_times(ticks.column, KeyKind::datetime, TimeUnit{unit});
+  return nulls.mark(ticks);
+}
+
+/// Returns an item for a message. A time is given as its text.
+nb::object item_in(const Column& column, std::size_t index) {
+  const detail::KeyType type = column.key_type();
+  if (type == KeyKind::integer) return to_python(column.integer(index), column.own_type());
+  if (type == KeyKind::bytes) return nb::bytes(column.string(index).data(), column.string(index).size());
+  if (!type.has_several_columns())
+    return nb::str(detail::format_time(column.time(index), type.kind()).c_str());
+  nb::list items;
+  for (unsigned i = 0; i < type.columns(); ++i) items.append(item_in(column.part(i), index));
+  return nb::tuple(items);
+}
+
 nb::object item_of(const Chunk& chunk, std::size_t index) {
   if (chunk.device || index >= chunk.column.size) throw nb::index_error();
-  if (chunk.column.holds_strings())
-    return nb::bytes(chunk.column.string(index).data(), chunk.column.string(index).size());
-  return to_python(chunk.column.integer(index),
-                   chunk.column.is_signed ? ValueType::signed_int : chunk.column.implied_type());
+  return item_in(chunk.column, index);
 }
 
 /// Returns where the chunk has the key of a ConflictError, as detail::find_conflict() does. `options` are the
@@ -220,40 +136,36 @@ void warn(const std::string& message) {
   call_python([&] { return PyObject_CallOneArg(function.ptr(), text.ptr()); });
 }
 
-Key to_key(nb::handle object, std::optional<Place> place) {
-  PyObject* raw = object.ptr();
-  const bool is_value = place && place->holds_values;
-  if (PyUnicode_Check(raw)) {
-    Py_ssize_t size = 0;
-    const char* text = PyUnicode_AsUTF8AndSize(raw, &size);
-    if (text != nullptr) return {{}, {text, static_cast<std::size_t>(size)}, nb::borrow(object)};
-    PyErr_Clear();
-    throw InputError(item_name(place) + " is not valid Unicode: give its bytes");
+Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls) {
+  std::vector<Column> columns;
+  for (const Chunk& chunk : chunks) {
+    for (std::size_t i = 0; !chunk.device && chunk.column.validity != nullptr && i < chunk.column.size; ++i) {
+      if (chunk.column.is_null(i)) nulls.note(i);
+    }
+    if (!chunk.has_kind()) return Chunk::of_no_kind(chunk.column.size);
+    if (chunk.device != chunks[0].device)
+      throw UsageError("the columns of the keys must all be in host memory, or all on the same device");
+    columns.push_back(chunk.column);
   }
-  if (PyBytes_Check(raw) || PyByteArray_Check(raw) || PyMemoryView_Check(raw)) {
-    const nb::bytes bytes(object);  // The buffer is copied, since it could change.
-    return {{}, {bytes.c_str(), bytes.size()}, bytes};
-  }
-  if (PyLong_CheckExact(raw) || (PyIndex_Check(raw) != 0 && (is_value || !PyBool_Check(raw))))
-    return to_integer(object, place);
-  if (is_value && PyFloat_Check(raw))
-    return {std::bit_cast<u64>(PyFloat_AS_DOUBLE(raw)), {}, {}, ValueType::float64};
-  const nb::object plain = to_plain(object, is_value);
-  if (PyTuple_Check(plain.ptr()))
-    return {nb::cast<u64>(plain[0]), {}, {}, detail::float_type(nb::cast<unsigned>(plain[1]))};
-  if (!plain.is_none()) return to_key(plain, place);
-  const std::string type = Py_TYPE(raw)->tp_name;
-  place.value_or(Place{false, 0})
-      .refuse_type(place ? type + " (row " + std::to_string(place->row) + ")" : type);
+  const detail::KeyColumns rows = detail::KeyColumns::join(std::move(columns));
+  const std::optional<int> device = chunks[0].device;
+  return {rows.column,
+          std::make_shared<std::pair<std::vector<Chunk>, detail::KeyColumns>>(std::move(chunks), rows),
+          device};
 }
 
 void bind_chunks(nb::module_& module) {
   nb::class_<Place>(module, "Place")
-      .def(nb::init<bool, u64, bool>())
+      .def(nb::init<bool, u64, bool, bool>())
       .def_ro("holds_values", &Place::holds_values)
       .def_ro("allows_nulls", &Place::allows_nulls)
-      .def("after", [](const Place& place,
-                       u64 rows) { return Place{place.holds_values, place.row + rows, place.allows_nulls}; })
+      .def_ro("column", &Place::column)
+      .def("in_column", &Place::in_column)
+      .def("after",
+           [](Place place, u64 rows) {
+             place.row = place.row.value_or(0) + rows;
+             return place;
+           })
       .def("item", [](const Place& place, u64 index) { return nb::str(place.item(index).c_str()); })
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")
@@ -264,12 +176,22 @@ void bind_chunks(nb::module_& module) {
              return Chunk{chunk.column.slice(start, std::min(count, chunk.column.size - start)), chunk.owner,
                           chunk.device};
            })
+      .def("with_zone",
+           [](Chunk chunk) {
+             if (chunk.column.encoded_type == KeyKind::datetime) chunk.column.encoded_type = KeyKind::instant;
+             return chunk;
+           })
       .def("item", item_of)
       .def("find_conflict", find_conflict, nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
   module.def("take", take);
   module.def("from_address", from_address, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg().none());
   module.def("from_fixed", from_fixed);
+  module.def("from_ticks", from_ticks);
+  module.def("join_columns", [](std::vector<Chunk> chunks, const Place& place) {
+    Nulls nulls(place);
+    return nulls.mark(join_columns(std::move(chunks), nulls));
+  });
   module.def("counting",
              [](u64 first, std::size_t count) { return Chunk{Column::counting(first, count), nullptr}; });
 }

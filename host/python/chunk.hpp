@@ -31,7 +31,7 @@ struct Chunk {
     return {Keys(held->first).column(), held};
   }
 
-  /// Returns a chunk for rows that are all null, and so neither integers nor strings.
+  /// Returns a chunk for rows that are all null, and so of no kind of key.
   static Chunk of_no_kind(std::size_t rows) { return {Column::counting(0, rows), nullptr}; }
   [[nodiscard]] bool has_kind() const { return column.form != Column::Form::counting; }
 };
@@ -39,17 +39,27 @@ struct Chunk {
 /// A Place says where a chunk lies in the input, for messages and for the rules on what it may hold.
 struct Place {
   bool holds_values;
-  u64 row;
+  std::optional<u64> row{};   ///< This is empty for a key that is not part of a sequence.
   bool allows_nulls = false;  ///< If nulls are allowed, they are marked in the column's validity bits.
+  /// This is set for the keys of a function that has no values, where pairs are probably keys and values.
+  bool refuses_pairs = false;
+  std::string column{};  ///< In a column of a key, this is what messages call that column.
+
+  /// Returns the place of one column of the keys. Its `name` may be empty.
+  [[nodiscard]] Place in_column(unsigned index, const std::string& name) const {
+    return {holds_values, row, allows_nulls, false,
+            name.empty() ? detail::describe_column(index) : "the column " + name};
+  }
 
   [[nodiscard]] std::string item(u64 index) const {
-    return (holds_values ? "the value in row " : "the key in row ") + std::to_string(row + index);
+    return (column.empty() ? "" : column + " of ") + (holds_values ? "the value" : "the key") +
+           (row ? " in row " + std::to_string(*row + index) : "");
   }
 
   [[noreturn]] void refuse_type(const std::string& type) const {
     const std::string rule = holds_values ? "values must be integers, floats, str or bytes"
-                                          : "keys must be integers, str or bytes";
-    throw nb::type_error((rule + ", not " + type).c_str());
+                                          : "keys must be integers, str, bytes, dates or datetimes";
+    throw nb::type_error(((column.empty() ? "" : "in " + column + ", ") + rule + ", not " + type).c_str());
   }
 };
 
@@ -83,16 +93,9 @@ void warn(const std::string& message);
 /// Returns an int or a float of Python's, for the bits of a number of this type.
 nb::object to_python(u64 bits, ValueType type);
 
-/// A Key is one converted key or value. A string's bytes belong to `owner`.
-struct Key {
-  std::optional<u64> integer;  ///< For a number, these are its bits.
-  std::string_view bytes;
-  nb::object owner;
-  ValueType type = ValueType::unsigned_int;  ///< An integer is `signed_int` only if it is negative.
-};
-
-/// Converts one key. `place` is empty for a key that is not part of a sequence.
-Key to_key(nb::handle object, std::optional<Place> place = {});
+/// Makes keys of several columns, and adds the null rows of any of them to `nulls`. On a device each column
+/// keeps its own validity bits.
+Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls);
 
 void bind_chunks(nb::module_& module);
 void bind_arrow(nb::module_& module);

@@ -6,11 +6,44 @@
 #include <nanobind/stl/optional.h>
 #include <nanobind/stl/string_view.h>
 
+#include "python/items.hpp"
 #include "support/machine.hpp"
 #include "support/thread_pool.hpp"
 
 namespace hyperpeel::python {
 namespace {
+
+/// Queries one key of any type.
+detail::Answer ask_converted(const detail::Structure& structure, PyObject* object) {
+  const detail::Header& header = structure.header();
+  const Place place{false};
+  const bool takes_tuples = header.key_type.has_several_columns() || header.key_type == KeyKind::any;
+  if (!takes_tuples || !PyTuple_Check(object) || PyTuple_GET_SIZE(object) < 2) {
+    const Item key = to_item(object, place);
+    const detail::KeyField& field = key.field;
+    if (field.kind == KeyKind::integer) return structure.find(field.number);
+    return field.kind == KeyKind::bytes
+               ? structure.find(std::string_view(field.text.bytes, field.text.length))
+               : structure.find(detail::EncodedKey<1>{{field}});
+  }
+  // These are made once, so that a query builds no text for messages.
+  static const std::vector<Place> columns = [&] {
+    std::vector<Place> all;
+    all.reserve(kMaxKeyColumns);
+    for (unsigned i = 0; i < kMaxKeyColumns; ++i) all.push_back(place.in_column(i, ""));
+    return all;
+  }();
+  detail::check_column_count(PyTuple_GET_SIZE(object));
+  detail::KeyWords words(header.folding, header.seed);
+  detail::KeyType type;
+  for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(object); ++i) {
+    const Item item = to_item(PyTuple_GET_ITEM(object, i), columns[i]);
+    type = type.followed_by(item.field.kind);
+    words.add(item.field);
+  }
+  check_key_type(header, type);
+  return structure.find(words.signature());
+}
 
 /// Queries one key. The commonest types are read in place, without a conversion.
 detail::Answer ask(const detail::Structure& structure, PyObject* object) {
@@ -24,8 +57,7 @@ detail::Answer ask(const detail::Structure& structure, PyObject* object) {
   } else if (PyBytes_CheckExact(object)) {
     return structure.find(std::string_view(PyBytes_AS_STRING(object), PyBytes_GET_SIZE(object)));
   }
-  const Key key = to_key(object);
-  return key.integer ? structure.find(*key.integer) : structure.find(key.bytes);
+  return ask_converted(structure, object);
 }
 
 /// Runs the body of a type slot, which the interpreter calls directly. If it throws, this sets the Python
@@ -62,7 +94,8 @@ PyObject* value_of(PyObject* self, PyObject* key) noexcept {
     const ValueType type = structure.header().value_type;
     if (answer.found && type == ValueType::unsigned_int) return PyLong_FromUnsignedLongLong(answer.value);
     if (answer.found) return to_python(detail::from_stored(answer.value, type, type), type).release().ptr();
-    PyErr_SetObject(PyExc_KeyError, key);
+    // A tuple on its own would be taken for the arguments of the error.
+    PyErr_SetObject(PyExc_KeyError, nb::make_tuple(nb::handle(key)).ptr());
     return nullptr;
   });
 }
@@ -76,16 +109,20 @@ void speed_up_subscripts(nb::handle type) {
   reinterpret_cast<PyTypeObject*>(type.ptr())->tp_as_mapping->mp_subscript = value_of;
 }
 
-/// Returns whether two chunks of integers share memory. Chunks of strings are not checked, since they cannot
-/// be an output.
-bool overlap(const Chunk& a, const Chunk& b) {
+/// Returns whether an output shares memory with the integers or times of a column. Strings are not checked,
+/// since they cannot be an output.
+bool overlap(const Column& out, const Column& other) {
   const auto bounds = [](const Column& column) {
     const auto first = reinterpret_cast<std::uintptr_t>(column.data);
     const auto last = reinterpret_cast<std::uintptr_t>(column.address(column.size - 1));
     return std::pair(std::min(first, last), std::max(first, last) + column.width);
   };
-  if (a.column.size == 0 || b.column.form != Column::Form::integers) return false;
-  return bounds(a.column).first < bounds(b.column).second && bounds(b.column).first < bounds(a.column).second;
+  for (unsigned i = 0; out.size != 0 && i < other.key_type().columns(); ++i) {
+    const Column part = other.part(i);
+    if (part.form != Column::Form::integers && part.form != Column::Form::ticks) continue;
+    if (bounds(out).first < bounds(part).second && bounds(part).first < bounds(out).second) return true;
+  }
+  return false;
 }
 
 /// Returns the memory for the answers. The Python package has checked that `out` is writable.
@@ -129,8 +166,8 @@ Answers answers_for(const detail::Header& header, const Chunk& keys, const Chunk
   if (values != nullptr && found != nullptr && values->device != found->device)
     throw UsageError("the two arrays of out must be in the same place");
   for (const Chunk* out : {values, found}) {
-    if (out != nullptr &&
-        (overlap(*out, keys) || (out == values && found != nullptr && overlap(*out, *found))))
+    if (out != nullptr && (overlap(out->column, keys.column) ||
+                           (out == values && found != nullptr && overlap(out->column, found->column))))
       throw UsageError("out shares memory with the keys, or its two arrays do with each other");
   }
   return answers;
@@ -195,10 +232,13 @@ StructureHandle from_bytes(const nb::bytes& bytes, bool verify_checksums) {
 
 nb::tuple describe(const detail::Header& header) {
   const Info info = header.info();
+  nb::list kinds;
+  for (unsigned i = 0; i < header.key_type.columns(); ++i) kinds.append(to_string(info.column_kinds[i]));
   return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
                         info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
                         info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
-                        info.excluded, info.ignore_case, info.trim, to_string(info.value_type));
+                        info.excluded, info.ignore_case, info.trim, to_string(info.value_type),
+                        nb::tuple(kinds));
 }
 
 }  // namespace

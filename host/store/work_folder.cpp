@@ -2,6 +2,8 @@
 
 #include <charconv>
 
+#include "support/pending_file.hpp"
+
 namespace hyperpeel::detail {
 namespace {
 

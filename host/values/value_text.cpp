@@ -3,6 +3,9 @@
 #include <charconv>
 #include <cmath>
 
+#include "support/calendar.hpp"
+#include "support/text.hpp"
+
 namespace hyperpeel::detail {
 
 std::string format_value(u64 bits, ValueType type) {
@@ -36,8 +39,18 @@ std::string format_value(u64 bits, ValueType type) {
 }
 
 std::string format_item(const Column& column, std::size_t index) {
-  return format_value(column.integer(index),
-                      column.is_signed ? ValueType::signed_int : column.implied_type());
+  return format_value(column.integer(index), column.own_type());
+}
+
+std::string describe_item(const Column& column, std::size_t index) {
+  const KeyType type = column.key_type();
+  if (type == KeyKind::integer) return format_item(column, index);
+  if (type == KeyKind::bytes) return quote(column.string(index));
+  if (!type.has_several_columns()) return format_time(column.time(index), type.kind());
+  std::string text;
+  for (unsigned i = 0; i < type.columns(); ++i)
+    text += (i == 0 ? "(" : ", ") + describe_item(column.part(i), index);
+  return text + ")";
 }
 
 }  // namespace hyperpeel::detail

@@ -14,4 +14,7 @@ std::string format_value(u64 bits, ValueType type);
 /// Returns the text of an item of a column of numbers in host memory, as the caller gave it.
 std::string format_item(const Column& column, std::size_t index);
 
+/// Returns any key or value of a column in host memory, as a message shows it.
+std::string describe_item(const Column& column, std::size_t index);
+
 }  // namespace hyperpeel::detail

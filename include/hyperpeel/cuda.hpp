@@ -63,14 +63,19 @@ class Keys {
  public:
   /// Views `count` integers.
   template <detail::Integer T>
-  Keys(const T* keys, std::size_t count) : column_(detail::Column::of_integers(keys, count)) {}
+  Keys(const T* keys, std::size_t count) : Keys(detail::Column::of_integers(keys, count)) {}
+
+  /// Views `count` DateTimes or Instants.
+  template <detail::SplitTime T>
+  Keys(const T* keys, std::size_t count) : Keys(detail::Column::of_times(keys, count)) {}
 
   /// Views a container such as thrust::device_vector.
   template <detail::DeviceVector Vector>
   Keys(const Vector& keys) : Keys(keys.data().get(), keys.size()) {}
 
-  /// This constructor is for the library's own use.
-  explicit Keys(const detail::Column& column) : column_(column) {}
+  /// These constructors are for the library's own use.
+  explicit Keys(const detail::Column& column) : keys_{column} {}
+  explicit Keys(detail::KeyColumns keys) : keys_(std::move(keys)) {}
 
   /// Views strings as Arrow and cuDF lay them out: key i is bytes[offsets[i], offsets[i + 1]). For a slice,
   /// advance `offsets` and leave `bytes` as it is.
@@ -79,19 +84,34 @@ class Keys {
     return Keys(detail::Column::of_offsets(bytes, offsets, count));
   }
 
+  /// These view integers as times, as those of hyperpeel::Keys do.
+  static Keys datetimes(const Keys& ticks, TimeUnit unit) {
+    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::datetime, unit));
+  }
+  static Keys instants(const Keys& ticks, TimeUnit unit) {
+    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
+  }
+
+  /// Views keys of several columns, as hyperpeel::Keys::columns() does. The list is in host memory, and each
+  /// column may have its own validity bitmap.
+  static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
+  static Keys columns(std::initializer_list<Keys> list) {
+    return columns(std::span(list.begin(), list.size()));
+  }
+
   /// Returns these keys with Arrow's validity bitmap, which may be null. The first key has bit `first_bit`. A
   /// null key is an InputError that names its row.
   [[nodiscard]] Keys with_validity(const void* bitmap, std::size_t first_bit = 0) const {
-    return Keys(column_.with_validity(bitmap, first_bit));
+    return Keys(detail::KeyColumns{column().with_validity(bitmap, first_bit), keys_.parts});
   }
 
   /// Returns the number of keys.
-  [[nodiscard]] std::size_t size() const { return column_.size; }
+  [[nodiscard]] std::size_t size() const { return column().size; }
   /// This is for the library's own use.
-  [[nodiscard]] const detail::Column& column() const { return column_; }
+  [[nodiscard]] const detail::Column& column() const { return keys_.column; }
 
  private:
-  detail::Column column_;
+  detail::KeyColumns keys_;
 };
 
 /// Values is a view of integers or floats in device memory, which are taken as hyperpeel::Values are.

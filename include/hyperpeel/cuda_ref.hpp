@@ -1,10 +1,10 @@
 // FilterRef and FunctionRef let the caller's own kernels query a structure in device memory. Kernels take
 // them by value. They come from DeviceFilter::ref() and DeviceFunction::ref(), and are valid as long as their
-// owner. A query with the other kind of key (integer or string), or for another type of value, traps, since a
+// owner. A query with another kind of key, or for another type of value, traps, since a
 // kernel cannot throw.
 #pragma once
 
-#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/columns.hpp>
 #include <hyperpeel/detail/decoder.hpp>
 #include <hyperpeel/detail/table.hpp>
 #include <hyperpeel/detail/xxh3.hpp>
@@ -15,7 +15,7 @@ namespace detail {
 /// A DeviceTable holds all that a kernel needs to query a filter or a function.
 struct DeviceTable {
   Table table;
-  KeyKind key_kind = KeyKind::any;
+  KeyType key_type{};
 
   // The members below are for format version 2, and mean what they do in Compound.
   bool is_compound = false;
@@ -30,8 +30,6 @@ struct DeviceTable {
   ValueType value_type = ValueType::unsigned_int;
 
 #ifdef __CUDACC__
-  __device__ Signature signature_of(Text key) const { return xxh3::hash(key, folding, table.seed); }
-
   __device__ Answer find(Signature signature) const {
     Answer answer{dominant, finds_dominant};
     if (!has_front || front.find(signature).found) {
@@ -43,13 +41,19 @@ struct DeviceTable {
   }
 
   __device__ Answer find(u64 integer) const {
-    if (key_kind == KeyKind::bytes) __trap();
+    if (!key_type.takes_integers()) __trap();
     return find(table.hasher.hash(integer));
   }
 
   __device__ Answer find(const char* bytes, std::size_t length) const {
-    if (key_kind == KeyKind::integer) __trap();
-    return find(signature_of({bytes, length}));
+    if (!key_type.takes(KeyKind::bytes)) __trap();
+    return find(xxh3::hash({bytes, length}, folding, table.seed));
+  }
+
+  template <unsigned Columns>
+  __device__ Answer find(const EncodedKey<Columns>& key) const {
+    if (!key_type.takes(key.type())) __trap();
+    return find(key.signature(folding, table.seed));
   }
 #endif
 };
@@ -74,6 +78,12 @@ class FilterRef {
   /// Returns whether the filter accepts the string key of `length` bytes.
   __device__ bool contains(const char* bytes, std::size_t length) const {
     return table_.find(bytes, length).found;
+  }
+
+  /// Returns whether the filter accepts a DateTime, an Instant, or a key that columns() has made.
+  template <detail::EncodableKey Key>
+  __device__ bool contains(const Key& key) const {
+    return table_.find(detail::encoded(key)).found;
   }
 #endif
 
@@ -114,6 +124,18 @@ class FunctionRef {
     return {value, found};
   }
 
+  /// These do the same for a DateTime, an Instant, or a key that columns() has made.
+  template <detail::EncodableKey Key>
+  __device__ Result find(const Key& key) const {
+    const auto [value, found] = find_as<std::uint64_t>(key);
+    return {value, found};
+  }
+
+  template <detail::EncodableKey Key>
+  __device__ std::uint64_t get(const Key& key) const {
+    return find(key).value;
+  }
+
   /// These do what find() and get() do, and give the value as Function::find_as() does.
   template <detail::Number Value, detail::Integer T>
   __device__ ResultAs<Value> find_as(T key) const {
@@ -123,6 +145,11 @@ class FunctionRef {
   template <detail::Number Value>
   __device__ ResultAs<Value> find_as(const char* bytes, std::size_t length) const {
     return decode<Value>(table_.find(bytes, length));
+  }
+
+  template <detail::Number Value, detail::EncodableKey Key>
+  __device__ ResultAs<Value> find_as(const Key& key) const {
+    return decode<Value>(table_.find(detail::encoded(key)));
   }
 
   template <detail::Number Value, class... Key>

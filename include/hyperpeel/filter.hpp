@@ -1,14 +1,21 @@
 // This header queries static filters. It needs xxHash's header, and no library.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <hyperpeel/detail/structure.hpp>
 
 namespace hyperpeel {
 
 /// A Filter accepts every key that it was built from, and any other key with probability 2^-bits.
 ///
-/// It is immutable, cheap to copy, and safe to share among threads. A query with the other kind of key
-/// (integer or string) throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
+/// It is immutable, cheap to copy, and safe to share among threads. A query with another kind of key
+/// throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
 /// detail::Queryable, in detail/structure.hpp.
 class Filter : public detail::Queryable<Filter, Kind::filter> {
  public:
@@ -26,6 +33,12 @@ class Filter : public detail::Queryable<Filter, Kind::filter> {
     return structure().contains(key);
   }
 
+  /// Returns whether the filter accepts a time, or a key that columns() has made.
+  template <detail::EncodableKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(const Key& key) const {
+    return structure().contains(key);
+  }
+
   /// Sets answers[i] to whether the filter accepts keys[i], which is faster than asking one by one. `answers`
   /// is any contiguous range of bool or of bytes. Throws UsageError if it is shorter than `keys`.
   template <detail::FlagRange Answers>
@@ -35,3 +48,8 @@ class Filter : public detail::Queryable<Filter, Kind::filter> {
 };
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -1,6 +1,13 @@
 // This header queries static functions. It needs xxHash's header, and no library.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <optional>
 
 #include <hyperpeel/detail/structure.hpp>
@@ -9,8 +16,8 @@ namespace hyperpeel {
 
 /// A Function returns the value of every key that it was built from.
 ///
-/// It is immutable, cheap to copy, and safe to share among threads. A query with the other kind of key
-/// (integer or string) throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
+/// It is immutable, cheap to copy, and safe to share among threads. A query with another kind of key
+/// throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
 /// detail::Queryable, in detail/structure.hpp.
 ///
 /// get() and find() are for unsigned values and labels, and throw UsageError if the function has another
@@ -32,6 +39,12 @@ class Function : public detail::Queryable<Function, Kind::function> {
     return get_as<std::uint64_t>(key);
   }
 
+  /// Returns the value of a time, or of a key that columns() has made.
+  template <detail::EncodableKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::uint64_t get(const Key& key) const {
+    return get_as<std::uint64_t>(key);
+  }
+
   /// Sets values[i] to the value of keys[i], which is faster than asking one by one. Throws UsageError if
   /// `values` is shorter than `keys`.
   void get(const Keys& keys, std::span<std::uint64_t> values) const { get_as(keys, values); }
@@ -45,6 +58,12 @@ class Function : public detail::Queryable<Function, Kind::function> {
 
   /// Returns the value of a string key, or nothing if the check bits show that the key is outside the set.
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(std::string_view key) const {
+    return find_as<std::uint64_t>(key);
+  }
+
+  /// Does the same for a time, or for a key that columns() has made.
+  template <detail::EncodableKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<std::uint64_t> find(const Key& key) const {
     return find_as<std::uint64_t>(key);
   }
 
@@ -96,6 +115,10 @@ class Function : public detail::Queryable<Function, Kind::function> {
     return detail::widen(key);
   }
   static std::string_view plain(std::string_view key) { return key; }
+  template <detail::EncodableKey Key>
+  static auto plain(const Key& key) {
+    return detail::encoded(key);
+  }
 
   template <class Value>
   [[nodiscard]] HYPERPEEL_HOST_INLINE Value decode(std::uint64_t stored) const {
@@ -105,10 +128,15 @@ class Function : public detail::Queryable<Function, Kind::function> {
                                                     : widened(stored, held, kWanted));
   }
 
-  __attribute__((noinline, const)) static std::uint64_t widened(std::uint64_t stored, ValueType held,
-                                                                ValueType wanted) {
+  HYPERPEEL_ATTRIBUTES(noinline, const)
+  static std::uint64_t widened(std::uint64_t stored, ValueType held, ValueType wanted) {
     return detail::from_stored(stored, held, wanted);
   }
 };
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -1,6 +1,7 @@
 // This is the C interface, which builds on the CPU and queries. Link libhyperpeel (pkg-config: hyperpeel).
-// A function that can fail returns a status. Unless that is HYPERPEEL_OK, it also fills in `error`, which may
-// be NULL.
+// The small and portable libhyperpeel-query has all the functions but hyperpeel_builder_*. On Windows, paths
+// are UTF-8. A function that can fail returns a status. Unless that is HYPERPEEL_OK, it also fills in
+// `error`, which may be NULL.
 #ifndef HYPERPEEL_H
 #define HYPERPEEL_H
 
@@ -42,7 +43,16 @@ typedef struct hyperpeel_builder hyperpeel_builder;
 /// These are the kinds of structure.
 enum { HYPERPEEL_FILTER = 1, HYPERPEEL_FUNCTION = 2 };
 /// These are the kinds of key. A structure whose builder was never given a batch has HYPERPEEL_KEYS_ANY.
-enum { HYPERPEEL_KEYS_ANY = 0, HYPERPEEL_KEYS_INTEGER = 1, HYPERPEEL_KEYS_BYTES = 2 };
+enum {
+  HYPERPEEL_KEYS_ANY = 0,
+  HYPERPEEL_KEYS_INTEGER = 1,
+  HYPERPEEL_KEYS_BYTES = 2,
+  HYPERPEEL_KEYS_DATETIME = 3,  ///< This is a date, or a time without a zone.
+  HYPERPEEL_KEYS_INSTANT = 4,   ///< This is a time with a zone.
+  HYPERPEEL_KEYS_COLUMNS = 5    ///< A key has several columns, each of one of the four kinds above.
+};
+/// A key has at most this many columns.
+enum { HYPERPEEL_MAX_KEY_COLUMNS = 8 };
 /// These are the layouts, which docs/layouts.md compares.
 enum {
   HYPERPEEL_LAYOUT_FUSE = 1,
@@ -108,6 +118,12 @@ typedef struct hyperpeel_slice {
   size_t length;
 } hyperpeel_slice;
 
+/// A time is `seconds` and `nanoseconds` after the start of 1970. Either may be negative.
+typedef struct hyperpeel_time {
+  int64_t seconds;
+  int64_t nanoseconds;
+} hyperpeel_time;
+
 /// These are the types of a column. For the integer types, `data` is an array of that type.
 enum {
   HYPERPEEL_INT8 = 1,
@@ -124,13 +140,29 @@ enum {
   HYPERPEEL_OFFSETS64 = 11,
   HYPERPEEL_FLOAT16 = 12,  ///< The three types of float are for values only.
   HYPERPEEL_FLOAT32 = 13,
-  HYPERPEEL_FLOAT64 = 14
+  HYPERPEEL_FLOAT64 = 14,
+  /// The remaining types are for keys only. With this one, `data` is an array of hyperpeel_column, and
+  /// `count` is their number. Those have equal counts, and key i is item i of each.
+  HYPERPEEL_COLUMNS = 15,
+  HYPERPEEL_DATE32 = 16,  ///< `data` is an array of int32_t: days since 1970. A date is its midnight.
+  /// These are times without a zone. `data` is an array of int64_t: units since the start of 1970.
+  HYPERPEEL_DATETIME_S = 17,
+  HYPERPEEL_DATETIME_MS = 18,
+  HYPERPEEL_DATETIME_US = 19,
+  HYPERPEEL_DATETIME_NS = 20,
+  HYPERPEEL_DATETIME = 21,  ///< `data` is an array of hyperpeel_time.
+  /// These are the same for times with a zone, which are counted in UTC.
+  HYPERPEEL_INSTANT_S = 22,
+  HYPERPEEL_INSTANT_MS = 23,
+  HYPERPEEL_INSTANT_US = 24,
+  HYPERPEEL_INSTANT_NS = 25,
+  HYPERPEEL_INSTANT = 26
 };
 
 /// A column is a batch of keys or of values. Values are integers, floats, or strings as labels.
 /// A column is not needed after the call that takes it.
 typedef struct hyperpeel_column {
-  int32_t type;         ///< This is one of HYPERPEEL_INT8 to HYPERPEEL_FLOAT64.
+  int32_t type;         ///< This is one of the types above.
   size_t count;         ///< This is the number of items.
   const void* data;     ///< This points to the items, or to their bytes.
   const void* offsets;  ///< For the two types with offsets, this points to count + 1 signed integers.
@@ -188,6 +220,8 @@ typedef struct hyperpeel_info {
   uint32_t ignore_case;     ///< This is 1 if it was built with `ignore_case`: queries then fold case.
   uint32_t trim;            ///< This is 1 if it was built with `trim` too: queries then trim their keys.
   int64_t value_type;       ///< This is one of HYPERPEEL_VALUES_*.
+  /// This has one of HYPERPEEL_KEYS_* for each column of a key, and then zeros.
+  uint8_t column_kinds[HYPERPEEL_MAX_KEY_COLUMNS];
 } hyperpeel_info;
 
 /// Fills in `result`, whose `size` the caller has set.
@@ -198,7 +232,7 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
 //
 // `found` gets 1 or 0: whether a filter accepts the key, or a function's check bits do.
 // `value` gets a function's value, which is arbitrary for a key outside its set. Either may be NULL.
-// Asking about the other kind of key (integer or string) is a HYPERPEEL_USAGE_ERROR. So is asking for a
+// Asking about another kind of key is a HYPERPEEL_USAGE_ERROR. So is asking for a
 // signed or real value, except with hyperpeel_find_batch_as.
 
 /// Queries one integer key. Convert a signed key as C does, by extending its sign.
@@ -209,8 +243,8 @@ hyperpeel_status hyperpeel_find_integer(const hyperpeel_structure* structure, ui
 hyperpeel_status hyperpeel_find_bytes(const hyperpeel_structure* structure, const void* bytes, size_t length,
                                       uint64_t* value, uint8_t* found, hyperpeel_error* error);
 
-/// Queries a column of keys, several times faster than one by one. Each output must have room for
-/// keys->count.
+/// Queries a column of keys, several times faster than one by one. Each output must have room for an
+/// answer to each key. A time, or a key of several columns, is asked about as a batch of one.
 hyperpeel_status hyperpeel_find_batch(const hyperpeel_structure* structure, const hyperpeel_column* keys,
                                       uint64_t* values, uint8_t* found, hyperpeel_error* error);
 

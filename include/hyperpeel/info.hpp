@@ -1,6 +1,7 @@
 // Info describes a built filter or function. The numbers of the enumerators here are those in the file.
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <optional>
 #include <string_view>
@@ -10,9 +11,19 @@ namespace hyperpeel {
 /// A Kind says whether a structure is a filter or a function.
 enum class Kind : std::uint8_t { filter = 1, function = 2 };
 
-/// A KeyKind says whether a structure's keys are integers or byte strings. A structure whose builder was
-/// never given a batch has `any`, and may be asked about both.
-enum class KeyKind : std::uint8_t { any = 0, integer = 1, bytes = 2 };
+/// A KeyKind says what a structure's keys are. A structure whose builder was never given a batch has `any`,
+/// and may be asked about every kind.
+enum class KeyKind : std::uint8_t {
+  any = 0,
+  integer = 1,
+  bytes = 2,
+  datetime = 3,  ///< This is a date, or a time without a zone.
+  instant = 4,   ///< This is a time with a zone.
+  columns = 5    ///< A key has several columns, each of one of the four kinds above.
+};
+
+/// A key has at most this many columns.
+inline constexpr unsigned kMaxKeyColumns = 8;
 
 /// A Layout says how signatures become edges, and so where a query reads. docs/layouts.md compares them.
 enum class Layout : std::uint8_t { fuse = 1, mwhc = 2, unsharded = 3, fuse4 = 4, fine = 5, fuse2 = 6 };
@@ -55,6 +66,8 @@ struct Info {
   /// key.
   bool trim = false;
   ValueType value_type = ValueType::unsigned_int;  ///< A function's queries must ask for this type.
+  /// This has the kind of each column of a key, and then `any`. Most keys have one column, of `key_kind`.
+  std::array<KeyKind, kMaxKeyColumns> column_kinds{};
 };
 
 /// Returns a value type's name, as the option --value-type spells it, or "" for a number that is none.
@@ -66,10 +79,10 @@ constexpr std::string_view to_string(ValueType type) {
 /// Returns "filter" or "function".
 constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? "filter" : "function"; }
 
-/// Returns "any", "integer" or "bytes".
+/// Returns a kind's name, as `hyperpeel info` prints it, or "" for a number that is none.
 constexpr std::string_view to_string(KeyKind kind) {
-  if (kind == KeyKind::any) return "any";
-  return kind == KeyKind::integer ? "integer" : "bytes";
+  constexpr std::string_view kNames[] = {"any", "integer", "bytes", "datetime", "instant", "columns"};
+  return kind <= KeyKind::columns ? kNames[static_cast<std::uint8_t>(kind)] : "";
 }
 
 /// Returns a layout's name, as the option --layout spells it, or "" for a number that is no layout.

@@ -5,28 +5,36 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <initializer_list>
 #include <ranges>
 #include <span>
 #include <string_view>
 
-#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/columns.hpp>
+#include <hyperpeel/detail/key_columns.hpp>
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {
 
-/// Keys is a batch of integers or of byte strings. Any contiguous range of either converts to it.
+/// Keys is a batch of integers, of byte strings or of times. Any contiguous range of those converts to it,
+/// and columns() makes keys of several columns.
 class Keys {
  public:
   /// Views integers of any width. Two are the same key if they are equal once sign-extended to 64 bits.
   template <detail::IntegerRange Range>
-  Keys(const Range& keys) : column_(detail::Column::of_integers(std::data(keys), std::size(keys))) {}
+  Keys(const Range& keys) : Keys(detail::Column::of_integers(std::data(keys), std::size(keys))) {}
 
   /// Views objects that convert to std::string_view. A key may hold any bytes.
   template <detail::StringRange Range>
-  Keys(const Range& keys) : column_(detail::Column::of_objects(std::data(keys), std::size(keys))) {}
+  Keys(const Range& keys) : Keys(detail::Column::of_objects(std::data(keys), std::size(keys))) {}
 
-  /// This constructor is for the library's own use.
-  explicit Keys(const detail::Column& column) : column_(column) {}
+  /// Views times: DateTimes or std::chrono's local_times, which have no zone; or Instants or sys_times.
+  template <detail::TimeRange Range>
+  Keys(const Range& keys) : Keys(detail::Column::of_times(std::data(keys), std::size(keys))) {}
+
+  /// These constructors are for the library's own use.
+  explicit Keys(const detail::Column& column) : keys_{column} {}
+  explicit Keys(detail::KeyColumns keys) : keys_(std::move(keys)) {}
 
   /// Views integers that lie `stride` bytes apart, such as one member of an array of structs.
   template <detail::Integer T>
@@ -40,15 +48,33 @@ class Keys {
     return Keys(detail::Column::of_offsets(bytes, offsets, count));
   }
 
+  /// Views integers as dates or times without a zone: each counts units from the start of 1970.
+  static Keys datetimes(const Keys& ticks, TimeUnit unit) {
+    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::datetime, unit));
+  }
+
+  /// Views integers as times with a zone: each counts units from the start of 1970 in UTC.
+  static Keys instants(const Keys& ticks, TimeUnit unit) {
+    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
+  }
+
+  /// Views keys of up to kMaxKeyColumns columns, as in `Keys::columns({ids, names})`: key i is item i of
+  /// each. Their order matters. A list of one column is that column. Throws UsageError if their lengths
+  /// differ.
+  static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
+  static Keys columns(std::initializer_list<Keys> list) {
+    return columns(std::span(list.begin(), list.size()));
+  }
+
   /// Returns the number of keys.
-  [[nodiscard]] std::size_t size() const { return column_.size; }
-  /// Returns whether the keys are integers or byte strings.
-  [[nodiscard]] KeyKind kind() const { return column_.holds_strings() ? KeyKind::bytes : KeyKind::integer; }
+  [[nodiscard]] std::size_t size() const { return column().size; }
+  /// Returns what the keys are.
+  [[nodiscard]] KeyKind kind() const { return column().key_type().kind(); }
   /// This is for the library's own use.
-  [[nodiscard]] const detail::Column& column() const { return column_; }
+  [[nodiscard]] const detail::Column& column() const { return keys_.column; }
 
  private:
-  detail::Column column_;
+  detail::KeyColumns keys_;
 };
 
 /// Values is a batch of integers, of floats, or of labels, which are strings. Any contiguous range of those

@@ -357,12 +357,62 @@ static void warnings(void) {
   hyperpeel_builder_free(builder);
 }
 
+static void columns_and_times(void) {
+  const int8_t ids[] = {-1, 2};
+  const hyperpeel_slice names[] = {{"x", 1}, {"yz", 2}};
+  const int32_t days[] = {-1, 19782};
+  const int64_t milliseconds[] = {-1500, 0};
+  hyperpeel_column list[] = {{HYPERPEEL_INT8, 2, ids, NULL},
+                             {HYPERPEEL_SLICES, 2, names, NULL},
+                             {HYPERPEEL_DATE32, 2, days, NULL},
+                             {HYPERPEEL_INSTANT_MS, 2, milliseconds, NULL}};
+  const hyperpeel_column keys = {HYPERPEEL_COLUMNS, 4, list, NULL};
+  const hyperpeel_options options = {.size = sizeof options, .check_bits = 30};
+  hyperpeel_structure* function = NULL;
+  OK(build(HYPERPEEL_FUNCTION, &options, keys, NULL, &function));
+  OK(hyperpeel_save(function, "columns.hpl", &error));
+  hyperpeel_info info = {.size = sizeof info};
+  OK(hyperpeel_get_info(function, &info, &error));
+  const uint8_t kinds[HYPERPEEL_MAX_KEY_COLUMNS] = {HYPERPEEL_KEYS_INTEGER, HYPERPEEL_KEYS_BYTES,
+                                                    HYPERPEEL_KEYS_DATETIME, HYPERPEEL_KEYS_INSTANT};
+  EXPECT(info.key_kind == HYPERPEEL_KEYS_COLUMNS && memcmp(info.column_kinds, kinds, sizeof kinds) == 0);
+
+  const hyperpeel_time instants[] = {{-2, 500000000}, {0, 0}};
+  list[3] = (hyperpeel_column){HYPERPEEL_INSTANT, 2, instants, NULL};
+  uint64_t values[2];
+  uint8_t found[2];
+  int64_t ticks[] = {-86400, (int64_t)19782 * 86400};
+  for (int32_t type = HYPERPEEL_DATETIME_S; type <= HYPERPEEL_DATETIME_NS; ++type) {
+    if (type != HYPERPEEL_DATETIME_S) ticks[0] *= 1000, ticks[1] *= 1000;
+    list[2] = (hyperpeel_column){type, 2, ticks, NULL};
+    OK(hyperpeel_find_batch(function, &keys, values, found, &error));
+    EXPECT(found[0] == 1 && found[1] == 1 && values[0] == 0 && values[1] == 1);
+  }
+  list[3].type = HYPERPEEL_DATETIME;
+  FAILS(hyperpeel_find_batch(function, &keys, values, found, &error), USAGE_ERROR, "datetime, datetime)");
+  list[3].count = 1;
+  FAILS(hyperpeel_find_batch(function, &keys, values, found, &error), USAGE_ERROR, "4th column");
+  list[3].type = HYPERPEEL_FLOAT64;
+  FAILS(hyperpeel_find_batch(function, &keys, values, found, &error), USAGE_ERROR, "floats cannot be keys");
+  list[3] = keys;
+  FAILS(hyperpeel_find_batch(function, &keys, values, found, &error), USAGE_ERROR, "columns of its own");
+  FAILS(hyperpeel_find_integer(function, 1, values, found, &error), USAGE_ERROR, "keys of 4 columns");
+  hyperpeel_close(function);
+  FAILS(build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){HYPERPEEL_COLUMNS, 2, NULL, NULL}, NULL, &function),
+        USAGE_ERROR, "list of columns is NULL");
+  FAILS(build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){HYPERPEEL_COLUMNS, 9, list, NULL}, NULL, &function),
+        USAGE_ERROR, "not 9");
+  FAILS(build(HYPERPEEL_FUNCTION, NULL, list[0], &list[2], &function), USAGE_ERROR, "not values");
+  FAILS(build(HYPERPEEL_FUNCTION, NULL, list[0], &keys, &function), USAGE_ERROR, "one column");
+}
+
 int main(void) {
   details_of_errors();
   second_tries_and_reports();
   solvers();
   folded_keys();
   typed_values();
+  columns_and_times();
   warnings();
   integers();
   strings();

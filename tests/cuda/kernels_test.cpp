@@ -93,7 +93,7 @@ TEST_F(Kernels, ThreadsLoopOverMoreItemsThanAGridHas) {
   const DeviceArray<FirstIndex> first(std::vector<FirstIndex>(1), stream_);
   ASSERT_CUDA(
       launch_find_null(Column::counting(0, kRows).with_validity(validity.data(), 0), first.data(), stream_));
-  EXPECT_EQ(first.to_host()[0].index(), kRows - 1);
+  EXPECT_EQ(first.to_host()[0].index(), NullPlace::of(kRows - 1));
 }
 
 TEST_F(Kernels, NarrowIntegersAreWidenedAsOnTheHost) {

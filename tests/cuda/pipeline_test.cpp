@@ -196,7 +196,7 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
   BuildContext context(Kind::filter, {}, {3});
   const FilePlan plan =
-      plan_file(context.settings, {.key_kind = KeyKind::integer}, signatures->key_counts(), 0);
+      plan_file(context.settings, {.key_type = KeyKind::integer}, signatures->key_counts(), 0);
   ShardReader shard_reader(context, plan, *signatures, {.range_bits = 3});
   const ShardDestination nowhere{[](u64) { return nullptr; }, [](u64, const SolvedShard&) {}};
   EXPECT_TRUE(

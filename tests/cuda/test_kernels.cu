@@ -50,6 +50,14 @@ __global__ void real_kernel(cuda::FunctionRef function, const std::int32_t* keys
   out[threadIdx.x] = function.get_as<double>(keys[threadIdx.x]);
 }
 
+__global__ void rows_kernel(cuda::FunctionRef function, const std::int32_t* ids, const char* bytes,
+                            const std::int64_t* offsets, const std::int32_t* days, const Instant* instants,
+                            std::uint64_t* out) {
+  const unsigned i = threadIdx.x;
+  const ByteString name{bytes + offsets[i], static_cast<std::size_t>(offsets[i + 1] - offsets[i])};
+  out[i] = function.get(columns(ids[i], name, DateTime::of(days[i], TimeUnit::days), instants[i]));
+}
+
 }  // namespace
 
 void cub_sort(const std::uint32_t* in, std::uint32_t* out, int count, cudaStream_t stream) {
@@ -110,6 +118,12 @@ void ask_function(cuda::FunctionRef function, const char* bytes, const std::int6
 void ask_for_doubles(cuda::FunctionRef function, const std::int32_t* keys, unsigned count, double* out,
                      cudaStream_t stream) {
   real_kernel<<<1, count, 0, stream>>>(function, keys, out);
+}
+
+void ask_about_rows(cuda::FunctionRef function, const std::int32_t* ids, const char* bytes,
+                    const std::int64_t* offsets, const std::int32_t* days, const Instant* instants,
+                    unsigned count, std::uint64_t* out, cudaStream_t stream) {
+  rows_kernel<<<1, count, 0, stream>>>(function, ids, bytes, offsets, days, instants, out);
 }
 
 }  // namespace hyperpeel::testing

@@ -31,5 +31,8 @@ void ask_function(cuda::FunctionRef function, const char* bytes, const std::int6
                   std::uint64_t* out, cudaStream_t stream);
 void ask_for_doubles(cuda::FunctionRef function, const std::int32_t* keys, unsigned count, double* out,
                      cudaStream_t stream);
+void ask_about_rows(cuda::FunctionRef function, const std::int32_t* ids, const char* bytes,
+                    const std::int64_t* offsets, const std::int32_t* days, const Instant* instants,
+                    unsigned count, std::uint64_t* out, cudaStream_t stream);
 
 }  // namespace hyperpeel::testing

@@ -4,24 +4,21 @@ import subprocess
 
 import hyperpeel
 import pytest
-from support.manual import blocks
 from support.programs import ROOT, sh, write
-from support.reference import FILES, each_file, keys_of, value_of
+from support.reference import FILES, MANUAL, each_file, keys_of, value_of
 
 
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
-    assert len([path for path in FILES if path.parent.name == "v3"]) == 13
+    assert len([path for path in FILES if path.parent.name == "v3"]) == 18
 
 
 @each_file
 def test_both_readers_give_the_stored_answers(path):
     kind = path.stem.split("-")[0]
     keys, others = keys_of(path)
-    manual = {}
-    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
-    answers = [manual["query"](path.read_bytes(), key) for key in keys + others]
+    answers = [MANUAL["query"](path.read_bytes(), key) for key in keys + others]
     structure = hyperpeel.open(path)
     assert (structure.info.kind, len(structure)) == (kind, len(keys))
     if kind == "filter":
@@ -31,10 +28,10 @@ def test_both_readers_give_the_stored_answers(path):
     else:
         if structure.info.labels:
             answers = [
-                (manual["label"](path.read_bytes(), value).decode(), found) for value, found in answers
+                (MANUAL["label"](path.read_bytes(), value).decode(), found) for value, found in answers
             ]
         else:
-            answers = [(manual["typed"](path.read_bytes(), value), found) for value, found in answers]
+            answers = [(MANUAL["typed"](path.read_bytes(), value), found) for value, found in answers]
         # The text of the answers is compared, because a NaN does not equal itself.
         values, found = structure.find(keys + others)
         assert [(repr(value), bool(found)) for value, found in answers] == list(
@@ -45,25 +42,21 @@ def test_both_readers_give_the_stored_answers(path):
 
 @pytest.mark.parametrize("options", [{}, {"layout": "fuse4"}, {"overhead": 0.105}, {"solver": "rounds"}])
 def test_files_with_mended_shards_are_of_version_1(options):
-    manual = {}
-    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
     keys = range(1_000_000)
     seen, rank = hyperpeel.Filter.build(keys, **options), hyperpeel.Function.build(keys, **options)
     assert (seen.info.format_version, rank.info.format_version) == (1, 1)
     seen_bytes, rank_bytes = seen.to_bytes(), rank.to_bytes()
     for key in keys[::13]:  # enough to meet edges that were set aside
-        assert manual["query"](seen_bytes, key) == (0, True)
-        assert manual["query"](rank_bytes, key) == (key, True)
+        assert MANUAL["query"](seen_bytes, key) == (0, True)
+        assert MANUAL["query"](rank_bytes, key) == (key, True)
 
 
 def test_the_manual_reads_a_file_of_fuse2_that_has_many_shards():
-    manual = {}
-    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
     rank = hyperpeel.Function.build(range(1_000_000), check_bits=4, layout="fuse2", overhead=0.15)
     assert rank.info.format_version == 3
     assert rank.info.shards > 2
     file, keys = rank.to_bytes(), list(range(0, 1_200_000, 397))
-    assert [manual["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))
+    assert [MANUAL["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))
 
 
 FIRST_RELEASE = "0788430"

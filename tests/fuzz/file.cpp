@@ -12,12 +12,25 @@ void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
   u64 integers[kCount];
   std::string strings[kCount];
   for (std::size_t i = 0; i < kCount; ++i) strings[i] = std::to_string(integers[i] = mix(i));
-  const bool has_strings = structure.header().key_kind == KeyKind::bytes;
+  const KeyType type = structure.header().key_type;
+  std::vector<Keys> list;
+  for (unsigned i = 0; i < std::max(type.columns(), 1U); ++i) {
+    Keys& column = list.emplace_back(integers);
+    if (type.column(i) == KeyKind::bytes) column = strings;
+    if (type.column(i) == KeyKind::datetime) column = Keys::datetimes(integers, TimeUnit::days);
+    if (type.column(i) == KeyKind::instant) column = Keys::instants(integers, TimeUnit::microseconds);
+  }
+  const Keys keys = Keys::columns(list);
   u64 values[kCount];
   bool found[kCount];
-  structure.find(has_strings ? Keys(strings) : Keys(integers), values, found, kCount);
+  structure.find(keys, values, found, kCount);
+  u64 typed[kCount];
+  structure.find_as(
+      keys, is_float(structure.header().value_type) ? ValueType::float64 : structure.header().value_type,
+      typed, nullptr, kCount);
   for (std::size_t i = 0; i < kCount; ++i) {
-    const Answer answer = has_strings ? structure.find(strings[i]) : structure.find(integers[i]);
+    const Answer answer = structure.find(
+        hash_key(keys.column().folded(structure.header().folding), i, structure.header().seed));
     if (answer.value != values[i] || answer.found != found[i]) std::abort();
     if (answer.value > structure.header().largest_value()) std::abort();
     if (structure.header().info().labels != 0 &&

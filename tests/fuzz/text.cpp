@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cli/input/detect/detect_format.hpp"
+#include "cli/input/detect/formats.hpp"
 
 using namespace hyperpeel;
 using namespace hyperpeel::cli;
@@ -36,6 +37,8 @@ std::optional<std::string> read_all(std::string_view bytes, Format format, const
     for (std::size_t i = 0; i < batch.size(); ++i) {
       all += batch.place(i) + batch.describe(i);
       if (!batch.integers.empty()) all += std::to_string(batch.integers.at(i));
+      for (const KeyCell& cell : batch.cells_of(i))
+        all += std::to_string(cell.number.seconds) + "." + std::to_string(cell.number.nanoseconds);
       if (!batch.values.empty()) all += std::to_string(batch.values.at(i));
       if (!batch.labels.empty()) all += batch.describe_value(i);
       if (!batch.rows.empty()) all += batch.rows.at(i);
@@ -59,12 +62,12 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
                        .encoding = is_set(2) ? "cp1252" : "",
                        .delimiter = is_set(3) ? std::optional(';') : std::nullopt,
                        .header = is_set(4) ? std::optional(true) : std::nullopt,
-                       .key_column = kColumns[data[1] >> 6],
                        .value_column = is_set(5) ? kColumns[data[0] >> 6] : "",
                        .quotes = (data[0] & 32) != 0 ? std::optional(false) : std::nullopt,
                        .skipped_lines = (data[0] & 16) != 0 && format != Format::raw_lines ? 2U : 0U,
                        .labels = (data[0] & 8) != 0,
                        .block = 4096};
+  if (data[1] >> 6 != 0) options.key_columns = {kColumns[data[1] >> 6]};
   if (is_set(8)) options.comments = {"#", "//"};
   if (is_set(9)) options.delimiter = ' ';
   options.splits_at_white_space = is_set(9);
@@ -72,11 +75,21 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   options.skips_bad_rows = is_set(11);
   options.keeps_blanks = is_set(12);
   options.keeps_rows = is_set(13);
-  options.takes_each_field = is_set(15) && format == Format::csv && options.key_column == "2";
+  options.takes_each_field = is_set(15) && format == Format::csv && options.key_column() == "2";
   options.are_exclusions = (data[0] & 7) == 7;
   if (format == Format::jsonl) {
-    options.key_column = is_set(14) ? "a.key" : "key";
+    options.key_columns = {is_set(14) ? "a.key" : "key"};
     options.value_column = is_set(5) ? "a" : "";
+  }
+  // One input in four has times, or keys of two columns.
+  if (const unsigned kinds = data[2] % 32; kinds < 8 && !is_binary(format) && !options.takes_each_field) {
+    options.key_kinds = {static_cast<KeyKind>(1 + kinds % 4)};
+    if (kinds >= 4 && (format == Format::csv || format == Format::jsonl)) {
+      options.key_kinds.push_back(KeyKind::bytes);
+      if (!options.key_columns.empty()) options.key_columns.emplace_back(format == Format::csv ? "1" : "b");
+    }
+    if (format != Format::csv && format != Format::jsonl) options.key_columns.clear();
+    settle_key_type(options);
   }
   const std::string_view bytes(reinterpret_cast<const char*>(data) + 4, size - 4);
   const std::optional<std::string> whole = read_all(bytes, format, options, bytes.size() + 1);

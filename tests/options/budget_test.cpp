@@ -80,7 +80,7 @@ TEST(Budget, ATrillionKeysAreReadInRangesThatFitEightGigabytes) {
     const Settings& settings = context.settings;
     const Budget& budget = context.budget;
     const SpilledBuckets buckets = imagined_spill(1'000'000'000'000, settings.format.words, budget);
-    const InputSummary summary{.key_kind = KeyKind::integer};
+    const InputSummary summary{.key_type = KeyKind::integer};
     const PartitionedInput input{&summary, &buckets};
     const u64 records = input.record_counts.keys();
     KeyCounts key_counts(count_resolution(settings.plan, records));

@@ -4,9 +4,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support.manual import blocks
-from support.programs import ROOT, built, sh
-from support.reference import each_file, keys_of
+from support.programs import built, sh
+from support.reference import check_answers, each_file
 
 COMPILER = "aarch64-linux-gnu-g++"
 pytestmark = pytest.mark.skipif(
@@ -28,15 +27,7 @@ def answer(tmp_path_factory):
 
 @each_file
 def test_reference_files_answer_as_the_format_says(answer, path):
-    keys = [key for part in keys_of(path) for key in part]
-    manual = {}
-    exec(blocks(ROOT / "docs" / "format.md", "python")[0], manual)
-    expected = [manual["query"](path.read_bytes(), key) for key in keys]
-    expected = [(manual["typed"](path.read_bytes(), value), found) for value, found in expected]
-    expected = [(f"{value:.17g}" if isinstance(value, float) else value, found) for value, found in expected]
-    printed = sh(f"{answer} {path}", input="".join(f"{key}\n" for key in keys))
-    lines = printed.replace("-nan", "nan").splitlines()
-    assert lines == [f"{found:d} {value} {found:d} {value}" for value, found in expected]
+    check_answers(path, lambda keys: sh(f"{answer} {path}", input=keys))
 
 
 @pytest.mark.parametrize("count", [100, 30_000, 1_100_000])

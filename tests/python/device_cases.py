@@ -123,18 +123,32 @@ class Producer:
             "Tensor", (), {"__dlpack__": export, "__dlpack_device__": lambda _: (2, 0), "at": data + skipped}
         )()
 
+    def describe(self, array):
+        """The children of a struct must start at their first row."""
+        children = [self.describe(array.field(i)) for i in range(array.type.num_fields)]
+        own = array.buffers()[: array.type.num_buffers]
+        pointers = [self.upload(buffer) if buffer else 0 for buffer in own]
+        buffers, inner = (self.keep((c.c_uint64 * len(each))(*each)) for each in [pointers, children])
+        exported = DeviceArray(
+            len(array),
+            array.null_count,
+            array.offset,
+            len(pointers),
+            len(children),
+            buffers,
+            inner,
+            0,
+            self.release,
+        )
+        exported.device_type, exported.sync_event = 2, c.addressof(self.event)
+        return self.keep(exported)
+
     def arrow(self, array):
-        pointers = [self.upload(buffer) if buffer else 0 for buffer in array.buffers()]
+        described = DeviceArray.from_address(self.describe(array))
 
         def export(_):
-            buffers = self.keep((c.c_uint64 * len(pointers))(*pointers))
-            exported = DeviceArray(
-                len(array), array.null_count, array.offset, len(pointers), 0, buffers, 0, 0, self.release
-            )
-            exported.device_type, exported.sync_event = 2, c.addressof(self.event)
-            return array.type.__arrow_c_schema__(), new_capsule(
-                self.keep(exported), b"arrow_device_array", None
-            )
+            copy = self.keep(DeviceArray.from_buffer_copy(described))
+            return array.type.__arrow_c_schema__(), new_capsule(copy, b"arrow_device_array", None)
 
         return type("Column", (), {"__arrow_c_device_array__": export})()
 
@@ -195,6 +209,34 @@ def test_cudf_slices_and_categories_are_read_by_their_meaning(producer):
     codes = series(producer.arrow(pa.array(range(43))), dtype=category, astype=lambda *_: series(column(7)))
     for keys in [column(7), series(column(7)), table, codes]:
         assert Function.build(keys).to_bytes() == on_cpu(strings[7:])
+
+
+def test_columns_and_times_on_the_device(producer):
+    ids, names = KEYS[:90] // 2, pa.array(["x", "yz"] * 45)
+    times = pa.array(KEYS[:90].astype(np.int64), pa.timestamp("ms", "Asia/Tokyo"))
+    struct = pa.StructArray.from_arrays([ids, names, times], ["id", "name", "time"])
+    # cuDF's own column has no zone, which only the series knows.
+    naive = producer.arrow(times.cast(pa.timestamp("ms")))
+    zoned = type(
+        "Series", (), {"to_pylibcudf": lambda _: (naive, {}), "dtype": SimpleNamespace(tz="Asia/Tokyo")}
+    )()
+    index = Function.build(struct, backend="cpu")
+    for keys in [
+        producer.arrow(struct),
+        hyperpeel.columns(producer.tensor(ids), producer.arrow(names), zoned),
+    ]:
+        assert Function.build(keys) == index
+        assert index.get(keys).tolist() == list(range(90))
+    holes = pa.StructArray.from_arrays(
+        [ids[:3], pa.array(["x", None, "x"]), times[:3]],
+        ["id", "name", "time"],
+        mask=pa.array([False, False, True]),
+    )
+    with pytest.raises(hyperpeel.InputError, match="2nd column of the key in row 1 is null"):
+        index.get(producer.arrow(holes))
+    assert index.find(producer.arrow(holes), nulls="absent")[1].tolist() == [True, False, False]
+    with pytest.raises(hyperpeel.UsageError, match="all on the same device"):
+        Filter.build(hyperpeel.columns(producer.tensor(ids), ids))
 
 
 def test_dlpack_is_given_our_stream_and_deleted_once(producer):

@@ -29,9 +29,6 @@ KEYS = {
     ),
     "a surrogate": (["a\udcff"], "give its bytes", ["a\udcff".encode(errors="surrogateescape")], [b"a\xff"]),
     "one string": ("ada", "put it in a list", ["ada"], None),
-    "records": (RECORDS, "select one field", RECORDS["f0"], [1, 3]),
-    "a frame": (FRAME, "select one", FRAME["a"], [1, 3]),
-    "a table": (pa.table(FRAME), "select one", pa.table(FRAME)["a"], [1, 3]),
     "a lazy frame": (pl.LazyFrame({"a": [1]}), "collect it", pl.LazyFrame({"a": [1]}).collect(), [1]),
     "nested dictionaries": (NESTED, "decode it", NESTED.dictionary_decode(), ["b", "a"]),
     "an extension type": (BOOL8, "convert it", BOOL8.cast(pa.int8()), [1, 0]),
@@ -45,6 +42,16 @@ def test_advice_on_keys(case):
         Function.build(wrong)
     keys = as_list or right
     assert Function.build(right).get(keys).tolist() == list(range(len(keys)))
+
+
+@pytest.mark.parametrize(
+    ("table", "name", "advice"),
+    [(RECORDS, "f1", "select one field"), (FRAME, "b", "select one"), (pa.table(FRAME), "b", "select one")],
+)
+def test_advice_on_a_table_of_values(table, name, advice):
+    with pytest.raises(TypeError, match=advice):
+        Function.build([7, 8], table)
+    assert Function.build([7, 8], table[name])[8] == 4
 
 
 def test_advice_on_values():

@@ -44,6 +44,34 @@ def test_arrays_with_duplicates_across_partitions(client):
     expect_only(Function.build(keys.compute(), on_conflict="last"))
 
 
+def test_keys_of_several_columns(client):
+    rows = np.arange(6000)
+    table = pd.DataFrame({"n": rows % 7, "day": pd.to_datetime(rows // 60, unit="D"), "id": rows % 60})
+    frame, names = dd.from_pandas(table, npartitions=3), ["id", "day"]
+    frame.to_parquet("parts")
+    for source in [frame, "parts"]:
+        build_filter(source, "f.hpl", key_column=names)
+        expect_only(Filter.build(table[names]))
+        build_function(source, None, "f.hpl", key_column=names)
+        expect_only(Function.build(table[names]))
+        for value in ["n", "id"]:
+            build_function(source, None, "f.hpl", key_column=tuple(names), value_column=value)
+            expect_only(Function.build(table[names], table[value]))
+    shuffled = frame.shuffle("n")
+    for values in [shuffled["n"], shuffled["n"] + 0]:
+        build_function(shuffled, values, "f.hpl", key_column=names)
+        expect_only(Function.build(table[names], table["n"]))
+    with pytest.raises(hyperpeel.ConflictError, match=r"\(0, '1970-01-01T00:00:00'\) is both"):
+        build_filter(frame, "f.hpl", key_column=names, exclude=dd.from_pandas(table[:1]))
+    for wrong, message in [
+        ([], "at least one"),
+        (["id", "id"], "each once"),
+        (["id", "x"], "has the columns"),
+    ]:
+        with pytest.raises(hyperpeel.UsageError, match=message):
+            build_filter(frame, "f.hpl", key_column=wrong)
+
+
 def test_signed_and_real_values(client):
     keys = da.arange(5000, chunks=2000)
     build_function(keys, keys - 99, "f.hpl", value_type="int")

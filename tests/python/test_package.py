@@ -335,7 +335,7 @@ def test_answers_go_to_out():
         ([0, 2**64], ValueError, "row 1 does not fit"),
         (["\ud800"], ValueError, "row 0 is not valid Unicode"),
         (np.zeros((2, 2), int), TypeError, "2 dimensions"),
-        (pa.table({"a": [1], "b": [2]}), TypeError, "2 columns"),
+        (pa.table({"a": [1], "b": [{"c": 2, "d": 3}]}), TypeError, "2 columns"),
         ("word", TypeError, "not one string"),
     ],
 )

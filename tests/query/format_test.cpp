@@ -116,7 +116,7 @@ TEST(Format, NoHeaderThatOpensHasAnEdgeOutsideItsFile) {
   for (int trial = 0; trial < 30'000; ++trial) {
     const Header header{
         .kind = Kind::function,
-        .key_kind = KeyKind::integer,
+        .key_type = KeyKind::integer,
         .bits = pick({0, 1, 8, 25, 57, 63, 64, 65}),
         .check_bits = pick({0, 0, 1, 200}),
         .keys = 1,

@@ -4,6 +4,7 @@
 #include "partition/front_end.hpp"
 #include "records/sorter.hpp"
 #include "support/helpers.hpp"
+#include "support/pending_file.hpp"
 
 namespace hyperpeel::testing {
 namespace {

@@ -7,37 +7,11 @@
 #include <utility>
 
 #include "cli/input/detect/detect_format.hpp"
-#include "cli/input/text/numbers.hpp"
+#include "cli/input/given_reader.hpp"
 #include "cli/terminal/output.hpp"
 #include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
-namespace {
-
-/// A GivenReader gives the keys of --key. Each is exactly its argument, even if that is blank or looks like a
-/// comment.
-class GivenReader final : public Reader {
- public:
-  explicit GivenReader(const InputOptions& options) : options_(options) {}
-
-  bool next(KeyBatch& batch) override {
-    if (std::exchange(has_ended_, true)) return false;
-    for (const std::string_view key : options_.given_keys) {
-      batch.texts.push_back(options_.trim ? trimmed(key) : key);
-      if (!options_.integers) continue;
-      const Number number = parse_key(key);
-      if (number.fault != nullptr) throw InputError(number_error(Role::keys, key, number, {}));
-      batch.integers.push_back(number.value);
-    }
-    return true;
-  }
-
- private:
-  const InputOptions& options_;
-  bool has_ended_ = false;
-};
-
-}  // namespace
 
 Input::Input(std::vector<std::string> paths, InputOptions options, Diagnostics& diagnostics,
              std::optional<unsigned> value_bits)
@@ -53,7 +27,7 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Diagnostics& 
     throw IoError("cannot open " + path, error);
   }
   if (value_bits_ && !options_.values_file.empty()) open_values();
-  if (!options_.given_keys.empty()) reader_ = std::make_unique<GivenReader>(options_);
+  if (!options_.given_keys.empty()) reader_ = make_given_reader(options_);
 }
 
 /// Opens the values file. If the keys are binary, so are the values, with the same width, unless the file is
@@ -71,14 +45,16 @@ void Input::open_values() {
 
 void Input::open_keys(const std::string& path) {
   batch_.clear();
+  batch_.encoded_type = {};
   batch_.name = display_name(path);
   reader_ = make_reader({open_source(path, options_), batch_.name, format_of(path, options_), Role::keys,
                          options_, diagnostics_});
   has_binary_file_ |= reader_->is_binary();
 }
 
-KeyKind Input::declared_kind() const {
-  return has_binary_file_ && !options_.ignore_case ? KeyKind::integer : key_kind_of(options_);
+detail::KeyType Input::declared_type() const {
+  const detail::KeyType type = key_type_of(options_);
+  return has_binary_file_ && !options_.ignore_case && !type.is_encoded() ? KeyKind::integer : type;
 }
 
 const KeyBatch* Input::next() {
@@ -127,28 +103,37 @@ void Input::refuse_if_all_skipped() const {
 
 /// Checks that the batch has the expected kind of key. A .npy file holds integers whatever the options say.
 void Input::check_kind() {
-  const KeyKind kind = batch_.keys().kind();
-  if (options_.key_kind == KeyKind::any) options_.key_kind = options_.ignore_case ? KeyKind::bytes : kind;
-  if (kind == options_.key_kind) return;
-  throw InputError(batch_.name + (kind == KeyKind::integer
+  const detail::KeyType type = batch_.keys().column().key_type();
+  if (options_.key_type == KeyKind::any)
+    options_.key_type =
+        options_.ignore_case || options_.encoded_type.is_encoded() ? key_type_of(options_) : type;
+  if (type == options_.key_type) return;
+  if (options_.key_type.is_encoded())
+    throw InputError(batch_.name + " holds integers, but " + describe_keys(options_.key_type) +
+                     " are read from text");
+  throw InputError(batch_.name + (type == KeyKind::integer
                                       ? " holds integers, but the keys are strings"
                                       : " is read as strings, but the keys are integers: give --integers"));
 }
 
 void Input::drop_placeholders() {
-  if (batch_.integers.empty() || batch_.texts.empty()) return;
-  const auto keep_keys = [&](auto& column) {
+  if (!batch_.has_numbers() || batch_.texts.empty()) return;
+  std::vector<bool> is_kept(batch_.size());
+  for (std::size_t i = 0; i < is_kept.size(); ++i) is_kept[i] = !batch_.is_blank(i);
+  const auto keep_keys = [&](auto& items) {
+    const std::size_t for_each_key = items.size() / is_kept.size();
     std::size_t kept = 0;
-    for (std::size_t i = 0; i < column.size(); ++i) {
-      if (!batch_.is_blank(i)) column[kept++] = column[i];
+    for (std::size_t i = 0; i < items.size(); ++i) {
+      if (is_kept[i / for_each_key]) items[kept++] = items[i];
     }
-    column.resize(kept);
+    items.resize(kept);
   };
+  keep_keys(batch_.cells);
   keep_keys(batch_.lines);
   keep_keys(batch_.integers);
   keep_keys(batch_.values);
   keep_keys(batch_.labels);
-  keep_keys(batch_.texts);  // The texts go last, because they decide which items are kept.
+  keep_keys(batch_.texts);
 }
 
 void Input::take_positions() {
@@ -160,8 +145,10 @@ void Input::take_positions() {
   });
   // Blank lines fill the unused places of a vocabulary, so a repeated blank key is not a conflict.
   for (std::size_t i = 0; options_.keeps_blanks && i < batch_.size(); ++i) {
-    if (batch_.is_blank(i))
-      batch_.values[i] = blank_positions_.emplace(batch_.texts[i], position_ + i).first->second;
+    if (!batch_.is_blank(i)) continue;
+    std::string key(batch_.texts[i]);
+    for (const KeyCell& cell : batch_.cells_of(i)) key.append(",").append(cell.text);
+    batch_.values[i] = blank_positions_.emplace(std::move(key), position_ + i).first->second;
   }
 }
 

@@ -23,12 +23,12 @@ class Input {
   /// batch.
   void refuse_if_all_skipped() const;
 
-  /// Requires keys of this kind. A file with keys of the other kind is then an error that names the file.
-  void expect(KeyKind kind) { options_.key_kind = kind; }
+  /// Requires keys of this type. A file with keys of another is then an error that names the file.
+  void expect(detail::KeyType type) { options_.key_type = type; }
 
-  /// Returns the kind of key that the options and formats imply, for an input that turned out to have no
+  /// Returns the type of key that the options and formats imply, for an input that turned out to have no
   /// keys.
-  [[nodiscard]] KeyKind declared_kind() const;
+  [[nodiscard]] detail::KeyType declared_type() const;
 
   /// Returns the type of the values, if the options or a file of values name one.
   [[nodiscard]] std::optional<ValueType> value_type() const { return options_.value_type; }

@@ -89,6 +89,10 @@ Json& Json::raw(std::string_view name, const std::string& json) {
 }
 
 Json to_json(const Info& info) {
+  std::string kinds;
+  for (const KeyKind kind : info.column_kinds) {
+    if (kind != KeyKind::any) kinds += (kinds.empty() ? "" : ", ") + detail::json_string(to_string(kind));
+  }
   return Json()
       .text("kind", to_string(info.kind))
       .integer("keys", info.keys)
@@ -107,7 +111,8 @@ Json to_json(const Info& info) {
       .integer("excluded", info.excluded)
       .raw("ignore_case", info.ignore_case ? "true" : "false")
       .raw("trim", info.trim ? "true" : "false")
-      .text("value_type", to_string(info.value_type));
+      .text("value_type", to_string(info.value_type))
+      .raw("column_kinds", "[" + kinds + "]");
 }
 
 }  // namespace hyperpeel::cli

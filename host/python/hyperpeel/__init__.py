@@ -2,6 +2,7 @@
 
 from ._build import Report
 from ._builders import FilterBuilder, FunctionBuilder
+from ._columns import columns
 from ._core import __version__
 from ._device import DeviceFilter, DeviceFunction
 from ._errors import (
@@ -39,6 +40,7 @@ __all__ = [
     "Report",
     "UsageError",
     "__version__",
+    "columns",
     "open",
 ]
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._containers import is_instance
+from ._containers import Columns, is_instance
 from ._options import Array
 
 
@@ -23,6 +23,8 @@ class Answers:
 
     def like(self, keys: Array, answers: NDArray[Any], found: NDArray[np.bool_] | None = None) -> Any:
         """Returns `answers` in the container of `keys`, with nulls where `found` is False."""
+        if isinstance(keys, Columns):
+            return self.like(keys.arrays[0], answers, found)
         if _is_from(keys, "pyarrow", "Array", "ChunkedArray", "RecordBatch", "Table"):
             return self._in_arrow(answers, found)
         # pandas has no nullable floats of 16 bits, and only the latest Polars has.

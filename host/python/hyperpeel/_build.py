@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sized
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 from . import _core
 from ._callbacks import hold_callbacks
 from ._chunks import chunks
+from ._containers import can_be_read_again
 from ._errors import ConflictError, UsageError
 from ._options import Array, Options, Path
 from ._pairs import pairs, warn_if_keys_are_in_the_index
@@ -160,7 +161,7 @@ def build_filter(
             return finish(builder)
     except ConflictError as error:
         for side in [keys, excluded]:
-            for chunk in chunks(side) if isinstance(side, Sized) else ():  # It can be read again.
+            for chunk in chunks(side) if can_be_read_again(side) else ():
                 if (index := chunk.find_conflict(error, options, None, 0)) is not None:
                     error.args = (member_and_excluded(chunk.item(index)),)
         raise
@@ -174,8 +175,7 @@ def build_function(
             builder._add_pairs(keys, values)
             return finish(builder)
     except ConflictError as error:
-        # Only a sized container is sure to give the same items a second time.
-        if isinstance(keys, Sized) and (values is None or isinstance(values, Sized)):
+        if can_be_read_again(keys) and (values is None or can_be_read_again(values)):
             _name_conflict(error, keys, values, options)
         raise
 

@@ -1,6 +1,7 @@
 """Turns whatever holds keys or values into chunks that the library reads in place."""
 
 import io
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -10,20 +11,37 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._containers import is_instance, unwrap
+from ._containers import Columns, Zoned, check_several_columns, is_instance, unwrap
 from ._core import Chunk, Place
 from ._errors import InputError, UsageError, warn
 from ._options import Array
+from ._times import UNITS, in_known_unit
 
 # Strings that cannot be read in place are converted this many at a time.
 _STEP = 1 << 18
 
 
-def chunks(data: Array, *, values: bool = False, row: int = 0, allows_nulls: bool = False) -> Iterator[Chunk]:
+def chunks(
+    data: Array,
+    *,
+    values: bool = False,
+    row: int = 0,
+    allows_nulls: bool = False,
+    refuses_pairs: bool = False,
+) -> Iterator[Chunk]:
     """Yields the keys or values of any container as chunks. `row` numbers the first item, for messages."""
-    place = Place(values, row, allows_nulls)
+    return _chunks_at(data, Place(values, row, allows_nulls, refuses_pairs))
+
+
+def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
     if type(data) not in (list, np.ndarray):
         data = unwrap(data, place)
+    if isinstance(data, Columns):
+        yield from _from_columns(data, place)
+        return
+    if isinstance(data, Zoned):
+        yield from (times.with_zone() for times in _chunks_at(data.times, place))
+        return
     if isinstance(data, np.ndarray):
         yield from _from_numpy(data, place)
         return
@@ -36,7 +54,7 @@ def chunks(data: Array, *, values: bool = False, row: int = 0, allows_nulls: boo
     elif hasattr(data, "__dlpack_device__"):  # DLPack comes first, as it orders streams.
         chunk = _from_dlpack(data, place, is_written=False)
     elif hasattr(data, "__cuda_array_interface__"):
-        chunk = _from_cuda_interface(data, values, place)
+        chunk = _from_cuda_interface(data, place)
     elif hasattr(data, "__arrow_c_stream__"):
         stream = _core.ArrowStream(data.__arrow_c_stream__())
         while (chunk := stream.next(place)) is not None:
@@ -51,7 +69,7 @@ def chunks(data: Array, *, values: bool = False, row: int = 0, allows_nulls: boo
 
 def writable(out: Array) -> Chunk | None:
     """Returns a chunk over the memory of an output array, never a copy. It may be None for an empty array."""
-    place = Place(True, 0, False)
+    place = Place(True, 0, False, False)
     if isinstance(out, np.ndarray):
         if out.ndim != 1 or out.dtype.kind not in "iubf" or out.itemsize > 8 or not out.dtype.isnative:
             raise TypeError(f"out must be one row of bools or numbers, not {out.dtype} of shape {out.shape}")
@@ -65,8 +83,37 @@ def writable(out: Array) -> Chunk | None:
     if hasattr(out, "__cuda_array_interface__"):
         if out.__cuda_array_interface__["data"][1]:
             raise UsageError("out is read-only")
-        return _from_cuda_interface(out, True, place)
+        return _from_cuda_interface(out, place)
     raise TypeError(f"out must be a NumPy, DLPack or CUDA array, not {type(out).__name__}")
+
+
+def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
+    """Yields keys of several columns, however each column was cut into chunks."""
+    labels = [*table.names, *[None] * (len(table.arrays) - len(table.names))]
+    places = [place.in_column(i, "" if label is None else _quoted(label)) for i, label in enumerate(labels)]
+    streams = [_chunks_at(array, each) for array, each in zip(table.arrays, places, strict=True)]
+    heads = [next(stream, None) for stream in streams]
+    if not any(heads) and None not in heads:  # Empty chunks still set the kinds of the columns.
+        yield _core.join_columns([head for head in heads if head is not None], place)
+    rows = 0
+    while True:
+        heads = [head or next(filter(len, stream), None) for head, stream in zip(heads, streams, strict=True)]
+        parts = [head for head in heads if head is not None]
+        if not parts:
+            return
+        if len(parts) != len(heads):
+            raise InputError(
+                f"{places[heads.index(None)].column} of the keys ends after {rows} rows, but "
+                f"{places[heads.index(parts[0])].column} goes on"
+            )
+        count = min(map(len, parts))
+        yield _core.join_columns([part.slice(0, count) for part in parts], place)
+        heads = [part.slice(count, len(part)) for part in parts]
+        rows += count
+
+
+def _quoted(label: object) -> str:
+    return json.dumps(label) if isinstance(label, str) else ascii(label)
 
 
 def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
@@ -87,11 +134,22 @@ def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
 def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     values = place.holds_values
     if array.ndim != 1:
-        place.refuse_type(f"an array of {array.ndim} dimensions")
+        may_be_table = array.ndim == 2 and not values and not place.column
+        advice = ": pass hyperpeel.columns(*array.T) if each row is a key" if may_be_table else ""
+        place.refuse_type(f"an array of {array.ndim} dimensions{advice}")
     while (names := array.dtype.names) is not None:
-        if len(names) != 1 or array.dtype[0].shape != ():
+        if (len(names) != 1 and values) or any(array.dtype[name].shape != () for name in names):
             place.refuse_type(f"records of {array.dtype}: select one field")
+        if len(names) != 1:
+            check_several_columns(len(names), place)
+            yield from _from_columns(Columns([array[name] for name in names], names), place)
+            return
         array = array[names[0]]
+    if array.dtype.kind == "M" and not values:
+        times, unit = in_known_unit(np.ma.filled(array, np.datetime64("NaT")))
+        ticks = _core.from_address(times, times.ctypes.data, len(times), times.strides[0], 8, "i", None)
+        yield _core.from_ticks(ticks, UNITS.index(unit), place)
+        return
     if type(array) is not np.ndarray and np.any(mask := getattr(array, "mask", False)):
         if not place.allows_nulls:
             raise InputError(f"{place.item(int(np.argmax(mask)))} is null (masked)")
@@ -112,7 +170,7 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     if kind not in ("iufSU" if values else "iuSUV") or is_odd:
         if len(array) == 0:  # np.array([]) holds floats.
             return
-        if place.allows_nulls and kind in "fMm" and np.isnan(array).all():  # pandas reads blanks so.
+        if place.allows_nulls and kind in "fm" and np.isnan(array).all():  # pandas reads blanks so.
             yield from _from_iterable([None] * len(array), place)
             return
         place.refuse_type(str(array.dtype))
@@ -175,12 +233,12 @@ def _on_its_device(data: Array) -> AbstractContextManager[object]:
     return nullcontext()
 
 
-def _from_cuda_interface(data: Array, values: bool, place: Place) -> Chunk | None:
+def _from_cuda_interface(data: Array, place: Place) -> Chunk | None:
     interface = data.__cuda_array_interface__
     dtype = np.dtype(interface["typestr"])
     if len(interface["shape"]) != 1:
         place.refuse_type(f"an array of {len(interface['shape'])} dimensions")
-    if dtype.kind not in ("iubf" if values else "iu") or dtype.itemsize > 8 or not dtype.isnative:
+    if dtype.kind not in ("iubf" if place.holds_values else "iu") or dtype.itemsize > 8 or not dtype.isnative:
         if interface["shape"][0] == 0:
             return None
         place.refuse_type(str(dtype))

@@ -5,12 +5,39 @@ imported here: if the caller has not imported one, the data cannot come from it.
 """
 
 import sys
+from collections.abc import Sequence, Sized
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ._core import Place
+from ._lazy import is_lazy_frame
 from ._options import Array
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Holds the columns of keys, each in a container of its own."""
+
+    arrays: Sequence[Array]
+    names: Sequence[object] = ()
+    """These are the columns' labels, if they have any."""
+
+    def __len__(self) -> int:
+        return len(self.arrays[0])
+
+
+@dataclass(frozen=True)
+class Zoned:
+    """Marks times as instants, where their container has lost the zone on the way to Arrow."""
+
+    times: Array
+
+
+def can_be_read_again(data: Array) -> bool:
+    """Only a sized container is sure to give the same items a second time."""
+    return all(isinstance(each, Sized) for each in (data.arrays if isinstance(data, Columns) else [data]))
 
 
 def is_instance(data: Array, module: str, name: str) -> bool:
@@ -23,30 +50,51 @@ def is_cudf(data: Array) -> bool:
 
 
 def unwrap(data: Array, place: Place) -> Array:
+    """Returns an array, or Columns for a table of several."""
+    if (table := _columns_of(data)) is not None:
+        if len(table.arrays) == 1:
+            return unwrap(table.arrays[0], place)
+        check_several_columns(len(table.arrays), place)
+        return table
     if is_cudf(data):
         return _unwrap_cudf(data, place)
-    if is_instance(data, "pandas", "DataFrame"):
-        _check_one_column(data.shape[1], place)
-        data = data.iloc[:, 0]
     if is_instance(data, "pandas", "Series") or is_instance(data, "pandas", "Index"):
         return _unwrap_pandas(data, place)
     if is_instance(data, "pandas.api.extensions", "ExtensionArray"):
         return _unwrap_pandas(sys.modules["pandas"].Series(data, copy=False), place)
-    if is_instance(data, "polars", "DataFrame"):
-        _check_one_column(data.width, place)
-        data = data.to_series()
     if is_instance(data, "polars", "Series") and data.dtype == sys.modules["polars"].Object:
         return data.to_list()  # Polars would export the objects' addresses.
     if is_instance(data, "polars", "LazyFrame"):
         place.refuse_type("a LazyFrame: collect it first")
+    if is_lazy_frame(data):  # Iterating over one would give its labels as the keys.
+        place.refuse_type("a Dask data frame: compute it first, or use hyperpeel.dask")
     if _wraps_numpy(data):
         return data.to_numpy()
-    return _unwrap_pylibcudf(data, place)
+    return _unwrap_pylibcudf(data)
 
 
-def _check_one_column(columns: int, place: Place) -> None:
-    if columns != 1:
-        place.refuse_type(f"a table of {columns} columns: select one")
+def _columns_of(data: Array) -> Columns | None:
+    """Returns the columns of a table, or None for anything else. Arrow's are split by the extension."""
+    if isinstance(data, Columns):
+        return data
+    if is_instance(data, "pandas", "DataFrame") or (is_cudf(data) and getattr(data, "ndim", 1) == 2):
+        labels = list(getattr(data, "columns", ()))
+        return Columns([data.iloc[:, i] for i in range(data.shape[1])], labels)
+    if is_instance(data, "pandas", "MultiIndex") or is_instance(data, "cudf", "MultiIndex"):
+        return Columns([data.get_level_values(i) for i in range(data.nlevels)], list(data.names))
+    if is_instance(data, "polars", "DataFrame"):
+        return Columns(data.get_columns(), data.columns)
+    if hasattr(data, "__arrow_c_device_array__") and callable(getattr(data, "columns", None)):
+        return Columns(data.columns())  # This is a table of pylibcudf.
+    return None
+
+
+def check_several_columns(count: int, place: Place) -> None:
+    """Raises TypeError unless a table of so many columns, which is not one, can stand at this place."""
+    if place.holds_values or count == 0:
+        place.refuse_type(f"a table of {count} columns: select one")
+    if place.column:
+        place.refuse_type(f"a table of {count} columns: put them beside the other columns")
 
 
 def _wraps_numpy(data: Array) -> bool:
@@ -81,9 +129,6 @@ def _unwrap_pandas(data: Any, place: Place) -> Array:
 
 
 def _unwrap_cudf(data: Any, place: Place) -> Array:
-    if getattr(data, "ndim", 1) == 2:
-        _check_one_column(data.shape[1], place)
-        data = data.iloc[:, 0]
     dtype = getattr(data, "dtype", None)
     if dtype is not None and getattr(dtype, "name", None) == "category":
         dtype = dtype.categories.dtype
@@ -93,14 +138,12 @@ def _unwrap_cudf(data: Any, place: Place) -> Array:
         return data
     if not hasattr(type(data), "to_pylibcudf"):
         place.refuse_type(f"{dtype} in a cuDF without to_pylibcudf: upgrade it, or pass to_arrow()")
-    return _unwrap_pylibcudf(data.to_pylibcudf()[0], place)
+    column = _unwrap_pylibcudf(data.to_pylibcudf()[0])
+    return Zoned(column) if getattr(dtype, "tz", None) is not None else column
 
 
-def _unwrap_pylibcudf(data: Array, place: Place) -> Array:
+def _unwrap_pylibcudf(data: Array) -> Array:
     if not hasattr(data, "__arrow_c_device_array__"):
         return data
-    if callable(getattr(data, "columns", None)):
-        _check_one_column(len(data.columns()), place)
-        (data,) = data.columns()
     # A sliced column of strings is exported with all its offsets, as if it started at the first.
     return data.copy() if callable(getattr(data, "offset", None)) and data.offset() != 0 else data

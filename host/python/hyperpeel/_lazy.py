@@ -14,8 +14,12 @@ def is_lazy(data: Array) -> bool:
     return hasattr(type(data), "__dask_graph__") and hasattr(type(data), "to_delayed")
 
 
+def is_lazy_frame(data: Array) -> bool:
+    return is_lazy(data) and hasattr(type(data), "columns") and data.ndim == 2
+
+
 def partitions(collection: Any, *, optimize: bool) -> list[Any]:
-    if not is_lazy(collection) or getattr(collection, "ndim", 1) != 1:
+    if not is_lazy(collection) or (getattr(collection, "ndim", 1) != 1 and not is_lazy_frame(collection)):
         raise TypeError(
             f"expected a Dask series, bag or array of one dimension, not {type(collection).__name__}"
         )

@@ -1,12 +1,16 @@
 """The types that the public functions take."""
 
+import datetime
 import os
 from collections.abc import Callable
 from typing import Any, Literal, TypeAlias, TypedDict
 from uuid import UUID
 
+import numpy as np
+
 Path: TypeAlias = str | os.PathLike[str]
-Key: TypeAlias = int | str | bytes | UUID
+_Field: TypeAlias = int | str | bytes | UUID | datetime.date | np.datetime64
+Key: TypeAlias = _Field | tuple[_Field, ...]
 
 Array: TypeAlias = Any
 """Keys or values: NumPy, Arrow, DLPack or CUDA arrays, or any iterable. They share no Python type."""

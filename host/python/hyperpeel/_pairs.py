@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from . import _core
 from ._chunks import chunks
-from ._containers import is_cudf, is_instance
+from ._containers import Columns, is_cudf, is_instance
 from ._core import Chunk
 from ._errors import InputError, warn
 from ._lazy import compute_together, is_lazy
@@ -29,7 +29,7 @@ def pairs(keys: Array, values: Array, row: int = 0) -> Iterator[tuple[Chunk, Chu
     if values is None and isinstance(keys, Mapping) and any(value is not None for value in keys.values()):
         values = keys.values()
     if values is None:
-        for chunk in chunks(keys, row=row):
+        for chunk in chunks(keys, row=row, refuses_pairs=not isinstance(keys, Mapping)):
             yield chunk, _core.counting(row, len(chunk))
             row += len(chunk)
         return
@@ -74,8 +74,11 @@ def warn_if_keys_are_in_the_index(data: Array, *, is_function: bool) -> None:
 
 
 def are_reordered(keys: Array, values: Array) -> bool:
-    """Returns whether these are pandas series, of which one was sorted or shuffled without the other."""
-    if not (is_instance(keys, "pandas", "Series") and is_instance(values, "pandas", "Series")):
+    """Returns whether these are of pandas, and one was sorted or shuffled without the other."""
+    if isinstance(keys, Columns):
+        return any(are_reordered(column, values) for column in keys.arrays)
+    has_index = is_instance(keys, "pandas", "Series") or is_instance(keys, "pandas", "DataFrame")
+    if not (has_index and is_instance(values, "pandas", "Series")):
         return False
     ours, theirs = keys.index, values.index
     if len(ours) != len(theirs) or ours.equals(theirs):

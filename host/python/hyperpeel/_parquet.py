@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from ._containers import Columns
 from ._errors import UsageError, warn
 from ._options import Array, Path
 
@@ -22,20 +23,21 @@ class RowGroups:
     path: str
     groups: range
     rows: int
-    key_column: str
+    key_columns: tuple[str, ...]
     value_column: str | None
 
     def batches(self) -> Iterator[tuple[Array, Array]]:
         import pyarrow.parquet
 
-        columns = list({self.key_column, self.value_column or self.key_column})
+        columns = list({*self.key_columns, self.value_column or self.key_columns[0]})
         with pyarrow.parquet.ParquetFile(self.path) as file:
             for batch in file.iter_batches(1 << 20, list(self.groups), columns):
-                yield batch[self.key_column], batch[self.value_column] if self.value_column else None
+                keys = Columns([batch[name] for name in self.key_columns], self.key_columns)
+                yield keys, batch[self.value_column] if self.value_column else None
 
 
 def row_groups(
-    paths: Sequence[Path], key_column: str | None, value_column: str | None
+    paths: Sequence[Path], key_columns: Sequence[str], value_column: str | None
 ) -> Iterator[RowGroups]:
     import pyarrow.parquet
 
@@ -44,14 +46,14 @@ def row_groups(
         schema = metadata.schema.to_arrow_schema()
         # pandas and Dask write an index without a name as a column with a name of this form.
         names = [name for name in schema.names if not re.fullmatch(r"__\w*index\w*__", name)] or schema.names
-        key = key_column or (names[0] if len(names) == 1 else "")
-        if any(schema.names.count(name) != 1 for name in (key, value_column or key)):
+        keys = tuple(key_columns or (names if len(names) == 1 else [""]))
+        if any(schema.names.count(name) != 1 for name in (*keys, value_column or keys[0])):
             raise UsageError(f"{file} has the columns {names}: name them in key_column and value_column")
         first = rows = 0
         for end in range(1, metadata.num_row_groups + 1):
             rows += metadata.row_group(end - 1).num_rows
             if rows >= _ROWS_IN_PIECE or end == metadata.num_row_groups:
-                yield RowGroups(file, range(first, end), rows, key, value_column)
+                yield RowGroups(file, range(first, end), rows, keys, value_column)
                 first, rows = end, 0
 
 

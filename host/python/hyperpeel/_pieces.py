@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ._containers import is_cudf
+from ._containers import Columns, is_cudf
 from ._errors import InputError, UsageError
-from ._lazy import is_lazy, partitions, partitions_together
+from ._lazy import is_lazy_frame, partitions, partitions_together
 from ._options import Array
 from ._pairs import REORDERED, are_reordered, warn_if_keys_are_in_the_index
 from ._parquet import RowGroups, row_groups
@@ -26,24 +26,29 @@ class Pieces:
 def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, is_function: bool) -> Pieces:
     if values is not None and value_column is not None:
         raise UsageError("give values or value_column, not both")
+    key_columns = _listed(key_column, keys)
     paths = [keys] if isinstance(keys, str | os.PathLike) else keys
     if isinstance(paths, list | tuple):
         if values is not None:
             raise UsageError("with Parquet files, name the values in value_column")
-        found = [(groups,) for groups in row_groups(paths, key_column, value_column)]
+        found = [(groups,) for groups in row_groups(paths, key_columns, value_column)]
         if not found:
             raise UsageError(f"there are no Parquet rows in {keys}")
         return Pieces(list(found), value_column is not None)
 
     names_its_keys = key_column is not None
-    if _is_frame(keys):
-        names = list(keys.columns)
-        key_column = names[0] if key_column is None and len(names) == 1 else key_column
-        if key_column not in names or (value_column is not None and value_column not in names):
+    frame = None
+    if is_lazy_frame(keys):
+        frame, names = keys, list(keys.columns)
+        key_columns = key_columns or (names if len(names) == 1 else [None])
+        wanted = [*key_columns, *_listed(value_column, keys)]
+        if any(name not in names for name in wanted):
             raise UsageError(f"the frame has the columns {names}: name them in key_column and value_column")
+        if any(names.count(name) > 1 for name in wanted):
+            raise UsageError(f"the names of these columns repeat: {names}")
         if value_column is not None:
-            return _columns(keys, key_column, value_column)
-        keys = keys[key_column]
+            return _columns(frame, key_columns, value_column)
+        keys = frame[key_columns if len(key_columns) > 1 else key_columns[0]]
     elif key_column is not None or value_column is not None:
         raise UsageError(
             f"key_column and value_column are for a data frame or Parquet files, not a {type(keys).__name__}"
@@ -54,9 +59,10 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
             warn_if_keys_are_in_the_index(keys._meta_nonempty, is_function=is_function)
         return Pieces([(part,) for part in partitions(keys, optimize=True)], False)
 
-    frame = _frame_of(keys)
+    if len(key_columns) <= 1:
+        frame, key_columns = _frame_of(keys), [getattr(keys, "name", None)]
     if frame is not None and _frame_of(values) is not None and _frame_of(values)._name == frame._name:
-        return _columns(frame, keys.name, values.name)  # This reads no other column.
+        return _columns(frame, key_columns, values.name)  # This reads no other column.
     if hasattr(type(values), "rechunk") and hasattr(type(keys), "rechunk") and values.shape == keys.shape:
         values = values.rechunk(keys.chunks)
     key_parts, value_parts = partitions_together(keys, values)
@@ -65,8 +71,14 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
     return Pieces(list(zip(key_parts, value_parts, strict=True)), True)
 
 
-def _is_frame(data: Any) -> bool:
-    return is_lazy(data) and hasattr(type(data), "columns") and data.ndim == 2
+def _listed(column: Any, keys: Any) -> list[Any]:
+    """Returns the names in an argument. A tuple lists several, unless it is the label of a frame's column."""
+    is_label = isinstance(column, tuple) and is_lazy_frame(keys) and column in list(keys.columns)
+    if not isinstance(column, list | tuple) or is_label:
+        return [] if column is None else [column]
+    if len(column) == 0 or len(set(column)) != len(column):
+        raise UsageError(f"a list of columns must name at least one, and each once, unlike {column}")
+    return list(column)
 
 
 def _frame_of(series: Any) -> Any:
@@ -78,20 +90,29 @@ def _frame_of(series: Any) -> Any:
     return None if wrap is None else wrap(expression.frame)
 
 
-def _columns(frame: Any, key_column: Any, value_column: Any) -> Pieces:
-    both = frame[list(dict.fromkeys([key_column, value_column]))]
-    return Pieces([(part, None, True) for part in both.to_delayed()], True)
+@dataclass(frozen=True)
+class _Split:
+    """Says how a frame is split. Its first columns are the keys, and the values may be one of those."""
+
+    keys: int
+    values: int
 
 
-def batches(keys: Array, values: Array = None, is_frame: bool = False) -> Iterator[tuple[Array, Array]]:
-    """Yields a piece's batches, on a worker. A frame has its keys first and its values last."""
+def _columns(frame: Any, key_columns: list[Any], value_column: Any) -> Pieces:
+    names = list(dict.fromkeys([*key_columns, value_column]))
+    split = _Split(len(key_columns), names.index(value_column))
+    return Pieces([(part, None, split) for part in frame[names].to_delayed()], True)
+
+
+def batches(keys: Array, values: Array = None, split: _Split | None = None) -> Iterator[tuple[Array, Array]]:
+    """Yields a piece's batches, on a worker. With `split`, `keys` is a frame that has the values too."""
     if isinstance(keys, RowGroups):
         yield from keys.batches()
         return
-    if is_frame:
-        if keys.shape[1] > 2:
+    if split is not None:
+        if keys.shape[1] > max(split.keys, split.values + 1):
             raise UsageError(f"the names of these columns repeat: {list(keys.columns)}")
-        keys, values = keys.iloc[:, 0], keys.iloc[:, -1]
+        keys, values = keys.iloc[:, : split.keys], keys.iloc[:, split.values]
     if are_reordered(keys, values):
         raise InputError(REORDERED)  # A warning would stay on the worker.
     yield _on_host(keys), _on_host(values)
@@ -99,6 +120,8 @@ def batches(keys: Array, values: Array = None, is_frame: bool = False) -> Iterat
 
 def _on_host(data: Array) -> Array:
     """Copies a partition of dask_cudf or a chunk of CuPy to the host, and leaves other data as it is."""
+    if is_cudf(data) and getattr(data, "ndim", 1) == 2:  # A frame's own to_arrow() may add its index.
+        return Columns([data.iloc[:, i].to_arrow() for i in range(data.shape[1])], list(data.columns))
     if is_cudf(data):
         return data.to_arrow()
     return data.get() if type(data).__module__.partition(".")[0] == "cupy" else data

@@ -1,5 +1,6 @@
 """Converts single keys and values of the types that the extension does not know itself."""
 
+import datetime
 import decimal
 import sys
 import uuid
@@ -7,12 +8,14 @@ import uuid
 import numpy as np
 
 from ._containers import is_instance
+from ._times import split_time
 
 
-def to_plain(item: object, is_value: bool) -> bytes | int | tuple[int, int] | None:
-    """Returns the item as bytes or an int, or None if it cannot be a key (or a value, if `is_value`).
+def to_plain(item: object, is_value: bool) -> object:
+    """Returns the item in a form that the extension knows, or None if it cannot be a key (or a value).
 
-    A NumPy float gives its bits and its width in bytes, so that it keeps its type.
+    A NumPy float gives its bits and its width in bytes, so that it keeps its type. A time gives what
+    `split_time` returns, and NaT gives Ellipsis.
     """
     if is_value:
         if isinstance(item, np.float16 | np.float32):
@@ -22,7 +25,10 @@ def to_plain(item: object, is_value: bool) -> bytes | int | tuple[int, int] | No
         return item.bytes
     if isinstance(item, np.void) and item.dtype.names is None:
         return item.tobytes()
-    return None
+    is_time = isinstance(item, datetime.date | np.datetime64) or is_instance(
+        item, "pyarrow", "TimestampScalar"
+    )
+    return ... if is_time and is_missing(item) else split_time(item)
 
 
 def is_missing(item: object) -> bool:

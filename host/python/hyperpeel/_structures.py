@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import io
 import operator
 import os
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 _Out = TypeVar("_Out")
 _Mask = TypeVar("_Mask")
 _NO_DEFAULT: Any = object()
-_ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic)
+_ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic, datetime.date)
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Info:
     kind: str
     """This is "filter" or "function"."""
     key_kind: str
-    """Queries must use this kind of key: "integer", "bytes", or "any" if no batch was ever added."""
+    """Queries must use this kind of key: "integer", "bytes", "datetime" (without a zone), "instant" (with
+    one), "columns", or "any" if no batch was ever added."""
     layout: str
     """This is the shape of the table, such as "fine"."""
     format_version: int
@@ -72,6 +74,8 @@ class Info:
     """If this is True, every query trims the white space around its keys."""
     value_type: str = "uint"
     """A function's values are of this type: "uint", "int", "float16", "float32" or "float64"."""
+    column_kinds: tuple[str, ...] = ()
+    """This has the kind of each column of a key. Most keys have one column, of `key_kind`."""
 
 
 class _Built(_core.Structure):
@@ -134,6 +138,26 @@ class _Built(_core.Structure):
     def __repr__(self) -> str:
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
 
+    @cached_property
+    def _has_columns(self) -> bool:
+        return self.info.key_kind == "columns"
+
+    def _is_row(self, keys: Array) -> bool:
+        """Returns whether this is one key of several columns. For any other file, a tuple is a batch."""
+        if not isinstance(keys, tuple) or not self._has_columns:
+            return False
+        return len(keys) != 0 and not any(isinstance(item, tuple) for item in keys)
+
+    def _is_one_key(self, keys: Array) -> bool:
+        """Returns whether this is no batch. A float is none either, and is then refused as a key."""
+        return isinstance(keys, (*_ONE_KEY, float)) or _is_rarer_key(keys) or self._is_row(keys)
+
+    def _is_null(self, key: Array) -> bool:
+        return any(item is None or is_missing(item) for item in (key if self._is_row(key) else [key]))
+
+    def _as_batch(self, keys: Array) -> Array:
+        return [keys] if self._is_row(keys) else keys
+
     def _on_threads(self, threads: int | None) -> Query:
         if threads is not None and (isinstance(threads, bool) or not 0 <= operator.index(threads) <= 4096):
             raise UsageError(f"threads must be from 0 to 4096, not {threads!r}")
@@ -157,15 +181,6 @@ def _is_rarer_key(keys: Array) -> bool:
     if isinstance(keys, memoryview):
         return keys.format == "B"
     return hasattr(type(keys), "__index__") and getattr(keys, "ndim", 0) == 0
-
-
-def _is_one_key(keys: Array) -> bool:
-    """Returns whether this is no batch. A float is none either, and is then refused as a key."""
-    return isinstance(keys, (*_ONE_KEY, float)) or _is_rarer_key(keys)
-
-
-def _is_null(key: object) -> bool:
-    return key is None or is_missing(key)
 
 
 def _type_with(own: np.dtype[Any], bits: int, default: Any) -> type:
@@ -205,7 +220,9 @@ class Filter(_Built):
     def build(
         keys: Array, bits: int | None = None, *, exclude: Array = None, **options: Unpack[Options]
     ) -> Filter:
-        """Builds a filter of `keys`: integers or strings, in an array or any iterable.
+        """Builds a filter of `keys`: integers, strings, dates or times, in an array or any iterable.
+
+        A data frame, an Arrow table, tuples or `hyperpeel.columns` give keys of several columns.
 
         A key takes 8 bits, unless `bits` or `fpr` says otherwise. No key of `exclude` is accepted.
         """
@@ -228,6 +245,7 @@ class Filter(_Built):
         InputError, unless `nulls` is "absent". A large batch is shared among `threads`: by default, one for
         each CPU.
         """
+        keys = self._as_batch(keys)
         return ask(self._on_threads(threads), keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
     def __call__(self, keys: Array) -> Any:
@@ -236,9 +254,9 @@ class Filter(_Built):
         A column of pandas, Polars or Arrow gets a column of the same library, and any other batch a NumPy
         array. The filter can therefore be given to whatever takes a function of a column.
         """
-        if _is_null(keys):
+        if self._is_null(keys):
             return False
-        if _is_one_key(keys):
+        if self._is_one_key(keys):
             return keys in self
         return Answers().like(keys, self.contains(keys, nulls="absent"))
 
@@ -300,7 +318,7 @@ class Function(_Built):
         are wide enough; it gets a label's place in `labels`.
         """
         has_default = default is not _NO_DEFAULT
-        is_one_key = isinstance(keys, _ONE_KEY) or (has_default and _is_rarer_key(keys))
+        is_one_key = isinstance(keys, _ONE_KEY) or self._is_row(keys) or (has_default and _is_rarer_key(keys))
         if not has_default and not is_one_key:
             return self._named(
                 ask(self._on_threads(threads), keys, (out, None), values=self._value_type, found=False)[0],
@@ -344,7 +362,9 @@ class Function(_Built):
         With `nulls="absent"` the mask is False for null keys too, whose value is 0, or the first label. `out`
         is a tuple of two arrays, for the values and the mask. `threads` is as for `Filter.contains`.
         """
-        values, found = ask_both(self._on_threads(threads), self._value_type, keys, out, nulls)
+        values, found = ask_both(
+            self._on_threads(threads), self._value_type, self._as_batch(keys), out, nulls
+        )
         return self._named(values, out), found
 
     def __call__(self, keys: Array) -> Any:
@@ -356,9 +376,9 @@ class Function(_Built):
         A column of pandas, Polars or Arrow gets a column of the same library, and any other batch a masked
         NumPy array. The function can therefore be given to whatever takes a function of a column.
         """
-        if _is_null(keys):
+        if self._is_null(keys):
             return None
-        if _is_one_key(keys):
+        if self._is_one_key(keys):
             try:
                 return self[keys]
             except KeyError:

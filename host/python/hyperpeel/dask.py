@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import shutil
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any, Literal
@@ -44,7 +44,7 @@ def build_filter(
     path: Path,
     bits: int | None = None,
     *,
-    key_column: str | None = None,
+    key_column: str | Sequence[str] | None = None,
     exclude: Any = None,
     work_dir: Path | None = None,
     client: Any = None,
@@ -53,7 +53,8 @@ def build_filter(
     """Writes a filter to `path`, the same one that a single process would build.
 
     `keys` is a Dask series, array or bag; or, with `key_column`, a data frame or Parquet files (a file, a
-    folder, a glob, or a list of those). `exclude` is of the same kind, and has keys to reject.
+    folder, a glob, or a list of those). A list in `key_column` makes keys of several columns. `exclude` is of
+    the same kind as `keys`, and has keys to reject.
     All workers must see `work_dir`, by default the output's folder. Options apply to each task.
     """
     pieces = find_pieces(keys, None, key_column, None, is_function=False)
@@ -68,7 +69,7 @@ def build_function(
     path: Path,
     bits: int | None = None,
     *,
-    key_column: str | None = None,
+    key_column: str | Sequence[str] | None = None,
     value_column: str | None = None,
     work_dir: Path | None = None,
     client: Any = None,
@@ -110,7 +111,7 @@ class _Tasks:
     def exclude(self, piece: int, *data: Any) -> int:
         return self.job().exclude(piece, (keys for keys, _ in batches(*data)))
 
-    def find_key(self, error: ConflictError, *data: Any) -> list[int | float | bytes]:
+    def find_key(self, error: ConflictError, *data: Any) -> list[object]:
         options = dict(self.options)
         parts = (chunk for keys, _ in batches(*data) for chunk in chunks(keys))
         return [

@@ -1,4 +1,5 @@
-// A Column describes an array of numbers or strings, in host or device memory, whatever its C++ type.
+// A Column describes an array of numbers, strings, times or rows, in host or device memory, whatever its C++
+// type.
 #pragma once
 
 #include <concepts>
@@ -7,7 +8,10 @@
 #include <type_traits>
 
 #include <hyperpeel/detail/folding.hpp>
+#include <hyperpeel/detail/key_type.hpp>
+#include <hyperpeel/detail/signature.hpp>
 #include <hyperpeel/detail/value_types.hpp>
+#include <hyperpeel/times.hpp>
 
 namespace hyperpeel::detail {
 
@@ -19,9 +23,6 @@ concept Integer = std::integral<T> && sizeof(T) <= 8 && !std::same_as<T, bool> &
 
 template <class T>
 concept Offset = Integer<T> && std::is_signed_v<T> && sizeof(T) >= 4;
-
-template <class T>
-concept OneKey = Integer<T> || std::convertible_to<const T&, std::string_view>;
 
 template <class Range>
 concept Array = std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>;
@@ -39,6 +40,10 @@ template <class Range>
 concept StringRange =
     Array<Range> && std::convertible_to<const std::ranges::range_value_t<Range>&, std::string_view>;
 
+template <class Range>
+concept TimeRange = Array<Range> && (SplitTime<std::ranges::range_value_t<Range>> ||
+                                     TimePoint<std::ranges::range_value_t<Range>>);
+
 /// A FlagRange receives the answers of a batch query, as bool or any other one-byte type.
 template <class Range>
 concept FlagRange = Array<Range> && sizeof(std::ranges::range_value_t<Range>) == 1;
@@ -55,7 +60,16 @@ HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
 }
 
 struct Column {
-  enum class Form : u8 { integers, counting, offsets, objects };
+  enum class Form : u8 {
+    integers,
+    counting,
+    offsets,
+    objects,
+    ticks,        ///< Each item is a time, as an integer of `unit`.
+    split_times,  ///< Each item is a DateTime or an Instant.
+    rows,         ///< Item i is made of item `first` + i of each of `parts`.
+    signatures    ///< The keys have been hashed. `data` has the high words, and `bytes` the low ones.
+  };
 
   Form form = Form::integers;
   u8 width = 8;  // An integer or an offset has this many bytes.
@@ -75,6 +89,9 @@ struct Column {
   bool holds_floats =
       false;  // If this is set, the integers are the bits of floats. Only values can be floats.
   ValueType value_type = ValueType::unsigned_int;  // Values are converted to this type.
+  TimeUnit unit = TimeUnit::seconds;
+  KeyType encoded_type{};         // This is the type of times or of rows.
+  const Column* parts = nullptr;  // These are the columns of rows. They are always in host memory.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
@@ -119,6 +136,50 @@ struct Column {
     }
     return column;
   }
+
+  template <class Time>
+  static Column of_times(const Time* times, std::size_t size, std::ptrdiff_t stride = sizeof(Time)) {
+    if constexpr (SplitTime<Time>) {
+      Column column = of_integers(reinterpret_cast<const i64*>(times), size, stride);
+      column.form = Form::split_times;
+      column.encoded_type = Time::kKind;
+      return column;
+    } else {
+      return of_integers(reinterpret_cast<const typename Time::rep*>(times), size, stride)
+          .as_times(kKindOfTimePoint<Time>, unit_of<Time>());
+    }
+  }
+
+  static Column of_signatures(const u64* high, const u64* low, std::size_t size) {
+    Column column = of_integers(high, size);
+    column.form = Form::signatures;
+    column.bytes = reinterpret_cast<const char*>(low);
+    return column;
+  }
+
+  /// Returns a column of integers as times of this kind.
+  [[nodiscard]] Column as_times(KeyKind kind, TimeUnit of_ticks) const {
+    Column column = *this;
+    column.form = Form::ticks;
+    column.encoded_type = kind;
+    column.unit = of_ticks;
+    return column;
+  }
+
+  [[nodiscard]] HYPERPEEL_HD KeyType key_type() const {
+    if (is_encoded()) return encoded_type;
+    return holds_strings() ? KeyKind::bytes : KeyKind::integer;
+  }
+
+  /// Returns one column of the keys, which is this one itself unless it holds rows.
+  [[nodiscard]] Column part(unsigned index) const {
+    return form == Form::rows ? parts[index].slice(as_size(first), size).folded(folding) : *this;
+  }
+
+  [[nodiscard]] HYPERPEEL_HD bool holds_integers() const { return form <= Form::counting; }
+
+  /// Returns whether the items are times or rows, which are hashed as key_encoding.hpp says.
+  [[nodiscard]] HYPERPEEL_HD bool is_encoded() const { return form >= Form::ticks && form <= Form::rows; }
 
   [[nodiscard]] HYPERPEEL_HD bool holds_strings() const {
     return form == Form::offsets || form == Form::objects;
@@ -168,6 +229,9 @@ struct Column {
     return holds_floats ? float_type(width) : ValueType::unsigned_int;
   }
 
+  /// Returns the type that the numbers have in the column itself, in which a message shows them.
+  [[nodiscard]] ValueType own_type() const { return is_signed ? ValueType::signed_int : implied_type(); }
+
   /// Returns the word that a table stores for an item, which is given as integer() returns it.
   [[nodiscard]] HYPERPEEL_INLINE Converted stored(u64 item) const {
     if (value_type == ValueType::unsigned_int) return {item, true};
@@ -197,22 +261,38 @@ struct Column {
     return with_type([&](auto zero) { return widen(load<decltype(zero)>(address(index))); });
   }
 
-  void read_integers(std::size_t start, std::size_t count, u64* __restrict out) const {
+  void read_integers(std::size_t start, std::size_t count, u64* HYPERPEEL_RESTRICT out) const {
     if (form == Form::counting) {
       for (std::size_t i = 0; i < count; ++i) out[i] = first + (start + i) * step;
     } else if (is_plain()) {
       std::memcpy(out, address(start), count * 8);
     } else {
       with_type([&](auto zero) {
-        for (std::size_t i = 0; i < count; ++i) out[i] = widen(load<decltype(zero)>(address(start + i)));
+        const auto read = [&](std::ptrdiff_t distance) HYPERPEEL_ATTRIBUTES(always_inline) {
+          const char* item = address(start);
+          for (std::size_t i = 0; i < count; ++i)
+            out[i] = widen(load<decltype(zero)>(item + static_cast<std::ptrdiff_t>(i) * distance));
+        };
+        // Compilers vectorise the loop only if its stride is a constant.
+        sizeof zero == 4 && stride == 4 ? read(4) : read(stride);
       });
     }
+  }
+
+  /// Returns a time of either kind, normalized.
+  [[nodiscard]] DateTime time(std::size_t index) const {
+    return form == Form::ticks ? DateTime::of(static_cast<i64>(integer(index)), unit)
+                               : load<DateTime>(address(index)).normalized();
+  }
+
+  [[nodiscard]] Signature signature(std::size_t index) const {
+    return {load<u64>(address(index)), load<u64>(bytes + 8 * (first + index))};
   }
 
   [[nodiscard]] u64 value(std::size_t index) const { return stored(integer(index)).word; }
 
   /// Does what value() does for several values, and returns whether they all fit their type.
-  bool read_values(std::size_t start, std::size_t count, u64* __restrict out) const {
+  bool read_values(std::size_t start, std::size_t count, u64* HYPERPEEL_RESTRICT out) const {
     read_integers(start, count, out);
     if (is_stored_as_it_is()) return true;
     if (value_type != ValueType::signed_int) return convert(count, out);
@@ -224,7 +304,7 @@ struct Column {
     return is_signed || seen >> 63 == 0;
   }
 
-  __attribute__((noinline)) bool convert(std::size_t count, u64* items) const {
+  HYPERPEEL_ATTRIBUTES(noinline) bool convert(std::size_t count, u64* items) const {
     bool all_fit = true;
     for (std::size_t i = 0; i < count; ++i) {
       const Converted converted = stored(items[i]);
@@ -239,7 +319,7 @@ struct Column {
     if (form == Form::objects) return *reinterpret_cast<const std::string_view*>(address(index));
     const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
     const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
-    return {bytes + start, end - start};
+    return {bytes + start, as_size(end - start)};
   }
 
   /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.

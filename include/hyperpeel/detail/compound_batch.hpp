@@ -6,7 +6,7 @@
 
 namespace hyperpeel::detail {
 
-/// A `Key` is a u64 or a string_view.
+/// A `Key` is a u64, a string_view or a Signature.
 template <class Key>
 class CompoundBatch {
  public:
@@ -49,9 +49,15 @@ class CompoundBatch {
     if (values != nullptr) std::fill_n(values, keys.size, file_.dominant_);
     if (found != nullptr) std::fill_n(found, keys.size, file_.finds_dominant_ ? 1 : 0);
     if (count == 0) return;
-    Key accepted[kStep];
+    std::conditional_t<std::is_same_v<Key, Signature>, u64[2][kStep], Key[kStep]> accepted;
     Column batch;
-    if constexpr (std::is_same_v<Key, u64>) {
+    if constexpr (std::is_same_v<Key, Signature>) {
+      for (std::size_t i = 0; i < count; ++i) {
+        accepted[0][i] = keys.signature(places[i]).high;
+        accepted[1][i] = keys.signature(places[i]).low;
+      }
+      batch = Column::of_signatures(accepted[0], accepted[1], count);
+    } else if constexpr (std::is_same_v<Key, u64>) {
       for (std::size_t i = 0; i < count; ++i) accepted[i] = keys.integer(places[i]);
       batch = Column::of_integers(accepted, count);
     } else {

@@ -19,13 +19,14 @@ inline constexpr u32 kFlagScattered = 2;
 inline constexpr u32 kFlagIgnoreCase = 4;
 inline constexpr u32 kFlagTrim = 8;
 inline constexpr unsigned kValueTypeShift = 4;  // The value type is three bits of the flags.
+inline constexpr unsigned kColumnsShift = 8;    // The flags from here on are the kinds of several columns.
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // This keeps the offset of every bit below 2^62.
 inline constexpr unsigned kMaxLog2Window = 24;
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
-[[noreturn]] __attribute__((cold, noinline)) inline void refuse_file(const char* fault) {
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_file(const char* fault) {
   throw FormatError(fault);
 }
 
@@ -54,7 +55,7 @@ struct RawHeader {
   u64 header_checksum;
 
   /// Returns whether the reserved bytes hold a RawScheme. A plain table has none, though it is of version 2
-  /// if it ignores case, and of version 3 if its layout or its values need that.
+  /// if it ignores case, and of version 3 if its layout, its keys or its values need that.
   [[nodiscard]] bool has_scheme() const {
     if (reserved != decltype(reserved){}) return version >= 2;
     return version == 2 && (flags & kFlagIgnoreCase) == 0;
@@ -111,31 +112,32 @@ inline Scheme decode_scheme(const RawScheme& raw, Kind kind) {
 /// Returns the header as it is stored. `directory` is everything between the header and the table.
 inline RawHeader encode_header(const Header& header, std::span<const std::byte> directory) {
   const Geometry& geometry = header.geometry;
-  RawHeader raw{.magic = kMagic,
-                .version = header.version(),
-                .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
-                         (geometry.scattered ? kFlagScattered : 0) |
-                         (header.folding.ignore_case ? kFlagIgnoreCase : 0) |
-                         (header.folding.trim ? kFlagTrim : 0) |
-                         static_cast<u32>(header.value_type) << kValueTypeShift,
-                .kind = static_cast<u8>(header.kind),
-                .key_kind = static_cast<u8>(header.key_kind),
-                .layout = static_cast<u8>(geometry.layout),
-                .hash = kHashXxh3,
-                .bits = static_cast<u8>(header.bits),
-                .check_bits = static_cast<u8>(header.check_bits),
-                .log2_shards = static_cast<u8>(geometry.log2_shards),
-                .log2_window = static_cast<u8>(geometry.log2_window),
-                .keys = header.keys,
-                .seed = header.seed,
-                .graph_seed = geometry.graph_seed,
-                .segment = geometry.segment,
-                .segments = geometry.segments,
-                .table_offset = header.table_offset(),
-                .file_bytes = header.file_bytes(),
-                .reserved = {},
-                .directory_checksum = checksum(directory),
-                .header_checksum = 0};
+  RawHeader raw{
+      .magic = kMagic,
+      .version = header.version(),
+      .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
+               (geometry.scattered ? kFlagScattered : 0) |
+               (header.folding.ignore_case ? kFlagIgnoreCase : 0) | (header.folding.trim ? kFlagTrim : 0) |
+               static_cast<u32>(header.value_type) << kValueTypeShift |
+               (header.key_type.has_several_columns() ? header.key_type.code() << kColumnsShift : 0),
+      .kind = static_cast<u8>(header.kind),
+      .key_kind = static_cast<u8>(header.key_type.kind()),
+      .layout = static_cast<u8>(geometry.layout),
+      .hash = kHashXxh3,
+      .bits = static_cast<u8>(header.bits),
+      .check_bits = static_cast<u8>(header.check_bits),
+      .log2_shards = static_cast<u8>(geometry.log2_shards),
+      .log2_window = static_cast<u8>(geometry.log2_window),
+      .keys = header.keys,
+      .seed = header.seed,
+      .graph_seed = geometry.graph_seed,
+      .segment = geometry.segment,
+      .segments = geometry.segments,
+      .table_offset = header.table_offset(),
+      .file_bytes = header.file_bytes(),
+      .reserved = {},
+      .directory_checksum = checksum(directory),
+      .header_checksum = 0};
   if (header.scheme)
     raw.reserved = std::bit_cast<decltype(raw.reserved)>(encode_scheme(*header.scheme, header.kind));
   raw.header_checksum = raw.expected_checksum();
@@ -220,12 +222,22 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
   const u32 folding_flags = raw.version >= 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
   const u32 type_flags = raw.version >= 3 ? raw.flags & 7 << kValueTypeShift : 0;
-  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags | type_flags)) != 0)
+  const bool has_columns = raw.version >= 3 && KeyKind{raw.key_kind} == KeyKind::columns;
+  const u32 column_flags = has_columns ? ~u32{0} << kColumnsShift : 0;
+  if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags | type_flags | column_flags)) != 0)
     throw unknown("flags", raw.flags);
   const auto value_type = static_cast<ValueType>(type_flags >> kValueTypeShift);
   if (to_string(value_type).empty()) throw unknown("value type", type_flags >> kValueTypeShift);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
-  if (raw.key_kind > 2) throw unknown("key kind", raw.key_kind);
+  if (KeyKind{raw.key_kind} > (raw.version >= 3 ? KeyKind::columns : KeyKind::bytes))
+    throw unknown("key kind", raw.key_kind);
+  const KeyType key_type = KeyType::of_code(has_columns ? raw.flags >> kColumnsShift : raw.key_kind);
+  if (has_columns && (!key_type.has_several_columns() || key_type.has(KeyKind::any)))
+    refuse_file("the header is invalid: a column of its keys has no kind");
+  for (unsigned i = 0; i < key_type.columns(); ++i) {
+    if (key_type.column(i) > KeyKind::instant)
+      throw unknown("kind of column", static_cast<u8>(key_type.column(i)));
+  }
   const bool has_words = Layout{raw.layout} == Layout::fuse2;
   if (to_string(Layout{raw.layout}).empty() || (has_words && raw.version < 3))
     throw unknown("layout", raw.layout);
@@ -239,7 +251,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
 
   const Header header{
       Kind{raw.kind},
-      KeyKind{raw.key_kind},
+      key_type,
       raw.bits,
       raw.check_bits,
       raw.keys,
@@ -266,10 +278,10 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   if (header.scheme && !is_sound(header, *header.scheme))
     refuse_file("the header is invalid: its tables do not fit together");
   if ((!header.scheme && header.keys > header.geometry.shards() * header.geometry.shard_vertices()) ||
-      (header.keys != 0 && header.key_kind == KeyKind::any)) {
+      (header.keys != 0 && key_type == KeyKind::any)) {
     refuse_file("the header is invalid: impossible key count");
   }
-  if (folding.ignore_case && header.key_kind != KeyKind::bytes)
+  if (folding.ignore_case && !key_type.has(KeyKind::bytes))
     refuse_file("the header is invalid: only strings have a case to ignore");
   if (raw.table_offset != header.table_offset() || raw.file_bytes != header.file_bytes()) {
     refuse_file("the header is invalid: its sizes do not follow from its geometry");
@@ -287,14 +299,14 @@ inline Header parse_file(std::span<const std::byte> bytes) {
   if (bytes.size() > header.file_bytes()) {
     throw FormatError("the file goes on past its end, at byte " + std::to_string(header.file_bytes()));
   }
-  const auto directory = bytes.first(header.table_offset()).subspan(sizeof(RawHeader));
+  const auto directory = bytes.first(as_size(header.table_offset())).subspan(sizeof(RawHeader));
   if (checksum(directory) != load<RawHeader>(bytes.data()).directory_checksum) {
     refuse_file("the shard directory is damaged: its checksum does not match");
   }
   for (const Part part : kParts) {
     if (!header.has(part)) continue;
     const u64 end = header.shard_offset(header.geometry.shards(), part);
-    const auto gap = bytes.subspan(end, round_up(end, 8) - end);
+    const auto gap = bytes.subspan(as_size(end), as_size(round_up(end, 8) - end));
     const auto is_set = [](std::byte byte) { return byte != std::byte{0}; };
     if (std::ranges::any_of(gap, is_set) || std::ranges::any_of(bytes.last(kTailBytes), is_set))
       refuse_file("the file is damaged: the padding after the table is not zero");
@@ -305,7 +317,8 @@ inline Header parse_file(std::span<const std::byte> bytes) {
 inline void verify_shards(const Header& header, std::span<const std::byte> bytes) {
   for (const Part part : kParts) {
     for (u64 shard = 0; header.has(part) && shard < header.geometry.shards(); ++shard) {
-      if (checksum(bytes.subspan(header.shard_offset(shard, part), header.shard_bytes(part))) !=
+      if (checksum(
+              bytes.subspan(as_size(header.shard_offset(shard, part)), as_size(header.shard_bytes(part)))) !=
           load<u64>(bytes.data() + header.checksum_offset(shard, part))) {
         throw FormatError("shard " + std::to_string(shard) + " is damaged: its checksum does not match");
       }

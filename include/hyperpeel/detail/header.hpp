@@ -6,6 +6,7 @@
 
 #include <hyperpeel/detail/edge.hpp>
 #include <hyperpeel/detail/folding.hpp>
+#include <hyperpeel/detail/key_type.hpp>
 
 namespace hyperpeel::detail {
 
@@ -50,7 +51,7 @@ struct Scheme {
 /// needs them, and inlined they are slow to compile.
 struct Header {
   Kind kind = Kind::filter;
-  KeyKind key_kind = KeyKind::any;
+  KeyType key_type{};
   unsigned bits = 0;
   unsigned check_bits = 0;
   u64 keys = 0;
@@ -62,7 +63,8 @@ struct Header {
   bool is_coded = false;  ///< This is set only in a Header that of() returns.
 
   [[nodiscard]] unsigned version() const {
-    if (geometry.layout == Layout::fuse2 || value_type != ValueType::unsigned_int) return 3;
+    if (geometry.layout == Layout::fuse2 || value_type != ValueType::unsigned_int || key_type.is_encoded())
+      return 3;
     return scheme || folding.ignore_case ? 2 : 1;
   }
   [[nodiscard]] unsigned width() const { return bits + check_bits; }
@@ -88,7 +90,7 @@ struct Header {
   /// Returns the header that one table would have as a file of version 1.
   [[nodiscard]] Header of(Part part) const {
     if (!scheme) return *this;
-    Header table{Kind::filter, key_kind, 0, 0, keys, seed, geometry};
+    Header table{Kind::filter, key_type, 0, 0, keys, seed, geometry};
     if (part == Part::main) {
       table.kind = kind;
       table.bits = scheme->bits;
@@ -116,7 +118,7 @@ struct Header {
     return round_up(dictionary_offset() + (scheme ? scheme->dictionary_bytes : 0), kTableAlignment);
   }
 
-  [[nodiscard]] __attribute__((noinline)) u64 shard_bytes(Part part = Part::main) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline) u64 shard_bytes(Part part = Part::main) const {
     const Header table = of(part);
     return has(part) ? table.geometry.shard_vertices() / 8 * table.width() : 0;
   }
@@ -129,7 +131,7 @@ struct Header {
   }
 
   /// Returns where a shard of a table starts in the file. Each table starts on a word.
-  [[nodiscard]] __attribute__((noinline)) u64 shard_offset(u64 shard, Part part = Part::main) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline) u64 shard_offset(u64 shard, Part part = Part::main) const {
     u64 offset = table_offset();
     for (const Part earlier : kParts)
       offset += earlier < part ? round_up(geometry.shards() * shard_bytes(earlier), 8) : 0;
@@ -147,8 +149,10 @@ struct Header {
     const Scheme more = scheme.value_or(Scheme{});
     // A scheme that only sets the check bits apart was made without counting the values.
     const bool is_only_wide = width() > 64 && more.front_bits == 0 && more.dictionary_bytes == 0;
+    std::array<KeyKind, kMaxKeyColumns> column_kinds{};
+    for (unsigned i = 0; i < kMaxKeyColumns; ++i) column_kinds[i] = key_type.column(i);
     return {.kind = kind,
-            .key_kind = key_kind,
+            .key_kind = key_type.kind(),
             .layout = geometry.layout,
             .format_version = version(),
             .bits = bits,
@@ -165,11 +169,12 @@ struct Header {
             .excluded = more.excluded,
             .ignore_case = folding.ignore_case,
             .trim = folding.trim,
-            .value_type = value_type};
+            .value_type = value_type,
+            .column_kinds = column_kinds};
   }
 
  private:
-  [[nodiscard]] __attribute__((noinline)) u64 shards_before(Part part) const {
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline) u64 shards_before(Part part) const {
     u64 tables = 0;
     for (const Part earlier : kParts) tables += earlier < part && has(earlier) ? 1 : 0;
     return tables * geometry.shards();

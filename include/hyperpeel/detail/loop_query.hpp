@@ -35,17 +35,18 @@ class LoopQuery {
     return isa == Isa::portable || has_words || has_narrow_vectors() || single_.path_ <= Path::local8_fuse4;
   }
 
-  /// Answers for all the keys. Either output may be null.
+  /// Answers for all the keys, which must not be times or rows. Either output may be null.
   void run(const Column& keys, u64* values, u8* found) const {
     if (keys.is_plain())
       return run_any_path(Integers{keys.data, single_.table().hasher}, keys.size, values, found);
+    if (keys.form == Column::Form::signatures)
+      return run_any_path(Hashed{keys.data, keys.bytes + 8 * keys.first}, keys.size, values, found);
     SignatureBlock<kBlock> block;
     for (std::size_t start = 0; start < keys.size; start += kBlock) {
       const std::size_t count = std::min(kBlock, keys.size - start);
       if (keys.holds_strings()) {
         block.hash_strings(keys, start, count, single_.table().seed);
-        run_any_path([&](std::size_t i) { return Signature{block.high[i], block.low[i]}; }, count, values,
-                     found);
+        run_any_path(Hashed{block.high, block.low}, count, values, found);
       } else {
         keys.read_integers(start, count, block.high);
         run_any_path(Integers{reinterpret_cast<const char*>(block.high), single_.table().hasher}, count,
@@ -63,7 +64,7 @@ class LoopQuery {
   static constexpr std::size_t kBlock = 32;
   static constexpr u64 kCachedBytes = u64{1} << 20;
   // BatchQuery takes about a hundred nanoseconds to fill its ring and to empty it.
-  static constexpr std::size_t kFewestToPrefetch = 32;
+  static constexpr std::size_t kFewestToPrefetch = kCanPrefetch ? 32 : 128;
   static constexpr std::size_t kFewestForVectors = 256;
 
   struct Integers {
@@ -72,6 +73,15 @@ class LoopQuery {
 
     HYPERPEEL_HOST_INLINE Signature operator()(std::size_t i) const {
       return hasher.hash(load<u64>(data + 8 * i));
+    }
+  };
+
+  struct Hashed {
+    const void* high;
+    const void* low;
+
+    HYPERPEEL_HOST_INLINE Signature operator()(std::size_t i) const {
+      return {static_cast<const u64*>(high)[i], static_cast<const u64*>(low)[i]};
     }
   };
 
@@ -84,13 +94,14 @@ class LoopQuery {
 #endif
   }
 
-  /// The outputs are `__restrict`, so that the table's constants can stay in registers.
+  /// The outputs are restricted, so that the table's constants can stay in registers.
   template <class Signatures>
-  __attribute__((noinline)) void run_any_path(const Signatures signatures, std::size_t count,
-                                              u64* __restrict values, u8* __restrict found) const {
+  HYPERPEEL_ATTRIBUTES(noinline)
+  void run_any_path(const Signatures signatures, std::size_t count, u64* HYPERPEEL_RESTRICT values,
+                    u8* HYPERPEEL_RESTRICT found) const {
     const SingleQuery& single = single_;
     const Table& table = single.table();
-    const auto local = [&](auto read) __attribute__((always_inline)) {
+    const auto local = [&](auto read) HYPERPEEL_ATTRIBUTES(always_inline) {
       using Entry = decltype(read(Start{}));
       const auto mask = static_cast<Entry>(sizeof(Entry) == 8 ? table.fingerprint_mask : ~u64{0});
       if (values != nullptr) std::fill_n(values, count, 0);
@@ -99,7 +110,7 @@ class LoopQuery {
         found[i] = ((read(single.start(high)) ^ high) & mask) == 0 ? 1 : 0;
       }
     };
-    const auto full = [&](auto read) __attribute__((always_inline)) {
+    const auto full = [&](auto read) HYPERPEEL_ATTRIBUTES(always_inline) {
       for (std::size_t i = 0; i < count; ++i) {
         const Signature signature = signatures(i);
         const u64 entry = read(single.start_full(signature));

@@ -1,8 +1,7 @@
 // What filters and functions share: a parsed file, and whatever keeps its bytes alive.
 #pragma once
 
-#include <sys/mman.h>
-
+#include <filesystem>
 #include <memory>
 #include <vector>
 
@@ -26,18 +25,19 @@ struct OpenOptions {
 
 namespace detail {
 
-[[noreturn]] __attribute__((cold)) inline void refuse_key_kind(const Header& header) {
-  throw UsageError("this " + std::string(to_string(header.kind)) +
-                   (header.key_kind == KeyKind::integer
-                        ? " holds integer keys, but was asked about a string"
-                        : " holds string keys, but was asked about an integer"));
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_key_type(const Header& header,
+                                                                              KeyType asked) {
+  std::string given = describe_keys(asked);
+  if (!asked.is_encoded()) given = asked == KeyKind::integer ? "an integer" : "a string";
+  throw UsageError("this " + std::string(to_string(header.kind)) + " holds " +
+                   describe_keys(header.key_type) + ", but was asked about " + given);
 }
 
-inline void check_key_kind(const Header& header, KeyKind kind) {
-  if (header.key_kind != kind && header.key_kind != KeyKind::any) refuse_key_kind(header);
+inline void check_key_type(const Header& header, KeyType asked) {
+  if (!header.key_type.takes(asked)) refuse_key_type(header, asked);
 }
 
-[[noreturn]] __attribute__((cold)) inline void refuse_value_type(ValueType held, ValueType wanted) {
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold) inline void refuse_value_type(ValueType held, ValueType wanted) {
   throw UsageError("this function's values are of type " + std::string(to_string(held)) +
                    ", but it was asked for " + std::string(to_string(wanted)) + ": ask for its own type");
 }
@@ -46,16 +46,12 @@ HYPERPEEL_HOST_INLINE void check_value_type(const Header& header, ValueType want
   if (!can_give(header.value_type, wanted)) refuse_value_type(header.value_type, wanted);
 }
 
-/// Maps a file for reading or, without a file, new memory for writing. Returns null if that fails.
-inline std::shared_ptr<std::byte> map_bytes(std::size_t size, const File* file) {
-  void* address = file != nullptr
-                      ? ::mmap(nullptr, size, PROT_READ, MAP_SHARED, file->descriptor(), 0)
-                      : ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (address == MAP_FAILED) return nullptr;
-#ifdef MADV_HUGEPAGE
-  ::madvise(address, size, MADV_HUGEPAGE);
-#endif
-  return {static_cast<std::byte*>(address), [size](std::byte* mapped) { ::munmap(mapped, size); }};
+/// Returns a file's size as a size_t. Throws IoError if it is more than a program of 32 bits can address.
+inline std::size_t addressable_size(u64 bytes, const File& file) {
+  if (bytes < static_cast<u64>(PTRDIFF_MAX)) return as_size(bytes);
+  throw IoError(
+      "cannot open " + file.name() + ", whose " + std::to_string(bytes) + " bytes need a 64-bit program",
+      EFBIG);
 }
 
 /// A Structure is an open file of either kind. It is immutable, and cheap to copy, since copies share the
@@ -88,11 +84,7 @@ class Structure {
                      std::string(to_string(kind)));
   }
 
-  void save(const std::filesystem::path& path) const {
-    PendingFile pending(path);
-    pending.file().write_at(0, bytes_);
-    pending.commit();
-  }
+  void save(const NativePath& path) const { write_whole(path, bytes_); }
 
   [[nodiscard]] const Header& header() const { return header_; }
   [[nodiscard]] const Table& table() const { return single_.table(); }
@@ -107,11 +99,11 @@ class Structure {
     if (!header_.has_labels())
       throw UsageError("this " + std::string(to_string(header_.kind)) + " has no labels");
     const Dictionary& all = compound_->dictionary();
-    if (value < all.labels()) return all.label(value);
+    if (value < all.labels()) return all.label(as_size(value));
     throw UsageError("there is no label " + std::to_string(value) + " among " + std::to_string(all.labels()));
   }
 
-  /// Asks a filter. A `Key` is a u64, a string, or the Signature of either.
+  /// Asks a filter. A `Key` is a u64, a string, an EncodableKey, or the Signature of any of those.
   template <class Key>
   [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(const Key& key) const {
     return single_.contains(signature_of(key), Otherwise<Kind::filter>{*this});
@@ -155,7 +147,7 @@ class Structure {
   [[nodiscard]] static Signature signature_of(Signature signature) { return signature; }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Signature signature_of(u64 integer) const {
-    if (header_.key_kind == KeyKind::bytes) refuse_key_kind(header_);
+    if (!header_.key_type.takes_integers()) refuse_key_type(header_, KeyKind::integer);
     return table().hasher.hash(integer);
   }
 
@@ -163,18 +155,28 @@ class Structure {
     if (takes_strings_as_they_are_) [[likely]] {
       return hash_bytes(key, table().seed);
     }
-    check_key_kind(header_, KeyKind::bytes);
+    check_key_type(header_, KeyKind::bytes);
     return hash_folded(key, header_.folding, table().seed);
   }
+
+  template <EncodableKey Key>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Signature signature_of(const Key& key) const {
+    const auto fields = encoded(key);
+    check_key_type(header_, fields.type());
+    return fields.signature(header_.folding, table().seed);
+  }
+
+  template <class Void>
+  void find_encoded(const Column& keys, u64* values, u8* found) const;
 
   /// Reads a pipe. Memory grows only with the bytes that really come, whatever the header claims.
   static Structure read_stream(const File& file, OpenOptions options) {
     auto bytes = std::make_shared<std::vector<std::byte>>(sizeof(RawHeader));
     bytes->resize(file.read(*bytes));
-    const u64 limit = decode_header(*bytes).file_bytes() + 1;
+    const std::size_t limit = addressable_size(decode_header(*bytes).file_bytes(), file) + 1;
     for (bool more = true; more && bytes->size() < limit;) {
       const std::size_t had = bytes->size();
-      bytes->resize(std::min<u64>(limit, 2 * had));
+      bytes->resize(std::min(limit, 2 * had));
       const std::size_t size = had + file.read(std::span(*bytes).subspan(had));
       more = size == bytes->size();
       bytes->resize(size);
@@ -185,20 +187,23 @@ class Structure {
   std::shared_ptr<const void> owner_;
   std::span<const std::byte> bytes_;
   Header header_;
-  bool takes_strings_as_they_are_ = header_.key_kind != KeyKind::integer && !header_.folding.ignore_case;
+  bool takes_strings_as_they_are_ = header_.key_type.takes(KeyKind::bytes) && !header_.folding.ignore_case;
   SingleQuery single_;
   std::shared_ptr<const Compound> compound_;  // This is null for a plain table.
 };
 
 template <class>
 Structure Structure::open(const File& file, OpenOptions options) try {
-  const struct stat status = file.status();
-  if (!S_ISREG(status.st_mode) || status.st_size == 0) return read_stream(file, options);
-  const auto size = static_cast<std::size_t>(status.st_size);
-  const std::shared_ptr<std::byte> bytes = map_bytes(size, options.copy ? nullptr : &file);
-  if (!bytes) file.fail(options.copy ? "copy" : "map");
+  const std::size_t size = addressable_size(file.regular_size().value_or(0), file);
+  if (size == 0) return read_stream(file, options);
+  if (!options.copy) {
+    const std::shared_ptr<const std::byte> mapped = file.map(size);
+    return {{mapped.get(), size}, mapped, options};
+  }
+  const std::shared_ptr<std::byte> copy = allocate_pages(size);
+  if (!copy) throw IoError("cannot copy " + file.name(), ENOMEM);
   // If the file has shrunk meanwhile, the parser finds it truncated.
-  return {{bytes.get(), options.copy ? file.read_some_at(0, {bytes.get(), size}) : size}, bytes, options};
+  return {{copy.get(), file.read_some_at(0, {copy.get(), size})}, copy, options};
 } catch (const FormatError& error) {
   throw FormatError(file.name() + ": " + error.what());
 }
@@ -206,7 +211,7 @@ Structure Structure::open(const File& file, OpenOptions options) try {
 template <class>
 Structure Structure::view(std::span<const std::byte> bytes, OpenOptions options) {
   if (!options.copy || bytes.empty()) return {bytes, nullptr, options};
-  const std::shared_ptr<std::byte> copy = map_bytes(bytes.size(), nullptr);
+  const std::shared_ptr<std::byte> copy = allocate_pages(bytes.size());
   if (!copy) throw std::bad_alloc();
   std::memcpy(copy.get(), bytes.data(), bytes.size());
   return {{copy.get(), bytes.size()}, copy, options};
@@ -214,16 +219,37 @@ Structure Structure::view(std::span<const std::byte> bytes, OpenOptions options)
 
 template <class Void>
 void Structure::find(const Keys& keys, u64* values, void* found, std::size_t room) const {
-  if (keys.size() != 0) check_key_kind(header_, keys.kind());
+  if (keys.size() != 0) check_key_type(header_, keys.column().key_type());
   if (room < keys.size()) {
     throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                      " answers");
   }
   const Column column = header_.folding.ignore_case ? keys.column().folded(header_.folding) : keys.column();
   auto* flags = static_cast<u8*>(found);
+  if (column.is_encoded()) return find_encoded<Void>(column, values, flags);
   if (!compound_) return find_batch<Void>(single_, column, values, flags);
   column.holds_strings() ? CompoundBatch<std::string_view>(*compound_).find(column, values, flags)
                          : CompoundBatch<u64>(*compound_).find(column, values, flags);
+}
+
+/// Hashes times or rows a stretch at a time, so that each table of the file is asked about their signatures.
+template <class Void>
+HYPERPEEL_ATTRIBUTES(noinline)
+void Structure::find_encoded(const Column& keys, u64* values, u8* found) const {
+  constexpr std::size_t kStep = 1024;
+  u64 high[kStep];
+  u64 low[kStep];
+  const bool needs_low = header_.geometry.full_signatures;
+  if (!needs_low) std::fill_n(low, std::min(kStep, keys.size), 0);
+  for (std::size_t start = 0; start < keys.size; start += kStep) {
+    const std::size_t count = std::min(kStep, keys.size - start);
+    hash_encoded(keys.slice(start, count), header_.seed, high, low, needs_low);
+    const Column signatures = Column::of_signatures(high, low, count);
+    compound_ ? CompoundBatch<Signature>(*compound_).find(signatures, values, found)
+              : find_batch<Void>(single_, signatures, values, found);
+    if (values != nullptr) values += count;
+    if (found != nullptr) found += count;
+  }
 }
 
 template <class Void>
@@ -239,7 +265,7 @@ void Structure::find_as(const Keys& keys, ValueType type, void* values, void* fo
     find<Void>(Keys(keys.column().slice(start, count)), stored,
                found != nullptr ? static_cast<u8*>(found) + start : nullptr, count);
     // Each common case has a loop of its own, in which the types are constants.
-    const auto give = [&](auto zero, ValueType from, ValueType to) __attribute__((always_inline)) {
+    const auto give = [&](auto zero, ValueType from, ValueType to) HYPERPEEL_ATTRIBUTES(always_inline) {
       using Bits = decltype(zero);
       std::byte* out = static_cast<std::byte*>(values) + start * sizeof(Bits);
       for (std::size_t i = 0; i < count; ++i)
@@ -270,10 +296,12 @@ template <class Derived, Kind K>
 class Queryable {
  public:
   /// Opens a file by mapping it, or by reading it if it is a pipe. Unless `options.copy` is set, the file
-  /// must not be changed in place while it is open; replacing it, as save() does, is safe. Throws IoError,
+  /// must not be changed in place while it is open; replacing it, as save() does, is safe, though
+  /// Windows may refuse that. Throws IoError,
   /// FormatError if the file is damaged, or UsageError if it holds the other kind of structure.
   [[nodiscard]] static Derived open(const std::filesystem::path& path, OpenOptions options = {}) {
-    return Derived(Structure::open(File::open(path), options).expect(K, path.string()));
+    const File file = File::open(path);
+    return Derived(Structure::open(file, options).expect(K, file.name()));
   }
 
   /// Uses a file's bytes in place, at any alignment. Unless `options.copy` is set, they must outlive the

@@ -62,6 +62,16 @@ struct Cased {
 HYPERPEEL_INLINE u64 read32(Cased key) { return key.seen(read32(key.bytes)); }
 HYPERPEEL_INLINE u64 read64(Cased key) { return key.seen(read64(key.bytes)); }
 
+/// Aligned stands in for a pointer to a key that is an array of words, and is read only in whole words.
+struct Aligned {
+  const u64* words;
+
+  HYPERPEEL_INLINE Aligned operator+(u64 bytes) const { return {words + bytes / 8}; }
+  HYPERPEEL_INLINE Aligned operator-(u64 bytes) const { return {words - bytes / 8}; }
+};
+
+HYPERPEEL_INLINE u64 read64(Aligned key) { return *key.words; }
+
 HYPERPEEL_INLINE u64 fold(u64 a, u64 b) {
   const Product product = multiply(a, b);
   return product.high ^ product.low;
@@ -190,6 +200,12 @@ HYPERPEEL_HD Signature hash_any(Bytes key, u64 length, u64 seed) {
 
 HYPERPEEL_HD inline Signature hash(const char* bytes, u64 length, u64 seed) {
   return hash_any(reinterpret_cast<const u8*>(bytes), length, seed);
+}
+
+/// Returns the signature of the bytes of 2 to 30 words.
+HYPERPEEL_INLINE Signature hash_words(const u64* words, u64 count, u64 seed) {
+  return count == 2 ? hash_9_to_16(Aligned{words}, 16, seed)
+                    : hash_17_to_240(Aligned{words}, 8 * count, seed);
 }
 
 /// Returns the signature of the folded key, without making a copy of it.

@@ -5,10 +5,13 @@
 #include "cli/input/csv/ragged_row.hpp"
 #include "cli/input/csv/row_warnings.hpp"
 #include "cli/input/csv/table_warnings.hpp"
+#include "cli/input/text/key_cells.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
+
+constexpr const char* kTryHeader = "; if this row is a header, say --header";
 
 bool has_one_line(const Row& row, std::string_view text) {
   return row.lines == (text.ends_with('\n') || text.ends_with('\r') ? 1U : 0U);
@@ -71,7 +74,8 @@ class KeyExtractor {
     const std::string remedy = ": if this is several files joined, give them as separate inputs";
     if (!std::ranges::equal(cells, names))
       fail("the header comes again, with its columns in another order" + remedy);
-    if (layout_.value || setup_.options.integers) fail("the header comes again" + remedy);
+    if (layout_.value || setup_.options.integers || setup_.options.encoded_type.is_encoded())
+      fail("the header comes again" + remedy);
     if (!std::exchange(state_.has_repeated_header, true))
       setup_.warn(place_.line,
                   "the header comes again, and " + detail::quote(key) + " is read as a key" + remedy);
@@ -89,7 +93,7 @@ class KeyExtractor {
       return batch.add_blank(batch.texts.size());
     if (width != 0 && !layout_.fits(row_, width)) return take_ragged_row();
     // A blank row has too few fields.
-    const std::size_t first = std::min(layout_.key, row_.fields.size() - 1);
+    const std::size_t first = std::min(layout_.keys[0], row_.fields.size() - 1);
     if (width != 0) state_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
     if (!options.takes_each_field || width <= first) {
       place_.rows += take_key(first) ? 1 : 0;
@@ -104,6 +108,7 @@ class KeyExtractor {
   /// Takes the key in `column`. Returns false if the row is a bad one.
   bool take_key(std::size_t column) {
     const InputOptions& options = setup_.options;
+    if (options.encoded_type.is_encoded()) return take_cells(column);
     KeyBatch& batch = part_.found;
     const Field& field = row_.fields[column];
     buffer_.check_bytes(field.text);
@@ -111,8 +116,7 @@ class KeyExtractor {
     const std::string_view inner = trimmed(key);
     if (inner.empty() && !options.keeps_blanks) return skip_bad_row("the key is empty");
     check_for_header(inner);
-    if (layout_.value && trimmed(row_.fields[*layout_.value].text).empty())
-      return skip_bad_row("the value is empty");
+    if (has_empty_value()) return skip_bad_row("the value is empty");
     if (!options.format && !state_.has_warned) warn_of_key(column);
     if (options.trim) key = inner;
     if (options.integers) {
@@ -121,7 +125,45 @@ class KeyExtractor {
     } else if (inner.size() != key.size() && !inner.empty()) {
       warn_of_space(setup_.diagnostics, setup_.name, place_.line, key);
     }
-    if (options.keeps_rows) batch.rows.push_back(row_text());
+    return keep(key);
+  }
+
+  /// Takes a time, or a key of several columns, which starts in the column `first`.
+  bool take_cells(std::size_t first) {
+    const InputOptions& options = setup_.options;
+    std::string_view all[kMaxKeyColumns];
+    const std::span texts(all, options.encoded_type.columns());
+    for (std::size_t i = 0; i < texts.size(); ++i) {
+      // A blank row has too few fields, and so has a table whose first row was blank.
+      const std::size_t column = i == 0 ? first : layout_.keys[std::min(i, layout_.keys.size() - 1)];
+      const Field& field = row_.fields[std::min(column, row_.fields.size() - 1)];
+      buffer_.check_bytes(field.text);
+      texts[i] = plain_text(field);
+    }
+    if (const std::string fault = find_empty_cell(texts, options); !fault.empty()) return skip_bad_row(fault);
+    check_for_header(trimmed(texts[0]));
+    if (has_empty_value()) return skip_bad_row("the value is empty");
+    if (!options.format && !state_.has_warned && may_start_comment(row_text())) warn_of_key(first);
+    const std::string error = append_cells(texts, options, state_.key_thousands, place_.line, part_.found);
+    if (!error.empty())
+      fail(error + (may_be_header() && std::ranges::none_of(texts, is_numeric) ? kTryHeader : ""));
+    if (const std::string_view spaced = find_spaced_cell(texts, options); !spaced.empty())
+      warn_of_space(setup_.diagnostics, setup_.name, place_.line, spaced);
+    return keep(part_.found.cells.end()[-std::ssize(texts)].text);
+  }
+
+  [[nodiscard]] bool has_empty_value() const {
+    return layout_.value && trimmed(row_.fields[*layout_.value].text).empty();
+  }
+
+  [[nodiscard]] bool may_be_header() const {
+    return place_.rows == 0 && layout_.header.empty() && !setup_.options.header;
+  }
+
+  /// Adds the row's key and value to the part. It always returns true, as `take_key` does for a good row.
+  __attribute__((always_inline)) bool keep(std::string_view key) {
+    KeyBatch& batch = part_.found;
+    if (setup_.options.keeps_rows) batch.rows.push_back(row_text());
     if (layout_.value) take_value(row_.fields[*layout_.value]);
     batch.texts.push_back(key);
     batch.lines.push_back(part_.lines);
@@ -158,10 +200,8 @@ class KeyExtractor {
       thousands.note(number, text, place_.line);
       return number.value;
     }
-    const bool may_be_header =
-        place_.rows == 0 && layout_.header.empty() && !setup_.options.header && !is_numeric(text);
     fail(number_error(role, text, number, setup_.options.type_of_values(),
-                      may_be_header ? "; if this row is a header, say --header" : ""));
+                      may_be_header() && !is_numeric(text) ? kTryHeader : ""));
   }
 
   const ReaderSetup& setup_;
@@ -185,15 +225,17 @@ void QuoteCheck::note(const Row& row, std::string_view text, const CsvLayout& la
     has_warned_ = true;
     return setup.warn(line, kSwallowedRows);
   }
-  const Field& key = row.fields[layout.key];
-  if (!key.is_quoted) {
-    has_bare_key_ = has_bare_key_ || !is_numeric(key.text);
-    has_bare_quote_ |= key.text.find('"') != kNone;
-  } else if (!is_needless_) {
-    // CSV writers may quote anything. TSV writers quote every text, or only what needs it, or nothing.
-    is_needless_ = delimiter == '\t' && key.text.find_first_of("\"\t\r\n,;") == kNone &&
-                   trimmed(key.text) == key.text && !is_numeric(key.text);
-    if (is_needless_ || line_ == 0) line_ = line;
+  for (const std::size_t column : layout.keys) {
+    const Field& key = row.fields[column];
+    if (!key.is_quoted) {
+      has_bare_key_ = has_bare_key_ || !is_numeric(key.text);
+      has_bare_quote_ |= key.text.find('"') != kNone;
+    } else if (!is_needless_) {
+      // CSV writers may quote anything. TSV writers quote every text, or only what needs it, or nothing.
+      is_needless_ = delimiter == '\t' && key.text.find_first_of("\"\t\r\n,;") == kNone &&
+                     trimmed(key.text) == key.text && !is_numeric(key.text);
+      if (is_needless_ || line_ == 0) line_ = line;
+    }
   }
   if (line_ == 0 || !(has_bare_quote_ || (is_needless_ && has_bare_key_))) return;
   has_warned_ = true;

@@ -1,6 +1,7 @@
 #include "cli/input/csv/csv_layout.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "cli/input/csv/table_warnings.hpp"
 #include "cli/input/json/preview.hpp"
@@ -18,8 +19,8 @@ class LayoutFinder {
  public:
   LayoutFinder(TextBuffer& buffer, const ReaderSetup& setup)
       : buffer_(buffer), setup_(setup), options_(setup.options) {
-    for (const std::string& column : {options_.key_column, options_.value_column}) {
-      if (!column.empty() && !is_column_number(column)) names_.push_back(column);
+    for (const std::string& column : options_.named_columns()) {
+      if (!is_column_number(column)) names_.push_back(column);
     }
   }
 
@@ -45,6 +46,10 @@ class LayoutFinder {
   }
 
  private:
+  [[nodiscard]] bool asks_for_columns() const {
+    return !options_.key_columns.empty() || options_.takes_whole_rows();
+  }
+
   [[nodiscard]] Syntax syntax_of(char delimiter) const {
     return {delimiter, options_.quotes.value_or(!options_.splits_at_white_space),
             options_.splits_at_white_space, options_.takes_each_field ? 0 : options_.last_column,
@@ -127,10 +132,11 @@ class LayoutFinder {
         if (widest == nullptr || row.row.width() > widest->row.width()) widest = &row;
       }
     }
-    const bool has_first = !columns_named(widest->row, names_[0]).empty();
+    const auto is_absent = [&](const std::string& name) { return columns_named(widest->row, name).empty(); };
+    const auto absent = std::ranges::find_if(names_, is_absent);
     check_bytes_through(*widest);
     throw InputError(setup_.name + ": no header has a column named " +
-                     detail::quote(has_first ? names_.back() : names_[0]) + "; line " +
+                     detail::quote(absent != names_.end() ? *absent : names_.back()) + "; line " +
                      std::to_string(widest->line) + " has " + list_fields(widest->row) +
                      advise_syntax(*widest));
   }
@@ -221,7 +227,7 @@ class LayoutFinder {
              "; say --skip-lines " + std::to_string(sample.rows[0].line) +
              " if it is a title, or --no-header if it is data";
     }
-    if (options_.header || !(options_.key_column.empty() || looks_like_header(sample))) return "";
+    if (options_.header || (asks_for_columns() && !looks_like_header(sample))) return "";
     return list_fields(first) + " is read as data; say --header if it is a header, or --no-header if not";
   }
 
@@ -230,7 +236,7 @@ class LayoutFinder {
     // Colons and spaces are common inside keys, so they are suggested only if a column was asked for and the
     // row has just one.
     const bool is_whole = sample.rows[0].row.fields.size() == 1;
-    const bool wants_column = !options_.key_column.empty();
+    const bool wants_column = asks_for_columns();
     if (sample.rows[0].row.has_quotes) return "";
     const auto other = other_delimiter(is_whole ? kOtherDelimiters.substr(0, wants_column ? kNone : 4) : "|");
     std::optional<char> delimiter = other ? std::optional(other->syntax.delimiter) : std::nullopt;
@@ -277,29 +283,38 @@ class LayoutFinder {
     buffer_.fail(row.line, cause);
   }
 
-  CsvLayout lay_out(const Sample& sample, const SampleRow& first, bool is_header) {
-    if (options_.key_column.empty() && first.row.width() > 1) {
+  [[nodiscard]] std::vector<std::size_t> find_keys(const Sample& sample, const SampleRow& first) const {
+    std::vector<std::size_t> keys;
+    keys.reserve(options_.key_columns.size());
+    for (const std::string& column : options_.key_columns) keys.push_back(column_of(column, sample, first));
+    if (!keys.empty()) return keys;
+    keys.resize(std::max(options_.encoded_type.columns(), 1U));
+    std::iota(keys.begin(), keys.end(), 0);
+    if (first.row.width() <= keys.size() && first.row.fields.size() >= keys.size()) return keys;
+    if (keys.size() == 1) {
       fail(first, "there are several columns (" + list_fields(first.row) +
                       "): say which holds the keys with --key-column");
     }
-    CsvLayout layout{sample.syntax, 0, {}, first.row.width(), first.row.fields.size()};
-    if (options_.key_column.empty()) {
-      layout.max_fields = 1;
-    } else {
-      layout.key = column_of(options_.key_column, sample, first);
-    }
+    fail(first,
+         "a key has " + std::to_string(keys.size()) + " columns, but this row has " + list_fields(first.row) +
+             (first.row.width() > keys.size() ? ": name each with --key-column" : advise_syntax(first)));
+  }
+
+  CsvLayout lay_out(const Sample& sample, const SampleRow& first, bool is_header) {
+    CsvLayout layout{sample.syntax, find_keys(sample, first), {}, first.row.width(), first.row.fields.size()};
+    if (options_.key_columns.empty()) layout.max_fields = layout.keys.size();
     if (!options_.value_column.empty()) layout.value = column_of(options_.value_column, sample, first);
-    layout.min_fields = std::max({layout.min_fields, layout.key + 1, layout.value.value_or(0) + 1});
+    const std::size_t used = layout.used();
+    layout.min_fields = std::max(layout.min_fields, used);
     // A later column, such as a file's name, may contain spaces. The last column that is used may not.
-    const std::size_t used = std::max(layout.key, layout.value.value_or(0)) + 1;
     if (sample.syntax.splits_at_white_space && used < first.row.fields.size()) {
       layout.min_fields = used + 1;
       layout.max_fields = kNone;
     }
     if (options_.takes_each_field) {
-      if (layout.value >= layout.key)
+      if (layout.value >= layout.keys[0])
         fail(first, "with --each-field, the column of the values must come before those of the keys");
-      layout.min_fields = layout.key + 1;
+      layout.min_fields = layout.keys[0] + 1;
       layout.max_fields = kNone;
     }
     layout.first_row_cut = explain_cut_by_comment(first.row, sample.syntax);
@@ -318,7 +333,7 @@ class LayoutFinder {
     for (const Field& field : header.row.fields) layout.header.emplace_back(trimmed(field.text));
     const std::vector<std::string> last = std::exchange(setup_.diagnostics.header, layout.header);
     setup_.diagnostics.see_header(text);
-    for (const std::string& column : {options_.key_column, options_.value_column}) {
+    for (const std::string& column : options_.named_columns()) {
       const u64 index = is_column_number(column) ? parse_value(column).value - 1 : last.size();
       if (index >= last.size() || last[index] == layout.header[index]) continue;
       if (std::ranges::count(layout.header, last[index]) == 0) continue;

@@ -2,6 +2,8 @@
 // cannot.
 #pragma once
 
+#include <algorithm>
+
 #include "cli/input/csv/csv_row.hpp"
 #include "cli/input/text/text_buffer.hpp"
 
@@ -12,13 +14,16 @@ inline constexpr u64 kLongestTitle = 5;
 
 struct CsvLayout {
   Syntax syntax;
-  std::size_t key = 0;  ///< Columns are numbered from 0 here.
+  std::vector<std::size_t> keys{0};  ///< These are the columns of the key, which are numbered from 0 here.
   std::optional<std::size_t> value{};
   std::size_t min_fields = 1;
   std::size_t max_fields = 1;         ///< Any further fields must be blank.
   std::vector<std::string> header{};  ///< It is empty if the table has no header.
   std::string first_row_cut{};  ///< This explains a comment that has cut the first row short, if one has.
   u64 blank_lines = 0;          ///< These come before the first row of a table without a header.
+
+  /// Returns how many columns there are up to the last one that is read.
+  [[nodiscard]] std::size_t used() const { return std::max(std::ranges::max(keys), value.value_or(0)) + 1; }
 
   /// Returns whether a row has an acceptable number of fields. `width` is row.width().
   [[nodiscard]] bool fits(const Row& row, std::size_t width) const {

@@ -23,8 +23,9 @@ std::string RaggedRow::plain_cause() const {
   const std::size_t note = is_long_ && syntax.splits_at_white_space ? layout_.max_fields : 0;
   if (const std::string_view prefix = usual_comment_prefix(row_.fields[note].text); !prefix.empty())
     return ": if it has a comment, give " + comment_option(prefix);
-  const bool may_be_hosts = syntax.splits_at_white_space && layout_.key == 1 && row_.width() >= 2 &&
-                            is_address(row_.fields[0].text) && (!is_long_ || has_more_names(row_, 1));
+  const bool may_be_hosts = syntax.splits_at_white_space && layout_.keys == std::vector<std::size_t>{1} &&
+                            row_.width() >= 2 && is_address(row_.fields[0].text) &&
+                            (!is_long_ || has_more_names(row_, 1));
   return may_be_hosts ? ": give " + each_field_options(1) + " to take every name of a hosts file" : "";
 }
 
@@ -36,7 +37,7 @@ std::string RaggedRow::advise(const InputOptions& options, u64 rows_before, u64 
   std::string advice = layout_.fits(plain, plain.width()) ? kTryNoQuotes : "";
   if (!is_long_) return advice;
   const std::string delimiter(1, syntax.delimiter);
-  const std::size_t used = std::max(layout_.key, layout_.value.value_or(0)) + 1;
+  const std::size_t used = layout_.used();
   if (syntax.splits_at_white_space) {
     advice += ": give the column as " + std::to_string(layout_.max_fields) +
               "- if it is all the rest of the row, with --each-field if each word there is a key";
@@ -47,7 +48,7 @@ std::string RaggedRow::advise(const InputOptions& options, u64 rows_before, u64 
               (delimiter == "\t" ? "" : "-d '" + delimiter + "' ") + "-f 1" +
               (used > 1 ? "-" + std::to_string(used) : "") + "`";
   }
-  if (layout_.max_fields == 1 && layout_.header.empty() && options.key_column.empty() &&
+  if (layout_.max_fields == 1 && layout_.header.empty() && options.key_columns.empty() &&
       !options.are_exclusions)
     advice += "; --format lines takes whole lines";
   if (rows_before <= kLongestTitle)

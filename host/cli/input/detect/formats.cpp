@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <filesystem>
 
+#include <hyperpeel/detail/key_columns.hpp>
+
 #include "cli/input/stream/file_names.hpp"
 #include "cli/input/stream/source.hpp"
 
@@ -10,7 +12,7 @@ namespace hyperpeel::cli {
 namespace {
 
 bool names_columns(const InputOptions& options) {
-  return !options.key_column.empty() || !options.value_column.empty();
+  return !options.key_columns.empty() || !options.value_column.empty() || options.takes_whole_rows();
 }
 
 }  // namespace
@@ -20,17 +22,24 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
     if (is_wrong) throw UsageError(message);
   };
   const Format format = options.format.value_or(Format::csv);
+  refuse_if(options.takes_whole_rows() && format != Format::csv && format != Format::jsonl,
+            "keys of several columns are read from --format csv or jsonl");
+  refuse_if(options.encoded_type.is_encoded() && is_binary(format), "times are read from text, in ISO 8601");
+  refuse_if(options.encoded_type.has_several_columns() && options.takes_each_field,
+            "--each-field is for keys of one column");
+  refuse_if(options.takes_whole_rows() && !options.value_column.empty(),
+            "beside a --value-column, name each of the key's columns with --key-column");
   refuse_if(format != Format::csv &&
                 (has_csv_options(options) || (format != Format::jsonl && names_columns(options))),
             "--key-column, --value-column, --delimiter, --quote, --each-field and --header are for --format "
             "csv; the first "
             "two are also for jsonl");
   const auto is_json = [&](const std::string& path) { return format_of(path, options) == Format::jsonl; };
-  refuse_if(options.key_column.empty() && std::ranges::any_of(paths, is_json),
+  refuse_if(options.key_columns.empty() && std::ranges::any_of(paths, is_json),
             "say which field of the JSON holds the keys, with --key-column");
   refuse_if(is_binary(format) && (!options.comments.empty() || options.keeps_blanks),
             "--comment and --keep-blank are for text");
-  refuse_if(options.ignore_case && key_kind_of(options) == KeyKind::integer,
+  refuse_if(options.ignore_case && !key_type_of(options).has(KeyKind::bytes),
             "--ignore-case is for keys that are strings");
   refuse_if(options.skips_bad_rows && !options.values_file.empty(),
             "--skip-bad-rows would misalign the keys and their --values: put both in one table");
@@ -49,10 +58,10 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
             "labels are text: leave --values-format out");
   refuse_if(std::ranges::count(paths, "-") + (options.values_file == "-" ? 1 : 0) > 1,
             "standard input can be read only once");
-  for (const std::string& column : {options.key_column, options.value_column}) {
+  for (const std::string& column : options.named_columns()) {
     refuse_if(is_column_number(column) && column.find_first_not_of('0') == std::string::npos,
               "columns are numbered from 1");
-    refuse_if(!column.empty() && !is_column_number(column) && options.header == false,
+    refuse_if(!is_column_number(column) && options.header == false,
               "a column's name needs a header, but --no-header says there is none");
   }
   if (!options.encoding.empty()) decode(nullptr, options.encoding);
@@ -65,7 +74,26 @@ Format format_of(const std::string& path, const InputOptions& options) {
   return options.format.value_or(is_table ? Format::csv : Format::lines);
 }
 
-KeyKind key_kind_of(const InputOptions& options) {
+void settle_key_type(InputOptions& options, detail::KeyType held) {
+  const std::vector<KeyKind>& stated = options.key_kinds;
+  std::size_t count = options.key_columns.size();
+  if (count == 0) count = stated.size() > 1 ? stated.size() : std::max(held.columns(), 1U);
+  detail::check_column_count(count);
+  if (stated.size() > 1 && stated.size() != count) {
+    throw UsageError("--key-kind has " + std::to_string(stated.size()) + " kinds, but there are " +
+                     std::to_string(count) + " of --key-column: give one kind for all, or one for each");
+  }
+  detail::KeyType type;
+  for (unsigned i = 0; i < count; ++i) {
+    const KeyKind usual = held.columns() == count ? held.column(i) : KeyKind::bytes;
+    type = type.followed_by(stated.empty() ? usual : stated[i % stated.size()]);
+  }
+  options.integers = type == KeyKind::integer;
+  options.encoded_type = type.is_encoded() ? type : KeyKind::any;
+}
+
+detail::KeyType key_type_of(const InputOptions& options) {
+  if (options.encoded_type.is_encoded()) return options.encoded_type;
   return options.integers || is_binary(options.format.value_or(Format::lines)) ? KeyKind::integer
                                                                                : KeyKind::bytes;
 }

@@ -10,7 +10,11 @@ namespace hyperpeel::cli {
 void check_options(const std::vector<std::string>& paths, const InputOptions& options);
 
 Format format_of(const std::string& path, const InputOptions& options);
-KeyKind key_kind_of(const InputOptions& options);
+/// Sets `integers` and `encoded_type`, from the columns and the kinds that the user has given. Where no kind
+/// is given, text is read as the type that a built file has `held`, or else as strings. Throws UsageError.
+void settle_key_type(InputOptions& options, detail::KeyType held = {});
+
+detail::KeyType key_type_of(const InputOptions& options);
 
 /// Returns whether the input can be read a second time.
 bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options);

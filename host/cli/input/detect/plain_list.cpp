@@ -11,7 +11,7 @@ namespace hyperpeel::cli {
 namespace {
 
 InputOptions without_columns(InputOptions options) {
-  options.key_column.clear();
+  options.key_columns.clear();
   options.value_column.clear();
   options.last_column = 0;
   options.takes_each_field = false;
@@ -77,7 +77,7 @@ bool has_heading(const Sample& lines, const ReaderSetup& setup) {
   if (is_header_word(first.fields[0].text) || std::ranges::any_of(setup.diagnostics.header, is_first))
     return true;
   // If the members have one column, they probably came from the same program as the list.
-  if (options.key_column != "1" && !options.key_column.empty()) return false;
+  if (options.key_column() != "1" && !options.key_columns.empty()) return false;
   const auto has_space = [](const SampleRow& row) { return row.row.fields[0].text.find(' ') != kNone; };
   if (!looks_like_header(lines) && !(has_space(lines.rows[0]) && !has_space(lines.rows.back()))) return false;
   setup.warn(1,
@@ -91,7 +91,8 @@ bool has_heading(const Sample& lines, const ReaderSetup& setup) {
 
 std::optional<InputOptions> options_for_plain_list(const Preview& preview, const ReaderSetup& setup) {
   const InputOptions& members = setup.options;
-  const bool names_no_column = members.key_column.empty() && !members.header;
+  if (members.encoded_type.has_several_columns()) return std::nullopt;
+  const bool names_no_column = members.key_columns.empty() && !members.header;
   if (setup.format == Format::csv ? names_no_column : setup.format != Format::jsonl) return std::nullopt;
   const std::string_view rest = after_lines(preview.text, members.skipped_lines);
   if (find_json(rest, members.comments) != JsonStart::none ||
@@ -101,10 +102,10 @@ std::optional<InputOptions> options_for_plain_list(const Preview& preview, const
   // A line that is too long for the preview leaves no evidence.
   if (lines.rows.empty() && !preview.is_whole) return std::nullopt;
   const auto is_header = [&](const SampleRow& row) {
-    return !columns_named(row.row, members.key_column).empty();
+    return !columns_named(row.row, members.key_column()).empty();
   };
-  if (setup.format == Format::csv && !members.key_column.empty() && !is_column_number(members.key_column) &&
-      std::ranges::any_of(lines.rows, is_header))
+  if (setup.format == Format::csv && !members.key_columns.empty() &&
+      !is_column_number(members.key_column()) && std::ranges::any_of(lines.rows, is_header))
     return std::nullopt;
   const auto is_json = [](const SampleRow& row) { return row.row.fields[0].text.starts_with('{'); };
   if (setup.format == Format::jsonl && std::ranges::any_of(lines.rows, is_json)) return std::nullopt;
@@ -125,6 +126,7 @@ std::optional<InputOptions> options_for_plain_list(const Preview& preview, const
 }
 
 std::optional<InputOptions> options_for_text_integers(PeekSource& source, const ReaderSetup& setup) {
+  if (setup.options.encoded_type.is_encoded()) return std::nullopt;
   const Preview preview(source, setup.options);
   const std::string_view head = source.head(false);
   if ((head.find('\0') != kNone && find_mark(head).encoding.empty()) || preview.text.find('\n') == kNone ||

@@ -2,7 +2,7 @@
 
 #include <simdjson.h>
 
-#include <array>
+#include <bit>
 #include <utility>
 
 #include "support/text.hpp"
@@ -42,25 +42,24 @@ std::string half_pair_error(std::string_view escape) {
 /// a double.
 class JsonParser::Walk {
  public:
-  /// These name the key and the value. An empty name is not looked for.
-  using Names = std::array<std::string_view, 2>;
+  explicit Walk(std::vector<std::string> names) : names_(std::move(names)), fields_(names_.size()) {}
 
-  explicit Walk(Names names) : names_(names) {}
+  [[nodiscard]] std::span<const JsonScalar> fields() const { return fields_; }
 
   JsonRow parse(std::string_view line, std::deque<std::string>& unescaped) try {
     line_ = line;
     unescaped_ = &unescaped;
     row_ = {};
-    is_found_ = {};
+    found_ = 0;
     // simdjson reads past the end of a truncated line, so the padding must be blank.
     padded_.assign(line).append(simdjson::SIMDJSON_PADDING, ' ');
     json::document document = parser_.iterate(padded_.data(), line.size(), padded_.size());
     if (document.type() != json::json_type::object) return bad_row("the line is not a JSON object");
-    look_in(document.get_object(), names_);
+    look_in(document.get_object(), (1U << names_.size()) - 1, 0);
     if (document.current_location().error() != simdjson::OUT_OF_BOUNDS)
       return malformed("the line goes on after its JSON object");
     for (std::size_t i = 0; i < names_.size() && row_.fault.empty(); ++i) {
-      if (names_[i].empty() || is_found_[i]) continue;
+      if ((found_ >> i & 1) != 0) continue;
       document.rewind();
       return bad_row("there is no field " + detail::quote(names_[i]) + list_fields(document.get_object()));
     }
@@ -94,33 +93,36 @@ class JsonParser::Walk {
     return list;
   }
 
-  void look_in(json::object object, Names names) {
+  /// Looks for the names that have a bit in `sought`, whose first `matched` characters have led to this
+  /// object.
+  void look_in(json::object object, unsigned sought, std::size_t matched) {
     for (auto field : object) {
       const std::string_view name = field.unescaped_key();
-      std::array<bool, 2> is_wanted{};
-      Names inner;
-      for (std::size_t i = 0; i < names.size(); ++i) {
-        if (names[i].empty() || !names[i].starts_with(name)) continue;
-        is_wanted[i] = names[i].size() == name.size();
-        if (!is_wanted[i] && names[i][name.size()] == '.') inner[i] = names[i].substr(name.size() + 1);
+      unsigned wanted = 0;
+      unsigned inner = 0;
+      for (unsigned rest = sought; rest != 0; rest &= rest - 1) {
+        const int i = std::countr_zero(rest);
+        const std::string_view path = std::string_view(names_[i]).substr(matched);
+        if (!path.starts_with(name)) continue;
+        if (path.size() == name.size()) wanted |= 1U << i;
+        if (path.size() > name.size() + 1 && path[name.size()] == '.') inner |= 1U << i;
       }
-      if (is_wanted[0] || is_wanted[1]) {
-        take(field.value(), is_wanted);
-      } else if (inner != Names{}) {
+      if (wanted != 0) {
+        take(field.value(), wanted);
+      } else if (inner != 0) {
         json::value value = field.value();
-        if (value.type() == json::json_type::object) look_in(value.get_object(), inner);
+        if (value.type() == json::json_type::object)
+          look_in(value.get_object(), inner, matched + name.size() + 1);
       }
     }
   }
 
-  void take(json::value value, std::array<bool, 2> is_wanted) {
-    const std::string_view name = names_[is_wanted[0] ? 0 : 1];
+  void take(json::value value, unsigned wanted) {
+    const std::string_view name = names_[std::countr_zero(wanted)];
     const JsonScalar scalar = read(value, name);
-    for (std::size_t i = 0; i < is_wanted.size(); ++i) {
-      if (!is_wanted[i]) continue;
-      if (std::exchange(is_found_[i], true)) row_.fault = "the field " + detail::quote(name) + " comes twice";
-      (i == 0 ? row_.key : row_.value) = scalar;
-    }
+    if ((found_ & wanted) != 0) row_.fault = "the field " + detail::quote(name) + " comes twice";
+    found_ |= wanted;
+    for (; wanted != 0; wanted &= wanted - 1) fields_[std::countr_zero(wanted)] = scalar;
   }
 
   JsonScalar read(json::value value, std::string_view name) {
@@ -145,17 +147,19 @@ class JsonParser::Walk {
     return {token};
   }
 
-  Names names_;
+  std::vector<std::string> names_;
+  std::vector<JsonScalar> fields_;
   json::parser parser_;
   std::string padded_;
   std::string_view line_;
   std::deque<std::string>* unescaped_ = nullptr;
   JsonRow row_;
-  std::array<bool, 2> is_found_{};
+  unsigned found_ = 0;  // This has a bit for each name.
 };
 
-JsonParser::JsonParser(std::string_view key_field, std::string_view value_field)
-    : walk_(std::make_unique<Walk>(Walk::Names{key_field, value_field})) {}
+JsonParser::JsonParser(std::vector<std::string> fields) : walk_(std::make_unique<Walk>(std::move(fields))) {}
+
+std::span<const JsonScalar> JsonParser::fields() const { return walk_->fields(); }
 
 JsonParser::~JsonParser() = default;
 

@@ -3,8 +3,10 @@
 
 #include <deque>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 namespace hyperpeel::cli {
 
@@ -16,8 +18,6 @@ struct JsonScalar {
 };
 
 struct JsonRow {
-  JsonScalar key{};
-  JsonScalar value{};
   std::string fault{};
   bool is_bad_row = false;    ///< It is set if --skip-bad-rows may skip this fault.
   bool is_malformed = false;  ///< It is set if the line is not JSON at all.
@@ -25,13 +25,17 @@ struct JsonRow {
 
 class JsonParser {
  public:
-  /// A dot in a field's name may also lead into an inner object. `value_field` may be empty. Both names must
-  /// outlive the parser.
-  JsonParser(std::string_view key_field, std::string_view value_field);
+  /// `fields` are those of the key, and then any of the value. A dot in a name may also lead into an inner
+  /// object.
+  explicit JsonParser(std::vector<std::string> fields);
   ~JsonParser();
 
-  /// Parses one line. The result's texts point into the line or, if they had escapes, into `unescaped`.
+  /// Parses one line.
   JsonRow parse(std::string_view line, std::deque<std::string>& unescaped);
+
+  /// Returns the fields of the last line, which must have had no fault. Their texts point into the line or,
+  /// if they had escapes, into `unescaped`.
+  [[nodiscard]] std::span<const JsonScalar> fields() const;
 
  private:
   class Walk;

@@ -37,7 +37,7 @@ bool starts_with_item(std::string_view items) {
 bool is_enough_to_detect_json(std::string_view text, const InputOptions& options) {
   text = after_comments(after_lines(text, options.skipped_lines), options.comments);
   // In a table without a header the first line is a row, and a co-process may be waiting for its answer.
-  const bool names_field = !options.key_column.empty() && !is_column_number(options.key_column);
+  const bool names_field = !options.key_columns.empty() && !is_column_number(options.key_column());
   const bool may_be_array =
       text.starts_with('[') &&
       after_space(text.substr(1)).substr(0, 1).find_first_not_of("\"[{-0123456789") == kNone;
@@ -98,13 +98,16 @@ std::string explain_json_array(std::string_view text) {
 void recognise_json(const Preview& preview, ReaderSetup& setup) {
   const InputOptions& options = setup.options;
   const bool is_open = setup.format == Format::csv && !options.format && !has_csv_options(options) &&
-                       !options.key_column.empty() && !has_table_name(setup.name);
+                       !options.key_columns.empty() && !has_table_name(setup.name);
+  if (options.takes_whole_rows() && !options.format &&
+      find_json(preview.text, options.comments) == JsonStart::object)
+    throw InputError(setup.name + " looks like JSON lines: name each field of the key with --key-column");
   if (!is_open && setup.format != Format::jsonl) return;
   const std::string_view text =
       after_comments(after_lines(preview.text, options.skipped_lines), options.comments);
   const JsonStart start = find_json(text, {});
   // A table may have JSON in its first column. It then has no header, so its columns are given by number.
-  if (is_open && is_column_number(options.key_column) && inner_extension(setup.name) != ".json") {
+  if (is_open && is_column_number(options.key_column()) && inner_extension(setup.name) != ".json") {
     if (start == JsonStart::object && first_line(text).find('\t') == kNone) {
       setup.diagnostics.warn(
           setup.name +

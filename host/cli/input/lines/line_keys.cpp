@@ -5,6 +5,7 @@
 #include "cli/input/lines/line_ends.hpp"
 #include "cli/input/text/comment_warnings.hpp"
 #include "cli/input/text/comments.hpp"
+#include "cli/input/text/key_cells.hpp"
 #include "cli/input/text/text_encoding.hpp"
 
 namespace hyperpeel::cli {
@@ -36,7 +37,8 @@ class LineParser {
         is_json_(setup.format == Format::jsonl),
         are_keys_(setup.role == Role::keys),
         has_integers_(has_integers(setup)),
-        looks_for_comments_(!options_.format && are_keys_ && !has_integers_) {}
+        has_strings_(!has_integers_ && !(are_keys_ && options_.encoded_type.is_encoded())),
+        looks_for_comments_(!options_.format && are_keys_ && has_strings_) {}
 
   void take() {
     const std::size_t bad_byte = is_raw_ ? kNone : find_bad_byte(part_.text);
@@ -114,7 +116,7 @@ class LineParser {
     if (key.size() > kLongestKey) [[unlikely]] {
       return stop(too_long_);
     }
-    if (has_integers_ && !take_integer(key)) return false;
+    if (!has_strings_ && !(has_integers_ ? take_integer(key) : take_cells(key))) return false;
     part_.found.texts.emplace_back(key.data(), key.size());
     part_.found.lines.push_back(part_.lines);
     return true;
@@ -130,9 +132,25 @@ class LineParser {
   std::string_view tidied(std::string_view key) {
     const std::string_view inner = trimmed(key);
     if (options_.trim || (!are_keys_ && !has_integers_)) return inner;
-    if (inner.size() != key.size() && !inner.empty() && !has_integers_)
-      part_.first_spaced = std::min(part_.first_spaced, part_.found.texts.size());
+    if (inner.size() != key.size() && !inner.empty() && has_strings_) note_spaced(key);
     return key;
+  }
+
+  void note_spaced(std::string_view key) {
+    if (!part_.spaced.empty()) return;
+    part_.spaced = key;
+    part_.spaced_line = part_.lines;
+  }
+
+  /// Takes the cells of a key whose first is `first`. Any others are in `cells_`.
+  __attribute__((noinline)) bool take_cells(std::string_view first) {
+    cells_[0] = first;
+    const std::span texts(cells_.data(), options_.encoded_type.columns());
+    note_spaced(find_spaced_cell(texts, options_));
+    const std::string error = append_cells(texts, options_, part_.thousands, part_.lines, part_.found);
+    if (error.empty()) return true;
+    const std::string_view prefix = is_json_ ? "" : usual_comment_prefix(first);
+    return stop(error + (prefix.empty() ? "" : "; if it is a comment, give " + comment_option(prefix)));
   }
 
   bool take_integer(std::string_view text) {
@@ -149,7 +167,7 @@ class LineParser {
   }
 
   JsonRow parse_json(std::string_view line) {
-    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.key_column, options_.value_column);
+    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.named_columns());
     return part_.json->parse(line, part_.unescaped);
   }
 
@@ -175,17 +193,35 @@ class LineParser {
     const bool has_values = !options_.value_column.empty();
     if (is_skipped_blank(line)) return true;
     if (trimmed(line).empty()) {
+      cells_ = {};
       if (!has_values) return keep(line.substr(0, 0));
       part_.found.add_blank(part_.found.texts.size());
       return true;
     }
     const JsonRow row = parse_json(line);
     if (!row.fault.empty()) return row.is_bad_row ? skip_bad_row(row.fault) : stop(row.fault);
-    if (trimmed(row.key.text).empty() && !options_.keeps_blanks)
-      return skip_bad_row(row.key.is_null ? "the key is null" : "the key is empty");
-    if (has_values && trimmed(row.value.text).empty())
-      return skip_bad_row(row.value.is_null ? "the value is null" : "the value is empty");
-    return (!has_values || take_value(row.value)) && keep(tidied(row.key.text));
+    const std::span fields = part_.json->fields();
+    const JsonScalar& key = fields.front();
+    const JsonScalar& value = fields.back();
+    if (options_.encoded_type.has_several_columns()) {
+      if (const std::string fault = gather_cells(fields); !fault.empty()) return skip_bad_row(fault);
+    } else if (trimmed(key.text).empty() && !options_.keeps_blanks) {
+      return skip_bad_row(key.is_null ? "the key is null" : "the key is empty");
+    }
+    if (has_values && trimmed(value.text).empty())
+      return skip_bad_row(value.is_null ? "the value is null" : "the value is empty");
+    return (!has_values || take_value(value)) && keep(tidied(key.text));
+  }
+
+  /// Puts the fields of a key in `cells_`, and returns why they make a bad row, or "".
+  std::string gather_cells(std::span<const JsonScalar> fields) {
+    const std::span texts(cells_.data(), options_.encoded_type.columns());
+    unsigned nulls = 0;
+    for (unsigned i = 0; i < texts.size(); ++i) {
+      texts[i] = fields[i].text;
+      nulls |= fields[i].is_null ? 1U << i : 0;
+    }
+    return find_empty_cell(texts, options_, nulls);
   }
 
   bool take_value(const JsonScalar& value) {
@@ -221,8 +257,10 @@ class LineParser {
   bool is_json_;
   bool are_keys_;
   bool has_integers_;
+  bool has_strings_;
   bool looks_for_comments_;
   bool checks_each_line_ = false;
+  std::array<std::string_view, kMaxKeyColumns> cells_;
 };
 
 }  // namespace
@@ -244,7 +282,7 @@ void take_lines(const ReaderSetup& setup, LinePart& part) {
   part.lines = 0;
   part.thousands = {};
   part.bad_rows = {};
-  part.first_spaced = kNone;
+  part.spaced = {};
   part.bad_text = {};
   part.warning.clear();
   part.unescaped.clear();

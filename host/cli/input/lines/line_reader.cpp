@@ -52,7 +52,8 @@ class LineReader final : public Reader {
                   "lines if the file is text");
     }
     if (setup_.options.format || setup_.format == Format::jsonl || has_integers(setup_) ||
-        setup_.role == Role::values || !parts_[0].bad_text.empty())
+        setup_.options.encoded_type.is_encoded() || setup_.role == Role::values ||
+        !parts_[0].bad_text.empty())
       return;
     warn_once(buffer_.line(), list_warning(text, buffer_.has_ended(), setup_.options.comments));
   }
@@ -85,10 +86,8 @@ class LineReader final : public Reader {
     std::vector<FoundPart> found;
     u64 line = buffer_.line();
     for (const LinePart& part : parts_) {
-      if (part.first_spaced < part.found.size()) {
-        warn_of_space(setup_.diagnostics, setup_.name, line + part.found.lines[part.first_spaced],
-                      part.found.texts[part.first_spaced]);
-      }
+      if (!part.spaced.empty())
+        warn_of_space(setup_.diagnostics, setup_.name, line + part.spaced_line, part.spaced);
       warn_once(line + part.warning_line, part.warning);
       if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
       if (!part.bad_text.empty()) buffer_.check_bytes(part.bad_text);

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include <hyperpeel/detail/folding.hpp>
-#include <hyperpeel/info.hpp>
+#include <hyperpeel/detail/key_type.hpp>
 
 #include "support/thread_pool.hpp"
 
@@ -27,12 +27,12 @@ inline constexpr std::size_t kLongestKey = std::size_t{64} << 20;
 
 struct InputOptions {
   std::optional<Format> format{};  ///< By default, the file's name decides.
-  bool integers = false;
+  bool integers = false;           ///< It is set if a key is one integer. See settle_key_type().
   bool trim = false;
   std::string encoding{};
   std::optional<char> delimiter{};
   std::optional<bool> header{};
-  std::string key_column{};
+  std::vector<std::string> key_columns{};
   std::string value_column{};
   std::string values_file{};
   std::optional<Format> values_format{};
@@ -51,11 +51,15 @@ struct InputOptions {
   bool ignore_case = false;
   bool keeps_blanks = false;
   std::vector<std::string> given_keys{};  ///< These are the keys of --key, which replace input files.
+  /// These are the kinds that the user has stated: none, one for all the key's columns, or one for each.
+  std::vector<KeyKind> key_kinds{};
+  /// This is `any`, unless keys are times or have several columns. See settle_key_type().
+  detail::KeyType encoded_type{};
 
   /// These inputs were folders, whose files may be empty parts of a table.
   std::vector<std::string> folders{};
   bool are_exclusions = false;      ///< Exclusions may be a plain list, whatever `format` says.
-  KeyKind key_kind = KeyKind::any;  ///< All keys must be of this kind. By default, the first key decides.
+  detail::KeyType key_type{};       ///< All keys must be of this type. By default, the first key decides.
   bool keeps_rows = false;          ///< If it is set, readers fill KeyBatch::rows.
   bool keeps_placeholders = false;  ///< See KeyBatch::is_placeholder().
 
@@ -69,6 +73,23 @@ struct InputOptions {
   std::shared_ptr<detail::ThreadPool> pool = std::make_shared<detail::ThreadPool>();
   /// A thread is given at least this many bytes of a block.
   std::size_t smallest_part = std::size_t{64} << 10;
+
+  /// Returns the first key column, or "" if none is named.
+  [[nodiscard]] std::string_view key_column() const {
+    return key_columns.empty() ? std::string_view() : key_columns[0];
+  }
+
+  /// Returns the columns that are named: those of the key, and then that of the value.
+  [[nodiscard]] std::vector<std::string> named_columns() const {
+    std::vector<std::string> all = key_columns;
+    if (!value_column.empty()) all.push_back(value_column);
+    return all;
+  }
+
+  /// Returns whether a key has several columns and none is named, so that each row of a table is a key.
+  [[nodiscard]] bool takes_whole_rows() const {
+    return key_columns.empty() && encoded_type.has_several_columns();
+  }
 
   [[nodiscard]] ValueType type_of_values() const { return value_type.value_or(ValueType::unsigned_int); }
   [[nodiscard]] detail::Folding folding() const { return {ignore_case, ignore_case && trim}; }

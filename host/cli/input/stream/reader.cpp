@@ -1,5 +1,6 @@
 #include "cli/input/stream/reader.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "support/machine.hpp"
@@ -47,7 +48,39 @@ std::string_view trimmed(std::string_view text) {
   return {inner.bytes, inner.length};
 }
 
-bool KeyBatch::is_blank(std::size_t index) const { return !texts.empty() && trimmed(texts[index]).empty(); }
+Keys KeyBatch::keys() const {
+  using detail::Column;
+  if (!encoded_type.is_encoded())
+    return integers.empty() ? Keys(Keys(texts).column().folded(folding)) : Keys(integers);
+  static constexpr KeyCell kNoCell;
+  const auto stride = static_cast<std::ptrdiff_t>(encoded_type.columns() * sizeof(KeyCell));
+  std::vector<Column> columns;
+  for (unsigned i = 0; i < encoded_type.columns(); ++i) {
+    const KeyCell& first = cells.empty() ? kNoCell : cells[i];
+    const KeyKind kind = encoded_type.column(i);
+    Column& column = columns.emplace_back(Column::of_integers(&first.number.seconds, size()));
+    if (kind == KeyKind::bytes) {
+      column = Column::of_objects(&first.text, size());
+    } else if (kind != KeyKind::integer) {
+      column = Column::of_times(&first.number, size());
+      column.encoded_type = kind;
+    }
+    column.stride = stride;
+  }
+  detail::KeyColumns joined = detail::KeyColumns::join(std::move(columns));
+  joined.column.folding = folding;
+  return Keys(std::move(joined));
+}
+
+bool KeyBatch::is_blank(std::size_t index) const {
+  return !texts.empty() && trimmed(texts[index]).empty() &&
+         std::ranges::all_of(cells_of(index), [](const KeyCell& cell) { return trimmed(cell.text).empty(); });
+}
+
+bool KeyBatch::has_numbers() const {
+  return !integers.empty() || encoded_type.has(KeyKind::integer) || encoded_type.has(KeyKind::datetime) ||
+         encoded_type.has(KeyKind::instant);
+}
 
 std::string KeyBatch::place(std::size_t index) const {
   return lines.empty() ? name + ", position " + std::to_string(first_index + index)
@@ -55,6 +88,12 @@ std::string KeyBatch::place(std::size_t index) const {
 }
 
 std::string KeyBatch::describe(std::size_t index) const {
+  if (encoded_type.has_several_columns()) {
+    std::string text;
+    for (const KeyCell& cell : cells_of(index))
+      text += (text.empty() ? "(" : ", ") + detail::quote(cell.text);
+    return text + ")";
+  }
   if (!texts.empty()) return detail::quote(texts[index]);
   return are_signed ? std::to_string(static_cast<detail::i64>(integers[index]))
                     : std::to_string(integers[index]);

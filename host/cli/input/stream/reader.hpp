@@ -18,6 +18,12 @@ struct BlankLines {
   bool operator==(const BlankLines&) const = default;
 };
 
+/// A KeyCell is a time, or what a key has in one of its columns.
+struct KeyCell {
+  std::string_view text;
+  DateTime number{};  ///< This is the time. An integer takes the place of its seconds.
+};
+
 /// A KeyBatch is valid until its reader is asked for the next one.
 struct KeyBatch {
   std::string name;                      ///< This is the file's name.
@@ -29,22 +35,31 @@ struct KeyBatch {
   /// If rows were asked for, these are the original rows, with their line ends.
   std::vector<std::string_view> rows;
   std::vector<BlankLines> blanks;
+  /// If `encoded_type` is set, each key has a cell here for each of its columns, and `texts` has the first.
+  std::vector<KeyCell> cells;
+  detail::KeyType encoded_type{};
   ValueType value_type = ValueType::unsigned_int;
   u64 first_index = 0;        ///< This is the index of the first key in a binary file.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
   detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
 
   [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
-  [[nodiscard]] Keys keys() const {
-    return integers.empty() ? Keys(Keys(texts).column().folded(folding)) : Keys(integers);
+  [[nodiscard]] Keys keys() const;
+
+  /// Returns the cells of a key, which are none for an integer or a string.
+  [[nodiscard]] std::span<const KeyCell> cells_of(std::size_t index) const {
+    return std::span(cells).subspan(index * encoded_type.columns(), encoded_type.columns());
   }
 
   /// Returns whether a key is blank, which only happens with --keep-blank.
   [[nodiscard]] bool is_blank(std::size_t index) const;
 
-  /// Returns whether an item is a blank line among integers. It takes a position and gets an answer, but is
-  /// not a key.
-  [[nodiscard]] bool is_placeholder(std::size_t index) const { return !integers.empty() && is_blank(index); }
+  /// Returns whether an item is a blank line among keys that are not all strings. It takes a position and
+  /// gets an answer, but is not a key.
+  [[nodiscard]] bool is_placeholder(std::size_t index) const { return has_numbers() && is_blank(index); }
+
+  /// Returns whether the keys have integers or times in any column.
+  [[nodiscard]] bool has_numbers() const;
 
   [[nodiscard]] Values value_column() const;
 
@@ -56,6 +71,7 @@ struct KeyBatch {
     labels.clear();
     rows.clear();
     blanks.clear();
+    cells.clear();
   }
 
   void add_blank(u64 keys_before) {

@@ -41,6 +41,9 @@ void join_parts(std::span<const FoundPart> parts, const InputOptions& options, K
   batch.texts.resize(size);
   batch.lines.resize(size);
   batch.integers.resize(has_integers ? size : 0);
+  const std::size_t columns = options.encoded_type.columns();
+  batch.encoded_type = options.encoded_type;
+  batch.cells.resize(size * columns);
   batch.rows.resize(has_rows ? size : 0);
   if (has_values) batch.values.resize(size);
   if (has_labels) batch.labels.resize(size);
@@ -51,6 +54,7 @@ void join_parts(std::span<const FoundPart> parts, const InputOptions& options, K
     std::ranges::transform(found.lines, batch.lines.data() + start,
                            [first = parts[index].first_line](u64 line) { return first + line; });
     if (has_integers) std::ranges::copy(found.integers, batch.integers.data() + start);
+    std::ranges::copy(found.cells, batch.cells.data() + start * columns);
     if (has_rows) std::ranges::copy(found.rows, batch.rows.data() + start);
     if (has_values) std::ranges::copy(found.values, batch.values.data() + start);
     if (has_labels) std::ranges::copy(found.labels, batch.labels.data() + start);

@@ -1,0 +1,82 @@
+#include "cli/input/text/key_cells.hpp"
+
+#include <algorithm>
+
+#include "cli/input/text/iso_time.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+bool are_all_blank(std::span<const std::string_view> texts) {
+  return std::ranges::all_of(texts, [](std::string_view text) { return trimmed(text).empty(); });
+}
+
+/// Returns what a message calls one column of the key, which is as the options name it.
+std::string name_cell(const InputOptions& options, unsigned index) {
+  if (!options.encoded_type.has_several_columns()) return "the key";
+  const std::string name =
+      options.key_columns.empty() ? std::to_string(index + 1) : options.key_columns[index];
+  return "the key's column " + (is_column_number(name) ? name : detail::quote(name));
+}
+
+std::string zone_error(KeyKind wanted, const InputOptions& options) {
+  const bool wants_zone = wanted == KeyKind::instant;
+  const std::string fault = wants_zone ? "has no zone" : "has a zone";
+  if (options.key_kinds.empty()) {
+    return fault + (wants_zone ? ", but the file holds times with one: add Z, or an offset such as +01:00"
+                               : ", but the file holds times without one");
+  }
+  return fault + ": if that holds for every row, give its --key-kind as " +
+         (wants_zone ? "datetime" : "instant");
+}
+
+}  // namespace
+
+std::string find_empty_cell(std::span<const std::string_view> texts, const InputOptions& options,
+                            unsigned nulls) {
+  if (options.keeps_blanks && are_all_blank(texts)) return "";
+  for (unsigned i = 0; i < texts.size(); ++i) {
+    if (!trimmed(texts[i]).empty()) continue;
+    if ((nulls >> i & 1) != 0) return name_cell(options, i) + " is null";
+    if (options.encoded_type.column(i) != KeyKind::bytes) return name_cell(options, i) + " is empty";
+    if (!options.keeps_blanks) return name_cell(options, i) + " is empty (--keep-blank allows empty strings)";
+  }
+  return "";
+}
+
+std::string append_cells(std::span<const std::string_view> texts, const InputOptions& options,
+                         ThousandsCheck& thousands, u64 line, KeyBatch& batch) {
+  const bool is_blank_row = options.keeps_blanks && are_all_blank(texts);
+  for (unsigned i = 0; i < texts.size(); ++i) {
+    const KeyKind kind = options.encoded_type.column(i);
+    KeyCell& cell = batch.cells.emplace_back(KeyCell{options.trim ? trimmed(texts[i]) : texts[i]});
+    const auto error = [&](const std::string& fault) {
+      return name_cell(options, i) + (texts.size() > 1 ? ": " : " ") + detail::quote(cell.text) + " " + fault;
+    };
+    if (kind == KeyKind::bytes || is_blank_row) continue;
+    if (kind == KeyKind::integer) {
+      const Number number = parse_key(cell.text);
+      if (number.fault != nullptr) return error(number.fault);
+      thousands.note(number, cell.text, line);
+      cell.number.seconds = static_cast<detail::i64>(number.value);
+      continue;
+    }
+    const IsoTime parsed = parse_iso_time(trimmed(cell.text));
+    if (parsed.fault != nullptr) return error(parsed.fault);
+    if (parsed.has_zone != (kind == KeyKind::instant)) return error(zone_error(kind, options));
+    cell.number = parsed.time;
+  }
+  return "";
+}
+
+std::string_view find_spaced_cell(std::span<const std::string_view> texts, const InputOptions& options) {
+  for (unsigned i = 0; i < texts.size() && !options.trim; ++i) {
+    if (options.encoded_type.column(i) != KeyKind::bytes) continue;
+    if (const std::size_t inner = trimmed(texts[i]).size(); inner != 0 && inner != texts[i].size())
+      return texts[i];
+  }
+  return {};
+}
+
+}  // namespace hyperpeel::cli

@@ -1,0 +1,101 @@
+// A KeyType is the kind of a key or, for a key of several columns, the kind of each.
+#pragma once
+
+#include <string>
+
+#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/info.hpp>
+
+namespace hyperpeel::detail {
+
+/// The code of a KeyType has three bits for each column, from the lowest, as the file's flags have. The code
+/// of one column is therefore its KeyKind.
+class KeyType {
+ public:
+  KeyType() = default;
+  HYPERPEEL_HD constexpr KeyType(KeyKind kind) : code_(static_cast<u32>(kind)) {}
+
+  HYPERPEEL_INLINE static constexpr KeyType of_code(u32 code) {
+    KeyType type;
+    type.code_ = code;
+    return type;
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr u32 code() const { return code_; }
+  [[nodiscard]] HYPERPEEL_INLINE constexpr bool has_several_columns() const { return code_ > kMask; }
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr KeyKind kind() const {
+    return has_several_columns() ? KeyKind::columns : static_cast<KeyKind>(code_);
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr unsigned columns() const {
+    unsigned count = 0;
+    for (u32 rest = code_; rest != 0; rest >>= kBits) ++count;
+    return count;
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr KeyKind column(unsigned index) const {
+    return static_cast<KeyKind>(code_ >> kBits * index & kMask);
+  }
+
+  /// Returns this type with one more column at its end. It must have fewer than kMaxKeyColumns.
+  [[nodiscard]] HYPERPEEL_INLINE constexpr KeyType followed_by(KeyKind kind) const {
+    return of_code(code_ | static_cast<u32>(kind) << kBits * columns());
+  }
+
+  [[nodiscard]] constexpr bool has(KeyKind kind) const {
+    for (unsigned i = 0; i < columns(); ++i) {
+      if (column(i) == kind) return true;
+    }
+    return false;
+  }
+
+  /// Returns whether a key of this type is hashed through the encoding of key_encoding.hpp, which integers
+  /// and strings on their own are not. Its file is of format version 3.
+  [[nodiscard]] HYPERPEEL_INLINE constexpr bool is_encoded() const {
+    return code_ > static_cast<u32>(KeyKind::bytes);
+  }
+
+  /// Returns whether a structure of this type may be asked about a key of another.
+  [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes(KeyType asked) const {
+    return code_ == asked.code_ || code_ == 0;
+  }
+
+  /// This is takes(KeyKind::integer), in one comparison.
+  [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes_integers() const {
+    return code_ <= static_cast<u32>(KeyKind::integer);
+  }
+
+  HYPERPEEL_INLINE friend constexpr bool operator==(KeyType a, KeyType b) { return a.code_ == b.code_; }
+
+ private:
+  static constexpr unsigned kBits = 3;
+  static constexpr u32 kMask = 7;
+
+  u32 code_ = 0;
+};
+
+/// Returns the kinds of the columns, as in "integer, bytes".
+inline std::string list_kinds(KeyType type, const char* separator = ", ") {
+  std::string text;
+  for (unsigned i = 0; i < type.columns(); ++i)
+    text.append(i == 0 ? "" : separator).append(to_string(type.column(i)));
+  return text;
+}
+
+/// Returns what a message calls keys of this type, as in "integer keys".
+inline std::string describe_keys(KeyType type) {
+  if (type.has_several_columns())
+    return "keys of " + std::to_string(type.columns()) + " columns (" + list_kinds(type) + ")";
+  if (type == KeyKind::datetime) return "dates or times without a zone";
+  if (type == KeyKind::instant) return "times with a zone";
+  return type == KeyKind::integer ? "integer keys" : "string keys";
+}
+
+/// Returns what a message calls a column of a key, which is counted from 0 here: "the 1st column".
+inline std::string describe_column(unsigned index) {
+  constexpr const char* kEndings[] = {"st", "nd", "rd"};
+  return "the " + std::to_string(index + 1) + (index < 3 ? kEndings[index] : "th") + " column";
+}
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,111 @@
+// Keys of several columns, and times, in device memory.
+#include "cuda/fixture.hpp"
+#include "cuda/test_kernels.hpp"
+#include "support/rows.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+struct DeviceRows {
+  DeviceRows(const Rows& rows, cudaStream_t stream)
+      : ids(rows.ids, stream),
+        names(rows.names, stream),
+        days(rows.days, stream),
+        instants(rows.instants, stream) {}
+
+  [[nodiscard]] cuda::Keys keys(const void* valid_names = nullptr) const {
+    return cuda::Keys::columns({ids.keys(), names.keys().with_validity(valid_names),
+                                cuda::Keys::datetimes(days.keys(), TimeUnit::days), instants.keys()});
+  }
+
+  DeviceArray<std::int32_t> ids;
+  DeviceStrings<std::int64_t> names;
+  DeviceArray<std::int32_t> days;
+  DeviceArray<Instant> instants;
+};
+
+TEST_F(OnDevice, ColumnsGiveTheCpusFileAndAreAnsweredInBulkAndInAKernel) {
+  const Rows rows(700);
+  const DeviceRows device(rows, stream_);
+  for (const bool ignore_case : {false, true}) {
+    const BuildOptions options{.seed = 3, .backend = Backend::cpu, .ignore_case = ignore_case};
+    const Function index = cuda::build_index(device.keys(), options, stream_);
+    EXPECT_TRUE(same_bytes(index, build_index(rows.keys(), options)));
+    const cuda::DeviceFunction function(index, stream_);
+    const DeviceArray<u64> values(rows.ids.size(), stream_);
+    function.get(device.keys(), values.data(), stream_);
+    EXPECT_EQ(values.to_host(), sequence(rows.ids.size()));
+    const DeviceArray<u64> in_kernel(100, stream_);
+    ask_about_rows(function.ref(), device.ids.data(), device.names.bytes.data(), device.names.offsets.data(),
+                   device.days.data(), device.instants.data(), 100, in_kernel.data(), stream_);
+    EXPECT_EQ(in_kernel.to_host(), sequence(100));
+    EXPECT_ERROR(function.get(device.ids.keys(), values.data(), stream_), UsageError, "keys of 4 columns");
+  }
+}
+
+TEST_F(OnDevice, TimesInEveryUnitGiveTheCpusFile) {
+  std::vector<i64> ticks;
+  for (i64 i = -40; i < 40; ++i) ticks.push_back(i * 999'999'937);
+  const DeviceArray<i64> device(ticks, stream_);
+  for (const TimeUnit unit : {TimeUnit::days, TimeUnit::seconds, TimeUnit::milliseconds,
+                              TimeUnit::microseconds, TimeUnit::nanoseconds}) {
+    EXPECT_TRUE(same_bytes(cuda::build_filter(cuda::Keys::instants(device.keys(), unit), {}, stream_),
+                           build_filter(Keys::instants(ticks, unit), kOnCpu)));
+  }
+}
+
+TEST_F(OnDevice, ColumnsOnTheHostAndOnTheDeviceMixWithinASmallBudget) {
+  const Rows rows(24'000);
+  const DeviceRows device(rows, stream_);
+  cuda::FunctionBuilder builder({.threads = 2}, {.memory = kSmallDevice}, stream_);
+  builder.add_host(Keys(rows.keys().column().slice(0, 21'000)));
+  builder.add(cuda::Keys(device.keys().column().slice(21'000, 3'000)));
+  EXPECT_TRUE(same_bytes(builder.finish(), build_index(rows.keys(), kOnCpu)));
+  for (const unsigned bits : {8U, 32U}) {
+    const Keys few(rows.instants);
+    EXPECT_TRUE(same_bytes(build_filter(few, {.bits = bits, .backend = Backend::cuda}),
+                           build_filter(few, {.bits = bits, .backend = Backend::cpu})));
+  }
+  EXPECT_ERROR(build_index(rows.keys(), {.bits = 3, .backend = Backend::cuda}), InputError, "position 8");
+}
+
+TEST_F(OnDevice, ANullInAColumnNamesItsRowAndColumn) {
+  const Rows rows(16);
+  const DeviceRows device(rows, stream_);
+  const DeviceArray<u8> bitmap(std::vector<u8>{0xff, 0xb7}, stream_);
+  const cuda::DeviceFilter filter(build_filter(rows.keys(), kOnCpu), stream_);
+  const DeviceArray<bool> answers(16, stream_);
+  const std::string message = "the 2nd column of the key in row 11 is null";
+  EXPECT_ERROR(cuda::build_filter(device.keys(bitmap.data()), {}, stream_), InputError, message);
+  EXPECT_ERROR(filter.contains(device.keys(bitmap.data()), answers.data(), stream_), InputError, message);
+  EXPECT_ERROR(filter.contains(device.keys().with_validity(bitmap.data()), answers.data(), stream_),
+               InputError, "the key in row 11 is null");
+}
+
+TEST_F(OnDevice, BadOffsetsAndConflictsAreFoundInColumns) {
+  const DeviceArray<int> ids(std::vector{1, 2, 1}, stream_);
+  const DeviceArray<char> bytes(std::vector{'a', 'b'}, stream_);
+  const DeviceArray<int> offsets(std::vector{0, 2, 1, 2}, stream_);
+  EXPECT_ERROR(
+      cuda::build_filter(
+          cuda::Keys::columns({ids.keys(), cuda::Keys::arrow(bytes.data(), offsets.data(), 3)}), {}, stream_),
+      InputError, "row 1 has impossible offsets");
+  EXPECT_ERROR(cuda::build_index(cuda::Keys::columns({ids.keys(), ids.keys()}), {}, stream_), ConflictError,
+               "position 0", "position 2");
+}
+
+TEST_F(OnEmulator, EachColumnMustBeOnTheDeviceAndAKernelMustAskWithTheFilesKinds) {
+  const Rows rows(3);
+  const DeviceRows device(rows, stream_);
+  EXPECT_ERROR(
+      cuda::build_filter(cuda::Keys::columns({device.ids.keys(), {rows.ids.data(), 3}}), {}, stream_),
+      UsageError, "2nd column", "host memory");
+  const cuda::DeviceFunction function(build_index(Keys::columns({rows.names, rows.days}), kOnCpu), stream_);
+  const DeviceArray<u64> values(3, stream_);
+  ask_about_rows(function.ref(), device.ids.data(), device.names.bytes.data(), device.names.offsets.data(),
+                 device.days.data(), device.instants.data(), 3, values.data(), stream_);
+  expect_fault("trap");
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
