@@ -10,6 +10,13 @@ function(hyperpeel_conventions target)
   if(NOT HEADER_ONLY IN_LIST ARGN)
     target_compile_definitions(${target} PRIVATE HYPERPEEL_LINKED)
   endif()
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/host)
+  if(HYPERPEEL_WERROR)
+    set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON)
+  endif()
+  if(MSVC)  # It knows none of the flags below.
+    return()
+  endif()
   if(COLD IN_LIST ARGN)
     target_compile_options(${target} PRIVATE $<$<CONFIG:Release,RelWithDebInfo>:-Og> $<$<CONFIG:Sanitized>:-O0>)
   endif()
@@ -22,7 +29,7 @@ function(hyperpeel_conventions target)
     # Without contraction, the planner's arithmetic rounds alike on every CPU.
     "$<$<COMPILE_LANGUAGE:CXX>:${warnings};-ffp-contract=off>"
     # These flags make Clang match GCC: -Wconversion ignores signs, and libstdc++ 12 may use what it deprecates.
-    "$<$<COMPILE_LANG_AND_ID:CXX,Clang>:-Wno-sign-conversion;-Wno-deprecated-declarations>"
+    "$<$<COMPILE_LANG_AND_ID:CXX,Clang,AppleClang>:-Wno-sign-conversion;-Wno-deprecated-declarations>"
     "$<$<COMPILE_LANGUAGE:CUDA>:-Xcompiler=${joined}>")
   # nvcc adds its own headers with -I, so the host compiler would warn about the CUB of CUDA 12.1.
   foreach(folder IN LISTS CMAKE_CUDA_TOOLKIT_INCLUDE_DIRECTORIES)
@@ -36,10 +43,6 @@ function(hyperpeel_conventions target)
   if(HYPERPEEL_CAN_ALIGN_BRANCHES)
     target_compile_options(${target} PRIVATE "$<$<COMPILE_LANG_AND_ID:CXX,GNU>:-Wa,-mbranches-within-32B-boundaries>")
   endif()
-  if(HYPERPEEL_WERROR)
-    set_target_properties(${target} PROPERTIES COMPILE_WARNING_AS_ERROR ON)
-  endif()
-  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/host)
 endfunction()
 
 # Makes the target hyperpeel-NAME known as hyperpeel::NAME, in the build tree and once installed.

@@ -11,7 +11,13 @@ endmacro()
 
 function(hyperpeel_need_xxhash)
   find_path(HYPERPEEL_XXHASH_INCLUDE_DIR xxhash.h)
+  # xxhash.h is the same on every platform, so the host's serves a cross build.
+  find_path(HYPERPEEL_XXHASH_INCLUDE_DIR xxhash.h PATHS /usr/include /usr/local/include NO_CMAKE_FIND_ROOT_PATH)
   set(folder ${HYPERPEEL_XXHASH_INCLUDE_DIR})
+  if(folder AND CMAKE_CROSSCOMPILING)  # The host's other headers must stay out of the compiler's sight.
+    configure_file(${folder}/xxhash.h ${PROJECT_BINARY_DIR}/xxhash/xxhash.h COPYONLY)
+    set(folder ${PROJECT_BINARY_DIR}/xxhash)
+  endif()
   if(NOT folder)
     hyperpeel_fetch(xxhash Cyan4973/xxHash v0.8.2)
     set(folder ${xxhash_SOURCE_DIR})

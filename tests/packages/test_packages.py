@@ -83,6 +83,19 @@ def test_find_package_with_no_cuda_at_all(prefix, compiler):
     assert not [path for path in prefix.rglob("*") if "emulat" in path.name]
 
 
+def test_a_project_that_asks_only_for_queries_needs_no_threads(prefix):
+    write("query.cpp", QUERY)
+    write(
+        "CMakeLists.txt",
+        "cmake_minimum_required(VERSION 3.25)\nproject(consumer CXX)\n"
+        "find_package(hyperpeel REQUIRED COMPONENTS query c-query)\n"
+        "add_executable(ask query.cpp)\ntarget_link_libraries(ask PRIVATE hyperpeel::query)\n",
+    )
+    sh(f"cmake -B out -DCMAKE_PREFIX_PATH={prefix} -DCMAKE_DISABLE_FIND_PACKAGE_Threads=ON")
+    sh("cmake --build out")
+    sh(f"echo 7 | {prefix}/bin/hyperpeel build filter - --integers -o f.hpl && out/ask f.hpl")
+
+
 def test_a_program_can_take_its_queries_from_the_library(prefix):
     write("query.cpp", QUERY)
     compile = f"c++ -std=c++20 -DHYPERPEEL_LINKED -I{prefix}/include -c query.cpp"
