@@ -1,0 +1,165 @@
+import { UsageError } from "./errors.js";
+import { INFO_BYTES, type Info, readInfo } from "./info.js";
+import { KeyWriter, type Table } from "./key_writer.js";
+import type { Key, Keys } from "./keys.js";
+import type { Module } from "./module.js";
+
+/**
+ * A Value is a label, or a number. The integers of a function with more than 53 bits are BigInts: the file
+ * decides, and not the single value.
+ */
+export type Value = number | bigint | string;
+
+/** Values is what `getMany` returns: an array of the type that `get` would give. */
+export type Values = Float64Array | BigUint64Array | BigInt64Array | string[];
+
+// These are HYPERPEEL_VALUES_UINT, _INT and _FLOAT64. Every float is asked for as a double.
+const ASKED_AS = { uint: 1, int: 2, float16: 5, float32: 5, float64: 5 };
+const SKIP_CHECKSUMS = 1;
+const STEP = 4096; // The module is asked about this many keys at a time.
+
+/** A Structure is an open filter or function. It needs no closing. */
+export class Structure {
+  readonly info: Info;
+  readonly #module: Module;
+  readonly #handle: number;
+  readonly #keys: KeyWriter;
+  // These are the addresses of a result of the C interface, and of the answers for STEP keys.
+  readonly #result: number;
+  readonly #values: number;
+  readonly #found: number;
+  readonly #labels = new Map<number, string>();
+
+  /** @internal */
+  constructor(module: Module, file: Uint8Array, verifyChecksums: boolean) {
+    this.#module = module;
+    this.#result = module.allocate(INFO_BYTES);
+    this.#values = module.allocate(8 * STEP);
+    this.#found = module.allocate(STEP);
+    // The table is aligned to cache lines within the file, so the file starts on one.
+    const address = (module.allocate(file.length + 63) + 63) & ~63;
+    module.bytes.set(file, address);
+    const flags = verifyChecksums ? 0 : SKIP_CHECKSUMS;
+    module.check(module.exports.hyperpeel_view(address, file.length, flags, this.#result, module.error));
+    this.#handle = module.words[this.#result >> 2];
+    module.words[this.#result >> 2] = INFO_BYTES;
+    module.check(module.exports.hyperpeel_get_info(this.#handle, this.#result, module.error));
+    this.info = readInfo(module.view, this.#result);
+    this.#keys = new KeyWriter(module, this.info.columnKinds);
+  }
+
+  /**
+   * Returns whether a filter accepts the key, or whether a function's check bits do. Every key of the build is
+   * accepted, and any other with probability 2^-bits, or 2^-checkBits.
+   */
+  has(key: Key): boolean {
+    this.#needFingerprints();
+    this.#ask(this.#keys.ofOneKey(key), 0, 1, 0);
+    return this.#module.bytes[this.#found] !== 0;
+  }
+
+  /** Returns 1 or 0 for each key, as `has` does, and faster. */
+  hasMany(keys: Keys): Uint8Array {
+    this.#needFingerprints();
+    return this.#askAll(this.#keys.ofBatch(keys), undefined);
+  }
+
+  /**
+   * Returns a function's value for the key, or undefined if its check bits show that the key is absent. Any other
+   * key outside the set gets an arbitrary value.
+   */
+  get(key: Key): Value | undefined {
+    this.#needValues();
+    this.#ask(this.#keys.ofOneKey(key), 0, 1, this.#values);
+    const { bytes, view } = this.#module;
+    if (bytes[this.#found] === 0) return undefined;
+    const { labels, valueType, bits } = this.info;
+    if (labels !== 0) return this.#label(0);
+    if (valueType.startsWith("float")) return view.getFloat64(this.#values, true);
+    if (bits <= 53) return this.#integer(0);
+    return valueType === "int" ? view.getBigInt64(this.#values, true) : view.getBigUint64(this.#values, true);
+  }
+
+  /** Returns the value of each key, and 1 or 0 for whether it was found. Where that is 0, the value is arbitrary. */
+  getMany(keys: Keys): { values: Values; found: Uint8Array } {
+    this.#needValues();
+    const table = this.#keys.ofBatch(keys);
+    const { labels, valueType, bits } = this.info;
+    if (labels !== 0) {
+      const values: string[] = [];
+      const found = this.#askAll(table, (_, count) => {
+        for (let i = 0; i < count; ++i) values.push(this.#label(i));
+      });
+      return { values, found };
+    }
+    const isReal = valueType.startsWith("float");
+    if (!isReal && bits <= 53) {
+      const values = new Float64Array(table.rows);
+      const found = this.#askAll(table, (start, count) => {
+        for (let i = 0; i < count; ++i) values[start + i] = this.#integer(i);
+      });
+      return { values, found };
+    }
+    const values = new (isReal ? Float64Array : valueType === "int" ? BigInt64Array : BigUint64Array)(
+      table.rows,
+    );
+    const found = this.#askAll(table, (start, count) =>
+      new Uint8Array(values.buffer).set(
+        this.#module.bytes.subarray(this.#values, this.#values + 8 * count),
+        8 * start,
+      ),
+    );
+    return { values, found };
+  }
+
+  #needFingerprints(): void {
+    if (this.info.kind === "function" && this.info.checkBits === 0)
+      throw new UsageError("a function without check bits cannot tell which keys it has: call get");
+  }
+
+  #needValues(): void {
+    if (this.info.kind === "filter") throw new UsageError("a filter has no values: call has");
+  }
+
+  /** Leaves the answers for some rows in the module's memory. `values` is the address for those, or 0. */
+  #ask(table: Table, start: number, count: number, values: number): void {
+    const module = this.#module;
+    const keys = this.#keys.write(table, start, count);
+    const type = ASKED_AS[this.info.valueType];
+    module.check(
+      module.exports.hyperpeel_find_batch_as(this.#handle, keys, type, values, this.#found, module.error),
+    );
+  }
+
+  /** Returns whether each key is found. `takeValues`, if given, is called after each stretch of keys. */
+  #askAll(table: Table, takeValues: ((start: number, count: number) => void) | undefined): Uint8Array {
+    const found = new Uint8Array(table.rows);
+    for (let start = 0; start < table.rows; start += STEP) {
+      const count = Math.min(STEP, table.rows - start);
+      this.#ask(table, start, count, takeValues ? this.#values : 0);
+      found.set(this.#module.bytes.subarray(this.#found, this.#found + count), start);
+      takeValues?.(start, count);
+    }
+    return found;
+  }
+
+  /** Returns an answer of at most 53 bits, whether it is signed or not. */
+  #integer(index: number): number {
+    const at = (this.#values >> 2) + 2 * index;
+    return (this.#module.words[at] >>> 0) + this.#module.words[at + 1] * 2 ** 32;
+  }
+
+  #label(index: number): string {
+    const value = this.#integer(index);
+    let label = this.#labels.get(value);
+    if (label === undefined) {
+      const module = this.#module;
+      module.check(
+        module.exports.hyperpeel_get_label(this.#handle, BigInt(value), this.#result, module.error),
+      );
+      label = module.text(module.words[this.#result >> 2], module.words[(this.#result >> 2) + 1]);
+      this.#labels.set(value, label);
+    }
+    return label;
+  }
+}

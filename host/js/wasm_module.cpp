@@ -1,0 +1,20 @@
+// The WebAssembly module is the C interface that only queries, and the one function here.
+#include <hyperpeel/hyperpeel.h>
+
+#include "cli/input/text/iso_time.hpp"
+
+#ifdef __wasm32__  // src/module.ts has these sizes and offsets.
+static_assert(sizeof(hyperpeel_column) == 16 && sizeof(hyperpeel_slice) == 8 &&
+              sizeof(hyperpeel_error) == 1024);
+static_assert(sizeof(hyperpeel_info) >= 120 && offsetof(hyperpeel_info, keys) == 32 &&
+              offsetof(hyperpeel_info, ignore_case) == 96 && offsetof(hyperpeel_info, column_kinds) == 112);
+#endif
+
+/// Parses a time as the command does. Returns null, or else how the text is at fault.
+extern "C" const char* hyperpeel_parse_time(const char* text, std::size_t length, hyperpeel_time* time,
+                                            std::uint8_t* has_zone) {
+  const hyperpeel::cli::IsoTime parsed = hyperpeel::cli::parse_iso_time({text, length});
+  *time = {parsed.time.seconds, parsed.time.nanoseconds};
+  *has_zone = parsed.has_zone ? 1 : 0;
+  return parsed.fault;
+}
