@@ -1,0 +1,18 @@
+# For test_native.py: a user's programs that only query, in C++ and in C.
+cmake_minimum_required(VERSION 3.25)
+project(ask C CXX)
+set(HYPERPEEL_QUERY_ONLY ON CACHE BOOL "")
+set(HYPERPEEL_C ON CACHE BOOL "")
+add_subdirectory(../../.. hyperpeel)
+
+add_executable(ask ask.cpp)
+target_link_libraries(ask PRIVATE hyperpeel::query)
+add_executable(ask-c ask.c)
+target_link_libraries(ask-c PRIVATE hyperpeel::c-query)
+foreach(program IN ITEMS ask ask-c)
+  target_compile_options(${program} PRIVATE -Wall -Wextra -Wconversion -Wno-sign-conversion -Wshadow -pedantic -Werror)
+  set_target_properties(${program} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/hyperpeel/bin)
+endforeach()
+if(MINGW)
+  target_link_options(ask PRIVATE -municode -static)
+endif()
