@@ -13,7 +13,8 @@ hyperpeel_add_bench_program(plan plan.cpp)
 hyperpeel_add_bench_program(sweep sweep.cpp)
 target_link_libraries(hyperpeel-sweep PRIVATE CLI11::CLI11)
 
-hyperpeel_add_bench_program(bench main.cpp builds.cpp cores.cpp entropy.cpp queries.cpp peers.cpp rounds.cpp)
+hyperpeel_add_bench_program(bench main.cpp builds.cpp cores.cpp entropy.cpp queries.cpp peers.cpp rounds.cpp
+  value_types.cpp)
 target_link_libraries(hyperpeel-bench PRIVATE benchmark::benchmark)
 set_source_files_properties(peers.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)  # BBHash is free with names
 # Looked for here, and not by the preprocessor, so that installing it after a first build takes effect.

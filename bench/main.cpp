@@ -54,6 +54,10 @@ std::span<const u64> integers(u64 count) {
 Keys keys_of(const Spec& spec) {
   const std::string input = spec.text("input", "integers");
   if (input == "integers") return integers(spec.keys());
+  if (input == "times") return Keys::datetimes(integers(spec.keys()), TimeUnit::microseconds);
+  if (input == "pairs") return Keys::columns({integers(spec.keys()), numbers<u64>(spec.keys())});
+  if (input == "narrow-pairs")
+    return Keys::columns({integers(spec.keys()), numbers<std::int32_t>(spec.keys())});
   static std::map<std::string, std::pair<std::string, std::vector<std::int64_t>>> made;
   auto& [bytes, offsets] = made[input];
   if (offsets.empty()) offsets = {0};

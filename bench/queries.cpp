@@ -30,7 +30,8 @@ const detail::Structure& built(const Spec& spec) {
 /// With load=1, every other CPU asks the same questions meanwhile.
 void run_queries(benchmark::State& state, const Spec& spec,
                  const std::function<u64(const Keys&)>& count_right) {
-  const Keys keys(keys_of(spec).column().slice(0, std::min(kQueries, spec.keys())));
+  const Keys all = keys_of(spec);
+  const Keys keys(all.column().slice(0, std::min(kQueries, spec.keys())));
   std::vector<std::jthread> load;
   for (unsigned cpu = 1; spec.number("load", 0) != 0 && cpu < detail::usable_cpus(); ++cpu) {
     load.emplace_back([&](const std::stop_token& stop) {

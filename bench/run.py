@@ -10,6 +10,7 @@ from itertools import product
 from pathlib import Path
 
 import compiling
+import javascript
 import offline
 import packages
 import plot
@@ -165,6 +166,21 @@ def strings(setup: Setup) -> list[Row]:
         for what, input in product(["build", "batch", "single"], ["words", "urls"])
     ]
     return measure(setup, names) + offline.text_files(setup)
+
+
+def tables(setup: Setup) -> list[Row]:
+    """keys of two columns and times beside integers, and signed and real values beside unsigned ones"""
+    rows = []
+    for keys in sizes(setup, [1e5, 1e7]):
+        steps = [f"build,seeds={max(1, 2_000_000 // keys)}", "batch", "batch,kind=index"]
+        names = [
+            f"{step},input={kind}"
+            for step, kind in product(steps, ["integers", "pairs", "narrow-pairs", "times"])
+        ]
+        typed = product(["build", "batch", "single"], ["uint", "int", "float32"])
+        names += [f"typed,step={step},type={kind}" for step, kind in typed]
+        rows += measure(setup, [f"{name},keys={keys}" for name in names])
+    return rows
 
 
 def duplicates(setup: Setup) -> list[Row]:
@@ -365,6 +381,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         single,
         entropy,
         strings,
+        tables,
         duplicates,
         threads,
         cores,
@@ -386,6 +403,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         offline.projection,
         packages.python,
         packages.dask,
+        javascript.node,
         compiling.compiling,
     ]
 }

@@ -29,9 +29,18 @@ class Spec {
   std::map<std::string, std::string> settings_;
 };
 
-/// 0, 1, 2, ...; or with input=words or input=urls, strings of about 9 or exactly 100 bytes.
+/// 0, 1, 2, ...; or with input=words or input=urls, strings of about 9 or exactly 100 bytes. With
+/// input=times, pairs or narrow-pairs, microseconds, or two columns of 64 and of 64 or 32 bits.
 hyperpeel::Keys keys_of(const Spec& spec);
 std::span<const u64> integers(u64 count);
+
+/// Returns numbers from 0 to 127, in an array of their own for each type.
+template <class T>
+std::span<const T> numbers(u64 count) {
+  static std::vector<T> all;
+  while (all.size() < count) all.push_back(static_cast<T>(hyperpeel::detail::mix(all.size()) % 128));
+  return std::span(all).first(count);
+}
 
 /// Sets the counter "ns_per_key" for one iteration that handled so many keys, and times it.
 void measure(benchmark::State& state, u64 keys, const std::function<void()>& work);
