@@ -1,6 +1,6 @@
 #include "packing.hpp"
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/column_hash.hpp>
 
 namespace hyperpeel::detail {
 namespace {

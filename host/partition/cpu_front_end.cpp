@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/column_hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 
 #include "options/budget.hpp"

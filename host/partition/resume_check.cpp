@@ -1,6 +1,6 @@
 #include "partition/resume_check.hpp"
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/encoded_hash.hpp>
 
 namespace hyperpeel::detail {
 namespace {

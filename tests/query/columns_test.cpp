@@ -37,6 +37,73 @@ TEST(Columns, AKeyIsHashedAsTheFormatSaysAtEveryNumberOfWords) {
   EXPECT_EQ(hash_key(choices[2].column(), 0, kSeed), xxhash_of(encodings[2], kSeed));
 }
 
+/// TwoWordKeys has keys of two words in every form that is read in a way of its own.
+struct TwoWordKeys {
+  static constexpr std::size_t kCount = 1500;
+
+  std::vector<u64> wide = random_keys(kCount);
+  std::vector<u64> reversed{wide.rbegin(), wide.rend()};
+  std::vector<std::int32_t> narrow;
+  std::vector<Instant> split;
+
+  TwoWordKeys() {
+    for (std::size_t i = 0; i < kCount; ++i) {
+      narrow.push_back(static_cast<std::int32_t>(i) - 700);
+      split.push_back({static_cast<i64>(wide[i]) / 4, static_cast<i64>(reversed[i])});
+    }
+  }
+
+  [[nodiscard]] std::vector<Keys> forms() const {
+    const Keys strided(Column::of_integers(&split[0].seconds, kCount, sizeof(Instant)));
+    std::vector<Keys> all = {
+        Keys::columns({wide, reversed}),         Keys::columns({narrow, wide}),
+        Keys::columns({wide, strided}),          split,
+        Keys::datetimes(narrow, TimeUnit::days), Keys::datetimes(strided, TimeUnit::seconds)};
+    for (const TimeUnit unit : {TimeUnit::milliseconds, TimeUnit::microseconds, TimeUnit::nanoseconds})
+      all.push_back(Keys::instants(wide, unit));
+    return all;
+  }
+
+  static std::vector<u64> words_of(const Column& keys, std::size_t row) {
+    if (keys.form == Column::Form::rows) return {keys.part(0).integer(row), keys.part(1).integer(row)};
+    return {static_cast<u64>(keys.time(row).seconds), static_cast<u64>(keys.time(row).nanoseconds)};
+  }
+};
+
+TEST(Columns, VectorsHashTwoWordsAsXxhashDoesAtEveryLength) {
+  constexpr std::size_t kMost = 20;
+  const TwoWordKeys source;
+  for_each_isa([&] {
+    for (const Keys& keys : source.forms()) {
+      for (std::size_t count = 1; count <= kMost; ++count) {
+        const Column last = keys.column().slice(keys.size() - count, count);
+        u64 high[kMost];
+        u64 low[kMost];
+        hash_encoded(last, mix(count), high, low);
+        for (std::size_t i = 0; i < count; ++i)
+          ASSERT_EQ((Signature{high[i], low[i]}), xxhash_of(TwoWordKeys::words_of(last, i), mix(count)));
+      }
+    }
+  });
+}
+
+TEST(Columns, EveryFormOfTwoWordsIsAnsweredWithAndWithoutPrefetching) {
+  const TwoWordKeys source;
+  for (const Keys& keys : source.forms()) {
+    const Keys later(keys.column().slice(3, keys.size() - 3));
+    for (const Layout layout : {Layout::fine, Layout::fuse2}) {
+      const Function index = build_index(later, {.layout = layout});
+      const Filter filter = build_filter(later, {.layout = layout});
+      const auto check = [&] {
+        EXPECT_EQ(get_all(index, later), sequence(later.size()));
+        EXPECT_EQ(count_accepted(filter, later), later.size());
+      };
+      check();
+      for_each_isa(check);
+    }
+  }
+}
+
 TEST(Columns, NeitherASeparatorNorAnOrderMakesTwoKeysMeet) {
   const std::vector<std::string> left = {"x", "xy", "", "xyz", "yz"};
   const std::vector<std::string> right = {"yz", "z", "xyz", "", "x"};

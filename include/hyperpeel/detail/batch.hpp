@@ -4,7 +4,7 @@
 // branches go the same way for every block.
 #pragma once
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/column_hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/detail/loop_query.hpp>
 #include <hyperpeel/detail/word_batch.hpp>
@@ -204,8 +204,8 @@ class BatchQuery {
     HYPERPEEL_UNROLL(4)
     for (std::size_t i = from; i < from + kHalf; ++i) {
       auto entry = static_cast<u64>(side(0, i) ^ side(1, i) ^ side(2, i));
-      hide_from_optimiser(
-          entry);  // This keeps compilers from gathering the reads into vectors, which is slower.
+      // Hiding the entry keeps compilers from gathering the reads into vectors, which is slower.
+      hide_from_optimiser(entry);
       due.entry[i] = entry;
     }
     if (table_.graph.shape != Shape::fuse4) return;

@@ -56,6 +56,12 @@ class KeyType {
     return code_ > static_cast<u32>(KeyKind::bytes);
   }
 
+  /// Returns whether a key is encoded as two words, as a time is, and a pair of integers.
+  [[nodiscard]] constexpr bool has_two_words() const {
+    return *this == KeyType(KeyKind::integer).followed_by(KeyKind::integer) ||
+           (is_encoded() && !has_several_columns());
+  }
+
   /// Returns whether a structure of this type may be asked about a key of another.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes(KeyType asked) const {
     return code_ == asked.code_ || code_ == 0;

@@ -54,6 +54,10 @@ HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Word
 HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word == 0 ? 1 : 0; }
 
 #ifdef HYPERPEEL_X86
+// These are the indices with which a byte shuffle reverses the first word of each 16 bytes, and the second.
+inline constexpr u64 kReverseFirst = 0x0001020304050607;
+inline constexpr u64 kReverseSecond = 0x08090a0b0c0d0e0f;
+
 // A Unit has the operations that differ between instruction sets. Vectors are passed by reference, because in
 // an unoptimised build a caller and a callee with different instruction sets would pass them by value
 // differently. The units use the compilers' built-ins, since <immintrin.h> would add a quarter to the time
@@ -62,6 +66,7 @@ struct Avx2Unit {
   using Vector = u64 __attribute__((vector_size(32)));
   using Halves = int __attribute__((vector_size(32)));
   using Reals = double __attribute__((vector_size(32)));
+  using Bytes = char __attribute__((vector_size(32)));
 
   struct __attribute__((packed, may_alias)) Unaligned {
     Vector words;
@@ -94,6 +99,12 @@ struct Avx2Unit {
     out = products[0] + ((products[1] + products[2]) << 32);
   }
 
+  __attribute__((target(HYPERPEEL_AVX2))) static void reverse_bytes(const Vector& words, Vector& out) {
+    const Vector order = {kReverseFirst, kReverseSecond, kReverseFirst, kReverseSecond};
+    out = reinterpret_cast<Vector>(
+        __builtin_ia32_pshufb256(reinterpret_cast<Bytes>(words), reinterpret_cast<Bytes>(order)));
+  }
+
   __attribute__((target(HYPERPEEL_AVX2))) static void store_is_zero(u8* flags, const Vector& words) {
     const auto bits = static_cast<u32>(__builtin_ia32_movmskpd256(reinterpret_cast<Reals>(words == 0)));
     store<u32>(flags, bits * 0x204081 & 0x01010101);  // The product moves bit i to byte i.
@@ -104,6 +115,7 @@ struct Avx512Unit {
   using Vector = u64 __attribute__((vector_size(64)));
   using Halves = int __attribute__((vector_size(64)));
   using Signed = long long __attribute__((vector_size(64)));
+  using Bytes = char __attribute__((vector_size(64)));
 
   struct __attribute__((packed, may_alias)) Unaligned {
     Vector words;
@@ -136,6 +148,19 @@ struct Avx512Unit {
   __attribute__((target(HYPERPEEL_AVX512))) static void multiply(const Vector& a, const Vector& b,
                                                                  Vector& out) {
     out = a * b;
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void reverse_bytes(const Vector& words, Vector& out) {
+    const Vector order = {kReverseFirst, kReverseSecond, kReverseFirst, kReverseSecond,
+                          kReverseFirst, kReverseSecond, kReverseFirst, kReverseSecond};
+#ifdef __clang__
+    const Bytes reversed =
+        __builtin_ia32_pshufb512(reinterpret_cast<Bytes>(words), reinterpret_cast<Bytes>(order));
+#else
+    const Bytes reversed = __builtin_ia32_pshufb512_mask(reinterpret_cast<Bytes>(words),
+                                                         reinterpret_cast<Bytes>(order), Bytes{}, ~u64{0});
+#endif
+    out = reinterpret_cast<Vector>(reversed);
   }
 
   __attribute__((target(HYPERPEEL_AVX512))) static void store_is_zero(u8* flags, const Vector& words) {
@@ -206,6 +231,12 @@ class Lanes {
     Lanes product;
     Unit::multiply_halves(a.vector_, b.vector_, product.vector_);
     return product;
+  }
+
+  HYPERPEEL_HOST_INLINE friend Lanes reverse_bytes(const Lanes& a) {
+    Lanes reversed;
+    Unit::reverse_bytes(a.vector_, reversed.vector_);
+    return reversed;
   }
 
   HYPERPEEL_HOST_INLINE friend ProductOf<Lanes> multiply(const Lanes& a, u64 b) {

@@ -2,7 +2,7 @@
 // vector code of BatchQuery if the batch is short, or if the table is in the cache and vectors are narrow.
 #pragma once
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/column_hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/detail/single.hpp>
 
@@ -22,17 +22,19 @@ class LoopQuery {
            (single_.path_ < Path::other && single_.table().fingerprint_skip == 0);
   }
 
+  /// Returns whether these keys would wait on memory, so that prefetching pays whatever else it costs.
+  [[nodiscard]] bool needs_prefetching(const Column& keys) const {
+    return always_prefetches.load(std::memory_order_relaxed) ||
+           (!fits_cache() && keys.size >= kFewestToPrefetch);
+  }
+
   /// Returns whether run() is the fastest way to answer for these keys.
   [[nodiscard]] bool is_fastest(const Column& keys) const {
-    if (always_prefetches.load(std::memory_order_relaxed)) return false;
-    const Table& table = single_.table();
-    const bool has_words = table.graph.shape == Shape::fuse2;
-    const u64 bytes = table.graph.shards * table.graph.shard_vertices * table.width / (has_words ? 1 : 8);
-    if (bytes > kCachedBytes) return keys.size < kFewestToPrefetch;
+    if (needs_prefetching(keys)) return false;
     if (keys.holds_strings() || keys.size < kFewestForVectors) return true;
     const Isa isa = active_isa().load(std::memory_order_relaxed);
     if (isa == Isa::avx512) return false;
-    return isa == Isa::portable || has_words || has_narrow_vectors() || single_.path_ <= Path::local8_fuse4;
+    return isa == Isa::portable || has_words() || has_narrow_vectors() || single_.path_ <= Path::local8_fuse4;
   }
 
   /// Answers for all the keys, which must not be times or rows. Either output may be null.
@@ -84,6 +86,14 @@ class LoopQuery {
       return {static_cast<const u64*>(high)[i], static_cast<const u64*>(low)[i]};
     }
   };
+
+  [[nodiscard]] bool has_words() const { return single_.table().graph.shape == Shape::fuse2; }
+
+  [[nodiscard]] bool fits_cache() const {
+    const Table& table = single_.table();
+    return table.graph.shards * table.graph.shard_vertices * table.width / (has_words() ? 1 : 8) <=
+           kCachedBytes;
+  }
 
   /// The first Zen processors take two steps for each instruction of AVX2.
   static bool has_narrow_vectors() {

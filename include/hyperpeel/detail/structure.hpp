@@ -233,9 +233,12 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
 }
 
 /// Hashes times or rows a stretch at a time, so that each table of the file is asked about their signatures.
+/// Where one table waits on memory, keys of two words are hashed during that wait instead.
 template <class Void>
 HYPERPEEL_ATTRIBUTES(noinline)
 void Structure::find_encoded(const Column& keys, u64* values, u8* found) const {
+  if (!compound_ && keys.encoded_type.has_two_words() && LoopQuery<Void>(single_).needs_prefetching(keys))
+    return find_prefetching<Void>(single_, keys, values, found);
   constexpr std::size_t kStep = 1024;
   u64 high[kStep];
   u64 low[kStep];

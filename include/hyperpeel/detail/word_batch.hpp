@@ -2,7 +2,7 @@
 // then prefetches the words of the block before it, while it takes the dot products of an earlier one.
 #pragma once
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/column_hash.hpp>
 #include <hyperpeel/detail/isa.hpp>
 #include <hyperpeel/detail/table.hpp>
 

@@ -103,17 +103,24 @@ HYPERPEEL_INLINE Signature hash_4_to_8(Bytes key, u64 length, u64 seed) {
   return hash_word((read32(key) | read32(key + length - 4) << 32) ^ word_key(seed), length);
 }
 
+HYPERPEEL_INLINE u64 reverse_bytes(u64 word) {
+  return u64{swap_bytes(static_cast<u32>(word))} << 32 | swap_bytes(static_cast<u32>(word >> 32));
+}
+
+/// Hashes a key of 9 to 16 bytes, given its first eight and its last eight. A `Word` may have several keys.
+template <class Word>
+HYPERPEEL_INLINE SignatureOf<Word> hash_ends(const Word& first, const Word& last, u64 length, u64 seed) {
+  constexpr Secret kSecret{};
+  const ProductOf<Word> sum = multiply(first ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
+  const Word keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
+  const Word high = sum.high + keyed + multiply_halves(keyed & 0xffffffff, kSmallPrime2 - 1);
+  const ProductOf<Word> product = multiply((sum.low + ((length - 1) << 54)) ^ reverse_bytes(high), kPrime2);
+  return {avalanche(product.high + high * kPrime2), avalanche(product.low)};
+}
+
 template <class Bytes>
 HYPERPEEL_INLINE Signature hash_9_to_16(Bytes key, u64 length, u64 seed) {
-  constexpr Secret kSecret{};
-  const u64 last = read64(key + length - 8);
-  Product sum = multiply(read64(key) ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
-  const u64 keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
-  sum.high += keyed + (keyed & 0xffffffff) * (kSmallPrime2 - 1);
-  const u64 reversed =
-      u64{swap_bytes(static_cast<u32>(sum.high))} << 32 | swap_bytes(static_cast<u32>(sum.high >> 32));
-  const Product product = multiply((sum.low + ((length - 1) << 54)) ^ reversed, kPrime2);
-  return {avalanche(product.high + sum.high * kPrime2), avalanche(product.low)};
+  return hash_ends(read64(key), read64(key + length - 8), length, seed);
 }
 
 /// Mixes two chunks of 16 bytes into the state.
