@@ -6,6 +6,7 @@
 #include "device_solver.hpp"
 #include "packing.hpp"
 #include "partition/backend.hpp"
+#include "partition/hash_records.hpp"
 #include "spot_check.hpp"
 #include "support/machine.hpp"
 #include "uploads.hpp"
@@ -203,9 +204,8 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
 
   /// Uploads the records of a batch, which must fit a slot, and returns how many those are.
   std::size_t hash_on_host(const Batch& batch, SplitRecords out, UploadLane& lane) {
-    setup_.limit.check(batch);
     upload_records(batch.keys.size, out, lane,
-                   [&](u64* records) { write_records(batch, setup_.format, records); });
+                   [&](u64* records) { hash_records(batch, setup_.format, setup_.limit, records); });
     return batch.keys.size;
   }
 

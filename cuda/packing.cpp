@@ -1,7 +1,5 @@
 #include "packing.hpp"
 
-#include <hyperpeel/detail/column_hash.hpp>
-
 namespace hyperpeel::detail {
 namespace {
 
@@ -74,22 +72,6 @@ Batch Packing::in(const std::byte* device) const {
                                        reinterpret_cast<const std::int32_t*>(device + keys_at()), count())
                         .folded(batch_.keys.folding);
   return copy;
-}
-
-void write_records(const Batch& batch, const RecordFormat& format, u64* out) {
-  constexpr std::size_t kBlock = 64;
-  SignatureBlock<kBlock> block;
-  u64 values[kBlock] = {};
-  for (std::size_t start = 0; start < batch.keys.size; start += kBlock) {
-    const std::size_t count = std::min(kBlock, batch.keys.size - start);
-    block.hash<u64, true>(batch.keys, start, count, format.seed);
-    if (batch.values) batch.values->read_values(start, count, values);
-    for (std::size_t i = 0; i < count; ++i) {
-      *out++ = block.high[i];
-      if (format.words > 1) *out++ = block.low[i];
-      if (format.words > 2) *out++ = values[i];
-    }
-  }
 }
 
 }  // namespace hyperpeel::detail

@@ -32,7 +32,4 @@ class Packing {
   std::vector<std::int32_t> offsets_;
 };
 
-/// Hashes a batch on the host, and writes its whole records to `out`.
-void write_records(const Batch& batch, const RecordFormat& format, u64* out);
-
 }  // namespace hyperpeel::detail

@@ -16,9 +16,9 @@ add_library(hyperpeel-build STATIC
   support/text.cpp support/thread_pool.cpp
   values/labels.cpp values/prefix_code.cpp values/value_encoding.cpp values/value_text.cpp
   partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_front_end.cpp
-  partition/front_end.cpp partition/partitioner.cpp partition/resume_check.cpp partition/spill_store.cpp
-  partition/spiller.cpp records/key_counts.cpp records/range_reader.cpp records/runs.cpp records/sorter.cpp
-  records/spill.cpp records/split.cpp)
+  partition/front_end.cpp partition/hash_records.cpp partition/partitioner.cpp partition/resume_check.cpp
+  partition/spill_store.cpp partition/spiller.cpp records/key_counts.cpp records/range_reader.cpp
+  records/runs.cpp records/sorter.cpp records/spill.cpp records/split.cpp)
 hyperpeel_conventions(hyperpeel-build)
 # A unity build has four parts. They are listed slowest first, so that two cores finish about together.
 set_target_properties(hyperpeel-build PROPERTIES UNITY_BUILD_MODE GROUP)

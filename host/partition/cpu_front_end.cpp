@@ -4,16 +4,11 @@
 #include <algorithm>
 #include <numeric>
 
-#include <hyperpeel/detail/column_hash.hpp>
-#include <hyperpeel/detail/isa.hpp>
-
 #include "options/budget.hpp"
-#include "partition/front_end.hpp"
+#include "partition/hash_records.hpp"
 
 namespace hyperpeel::detail {
 namespace {
-
-constexpr std::size_t kHashedTogether = 64;
 
 /// In a smaller run, the index of the buckets would take too much of the memory.
 constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
@@ -106,27 +101,9 @@ class CpuFrontEnd final : public FrontEnd {
     setup_.runs.note_values(value_union_.exchange(0));
   }
 
-  void hash(const Batch& batch, Record<Words>* __restrict out) {
-    const u64 forbidden = batch.values ? setup_.limit.forbidden(*batch.values) : 0;
-    bool all_fit = true;
-    const u64 value_union = with_isa([&]<class Target>(Target) {
-      SignatureBlock<kHashedTogether> block;
-      u64 values[kHashedTogether];
-      u64 seen = 0;
-      for (std::size_t start = 0; start < batch.keys.size; start += kHashedTogether) {
-        const std::size_t count = std::min(kHashedTogether, batch.keys.size - start);
-        block.hash<typename Target::Word, (Words > 1)>(batch.keys, start, count, setup_.format.seed);
-        if constexpr (Words == 3) all_fit &= batch.values->read_values(start, count, values);
-        for (std::size_t i = 0; i < count; ++i) {
-          out[start + i].word[0] = block.high[i];
-          if constexpr (Words > 1) out[start + i].word[1] = block.low[i];
-          if constexpr (Words > 2) seen |= out[start + i].word[2] = values[i];
-        }
-      }
-      return seen;
-    });
-    if ((value_union & forbidden) != 0 || !all_fit) setup_.limit.check(batch);
-    if constexpr (Words == 3) value_union_ |= value_union;
+  void hash(const Batch& batch, Record<Words>* out) {
+    const u64 values = hash_records(batch, setup_.format, setup_.limit, reinterpret_cast<u64*>(out));
+    if constexpr (Words == 3) value_union_ |= values;
   }
 
   template <u32 Bytes>

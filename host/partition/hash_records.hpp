@@ -1,0 +1,12 @@
+// Hashes keys into records on the host, for both front ends.
+#pragma once
+
+#include "partition/front_end.hpp"
+
+namespace hyperpeel::detail {
+
+/// Writes a record for each key of the batch, and returns the OR of their values. Throws as `limit.check`
+/// does if a value is out of range.
+u64 hash_records(const Batch& batch, const RecordFormat& format, const ValueLimit& limit, u64* out);
+
+}  // namespace hyperpeel::detail
