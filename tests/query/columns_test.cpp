@@ -3,6 +3,7 @@
 
 #include <hyperpeel/stages.hpp>
 
+#include "support/forged.hpp"
 #include "support/rows.hpp"
 
 namespace hyperpeel::testing {
@@ -239,13 +240,11 @@ TEST(Columns, AHeaderWithImpossibleKindsIsRefused) {
   const std::vector<int> ids = {1, 2};
   const Filter filter = build_filter(Keys::columns({ids, ids}));
   const auto open_with = [&](u32 version, u8 key_kind, u32 columns) {
-    std::vector bytes(filter.bytes().begin(), filter.bytes().end());
-    auto raw = load<RawHeader>(bytes.data());
-    raw.version = version;
-    raw.key_kind = key_kind;
-    raw.flags = (raw.flags & 0xff) | columns << kColumnsShift;
-    raw.header_checksum = raw.expected_checksum();
-    store(bytes.data(), raw);
+    const std::vector<std::byte> bytes = forged(filter.bytes(), [&](RawHeader& raw) {
+      raw.version = version;
+      raw.key_kind = key_kind;
+      raw.flags = (raw.flags & 0xff) | columns << kColumnsShift;
+    });
     return Filter::view(bytes).size();
   };
   EXPECT_EQ(open_with(3, 5, 011), 2U);

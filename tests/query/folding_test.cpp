@@ -2,6 +2,7 @@
 #include <hyperpeel/stages.hpp>
 
 #include "support/folded.hpp"
+#include "support/forged.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -97,12 +98,7 @@ TEST(Folding, AnyOtherFileTakesKeysAsTheyAre) {
 TEST(Folding, FlagsThatMakeNoSenseAreRefused) {
   const Function function = FoldedSet({}).index({true, true}, {});
   const auto open_changed = [&](const auto& change) {
-    std::vector bytes(function.bytes().begin(), function.bytes().end());
-    auto raw = load<RawHeader>(bytes.data());
-    change(raw);
-    raw.header_checksum = raw.expected_checksum();
-    store(bytes.data(), raw);
-    return Function::view(bytes).size();
+    return Function::view(forged(function.bytes(), change)).size();
   };
   EXPECT_EQ(open_changed([](RawHeader&) {}), function.size());
   EXPECT_ERROR(open_changed([](RawHeader& raw) { raw.version = 1; }), FormatError, "unknown flags");

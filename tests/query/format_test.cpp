@@ -4,7 +4,7 @@
 #include <random>
 #include <thread>
 
-#include "support/helpers.hpp"
+#include "support/forged.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -13,15 +13,6 @@ std::vector<std::byte> small_file(Layout layout = Layout::fuse) {
   const BuildOptions options{.bits = round_bits(layout, 5), .layout = layout};
   const Structure built = build_tuned(Kind::filter, sequence(60), {}, options, {.log2_shards = 1});
   return {built.bytes().begin(), built.bytes().end()};
-}
-
-/// Changes a header, and gives it a valid checksum again.
-std::vector<std::byte> forged(std::vector<std::byte> bytes, const std::function<void(RawHeader&)>& change) {
-  auto raw = load<RawHeader>(bytes.data());
-  change(raw);
-  raw.header_checksum = raw.expected_checksum();
-  store(bytes.data(), raw);
-  return bytes;
 }
 
 TEST(Format, EveryTruncationAndExtensionIsRefused) {
