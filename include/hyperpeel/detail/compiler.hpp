@@ -37,8 +37,12 @@
 #define HYPERPEEL_UNROLL(times)
 #endif
 
-// WebAssembly has such a type too, but multiplies it in a slow library call.
-#if defined(HYPERPEEL_GNU) && defined(__SIZEOF_INT128__) && !defined(__wasm__)
+// WebAssembly has no prefetch, registers or environment, and multiplies 128 bits in a slow library call.
+#if defined(HYPERPEEL_GNU) && !defined(__wasm__)
+#define HYPERPEEL_GNU_NATIVE 1
+#endif
+
+#if defined(HYPERPEEL_GNU_NATIVE) && defined(__SIZEOF_INT128__)
 #define HYPERPEEL_INT128 1
 #endif
 
@@ -55,14 +59,14 @@ namespace hyperpeel::detail {
 /// Returns the value of HYPERPEEL_ISA in the environment, or null. Only where there is a choice of
 /// instructions is it read: elsewhere, as in a browser, there may be no environment.
 inline const char* requested_isa() {
-#if defined(HYPERPEEL_GNU) && !defined(__wasm__)
+#ifdef HYPERPEEL_GNU_NATIVE
   return std::getenv("HYPERPEEL_ISA");
 #else
   return nullptr;
 #endif
 }
 
-#if defined(HYPERPEEL_GNU) && !defined(__wasm__)
+#ifdef HYPERPEEL_GNU_NATIVE
 inline constexpr bool kCanPrefetch = true;
 #else
 inline constexpr bool kCanPrefetch = false;
@@ -77,7 +81,7 @@ HYPERPEEL_HOST_INLINE void prefetch_line([[maybe_unused]] const void* address) {
 /// Makes the optimiser forget what it knows of a value, at no cost.
 template <class T>
 HYPERPEEL_HOST_INLINE void hide_from_optimiser([[maybe_unused]] T& value) {
-#if defined(HYPERPEEL_GNU) && !defined(__wasm__)
+#ifdef HYPERPEEL_GNU_NATIVE
   __asm__("" : "+r"(value));
 #endif
 }

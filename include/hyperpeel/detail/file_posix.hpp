@@ -40,9 +40,8 @@ inline std::shared_ptr<std::byte> map_bytes(std::size_t size, int descriptor) {
                       ? ::mmap(nullptr, size, PROT_READ, MAP_SHARED, descriptor, 0)
                       : ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANON, -1, 0);
   if (address == MAP_FAILED) return nullptr;
-#if defined(MADV_HUGEPAGE) && \
-    !defined(__wasm__)  // Where a system has huge pages, they speed up random reads.
-  ::madvise(address, size, MADV_HUGEPAGE);
+#if defined(MADV_HUGEPAGE) && !defined(__wasm__)
+  ::madvise(address, size, MADV_HUGEPAGE);  // Huge pages speed up random reads.
 #endif
   return {static_cast<std::byte*>(address), [size](std::byte* mapped) { ::munmap(mapped, size); }};
 }

@@ -299,9 +299,9 @@ template <class Derived, Kind K>
 class Queryable {
  public:
   /// Opens a file by mapping it, or by reading it if it is a pipe. Unless `options.copy` is set, the file
-  /// must not be changed in place while it is open; replacing it, as save() does, is safe, though
-  /// Windows may refuse that. Throws IoError,
-  /// FormatError if the file is damaged, or UsageError if it holds the other kind of structure.
+  /// must not be changed in place while it is open; replacing it, as save() does, is safe, though Windows
+  /// may refuse that. Throws IoError, FormatError if the file is damaged, or UsageError if it holds the other
+  /// kind of structure.
   [[nodiscard]] static Derived open(const std::filesystem::path& path, OpenOptions options = {}) {
     const File file = File::open(path);
     return Derived(Structure::open(file, options).expect(K, file.name()));
