@@ -103,9 +103,10 @@ class JsonParser::Walk {
       for (unsigned rest = sought; rest != 0; rest &= rest - 1) {
         const int i = std::countr_zero(rest);
         const std::string_view path = std::string_view(names_[i]).substr(matched);
-        if (!path.starts_with(name)) continue;
-        if (path.size() == name.size()) wanted |= 1U << i;
-        if (path.size() > name.size() + 1 && path[name.size()] == '.') inner |= 1U << i;
+        // The lengths rule out most fields, and cost less to compare than the characters.
+        const bool may_be_inner = path.size() > name.size() + 1 && path[name.size()] == '.';
+        if ((may_be_inner || path.size() == name.size()) && path.starts_with(name))
+          (may_be_inner ? inner : wanted) |= 1U << i;
       }
       if (wanted != 0) {
         take(field.value(), wanted);

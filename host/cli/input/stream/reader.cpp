@@ -43,7 +43,7 @@ void ReaderSetup::note(const BadRows& rows, u64 first_line) const {
   diagnostics.bad_rows += rows.count;
 }
 
-std::string_view trimmed(std::string_view text) {
+std::string_view without_outer_space(std::string_view text) {
   const detail::Text inner = detail::without_white_space({text.data(), text.size()});
   return {inner.bytes, inner.length};
 }

@@ -129,7 +129,13 @@ std::unique_ptr<Reader> make_csv_reader(ReaderSetup setup);
 std::unique_ptr<Reader> make_line_reader(ReaderSetup setup);
 
 /// Returns the text without the white space at either end, Unicode's included.
-std::string_view trimmed(std::string_view text);
+std::string_view without_outer_space(std::string_view text);
+
+/// Does the same, but makes no call for the usual cell, which has a visible character at each end.
+inline std::string_view trimmed(std::string_view text) {
+  const bool is_bare = !text.empty() && detail::is_visible(text.front()) && detail::is_visible(text.back());
+  return is_bare ? text : without_outer_space(text);
+}
 
 /// Runs a cheap loop over `count` integers, split among the threads.
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task);
