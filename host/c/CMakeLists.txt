@@ -50,6 +50,8 @@ endif()
 if(MINGW)  # The DLL then needs no other file beside it.
   target_link_options(hyperpeel-c-query PRIVATE -static)
   set_target_properties(hyperpeel-c-query PROPERTIES PREFIX "")
+  # The C++ runtime takes a third of the DLL, so our code aligns only its loops, to save space.
+  target_compile_options(hyperpeel-c-query-code PRIVATE "$<$<CXX_COMPILER_ID:GNU>:-falign-functions=1;-falign-jumps=1>")
 endif()
 
 if(HYPERPEEL_QUERY_ONLY)

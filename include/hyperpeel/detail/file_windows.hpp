@@ -146,6 +146,7 @@ class File {
   std::string name_;
 };
 
+HYPERPEEL_ATTRIBUTES(cold)
 inline void write_whole(const NativePath& path, std::span<const std::byte> bytes) {
   static std::atomic<unsigned> counter{0};
   const std::string name = name_of(path);

@@ -90,6 +90,7 @@ inline std::string list_kinds(KeyType type, const char* separator = ", ") {
 }
 
 /// Returns what a message calls keys of this type, as in "integer keys".
+HYPERPEEL_ATTRIBUTES(cold)
 inline std::string describe_keys(KeyType type) {
   if (type.has_several_columns())
     return "keys of " + std::to_string(type.columns()) + " columns (" + list_kinds(type) + ")";
