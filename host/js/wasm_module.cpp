@@ -10,11 +10,12 @@ static_assert(sizeof(hyperpeel_info) >= 120 && offsetof(hyperpeel_info, keys) ==
               offsetof(hyperpeel_info, ignore_case) == 96 && offsetof(hyperpeel_info, column_kinds) == 112);
 #endif
 
-/// Parses a time as the command does. Returns null, or else how the text is at fault.
+/// Parses a time as the command does, for a file whose times have a zone or not. Returns null, or else how
+/// the text is at fault.
 extern "C" const char* hyperpeel_parse_time(const char* text, std::size_t length, hyperpeel_time* time,
-                                            std::uint8_t* has_zone) {
+                                            bool needs_zone) {
   const hyperpeel::cli::IsoTime parsed = hyperpeel::cli::parse_iso_time({text, length});
   *time = {parsed.time.seconds, parsed.time.nanoseconds};
-  *has_zone = parsed.has_zone ? 1 : 0;
-  return parsed.fault;
+  if (parsed.fault != nullptr) return parsed.fault;
+  return parsed.has_zone == needs_zone ? nullptr : hyperpeel::cli::fault_of_zone(parsed);
 }

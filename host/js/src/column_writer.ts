@@ -213,18 +213,9 @@ export class ColumnWriter {
 
   /** Writes a hyperpeel_time at `address`. Returns how the text is at fault, if it is. */
   private parseTime(string: string, address: number, kind: ColumnKind): string | undefined {
-    const flag = this.text.reserve(1 + 3 * string.length);
-    const fault = this.module.exports.hyperpeel_parse_time(
-      flag + 1,
-      this.encode(string, flag + 1),
-      address,
-      flag,
-    );
-    if (fault !== 0) return this.module.textUpToNul(fault);
-    const hasZone = this.module.bytes[flag] !== 0;
-    if (hasZone === (kind === "instant")) return undefined;
-    return hasZone
-      ? "has a zone, but the file holds times without one"
-      : "has no zone, but the file holds times with one: add Z, or an offset such as +01:00";
+    const text = this.text.reserve(3 * string.length);
+    const length = this.encode(string, text);
+    const fault = this.module.exports.hyperpeel_parse_time(text, length, address, kind === "instant" ? 1 : 0);
+    return fault === 0 ? undefined : this.module.textUpToNul(fault);
   }
 }

@@ -19,7 +19,7 @@ interface Exports {
     found: number,
     error: number,
   ): number;
-  hyperpeel_parse_time(text: number, length: number, time: number, hasZone: number): number;
+  hyperpeel_parse_time(text: number, length: number, time: number, needsZone: number): number;
 }
 
 export const COLUMN_BYTES = 16;

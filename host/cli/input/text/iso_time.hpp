@@ -17,4 +17,10 @@ struct IsoTime {
 /// and colons may be left out.
 IsoTime parse_iso_time(std::string_view text);
 
+/// Returns the fault of a time that is asked about in a file of the other kind of time.
+inline const char* fault_of_zone(const IsoTime& time) {
+  return time.has_zone ? "has a zone, but the file holds times without one"
+                       : "has no zone, but the file holds times with one: add Z, or an offset such as +01:00";
+}
+
 }  // namespace hyperpeel::cli

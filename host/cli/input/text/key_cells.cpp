@@ -20,15 +20,10 @@ std::string name_cell(const InputOptions& options, unsigned index) {
   return "the key's column " + (is_column_number(name) ? name : detail::quote(name));
 }
 
-std::string zone_error(KeyKind wanted, const InputOptions& options) {
-  const bool wants_zone = wanted == KeyKind::instant;
-  const std::string fault = wants_zone ? "has no zone" : "has a zone";
-  if (options.key_kinds.empty()) {
-    return fault + (wants_zone ? ", but the file holds times with one: add Z, or an offset such as +01:00"
-                               : ", but the file holds times without one");
-  }
-  return fault + ": if that holds for every row, give its --key-kind as " +
-         (wants_zone ? "datetime" : "instant");
+std::string zone_error(const IsoTime& time, const InputOptions& options) {
+  if (options.key_kinds.empty()) return fault_of_zone(time);
+  return std::string(time.has_zone ? "has a zone" : "has no zone") +
+         ": if that holds for every row, give its --key-kind as " + (time.has_zone ? "instant" : "datetime");
 }
 
 }  // namespace
@@ -64,7 +59,7 @@ std::string append_cells(std::span<const std::string_view> texts, const InputOpt
     }
     const IsoTime parsed = parse_iso_time(trimmed(cell.text));
     if (parsed.fault != nullptr) return error(parsed.fault);
-    if (parsed.has_zone != (kind == KeyKind::instant)) return error(zone_error(kind, options));
+    if (parsed.has_zone != (kind == KeyKind::instant)) return error(zone_error(parsed, options));
     cell.number = parsed.time;
   }
   return "";
