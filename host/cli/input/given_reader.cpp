@@ -41,8 +41,7 @@ class GivenReader final : public Reader {
   }
 
   std::vector<std::string_view> split(std::string_view key) {
-    const Syntax syntax{options_.delimiter.value_or(','),
-                        options_.quotes.value_or(!options_.splits_at_white_space),
+    const Syntax syntax{options_.delimiter.value_or(','), options_.has_quotes(),
                         options_.splits_at_white_space};
     Row row;
     parse_row(key, syntax, true, row);

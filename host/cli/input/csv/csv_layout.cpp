@@ -51,9 +51,8 @@ class LayoutFinder {
   }
 
   [[nodiscard]] Syntax syntax_of(char delimiter) const {
-    return {delimiter, options_.quotes.value_or(!options_.splits_at_white_space),
-            options_.splits_at_white_space, options_.takes_each_field ? 0 : options_.last_column,
-            options_.comments};
+    return {delimiter, options_.has_quotes(), options_.splits_at_white_space,
+            options_.takes_each_field ? 0 : options_.last_column, options_.comments};
   }
 
   /// Drops leading blank lines, so that no number of them can fill the buffer.

@@ -35,8 +35,7 @@ enum class Shape : std::uint8_t { table, column, phrases };
 /// Returns whether the text is a list or a table. A comma as in "Doe, Jane", or a space when the members'
 /// column takes the rest of a row, indicates a list of phrases.
 Shape shape_of(std::string_view text, bool is_whole, const InputOptions& options) {
-  const Syntax syntax{.has_quotes = options.quotes.value_or(!options.splits_at_white_space),
-                      .comments = options.comments};
+  const Syntax syntax{.has_quotes = options.has_quotes(), .comments = options.comments};
   if (find_delimiter(text, is_whole, "\t,;|", syntax)) return Shape::table;
   Shape shape = Shape::column;
   for (const char delimiter : options.delimiter ? std::string{*options.delimiter} : ",;\t") {

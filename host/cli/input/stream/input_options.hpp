@@ -91,6 +91,9 @@ struct InputOptions {
     return key_columns.empty() && encoded_type.has_several_columns();
   }
 
+  /// Returns whether quotes enclose fields. By default they do, unless white space separates the fields.
+  [[nodiscard]] bool has_quotes() const { return quotes.value_or(!splits_at_white_space); }
+
   [[nodiscard]] ValueType type_of_values() const { return value_type.value_or(ValueType::unsigned_int); }
   [[nodiscard]] detail::Folding folding() const { return {ignore_case, ignore_case && trim}; }
 
