@@ -62,8 +62,8 @@ class DistinctKeys {
 /// out to be excluded too.
 using RejectedMembers = std::map<detail::Signature, std::string>;
 
-detail::Signature signature_in(const BuiltFile& file, const KeyBatch& batch, std::size_t i) {
-  return detail::hash_key(batch.keys().column(), i, file.header().seed);
+detail::Signature signature_in(const BuiltFile& file, const Keys& keys, std::size_t i) {
+  return detail::hash_key(keys.column(), i, file.header().seed);
 }
 
 /// Returns the input options for `verify`, which hashes keys itself, and so must fold them as the file does.
@@ -100,6 +100,7 @@ class Verifier {
     DistinctKeys distinct(file_.header());
     std::mutex mismatch_mutex;
     for_each_batch(diagnostics, [&](const KeyBatch& batch) {
+      const Keys batch_keys = batch.keys();
       file_.answer(batch, [&](const Answers& answers) {
         for (std::size_t k = 0, i = answers.first; k < answers.found.size(); ++k, ++i) {
           if (answers.found[k] == 0) {
@@ -112,9 +113,9 @@ class Verifier {
                              "; give verify the value options that build had");
           }
           const std::lock_guard lock(mismatch_mutex);
-          mismatches_.try_emplace(signature_in(file_, batch, i), Mismatch{answers.values[k]});
+          mismatches_.try_emplace(signature_in(file_, batch_keys, i), Mismatch{answers.values[k]});
         }
-        distinct.add(batch.keys().column().slice(answers.first, answers.found.size()));
+        distinct.add(batch_keys.column().slice(answers.first, answers.found.size()));
       });
       keys += batch.size();
     });
@@ -132,7 +133,7 @@ class Verifier {
   void note_missing(const KeyBatch& batch, std::size_t i) {
     const std::string fault = about(batch, i) + " is missing from " + arguments_.file;
     if (arguments_.build.on_conflict == OnConflict::exclude && !arguments_.excluded.empty()) {
-      rejected_.try_emplace(signature_in(file_, batch, i), fault);
+      rejected_.try_emplace(signature_in(file_, batch.keys(), i), fault);
     } else {
       throw InputError(fault +
                        (file_.header().info().excluded != 0
@@ -167,8 +168,9 @@ class Verifier {
     }
     Diagnostics quiet;
     for_each_batch(quiet, [&](const KeyBatch& batch) {
+      const Keys batch_keys = batch.keys();
       for (std::size_t i = 0; i < batch.size(); ++i) {
-        const auto entry = mismatches_.find(signature_in(file_, batch, i));
+        const auto entry = mismatches_.find(signature_in(file_, batch_keys, i));
         if (entry == mismatches_.end()) continue;
         auto& [given, fault] = entry->second;
         if (fault && arguments_.build.on_conflict == OnConflict::first) continue;
@@ -221,8 +223,9 @@ u64 verify_exclusions(const Arguments& arguments, BuiltFile& file, Diagnostics& 
       throw InputError(batch->place(i) + ": the key " + batch->describe(i) + " should be rejected, but " +
                        arguments.file + " accepts it");
     });
+    const Keys batch_keys = batch->keys();
     for (std::size_t i = 0; i < batch->size() && !members.empty(); ++i)
-      members.erase(signature_in(file, *batch, i));
+      members.erase(signature_in(file, batch_keys, i));
     keys += batch->size();
   }
   if (!members.empty()) throw InputError(members.begin()->second);
