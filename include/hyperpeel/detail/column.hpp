@@ -138,14 +138,14 @@ struct Column {
   }
 
   template <class Time>
-  static Column of_times(const Time* times, std::size_t size, std::ptrdiff_t stride = sizeof(Time)) {
+  static Column of_times(const Time* times, std::size_t size) {
     if constexpr (SplitTime<Time>) {
-      Column column = of_integers(reinterpret_cast<const i64*>(times), size, stride);
+      Column column = of_integers(reinterpret_cast<const i64*>(times), size, sizeof(Time));
       column.form = Form::split_times;
       column.encoded_type = Time::kKind;
       return column;
     } else {
-      return of_integers(reinterpret_cast<const typename Time::rep*>(times), size, stride)
+      return of_integers(reinterpret_cast<const typename Time::rep*>(times), size, sizeof(Time))
           .as_times(kKindOfTimePoint<Time>, unit_of<Time>());
     }
   }

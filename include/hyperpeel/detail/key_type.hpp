@@ -82,10 +82,10 @@ class KeyType {
 };
 
 /// Returns the kinds of the columns, as in "integer, bytes".
-inline std::string list_kinds(KeyType type, const char* separator = ", ") {
+inline std::string list_kinds(KeyType type) {
   std::string text;
   for (unsigned i = 0; i < type.columns(); ++i)
-    text.append(i == 0 ? "" : separator).append(to_string(type.column(i)));
+    text.append(i == 0 ? "" : ", ").append(to_string(type.column(i)));
   return text;
 }
 

@@ -154,8 +154,8 @@ SourcePtr to_utf8(std::unique_ptr<PeekSource> source, ReaderSetup& setup) {
 
 std::size_t find_bad_byte(std::string_view text) {
   constexpr std::size_t kStretch = 1024;
-  constexpr std::size_t kShortestForVectors =
-      64;  // In a shorter text, starting them costs more than they save.
+  // In a shorter text, starting the vector code costs more than it saves.
+  constexpr std::size_t kShortestForVectors = 64;
   for (std::size_t i = 0; i < text.size();) {
     const std::string_view stretch = text.substr(i, kStretch);
     const std::size_t end = i + stretch.size();
