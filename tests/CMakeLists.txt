@@ -72,6 +72,9 @@ if(TARGET hyperpeel-cuda)
     set(portable "OnDevice.*:Backends.*:Kernels.*:Rounds.*-*Xxh3*:*AQuarterOfAMillion*")
     gtest_discover_tests(emulated-tests TEST_PREFIX eager. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       TEST_LIST eager_tests PROPERTIES ENVIRONMENT EMULATOR_EAGER=1)
+    gtest_discover_tests(emulated-tests TEST_PREFIX pageable. DISCOVERY_MODE PRE_TEST
+      TEST_FILTER "OnDevice.*:Kernels.*-*Xxh3*" TEST_LIST pageable_tests
+      PROPERTIES ENVIRONMENT EMULATOR_READS_PAGEABLE_MEMORY=1)
     hyperpeel_add_kernels(hopper-kernels)
     hyperpeel_for_emulator(hopper-kernels 90-virtual)
     hyperpeel_add_emulated_cuda(hopper-cuda hopper-kernels)

@@ -110,13 +110,18 @@ class CountingAllocator final : public cuda::Allocator {
   u64 largest = ~u64{0};  ///< of the requests that it serves
 };
 
+/// A test is skipped on a machine without a GPU, unless HYPERPEEL_EXPECT_GPU is set. Any other error fails it.
 class OnDevice : public ::testing::Test {
  protected:
   void SetUp() override {
-    emulator::configure({});
+    emulator::configure({.reads_pageable_memory = std::getenv("EMULATOR_READS_PAGEABLE_MEMORY") != nullptr});
     emulator::set_mode(emulator::usual_mode());
     cudaDeviceProp properties{};
-    if (cudaGetDeviceProperties(&properties, 0) != cudaSuccess) GTEST_SKIP() << "there is no GPU";
+    const cudaError_t status = cudaGetDeviceProperties(&properties, 0);
+    const bool has_no_gpu =
+        status == cudaErrorStubLibrary || status == cudaErrorInsufficientDriver || status == cudaErrorNoDevice;
+    if (has_no_gpu && std::getenv("HYPERPEEL_EXPECT_GPU") == nullptr) GTEST_SKIP() << "there is no GPU";
+    ASSERT_EQ(status, cudaSuccess) << cudaGetErrorString(status);
     std::printf("running on: %s %d.%d%s\n", properties.name, properties.major, properties.minor,
                 emulator::is_active() ? ", not on a GPU" : ", a real GPU");
     must(cudaStreamCreateWithFlags(&stream_, cudaStreamNonBlocking));
@@ -145,6 +150,7 @@ class OnEmulator : public OnDevice {
   void SetUp() override {
     if (!emulator::is_active()) GTEST_SKIP() << "this needs the emulator";
     OnDevice::SetUp();
+    emulator::configure({});
     emulator::set_mode({});
   }
 

@@ -122,7 +122,11 @@ TEST_F(Kernels, EachFaultOfAColumnIsNamedWithItsRowInTheWholeInput) {
                "the value in row 11 is null");
   EXPECT_ERROR(add_after_ten(numbers.values().column()), InputError, "4294967296 at position 12");
   const std::vector<u64> on_host(3);
-  EXPECT_ERROR(add_after_ten(Values(on_host).column()), UsageError, "values are in host memory");
+  if (reads_host_memory(0)) {
+    EXPECT_NO_THROW(add_after_ten(Values(on_host).column()));
+  } else {
+    EXPECT_ERROR(add_after_ten(Values(on_host).column()), UsageError, "values are in host memory");
+  }
   Column strided = numbers.values().column().slice(0, 2);
   strided.stride = 12;
   EXPECT_ERROR(cuda::build_filter(cuda::Keys(strided), {}, stream_), UsageError, "aligned");

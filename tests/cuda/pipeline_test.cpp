@@ -71,7 +71,11 @@ TEST_F(OnDevice, BadDeviceInputIsNamed) {
   const DeviceArray<char> bytes(std::vector<char>(8, 'x'), stream_);
   EXPECT_ERROR(cuda::build_filter(cuda::Keys::arrow(bytes.data(), numbers.data(), 2), {}, stream_),
                InputError, "row 1 has impossible offsets");
-  EXPECT_ERROR(cuda::build_filter({on_host.data(), 4}, {}, stream_), UsageError, "host memory");
+  if (reads_host_memory(0)) {
+    EXPECT_TRUE(same_bytes(cuda::build_filter({on_host.data(), 4}, {}, stream_), build_filter(on_host, kOnCpu)));
+  } else {
+    EXPECT_ERROR(cuda::build_filter({on_host.data(), 4}, {}, stream_), UsageError, "host memory");
+  }
   EXPECT_ERROR(cuda::build_filter({reinterpret_cast<const int*>(bytes.data() + 1), 1}, {}, stream_),
                UsageError, "aligned");
   EXPECT_ERROR(cuda::build_filter(numbers.keys(), {}, {.device = 99}, stream_), UsageError,
