@@ -22,6 +22,15 @@ Resources with_device(Resources resources) {
   return resources;
 }
 
+/// Returns a build that is about to be finished. If its stream is being captured, this throws while the
+/// builder still has its keys.
+detail::LocalBuild& finishing(detail::LocalBuild& build, const Resources& resources, cudaStream_t stream) {
+  if (!build.is_usable()) return build;  // A forked child must not call CUDA. The build names the cause.
+  const detail::DeviceGuard guard(resources.device.value());
+  detail::refuse_capture(stream);
+  return build;
+}
+
 /// Throws the conflict again, with the positions of its two values. The key itself stays on the device.
 [[noreturn]] void locate_conflict(const ConflictError& error, const detail::HashInput& input,
                                   const detail::Context& context) {
@@ -71,10 +80,10 @@ void FilterBuilder::add(const Keys& keys) { (*build_).add(keys.column(), {}, tru
 void FilterBuilder::add_host(const hyperpeel::Keys& keys) { (*build_).add(keys.column()); }
 void FilterBuilder::exclude(const Keys& keys) { (*build_).exclude(keys.column(), true); }
 void FilterBuilder::exclude_host(const hyperpeel::Keys& keys) { (*build_).exclude(keys.column()); }
-Filter FilterBuilder::finish() { return Filter((*build_).finish()); }
-Filter FilterBuilder::finish(const std::filesystem::path& path) { return Filter((*build_).finish(path)); }
+Filter FilterBuilder::finish() { return Filter(finishing(*build_, resources_, stream_).finish()); }
+Filter FilterBuilder::finish(const std::filesystem::path& path) { return Filter(finishing(*build_, resources_, stream_).finish(path)); }
 DeviceFilter FilterBuilder::finish_on_device() {
-  return DeviceFilter(detail::finish_on_device(*build_, resources_, stream_));
+  return DeviceFilter(detail::finish_on_device(finishing(*build_, resources_, stream_), resources_, stream_));
 }
 
 FunctionBuilder::FunctionBuilder(const BuildOptions& options, const Resources& resources, cudaStream_t stream)
@@ -89,12 +98,12 @@ void FunctionBuilder::add_host(const hyperpeel::Keys& keys) { (*build_).add(keys
 void FunctionBuilder::add_host(const hyperpeel::Keys& keys, const hyperpeel::Values& values) {
   (*build_).add(keys.column(), values.column());
 }
-Function FunctionBuilder::finish() { return Function((*build_).finish()); }
+Function FunctionBuilder::finish() { return Function(finishing(*build_, resources_, stream_).finish()); }
 Function FunctionBuilder::finish(const std::filesystem::path& path) {
-  return Function((*build_).finish(path));
+  return Function(finishing(*build_, resources_, stream_).finish(path));
 }
 DeviceFunction FunctionBuilder::finish_on_device() {
-  return DeviceFunction(detail::finish_on_device(*build_, resources_, stream_));
+  return DeviceFunction(detail::finish_on_device(finishing(*build_, resources_, stream_), resources_, stream_));
 }
 
 Filter build_filter(const Keys& keys, const BuildOptions& options, const Resources& resources,

@@ -38,8 +38,9 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
   }
 
   void admit(const Batch& batch) const override {
-    if (!batch.on_device) return;
     const DeviceGuard guard(context_->device());
+    refuse_capture(context_->callers_stream());
+    if (!batch.on_device) return;
     context_->check_readable(batch.keys, "keys");
     if (batch.values) context_->check_readable(*batch.values, "values");
   }

@@ -75,6 +75,7 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
 Structure DeviceStructure::to_host(cudaStream_t stream) const {
   const StageRange stage("hyperpeel: download");
   const DeviceGuard guard(context_.device());
+  refuse_capture(stream);
   const auto download = [&](std::byte* host, u64 offset, u64 bytes) {
     first_touch(host, bytes);
     check(cudaMemcpyAsync(host, file() + offset, bytes, cudaMemcpyDeviceToHost, stream),

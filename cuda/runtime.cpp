@@ -101,6 +101,19 @@ void wait_for(cudaStream_t stream) {
   wait_for(done);
 }
 
+void refuse_capture(cudaStream_t stream) {
+  cudaStreamCaptureStatus capture = cudaStreamCaptureStatusNone;
+  const cudaError_t status = cudaStreamIsCapturing(stream, &capture);
+  // The default stream gives this error while a stream that it waits for is being captured.
+  if (status == cudaErrorStreamCaptureImplicit || capture != cudaStreamCaptureStatusNone) {
+    succeeded(status);
+    throw UsageError(
+        "the stream is being captured into a CUDA graph, and this call must wait for the device: make it "
+        "before the capture begins, or after it ends");
+  }
+  check(status, "examining the stream");
+}
+
 Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream, AtEnd at_end)
     : allocator_(resources.allocator), at_end_(at_end), budget_(resources.memory) {
   const int devices = count_devices();
@@ -111,6 +124,7 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
                      std::to_string(devices));
   }
   const DeviceGuard guard(device_);
+  if (stream) refuse_capture(*stream);
   check(probe_kernels(), "loading kernels, which may not have been compiled for this GPU");
   int has_pools = 0;
   check(cudaDeviceGetAttribute(&has_pools, cudaDevAttrMemoryPoolsSupported, device_),
@@ -132,7 +146,7 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
 Context::~Context() {
   const DeviceGuard guard(device_, std::nothrow);
   // CUDA's pool gives freed memory back to the system only when the host next waits for the device.
-  if (at_end_ == AtEnd::return_memory) succeeded(cudaStreamSynchronize(memory_stream()));
+  if (at_end_ == AtEnd::return_memory) succeeded(cudaStreamSynchronize(callers_stream()));
   own_stream_.reset();
 }
 
@@ -193,14 +207,14 @@ DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes) : DeviceBu
   cudaError_t status = cudaSuccess;
   if (context.allocator_ != nullptr) {
     try {
-      data_ = context.allocator_->allocate(size_, context.memory_stream());
+      data_ = context.allocator_->allocate(size_, context.callers_stream());
     } catch (const std::bad_alloc&) {
       status = cudaErrorMemoryAllocation;
     }
     cudaGetLastError();  // A pool may have met an error, and coped with it.
     if (data_ == nullptr) status = cudaErrorMemoryAllocation;
   } else {
-    status = context.has_pools_ ? cudaMallocAsync(&data_, size_, context.memory_stream())
+    status = context.has_pools_ ? cudaMallocAsync(&data_, size_, context.callers_stream())
                                 : cudaMalloc(&data_, size_);
   }
   if (status == cudaErrorMemoryAllocation) {
@@ -216,9 +230,9 @@ DeviceBuffer::~DeviceBuffer() {
   const DeviceGuard guard(context_->device(), std::nothrow);
   context_->precede_caller();
   if (context_->allocator_ != nullptr) {
-    context_->allocator_->deallocate(data_, size_, context_->memory_stream());
+    context_->allocator_->deallocate(data_, size_, context_->callers_stream());
   } else {
-    succeeded(context_->has_pools_ ? cudaFreeAsync(data_, context_->memory_stream()) : cudaFree(data_));
+    succeeded(context_->has_pools_ ? cudaFreeAsync(data_, context_->callers_stream()) : cudaFree(data_));
   }
 }
 

@@ -62,6 +62,10 @@ void follow(cudaStream_t stream, const Event& event);
 void wait_for(const Event& event);
 void wait_for(cudaStream_t stream);
 
+/// Throws UsageError if the stream is being captured into a graph, where nothing can be waited for. The capture
+/// stays valid.
+void refuse_capture(cudaStream_t stream);
+
 /// A Context says on which device and stream work runs, and how much memory it may use. Its owner makes the
 /// device current around any use.
 class Context {
@@ -82,6 +86,11 @@ class Context {
   [[nodiscard]] cudaStream_t stream() const { return stream_; }
   [[nodiscard]] u64 budget() const { return budget_; }
 
+  /// Returns the stream that the caller gave, or stream() if it gave none. Memory is allocated and freed on it,
+  /// because an allocator such as RMM's pool keeps the handle, and would use it after a stream of ours had been
+  /// destroyed.
+  [[nodiscard]] cudaStream_t callers_stream() const { return follows_thread_ ? cudaStreamPerThread : stream_; }
+
   /// Orders stream() after what the caller's stream holds now, if the two are not the same.
   void follow_caller() const;
 
@@ -95,10 +104,6 @@ class Context {
 
  private:
   friend class DeviceBuffer;
-
-  /// Memory is allocated and freed on the caller's own stream, because an allocator such as RMM's pool keeps
-  /// the handle, and would use it after a stream of ours had been destroyed.
-  [[nodiscard]] cudaStream_t memory_stream() const { return follows_thread_ ? cudaStreamPerThread : stream_; }
 
   /// Orders the caller's stream after what stream() holds now, if the two are not the same.
   void precede_caller() const noexcept;

@@ -21,6 +21,7 @@ int device_of(std::uintptr_t address) {
 void wait_for_stream(int device, std::uintptr_t stream) {
   const WithoutGil release;
   const detail::DeviceGuard guard(device);
+  detail::refuse_capture(std::bit_cast<cudaStream_t>(stream));
   detail::check(cudaStreamSynchronize(std::bit_cast<cudaStream_t>(stream)), "waiting for the array's stream");
 }
 

@@ -342,6 +342,40 @@ TEST_F(OnDevice, KeysThatMayBeNullAreQueriedIfNoneIs) {
   EXPECT_THAT(answers.to_host(), ::testing::Each(1));
 }
 
+TEST_F(OnDevice, WhatMustWaitIsRefusedDuringACaptureAndSpoilsNeitherThatNorTheBuilder) {
+  const Filter expected = build_filter(sequence(8), kOnCpu);
+  cudaStream_t blocking = nullptr;
+  ASSERT_CUDA(cudaStreamCreate(&blocking));
+  const Stream owner(blocking);
+  const DeviceArray<u64> keys(sequence(8), stream_);
+  const DeviceArray<u8> validity(std::vector<u8>{0xff}, stream_);
+  const DeviceArray<bool> answers(8, stream_);
+  const cuda::DeviceFilter filter(expected, stream_);
+  // The stream that is captured, and the one that is used.
+  for (const std::pair<cudaStream_t, cudaStream_t>& streams :
+       {std::pair(stream_, stream_), {cudaStreamPerThread, cudaStreamPerThread}, {blocking, nullptr}}) {
+    cudaStream_t stream = streams.second;
+    cuda::FilterBuilder builder({}, stream);
+    cuda::FunctionBuilder other({}, stream);
+    builder.add(keys.keys());
+    ASSERT_CUDA(cudaStreamBeginCapture(streams.first, cudaStreamCaptureModeGlobal));
+    EXPECT_ERROR(cuda::build_filter(keys.keys(), {}, stream), UsageError, "being captured");
+    EXPECT_ERROR(builder.add(keys.keys()), UsageError, "being captured");
+    EXPECT_ERROR(builder.add_host(sequence(9)), UsageError, "being captured");
+    EXPECT_ERROR(builder.finish(), UsageError, "being captured");
+    EXPECT_ERROR(builder.finish_on_device(), UsageError, "being captured");
+    EXPECT_ERROR(other.finish(), UsageError, "being captured");
+    EXPECT_ERROR(cuda::DeviceFilter(expected, stream), UsageError, "being captured");
+    EXPECT_ERROR(filter.to_host(stream), UsageError, "being captured");
+    EXPECT_ERROR(filter.contains(keys.keys().with_validity(validity.data()), answers.data(), stream),
+                 UsageError, "being captured");
+    cudaGraph_t graph = nullptr;
+    ASSERT_CUDA(cudaStreamEndCapture(streams.first, &graph));
+    ASSERT_CUDA(cudaGraphDestroy(graph));
+    EXPECT_TRUE(same_bytes(builder.finish(), expected));
+  }
+}
+
 TEST_F(OnEmulator, OurStreamsDoNotWaitForTheDefaultOne) {
   const DeviceArray<u64> pending(sequence(100), nullptr);
   wait_for(make_stream().get());

@@ -56,8 +56,15 @@ Device::Stream Device::make_stream(bool is_blocking) {
 }
 
 Device::Stream Device::stream(cudaStream_t handle) {
+  Stream found = find_stream(handle);
+  if (handle == nullptr || handle == cudaStreamLegacy) ++counters.default_stream_uses;
+  if (found->capture == cudaStreamCaptureStatusNone) return found;
+  found->capture = cudaStreamCaptureStatusInvalidated;
+  throw Refusal{cudaErrorStreamCaptureUnsupported};
+}
+
+Device::Stream Device::find_stream(cudaStream_t handle) {
   if (handle == nullptr || handle == cudaStreamLegacy) {
-    ++counters.default_stream_uses;
     use_context();
     Stream& stream = default_streams[current_device];
     return stream ? stream : stream = make_stream(true);

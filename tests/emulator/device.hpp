@@ -14,6 +14,7 @@ struct CUstream_st {
   emulator::u64 number = 0;
   int device = 0;
   bool is_blocking = true;  ///< whether it is ordered with the default stream
+  cudaStreamCaptureStatus capture = cudaStreamCaptureStatusNone;
   std::deque<std::function<void()>> work{};
   emulator::u64 done = 0;
   emulator::Clock clock{};  ///< of its last operation
@@ -57,6 +58,8 @@ struct Device {
   void use_context();
 
   Stream make_stream(bool is_blocking);
+  Stream find_stream(cudaStream_t handle);
+  /// Returns a stream that is to be given work or waited for. No graph is recorded, so either spoils a capture.
   Stream stream(cudaStream_t handle);
   CUevent_st& event(cudaEvent_t handle) const;
 

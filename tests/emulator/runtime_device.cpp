@@ -180,6 +180,33 @@ cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   });
 }
 
+cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*mode*/) {
+  return call([&](Device& device) { device.stream(stream)->capture = cudaStreamCaptureStatusActive; });
+}
+
+cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* pGraph) {
+  return call([&](Device& device) {
+    *pGraph = nullptr;
+    require(std::exchange(device.find_stream(stream)->capture, cudaStreamCaptureStatusNone) ==
+                cudaStreamCaptureStatusActive,
+            cudaErrorStreamCaptureInvalidated);
+  });
+}
+
+cudaError_t cudaGraphDestroy(cudaGraph_t /*graph*/) { return cudaSuccess; }
+
+cudaError_t cudaStreamIsCapturing(cudaStream_t stream, cudaStreamCaptureStatus* pCaptureStatus) {
+  return call([&](Device& device) {
+    const auto holds_up_default = [](const auto& entry) {
+      return entry.second->is_blocking && entry.second->capture != cudaStreamCaptureStatusNone;
+    };
+    const bool is_default = stream == nullptr || stream == cudaStreamLegacy;
+    require(!is_default || std::ranges::none_of(device.streams, holds_up_default),
+            cudaErrorStreamCaptureImplicit);
+    *pCaptureStatus = device.find_stream(stream)->capture;
+  });
+}
+
 cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned /*flags*/) {
   return call(
       [&](Device& device) { device.enqueue(device.stream(stream), [] {}, {device.event(event).mark}); });
