@@ -7,12 +7,12 @@
 namespace hyperpeel::detail {
 namespace {
 
-/// Returns null if the driver lacks the function.
+/// Returns the function as it is in this version of CUDA, or null if the driver lacks it.
 template <class Function>
-Function* find_in_driver(const char* name) noexcept {
+Function* find_in_driver(const char* name, [[maybe_unused]] unsigned version = 12000) noexcept {
   void* function = nullptr;
 #if CUDART_VERSION >= 12050
-  succeeded(cudaGetDriverEntryPointByVersion(name, &function, 12000, cudaEnableDefault, nullptr));
+  succeeded(cudaGetDriverEntryPointByVersion(name, &function, version, cudaEnableDefault, nullptr));
 #else
   succeeded(cudaGetDriverEntryPoint(name, &function, cudaEnableDefault, nullptr));
 #endif
@@ -44,6 +44,22 @@ std::optional<int> device_that_owns(const void* pointer) {
   cudaPointerAttributes attributes{};
   check(cudaPointerGetAttributes(&attributes, pointer), "examining a pointer");
   return attributes.type != cudaMemoryTypeUnregistered ? std::optional(attributes.device) : std::nullopt;
+}
+
+void load_module_of(cudaFunction_t kernel) {
+  // The types are spelled out, since the headers of CUDA 12.1 lack these functions.
+  static auto* const get_count = find_in_driver<CUresult(unsigned*, CUmodule)>("cuModuleGetFunctionCount", 12040);
+  static auto* const list =
+      find_in_driver<CUresult(CUfunction*, unsigned, CUmodule)>("cuModuleEnumerateFunctions", 12040);
+  static auto* const load = find_in_driver<CUresult(CUfunction)>("cuFuncLoad", 12040);
+  static auto* const get_module = find_in_driver<decltype(cuFuncGetModule)>("cuFuncGetModule");
+  if (get_count == nullptr || list == nullptr || load == nullptr || get_module == nullptr) return;
+  CUmodule module = nullptr;
+  unsigned count = 0;
+  if (get_module(&module, kernel) != CUDA_SUCCESS || get_count(&count, module) != CUDA_SUCCESS) return;
+  std::vector<CUfunction> functions(count);
+  if (list(functions.data(), count, module) != CUDA_SUCCESS) return;
+  for (CUfunction function : functions) load(function);
 }
 
 }  // namespace hyperpeel::detail

@@ -7,7 +7,6 @@
 #endif
 
 #include "driver_api.hpp"
-#include "kernels/kernels.hpp"
 #include "support/machine.hpp"
 #include "support/thread_pool.hpp"
 
@@ -125,7 +124,7 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
   }
   const DeviceGuard guard(device_);
   if (stream) refuse_capture(*stream);
-  check(probe_kernels(), "loading kernels, which may not have been compiled for this GPU");
+  load_kernels(device_);
   int has_pools = 0;
   check(cudaDeviceGetAttribute(&has_pools, cudaDevAttrMemoryPoolsSupported, device_),
         "asking about memory pools");

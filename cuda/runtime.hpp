@@ -161,6 +161,10 @@ class DeviceBuffer {
 /// Returns the number of GPUs. If there is none, it throws DeviceError with the reason.
 int count_devices();
 
+/// Loads our kernels, CUB's included, on the current device, whose index is `device`. Throws DeviceError if it
+/// cannot run them.
+void load_kernels(int device);
+
 /// Returns whether the device's kernels can read any memory of the process, as with a coherent link or HMM.
 bool reads_host_memory(int device);
 

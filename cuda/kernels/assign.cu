@@ -110,8 +110,12 @@ __global__ void __launch_bounds__(kThreads) verify_shards(ShardBatch batch, Tabl
 cudaError_t launch_assign(const ShardBatch& batch, cudaStream_t stream) {
   cudaError_t status = cudaSuccess;
   with_entry_type(batch.width, [&]<class Entry>(Entry) {
-    const auto kernel = with_words(
-        batch.equations.words(), []<unsigned Words>(WordsTag<Words>) { return assign_shards<Words, Entry>; });
+    // A filter's records have two words if its entries have more than 16 bits, and otherwise one.
+    constexpr unsigned kFilterWords = sizeof(Entry) <= 2 ? 1 : 2;
+    status = cudaErrorInvalidValue;
+    if (batch.equations.words() != 3 && batch.equations.words() != kFilterWords) return;
+    const auto kernel =
+        batch.equations.words() == 3 ? assign_shards<3, Entry> : assign_shards<kFilterWords, Entry>;
     kernel<<<batch.shards, kThreads, 0, stream>>>(batch);
     status = cudaGetLastError();
     if (status != cudaSuccess || is_whole(batch.width)) return;

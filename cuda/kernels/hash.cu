@@ -90,11 +90,6 @@ cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u6
   });
 }
 
-cudaError_t probe_kernels() {
-  cudaFuncAttributes attributes{};
-  return cudaFuncGetAttributes(&attributes, split_records);
-}
-
 cudaError_t launch_hash(const HashInput& input, SplitRecords out, KernelReport* kernel_report,
                         cudaStream_t stream) {
   return with_key_reader(input.keys, [&](const auto& keys) {

@@ -7,6 +7,14 @@
 
 namespace hyperpeel::detail {
 
+namespace {
+
+// Every file that includes this header gets its own copy, through which load_kernels() finds its other kernels.
+__global__ void module_marker() {}
+const bool kIsMarked = (module_markers().push_back(reinterpret_cast<const void*>(module_marker)), true);
+
+}  // namespace
+
 inline constexpr unsigned kThreads = 256;
 
 /// Returns the blocks for a launch over `count` items. The largest grid fills any GPU; beyond that, threads

@@ -4,6 +4,8 @@
 
 #include <cuda_runtime_api.h>
 
+#include <vector>
+
 #include <hyperpeel/cuda_ref.hpp>
 
 #include "records/record.hpp"
@@ -87,8 +89,8 @@ struct HashInput {
   u64 forbidden_values;
 };
 
-/// Returns an error if this GPU cannot run the kernels.
-cudaError_t probe_kernels();
+/// Each .cu file is a module to the driver, and adds one of its kernels to this list when the program starts.
+std::vector<const void*>& module_markers();
 
 cudaError_t launch_hash(const HashInput& input, SplitRecords out, KernelReport* kernel_report,
                         cudaStream_t stream);

@@ -7,7 +7,7 @@ target_compile_features(emulator PUBLIC cxx_std_20)
 # It checks device accesses itself, and under sanitizers would be ten times slower.
 target_compile_options(emulator PRIVATE -O3 -fno-semantic-interposition -fno-sanitize=all -U_GLIBCXX_ASSERTIONS)
 target_include_directories(emulator PUBLIC ..)
-target_link_libraries(emulator PUBLIC CUDA::toolkit)
+target_link_libraries(emulator PUBLIC CUDA::toolkit PRIVATE hyperpeel::compressors)
 
 # The interpreter reads PTX, as text.
 function(hyperpeel_for_emulator target architecture)

@@ -6,6 +6,7 @@ namespace emulator {
 bool is_active() { return false; }
 void configure(const Settings& /*settings*/) {}
 Counters counters() { return {}; }
+std::vector<std::string> kernel_names() { return {}; }
 std::string fault() { return {}; }
 std::string leaks() { return {}; }
 void run_ptx(const std::string& /*ptx*/, void* /*argument*/, unsigned /*blocks*/, unsigned /*threads*/) {}

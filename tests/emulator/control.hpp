@@ -7,6 +7,7 @@
 #include <map>
 #include <span>
 #include <string>
+#include <vector>
 
 namespace emulator {
 
@@ -28,6 +29,7 @@ struct Counters {
   std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
   /// This counts, for each kernel's mangled name, the PTX instructions that its threads have reached.
   std::map<std::string, std::uint64_t> thread_instructions{};
+  std::uint64_t kernel_loads = 0;  ///< A kernel is loaded once on each device: when asked for, or when first used.
   std::uint64_t most_shared_bytes = 0;  ///< No block has had more shared memory than this.
 };
 
@@ -80,6 +82,9 @@ void take_memory_but(std::uint64_t bytes);
 double seconds_inside();
 
 Counters counters();
+
+/// Returns the mangled name of every kernel in the program.
+std::vector<std::string> kernel_names();
 
 /// What a kernel or a copy did wrong. As on a card, every call fails from then on.
 std::string fault();

@@ -101,6 +101,9 @@ extern thread_local int current_device;
 /// The highest that the program has PTX for, such as 75.
 int architecture();
 
+/// Returns the driver's function of this name that lists or loads kernels, or null if there is none.
+void* find_loading_function(std::string_view name);
+
 /// Any call but one that `inquires` makes a context on the current device, as the real runtime may.
 enum class Call : std::uint8_t { ordinary, releases, inquires };
 

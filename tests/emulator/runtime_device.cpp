@@ -104,8 +104,8 @@ cudaError_t cudaGetDriverEntryPoint(const char* symbol, void** funcPtr,
   const std::map<std::string_view, void*> functions = {
       {"cuDevicePrimaryCtxGetState", reinterpret_cast<void*>(get_context_state)},
       {"cuPointerGetAttributes", reinterpret_cast<void*>(get_pointer_attributes)}};
-  if (!functions.contains(symbol)) unsupported(symbol);
-  *funcPtr = functions.at(symbol);
+  *funcPtr = functions.contains(symbol) ? functions.at(symbol) : find_loading_function(symbol);
+  if (*funcPtr == nullptr) unsupported(symbol);
   return cudaSuccess;
 }
 

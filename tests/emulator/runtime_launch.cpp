@@ -1,8 +1,11 @@
 // The runtime's entry points for kernels, and the private ones through which nvcc's stubs register them.
+#include <cuda.h>
 #include <cuda_runtime_api.h>
+#include <zstd.h>
 
 #include <cstring>
 #include <optional>
+#include <set>
 
 #include "emulator/device.hpp"
 
@@ -10,23 +13,45 @@ using namespace emulator;
 
 namespace {
 
+/// Returns the PTX in a fat binary, which is plain or, from CUDA 13 on, a Zstandard frame. It is empty if there
+/// is none.
+std::string find_ptx(std::string_view bytes) {
+  const auto plain_in = [](std::string_view text) {
+    text.remove_prefix(std::min(text.find(".version "), text.size()));
+    return std::string(text.substr(0, text.find('\0')));
+  };
+  constexpr std::string_view kFrame = "\x28\xb5\x2f\xfd";
+  for (std::size_t at = 0; (at = bytes.find(kFrame, at)) != std::string_view::npos; ++at) {
+    const std::size_t size = ZSTD_findFrameCompressedSize(&bytes[at], bytes.size() - at);
+    const u64 whole = ZSTD_getFrameContentSize(&bytes[at], bytes.size() - at);
+    if (ZSTD_isError(size) != 0 || whole >= ZSTD_CONTENTSIZE_ERROR) continue;
+    std::string text(whole, '\0');
+    ZSTD_decompress(text.data(), text.size(), &bytes[at], size);
+    if (!text.starts_with("\177ELF")) return plain_in(text);
+  }
+  return plain_in(bytes);
+}
+
+CUfunction as_function(const void* stub) { return static_cast<CUfunction>(const_cast<void*>(stub)); }
+
 /// The device code of one source file.
 struct FatBinary {
-  std::string_view bytes;
-  std::optional<Module> module;
+  std::string ptx;
+  std::optional<Module> module{};
+  std::vector<CUfunction> stubs{};
 
-  /// Zero if it has no plain PTX.
+  /// Zero if it has no PTX.
   [[nodiscard]] int architecture() const {
     constexpr std::string_view kTarget = ".target sm_";
-    const std::size_t start = bytes.find(kTarget);
-    return start == std::string_view::npos ? 0
-                                           : std::stoi(std::string(bytes.substr(start + kTarget.size(), 4)));
+    const std::size_t start = ptx.find(kTarget);
+    return start == std::string::npos ? 0 : std::stoi(ptx.substr(start + kTarget.size(), 4));
   }
 };
 
 struct Registry {
   std::deque<FatBinary> binaries;
   std::map<const void*, std::pair<FatBinary*, std::string>> kernels;  // by the address of the host's stub
+  std::set<std::pair<const void*, int>> loaded;                       // the stub, and the device
 };
 
 Registry& registry() {
@@ -34,15 +59,42 @@ Registry& registry() {
   return instance;
 }
 
-const Kernel& find_kernel(Device& device, const void* stub) {
+void load(Device& device, const void* stub) {
   require(registry().kernels.contains(stub), cudaErrorInvalidDeviceFunction);
+  device.counters.kernel_loads += registry().loaded.emplace(stub, current_device).second ? 1 : 0;
+}
+
+// To these functions of the driver, a kernel is its stub, and a module its FatBinary.
+
+CUresult get_module(CUmodule* module, CUfunction stub) {
+  *module = reinterpret_cast<CUmodule>(registry().kernels.at(stub).first);
+  return CUDA_SUCCESS;
+}
+
+CUresult count_functions(unsigned* count, CUmodule module) {
+  *count = static_cast<unsigned>(reinterpret_cast<FatBinary*>(module)->stubs.size());
+  return CUDA_SUCCESS;
+}
+
+CUresult list_functions(CUfunction* functions, unsigned most, CUmodule module) {
+  const std::vector<CUfunction>& stubs = reinterpret_cast<FatBinary*>(module)->stubs;
+  std::copy_n(stubs.begin(), std::min<std::size_t>(most, stubs.size()), functions);
+  return CUDA_SUCCESS;
+}
+
+CUresult load_function(CUfunction stub) {
+  const std::lock_guard lock(Device::instance().mutex);
+  load(Device::instance(), stub);
+  return CUDA_SUCCESS;
+}
+
+const Kernel& find_kernel(Device& device, const void* stub) {
+  load(device, stub);
   const auto& [binary, name] = registry().kernels.at(stub);
   if (!binary->module) {
-    const std::size_t start = binary->bytes.find(".version ");
-    if (start == std::string_view::npos)
-      unsupported("binary without plain PTX: compile for a virtual architecture, uncompressed");
-    binary->module.emplace(binary->bytes.substr(start, binary->bytes.find('\0', start) - start),
-                           device.memory);
+    if (binary->ptx.empty())
+      unsupported("binary without PTX: compile for a virtual architecture, and before CUDA 13 uncompressed");
+    binary->module.emplace(binary->ptx, device.memory);
   }
   const Kernel* kernel = binary->module->kernel(name);
   require(kernel != nullptr, cudaErrorInvalidDeviceFunction);
@@ -102,6 +154,22 @@ int emulator::architecture() {
   return highest;
 }
 
+void* emulator::find_loading_function(std::string_view name) {
+  const std::map<std::string_view, void*> functions = {
+      {"cuFuncGetModule", reinterpret_cast<void*>(get_module)},
+      {"cuModuleGetFunctionCount", reinterpret_cast<void*>(count_functions)},
+      {"cuModuleEnumerateFunctions", reinterpret_cast<void*>(list_functions)},
+      {"cuFuncLoad", reinterpret_cast<void*>(load_function)}};
+  return functions.contains(name) ? functions.at(name) : nullptr;
+}
+
+std::vector<std::string> emulator::kernel_names() {
+  std::vector<std::string> names;
+  names.reserve(registry().kernels.size());
+  for (const auto& [stub, place] : registry().kernels) names.push_back(place.second);
+  return names;
+}
+
 /// From Ampere on, the driver keeps 1 KiB of a multiprocessor's shared memory for each block.
 u64 Device::shared_memory_limit() const {
   static const std::map<int, u64> kibibytes = {{75, 64}, {80, 163}, {86, 99},   {87, 163},
@@ -131,6 +199,13 @@ cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* fu
   if (config->numAttrs != 0) unsupported("launch attribute");
   return cudaLaunchKernel(func, config->gridDim, config->blockDim, args, config->dynamicSmemBytes,
                           config->stream);
+}
+
+cudaError_t cudaGetFuncBySymbol(cudaFunction_t* functionPtr, const void* symbolPtr) {
+  return call([&](Device& device) {
+    load(device, symbolPtr);
+    *functionPtr = as_function(symbolPtr);
+  });
 }
 
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
@@ -171,13 +246,14 @@ void** __cudaRegisterFatBinary(void* wrapper) {
   const char* header = static_cast<const char* const*>(wrapper)[1];
   u64 size = 0;
   std::memcpy(&size, header + 8, sizeof size);
-  return reinterpret_cast<void**>(&registry().binaries.emplace_back(FatBinary{{header + 16, size}, {}}));
+  return reinterpret_cast<void**>(&registry().binaries.emplace_back(FatBinary{find_ptx({header + 16, size})}));
 }
 
 void __cudaRegisterFunction(void** binary, const char* stub, char* /*unused*/, const char* name,
                             int /*unused*/, uint3* /*unused*/, uint3* /*unused*/, dim3* /*unused*/,
                             dim3* /*unused*/, int* /*unused*/) {
   registry().kernels[stub] = {reinterpret_cast<FatBinary*>(binary), name};
+  reinterpret_cast<FatBinary*>(binary)->stubs.push_back(as_function(stub));
 }
 
 // Variables are found in the PTX itself, and the host has no call here that could reach one.

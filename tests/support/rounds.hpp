@@ -39,11 +39,13 @@ struct ChosenGraph {
 };
 
 /// Builds an index function with a graph that the planner would choose only for many more keys, or never.
-/// Each of the `turns` lists shards to solve together; by default there is one turn.
+/// Each of the `turns` lists shards to solve together; by default there is one turn. With `filter_bits`, it
+/// builds a filter instead.
 inline Structure build_with_graph(const std::vector<u64>& keys, const ChosenGraph& graph, BuildReport& report,
                                   const FrontEndFactory& cuda = {}, std::optional<u32> queue_capacity = {},
-                                  const std::vector<std::vector<u64>>& turns = {}) {
-  BuildContext context(Kind::function, in_rounds({.backend = cuda ? Backend::cuda : Backend::cpu}),
+                                  const std::vector<std::vector<u64>>& turns = {},
+                                  std::optional<unsigned> filter_bits = {}) {
+  BuildContext context(filter_bits ? Kind::filter : Kind::function, in_rounds({.bits = filter_bits, .backend = cuda ? Backend::cuda : Backend::cpu}),
                        {.log2_shards = graph.log2_shards, .queue_capacity = queue_capacity});
   Partitioner partitioner(context, cuda, {});
   const Batch batch = partitioner.make_batch(Keys(keys).column(), {}, false);

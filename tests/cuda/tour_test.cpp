@@ -1,0 +1,97 @@
+// One short test that launches every kernel of ours, for tools that are too slow for all the tests:
+// compute-sanitizer on a card. On the interpreter it also shows that it leaves none out.
+#include "cuda/fixture.hpp"
+#include "support/rounds.hpp"
+
+namespace hyperpeel::testing {
+namespace {
+
+class Tour : public OnDevice {
+ protected:
+  /// Takes one form of keys through the kernels that read keys.
+  void read_keys(const Keys& on_host, const cuda::Keys& keys) {
+    const DeviceArray<u8> valid(std::vector<u8>(keys.size() / 8 + 1, 0xff), stream_);
+    const DeviceArray<u64> values(keys.size(), stream_);
+    for (const ValueType type : {ValueType::unsigned_int, ValueType::signed_int}) {
+      const BuildOptions options{.backend = Backend::cpu, .value_type = type};
+      const Function index = cuda::build_index(keys, options, stream_);
+      EXPECT_TRUE(same_bytes(index, build_index(on_host, options)));
+      cuda::DeviceFunction(index, stream_)
+          .get_as(keys.with_validity(valid.data()), reinterpret_cast<i64*>(values.data()), stream_);
+      EXPECT_EQ(values.to_host(), sequence(keys.size()));
+    }
+  }
+
+  /// Solves on the device, from records that stay there, or that come back from the host.
+  void solve(Kind kind, unsigned bits, bool from_host) {
+    const std::vector<u64> keys = random_keys(1000);
+    const Tuning tuning{.log2_shards = 1,
+                        .max_records_in_memory = from_host ? std::optional<u64>(600) : std::nullopt};
+    const std::vector<u8> ones(keys.size(), 1);
+    const auto values = kind == Kind::function ? std::optional(Values(ones)) : std::nullopt;
+    BuildReport report;
+    const Structure built =
+        build_tuned(kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cuda, .report = &report}),
+                    tuning, keys.size(), on_stream());
+    EXPECT_EQ(report.gpu_shards, 2U);
+    EXPECT_TRUE(same_bytes(built, build_tuned(kind, keys, values,
+                                              in_rounds({.bits = bits, .backend = Backend::cpu}), {1})));
+  }
+};
+
+TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
+  static_cast<void>(Context({}, stream_));
+  const u64 loaded = emulator::counters().kernel_loads;
+
+  const std::vector<u64> integers = random_keys(300);
+  const std::vector<std::string> strings = as_strings(integers);
+  const DeviceArray<u64> device_integers(integers, stream_);
+  const DeviceStrings<i64> device_strings(strings, stream_);
+  read_keys(integers, device_integers.keys());
+  read_keys(strings, device_strings.keys());
+  read_keys(Keys::columns({integers, strings}),
+            cuda::Keys::columns({device_integers.keys(), device_strings.keys()}));
+
+  const DeviceArray<u64> same_integers(std::vector<u64>{7, 7}, stream_);
+  const DeviceStrings<i64> same_strings({"a", "a"}, stream_);
+  for (const cuda::Keys& keys : {same_integers.keys(), same_strings.keys(),
+                                 cuda::Keys::columns({same_integers.keys(), same_strings.keys()})})
+    EXPECT_ERROR(cuda::build_index(keys, {}, stream_), ConflictError, "position 1");
+
+  // The host hashes these keys, and the twins need the sort by low words. They are enough for CUB's large sort.
+  std::vector<u64> many = random_keys(12'000);
+  many.insert(many.end(), {kTwins[0], kTwins[1], kTwins[0]});
+  for (const Keys& keys : {Keys(many), Keys::datetimes(integers, TimeUnit::nanoseconds)}) {
+    for (const unsigned bits : {8U, 32U}) {
+      EXPECT_TRUE(same_bytes(build_filter(keys, {.bits = bits, .backend = Backend::cuda}),
+                             build_filter(keys, {.bits = bits, .backend = Backend::cpu})));
+    }
+  }
+
+  for (const unsigned bits : {7U, 13U, 27U, 59U}) {
+    solve(Kind::filter, bits, bits % 4 == 3);
+    solve(Kind::function, bits, bits == 7);
+  }
+  // No card's shared memory holds this ring.
+  constexpr ChosenGraph kLongRing{0, 8192, 12, 12};
+  for (const std::optional<unsigned> filter_bits : {std::optional(8U), {32U}, {}}) {
+    BuildReport report;
+    const Structure expected = build_with_graph(integers, kLongRing, report, {}, {}, {}, filter_bits);
+    EXPECT_TRUE(
+        same_bytes(build_with_graph(integers, kLongRing, report, on_stream(), {}, {}, filter_bits), expected));
+    EXPECT_EQ(report.gpu_shards, 1U);
+  }
+
+  if (!emulator::is_active()) return;
+  EXPECT_EQ(emulator::counters().kernel_loads, loaded);
+  std::vector<std::string> ours = emulator::kernel_names();
+  std::erase_if(ours, [](const std::string& name) {
+    return !name.starts_with("_ZN9hyperpeel6detail") || name.find("module_marker") != std::string::npos;
+  });
+  ASSERT_THAT(ours, ::testing::Not(::testing::IsEmpty()));
+  const emulator::Counters counters = emulator::counters();
+  for (const std::string& name : ours) EXPECT_TRUE(counters.thread_instructions.contains(name)) << name;
+}
+
+}  // namespace
+}  // namespace hyperpeel::testing
