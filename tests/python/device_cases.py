@@ -176,10 +176,11 @@ def test_the_cuda_array_interface_is_read_after_its_stream(producer):
     assert Function.build(strided).to_bytes() == on_cpu(KEYS[::3])
 
 
+@pytest.mark.parametrize("named", [None, 0])
 @pytest.mark.parametrize("default_stream", [1, 2])
-def test_without_a_stream_the_default_ones_are_waited_for(producer, default_stream):
+def test_without_a_stream_the_default_ones_are_waited_for(producer, default_stream, named):
     own, producer.stream = producer.stream, c.c_void_p(default_stream)
-    keys, flags = producer.interface(KEYS, stream=None), producer.interface(KEYS > 0, stream=None)
+    keys, flags = producer.interface(KEYS, stream=named), producer.interface(KEYS > 0, stream=named)
     producer.stream = own
     assert Function.build(keys, flags).to_bytes() == on_cpu(KEYS, KEYS > 0)
 
@@ -302,14 +303,21 @@ def test_answers_can_stay_on_the_device(producer):
 
 
 def test_what_cannot_work_is_refused(producer):
-    with pytest.raises(ValueError, match="stream 0"):
-        Filter.build(producer.interface(KEYS, stream=0))
     with pytest.raises(TypeError, match="float32"):
         Filter.build(producer.interface(KEYS.astype(np.float32)))
     with pytest.raises(ValueError, match="CPU back end"):
         Filter.build(producer.interface(KEYS), backend="cpu")
     with pytest.raises(ValueError, match="same device"):
         Function.build(producer.interface(KEYS), np.arange(3000))
+
+
+def test_an_array_whose_stream_is_being_captured_is_refused(producer):
+    keys = producer.interface(KEYS)
+    assert runtime.cudaStreamBeginCapture(producer.stream, 0) == 0
+    with pytest.raises(hyperpeel.UsageError, match="being captured"):
+        Filter.build(keys)
+    assert runtime.cudaStreamEndCapture(producer.stream, c.byref(c.c_void_p())) == 0
+    assert Function.build(keys).to_bytes() == on_cpu(KEYS)
 
 
 def test_keys_on_another_device_make_no_context_on_the_current_one(producer):

@@ -78,6 +78,8 @@ def writable(out: Array) -> Chunk | None:
         return _core.from_address(
             out, out.ctypes.data, len(out), out.strides[0], out.itemsize, out.dtype.kind, None
         )
+    if is_instance(out, "jax", "Array"):  # It exports its memory as writable, though it may be shared.
+        raise UsageError("out is a JAX array, which must never change: leave out `out`, or pass another kind")
     if hasattr(out, "__dlpack_device__") and not hasattr(out, "__arrow_c_array__"):
         return _from_dlpack(out, place, is_written=True)
     if hasattr(out, "__cuda_array_interface__"):
@@ -246,12 +248,10 @@ def _from_cuda_interface(data: Array, place: Place) -> Chunk | None:
         raise InputError("this device array has a mask, so it may hold nulls: drop them first")
     address = interface["data"][0]
     device = _core.device_of(address)
-    if (stream := interface.get("stream")) == 0:
-        raise UsageError("__cuda_array_interface__ names stream 0, which is ambiguous and not allowed")
-    if stream is None:
-        _core.wait_for_default_streams(device)
-    else:
+    if stream := interface.get("stream"):
         _core.wait_for_stream(device, stream)
+    else:  # Numba gives 0 for its default stream, which may be either of CUDA's.
+        _core.wait_for_default_streams(device)
     (stride,) = interface.get("strides") or (dtype.itemsize,)
     return _core.from_address(
         data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind, device
