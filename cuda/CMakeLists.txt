@@ -20,7 +20,7 @@ hyperpeel_add_kernels(hyperpeel-kernels)
 add_library(hyperpeel-cuda-host OBJECT
   api.cpp device_buckets.cpp device_records.cpp device_structure.cpp transfers.cpp driver_api.cpp cuda_front_end.cpp
   batch_memory.cpp device_output.cpp device_solver.cpp kernel_loading.cpp packing.cpp runtime.cpp
-  spot_check.cpp staging.cpp uploads.cpp)
+  self_check.cpp spot_check.cpp staging.cpp uploads.cpp)
 hyperpeel_conventions(hyperpeel-cuda-host)
 target_link_libraries(hyperpeel-cuda-host PRIVATE hyperpeel::query CUDA::toolkit)
 

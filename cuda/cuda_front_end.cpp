@@ -7,6 +7,7 @@
 #include "packing.hpp"
 #include "partition/backend.hpp"
 #include "partition/hash_records.hpp"
+#include "self_check.hpp"
 #include "spot_check.hpp"
 #include "support/machine.hpp"
 #include "uploads.hpp"
@@ -266,7 +267,7 @@ std::vector<DeviceInfo> list_cuda_devices() {
 
 bool announce() noexcept {
   cuda_backend() = {[](const FrontEndSetup& setup) { return make_cuda_front_end(setup, {}, std::nullopt); },
-                    list_cuda_devices};
+                    list_cuda_devices, check_device};
   return true;
 }
 

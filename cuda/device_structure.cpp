@@ -37,17 +37,10 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
     : context_(resources, stream, at_end_for(stream)), resources_(resources), header_(structure.header()) {
   const StageRange stage("hyperpeel: upload");
   const DeviceGuard guard(context_.device());
-  const auto upload = [&](std::span<const std::byte> bytes) {
-    DeviceBuffer copy(context_, bytes.size());
-    check(cudaMemcpyAsync(copy.as<void>(), bytes.data(), bytes.size(), cudaMemcpyHostToDevice,
-                          context_.stream()),
-          "copying to the device");
-    return copy;
-  };
-  file_ = upload(structure.bytes());
+  file_ = DeviceBuffer::copy_of(context_, structure.bytes());
   table_ = main_table(header_, file());
   if (const Dictionary* dictionary = structure.dictionary()) {
-    dictionary_ = upload(std::as_bytes(dictionary->words()));
+    dictionary_ = DeviceBuffer::copy_of(context_, std::as_bytes(dictionary->words()));
     table_.is_compound = true;
     table_.has_front = header_.has(Part::front);
     table_.has_check = header_.has(Part::check);

@@ -224,6 +224,13 @@ DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes) : DeviceBu
   context.follow_caller();
 }
 
+DeviceBuffer DeviceBuffer::copy_of(const Context& context, std::span<const std::byte> bytes) {
+  DeviceBuffer copy(context, bytes.size());
+  check(cudaMemcpyAsync(copy.data_, bytes.data(), bytes.size(), cudaMemcpyHostToDevice, context.stream()),
+        "copying to the device");
+  return copy;
+}
+
 DeviceBuffer::~DeviceBuffer() {
   if (data_ == nullptr) return;
   const DeviceGuard guard(context_->device(), std::nothrow);

@@ -132,6 +132,8 @@ class DeviceBuffer {
   DeviceBuffer() = default;
   /// Allocates the memory, and orders the context's stream after the caller's. Throws OutOfDeviceMemory.
   DeviceBuffer(const Context& context, std::size_t bytes);
+  /// Returns a buffer with these bytes of the host, whose copy is only put on the context's stream.
+  static DeviceBuffer copy_of(const Context& context, std::span<const std::byte> bytes);
   DeviceBuffer(DeviceBuffer&& other) noexcept { swap(other); }
   DeviceBuffer& operator=(DeviceBuffer&& other) noexcept {
     swap(other);

@@ -17,7 +17,7 @@ target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpee
 
 # These files run once for a command, a file or a block, and not for each key.
 add_library(hyperpeel-command-setup OBJECT
-  arguments.cpp build.cpp conflict_report.cpp device_check.cpp devices.cpp info.cpp run.cpp
+  arguments.cpp build.cpp conflict_report.cpp devices.cpp info.cpp run.cpp
   terminal/progress_bar.cpp terminal/signals.cpp input/binary/npy.cpp input/json/preview.cpp
   input/csv/csv_layout.cpp input/csv/csv_sample.cpp input/csv/hosts.cpp input/csv/ragged_row.cpp
   input/csv/row_warnings.cpp input/csv/table_warnings.cpp input/detect/detect_format.cpp input/detect/folders.cpp

@@ -8,6 +8,7 @@
 #include "cli/input/detect/folders.hpp"
 #include "cli/input/detect/formats.hpp"
 #include "cli/option_group.hpp"
+#include "partition/device_check.hpp"
 #include "cli/terminal/output.hpp"
 #include "options/settings.hpp"
 
@@ -321,7 +322,12 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
 
   CLI::App* devices = app.add_subcommand("devices", "List the CPU and the GPUs");
   devices->footer("Examples:\n  hyperpeel devices\n");
-  Options(devices, "Options").flag("--check", "Build on the GPU and the CPU, and compare", arguments.check);
+  Options checking(devices, "Options");
+  CLI::Option* check = checking.flag("--check", "Build on the GPU and the CPU, and compare", arguments.check);
+  checking
+      .number("--most-keys", "The size of the largest check; by default 10000000",
+              detail::DeviceCheck::kMediumKeys, std::uint64_t{1'000'000'000}, arguments.most_keys)
+      ->needs(check);
   for (CLI::App* command : {info, verify, devices})
     Options(command, "Options").flag("--json", "Print JSON", arguments.json);
   app.footer(kExamples);

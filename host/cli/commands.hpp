@@ -25,6 +25,7 @@ struct Arguments {
   bool skips_checksums = false;
   bool copies = false;
   bool check = false;
+  std::uint64_t most_keys = 10'000'000;
 
   [[nodiscard]] std::vector<std::string> key_files() const {
     std::vector<std::string> all = inputs;

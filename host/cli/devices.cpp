@@ -3,13 +3,14 @@
 #include <hyperpeel/version.hpp>
 
 #include "cli/commands.hpp"
-#include "cli/device_check.hpp"
 #include "cli/terminal/output.hpp"
 #include "partition/backend.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::cli {
 namespace {
+
+using detail::DeviceCheck;
 
 std::string dotted(int major, int minor) { return std::to_string(major) + "." + std::to_string(minor); }
 std::string cuda_version(int number) { return dotted(number / 1000, number % 1000 / 10); }
@@ -40,7 +41,7 @@ std::string to_line(const DeviceCheck& check) {
   const std::string details = check.outcome == DeviceCheck::Outcome::identical
                                   ? "cuda: " + stages(check.cuda) + "; cpu: " + stages(check.cpu)
                                   : check.cause;
-  return check.name + " of " + with_commas(check.keys) + " keys: " + std::string(to_string(check.outcome)) +
+  return check.name + ", " + with_commas(check.keys) + " keys: " + std::string(to_string(check.outcome)) +
          " (" + details + ")\n";
 }
 
@@ -93,7 +94,7 @@ void run_devices(const Arguments& arguments) {
   if (arguments.check) {
     say("driver: " + driver_release() + ", for CUDA " + cuda_version(devices[0].driver) + "; runtime: CUDA " +
         cuda_version(devices[0].runtime) + "\n");
-    check_device([&](const DeviceCheck& check) {
+    detail::cuda_backend().check_device(arguments.most_keys, [&](const DeviceCheck& check) {
       say(to_line(check));
       append(checks, to_json(check));
       failures += check.outcome == DeviceCheck::Outcome::failed ? 1 : 0;

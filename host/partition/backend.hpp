@@ -2,6 +2,7 @@
 // so that this library does not depend on CUDA.
 #pragma once
 
+#include "partition/device_check.hpp"
 #include "partition/front_end.hpp"
 #include "partition/partitioned_input.hpp"
 #include "support/forks.hpp"
@@ -20,11 +21,12 @@ struct DeviceInfo {
   int runtime = 0;  ///< This is the CUDA that the program was built with.
 };
 
-/// The CUDA library fills this in when it is linked. Both functions throw DeviceError if there is no usable
-/// GPU.
+/// The CUDA library fills this in when it is linked. Its first two functions throw DeviceError if there is no
+/// usable GPU.
 struct CudaBackend {
   std::unique_ptr<FrontEnd> (*make_front_end)(const FrontEndSetup&) = nullptr;
   std::vector<DeviceInfo> (*list_devices)() = nullptr;
+  void (*check_device)(u64 most_keys, const DeviceCheckListener& tell) = nullptr;
 };
 
 CudaBackend& cuda_backend();

@@ -269,17 +269,20 @@ def test_the_command_on_the_interpreter():
 @needs_nvcc
 @pytest.mark.slow
 def test_the_check_of_a_device_is_a_whole_report_also_if_it_fails():
-    shown = run("devices --check", program=EMULATED).out
+    shown = run("devices --check --most-keys 50000", program=EMULATED).out
     assert "PTX interpreter, compute capability 7.5" in shown
     assert re.search(r"driver: .*, for CUDA 1\d\.\d; runtime: CUDA 1\d\.\d", shown)
-    assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 10
-    assert len(re.findall(r"integer (filter|function) in rounds of [\d,]+ keys: identical", shown)) == 4
-    assert shown.count("10,000,000 keys: skipped (the device is too slow") == 4
+    assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 16
+    assert len(re.findall(r"integer (filter|function) in rounds, [\d,]+ keys: identical", shown)) == 4
+    for name in ["device keys, table and queries", "more than the device holds"]:
+        assert f"{name}, 50,000 keys: identical" in shown
+        assert f"{name} in rounds, 50,000 keys: identical" in shown
+    assert "skipped" not in shown
     summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "10"})
-    assert [check["outcome"] for check in summary["checks"]] == [
-        "failed",
-        *["identical"] * 9,
-        *["skipped"] * 4,
+    assert [(check["outcome"], check["keys"] == 10**7) for check in summary["checks"]] == [
+        ("failed", False),
+        *[("identical", False)] * 15,
+        *[("skipped", True)] * 8,
     ]
     assert "CUDA failed while" in summary["checks"][0]["cause"]
     assert not summary["checked"]

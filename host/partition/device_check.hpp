@@ -1,14 +1,17 @@
-// `devices --check` builds the same structures on both back ends, and compares the files.
+// The result of one of the comparisons that `devices --check` makes between a GPU and the CPU.
 #pragma once
 
 #include <functional>
 
 #include <hyperpeel/options.hpp>
 
-namespace hyperpeel::cli {
+namespace hyperpeel::detail {
 
 struct DeviceCheck {
   enum class Outcome : std::uint8_t { identical, failed, skipped };
+
+  /// These many keys reach CUB's sort of many tiles, and outgrow the smallest budget of a device.
+  static constexpr std::uint64_t kMediumKeys = 50'000;
 
   std::string name;
   std::uint64_t keys = 0;
@@ -18,7 +21,6 @@ struct DeviceCheck {
   BuildReport::Seconds cpu{};
 };
 
-/// Runs the checks, and reports each as it ends. If one fails, the other checks of the same size still run.
-void check_device(const std::function<void(const DeviceCheck&)>& tell);
+using DeviceCheckListener = std::function<void(const DeviceCheck&)>;
 
-}  // namespace hyperpeel::cli
+}  // namespace hyperpeel::detail
