@@ -81,7 +81,9 @@ void FilterBuilder::add_host(const hyperpeel::Keys& keys) { (*build_).add(keys.c
 void FilterBuilder::exclude(const Keys& keys) { (*build_).exclude(keys.column(), true); }
 void FilterBuilder::exclude_host(const hyperpeel::Keys& keys) { (*build_).exclude(keys.column()); }
 Filter FilterBuilder::finish() { return Filter(finishing(*build_, resources_, stream_).finish()); }
-Filter FilterBuilder::finish(const std::filesystem::path& path) { return Filter(finishing(*build_, resources_, stream_).finish(path)); }
+Filter FilterBuilder::finish(const std::filesystem::path& path) {
+  return Filter(finishing(*build_, resources_, stream_).finish(path));
+}
 DeviceFilter FilterBuilder::finish_on_device() {
   return DeviceFilter(detail::finish_on_device(finishing(*build_, resources_, stream_), resources_, stream_));
 }
@@ -103,7 +105,8 @@ Function FunctionBuilder::finish(const std::filesystem::path& path) {
   return Function(finishing(*build_, resources_, stream_).finish(path));
 }
 DeviceFunction FunctionBuilder::finish_on_device() {
-  return DeviceFunction(detail::finish_on_device(finishing(*build_, resources_, stream_), resources_, stream_));
+  return DeviceFunction(
+      detail::finish_on_device(finishing(*build_, resources_, stream_), resources_, stream_));
 }
 
 Filter build_filter(const Keys& keys, const BuildOptions& options, const Resources& resources,

@@ -48,7 +48,8 @@ std::optional<int> device_that_owns(const void* pointer) {
 
 void load_module_of(cudaFunction_t kernel) {
   // The types are spelled out, since the headers of CUDA 12.1 lack these functions.
-  static auto* const get_count = find_in_driver<CUresult(unsigned*, CUmodule)>("cuModuleGetFunctionCount", 12040);
+  static auto* const get_count =
+      find_in_driver<CUresult(unsigned*, CUmodule)>("cuModuleGetFunctionCount", 12040);
   static auto* const list =
       find_in_driver<CUresult(CUfunction*, unsigned, CUmodule)>("cuModuleEnumerateFunctions", 12040);
   static auto* const load = find_in_driver<CUresult(CUfunction)>("cuFuncLoad", 12040);

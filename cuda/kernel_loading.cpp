@@ -1,5 +1,5 @@
-// CUDA loads a kernel when it is first launched, and may wait for all work on the device to do so. Loading ours
-// together moves that wait to a program's first call, so that no later build or query meets it.
+// CUDA loads a kernel when it is first launched, and may wait for all work on the device to do so. Loading
+// ours together moves that wait to a program's first call, so that no later build or query meets it.
 #include <mutex>
 #include <set>
 

@@ -62,8 +62,8 @@ void follow(cudaStream_t stream, const Event& event);
 void wait_for(const Event& event);
 void wait_for(cudaStream_t stream);
 
-/// Throws UsageError if the stream is being captured into a graph, where nothing can be waited for. The capture
-/// stays valid.
+/// Throws UsageError if the stream is being captured into a graph, where nothing can be waited for. The
+/// capture stays valid.
 void refuse_capture(cudaStream_t stream);
 
 /// A Context says on which device and stream work runs, and how much memory it may use. Its owner makes the
@@ -86,10 +86,12 @@ class Context {
   [[nodiscard]] cudaStream_t stream() const { return stream_; }
   [[nodiscard]] u64 budget() const { return budget_; }
 
-  /// Returns the stream that the caller gave, or stream() if it gave none. Memory is allocated and freed on it,
-  /// because an allocator such as RMM's pool keeps the handle, and would use it after a stream of ours had been
-  /// destroyed.
-  [[nodiscard]] cudaStream_t callers_stream() const { return follows_thread_ ? cudaStreamPerThread : stream_; }
+  /// Returns the stream that the caller gave, or stream() if it gave none. Memory is allocated and freed on
+  /// it, because an allocator such as RMM's pool keeps the handle, and would use it after a stream of ours
+  /// had been destroyed.
+  [[nodiscard]] cudaStream_t callers_stream() const {
+    return follows_thread_ ? cudaStreamPerThread : stream_;
+  }
 
   /// Orders stream() after what the caller's stream holds now, if the two are not the same.
   void follow_caller() const;
@@ -163,8 +165,8 @@ class DeviceBuffer {
 /// Returns the number of GPUs. If there is none, it throws DeviceError with the reason.
 int count_devices();
 
-/// Loads our kernels, CUB's included, on the current device, whose index is `device`. Throws DeviceError if it
-/// cannot run them.
+/// Loads our kernels, CUB's included, on the current device, whose index is `device`. Throws DeviceError if
+/// it cannot run them.
 void load_kernels(int device);
 
 /// Returns whether the device's kernels can read any memory of the process, as with a coherent link or HMM.

@@ -73,7 +73,8 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
     const std::vector<u64> integers = make_integers(is_skipped ? 0 : size);
     const auto run = [&](const std::string& name, Solver solver, const auto& on_cpu, const auto& on_gpu) {
       DeviceCheck check{name + (solver == Solver::rounds ? " in rounds" : ""), size};
-      if (is_skipped) return tell({check.name, size, DeviceCheck::Outcome::skipped, "a smaller check failed"});
+      if (is_skipped)
+        return tell({check.name, size, DeviceCheck::Outcome::skipped, "a smaller check failed"});
       compare(check, solver, on_cpu, on_gpu);
       has_failed |= check.outcome == DeviceCheck::Outcome::failed;
       tell(check);
@@ -85,17 +86,21 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
       if (options.solver == Solver::rounds && size >= 10'000'000) options.overhead = 0.17;
       return build_index(integers, options);
     };
-    const auto staying_within = [&](u64 memory) {
-      return [&, memory](const BuildOptions& options) {
-        return build_and_ask_on_device(integers, options, memory);
-      };
+    const auto staying = [&](const BuildOptions& options) {
+      return build_and_ask_on_device(integers, options, 0);
+    };
+    // A key of a function takes 50 bytes of the budget. These repeat, so that there is room to solve a shard.
+    std::vector<u64> repeated = integers;
+    for (std::size_t i = size / 4; i < repeated.size(); ++i) repeated[i] = repeated[i - size / 4];
+    const auto repeated_index = [&](const BuildOptions& options) { return build_index(repeated, options); };
+    const auto in_runs = [&](const BuildOptions& options) {
+      return build_and_ask_on_device(repeated, options, 32 * size);
     };
     for (const Solver solver : {Solver::stack, Solver::rounds}) {
       run("integer filter", solver, filter, filter);
       run("integer function", solver, tight_index, tight_index);
-      run("device keys, table and queries", solver, index, staying_within(0));
-      // A key of a function takes 50 bytes of the budget.
-      if (size != kOneTile) run("more than the device holds", solver, index, staying_within(32 * size));
+      run("device keys, table and queries", solver, index, staying);
+      if (size != kOneTile) run("more than the device holds", solver, repeated_index, in_runs);
     }
     if (is_large) continue;
     const std::vector<std::string> strings = make_strings(integers);

@@ -9,7 +9,8 @@ namespace hyperpeel::detail {
 
 namespace {
 
-// Every file that includes this header gets its own copy, through which load_kernels() finds its other kernels.
+// Every file that includes this header gets its own copy, through which load_kernels() finds its other
+// kernels.
 __global__ void module_marker() {}
 const bool kIsMarked = (module_markers().push_back(reinterpret_cast<const void*>(module_marker)), true);
 

@@ -8,9 +8,9 @@
 #include "cli/input/detect/folders.hpp"
 #include "cli/input/detect/formats.hpp"
 #include "cli/option_group.hpp"
-#include "partition/device_check.hpp"
 #include "cli/terminal/output.hpp"
 #include "options/settings.hpp"
+#include "partition/device_check.hpp"
 
 namespace hyperpeel::cli {
 namespace {

@@ -3,7 +3,8 @@
 //
 // All work is ordered after what the given stream already holds. Nothing here synchronises the device or uses
 // the default stream unasked, and the current device is restored if it has a context. A failed CUDA call
-// throws DeviceError. A call that waits for its stream throws UsageError if that is being captured into a graph.
+// throws DeviceError. A call that waits for its stream throws UsageError if that is being captured into a
+// graph.
 #pragma once
 
 #include <cuda_runtime_api.h>

@@ -110,7 +110,8 @@ class CountingAllocator final : public cuda::Allocator {
   u64 largest = ~u64{0};  ///< of the requests that it serves
 };
 
-/// A test is skipped on a machine without a GPU, unless HYPERPEEL_EXPECT_GPU is set. Any other error fails it.
+/// A test is skipped on a machine without a GPU, unless HYPERPEEL_EXPECT_GPU is set. Any other error fails
+/// it.
 class OnDevice : public ::testing::Test {
  protected:
   void SetUp() override {
@@ -118,8 +119,8 @@ class OnDevice : public ::testing::Test {
     emulator::set_mode(emulator::usual_mode());
     cudaDeviceProp properties{};
     const cudaError_t status = cudaGetDeviceProperties(&properties, 0);
-    const bool has_no_gpu =
-        status == cudaErrorStubLibrary || status == cudaErrorInsufficientDriver || status == cudaErrorNoDevice;
+    const bool has_no_gpu = status == cudaErrorStubLibrary || status == cudaErrorInsufficientDriver ||
+                            status == cudaErrorNoDevice;
     if (has_no_gpu && std::getenv("HYPERPEEL_EXPECT_GPU") == nullptr) GTEST_SKIP() << "there is no GPU";
     ASSERT_EQ(status, cudaSuccess) << cudaGetErrorString(status);
     std::printf("running on: %s %d.%d%s\n", properties.name, properties.major, properties.minor,

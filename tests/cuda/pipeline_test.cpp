@@ -72,7 +72,8 @@ TEST_F(OnDevice, BadDeviceInputIsNamed) {
   EXPECT_ERROR(cuda::build_filter(cuda::Keys::arrow(bytes.data(), numbers.data(), 2), {}, stream_),
                InputError, "row 1 has impossible offsets");
   if (reads_host_memory(0)) {
-    EXPECT_TRUE(same_bytes(cuda::build_filter({on_host.data(), 4}, {}, stream_), build_filter(on_host, kOnCpu)));
+    EXPECT_TRUE(
+        same_bytes(cuda::build_filter({on_host.data(), 4}, {}, stream_), build_filter(on_host, kOnCpu)));
   } else {
     EXPECT_ERROR(cuda::build_filter({on_host.data(), 4}, {}, stream_), UsageError, "host memory");
   }

@@ -11,13 +11,17 @@ class Tour : public OnDevice {
   /// Takes one form of keys through the kernels that read keys.
   void read_keys(const Keys& on_host, const cuda::Keys& keys) {
     const DeviceArray<u8> valid(std::vector<u8>(keys.size() / 8 + 1, 0xff), stream_);
-    const DeviceArray<u64> values(keys.size(), stream_);
     for (const ValueType type : {ValueType::unsigned_int, ValueType::signed_int}) {
+      const DeviceArray<u64> values(std::vector<u64>(keys.size()), stream_);
       const BuildOptions options{.backend = Backend::cpu, .value_type = type};
       const Function index = cuda::build_index(keys, options, stream_);
       EXPECT_TRUE(same_bytes(index, build_index(on_host, options)));
-      cuda::DeviceFunction(index, stream_)
-          .get_as(keys.with_validity(valid.data()), reinterpret_cast<i64*>(values.data()), stream_);
+      const cuda::DeviceFunction copy(index, stream_);
+      if (type == ValueType::unsigned_int) {
+        copy.get(keys.with_validity(valid.data()), values.data(), stream_);
+      } else {
+        copy.get_as(keys, reinterpret_cast<i64*>(values.data()), stream_);
+      }
       EXPECT_EQ(values.to_host(), sequence(keys.size()));
     }
   }
@@ -30,12 +34,12 @@ class Tour : public OnDevice {
     const std::vector<u8> ones(keys.size(), 1);
     const auto values = kind == Kind::function ? std::optional(Values(ones)) : std::nullopt;
     BuildReport report;
-    const Structure built =
-        build_tuned(kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cuda, .report = &report}),
-                    tuning, keys.size(), on_stream());
+    const Structure built = build_tuned(
+        kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cuda, .report = &report}), tuning,
+        keys.size(), on_stream());
     EXPECT_EQ(report.gpu_shards, 2U);
-    EXPECT_TRUE(same_bytes(built, build_tuned(kind, keys, values,
-                                              in_rounds({.bits = bits, .backend = Backend::cpu}), {1})));
+    EXPECT_TRUE(same_bytes(
+        built, build_tuned(kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cpu}), {1})));
   }
 };
 
@@ -58,7 +62,8 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
                                  cuda::Keys::columns({same_integers.keys(), same_strings.keys()})})
     EXPECT_ERROR(cuda::build_index(keys, {}, stream_), ConflictError, "position 1");
 
-  // The host hashes these keys, and the twins need the sort by low words. They are enough for CUB's large sort.
+  // The host hashes these keys, and the twins need the sort by low words. They are enough for CUB's large
+  // sort.
   std::vector<u64> many = random_keys(12'000);
   many.insert(many.end(), {kTwins[0], kTwins[1], kTwins[0]});
   for (const Keys& keys : {Keys(many), Keys::datetimes(integers, TimeUnit::nanoseconds)}) {
@@ -77,8 +82,8 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
   for (const std::optional<unsigned> filter_bits : {std::optional(8U), {32U}, {}}) {
     BuildReport report;
     const Structure expected = build_with_graph(integers, kLongRing, report, {}, {}, {}, filter_bits);
-    EXPECT_TRUE(
-        same_bytes(build_with_graph(integers, kLongRing, report, on_stream(), {}, {}, filter_bits), expected));
+    EXPECT_TRUE(same_bytes(build_with_graph(integers, kLongRing, report, on_stream(), {}, {}, filter_bits),
+                           expected));
     EXPECT_EQ(report.gpu_shards, 1U);
   }
 

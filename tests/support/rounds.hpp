@@ -45,8 +45,11 @@ inline Structure build_with_graph(const std::vector<u64>& keys, const ChosenGrap
                                   const FrontEndFactory& cuda = {}, std::optional<u32> queue_capacity = {},
                                   const std::vector<std::vector<u64>>& turns = {},
                                   std::optional<unsigned> filter_bits = {}) {
-  BuildContext context(filter_bits ? Kind::filter : Kind::function, in_rounds({.bits = filter_bits, .backend = cuda ? Backend::cuda : Backend::cpu}),
-                       {.log2_shards = graph.log2_shards, .queue_capacity = queue_capacity});
+  BuildContext context(
+      filter_bits ? Kind::filter : Kind::function,
+      in_rounds(
+          {.bits = filter_bits, .backend = cuda ? Backend::cuda : Backend::cpu, .memory = u64{1} << 30}),
+      {.log2_shards = graph.log2_shards, .queue_capacity = queue_capacity});
   Partitioner partitioner(context, cuda, {});
   const Batch batch = partitioner.make_batch(Keys(keys).column(), {}, false);
   partitioner.prepare(batch);
