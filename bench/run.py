@@ -71,6 +71,11 @@ COUNTERS = [
     "seeds_a_shard",
     "keys_a_round",
     "modelled_device_table_ns",
+    "bits_per_key",
+    "false_positive_rate",
+    "copy_ns",
+    "one_read_ns",
+    "three_reads_ns",
 ]
 
 
@@ -283,7 +288,7 @@ def billion(setup: Setup) -> list[Row]:
 
 
 def gpu(setup: Setup) -> list[Row]:
-    """each stage on a GPU, both solvers, and a join's prefilter, if there is one"""
+    """each stage on a GPU, both solvers, a join's prefilter and other structures, if there is one"""
     keys = min(setup.most_keys, 10**8)
     rows = measure(setup, [f"gpu-stages,keys={keys}"])
     if "note" in rows[0]:
@@ -291,6 +296,7 @@ def gpu(setup: Setup) -> list[Row]:
     cases = ["solver=stack", "solver=rounds", f"solver=rounds,device_memory={max(6 * keys, 2**20)}"]
     cases += ["solver=rounds,overhead=0.17"] if keys >= 10**6 else []
     names = [f"gpu-build,{case},threads=0" for case in cases]
+    names += ["gpu-memory", *(f"gpu-peer,peer={peer}" for peer in ["bloom", "cuco-bloom", "cuco-map"])]
     for solver in ["stack", "rounds"]:
         names += [f"gpu-join,solver={solver}"]
         names += [f"build,solver={solver},backend={backend},threads=0" for backend in ["cuda", "cpu"]]

@@ -13,7 +13,8 @@ function(hyperpeel_add_kernels target)
   target_link_libraries(${target} PRIVATE hyperpeel::query)
   # Our CUB lives in a namespace of its own, and hidden, so that it cannot meet the caller's.
   target_compile_definitions(${target} PRIVATE THRUST_CUB_WRAPPED_NAMESPACE=hyperpeel_cccl)
-  set_target_properties(${target} PROPERTIES CUDA_VISIBILITY_PRESET hidden)
+  set_target_properties(${target} PROPERTIES CUDA_VISIBILITY_PRESET hidden
+    UNITY_BUILD OFF)  # Each file takes long alone, and shares little with the others.
 endfunction()
 hyperpeel_add_kernels(hyperpeel-kernels)
 

@@ -84,7 +84,7 @@ if(TARGET hyperpeel-cuda)
     gtest_discover_tests(hopper-tests TEST_PREFIX compute_90. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       PROPERTIES ENVIRONMENT EMULATOR_SEED=90)
   endif()
-  gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.* DISCOVERY_MODE PRE_TEST)
+  gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.*:Scarcity.* DISCOVERY_MODE PRE_TEST)
 else()
   add_test(NAME cuda.NotBuilt COMMAND sh -c "echo 'built without CUDA, so its tests did not run'; exit 77")
   set_tests_properties(cuda.NotBuilt PROPERTIES SKIP_RETURN_CODE 77)

@@ -19,11 +19,20 @@ add_library(hyperpeel-bindings OBJECT ${sources})
 hyperpeel_conventions(hyperpeel-bindings)
 set_target_properties(hyperpeel-bindings PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
+# The systems that manylinux covers have a libstdc++ from before C++20.
+set(own_runtime -static-libstdc++ -static-libgcc)
+if(HYPERPEEL_MANYLINUX)
+  target_link_options(hyperpeel-main INTERFACE ${own_runtime})
+endif()
+
 # Makes the module for a wheel, and also a package that can be imported from FOLDER.
 function(hyperpeel_add_module target folder backend)
   nanobind_add_module(${target} NOMINSIZE NB_SUPPRESS_WARNINGS $<TARGET_OBJECTS:hyperpeel-bindings>)
   target_link_libraries(${target} PRIVATE hyperpeel::build ${backend})
   target_link_options(${target} PRIVATE LINKER:--exclude-libs,ALL)
+  if(HYPERPEEL_MANYLINUX)
+    target_link_options(${target} PRIVATE ${own_runtime} LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/exports.map)
+  endif()
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME _core LINKER_LANGUAGE CXX LIBRARY_OUTPUT_DIRECTORY ${folder}/hyperpeel)
   file(MAKE_DIRECTORY ${folder}/hyperpeel)
@@ -47,5 +56,13 @@ endif()
 
 if(SKBUILD)
   install(TARGETS hyperpeel-python LIBRARY DESTINATION hyperpeel)
-  install(TARGETS hyperpeel-cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
+  if(HYPERPEEL_MANYLINUX)
+    # conda-forge's compiler puts its own folder on the search path of all that it links.
+    install(CODE "execute_process(COMMAND patchelf --remove-rpath
+      \"\${CMAKE_INSTALL_PREFIX}/hyperpeel/$<TARGET_FILE_NAME:hyperpeel-python>\" COMMAND_ERROR_IS_FATAL ANY)")
+    install(TARGETS hyperpeel-cli RUNTIME DESTINATION hyperpeel/bin)
+    install(PROGRAMS launcher.py DESTINATION ${SKBUILD_SCRIPTS_DIR} RENAME hyperpeel)
+  else()
+    install(TARGETS hyperpeel-cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
+  endif()
 endif()

@@ -9,8 +9,11 @@ target_compile_options(emulator PRIVATE -O3 -fno-semantic-interposition -fno-san
 target_include_directories(emulator PUBLIC ..)
 target_link_libraries(emulator PUBLIC CUDA::toolkit PRIVATE hyperpeel::compressors)
 
-# The interpreter reads PTX, as text.
+# Gives a target PTX that the interpreter can read with any nvcc. The card's bundle keeps the product's own flags.
 function(hyperpeel_for_emulator target architecture)
+  if(HYPERPEEL_CARD)
+    return()
+  endif()
   set(uncompressed -Xfatbin=-compress=false)
   if(CMAKE_CUDA_COMPILER_VERSION VERSION_GREATER_EQUAL 13)
     set(uncompressed --no-compress)
@@ -19,9 +22,8 @@ function(hyperpeel_for_emulator target architecture)
   set_target_properties(${target} PROPERTIES CUDA_ARCHITECTURES ${architecture})
 endfunction()
 
-# A development build has that one architecture, and then the very objects of the product are interpreted.
 set(kernels hyperpeel-kernels)
-if(NOT CMAKE_CUDA_ARCHITECTURES STREQUAL "75")
+if(NOT HYPERPEEL_INTERPRETS_PRODUCT)
   set(kernels emulated-kernels)
   hyperpeel_add_kernels(${kernels})
 endif()

@@ -29,7 +29,8 @@ struct Counters {
   std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
   /// This counts, for each kernel's mangled name, the PTX instructions that its threads have reached.
   std::map<std::string, std::uint64_t> thread_instructions{};
-  std::uint64_t kernel_loads = 0;  ///< A kernel is loaded once on each device: when asked for, or when first used.
+  std::uint64_t kernel_loads =
+      0;  ///< A kernel is loaded once on each device: when asked for, or when first used.
   std::uint64_t most_shared_bytes = 0;  ///< No block has had more shared memory than this.
 };
 
@@ -62,7 +63,7 @@ struct Mode {
   bool finds_races = true;
 };
 
-/// What EMULATOR_EAGER=1 and EMULATOR_SEED=N ask for; a program starts in it.
+/// What EMULATOR_EAGER=1, EMULATOR_SEED=N and EMULATOR_IGNORES_RACES=1 ask for; a program starts in it.
 Mode usual_mode();
 void set_mode(const Mode& mode);
 

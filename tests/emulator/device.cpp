@@ -182,7 +182,10 @@ void configure(const Settings& settings) {
   device.fault = {cudaSuccess, ""};
 }
 
-Mode usual_mode() { return {from_environment("EMULATOR_EAGER") != 0, from_environment("EMULATOR_SEED")}; }
+Mode usual_mode() {
+  return {from_environment("EMULATOR_EAGER") != 0, from_environment("EMULATOR_SEED"),
+          from_environment("EMULATOR_IGNORES_RACES") == 0};
+}
 
 void set_mode(const Mode& mode) {
   const std::lock_guard lock(Device::instance().mutex);

@@ -59,7 +59,8 @@ struct Device {
 
   Stream make_stream(bool is_blocking);
   Stream find_stream(cudaStream_t handle);
-  /// Returns a stream that is to be given work or waited for. No graph is recorded, so either spoils a capture.
+  /// Returns a stream that is to be given work or waited for. No graph is recorded, so either spoils a
+  /// capture.
   Stream stream(cudaStream_t handle);
   CUevent_st& event(cudaEvent_t handle) const;
 

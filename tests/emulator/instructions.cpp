@@ -143,6 +143,8 @@ const std::map<std::string, Handler, std::less<>>& arithmetic() {
       {"shf.r.wrap", OPERATION((s.b << 32 | s.a) >> (s.c & 31))},
       {"popc", OPERATION(static_cast<u64>(std::popcount(s.a)))},
       {"clz", OPERATION(static_cast<u64>(std::countl_zero(s.a)) + s.type.bits - 64)},
+      {"bfind.shiftamt",
+       OPERATION(s.a == 0 ? ~u32{0} : static_cast<u64>(std::countl_zero(s.a)) + s.type.bits - 64)},
       {"brev", OPERATION(reverse_bits(s))},
       {"bfe", OPERATION(extract_field(s))},
       {"bfi", OPERATION(insert_field(s))},
@@ -272,8 +274,9 @@ void atomic(Warp& warp, I instruction, u32 lanes) {
     if ((lanes >> lane & 1) == 0) return;
     std::byte* bytes = locate(warp, instruction, instruction.operands[1], lane, type.bits / 8, true);
     const u64 old = fetch(bytes, type);
+    const u64 given = type.read(warp.read(instruction.operands[2])[lane]);
     const u64 updated =
-        Operation{}(Sources{old, type.read(warp.read(instruction.operands[2])[lane]), 0, 0, 0, 0, type, {}});
+        Operation{}(Sources{old, given, 0, 0, warp.read(instruction.operands.back())[lane], 0, type, {}});
     std::memcpy(bytes, &updated, type.bits / 8);
     warp.registers[instruction.operands[0].index][lane] = old;
   });
@@ -340,6 +343,7 @@ const std::map<std::string, std::pair<Handler, Flow>, std::less<>>& others() {
       {"ld", {load, Flow::plain}},
       {"st", {store, Flow::plain}},
       {"atom.add", {ATOMIC(s.a + s.b), Flow::plain}},
+      {"atom.cas", {ATOMIC(s.a == s.b ? s.c : s.a), Flow::plain}},
       {"atom.or", {ATOMIC(s.a | s.b), Flow::plain}},
       {"atom.max", {ATOMIC(s.less(s.a, s.b) ? s.b : s.a), Flow::plain}},
       {"atom.min", {ATOMIC(s.less(s.a, s.b) ? s.a : s.b), Flow::plain}},

@@ -13,8 +13,8 @@ using namespace emulator;
 
 namespace {
 
-/// Returns the PTX in a fat binary, which is plain or, from CUDA 13 on, a Zstandard frame. It is empty if there
-/// is none.
+/// Returns the PTX in a fat binary, which is plain or, from CUDA 13 on, a Zstandard frame. It is empty if
+/// there is none.
 std::string find_ptx(std::string_view bytes) {
   const auto plain_in = [](std::string_view text) {
     text.remove_prefix(std::min(text.find(".version "), text.size()));
@@ -238,6 +238,12 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* numBlock
   });
 }
 
+cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessor(int* numBlocks, const void* func, int blockSize,
+                                                          size_t dynamicSMemSize) {
+  return cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(numBlocks, func, blockSize, dynamicSMemSize,
+                                                                0);
+}
+
 // NOLINTBEGIN(bugprone-reserved-identifier): nvcc chose these names
 extern "C" {
 
@@ -246,7 +252,8 @@ void** __cudaRegisterFatBinary(void* wrapper) {
   const char* header = static_cast<const char* const*>(wrapper)[1];
   u64 size = 0;
   std::memcpy(&size, header + 8, sizeof size);
-  return reinterpret_cast<void**>(&registry().binaries.emplace_back(FatBinary{find_ptx({header + 16, size})}));
+  return reinterpret_cast<void**>(
+      &registry().binaries.emplace_back(FatBinary{find_ptx({header + 16, size})}));
 }
 
 void __cudaRegisterFunction(void** binary, const char* stub, char* /*unused*/, const char* name,

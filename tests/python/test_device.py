@@ -17,7 +17,7 @@ def test_device_arrays_on_the_interpreter():
 
 @needs_nvcc
 def test_the_gpu_benchmarks_work():
-    names = "gpu-stages,keys=5000 gpu-join,keys=20000 gpu-host,keys=5000"
+    names = "gpu-stages,keys=5000,repeats=0 gpu-join,keys=20000,repeats=0 gpu-host,keys=5000"
     names += " gpu-build,keys=5000,solver=rounds gpu-rounds,keys=5000,table=device"
     runs = json.loads(sh(f"{BUILD}/bin/hyperpeel-host-bench --benchmark_format=json {names}"))["benchmarks"]
     stages, join, host, build, counts = runs

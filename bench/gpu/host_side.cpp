@@ -87,10 +87,7 @@ double sum_of(std::span<const Trace::Step> steps) {
 }
 
 DeviceBuffer upload_integers(const Context& context, u64 count) {
-  DeviceBuffer copy(context, 8 * count);
-  check(cudaMemcpyAsync(copy.as<void>(), integers(count).data(), 8 * count, cudaMemcpyHostToDevice,
-                        context.stream()),
-        "copying to the device");
+  DeviceBuffer copy = DeviceBuffer::copy_of(context, std::as_bytes(integers(count)));
   context.wait();
   return copy;
 }
