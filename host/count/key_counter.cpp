@@ -13,11 +13,19 @@ u64 KeyCounter::max_distinct_values() const {
 
 u64 KeyCounter::resident_bytes() const {
   const std::optional<Labels>& labels = input_.summary->labels;
-  const u64 values = labels ? labels->size() : std::min(max_distinct_values(), kMaxCountedValues);
-  return input_.buckets->resident_bytes() + (labels ? labels->bytes() : 0) + kBytesForEachValue * values;
+  return input_.buckets->resident_bytes() + (labels ? labels->bytes() : 0);
 }
 
-MemoryNeeds KeyCounter::needs() const { return divide().needs(resident_bytes(), kLog2Buckets); }
+/// Planning follows counting, while the same records are resident.
+MemoryNeeds KeyCounter::needs() const {
+  const std::optional<Labels>& labels = input_.summary->labels;
+  u64 values = labels ? labels->size() : std::min(max_distinct_values(), kMaxCountedValues);
+  // As many outliers again may be counted, though they take less memory each.
+  if (!labels && max_distinct_values() > values &&
+      bit_width(input_.record_counts.value_union) >= kOutlierWidth)
+    values += values * 3 / 4;
+  return divide().needs(resident_bytes() + kBytesForEachValue * values, kLog2Buckets);
+}
 
 /// If there may be too many values to count, the frequent ones are found among the records with the lowest
 /// signatures. Every process sees the same records there.

@@ -16,7 +16,7 @@ class KeyCounter {
     return context_.settings.options.compress || context_.settings.options.exclude || input_.summary->labels;
   }
 
-  /// Returns the memory that the records, the labels and the counts of values hold until the build ends.
+  /// Returns the memory that the records and the labels hold until the build ends.
   [[nodiscard]] u64 resident_bytes() const;
   [[nodiscard]] MemoryNeeds needs() const;
 

@@ -86,6 +86,7 @@ void ValueCounter::merge(const Histogram& other) {
 
 void ValueCounter::trim() {
   std::vector<u64> unpinned;
+  unpinned.reserve(size_);
   for (Stripe& stripe : stripes_) {
     const std::lock_guard lock(stripe.mutex);
     stripe.counts.for_each([&](u64 value, u64 /*count*/) {
@@ -96,7 +97,7 @@ void ValueCounter::trim() {
   const auto last = unpinned.begin() + static_cast<std::ptrdiff_t>(limit_ - 1);
   std::ranges::nth_element(unpinned, last);
   ceiling_ = *last;
-  unpinned = {};
+  std::vector<u64>().swap(unpinned);
   for (Stripe& stripe : stripes_) {
     const std::lock_guard lock(stripe.mutex);
     const WordMap all = std::exchange(stripe.counts, WordMap(kStripes));

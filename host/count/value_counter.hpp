@@ -13,14 +13,16 @@ namespace hyperpeel::detail {
 
 inline constexpr u64 kMaxCountedValues = u64{1} << 18;
 
-/// Counting, planning and encoding hold at most this much memory for each value that is counted one by one.
+/// Counting and planning hold at most this much memory for each value that is counted one by one.
 inline constexpr u64 kBytesForEachValue = 112;
 
 class ValueCounter {
  public:
   /// Counts up to `most` values one by one, beside the `pinned` values, which ascend.
   ValueCounter(u64 most, std::vector<u64> pinned, bool keeps_outliers = false)
-      : limit_(most), pinned_(std::move(pinned)), keeps_outliers_(keeps_outliers) {}
+      : limit_(most), pinned_(std::move(pinned)), keeps_outliers_(keeps_outliers) {
+    if (keeps_outliers) outliers_.reserve(2 * limit_);  // Growing would hold two copies.
+  }
 
   /// A Cache counts the values that one thread has seen lately, so that the thread seldom takes a lock.
   class Cache {

@@ -67,7 +67,7 @@ MemoryPlan Budget::plan(const MemoryNeeds& needs) const {
         std::min(needs.resident + worker(needs.solver, needs.min_records), needed / 2 * 3), threads_);
     const std::string limit_met = explain_memory_limit(memory);
     throw BudgetError("a memory budget of " + format_size(memory_) + " is too small for one shard: " +
-                          (limit_met.empty() ? format_size(memory) + " would do" : limit_met),
+                          (limit_met.empty() ? "it needs at least " + format_size(memory) : limit_met),
                       memory);
   }
   const bool keeps_table =

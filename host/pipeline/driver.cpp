@@ -19,14 +19,14 @@ std::optional<Header> Driver::try_without_counting(Output& output) try {
       plan_assuming_distinct(context_.settings, *input_.records.summary, record_counts);
   return plan ? try_plan(*plan, record_counts, output) : std::nullopt;
 } catch (const BudgetError&) {
-  return std::nullopt;  // The distinct keys may fit the budget. If not, their plan says what would do.
+  return std::nullopt;  // The distinct keys may fit the budget. If not, their plan says what it needs.
 }
 
 /// Solves and assembles all the shards of a plan. Returns nothing if one cannot be solved.
 std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& key_counts, Output& output) {
   if (is_abandoned(plan)) return std::nullopt;
   const MemoryPlan memory = plan_memory([&] {
-    MemoryNeeds needs = needs_to_solve(plan);
+    MemoryNeeds needs = needs_to_solve(plan, key_counts);
     needs.table = output.prefers_host_memory() ? plan.header.file_bytes() : 0;
     return needs;
   });
@@ -45,6 +45,15 @@ KeyCounts Driver::count(const std::optional<CountPart>& part) {
       counter().count(memory, part ? part->first_bucket : 0, part ? part->end_bucket : kBuckets);
   if (input_.checkpoints != nullptr) input_.checkpoints->save_counts(key_counts, part);
   return key_counts;
+}
+
+FilePlan Driver::plan(const KeyCounts& key_counts, unsigned attempt) const {
+  // Counting and planning many values leave megabytes with malloc(), which the next step's budget lacks.
+  const bool has_many_values = key_counts.values.known.size() > kMaxCountedValues / 8;
+  if (has_many_values) return_free_heap();
+  FilePlan file_plan = plan_file(context_.settings, *input_.records.summary, key_counts, attempt);
+  if (has_many_values) return_free_heap();
+  return file_plan;
 }
 
 KeyCounts Driver::load_or_count(const std::optional<CountPart>& part) {
@@ -75,7 +84,7 @@ KeyCounts Driver::merge_counts(std::span<const CountPart> parts) {
 bool Driver::solve(const FilePlan& plan, const KeyCounts& key_counts, std::span<const u64> shards,
                    const ShardDestination* table, std::optional<MemoryPlan> memory) {
   if (!memory) {
-    MemoryNeeds needs = needs_to_solve(plan);
+    MemoryNeeds needs = needs_to_solve(plan, key_counts);
     needs.tasks = std::min<u64>(needs.tasks, shards.size());
     memory = context_.budget.plan(needs);
   }
@@ -131,8 +140,11 @@ void Driver::publish(Output& output, std::span<const SampledKey> samples) {
   output.commit();
 }
 
-MemoryNeeds Driver::needs_to_solve(const FilePlan& plan) const {
-  return ShardScheduler(context_, input_.records, plan).needs(counter().resident_bytes());
+MemoryNeeds Driver::needs_to_solve(const FilePlan& plan, const KeyCounts& key_counts) const {
+  const u64 histogram =
+      (key_counts.values.known.size() + key_counts.values.outliers.size()) * sizeof(ValueCount);
+  return ShardScheduler(context_, input_.records, plan)
+      .needs(counter().resident_bytes() + histogram + plan.resident_bytes());
 }
 
 /// Plans the memory of a step. If not even one worker fits beside the records, it spills them first.

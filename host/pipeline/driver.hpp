@@ -30,9 +30,7 @@ class Driver {
   /// Adds up the saved counts of all the parts, and counts a part again if its checkpoint is damaged.
   [[nodiscard]] KeyCounts merge_counts(std::span<const CountPart> parts);
 
-  [[nodiscard]] FilePlan plan(const KeyCounts& key_counts, unsigned attempt) const {
-    return plan_file(context_.settings, *input_.records.summary, key_counts, attempt);
-  }
+  [[nodiscard]] FilePlan plan(const KeyCounts& key_counts, unsigned attempt) const;
 
   /// Returns whether any process has found a shard of this plan that cannot be solved.
   [[nodiscard]] bool is_abandoned(const FilePlan& plan) const {
@@ -54,7 +52,7 @@ class Driver {
 
  private:
   [[nodiscard]] KeyCounter counter() const { return {context_, input_.records}; }
-  [[nodiscard]] MemoryNeeds needs_to_solve(const FilePlan& plan) const;
+  [[nodiscard]] MemoryNeeds needs_to_solve(const FilePlan& plan, const KeyCounts& key_counts) const;
   [[nodiscard]] MemoryPlan plan_memory(const std::function<MemoryNeeds()>& needs);
   [[nodiscard]] KeyCounts load_or_count(const std::optional<CountPart>& part = {});
   [[nodiscard]] std::optional<Header> try_without_counting(Output& output);

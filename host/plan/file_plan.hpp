@@ -25,6 +25,12 @@ struct FilePlan {
 
   [[nodiscard]] u64 shards() const { return header.geometry.shards(); }
 
+  /// Returns the memory that this plan holds. The output has a second copy of the dictionary.
+  [[nodiscard]] u64 resident_bytes() const {
+    return encoding.codewords.bytes() + encoding.listed.size() * sizeof(u64) + label_numbers.bytes() +
+           2 * dictionary.size();
+  }
+
   /// Identifies this plan in checkpoints. Its digest covers the header, the dictionary and the solver's
   /// parameters, so a shard that was saved under another plan is never used.
   [[nodiscard]] CheckpointKey checkpoint_key() const;

@@ -1,6 +1,9 @@
 #include "support/pages.hpp"
 
 #include <sys/mman.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include <algorithm>
 #include <atomic>
@@ -145,6 +148,12 @@ void Pages::start_small(std::size_t bytes) {
   allocate(bytes, false);
 #ifdef MADV_NOHUGEPAGE
   if (size_ >= kMappedFrom) ::madvise(data_, kLargestPage, MADV_NOHUGEPAGE);
+#endif
+}
+
+void return_free_heap() {
+#ifdef __GLIBC__
+  ::malloc_trim(0);
 #endif
 }
 

@@ -73,6 +73,9 @@ class Pages {
 /// Gives whole huge pages of a buffer back to the system. Their contents are lost.
 void discard(std::span<std::byte> part);
 
+/// Gives the memory that malloc() keeps for reuse back to the system.
+void return_free_heap();
+
 /// An Arena hands out memory until it is rewound. It then hands out the same memory again, which needs no
 /// second first touch.
 class Arena {

@@ -16,6 +16,8 @@ class WordMap {
 
   [[nodiscard]] std::size_t size() const { return size_; }
 
+  [[nodiscard]] std::size_t bytes() const { return slots_.size() * sizeof(Slot); }
+
   /// Returns the key's word, or zero if the key is not there.
   [[nodiscard]] u64 find(u64 key) const { return slots_[place(key)].word; }
 

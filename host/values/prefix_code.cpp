@@ -112,6 +112,7 @@ std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts
 
   Code code;
   code.codewords.resize(symbols.size());
+  code.listed.reserve(symbols.size());
   u64 slot = 0;
   // This is true if the last run holds symbols and is full, so that the next group can extend it.
   bool is_open = false;

@@ -73,17 +73,18 @@ class EncodingChooser {
     return best;
   }
 
-  /// Returns the cheapest prefix code. It tries several limits below which a value is escaped and not listed.
-  [[nodiscard]] std::optional<Encoding> coded() const {
+  /// Returns the cheapest prefix code, if it costs less than `bound`. It tries several limits below which a
+  /// value is escaped and not listed.
+  [[nodiscard]] std::optional<Encoding> coded(double bound) const {
     std::vector<Choice> choices;
     for (const std::size_t listed : lengths_of_lists()) choices.push_back({listed});
-    return cheapest(choices);
+    return cheapest(choices, bound);
   }
 
   /// Tries the codes that suit a few very large values among many rare ones: those that list only the
   /// commonest value, that list the outliers however rare they are, and that give wide escapes short
   /// prefixes.
-  [[nodiscard]] std::optional<Encoding> coded_for_outliers() const {
+  [[nodiscard]] std::optional<Encoding> coded_for_outliers(double bound) const {
     const bool has_outliers = bits_ >= kOutlierWidth;
     std::vector<std::size_t> lengths = has_outliers ? lengths_of_lists() : std::vector<std::size_t>();
     lengths.push_back(1);
@@ -92,7 +93,7 @@ class EncodingChooser {
       choices.push_back({listed, LongEscapes::shorten});
       if (has_outliers) choices.push_back({listed, LongEscapes::shorten, true});
     }
-    return cheapest(choices);
+    return cheapest(choices, bound);
   }
 
   /// Leaves the largest value, such as one that means "unknown", to a front table of one bit. The entries of
@@ -136,7 +137,7 @@ class EncodingChooser {
     return lengths;
   }
 
-  [[nodiscard]] std::optional<Encoding> cheapest(std::span<const Choice> choices) const {
+  [[nodiscard]] std::optional<Encoding> cheapest(std::span<const Choice> choices, double least) const {
     std::vector<unsigned> front_choices = {0};
     if (has_dominant()) {
       Encoding one_bit;
@@ -144,7 +145,6 @@ class EncodingChooser {
       for (unsigned more = 0; more < 4; ++more) front_choices.push_back(one_bit.front_bits + more);
     }
     std::optional<std::pair<unsigned, Choice>> best;
-    double least = HUGE_VAL;
     for (const Choice& choice : choices) {
       for (const unsigned front_bits : front_choices) {
         const std::optional<Encoding> encoding = with_code(front_bits, choice, false);
@@ -159,7 +159,7 @@ class EncodingChooser {
   /// Returns the values to list, the commonest first, and counts the others in `escaped`.
   [[nodiscard]] std::vector<Symbol> symbols_of(const Choice& choice, WidthCounts& escaped) const {
     std::vector<Symbol> symbols;
-    symbols.reserve(choice.listed);
+    symbols.reserve(choice.lists_outliers ? ranked_.size() + histogram_.outliers.size() : choice.listed);
     escaped = histogram_.rest;
     for (std::size_t i = 0; i < ranked_.size(); ++i) {
       const auto [value, count] = ranked_[i];
@@ -224,13 +224,10 @@ std::vector<Encoding> compressed_encodings(const Histogram& histogram, unsigned 
   const EncodingChooser chooser(histogram, bits);
   std::vector<Encoding> encodings;
   encodings.push_back(chooser.fixed());
-  const auto offer = [&](std::optional<Encoding> coded) {
-    if (coded && cost_of(*coded, bits) < kMaxCodeCost * cost_of(encodings.back(), bits))
+  for (const auto choose : {&EncodingChooser::coded, &EncodingChooser::coded_for_outliers}) {
+    if (!may_be_coded) break;
+    if (std::optional<Encoding> coded = (chooser.*choose)(kMaxCodeCost * cost_of(encodings.back(), bits)))
       encodings.push_back(std::move(*coded));
-  };
-  if (may_be_coded) {
-    offer(chooser.coded());
-    offer(chooser.coded_for_outliers());
   }
   // The estimate for long codewords is too low, so this encoding is planned whenever it might win.
   constexpr double kMightWin = 1.05;
