@@ -57,9 +57,6 @@ void check(Kind kind, const BuildOptions& options) {
     if (options.exclude) refuse_for_rounds("exclude");
     if (options.epsilon) refuse_for_rounds("epsilon");
   }
-  require(!options.trim || options.ignore_case,
-          "trim needs ignore_case, since only then does the file remember it: give both, or trim the keys "
-          "yourself, in queries too");
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 

@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include <hyperpeel/detail/folding.hpp>
+#include <hyperpeel/detail/key_type.hpp>
 
 #include "options/budget.hpp"
 #include "records/key_counts.hpp"
@@ -51,7 +52,10 @@ unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits = 0);
 /// 64. The answer cannot depend on the number of distinct keys, because that number depends on the answer.
 bool needs_full_signatures(Kind kind, unsigned bits);
 
-inline Folding folding_of(const BuildOptions& options) { return {options.ignore_case, options.trim}; }
+/// Returns how a build folds keys of this type. Keys without strings have nothing to trim.
+inline Folding folding_of(const BuildOptions& options, KeyType type = KeyKind::bytes) {
+  return {options.ignore_case, options.trim && type.has(KeyKind::bytes), type.uuid_columns()};
+}
 
 /// For a build of up to this many keys, it costs more to look at the machine's limits or its GPU than it
 /// gains.

@@ -1,11 +1,13 @@
 #include "partition/batch_check.hpp"
 
+#include <hyperpeel/detail/query_checks.hpp>
+
 namespace hyperpeel::detail {
 
 void check_same_kinds(const InputSummary& input, KeyType key_type, bool has_labels, ValueType value_type) {
   if (input.keys == 0) return;
   if (key_type != input.key_type) {
-    throw UsageError((key_type.is_encoded() || input.key_type.is_encoded()
+    throw UsageError((std::max(key_type.code(), input.key_type.code()) > static_cast<u32>(KeyKind::bytes)
                           ? describe_keys(input.key_type) + " and " + describe_keys(key_type)
                           : "integers and strings") +
                      " cannot be keys of the same structure");
@@ -29,12 +31,13 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   if (batch.has_labels() && batch.on_device)
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
-  if (batch.values && batch.values->is_encoded())
-    throw UsageError("times and several columns can be keys, but not values");
+  if (batch.values && (batch.values->is_encoded() || batch.values->folding.reads_uuid()))
+    throw UsageError("times, UUIDs and several columns can be keys, but not values");
+  if (batch.keys.names != nullptr) check_column_order(input.column_names, *batch.keys.names);
   const KeyType key_type = batch.keys.key_type();
   if (settings.options.ignore_case && batch.keys.size != 0 && !key_type.has(KeyKind::bytes)) {
     throw UsageError("ignore_case is for keys that are strings, but these are " +
-                     (key_type.is_encoded() ? describe_keys(key_type) : "integers"));
+                     (key_type == KeyKind::integer ? "integers" : describe_keys(key_type)));
   }
   if (batch.keys.size != 0) check_same_kinds(input, key_type, batch.has_labels(), batch.value_type());
   if (batch.has_labels() && settings.options.value_type)
@@ -46,6 +49,13 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   check_type_fits(settings.options, batch.value_type());
   if (batch.has_labels() && settings.options.bits && changes_value_kind(input, batch))
     throw UsageError("the bits of a function with labels follow from their number: leave bits out");
+}
+
+void check_uuids(BuildContext& context, const Batch& batch) {
+  constexpr u64 kMinPerThread = u64{1} << 16;
+  if (batch.keys.folding.uuids == 0) return;
+  context.pool->run_slices(batch.keys.size, kMinPerThread, context.budget.hashing_threads(),
+                           [&](u64 from, u64 to) { check_uuids(batch.keys.slice(from, to - from)); });
 }
 
 void check_values(BuildContext& context, const InputSummary& input, const Batch& batch) {

@@ -17,6 +17,9 @@ bool changes_value_kind(const InputSummary& input, const Batch& batch);
 /// Throws UsageError if the batch has the wrong kind of keys or values for this build.
 void check_kinds(const Settings& settings, const InputSummary& input, const Batch& batch);
 
+/// Throws InputError if a key in host memory should be a UUID, and is none.
+void check_uuids(BuildContext& context, const Batch& batch);
+
 /// Throws InputError if the batch has too many values or too few, or a value that does not fit.
 void check_values(BuildContext& context, const InputSummary& input, const Batch& batch);
 

@@ -16,6 +16,7 @@ struct InputSummary {
   KeyType key_type{};
   std::optional<Labels> labels{};  ///< This is empty if the values are numbers.
   ValueType value_type = ValueType::unsigned_int;
+  ColumnNames column_names{};  ///< Those of the first batch that had any.
 
   /// Returns the types of the keys and of the values as the halves of one word, for InputDigest::kinds.
   [[nodiscard]] u64 kinds() const { return key_type.code() | static_cast<u64>(value_type) << 32; }

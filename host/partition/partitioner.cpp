@@ -11,7 +11,9 @@ Batch Partitioner::make_batch(const Column& keys, std::optional<Column> values, 
   if (settings.kind == Kind::function && !values) values = Column::counting(input_.keys, keys.size);
   if (settings.options.exclude && !values) values = Column::constant(kMember, keys.size);
   if (values) values = values->as(settings.options.value_type.value_or(values->implied_type()));
-  const Batch batch{keys.folded(folding_of(settings.options)), values, input_.keys, on_device};
+  Folding folding = folding_of(settings.options);
+  if (input_.keys != 0) folding.uuids = input_.key_type.uuid_columns();  // Text may follow UUIDs.
+  const Batch batch{keys.folded(folding), values, input_.keys, on_device};
   if (on_device && target_.needs_digests) throw UsageError("a named job takes keys in host memory only");
   check_kinds(settings, input_, batch);
   return batch;
@@ -29,13 +31,18 @@ void Partitioner::prepare(const Batch& batch) {
 
 void Partitioner::check(const Batch& batch) const {
   backend_.front_end().admit(batch);
+  if (!batch.on_device) check_uuids(context_, batch);
   check_values(context_, input_, batch);
 }
 
 void Partitioner::add(const Batch& batch) {
   if (input_.key_type == KeyKind::any) context_.progress.begin(Phase::hash, 0);
-  if (input_.keys == 0)
+  if (input_.keys == 0) {
     std::tie(input_.key_type, input_.value_type) = std::pair(batch.keys.key_type(), batch.value_type());
+    input_.column_names.clear();
+  }
+  if (input_.column_names.empty() && batch.keys.names != nullptr && batch.keys.key_type() == input_.key_type)
+    input_.column_names = *batch.keys.names;
   const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   if (input_.labels && batch.values) return add_labelled(batch, *batch.values, *input_.labels);
   add_records(batch);
@@ -52,9 +59,10 @@ void Partitioner::add_labelled(const Batch& batch, const Column& labels, Labels&
               hashes.data());
     if (known.bytes() > budget.room() / 2) {
       const u64 needed = Budget::memory_for(4 * known.bytes(), budget.threads());
-      throw LabelBudgetError("the memory budget is too small for the labels: those so far need a budget of " +
-                                 format_size(needed),
-                             needed);
+      throw LabelBudgetError(
+          "the memory budget is too small for the labels: those so far need a budget of at least " +
+              format_size(needed),
+          needed);
     }
     part.values = Column::of_integers(hashes.data(), part.keys.size);
     add_records(part);

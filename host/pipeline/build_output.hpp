@@ -47,6 +47,11 @@ class HostOutput final : public Output {
   /// Returns the complete file.
   [[nodiscard]] const Structure& structure() const { return *structure_; }
 
+  /// Returns a copy in memory of the complete file, which must have a path.
+  [[nodiscard]] Structure read_back() const {
+    return Structure::open(named_->file(), {.verify_checksums = false, .copy = true});
+  }
+
  private:
   const Settings& settings_;
   std::unique_ptr<PendingFile> named_;

@@ -1,5 +1,7 @@
 // A Job runs the Driver's steps in separate processes. Each call loads the pieces from the work folder,
 // checks that the step before it is complete, runs one step, and leaves the result in the folder.
+#include <sys/stat.h>
+
 #include <numeric>
 
 #include <hyperpeel/stages.hpp>
@@ -23,6 +25,17 @@ void check_index(const char* what, u64 index, u64 count) {
   if (index < count) return;
   throw UsageError("there is no " + std::string(what) + " " + std::to_string(index) + " among " +
                    std::to_string(count));
+}
+
+/// A folder that exists keeps its mode. Missing parents get the usual one.
+void create_private_folder(const std::filesystem::path& path) {
+  const std::filesystem::path folder = (path / "").parent_path();
+  std::error_code error;
+  if (folder.has_parent_path()) std::filesystem::create_directories(folder.parent_path(), error);
+  if (!error && ::mkdir(folder.c_str(), 0700) != 0) error.assign(errno, std::generic_category());
+  if (std::error_code ignored; error && !std::filesystem::is_directory(folder, ignored))
+    throw IoError("cannot create " + path.string(),
+                  error == std::errc::file_exists ? ENOTDIR : error.value());
 }
 
 /// A Stage serves one call of a Job.
@@ -106,6 +119,15 @@ class Stage {
     return UsageError(what + " in " + folder_.path().string() + ", which every process must be able to see");
   }
 
+  void load_names(u64 index, u64 digest, unsigned columns) {
+    Pages buffer;
+    const std::span saved = folder_.load_beside(index, "names", digest, buffer);
+    if (saved.empty()) return;
+    ColumnNames names = NamedText::decode(std::as_bytes(saved), columns).column_names;
+    check_column_order(input_.column_names, names);
+    if (input_.column_names.empty()) input_.column_names = std::move(names);
+  }
+
   InputDigest load_piece(u64 index) {
     if (!folder_.has_piece(index))
       throw missing("piece " + std::to_string(index) + " has not been partitioned");
@@ -119,6 +141,8 @@ class Stage {
     if (piece.keys == 0 && input_.keys != 0) return piece;
     const KeyType key_type = KeyType::of_code(static_cast<u32>(piece.kinds));
     const auto value_type = static_cast<ValueType>(piece.kinds >> 32);
+    if (input_.keys == 0 && key_type != KeyKind::any) input_.column_names.clear();
+    if (key_type.has_several_columns()) load_names(index, piece.digest, key_type.columns());
     check_same_kinds(input_, key_type, piece.labels != 0, value_type);
     if (key_type != KeyKind::any)
       std::tie(input_.key_type, input_.value_type) = std::pair(key_type, value_type);
@@ -128,7 +152,7 @@ class Stage {
     if (!input_.labels)
       input_.labels.emplace(context_.settings.options.seed, context_.settings.options.check_bits);
     Pages buffer;
-    input_.labels->merge(folder_.load_labels(index, piece.labels, buffer));
+    input_.labels->merge(folder_.load_beside(index, "labels", piece.labels, buffer));
     return piece;
   }
 
@@ -180,9 +204,7 @@ Job::Job(std::filesystem::path folder, Kind kind, std::uint64_t pieces, BuildOpt
     : folder_(std::move(folder)), kind_(kind), pieces_(pieces), options_(std::move(options)) {
   if (pieces == 0) throw UsageError("a job needs at least one piece");
   const detail::Settings checked(kind, options_);
-  std::error_code error;
-  std::filesystem::create_directories(folder_, error);
-  if (error) throw IoError("cannot create " + folder_.string(), error.value());
+  detail::create_private_folder(folder_);
 }
 
 std::uint64_t Job::parts() const { return detail::parts_for(pieces_); }

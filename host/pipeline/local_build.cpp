@@ -1,5 +1,7 @@
 #include "pipeline/local_build.hpp"
 
+#include "support/machine.hpp"
+
 namespace hyperpeel::detail {
 
 LocalBuild::LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tuning,
@@ -13,7 +15,17 @@ LocalBuild::LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tun
 Structure LocalBuild::finish(const std::optional<std::filesystem::path>& path) {
   HostOutput output(context_.settings, path);
   finish_into(output);
-  return output.structure();
+  // A mapping would go wrong if another program wrote over the file.
+  const u64 bytes = output.structure().bytes().size();
+  return path && bytes <= std::min(context_.budget.room(), recent_resources().memory / 2)
+             ? output.read_back()
+             : output.structure();
+}
+
+Info LocalBuild::write(const std::filesystem::path& path) {
+  HostOutput output(context_.settings, path);
+  finish_into(output);
+  return output.structure().header().info();
 }
 
 void LocalBuild::finish_into(Output& output) {

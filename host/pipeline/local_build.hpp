@@ -20,9 +20,11 @@ class LocalBuild {
   }
   void exclude(const Column& keys, bool on_device = false) { state_.exclude(keys, on_device); }
 
-  /// Builds the file. Without a path, the result is in memory if the budget allows, and in a temporary file
-  /// if not. After an IoError it can be called again.
+  /// Builds the file. The result is in memory if the budget allows, and otherwise maps the file at `path`, or
+  /// a temporary one. After an IoError it can be called again.
   Structure finish(const std::optional<std::filesystem::path>& path = {});
+  /// Does the same, for a caller that will not query the file.
+  Info write(const std::filesystem::path& path);
   void finish_into(Output& output);
 
   [[nodiscard]] const Settings& settings() const { return context_.settings; }

@@ -47,7 +47,11 @@ class Partition {
     const u64 labels_digest = input.labels ? checksum(std::as_bytes(std::span(labels))) | 1 : 0;
     partitioner.spill(labels_digest);
     file_.file().resize(context_.report.spilled_bytes);  // An earlier call may have left part of a section.
-    if (input.labels) folder_.save_labels(piece_, labels_digest, labels);
+    if (input.labels) folder_.save_beside(piece_, "labels", labels_digest, labels);
+    if (input.key_type.has_several_columns()) {
+      folder_.save_beside(piece_, "names", input.digest,
+                          input.column_names.empty() ? "" : NamedText{input.column_names}.encode());
+    }
     context_.progress.complete();
     if (!exists_already({context_.settings.tag, input.keys, input.digest, input.kinds(), labels_digest}))
       file_.commit();

@@ -29,8 +29,9 @@ class FilePlanner {
                 .keys = key_counts.keys(),
                 .seed = settings.options.seed,
                 .geometry = {},
-                .folding = folding_of(settings.options),
                 .value_type = settings.options.value_type.value_or(input.value_type)} {
+    header_.folding = folding_of(settings.options, header_.key_type);
+    if (!input.column_names.empty()) header_.set_text({input.column_names});
     set_bits(is_float(header_.value_type) ? 8 * bytes_of(header_.value_type) : header_.bits);
   }
 
@@ -179,9 +180,25 @@ CheckpointKey FilePlan::checkpoint_key() const {
 
 FilePlan plan_file(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
                    unsigned attempt) {
-  FilePlanner planner(settings, input, key_counts, attempt);
-  if (settings.options.exclude) return planner.of_exclusion();
-  return input.labels ? planner.of_labels(*input.labels) : planner.of_numbers();
+  const auto plan = [&](const Settings& given) {
+    FilePlanner planner(given, input, key_counts, attempt);
+    if (given.options.exclude) return planner.of_exclusion();
+    return input.labels ? planner.of_labels(*input.labels) : planner.of_numbers();
+  };
+  // One table's least overhead may not do for the next, or for the shards that it leads to.
+  std::optional<Settings> trial;
+  while (true) {
+    try {
+      FilePlan file_plan = plan(trial ? *trial : settings);
+      if (!trial) return file_plan;
+      break;
+    } catch (const OverheadError& error) {
+      if (!trial) trial.emplace(settings);
+      trial->plan.overhead =
+          std::max(error.least, std::round(trial->plan.overhead.value_or(0) * 1e4 + 1) / 1e4);
+    }
+  }
+  throw OverheadError(settings.plan, key_counts.keys(), trial->plan.overhead.value_or(0));
 }
 
 std::optional<FilePlan> plan_assuming_distinct(const Settings& settings, const InputSummary& input,

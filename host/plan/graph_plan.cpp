@@ -97,18 +97,22 @@ bool is_excused(const PlanOptions& options, double keys, double vertices) {
 }
 
 [[noreturn]] void refuse_overhead(const PlanOptions& options, u64 keys, double least_vertices) {
+  throw OverheadError(options, keys,
+                      std::floor((least_vertices / static_cast<double>(keys) - 1) * 1e4 + 1.001) / 1e4);
+}
+
+std::string explain_overhead(const PlanOptions& options, u64 keys, double least) {
   const auto decimal = [](double number) {
     char text[32];
     return std::string(text, std::to_chars(text, std::end(text), number, std::chars_format::general, 6).ptr);
   };
-  const double least = std::floor((least_vertices / static_cast<double>(keys) - 1) * 1e4 + 1.001) / 1e4;
   const char* lower = options.layout == Layout::fuse4 || options.layout == Layout::fuse2 || keys < 100
                           ? ""
                           : "; the layout fuse4 goes lower";
   if (options.solver == Solver::rounds) lower = " with the solver rounds; the solver stack goes lower";
-  throw UsageError("an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
-                   std::to_string(keys) + " keys in the layout " + std::string(to_string(options.layout)) +
-                   ", the least is " + decimal(least) + lower);
+  return "an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
+         std::to_string(keys) + " keys in the layout " + std::string(to_string(options.layout)) +
+         ", the least is " + decimal(least) + lower;
 }
 
 /// Sizes the graph of a layout that mends. `load` is as counted, and `expected` as chance would have it. An
@@ -195,6 +199,9 @@ bool is_skewed(u64 keys, unsigned log2_shards, u64 largest_shard) {
   return static_cast<double>(largest_shard) >
          expected_load({}, keys, log2_shards, kSkewedDeviations).largest + kSkewedDeviations;
 }
+
+OverheadError::OverheadError(const PlanOptions& options, u64 keys, double least_overhead)
+    : UsageError(explain_overhead(options, keys, least_overhead)), least(least_overhead) {}
 
 std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::optional<u64> largest_shard,
                                     unsigned attempt) {

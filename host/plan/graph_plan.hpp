@@ -9,6 +9,13 @@
 
 namespace hyperpeel::detail {
 
+/// Says that so many keys cannot meet `options.overhead`.
+struct OverheadError : UsageError {
+  OverheadError(const PlanOptions& options, u64 keys, double least_overhead);
+
+  double least;
+};
+
 struct GraphPlan {
   Geometry geometry;
   bool eliminates = false;

@@ -6,6 +6,11 @@ TableWriter::TableWriter(const Header& header, const File* file, std::string_vie
     : header_(header), file_(file), directory_(header.table_offset() - sizeof(RawHeader)) {
   std::ranges::copy(std::as_bytes(std::span(dictionary)),
                     directory_.data() + (header.dictionary_offset() - kHeaderBytes));
+  if (header.text) {
+    const std::string text = header.text->encode();
+    std::ranges::copy(std::as_bytes(std::span(text)),
+                      directory_.data() + (header.text_offset() - kHeaderBytes));
+  }
   if (file == nullptr) {
     image_ = std::make_shared<Pages>(header.file_bytes());
     return;

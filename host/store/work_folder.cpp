@@ -33,7 +33,6 @@ std::string counts_name(const std::optional<CountPart>& part) {
 u64 counts_basis(const std::optional<CountPart>& part) {
   return part ? mix(mix(u64{part->first_bucket} << 32 | part->end_bucket) + part->resolution) : 0;
 }
-std::string labels_name(u64 piece) { return "labels-" + std::to_string(piece); }
 std::string plan_name(const CheckpointKey& plan) { return "plan-" + std::to_string(plan.attempt); }
 std::string abandoned_name(const CheckpointKey& plan) { return "abandoned-" + std::to_string(plan.attempt); }
 std::string shard_name(const CheckpointKey& plan, u64 shard) {
@@ -186,15 +185,17 @@ std::optional<KeyCounts> WorkFolder::load_counts(const std::optional<CountPart>&
   return key_counts;
 }
 
-void WorkFolder::save_labels(u64 piece, u64 digest, const std::string& labels) const {
-  save(labels_name(piece), {std::as_bytes(std::span(labels)), 0, digest});
+void WorkFolder::save_beside(u64 piece, const std::string& what, u64 digest, const std::string& text) const {
+  save(what + "-" + std::to_string(piece), {std::as_bytes(std::span(text)), 0, digest});
 }
 
-std::string_view WorkFolder::load_labels(u64 piece, u64 digest, Pages& buffer) const {
-  const std::string name = labels_name(piece);
+std::string_view WorkFolder::load_beside(u64 piece, const std::string& what, u64 digest,
+                                         Pages& buffer) const {
+  const std::string name = what + "-" + std::to_string(piece);
   if (!exists(path_ / name)) throw FormatError((path_ / name).string() + " is missing");
   const Contents contents = read(name, buffer);
-  if (contents.basis != digest) throw FormatError((path_ / name).string() + " has the labels of other input");
+  if (contents.basis != digest)
+    throw FormatError((path_ / name).string() + " has the " + what + " of other input");
   return {reinterpret_cast<const char*>(contents.bytes.data()), contents.bytes.size()};
 }
 

@@ -61,12 +61,13 @@ class WorkFolder {
   [[nodiscard]] bool has_counts(const std::optional<CountPart>& part = {}) const;
   [[nodiscard]] std::optional<KeyCounts> load_counts(const std::optional<CountPart>& part = {}) const;
 
-  /// Saves the labels of one piece. `digest` is InputDigest::labels.
-  void save_labels(u64 piece, u64 digest, const std::string& labels) const;
+  /// Saves text that belongs to one piece, such as its "labels". `digest` ties it to the piece's input.
+  void save_beside(u64 piece, const std::string& what, u64 digest, const std::string& text) const;
 
-  /// Returns the labels of one piece, which lie in `buffer`. Throws FormatError if they are damaged, because
-  /// only the piece's keys could replace them.
-  [[nodiscard]] std::string_view load_labels(u64 piece, u64 digest, Pages& buffer) const;
+  /// Returns such text, which lies in `buffer`. Throws FormatError if it is damaged, because only the piece's
+  /// keys could replace it.
+  [[nodiscard]] std::string_view load_beside(u64 piece, const std::string& what, u64 digest,
+                                             Pages& buffer) const;
 
   /// Records the plan that a job's processes must all arrive at.
   void save_plan(const CheckpointKey& plan) const;

@@ -45,7 +45,7 @@ std::string format_item(const Column& column, std::size_t index) {
 std::string describe_item(const Column& column, std::size_t index) {
   const KeyType type = column.key_type();
   if (type == KeyKind::integer) return format_item(column, index);
-  if (type == KeyKind::bytes) return quote(column.string(index));
+  if (column.holds_strings()) return quote(column.string(index));
   if (!type.has_several_columns()) return format_time(column.time(index), type.kind());
   std::string text;
   for (unsigned i = 0; i < type.columns(); ++i)

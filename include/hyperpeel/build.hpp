@@ -60,8 +60,8 @@ class FilterBuilder {
   /// Solves the shards, and returns the filter.
   [[nodiscard]] Filter finish();
 
-  /// Solves the shards and writes each to `path` as it is solved, so that the table is never whole in memory.
-  /// The file appears whole or not at all. Returns a filter that maps it.
+  /// Solves the shards and writes each to `path` as it is solved. The file appears whole or not at all. The
+  /// filter that is returned has a copy of it or, if that would exceed `options.memory`, maps it.
   Filter finish(const std::filesystem::path& path);
 
  private:
@@ -83,7 +83,7 @@ class FunctionBuilder {
 
   /// Solves the shards, and returns the function.
   [[nodiscard]] Function finish();
-  /// Writes the function to `path`, as FilterBuilder::finish(path) does, and returns one that maps the file.
+  /// Writes the function to `path`, as FilterBuilder::finish(path) does.
   Function finish(const std::filesystem::path& path);
 
  private:

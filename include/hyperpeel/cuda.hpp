@@ -93,11 +93,20 @@ class Keys {
     return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
   }
 
+  /// Views strings as UUIDs, as hyperpeel::Keys::uuids() does. In a query, text that is no UUID is a key
+  /// outside the set, since reporting it would need a wait.
+  static Keys uuids(const Keys& strings) { return Keys(detail::strings_as_uuids(strings.column())); }
+
   /// Views keys of several columns, as hyperpeel::Keys::columns() does. The list is in host memory, and each
   /// column may have its own validity bitmap.
   static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
   static Keys columns(std::initializer_list<Keys> list) {
     return columns(std::span(list.begin(), list.size()));
+  }
+
+  /// Returns these keys with a name for each column, as hyperpeel::Keys::named() does.
+  [[nodiscard]] Keys named(std::vector<std::string> names) const {
+    return Keys(keys_.named(std::move(names)));
   }
 
   /// Returns these keys with Arrow's validity bitmap, which may be null. The first key has bit `first_bit`. A
@@ -195,6 +204,7 @@ class DeviceFunction {
   /// does not wait for the stream, unless the keys have a validity bitmap.
   void get(const Keys& keys, std::uint64_t* values, cudaStream_t stream) const;
   /// Does what get() does, and also sets found[i] to false where the check bits show keys[i] to be absent.
+  /// Throws UsageError if there are none.
   void find(const Keys& keys, std::uint64_t* values, bool* found, cudaStream_t stream) const;
 
   /// These do what get() and find() do, and give the values as Function::get_as() does. get() and find()
@@ -286,8 +296,7 @@ class FilterBuilder {
 
   /// Waits for the stream, solves the shards, and returns the filter in host memory.
   [[nodiscard]] Filter finish();
-  /// Writes the filter to `path`, as hyperpeel::FilterBuilder::finish(path) does, and returns one that maps
-  /// it.
+  /// Writes the filter to `path`, as hyperpeel::FilterBuilder::finish(path) does.
   Filter finish(const std::filesystem::path& path);
   /// Solves the shards, and returns the filter in device memory, as build_device_filter() does.
   [[nodiscard]] DeviceFilter finish_on_device();
@@ -317,8 +326,7 @@ class FunctionBuilder {
 
   /// Waits for the stream, solves the shards, and returns the function in host memory.
   [[nodiscard]] Function finish();
-  /// Writes the function to `path`, as hyperpeel::FilterBuilder::finish(path) does, and returns one that maps
-  /// it.
+  /// Writes the function to `path`, as hyperpeel::FilterBuilder::finish(path) does.
   Function finish(const std::filesystem::path& path);
   /// Solves the shards, and returns the function in device memory, as build_device_function() does.
   [[nodiscard]] DeviceFunction finish_on_device();

@@ -1,7 +1,7 @@
 // FilterRef and FunctionRef let the caller's own kernels query a structure in device memory. Kernels take
 // them by value. They come from DeviceFilter::ref() and DeviceFunction::ref(), and are valid as long as their
 // owner. A query with another kind of key, or for another type of value, traps, since a
-// kernel cannot throw.
+// kernel cannot throw. So does find() in a function without check bits.
 #pragma once
 
 #include <hyperpeel/columns.hpp>
@@ -133,44 +133,49 @@ class FunctionRef {
 
   template <detail::EncodableKey Key>
   __device__ std::uint64_t get(const Key& key) const {
-    return find(key).value;
+    return get_as<std::uint64_t>(key);
   }
 
   /// These do what find() and get() do, and give the value as Function::find_as() does.
-  template <detail::Number Value, detail::Integer T>
-  __device__ ResultAs<Value> find_as(T key) const {
-    return decode<Value>(table_.find(detail::widen(key)));
-  }
-
-  template <detail::Number Value>
-  __device__ ResultAs<Value> find_as(const char* bytes, std::size_t length) const {
-    return decode<Value>(table_.find(bytes, length));
-  }
-
-  template <detail::Number Value, detail::EncodableKey Key>
-  __device__ ResultAs<Value> find_as(const Key& key) const {
-    return decode<Value>(table_.find(detail::encoded(key)));
+  template <detail::Number Value, class... Key>
+  __device__ ResultAs<Value> find_as(Key... key) const {
+    if (!table_.has_check && table_.table.fingerprint_mask == 0) __trap();
+    return decode<Value>(ask(key...));
   }
 
   template <detail::Number Value, class... Key>
   __device__ Value get_as(Key... key) const {
-    return find_as<Value>(key...).value;
+    return decode<Value>(ask(key...)).value;
   }
 
   /// Returns the value of an integer key. A key outside the set gets an arbitrary value.
   template <detail::Integer T>
   __device__ std::uint64_t get(T key) const {
-    return find(key).value;
+    return get_as<std::uint64_t>(key);
   }
 
   /// Returns the value of the string key of `length` bytes. A key outside the set gets an arbitrary value.
   __device__ std::uint64_t get(const char* bytes, std::size_t length) const {
-    return find(bytes, length).value;
+    return get_as<std::uint64_t>(bytes, length);
   }
 #endif
 
  private:
 #ifdef __CUDACC__
+  template <detail::Integer T>
+  __device__ detail::Answer ask(T key) const {
+    return table_.find(detail::widen(key));
+  }
+
+  __device__ detail::Answer ask(const char* bytes, std::size_t length) const {
+    return table_.find(bytes, length);
+  }
+
+  template <detail::EncodableKey Key>
+  __device__ detail::Answer ask(const Key& key) const {
+    return table_.find(detail::encoded(key));
+  }
+
   template <class Value>
   __device__ ResultAs<Value> decode(detail::Answer answer) const {
     constexpr ValueType kWanted = detail::kTypeOf<Value>;

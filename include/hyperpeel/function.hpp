@@ -22,7 +22,8 @@ namespace hyperpeel {
 ///
 /// get() and find() are for unsigned values and labels, and throw UsageError if the function has another
 /// ValueType. get_as() and find_as() give std::uint64_t, std::int64_t, float or double, and throw UsageError
-/// unless that is the function's own type or a wider float.
+/// unless that is the function's own type or a wider float. find() and find_as() throw UsageError if the
+/// function has no check bits, since it cannot tell then which keys it has.
 class Function : public detail::Queryable<Function, Kind::function> {
  public:
   /// This constructor is for the library's own use. Call open(), view() or build_function().
@@ -86,6 +87,7 @@ class Function : public detail::Queryable<Function, Kind::function> {
   template <detail::Number Value, detail::OneKey Key>
   [[nodiscard]] HYPERPEEL_HOST_INLINE std::optional<Value> find_as(const Key& key) const {
     detail::check_value_type(structure().header(), detail::kTypeOf<Value>);
+    detail::check_can_find(structure().header());
     const detail::Answer answer = structure().get<true>(plain(key));
     return answer.found ? std::optional(decode<Value>(answer.value)) : std::nullopt;
   }
@@ -100,6 +102,7 @@ class Function : public detail::Queryable<Function, Kind::function> {
   /// Does what find() does for a batch, into any contiguous range of one of those four types.
   template <detail::NumberRange Out, detail::FlagRange Found>
   void find_as(const Keys& keys, Out&& values, Found&& found) const {
+    detail::check_can_find(structure().header());
     structure().find_as(keys, detail::kTypeOf<std::ranges::range_value_t<Out>>, std::data(values),
                         std::data(found), std::min<std::size_t>(std::size(values), std::size(found)));
   }

@@ -49,7 +49,8 @@ enum {
   HYPERPEEL_KEYS_BYTES = 2,
   HYPERPEEL_KEYS_DATETIME = 3,  ///< This is a date, or a time without a zone.
   HYPERPEEL_KEYS_INSTANT = 4,   ///< This is a time with a zone.
-  HYPERPEEL_KEYS_COLUMNS = 5    ///< A key has several columns, each of one of the four kinds above.
+  HYPERPEEL_KEYS_COLUMNS = 5,   ///< A key has several columns, each of one of the other kinds.
+  HYPERPEEL_KEYS_UUID = 6       ///< A query may also give it as a string: its text, or its 16 bytes.
 };
 /// A key has at most this many columns.
 enum { HYPERPEEL_MAX_KEY_COLUMNS = 8 };
@@ -87,7 +88,7 @@ enum {
   HYPERPEEL_PHASE_WRITE = 3
 };
 
-/// Returns the library's release number, such as "0.2.0".
+/// Returns the library's release number, such as "0.3.0".
 const char* hyperpeel_version(void);
 
 // The details of an error are stored in the hyperpeel_error, behind its message, so a copy has them too.
@@ -156,7 +157,8 @@ enum {
   HYPERPEEL_INSTANT_MS = 23,
   HYPERPEEL_INSTANT_US = 24,
   HYPERPEEL_INSTANT_NS = 25,
-  HYPERPEEL_INSTANT = 26
+  HYPERPEEL_INSTANT = 26,
+  HYPERPEEL_UUIDS = 27  ///< `data` has 16 bytes for each UUID, in the order of its text.
 };
 
 /// A column is a batch of keys or of values. Values are integers, floats, or strings as labels.
@@ -172,13 +174,16 @@ typedef struct hyperpeel_column {
 
 /// These are the flags of hyperpeel_open and hyperpeel_view.
 enum {
-  /// This skips reading the table for its checksums. Damage then gives wrong answers, though no bad read.
+  /// Skips reading the table for its checksums. Damage then gives wrong answers, though no bad read.
   HYPERPEEL_OPEN_SKIP_CHECKSUMS = 1,
-  /// This copies the bytes into private memory, so that the file or buffer may change.
-  HYPERPEEL_OPEN_COPY = 2
+  /// Copies the bytes into private memory, so that the file or buffer may change.
+  HYPERPEEL_OPEN_COPY = 2,
+  /// Maps the file, which may then be replaced, as mv does, but must not be overwritten in place, as cp does.
+  HYPERPEEL_OPEN_MAP = 4
 };
 
-/// Maps a file, which may then be replaced, but not changed in place. On failure, the result is NULL.
+/// Reads a file into memory. It maps the file instead with HYPERPEEL_OPEN_MAP, or with
+/// HYPERPEEL_OPEN_SKIP_CHECKSUMS alone. On failure, the result is NULL.
 hyperpeel_status hyperpeel_open(const char* path, uint32_t flags, hyperpeel_structure** result,
                                 hyperpeel_error* error);
 
@@ -218,7 +223,7 @@ typedef struct hyperpeel_info {
   uint64_t labels;          ///< This is the number of distinct labels, or 0 if values are integers.
   uint64_t excluded;        ///< A filter was built to reject this many distinct keys.
   uint32_t ignore_case;     ///< This is 1 if it was built with `ignore_case`: queries then fold case.
-  uint32_t trim;            ///< This is 1 if it was built with `trim` too: queries then trim their keys.
+  uint32_t trim;            ///< This is 1 if it was built with `trim`: queries then trim their keys.
   int64_t value_type;       ///< This is one of HYPERPEEL_VALUES_*.
   /// This has one of HYPERPEEL_KEYS_* for each column of a key, and then zeros.
   uint8_t column_kinds[HYPERPEEL_MAX_KEY_COLUMNS];
@@ -228,9 +233,15 @@ typedef struct hyperpeel_info {
 hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperpeel_info* result,
                                     hyperpeel_error* error);
 
+/// Returns the name that a column of the keys, counted from 0, had in the build. It is empty if there was
+/// none, and lasts as long as the structure.
+hyperpeel_status hyperpeel_get_column_name(const hyperpeel_structure* structure, uint32_t column,
+                                           hyperpeel_slice* result, hyperpeel_error* error);
+
 // Queries
 //
-// `found` gets 1 or 0: whether a filter accepts the key, or a function's check bits do.
+// `found` gets 1 or 0: whether a filter accepts the key, or a function's check bits do. It must be NULL for a
+// function without check bits, which cannot tell.
 // `value` gets a function's value, which is arbitrary for a key outside its set. Either may be NULL.
 // Asking about another kind of key is a HYPERPEEL_USAGE_ERROR. So is asking for a
 // signed or real value, except with hyperpeel_find_batch_as.
@@ -294,7 +305,7 @@ typedef struct hyperpeel_options {
   void* warning_context;         ///< This is passed to `on_warning`.
   int64_t solver;                ///< This is one of HYPERPEEL_SOLVER_*.
   uint32_t ignore_case;          ///< If it is 1, ASCII capitals count as small letters, in queries too.
-  uint32_t trim;  ///< If it is 1, white space around a key is ignored too. It needs `ignore_case`.
+  uint32_t trim;                 ///< If it is 1, white space around a string key is ignored, in queries too.
   int64_t
       value_type;  ///< This is one of HYPERPEEL_VALUES_*. By default, UINT or the type of the floats given.
 } hyperpeel_options;

@@ -4,7 +4,9 @@
 #include <array>
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 namespace hyperpeel {
 
@@ -19,7 +21,8 @@ enum class KeyKind : std::uint8_t {
   bytes = 2,
   datetime = 3,  ///< This is a date, or a time without a zone.
   instant = 4,   ///< This is a time with a zone.
-  columns = 5    ///< A key has several columns, each of one of the four kinds above.
+  columns = 5,   ///< A key has several columns, each of one of the other kinds.
+  uuid = 6       ///< Its text, in either case, and its 16 bytes are the same key.
 };
 
 /// A key has at most this many columns.
@@ -62,12 +65,13 @@ struct Info {
   std::uint64_t excluded = 0;  ///< A filter was built to reject this many distinct keys.
   /// This is true if the file was built with `ignore_case`. Every query then folds the case of its key.
   bool ignore_case = false;
-  /// This is true if the file was built with `trim` too. Every query then trims the white space around its
-  /// key.
+  /// If the file was built with `trim`, every query trims the white space around its key.
   bool trim = false;
   ValueType value_type = ValueType::unsigned_int;  ///< A function's queries must ask for this type.
   /// This has the kind of each column of a key, and then `any`. Most keys have one column, of `key_kind`.
   std::array<KeyKind, kMaxKeyColumns> column_kinds{};
+  /// Empty unless the keys have several columns, and those had names in the build.
+  std::vector<std::string> column_names{};
 };
 
 /// Returns a value type's name, as the option --value-type spells it, or "" for a number that is none.
@@ -81,8 +85,8 @@ constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? 
 
 /// Returns a kind's name, as `hyperpeel info` prints it, or "" for a number that is none.
 constexpr std::string_view to_string(KeyKind kind) {
-  constexpr std::string_view kNames[] = {"any", "integer", "bytes", "datetime", "instant", "columns"};
-  return kind <= KeyKind::columns ? kNames[static_cast<std::uint8_t>(kind)] : "";
+  constexpr std::string_view kNames[] = {"any", "integer", "bytes", "datetime", "instant", "columns", "uuid"};
+  return kind <= KeyKind::uuid ? kNames[static_cast<std::uint8_t>(kind)] : "";
 }
 
 /// Returns a layout's name, as the option --layout spells it, or "" for a number that is no layout.

@@ -58,12 +58,22 @@ class Keys {
     return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
   }
 
+  /// Views strings as UUIDs: each is 16 bytes, or text such as "123e4567-e89b-12d3-a456-426614174000". A
+  /// build needs this, to record the kind. A query of such a file reads any strings so.
+  static Keys uuids(const Keys& strings) { return Keys(detail::strings_as_uuids(strings.column())); }
+
   /// Views keys of up to kMaxKeyColumns columns, as in `Keys::columns({ids, names})`: key i is item i of
   /// each. Their order matters. A list of one column is that column. Throws UsageError if their lengths
   /// differ.
   static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
   static Keys columns(std::initializer_list<Keys> list) {
     return columns(std::span(list.begin(), list.size()));
+  }
+
+  /// Returns these keys with a name for each column. A file keeps the names of its build, and refuses a batch
+  /// that has them in another order.
+  [[nodiscard]] Keys named(std::vector<std::string> names) const {
+    return Keys(keys_.named(std::move(names)));
   }
 
   /// Returns the number of keys.

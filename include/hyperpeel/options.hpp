@@ -156,8 +156,7 @@ struct BuildOptions {
   /// If this is true, the ASCII capitals of string keys count as small letters. The file records that, and
   /// every query does the same to its key. Integer keys are refused.
   bool ignore_case = false;
-  /// If this is true, white space at either end of a key does not count either. It needs `ignore_case`,
-  /// because a file records it only together with that.
+  /// If this is true, white space at either end of a string key does not count. The file records that too.
   bool trim = false;
 
   /// This is the type of a function's values, and it affects the file. By default integers are

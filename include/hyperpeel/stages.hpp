@@ -54,7 +54,8 @@ struct JobPlan {
 /// FormatError, and must be partitioned again. A process that plans differently gets an InputError.
 class Job {
  public:
-  /// Opens a job whose input has this many `pieces`, and creates its folder if need be.
+  /// Opens a job whose input has this many `pieces`. If its folder does not exist, it is created for this
+  /// user alone, since it will hold labels and the hashes of keys.
   Job(std::filesystem::path folder, Kind kind, std::uint64_t pieces, BuildOptions options = {});
 
   /// Stage 1: returns the writer for one piece, counted from 0. Every piece must be written and finished.

@@ -3,6 +3,7 @@
 import subprocess
 
 import hyperpeel
+import numpy as np
 import pytest
 from support.programs import ROOT, sh, write
 from support.reference import FILES, MANUAL, each_file, keys_of, value_of
@@ -12,6 +13,7 @@ def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
     assert len([path for path in FILES if path.parent.name == "v3"]) == 18
+    assert len([path for path in FILES if path.parent.name == "v4"]) == 8
 
 
 @each_file
@@ -21,6 +23,8 @@ def test_both_readers_give_the_stored_answers(path):
     answers = [MANUAL["query"](path.read_bytes(), key) for key in keys + others]
     structure = hyperpeel.open(path)
     assert (structure.info.kind, len(structure)) == (kind, len(keys))
+    names = ["first", "zwölf"] if path.stem.endswith("-named") else []
+    assert MANUAL["column_names"](path.read_bytes()) == list(structure.info.column_names) == names
     if kind == "filter":
         assert [found for _, found in answers] == structure.contains(keys + others).tolist()
         assert [key in structure for key in keys] == [True] * len(keys)
@@ -33,7 +37,8 @@ def test_both_readers_give_the_stored_answers(path):
         else:
             answers = [(MANUAL["typed"](path.read_bytes(), value), found) for value, found in answers]
         # The text of the answers is compared, because a NaN does not equal itself.
-        values, found = structure.find(keys + others)
+        masked = structure(keys + others)
+        values, found = masked.data, ~np.ma.getmaskarray(masked)
         assert [(repr(value), bool(found)) for value, found in answers] == list(
             zip(map(repr, values.tolist()), found.tolist(), strict=True)
         )

@@ -13,10 +13,12 @@ void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
   std::string strings[kCount];
   for (std::size_t i = 0; i < kCount; ++i) strings[i] = std::to_string(integers[i] = mix(i));
   const KeyType type = structure.header().key_type;
+  const std::vector<std::string> uuids(kCount, "123e4567-e89b-12d3-a456-426614174000");
   std::vector<Keys> list;
   for (unsigned i = 0; i < std::max(type.columns(), 1U); ++i) {
     Keys& column = list.emplace_back(integers);
     if (type.column(i) == KeyKind::bytes) column = strings;
+    if (type.column(i) == KeyKind::uuid) column = uuids;
     if (type.column(i) == KeyKind::datetime) column = Keys::datetimes(integers, TimeUnit::days);
     if (type.column(i) == KeyKind::instant) column = Keys::instants(integers, TimeUnit::microseconds);
   }
@@ -50,7 +52,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
 
   // A fuzzer cannot guess checksums or sizes, so a second try has them made right.
   auto raw = load<RawHeader>(data);
-  const Header claimed{
+  Header claimed{
       .kind = Kind{raw.kind},
       .bits = raw.bits,
       .check_bits = raw.check_bits,
@@ -58,6 +60,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
       .scheme = raw.has_scheme()
                     ? std::optional(decode_scheme(std::bit_cast<RawScheme>(raw.reserved), Kind{raw.kind}))
                     : std::nullopt};
+  if (raw.version >= 4) claimed.text_bytes = (raw.table_offset - claimed.text_offset()) % 512 / 64 * 64;
   std::vector<std::byte> bytes(input.begin(), input.end());
   raw.table_offset = claimed.table_offset();
   raw.file_bytes = claimed.file_bytes();

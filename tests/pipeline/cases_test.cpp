@@ -32,7 +32,7 @@ TEST(Cases, AnEmptyFilterAcceptsNothing) {
   }
   const Filter unfed = FilterBuilder().finish();
   EXPECT_FALSE(unfed.contains(1) || unfed.contains("a"));
-  EXPECT_FALSE(FunctionBuilder().finish().find(1));
+  EXPECT_FALSE(FunctionBuilder({.check_bits = 1}).finish().find(1));
 }
 
 /// The counts in a range just before and just after any change of geometry.

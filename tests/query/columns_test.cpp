@@ -133,8 +133,8 @@ TEST(Columns, EveryPathAnswersBatchesAsSingleQueriesDo) {
     check();
     for_each_isa(check);
     for (std::size_t i = 0; i < skewed.size(); ++i) {
-      ASSERT_EQ(function.find(columns(rows.ids[i], rows.names[i], DateTime::of(rows.days[i], TimeUnit::days),
-                                      rows.instants[i])),
+      ASSERT_EQ(function.get(columns(rows.ids[i], rows.names[i], DateTime::of(rows.days[i], TimeUnit::days),
+                                     rows.instants[i])),
                 skewed[i]);
       ASSERT_TRUE(filter.contains(columns(rows.ids[i], others[i])));
     }

@@ -1,4 +1,4 @@
-// A file that ignores case folds the keys of every query.
+// A file that ignores case, or trims, folds the keys of every query.
 #include <hyperpeel/stages.hpp>
 
 #include "support/folded.hpp"
@@ -18,12 +18,12 @@ TEST(Folding, OnlyAsciiCapitalsChange) {
 }
 
 TEST(Folding, QueriesOneByOneAndInBatchesFoldTheirKeys) {
-  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}, Folding{false, true}}) {
     const FoldedSet set(folding);
     const Function built = set.index(folding, {.seed = 5});
     const Function function = Function::view(built.bytes());
-    EXPECT_EQ(function.info().format_version, 2U);
-    EXPECT_TRUE(function.info().ignore_case);
+    EXPECT_EQ(function.info().format_version, folding.ignore_case ? 2U : 4U);
+    EXPECT_EQ(function.info().ignore_case, folding.ignore_case);
     EXPECT_EQ(function.info().trim, folding.trim);
     std::vector<std::string> asked;
     for (int round = 0; round < 4; ++round) asked.insert(asked.end(), set.asked.begin(), set.asked.end());
@@ -40,10 +40,10 @@ TEST(Folding, QueriesOneByOneAndInBatchesFoldTheirKeys) {
 }
 
 TEST(Folding, ABuildFoldsItsKeysInMemoryOnDiskAndInStages) {
-  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}, Folding{false, true}}) {
     const FoldedSet set(folding);
     const Function expected = set.index(folding, {});
-    const BuildOptions options{.check_bits = 30, .ignore_case = true, .trim = folding.trim};
+    const BuildOptions options{.check_bits = 30, .ignore_case = folding.ignore_case, .trim = folding.trim};
     EXPECT_TRUE(same_bytes(build_index(set.asked, options), expected));
     EXPECT_TRUE(same_bytes(
         Function(build_tuned(Kind::function, set.asked, {}, options, {.max_records_in_memory = 70})),
@@ -61,9 +61,9 @@ TEST(Folding, ABuildFoldsItsKeysInMemoryOnDiskAndInStages) {
   }
 }
 
-TEST(Folding, ItsOptionsRefuseWhatAFileCouldNotRemember) {
+TEST(Folding, EachOptionJoinsOnlyTheKeysThatItNames) {
   const std::vector<std::string> keys = {"Red", " RED"};
-  EXPECT_ERROR(build_filter(keys, {.trim = true}), UsageError, "trim needs ignore_case");
+  EXPECT_EQ(build_filter(keys, {.trim = true}).size(), 2U);
   EXPECT_EQ(build_filter(keys, {.ignore_case = true, .trim = true}).size(), 1U);
   EXPECT_EQ(build_filter(keys, {.ignore_case = true}).size(), 2U);
   EXPECT_ERROR(build_filter(sequence(3), {.ignore_case = true}), UsageError, "these are integers");

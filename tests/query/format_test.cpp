@@ -58,8 +58,8 @@ TEST(Format, TableChecksumsCanBeSkipped) {
 
 TEST(Format, WhatALaterReleaseMightWriteIsRefused) {
   const std::vector<std::byte> bytes = small_file();
-  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 4; })), FormatError,
-               "version 4");
+  EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.version = 5; })), FormatError,
+               "version 5");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.layout = 6; })), FormatError, "layout 6");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.flags |= 4; })), FormatError, "flags");
   EXPECT_ERROR(Filter::view(forged(bytes, [](RawHeader& raw) { raw.hash = 2; })), FormatError, "hash 2");

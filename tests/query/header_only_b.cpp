@@ -8,5 +8,5 @@ bool has_value(const hyperpeel::Function& function, const char* key, std::uint64
   const char* const keys[] = {key};
   std::uint64_t values[1] = {};
   function.get(keys, values);
-  return values[0] == value && function.find(key) == value;
+  return values[0] == value && function.get(key) == value;
 }

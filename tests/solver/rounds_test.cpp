@@ -20,7 +20,7 @@ TEST(RoundsOnCpu, EverySmallSetIsBuiltAtEveryWidth) {
     const auto check_bits = static_cast<unsigned>(count % 51);
     const Function index = build_index(keys, in_rounds({.check_bits = check_bits}));
     ASSERT_EQ(get_all(index, keys), sequence(count));
-    EXPECT_TRUE(std::ranges::all_of(keys, [&](u64 key) { return index.find(key).has_value(); }));
+    EXPECT_TRUE(std::ranges::all_of(keys, [&](u64 key) { return index.structure().find(key).found; }));
   }
 }
 

@@ -98,11 +98,11 @@ void expect_paths_agree(const Structure& built, const std::vector<u64>& asked) {
       return;
     }
     const Function function = Function::view(built.bytes());
-    function.find(asked, values, found);
+    built.find(asked, values.data(), found.data(), asked.size());
     for (std::size_t i = 0; i < asked.size(); ++i) {
       ASSERT_EQ(std::pair(values[i], found[i] != 0), std::pair(expected[i].value, expected[i].found));
       ASSERT_EQ(function.get(asked[i]), expected[i].value);
-      ASSERT_EQ(function.find(asked[i]).has_value(), expected[i].found);
+      ASSERT_EQ(built.find(asked[i]).found, expected[i].found);
     }
   });
 }

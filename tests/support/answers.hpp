@@ -28,7 +28,7 @@ struct TextColumn {
   auto with(KeyKind kind, Visit visit) const {
     if (kind == KeyKind::datetime) return visit(datetimes);
     if (kind == KeyKind::instant) return visit(instants);
-    return kind == KeyKind::bytes ? visit(strings) : visit(integers);
+    return kind == KeyKind::bytes || kind == KeyKind::uuid ? visit(strings) : visit(integers);
   }
 
   std::vector<std::string> strings;
@@ -59,11 +59,12 @@ class Input {
     return hyperpeel::Keys::columns(list);
   }
 
-  /// Calls `ask` with one key. The reference files have two shapes of key with several columns.
+  /// Calls `ask` with one key. The reference files have three shapes of key with several columns.
   template <class Ask>
   void with_key(std::size_t i, Ask ask) const {
     const std::vector<TextColumn>& all = columns_;
     if (all.size() == 1) return all[0].with(kinds_[0], [&](const auto& items) { ask(items[i]); });
+    if (kinds_[0] == KeyKind::uuid) return ask(hyperpeel::columns(all[0].strings[i], all[1].strings[i]));
     if (all.size() == 2) return ask(hyperpeel::columns(all[0].integers[i], all[1].integers[i]));
     ask(hyperpeel::columns(all[0].strings[i], all[1].integers[i], all[2].datetimes[i], all[3].instants[i]));
   }
@@ -76,13 +77,15 @@ class Input {
 template <class Value>
 void print_values(const hyperpeel::Function& function) {
   const Input input(function.info());
-  std::vector<std::uint8_t> found(input.keys().size());
+  std::vector<std::uint8_t> found(input.keys().size(), 1);
   std::vector<Value> values(found.size());
-  function.find_as(input.keys(), values, found);
+  const bool can_find = function.info().check_bits != 0;
+  can_find ? function.find_as(input.keys(), values, found) : function.get_as(input.keys(), values);
   std::cout.precision(17);
   for (std::size_t i = 0; i < found.size(); ++i) {
     input.with_key(i, [&](const auto& key) {
-      std::cout << +found[i] << ' ' << values[i] << ' ' << function.find_as<Value>(key).has_value() << ' '
+      std::cout << +found[i] << ' ' << values[i] << ' '
+                << (!can_find || function.find_as<Value>(key).has_value()) << ' '
                 << function.get_as<Value>(key) << '\n';
     });
   }

@@ -1,4 +1,4 @@
-// Keys for a file that ignores case.
+// Keys for a file that ignores case, or trims.
 #pragma once
 
 #include "support/helpers.hpp"
@@ -14,7 +14,7 @@ struct FoldedSet {
       std::string key;
       for (u64 i = 0; i < length; ++i) key += kBytes[mix(length * 2000 + i) % kBytes.size()];
       held.push_back(key);
-      for (u64 i = 0; i < length; ++i) {
+      for (u64 i = 0; folding.ignore_case && i < length; ++i) {
         if (key[i] >= 'a' && key[i] <= 'z' && i % 5 != 4) key[i] = static_cast<char>(key[i] - 'a' + 'A');
       }
       if (folding.trim) key = std::string(kSpaces[length % 6]).append(key).append(kSpaces[length / 6 % 6]);

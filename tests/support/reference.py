@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import uuid
 
 import pytest
 import xxhash
@@ -21,7 +22,14 @@ def time_of(i, zone=None):
     return datetime.datetime(1, 1, 2, tzinfo=zone) + i * datetime.timedelta(4000, 3601, 250_001)
 
 
+def uuid_of(i):
+    return uuid.UUID(int=i * 0x9E3779B97F4A7C15F39CC0605CEDC835 % 2**128)
+
+
 ENCODED = {
+    "spaced": lambda i: " " * (i % 2) + f"key {i}" + "\u00a0" * (i % 3),
+    "uuids": uuid_of,
+    "tagged": lambda i: (uuid_of(i // 2), f" tag {i % 2}"),
     "pairs": lambda i: (i // 20 - 5, i % 20),
     "rows": lambda i: (f"kEY {i // 2}", i % 2, time_of(i // 3), time_of(i // 5, datetime.timezone.utc)),
     "datetimes": time_of,
@@ -52,7 +60,7 @@ def keys_of(path):
 
 def value_of(path, i):
     """Of the i-th key of a function. Labels are str."""
-    if path.parent.name == "v3" and "labels" in path.stem:
+    if path.parent.name >= "v3" and "labels" in path.stem:
         return f"é{i % 7}"
     if path.stem.endswith("-int"):
         return i - 150

@@ -24,14 +24,16 @@ void expect_values(const Function& function, const std::vector<u64>& keys, const
   std::vector<u64> got(asked.size());
   std::vector<u8> found(asked.size());
   for_each_isa([&] {
-    function.find(asked, got, found);
+    function.structure().find(asked, got.data(), found.data(), asked.size());
     ASSERT_TRUE(std::equal(values.begin(), values.end(), got.begin()));
     ASSERT_TRUE(get_all(function, asked) == got);
   });
   std::size_t strangers = 0;
   for (std::size_t i = 0; i < asked.size(); ++i) {
     ASSERT_EQ(function.get(asked[i]), got[i]);
-    ASSERT_EQ(function.find(asked[i]), found[i] != 0 ? std::optional(got[i]) : std::nullopt);
+    if (function.info().check_bits != 0) {
+      ASSERT_EQ(function.find(asked[i]), found[i] != 0 ? std::optional(got[i]) : std::nullopt);
+    }
     ASSERT_TRUE(found[i] != 0 || i >= keys.size());
     ASSERT_LE(got[i], low_mask(function.info().bits));
     strangers += i >= keys.size() ? found[i] : 0;
@@ -182,7 +184,7 @@ TEST(Compress, StringsShardsAndKeysChosenByTheirHash) {
   const std::vector<std::string> strings = as_strings(keys);
   const Function function(build_tuned(Kind::function, strings, values, options, {.log2_shards = 3}));
   EXPECT_TRUE(get_all(function, strings) == values);
-  EXPECT_EQ(function.find(strings[9]), values[9]);
+  EXPECT_EQ(function.get(strings[9]), values[9]);
 }
 
 TEST(Compress, ValuesThatFollowTheHashCannotOverfillAShard) {

@@ -25,10 +25,15 @@ template <class T>
 void expect_values(const Function& built, const std::vector<u64>& keys, const std::vector<T>& values) {
   const Function function = Function::view(built.bytes());
   std::vector<T> answers(keys.size());
-  std::vector<u8> found(keys.size());
-  function.find_as(keys, answers, found);
+  function.get_as(keys, answers);
   EXPECT_TRUE(same_bits(answers, values));
-  EXPECT_THAT(found, ::testing::Each(1));
+  if (function.info().check_bits != 0) {
+    std::vector<u8> found(keys.size());
+    answers.assign(keys.size(), T{});
+    function.find_as(keys, answers, found);
+    EXPECT_TRUE(same_bits(answers, values));
+    EXPECT_THAT(found, ::testing::Each(1));
+  }
   for (std::size_t i = 0; i < keys.size(); ++i) answers[i] = function.get_as<T>(keys[i]);
   EXPECT_TRUE(same_bits(answers, values));
 }
@@ -74,7 +79,8 @@ TEST(ValueTypes, EveryWayToBuildGivesTheValuesBackBitForBit) {
         expect_values(function, keys, values);
         EXPECT_EQ(function.bytes().size() < keys.size() * sizeof(T) / 2, is_skewed);
         std::size_t accepted = 0;
-        for (const u64 other : random_keys(20'000, 1)) accepted += function.find_as<T>(other) ? 1 : 0;
+        for (const u64 other : random_keys(20'000, 1))
+          accepted += check_bits == 0 || function.find_as<T>(other) ? 1 : 0;
         EXPECT_TRUE(is_binomial(accepted, 20'000, check_bits));
         EXPECT_TRUE(same_bytes(Function(build_tuned(Kind::function, keys, values, options,
                                                     {.max_records_in_memory = 3000}, 999)),

@@ -97,6 +97,17 @@ HYPERPEEL_INLINE T load(const void* address) {
   return value;
 }
 
+#ifdef __CUDA_ARCH__  // On a device, a load is a fault if it is unaligned or goes past the key.
+HYPERPEEL_INLINE u64 read32(const u8* bytes) {
+  return u32{bytes[0]} | u32{bytes[1]} << 8 | u32{bytes[2]} << 16 | u32{bytes[3]} << 24;
+}
+
+HYPERPEEL_INLINE u64 read64(const u8* bytes) { return read32(bytes) | read32(bytes + 4) << 32; }
+#else
+HYPERPEEL_INLINE u64 read32(const u8* bytes) { return load<u32>(bytes); }
+HYPERPEEL_INLINE u64 read64(const u8* bytes) { return load<u64>(bytes); }
+#endif
+
 template <class T>
 inline void store(void* address, const T& value) {
   std::memcpy(address, &value, sizeof value);

@@ -6,6 +6,7 @@
 #include <ranges>
 #include <string_view>
 #include <type_traits>
+#include <vector>
 
 #include <hyperpeel/detail/folding.hpp>
 #include <hyperpeel/detail/key_type.hpp>
@@ -59,6 +60,8 @@ HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
   return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
 }
 
+using ColumnNames = std::vector<std::string>;
+
 struct Column {
   enum class Form : u8 {
     integers,
@@ -90,8 +93,9 @@ struct Column {
       false;  // If this is set, the integers are the bits of floats. Only values can be floats.
   ValueType value_type = ValueType::unsigned_int;  // Values are converted to this type.
   TimeUnit unit = TimeUnit::seconds;
-  KeyType encoded_type{};         // This is the type of times or of rows.
-  const Column* parts = nullptr;  // These are the columns of rows. They are always in host memory.
+  KeyType encoded_type{};              // This is the type of times or of rows.
+  const Column* parts = nullptr;       // These are the columns of rows. They are always in host memory.
+  const ColumnNames* names = nullptr;  // Rows may have a name for each part.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
@@ -168,12 +172,14 @@ struct Column {
 
   [[nodiscard]] HYPERPEEL_HD KeyType key_type() const {
     if (is_encoded()) return encoded_type;
-    return holds_strings() ? KeyKind::bytes : KeyKind::integer;
+    if (!holds_strings()) return KeyKind::integer;
+    return folding.reads_uuid() ? KeyKind::uuid : KeyKind::bytes;
   }
 
   /// Returns one column of the keys, which is this one itself unless it holds rows.
   [[nodiscard]] Column part(unsigned index) const {
-    return form == Form::rows ? parts[index].slice(as_size(first), size).folded(folding) : *this;
+    return form == Form::rows ? parts[index].slice(as_size(first), size).folded(folding.of_column(index))
+                              : *this;
   }
 
   [[nodiscard]] HYPERPEEL_HD bool holds_integers() const { return form <= Form::counting; }
@@ -212,9 +218,12 @@ struct Column {
     return column;
   }
 
+  /// Returns the column with this folding. Strings that were UUIDs stay so.
   [[nodiscard]] Column folded(Folding how) const {
     Column column = *this;
     column.folding = how;
+    column.folding.uuids |= folding.uuids;
+    column.encoded_type = encoded_type.with_uuids(how.uuids);
     return column;
   }
 

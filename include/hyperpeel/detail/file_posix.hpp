@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <atomic>
 #include <cerrno>
 #include <cstdio>
@@ -16,7 +17,7 @@
 #include <string>
 #include <utility>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/free_memory.hpp>
 #include <hyperpeel/error.hpp>
 
 // A 32-bit glibc has second versions of some calls. The usual ones fail on a file of 2 GiB, and on any file
@@ -46,7 +47,15 @@ inline std::shared_ptr<std::byte> map_bytes(std::size_t size, int descriptor) {
   return {static_cast<std::byte*>(address), [size](std::byte* mapped) { ::munmap(mapped, size); }};
 }
 
-inline std::shared_ptr<std::byte> allocate_pages(std::size_t size) { return map_bytes(size, -1); }
+/// Returns null if there is no room. Linux promises more memory than it has, and later kills the process that
+/// touches it, so a large size is compared with what is free.
+inline std::shared_ptr<std::byte> allocate_pages(std::size_t size) {
+#ifdef __linux__
+  constexpr std::size_t kWorthALook = std::size_t{16} << 20;
+  if (size > kWorthALook && size > free_memory().bytes) return nullptr;
+#endif
+  return map_bytes(size, -1);
+}
 
 /// A File owns a descriptor. Reads and writes at an offset are safe from several threads.
 class File {
@@ -99,14 +108,15 @@ class File {
 
   /// Reads into `out`, and returns how many bytes came. That is fewer than asked only at the end of the file.
   [[nodiscard]] std::size_t read(std::span<std::byte> out) const {
-    return transfer("read", out.size(),
-                    [&](std::size_t done) { return ::read(descriptor_, &out[done], out.size() - done); });
+    return transfer("read", out.size(), [&](std::size_t done, std::size_t count) {
+      return ::read(descriptor_, &out[done], count);
+    });
   }
 
   /// Does as read(), from an offset.
   [[nodiscard]] std::size_t read_some_at(u64 offset, std::span<std::byte> out) const {
-    return transfer("read", out.size(), [&](std::size_t done) {
-      return ::pread(descriptor_, &out[done], out.size() - done, static_cast<off_t>(offset + done));
+    return transfer("read", out.size(), [&](std::size_t done, std::size_t count) {
+      return ::pread(descriptor_, &out[done], count, static_cast<off_t>(offset + done));
     });
   }
 
@@ -115,8 +125,8 @@ class File {
   }
 
   void write_at(u64 offset, std::span<const std::byte> bytes) const {
-    const std::size_t count = transfer("write", bytes.size(), [&](std::size_t done) {
-      return ::pwrite(descriptor_, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
+    const std::size_t count = transfer("write", bytes.size(), [&](std::size_t done, std::size_t part) {
+      return ::pwrite(descriptor_, &bytes[done], part, static_cast<off_t>(offset + done));
     });
     if (count != bytes.size()) throw IoError("cannot write " + name_, ENOSPC);
   }
@@ -138,9 +148,10 @@ class File {
  private:
   template <class Step>
   std::size_t transfer(const char* verb, std::size_t total, Step step) const {
+    constexpr std::size_t kMostAtOnce = std::size_t{1} << 30;  // macOS refuses a call for 2 GiB or more.
     std::size_t done = 0;
     while (done < total) {
-      const ssize_t count = step(done);
+      const ssize_t count = step(done, std::min(total - done, kMostAtOnce));
       if (count == 0) break;
       if (count < 0 && errno != EINTR) fail(verb);
       if (count > 0) done += static_cast<std::size_t>(count);
@@ -173,7 +184,7 @@ class Replacement {
     }
     path_ = follow_links(path);
     file_ = File(create(path.string()), path.string());
-    if (replaces) ::fchmod(file_.descriptor(), old.st_mode & 0777);
+    if (replaces) inherit(old);
   }
 
   /// Returns a temporary file for this process alone, which is never committed.
@@ -210,6 +221,16 @@ class Replacement {
 
  private:
   Replacement() = default;
+
+  /// Gives the new file the owner, the group and the mode of the old one. Only root may give a file away, and
+  /// others may name only their own groups. Rights that were meant for one group do not pass to another.
+  void inherit(const FileStatus& old) const {
+    const int descriptor = file_.descriptor();
+    const bool keeps_group = ::fchown(descriptor, old.st_uid, old.st_gid) == 0 ||
+                             ::fchown(descriptor, static_cast<uid_t>(-1), old.st_gid) == 0;
+    const mode_t mode = old.st_mode & 0777;
+    ::fchmod(descriptor, keeps_group ? mode : (mode & 0707) | (mode & 07) << 3);
+  }
 
   /// Returns the file that a path leads to, even if that does not exist yet, so that writing through a link
   /// keeps the link.

@@ -55,7 +55,7 @@ struct RawHeader {
   u64 header_checksum;
 
   /// Returns whether the reserved bytes hold a RawScheme. A plain table has none, though it is of version 2
-  /// if it ignores case, and of version 3 if its layout, its keys or its values need that.
+  /// if it ignores case, and of a later one if its layout, its keys or its values need that.
   [[nodiscard]] bool has_scheme() const {
     if (reserved != decltype(reserved){}) return version >= 2;
     return version == 2 && (flags & kFlagIgnoreCase) == 0;
@@ -215,12 +215,12 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   if (bytes.size() < sizeof(RawHeader)) refuse_file("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());
-  if (raw.version < 1 || raw.version > 3) throw unknown("format version", raw.version);
+  if (raw.version < 1 || raw.version > 4) throw unknown("format version", raw.version);
   if (raw.header_checksum != raw.expected_checksum()) {
     refuse_file("the header is damaged: its checksum does not match");
   }
-  const Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
-  const u32 folding_flags = raw.version >= 2 && folding.ignore_case ? kFlagIgnoreCase | kFlagTrim : 0;
+  Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
+  const u32 folding_flags = raw.version >= (folding.ignore_case ? 2 : 4) ? kFlagIgnoreCase | kFlagTrim : 0;
   const u32 type_flags = raw.version >= 3 ? raw.flags & 7 << kValueTypeShift : 0;
   const bool has_columns = raw.version >= 3 && KeyKind{raw.key_kind} == KeyKind::columns;
   const u32 column_flags = has_columns ? ~u32{0} << kColumnsShift : 0;
@@ -229,15 +229,17 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   const auto value_type = static_cast<ValueType>(type_flags >> kValueTypeShift);
   if (to_string(value_type).empty()) throw unknown("value type", type_flags >> kValueTypeShift);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
-  if (KeyKind{raw.key_kind} > (raw.version >= 3 ? KeyKind::columns : KeyKind::bytes))
-    throw unknown("key kind", raw.key_kind);
+  constexpr KeyKind kLastKinds[] = {KeyKind::bytes, KeyKind::bytes, KeyKind::columns, KeyKind::uuid};
+  const KeyKind last_kind = kLastKinds[raw.version - 1];
+  if (KeyKind{raw.key_kind} > last_kind) throw unknown("key kind", raw.key_kind);
   const KeyType key_type = KeyType::of_code(has_columns ? raw.flags >> kColumnsShift : raw.key_kind);
   if (has_columns && (!key_type.has_several_columns() || key_type.has(KeyKind::any)))
     refuse_file("the header is invalid: a column of its keys has no kind");
   for (unsigned i = 0; i < key_type.columns(); ++i) {
-    if (key_type.column(i) > KeyKind::instant)
+    if (key_type.column(i) > last_kind || key_type.column(i) == KeyKind::columns)
       throw unknown("kind of column", static_cast<u8>(key_type.column(i)));
   }
+  folding.uuids = key_type.uuid_columns();
   const bool has_words = Layout{raw.layout} == Layout::fuse2;
   if (to_string(Layout{raw.layout}).empty() || (has_words && raw.version < 3))
     throw unknown("layout", raw.layout);
@@ -249,7 +251,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
-  const Header header{
+  Header header{
       Kind{raw.kind},
       key_type,
       raw.bits,
@@ -272,8 +274,6 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       (header.kind == Kind::filter && header.check_bits != 0) || (has_words && header.width() % 8 != 0)) {
     refuse_file("the header is invalid: impossible widths");
   }
-  if (raw.version == 3 && header.version() != 3)
-    refuse_file("the header is invalid: it uses nothing of its version");
   if (!is_sound(header.geometry)) refuse_file("the header is invalid: impossible geometry");
   if (header.scheme && !is_sound(header, *header.scheme))
     refuse_file("the header is invalid: its tables do not fit together");
@@ -281,17 +281,21 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       (header.keys != 0 && key_type == KeyKind::any)) {
     refuse_file("the header is invalid: impossible key count");
   }
-  if (folding.ignore_case && !key_type.has(KeyKind::bytes))
-    refuse_file("the header is invalid: only strings have a case to ignore");
-  if (raw.table_offset != header.table_offset() || raw.file_bytes != header.file_bytes()) {
+  if ((folding.ignore_case || folding.trim) && !key_type.has(KeyKind::bytes))
+    refuse_file("the header is invalid: only strings have a case to ignore, or space to trim");
+  if (raw.version >= 4) header.text_bytes = raw.table_offset - header.text_offset();
+  if (header.text_bytes > kMaxTextBytes || header.text_bytes % kTableAlignment != 0 ||
+      raw.table_offset != header.table_offset() || raw.file_bytes != header.file_bytes()) {
     refuse_file("the header is invalid: its sizes do not follow from its geometry");
   }
+  if (raw.version >= 3 && header.version() != raw.version)
+    refuse_file("the header is invalid: it uses nothing of its version");
   return header;
 }
 
 /// Checks a whole file, apart from the contents of its tables, and returns its header. Throws FormatError.
 inline Header parse_file(std::span<const std::byte> bytes) {
-  const Header header = decode_header(bytes);
+  Header header = decode_header(bytes);
   if (bytes.size() < header.file_bytes()) {
     throw FormatError("the file is truncated: it has " + std::to_string(bytes.size()) + " bytes of " +
                       std::to_string(header.file_bytes()));
@@ -302,6 +306,10 @@ inline Header parse_file(std::span<const std::byte> bytes) {
   const auto directory = bytes.first(as_size(header.table_offset())).subspan(sizeof(RawHeader));
   if (checksum(directory) != load<RawHeader>(bytes.data()).directory_checksum) {
     refuse_file("the shard directory is damaged: its checksum does not match");
+  }
+  if (header.text_bytes != 0) {
+    header.text = std::make_shared<const NamedText>(
+        NamedText::decode(directory.last(as_size(header.text_bytes)), header.key_type.columns()));
   }
   for (const Part part : kParts) {
     if (!header.has(part)) continue;

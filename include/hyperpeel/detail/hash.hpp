@@ -33,11 +33,6 @@ HYPERPEEL_ATTRIBUTES(noinline, pure) inline Signature hash_any_bytes(std::string
   return {hash.high64, hash.low64};
 }
 
-HYPERPEEL_ATTRIBUTES(noinline, pure)
-inline Signature hash_folded(std::string_view key, Folding folding, u64 seed) {
-  return xxh3::hash({key.data(), key.size()}, folding, seed);
-}
-
 /// Returns the signature of a string. Short keys are hashed inline, so a caller that needs only the high word
 /// pays for no more.
 HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
@@ -47,8 +42,16 @@ HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
   return hash_any_bytes(key, seed);
 }
 
+HYPERPEEL_ATTRIBUTES(noinline, pure)
+inline Signature hash_folded(std::string_view key, Folding folding, u64 seed) {
+  if (folding.ignore_case || folding.reads_uuid()) return xxh3::hash({key.data(), key.size()}, folding, seed);
+  const Text inner = without_white_space({key.data(), key.size()});
+  return hash_bytes(folding.trim ? std::string_view(inner.bytes, as_size(inner.length)) : key, seed);
+}
+
 HYPERPEEL_HOST_INLINE Signature hash_string(std::string_view key, Folding folding, u64 seed) {
-  return folding.ignore_case ? hash_folded(key, folding, seed) : hash_bytes(key, seed);
+  return folding.leaves_alone({key.data(), key.size()}) ? hash_bytes(key, seed)
+                                                        : hash_folded(key, folding, seed);
 }
 
 inline u64 checksum(std::span<const std::byte> bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }

@@ -2,11 +2,13 @@
 // shards can be written in any order.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include <hyperpeel/detail/edge.hpp>
 #include <hyperpeel/detail/folding.hpp>
 #include <hyperpeel/detail/key_type.hpp>
+#include <hyperpeel/detail/named_text.hpp>
 
 namespace hyperpeel::detail {
 
@@ -60,9 +62,12 @@ struct Header {
   std::optional<Scheme> scheme{};
   Folding folding{};
   ValueType value_type = ValueType::unsigned_int;
-  bool is_coded = false;  ///< This is set only in a Header that of() returns.
+  bool is_coded = false;                    ///< This is set only in a Header that of() returns.
+  u64 text_bytes = 0;                       ///< The size of the section of named text, with its padding.
+  std::shared_ptr<const NamedText> text{};  ///< Null if there is no such section.
 
   [[nodiscard]] unsigned version() const {
+    if (text_bytes != 0 || folding.uuids != 0 || (folding.trim && !folding.ignore_case)) return 4;
     if (geometry.layout == Layout::fuse2 || value_type != ValueType::unsigned_int || key_type.is_encoded())
       return 3;
     return scheme || folding.ignore_case ? 2 : 1;
@@ -114,8 +119,14 @@ struct Header {
   [[nodiscard]] u64 dictionary_offset() const {
     return seeds_offset() + (geometry.has_shard_seeds() ? all_shards() : 0);
   }
-  [[nodiscard]] u64 table_offset() const {
+  [[nodiscard]] u64 text_offset() const {
     return round_up(dictionary_offset() + (scheme ? scheme->dictionary_bytes : 0), kTableAlignment);
+  }
+  [[nodiscard]] u64 table_offset() const { return text_offset() + text_bytes; }
+
+  void set_text(NamedText named) {
+    text_bytes = round_up(named.encode().size(), kTableAlignment);
+    text = std::make_shared<const NamedText>(std::move(named));
   }
 
   [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline) u64 shard_bytes(Part part = Part::main) const {
@@ -170,7 +181,8 @@ struct Header {
             .ignore_case = folding.ignore_case,
             .trim = folding.trim,
             .value_type = value_type,
-            .column_kinds = column_kinds};
+            .column_kinds = column_kinds,
+            .column_names = text ? text->column_names : std::vector<std::string>()};
   }
 
  private:

@@ -11,6 +11,8 @@
 
 namespace hyperpeel::detail {
 
+inline constexpr std::size_t kLongestColumnName = 4096;
+
 /// Throws UsageError unless a key can have this many columns.
 inline void check_column_count(std::size_t count) {
   if (count >= 1 && count <= kMaxKeyColumns) return;
@@ -39,7 +41,26 @@ struct KeyColumns {
     if (columns.size() == 1) return {columns[0]};
     const auto owned = std::make_shared<const std::vector<Column>>(std::move(columns));
     rows.parts = owned->data();
+    rows.folding.uuids = rows.encoded_type.uuid_columns();
     return {rows, owned};
+  }
+
+  /// Returns the keys with a name for each column. A key of one column has no order to get wrong, and keeps
+  /// no name. Throws UsageError.
+  [[nodiscard]] KeyColumns named(ColumnNames names) const {
+    if (names.size() != column.key_type().columns())
+      throw UsageError(std::to_string(names.size()) + " names do not suit " +
+                       describe_keys(column.key_type()));
+    if (names.size() == 1) return *this;
+    for (const std::string& name : names) {
+      if (name.empty() || name.size() > kLongestColumnName)
+        throw UsageError("the name of a column has from 1 to " + std::to_string(kLongestColumnName) +
+                         " bytes");
+    }
+    const auto owned = std::make_shared<const std::pair<ColumnNames, KeyColumns>>(std::move(names), *this);
+    KeyColumns result{column, owned};
+    result.column.names = &owned->first;
+    return result;
   }
 
   /// `AnyKeys` is the Keys of the host or of a device.
@@ -58,6 +79,13 @@ inline Column ticks_as_times(const Column& ticks, KeyKind kind, TimeUnit unit) {
     throw UsageError("times are made from integers, not from " + describe_keys(ticks.key_type()));
   if (unit > TimeUnit::nanoseconds) throw UsageError("unknown unit of time");
   return ticks.as_times(kind, unit);
+}
+
+/// Returns strings as UUIDs. Throws UsageError if the column holds anything else.
+inline Column strings_as_uuids(const Column& strings) {
+  if (!strings.holds_strings())
+    throw UsageError("UUIDs are made from strings, not from " + describe_keys(strings.key_type()));
+  return strings.folded({.uuids = 1});
 }
 
 }  // namespace hyperpeel::detail

@@ -1,6 +1,6 @@
 // A time, or a key of several columns, is hashed as a few words: one for an integer, two for a time, and the
-// two of its own signature for a string. The kinds of the columns fix where each starts, so different keys
-// have different words. This header does that for one key, on the host or a device.
+// two of its own signature for a string or a UUID. The kinds of the columns fix where each starts, so
+// different keys have different words. This header does that for one key, on the host or a device.
 #pragma once
 
 #include <hyperpeel/detail/key_type.hpp>
@@ -31,8 +31,10 @@ class KeyWords {
   HYPERPEEL_INLINE KeyWords(Folding folding, u64 seed) : folding_(folding), seed_(seed) {}
 
   HYPERPEEL_INLINE void add(const KeyField& field) {
-    if (field.kind == KeyKind::bytes) {
-      const Signature inner = xxh3::hash(field.text, folding_, seed_);
+    const Folding folding = folding_.of_column(0);
+    folding_.uuids >>= 1;
+    if (is_string(field.kind)) {
+      const Signature inner = xxh3::hash(field.text, folding, seed_);
       words_[count_++] = inner.low;
       words_[count_++] = inner.high;
       return;

@@ -8,6 +8,10 @@
 
 namespace hyperpeel::detail {
 
+HYPERPEEL_INLINE constexpr bool is_string(KeyKind kind) {
+  return kind == KeyKind::bytes || kind == KeyKind::uuid;
+}
+
 /// The code of a KeyType has three bits for each column, from the lowest, as the file's flags have. The code
 /// of one column is therefore its KeyKind.
 class KeyType {
@@ -50,10 +54,25 @@ class KeyType {
     return false;
   }
 
-  /// Returns whether a key of this type is hashed through the encoding of key_encoding.hpp, which integers
-  /// and strings on their own are not. Its file is of format version 3.
+  /// Returns a bit for each column of UUIDs, as Folding::uuids has.
+  [[nodiscard]] constexpr u16 uuid_columns() const {
+    unsigned mask = 0;
+    for (unsigned i = 0; i < columns(); ++i) mask |= column(i) == KeyKind::uuid ? 1U << i : 0;
+    return static_cast<u16>(mask);
+  }
+
+  /// Returns this type, with UUIDs for those of its strings that have a bit in `mask`.
+  [[nodiscard]] constexpr KeyType with_uuids(unsigned mask) const {
+    u32 code = code_;
+    for (unsigned i = 0; mask >> i != 0; ++i)
+      code |= (mask >> i & 1) != 0 && column(i) == KeyKind::bytes ? kUuidBit << kBits * i : 0;
+    return of_code(code);
+  }
+
+  /// Returns whether a key of this type is hashed through the encoding of key_encoding.hpp, which integers,
+  /// strings and UUIDs on their own are not.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool is_encoded() const {
-    return code_ > static_cast<u32>(KeyKind::bytes);
+    return code_ > static_cast<u32>(KeyKind::bytes) && code_ != static_cast<u32>(KeyKind::uuid);
   }
 
   /// Returns whether a key is encoded as two words, as a time is, and a pair of integers.
@@ -62,9 +81,11 @@ class KeyType {
            (is_encoded() && !has_several_columns());
   }
 
-  /// Returns whether a structure of this type may be asked about a key of another.
+  /// Returns whether a structure of this type may be asked about a key of another. A string may stand for a
+  /// UUID.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes(KeyType asked) const {
-    return code_ == asked.code_ || code_ == 0;
+    const u32 uuid_bits = code_ & code_ << 1 & 011111111 * kUuidBit;
+    return code_ == (asked.code_ | uuid_bits) || code_ == 0;
   }
 
   /// This is takes(KeyKind::integer), in one comparison.
@@ -77,6 +98,9 @@ class KeyType {
  private:
   static constexpr unsigned kBits = 3;
   static constexpr u32 kMask = 7;
+  // `uuid` is `bytes` with this bit more, and the only kind that has both upper bits.
+  static constexpr u32 kUuidBit = 4;
+  static_assert(static_cast<u32>(KeyKind::uuid) == (static_cast<u32>(KeyKind::bytes) | kUuidBit));
 
   u32 code_ = 0;
 };
@@ -96,6 +120,7 @@ inline std::string describe_keys(KeyType type) {
     return "keys of " + std::to_string(type.columns()) + " columns (" + list_kinds(type) + ")";
   if (type == KeyKind::datetime) return "dates or times without a zone";
   if (type == KeyKind::instant) return "times with a zone";
+  if (type == KeyKind::uuid) return "UUIDs";
   return type == KeyKind::integer ? "integer keys" : "string keys";
 }
 

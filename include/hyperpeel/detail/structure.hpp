@@ -8,6 +8,7 @@
 #include <hyperpeel/detail/compound_batch.hpp>
 #include <hyperpeel/detail/file.hpp>
 #include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/detail/query_checks.hpp>
 #include <hyperpeel/keys.hpp>
 
 namespace hyperpeel {
@@ -18,33 +19,13 @@ struct OpenOptions {
   /// constant time for each shard, and damage to the table gives wrong answers, though never a read out of
   /// bounds.
   bool verify_checksums = true;
-  /// If this is true, the file is read into private memory. Use it if the file may be overwritten or
-  /// truncated while it is open, as cp does: a mapped file would then give wrong answers, or raise SIGBUS.
-  bool copy = false;
+  /// Whether the bytes are read into private memory. If not, open() maps the file, which may then be
+  /// replaced, as mv and save() do, but must not be overwritten in place, as cp does: that gives wrong
+  /// answers, or SIGBUS. By default open() copies unless it skips the checksums, and view() does not copy.
+  std::optional<bool> copy{};
 };
 
 namespace detail {
-
-[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_key_type(const Header& header,
-                                                                              KeyType asked) {
-  std::string given = describe_keys(asked);
-  if (!asked.is_encoded()) given = asked == KeyKind::integer ? "an integer" : "a string";
-  throw UsageError("this " + std::string(to_string(header.kind)) + " holds " +
-                   describe_keys(header.key_type) + ", but was asked about " + given);
-}
-
-inline void check_key_type(const Header& header, KeyType asked) {
-  if (!header.key_type.takes(asked)) refuse_key_type(header, asked);
-}
-
-[[noreturn]] HYPERPEEL_ATTRIBUTES(cold) inline void refuse_value_type(ValueType held, ValueType wanted) {
-  throw UsageError("this function's values are of type " + std::string(to_string(held)) +
-                   ", but it was asked for " + std::string(to_string(wanted)) + ": ask for its own type");
-}
-
-HYPERPEEL_HOST_INLINE void check_value_type(const Header& header, ValueType wanted) {
-  if (!can_give(header.value_type, wanted)) refuse_value_type(header.value_type, wanted);
-}
 
 /// Returns a file's size as a size_t. Throws IoError if it is more than a program of 32 bits can address.
 inline std::size_t addressable_size(u64 bytes, const File& file) {
@@ -132,6 +113,16 @@ class Structure {
   void find_as(const Keys& keys, ValueType type, void* values, void* found, std::size_t room) const;
 
  private:
+  /// What a single query must do to a string, worked out when the file is opened.
+  enum class Strings : u8 { as_they_are, trimmed, otherwise };
+
+  static Strings strings_of(const Header& header) {
+    const Folding folding = header.folding;
+    if (!header.key_type.takes(KeyKind::bytes) || folding.ignore_case || folding.reads_uuid())
+      return Strings::otherwise;
+    return folding.trim ? Strings::trimmed : Strings::as_they_are;
+  }
+
   template <Kind K, bool Checks = false>
   struct Otherwise {
     const Structure& structure;
@@ -152,10 +143,13 @@ class Structure {
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Signature signature_of(std::string_view key) const {
-    if (takes_strings_as_they_are_) [[likely]] {
+    const Text text{key.data(), key.size()};
+    if (strings_ == Strings::as_they_are || (strings_ == Strings::trimmed && has_visible_ends(text)))
+        [[likely]] {
       return hash_bytes(key, table().seed);
     }
     check_key_type(header_, KeyKind::bytes);
+    check_uuid(header_.folding, 0, text);
     return hash_folded(key, header_.folding, table().seed);
   }
 
@@ -163,6 +157,10 @@ class Structure {
   [[nodiscard]] HYPERPEEL_HOST_INLINE Signature signature_of(const Key& key) const {
     const auto fields = encoded(key);
     check_key_type(header_, fields.type());
+    for (unsigned column = 0; const KeyField& field : fields.fields) {
+      if (is_string(field.kind)) check_uuid(header_.folding, column, field.text);
+      ++column;
+    }
     return fields.signature(header_.folding, table().seed);
   }
 
@@ -187,7 +185,7 @@ class Structure {
   std::shared_ptr<const void> owner_;
   std::span<const std::byte> bytes_;
   Header header_;
-  bool takes_strings_as_they_are_ = header_.key_type.takes(KeyKind::bytes) && !header_.folding.ignore_case;
+  Strings strings_ = strings_of(header_);
   SingleQuery single_;
   std::shared_ptr<const Compound> compound_;  // This is null for a plain table.
 };
@@ -196,12 +194,19 @@ template <class>
 Structure Structure::open(const File& file, OpenOptions options) try {
   const std::size_t size = addressable_size(file.regular_size().value_or(0), file);
   if (size == 0) return read_stream(file, options);
-  if (!options.copy) {
+  if (!options.copy.value_or(options.verify_checksums)) {
     const std::shared_ptr<const std::byte> mapped = file.map(size);
     return {{mapped.get(), size}, mapped, options};
   }
+  std::byte start[sizeof(RawHeader)];
+  decode_header({start, file.read_some_at(0, start)});  // Some other large file is refused before it is read.
   const std::shared_ptr<std::byte> copy = allocate_pages(size);
-  if (!copy) throw IoError("cannot copy " + file.name(), ENOMEM);
+  if (!copy) {
+    throw IoError(file.name() +
+                      " is too large for the free memory (to map it, set the option copy to false, or in C "
+                      "give HYPERPEEL_OPEN_MAP)",
+                  ENOMEM);
+  }
   // If the file has shrunk meanwhile, the parser finds it truncated.
   return {{copy.get(), file.read_some_at(0, {copy.get(), size})}, copy, options};
 } catch (const FormatError& error) {
@@ -210,7 +215,7 @@ Structure Structure::open(const File& file, OpenOptions options) try {
 
 template <class>
 Structure Structure::view(std::span<const std::byte> bytes, OpenOptions options) {
-  if (!options.copy || bytes.empty()) return {bytes, nullptr, options};
+  if (!options.copy.value_or(false) || bytes.empty()) return {bytes, nullptr, options};
   const std::shared_ptr<std::byte> copy = allocate_pages(bytes.size());
   if (!copy) throw std::bad_alloc();
   std::memcpy(copy.get(), bytes.data(), bytes.size());
@@ -219,12 +224,14 @@ Structure Structure::view(std::span<const std::byte> bytes, OpenOptions options)
 
 template <class Void>
 void Structure::find(const Keys& keys, u64* values, void* found, std::size_t room) const {
-  if (keys.size() != 0) check_key_type(header_, keys.column().key_type());
+  check_keys(header_, keys.column());
   if (room < keys.size()) {
     throw UsageError(std::to_string(keys.size()) + " keys, but room for only " + std::to_string(room) +
                      " answers");
   }
-  const Column column = header_.folding.ignore_case ? keys.column().folded(header_.folding) : keys.column();
+  if (keys.size() == 0) return;
+  const Column column = keys.column().folded(header_.folding);
+  if (column.folding.uuids != 0) check_uuids(column);
   auto* flags = static_cast<u8*>(found);
   if (column.is_encoded()) return find_encoded<Void>(column, values, flags);
   if (!compound_) return find_batch<Void>(single_, column, values, flags);
@@ -298,16 +305,15 @@ extern template void Structure::find_as<void>(const Keys&, ValueType, void*, voi
 template <class Derived, Kind K>
 class Queryable {
  public:
-  /// Opens a file by mapping it, or by reading it if it is a pipe. Unless `options.copy` is set, the file
-  /// must not be changed in place while it is open; replacing it, as save() does, is safe, though Windows
-  /// may refuse that. Throws IoError, FormatError if the file is damaged, or UsageError if it holds the other
-  /// kind of structure.
+  /// Reads a file into memory, or maps it as `options` say. Throws IoError, also for a file that is too large
+  /// for the free memory; FormatError if the file is damaged; or UsageError if it holds the other kind of
+  /// structure.
   [[nodiscard]] static Derived open(const std::filesystem::path& path, OpenOptions options = {}) {
     const File file = File::open(path);
     return Derived(Structure::open(file, options).expect(K, file.name()));
   }
 
-  /// Uses a file's bytes in place, at any alignment. Unless `options.copy` is set, they must outlive the
+  /// Uses a file's bytes in place, at any alignment. Unless `options.copy` is true, they must outlive the
   /// result and its copies. Throws as open() does.
   [[nodiscard]] static Derived view(std::span<const std::byte> bytes, OpenOptions options = {}) {
     return Derived(Structure::view(bytes, options).expect(K, "the buffer"));

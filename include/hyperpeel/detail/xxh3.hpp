@@ -2,8 +2,8 @@
 // host. It follows Yann Collet's specification.
 #pragma once
 
-#include <hyperpeel/detail/folding.hpp>
 #include <hyperpeel/detail/signature.hpp>
+#include <hyperpeel/detail/uuid.hpp>
 
 namespace hyperpeel::detail::xxh3 {
 
@@ -36,16 +36,8 @@ struct Secret {
   }
 };
 
-#ifdef __CUDA_ARCH__  // On a device, a load is a fault if it is unaligned or goes past the key.
-HYPERPEEL_INLINE u64 read32(const u8* bytes) {
-  return u32{bytes[0]} | u32{bytes[1]} << 8 | u32{bytes[2]} << 16 | u32{bytes[3]} << 24;
-}
-
-HYPERPEEL_INLINE u64 read64(const u8* bytes) { return read32(bytes) | read32(bytes + 4) << 32; }
-#else
-HYPERPEEL_INLINE u64 read32(const u8* bytes) { return load<u32>(bytes); }
-HYPERPEEL_INLINE u64 read64(const u8* bytes) { return load<u64>(bytes); }
-#endif
+using detail::read32;
+using detail::read64;
 
 /// Cased stands in for a pointer to the key, and reads its ASCII capitals as small letters if `lowers` is
 /// set.
@@ -215,8 +207,12 @@ HYPERPEEL_INLINE Signature hash_words(const u64* words, u64 count, u64 seed) {
                     : hash_17_to_240(Aligned{words}, 8 * count, seed);
 }
 
-/// Returns the signature of the folded key, without making a copy of it.
+/// Returns the signature of the folded key, without making a copy of it. Text that should be a UUID but is
+/// none is hashed as any string is, and so is no member of the set.
 HYPERPEEL_HD inline Signature hash(Text key, Folding folding, u64 seed) {
+  if (folding.reads_uuid()) {
+    if (const Uuid uuid = read_uuid(key); uuid.is_valid) return hash_ends(uuid.first, uuid.last, 16, seed);
+  }
   if (folding.trim) key = without_white_space(key);
   return hash_any(Cased{reinterpret_cast<const u8*>(key.bytes), folding.ignore_case}, key.length, seed);
 }
