@@ -97,9 +97,9 @@ Structure DeviceStructure::to_host(cudaStream_t stream) const {
 void DeviceStructure::find(const Column& keys, void* values, bool* found, cudaStream_t stream,
                            bool allows_nulls, ValueType type) const {
   if (values != nullptr) check_value_type(header_, type);
+  check_keys(header_, keys);
   if (keys.size == 0) return;
   const StageRange stage("hyperpeel: query");
-  check_key_type(header_, keys.key_type());
   const DeviceGuard guard(context_.device());
   context_.check_readable(keys, "keys");
   const auto width = static_cast<u8>(bytes_of(type));
@@ -170,6 +170,7 @@ void DeviceFunction::find(const Keys& keys, std::uint64_t* values, bool* found, 
 
 void DeviceFunction::find_typed(const Keys& keys, ValueType type, void* values, bool* found,
                                 cudaStream_t stream) const {
+  if (found != nullptr) check_can_find(detail::owned(structure_).header());
   detail::owned(structure_).find(keys.column(), values, found, stream, false, type);
 }
 

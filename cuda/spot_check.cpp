@@ -16,7 +16,7 @@ Signature hash_on_host(const Sample& sample, KeyType type, Folding folding, u64 
   std::vector<Column> columns;
   columns.reserve(type.columns());
   for (unsigned i = 0; i < type.columns(); ++i) {
-    if (type.column(i) == KeyKind::bytes) {
+    if (is_string(type.column(i))) {
       fields[i] = take(i + 1 == type.columns() ? rest.size() : load<u64>(take(8).data()));
       columns.push_back(Column::of_objects(&fields[i], 1));
     } else if (type.column(i) == KeyKind::integer) {

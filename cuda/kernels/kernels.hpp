@@ -54,6 +54,7 @@ struct NullPlace {
 struct KernelReport {
   FirstIndex null_key;  ///< This is a NullPlace.
   FirstIndex bad_offset;
+  FirstIndex bad_uuid;
   FirstIndex null_value;
   FirstIndex forbidden_value;
   u64 added_sum;  ///< This is the sum of record_sum() over all records, which no later step may change.

@@ -20,6 +20,12 @@ inline __device__ KeyField read_field(const Column& column, u64 index) {
   return {column.encoded_type.kind(), static_cast<u64>(time.seconds), static_cast<u64>(time.nanoseconds)};
 }
 
+inline __device__ bool is_bad_uuid(const Column& column, u64 index) {
+  if (!column.folding.reads_uuid() || !column.holds_strings()) return false;
+  const DeviceString string = read_string(column, index);
+  return !read_uuid({string.bytes, string.length}).is_valid;
+}
+
 /// PlainKeys reads integers, or strings.
 template <bool Strings>
 struct PlainKeys {
@@ -33,11 +39,13 @@ struct PlainKeys {
     return keys.is_null(index) ? NullPlace::of(index) : NullPlace::kNone;
   }
   __device__ bool has_bad_offsets(u64 index) const { return Strings && !read_string(keys, index).is_valid; }
+  __device__ bool has_bad_uuid(u64 index) const { return Strings && is_bad_uuid(keys, index); }
 
   __device__ Signature hash(u64 index, u64 seed) const {
     if constexpr (Strings) {
       const DeviceString key = read_string(keys, index);
-      if (keys.folding.ignore_case) return xxh3::hash({key.bytes, key.length}, keys.folding, seed);
+      const Text text{key.bytes, key.length};
+      if (!keys.folding.leaves_alone(text)) return xxh3::hash(text, keys.folding, seed);
       return xxh3::hash(key.bytes, key.length, seed);
     } else {
       return IntegerHasher(seed).hash(read_integer(keys, index));
@@ -69,6 +77,14 @@ struct EncodedKeys {
   __device__ bool has_bad_offsets(u64 index) const {
     for (unsigned column = 0; column < count; ++column) {
       if (parts[column].holds_strings() && !read_string(parts[column], index).is_valid) return true;
+    }
+    return false;
+  }
+
+  __device__ bool has_bad_uuid(u64 index) const {
+#pragma unroll 1
+    for (unsigned column = 0; keys.folding.uuids >> column != 0; ++column) {
+      if (is_bad_uuid(parts[column], index)) return true;
     }
     return false;
   }

@@ -110,7 +110,7 @@ TEST_F(OnDevice, RealValuesGiveTheCpusFileAndComeBack) {
 }
 
 TEST_F(OnDevice, QueriesFoldTheirKeysIfTheFileIgnoresCase) {
-  for (const Folding folding : {Folding{true, false}, Folding{true, true}}) {
+  for (const Folding folding : {Folding{true, false}, Folding{true, true}, Folding{false, true}}) {
     const FoldedSet set(folding);
     const cuda::DeviceFunction function(set.index(folding, {.seed = 5}), {}, stream_);
     const DeviceStrings<i64> asked(set.asked, stream_);

@@ -1,7 +1,8 @@
-// Keys of several columns, and times, in device memory.
+// Keys of several columns, times and UUIDs in device memory.
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
 #include "support/rows.hpp"
+#include "support/uuids.hpp"
 
 namespace hyperpeel::testing {
 namespace {
@@ -92,6 +93,60 @@ TEST_F(OnDevice, BadOffsetsAndConflictsAreFoundInColumns) {
       InputError, "row 1 has impossible offsets");
   EXPECT_ERROR(cuda::build_index(cuda::Keys::columns({ids.keys(), ids.keys()}), {}, stream_), ConflictError,
                "position 0", "position 2");
+}
+
+TEST_F(OnDevice, UuidsInEverySpellingGiveTheCpusFileAndItsAnswers) {
+  const Uuids uuids(200);
+  const Function expected = build_index(Keys::uuids(uuids.bytes), {.check_bits = 8, .backend = Backend::cpu});
+  const cuda::DeviceFunction function(expected, stream_);
+  for (const std::vector<std::string>& spelt : {uuids.texts, uuids.bytes}) {
+    const DeviceStrings<i64> strings(spelt, stream_);
+    EXPECT_TRUE(same_bytes(cuda::build_index(cuda::Keys::uuids(strings.keys()), {.check_bits = 8}, stream_),
+                           expected));
+    const DeviceArray<u64> in_bulk(200, stream_);
+    function.get(strings.keys(), in_bulk.data(), stream_);
+    EXPECT_EQ(in_bulk.to_host(), sequence(200));
+    const DeviceArray<u64> in_kernel(200, stream_);
+    ask_function(function.ref(), strings.bytes.data(), strings.offsets.data(), 200, in_kernel.data(),
+                 stream_);
+    EXPECT_EQ(in_kernel.to_host(), sequence(200));
+  }
+  EXPECT_TRUE(same_bytes(build_index(Keys::uuids(uuids.texts), {.check_bits = 8, .backend = Backend::cuda}),
+                         expected));
+}
+
+TEST_F(OnDevice, ColumnsKeepTheirNamesAndRefuseTextThatIsNoUuid) {
+  const Uuids uuids(40);
+  const std::vector<u64> ids = sequence(40);
+  const DeviceArray<u64> device_ids(ids, stream_);
+  const DeviceStrings<i64> texts(uuids.texts, stream_);
+  const cuda::Keys keys = cuda::Keys::columns({device_ids.keys(), cuda::Keys::uuids(texts.keys())});
+  const Function index = cuda::build_index(keys.named({"a", "b"}), {}, stream_);
+  EXPECT_TRUE(same_bytes(
+      index, build_index(Keys::columns({ids, Keys::uuids(uuids.bytes)}).named({"a", "b"}), kOnCpu)));
+  const cuda::DeviceFunction function(index, stream_);
+  const DeviceArray<u64> values(40, stream_);
+  function.get(cuda::Keys::columns({device_ids.keys(), texts.keys()}), values.data(), stream_);
+  EXPECT_EQ(values.to_host(), ids);
+  EXPECT_ERROR(function.get(keys.named({"b", "a"}), values.data(), stream_), UsageError, "that order");
+
+  std::vector<std::string> wrong = uuids.texts;
+  wrong[7] = "seven";
+  const DeviceStrings<i64> strings(wrong, stream_);
+  const cuda::Keys bad = cuda::Keys::uuids(strings.keys());
+  EXPECT_ERROR(cuda::build_filter(bad, {}, stream_), InputError, "row 7", "not a UUID");
+  EXPECT_ERROR(cuda::build_filter(cuda::Keys::columns({device_ids.keys(), bad}), {}, stream_), InputError,
+               "row 7", "not a UUID");
+}
+
+TEST_F(OnEmulator, FindingNeedsCheckBitsInBulkAndInAKernel) {
+  const DeviceStrings<i64> keys({"a"}, stream_);
+  const cuda::DeviceFunction function(cuda::build_index(keys.keys(), {}, stream_), stream_);
+  const DeviceArray<u64> values(1, stream_);
+  const DeviceArray<bool> found(1, stream_);
+  EXPECT_ERROR(function.find(keys.keys(), values.data(), found.data(), stream_), UsageError, "check_bits");
+  ask_function(function.ref(), keys.bytes.data(), keys.offsets.data(), 1, values.data(), stream_);
+  expect_fault("trap");
 }
 
 TEST_F(OnEmulator, EachColumnMustBeOnTheDeviceAndAKernelMustAskWithTheFilesKinds) {
