@@ -116,8 +116,8 @@ hyperpeel_status hyperpeel_builder_finish(hyperpeel_builder* builder, const char
     if (result != nullptr) *result = nullptr;
     if (path == nullptr && result == nullptr) throw UsageError("the path and the result are both NULL");
     detail::LocalBuild& build = given(builder, "the builder")->build;
-    detail::Structure built = path != nullptr ? build.finish(path) : build.finish();
-    if (result != nullptr) *result = new hyperpeel_structure{std::move(built)};
+    if (result == nullptr) return static_cast<void>(build.write(path));
+    *result = new hyperpeel_structure{path != nullptr ? build.finish(path) : build.finish()};
   });
 }
 

@@ -9,15 +9,16 @@ using namespace hyperpeel;
 using namespace hyperpeel::c;
 
 static_assert(HYPERPEEL_FUNCTION == static_cast<int>(Kind::function) &&
-              HYPERPEEL_KEYS_COLUMNS == static_cast<int>(KeyKind::columns) &&
+              HYPERPEEL_KEYS_UUID == static_cast<int>(KeyKind::uuid) &&
               HYPERPEEL_MAX_KEY_COLUMNS == kMaxKeyColumns &&
               HYPERPEEL_LAYOUT_FINE == static_cast<int>(Layout::fine));
 
 OpenOptions to_open_options(std::uint32_t flags) {
-  if (flags > (HYPERPEEL_OPEN_SKIP_CHECKSUMS | HYPERPEEL_OPEN_COPY))
-    throw UsageError("unknown flags: " + std::to_string(flags));
-  return {.verify_checksums = (flags & HYPERPEEL_OPEN_SKIP_CHECKSUMS) == 0,
-          .copy = (flags & HYPERPEEL_OPEN_COPY) != 0};
+  const std::uint32_t how = flags & ~std::uint32_t{HYPERPEEL_OPEN_SKIP_CHECKSUMS};
+  if (how != 0 && how != HYPERPEEL_OPEN_COPY && how != HYPERPEEL_OPEN_MAP)
+    throw UsageError("unknown flags, or both to copy and to map: " + std::to_string(flags));
+  return {.verify_checksums = how == flags,
+          .copy = how != 0 ? std::optional(how == HYPERPEEL_OPEN_COPY) : std::nullopt};
 }
 
 const detail::Structure& unwrap(const hyperpeel_structure* handle) {
@@ -27,6 +28,7 @@ const detail::Structure& unwrap(const hyperpeel_structure* handle) {
 template <class Key>
 void ask(const detail::Structure& structure, Key key, std::uint64_t* value, std::uint8_t* found) {
   if (value != nullptr) check_value_type(structure.header(), ValueType::unsigned_int);
+  if (found != nullptr) check_can_find(structure.header());
   const detail::Answer answer = structure.find(key);
   if (value != nullptr) *value = answer.value;
   if (found != nullptr) *found = answer.found ? 1 : 0;
@@ -100,6 +102,16 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
   });
 }
 
+hyperpeel_status hyperpeel_get_column_name(const hyperpeel_structure* structure, uint32_t column,
+                                           hyperpeel_slice* result, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const detail::Header& header = unwrap(structure).header();
+    if (column >= header.key_type.columns()) throw UsageError("the keys have no such column");
+    const std::string_view name = header.text ? header.text->column_names[column] : std::string_view("");
+    *given(result, "the result") = {name.data(), name.size()};
+  });
+}
+
 hyperpeel_status hyperpeel_find_integer(const hyperpeel_structure* structure, uint64_t key, uint64_t* value,
                                         uint8_t* found, hyperpeel_error* error) {
   return guarded(error, [&] { ask(unwrap(structure), key, value, found); });
@@ -123,6 +135,7 @@ hyperpeel_status hyperpeel_find_batch_as(const hyperpeel_structure* structure, c
                                          hyperpeel_error* error) {
   return guarded(error, [&] {
     const Keys batch = to_keys(keys);
+    if (found != nullptr) check_can_find(unwrap(structure).header());
     unwrap(structure).find_as(batch, to_value_type(value_type), values, found, batch.size());
   });
 }

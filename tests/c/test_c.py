@@ -17,7 +17,7 @@ USER = Path(__file__).with_name("user.c")
 THROUGH_CTYPES = """
 import ctypes as c, sys
 library = c.CDLL(sys.argv[1])
-error, structure, value, found = c.create_string_buffer(1024), c.c_void_p(), c.c_uint64(), c.c_uint8()
+error, structure, value = c.create_string_buffer(1024), c.c_void_p(), c.c_uint64()
 assert library.hyperpeel_open(b"absent", 0, c.byref(structure), error) == 5
 assert error.raw[0] == 2 and b"absent" in error.raw[4:]
 
@@ -29,9 +29,9 @@ assert library.hyperpeel_builder_new(2, None, c.byref(builder), error) == 0
 assert library.hyperpeel_builder_add(builder, c.byref(Column(7, 3, c.addressof(keys))), None, error) == 0
 assert library.hyperpeel_builder_finish(builder, b"f.hpl", c.byref(structure), error) == 0
 library.hyperpeel_builder_free(builder)
-assert library.hyperpeel_find_integer(structure, c.c_int64(-8), c.byref(value), c.byref(found), error) == 0
+assert library.hyperpeel_find_integer(structure, c.c_int64(-8), c.byref(value), None, error) == 0
 library.hyperpeel_close(structure)
-print(value.value, found.value)
+print(value.value)
 """
 
 
@@ -40,6 +40,11 @@ def libraries(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prefix")
     sh(f"cmake --install {BUILD} --prefix {folder}/first && mv {folder}/first {folder}/moved")
     return next(folder.rglob("pkgconfig")).parent
+
+
+@pytest.fixture(autouse=True)
+def _named_file():
+    run("build filter - --key-column src --key-column dst -o named.hpl", stdin=b"src,dst\na,b\n")
 
 
 def compile_and_run(source, libraries, static=False):
@@ -62,6 +67,7 @@ def test_a_c99_program_writes_the_commands_files(libraries, static):
     )
     assert Path("fuse2.hpl").read_bytes() == built("filter - --integers --layout fuse2", stdin=b"-1\n0\n7\n")
     assert Path("folded.hpl").read_bytes() == built("filter - --ignore-case --trim", stdin=b"red\ngreen\n")
+    assert Path("trimmed.hpl").read_bytes() == built("filter -", stdin=b"Red\nGREEN\n")
     assert Path("reals.hpl").read_bytes() == built(
         "function - --integers --key-column 1 --value-column 2 --value-type float32",
         stdin=b"-3,0.5\n4,-2.25\n",
@@ -70,7 +76,7 @@ def test_a_c99_program_writes_the_commands_files(libraries, static):
         "function - --key-kind integer,bytes,datetime,instant --check-bits 30",
         stdin=b"-1,x,1969-12-31,1969-12-31T23:59:58.5Z\n2,yz,2024-02-29,1970-01-01T00:00Z\n",
     )
-    run("verify words.hpl -", stdin=b"red\ngreen\n")  # the command has no way to give the empty key
+    run("verify words.hpl - --sample", stdin=b"red\ngreen\n")  # the command has no way to give the empty key
     assert [report("info words.hpl")[name] for name in ["keys", "bits"]] == [3, 20]
 
 
@@ -85,7 +91,7 @@ def test_through_ctypes(libraries):
         runtime = sh(f"clang-19 -print-file-name=libclang_rt.asan-{platform.machine()}.so").strip()
         environment = f"ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD='{runtime} libstdc++.so.6'"  # Python leaks
     script = write("use.py", THROUGH_CTYPES)
-    assert sh(f"{environment} {sys.executable} {script} {libraries}/libhyperpeel.so.1") == "1 1\n"
+    assert sh(f"{environment} {sys.executable} {script} {libraries}/libhyperpeel.so.1") == "1\n"
     assert Path("f.hpl").read_bytes() == built("function - --integers", stdin=b"7\n-8\n9\n")
 
 

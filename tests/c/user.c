@@ -1,4 +1,5 @@
-// A C99 program that uses all of the interface. It leaves index.hpl and words.hpl, for test_c.py to compare.
+// A C99 program that uses all of the interface. It reads named.hpl, and leaves files for test_c.py to
+// compare.
 #include <errno.h>
 #include <glob.h>
 #include <stdio.h>
@@ -271,7 +272,9 @@ static void folded_keys(void) {
   const hyperpeel_column keys = {HYPERPEEL_SLICES, 2, words, NULL};
   hyperpeel_options options = {.size = sizeof options, .trim = 1};
   hyperpeel_structure* filter = NULL;
-  FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR, "trim needs ignore_case");
+  OK(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter));
+  OK(hyperpeel_save(filter, "trimmed.hpl", &error));
+  hyperpeel_close(filter);
   options.ignore_case = 1;
   OK(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter));
   OK(hyperpeel_save(filter, "folded.hpl", &error));
@@ -406,7 +409,30 @@ static void columns_and_times(void) {
   FAILS(build(HYPERPEEL_FUNCTION, NULL, list[0], &keys, &function), USAGE_ERROR, "one column");
 }
 
+static void uuids_and_names(void) {
+  const char bytes[] = "sixteen bytes #0sixteen bytes #1";
+  const char text[] = "73697874-6565-6E20-6279-746573202331";
+  hyperpeel_structure* function = NULL;
+  OK(build(HYPERPEEL_FUNCTION, NULL, (hyperpeel_column){HYPERPEEL_UUIDS, 2, bytes, NULL}, NULL, &function));
+  uint64_t value = 0;
+  uint8_t found = 0;
+  OK(hyperpeel_find_bytes(function, text, strlen(text), &value, NULL, &error));
+  EXPECT(value == 1);
+  FAILS(hyperpeel_find_bytes(function, text, 35, &value, NULL, &error), INPUT_ERROR, "not a UUID");
+  FAILS(hyperpeel_find_bytes(function, text, 36, &value, &found, &error), USAGE_ERROR, "check_bits");
+  hyperpeel_close(function);
+
+  FAILS(hyperpeel_open("named.hpl", HYPERPEEL_OPEN_MAP | HYPERPEEL_OPEN_COPY, &function, &error), USAGE_ERROR,
+        "");
+  OK(hyperpeel_open("named.hpl", HYPERPEEL_OPEN_MAP, &function, &error));
+  hyperpeel_slice name;
+  OK(hyperpeel_get_column_name(function, 1, &name, &error));
+  EXPECT(name.length == 3 && memcmp(name.bytes, "dst", 3) == 0);
+  hyperpeel_close(function);
+}
+
 int main(void) {
+  uuids_and_names();
   details_of_errors();
   second_tries_and_reports();
   solvers();

@@ -121,9 +121,9 @@ def test_damaged_files_get_the_readers_message(built, language):
 
 
 @each_language
-def test_a_file_is_copied_and_saved_over_an_old_one(built, language):
+def test_a_file_is_mapped_and_saved_over_an_old_one(built, language):
     (path,) = (path for path in FILES if path.name == "filter-strings-excluding.hpl")
-    check_answers(path, lambda keys: built.ask(language, copied(path), keys, "copy"))
+    check_answers(path, lambda keys: built.ask(language, copied(path), keys, "map"))
     saved = Path(write(f"{copied(path)}.saved", "old"))
     check_answers(path, lambda keys: built.ask(language, copied(path), keys, "save"))
     assert saved.read_bytes() == path.read_bytes()

@@ -36,8 +36,9 @@ static void answer(const hyperpeel_structure* structure, const hyperpeel_info* i
   hyperpeel_column columns[HYPERPEEL_MAX_KEY_COLUMNS] = {{0}};
   hyperpeel_slice strings[HYPERPEEL_MAX_KEY_COLUMNS] = {{0}};
   hyperpeel_time numbers[HYPERPEEL_MAX_KEY_COLUMNS] = {{0}};
-  const int32_t types[] = {HYPERPEEL_INT64, HYPERPEEL_INT64, HYPERPEEL_SLICES, HYPERPEEL_DATETIME,
-                           HYPERPEEL_INSTANT};
+  const int32_t types[] = {HYPERPEEL_INT64,    HYPERPEEL_INT64,   HYPERPEEL_SLICES,
+                           HYPERPEEL_DATETIME, HYPERPEEL_INSTANT, 0,
+                           HYPERPEEL_SLICES};
   size_t count = 0;
   for (char* field = strtok(line, "\x1f"); field != NULL; field = strtok(NULL, "\x1f"), ++count) {
     const int32_t type = types[info->column_kinds[count]];
@@ -51,15 +52,15 @@ static void answer(const hyperpeel_structure* structure, const hyperpeel_info* i
       info->value_type > HYPERPEEL_VALUES_INT ? HYPERPEEL_VALUES_FLOAT64 : (int32_t)info->value_type;
   const hyperpeel_column keys = {HYPERPEEL_COLUMNS, count, columns, NULL};
   uint64_t value = 0;
-  uint8_t found = 0;
-  must(hyperpeel_find_batch_as(structure, &keys, type, &value, &found, &error));
+  uint8_t found = 1;
+  uint8_t* flag = info->kind == HYPERPEEL_FILTER || info->check_bits != 0 ? &found : NULL;
+  must(hyperpeel_find_batch_as(structure, &keys, type, &value, flag, &error));
   print(found, value, type, ' ');
   uint64_t* unsigned_value = type == HYPERPEEL_VALUES_UINT ? &value : NULL;
   if (info->key_kind == HYPERPEEL_KEYS_INTEGER)
-    must(hyperpeel_find_integer(structure, (uint64_t)numbers[0].seconds, unsigned_value, &found, &error));
-  if (info->key_kind == HYPERPEEL_KEYS_BYTES)
-    must(
-        hyperpeel_find_bytes(structure, strings[0].bytes, strings[0].length, unsigned_value, &found, &error));
+    must(hyperpeel_find_integer(structure, (uint64_t)numbers[0].seconds, unsigned_value, flag, &error));
+  if (info->key_kind == HYPERPEEL_KEYS_BYTES || info->key_kind == HYPERPEEL_KEYS_UUID)
+    must(hyperpeel_find_bytes(structure, strings[0].bytes, strings[0].length, unsigned_value, flag, &error));
   print(found, value, type, '\n');
 }
 
@@ -68,7 +69,7 @@ int main(int argc, char** argv) {
   char line[1000];
   hyperpeel_structure* structure = NULL;
   if (!read_line(line, sizeof line - 10)) return 2;
-  must(hyperpeel_open(line, strcmp(how, "copy") == 0 ? HYPERPEEL_OPEN_COPY : 0, &structure, &error));
+  must(hyperpeel_open(line, strcmp(how, "map") == 0 ? HYPERPEEL_OPEN_MAP : 0, &structure, &error));
   if (strcmp(how, "save") == 0) {
     memcpy(line + strlen(line), ".saved", sizeof ".saved");
     must(hyperpeel_save(structure, line, &error));

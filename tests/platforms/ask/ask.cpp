@@ -1,10 +1,12 @@
-// Usage: ask FILE [HOW], for a line about each key on standard input. HOW is "copy", to read the file into
-// memory, or "save", to save it as FILE.saved and ask that. An error is printed, and gives the status 1.
+// Usage: ask FILE [HOW], for a line about each key on standard input. HOW is "map", to map the file,
+// or "save", to save it as FILE.saved and ask that. An error is printed, and gives the status 1.
 #ifdef _WIN32
 // With MSVC, <windows.h> defines these two macros. The headers must compile after it, and leave them defined.
 #include <windows.h>
 #define min(a, b) broken
 #define max(a, b) broken
+#include <hyperpeel/columns.hpp>
+#include <hyperpeel/error.hpp>
 #include <hyperpeel/filter.hpp>
 #include <hyperpeel/function.hpp>
 #if !defined(min) || !defined(max)
@@ -24,7 +26,7 @@ int ask(std::filesystem::path path, const std::string& how) try {
     path += ".saved";
     filter.save(path);
   }
-  answers::print_all(path, {.copy = how == "copy"});
+  answers::print_all(path, {.copy = how != "map"});
   return 0;
 } catch (const hyperpeel::IoError& error) {
   const bool is_absent = error.code() == std::errc::no_such_file_or_directory;
