@@ -13,7 +13,7 @@ add_library(hyperpeel-build STATIC
   plan/rounds_sizing.cpp plan/sizing.cpp plan/spending.cpp plan/word_sizing.cpp
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
   support/calendar.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
-  support/text.cpp support/thread_pool.cpp
+  support/iso_time.cpp support/text.cpp support/thread_pool.cpp
   values/labels.cpp values/prefix_code.cpp values/value_encoding.cpp values/value_text.cpp
   partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_front_end.cpp
   partition/front_end.cpp partition/hash_records.cpp partition/partitioner.cpp partition/resume_check.cpp

@@ -6,10 +6,11 @@ hyperpeel_need_package(simdjson simdjson::simdjson simdjson simdjson/simdjson v3
 add_library(hyperpeel-command STATIC
   built_file.cpp query.cpp verify.cpp terminal/output.cpp input/given_reader.cpp input/input.cpp
   input/binary/binary_reader.cpp
-  input/csv/csv_keys.cpp input/csv/csv_reader.cpp input/csv/csv_row.cpp input/json/json_row.cpp
+  input/csv/csv_keys.cpp input/csv/csv_reader.cpp input/csv/csv_row.cpp input/csv/row_faults.cpp
+  input/json/json_row.cpp
   input/lines/line_ends.cpp input/lines/line_keys.cpp input/lines/line_reader.cpp
-  input/stream/decode.cpp input/stream/read_ahead.cpp input/stream/reader.cpp input/stream/utf16_check.cpp
-  input/text/iso_time.cpp input/text/key_cells.cpp input/text/numbers.cpp input/text/parts.cpp
+  input/stream/decode.cpp input/stream/read_ahead.cpp input/stream/reader.cpp
+  input/text/dates.cpp input/text/key_cells.cpp input/text/numbers.cpp input/text/parts.cpp input/text/signs.cpp
   input/text/text_buffer.cpp input/text/text_encoding.cpp
   $<TARGET_OBJECTS:hyperpeel-command-setup>)
 hyperpeel_conventions(hyperpeel-command)
@@ -17,12 +18,11 @@ target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpee
 
 # These files run once for a command, a file or a block, and not for each key.
 add_library(hyperpeel-command-setup OBJECT
-  arguments.cpp build.cpp conflict_report.cpp devices.cpp info.cpp run.cpp
+  arguments.cpp build.cpp build_summary.cpp conflict_report.cpp devices.cpp info.cpp run.cpp
   terminal/progress_bar.cpp terminal/signals.cpp input/binary/npy.cpp input/json/preview.cpp
-  input/csv/csv_layout.cpp input/csv/csv_sample.cpp input/csv/hosts.cpp input/csv/ragged_row.cpp
-  input/csv/row_warnings.cpp input/csv/table_warnings.cpp input/detect/detect_format.cpp input/detect/folders.cpp
-  input/detect/formats.cpp input/detect/plain_list.cpp input/detect/unsupported_formats.cpp
-  input/stream/decompress.cpp input/stream/source.cpp input/text/comment_warnings.cpp)
+  input/csv/csv_layout.cpp input/csv/csv_sample.cpp input/detect/detect_format.cpp input/detect/folders.cpp
+  input/detect/formats.cpp input/detect/unsupported_formats.cpp input/lines/first_look.cpp
+  input/stream/decompress.cpp input/stream/source.cpp)
 hyperpeel_conventions(hyperpeel-command-setup COLD)
 target_link_libraries(hyperpeel-command-setup PRIVATE hyperpeel::query CLI11::CLI11 hyperpeel::compressors)
 

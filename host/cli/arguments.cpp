@@ -80,7 +80,8 @@ char parse_delimiter(const std::string& text) {
 
 std::vector<KeyKind> parse_kinds(const std::string& text) {
   detail::Names<KeyKind> names;
-  for (const KeyKind kind : {KeyKind::bytes, KeyKind::integer, KeyKind::datetime, KeyKind::instant})
+  for (const KeyKind kind :
+       {KeyKind::bytes, KeyKind::integer, KeyKind::datetime, KeyKind::instant, KeyKind::uuid})
     names.emplace_back(to_string(kind), kind);
   std::vector<KeyKind> kinds;
   for (std::size_t start = 0, end = 0; start <= text.size(); start = end + 1) {
@@ -92,7 +93,13 @@ std::vector<KeyKind> parse_kinds(const std::string& text) {
 }
 
 /// Checks and fills in the input options that depend on each other, once all of them have been parsed.
-void complete_input_options(InputOptions& input) {
+void complete_input_options(InputOptions& input, std::optional<bool> trims) {
+  constexpr int kMostParts = 100;  // The reader of JSON recurses into each.
+  for (const std::string& column : input.named_columns()) {
+    if (std::ranges::count(column, '.') >= kMostParts)
+      throw UsageError("the name of a column may have at most " + std::to_string(kMostParts) +
+                       " parts between dots");
+  }
   for (const std::string& prefix : input.comments) {
     if (prefix.empty() || trimmed(prefix).data() != prefix.data() ||
         prefix.find_first_of("\r\n") != prefix.npos)
@@ -116,13 +123,16 @@ void complete_input_options(InputOptions& input) {
       (input.last_column == 0 || input.last_column != parse_value(input.key_column()).value))
     throw UsageError("--each-field needs the column at which the keys start, as in --key-column 2-");
   settle_key_type(input);
+  const Format format = input.format.value_or(Format::lines);
+  input.trim = trims.value_or(!input.keeps_blanks && format != Format::raw_lines && !is_binary(format));
 }
 
-void add_input_options(CLI::App* command, InputOptions& input) {
+void add_input_options(CLI::App* command, Arguments& arguments) {
+  InputOptions& input = arguments.input;
   Options options(command, "Input");
   options.repeated("--key-column", "C", "A header name, a number from 1, or a JSON field; repeat it for more",
                    input.key_columns);
-  options.custom("--delimiter", "CHAR", "Or tab, or whitespace; by default comma, semicolon or tab",
+  options.custom("--delimiter", "CHAR", "Or tab, or whitespace; by default comma, semicolon, tab or bar",
                  [&input](const std::string& text) {
                    input.delimiter = parse_delimiter(text);
                    input.splits_at_white_space = text == "whitespace";
@@ -131,20 +141,22 @@ void add_input_options(CLI::App* command, InputOptions& input) {
                input.takes_each_field);
   options.repeated("--comment", "PREFIX", "Skip comments that start so, such as '#'", input.comments);
   options.flag("--ignore-case", "Of ASCII letters; the file remembers it", input.ignore_case);
-  options.flag("--trim", "Remove white space around keys", input.trim);
+  options
+      .flag("--trim", "Remove white space around keys, as is usual; the file remembers it",
+            [&arguments] { arguments.trims = true; })
+      ->excludes(options.flag("--no-trim", "Keep that space, as part of the key",
+                              [&arguments] { arguments.trims = false; }));
   options
       .flag("--integers", "Read text keys as integers", [&input] { input.key_kinds = {KeyKind::integer}; })
       ->excludes(options.custom("--key-kind", "KIND,...",
-                                "Of each column: bytes, integer, datetime, or instant (with a zone)",
+                                "Of each column: bytes, integer, uuid, datetime, or instant (with a zone)",
                                 [&input](const std::string& text) { input.key_kinds = parse_kinds(text); }));
   options.choice<Format>("--format", "By default lines, or what the name or the options imply", input.format,
-                         {{"lines", Format::lines},
-                          {"raw-lines", Format::raw_lines},
-                          {"csv", Format::csv},
-                          {"jsonl", Format::jsonl},
-                          {"npy", Format::npy},
-                          {"u32", Format::binary32},
-                          {"u64", Format::binary64}});
+                         kFormatNames);
+  options.flag("--literal", "Take keys that look like comments, totals or rounded numbers", input.is_literal);
+  options.choice<char>("--decimal-mark", "The other groups thousands; needed only for numbers such as 1.000",
+                       input.spelling.decimal_mark, {{".", '.'}, {",", ','}});
+  options.text("--date-format", "PATTERN", "As for strptime, such as %d/%m/%Y", input.spelling.date_format);
   options.flag("--skip-bad-rows", "Skip ragged rows and empty keys, and count them", input.skips_bad_rows);
   options.flag("--keep-blank", "A blank line is a key, with a position and an answer", input.keeps_blanks);
   options.text("--encoding", "NAME", "Of text without a byte-order mark; by default UTF-8", input.encoding);
@@ -234,6 +246,9 @@ void add_resource_options(CLI::App* command, BuildOptions& build) {
 
 void add_exclusions(CLI::App* command, const std::string& help, Arguments& arguments) {
   command->add_option("--exclude", arguments.excluded, help)->type_name("FILE")->group("Options");
+  Options(command, "Input")
+      .choice<Format>("--exclude-format", "By default lines, or a binary --format, or what the name implies",
+                      arguments.input.exclude_format, kFormatNames);
 }
 
 CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
@@ -244,10 +259,12 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   Options general(command, "Options");
   general.text("-o,--output", "FILE", "The file to write", arguments.file)->required();
   general.flag("--json", "Print the summary as JSON", arguments.json);
+  Options(command, "Input")
+      .flag("--allow-empty", "Build even if there are no keys, or none to exclude", arguments.allows_empty);
   if (kind == Kind::filter) add_exclusions(command, "Keys that must be rejected", arguments);
   add_conflict_option(command, kind, arguments.build);
   add_structure_options(command, kind, arguments);
-  add_input_options(command, arguments.input);
+  add_input_options(command, arguments);
   if (kind == Kind::function) add_value_options(command, arguments);
   add_resource_options(command, arguments.build);
   return command;
@@ -278,10 +295,12 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
   options
       .flag("--escape", R"(Print a tab, a line end or a backslash as \t, \n, \r or \\)", arguments.escapes)
       ->excludes("--rows");
+  options.custom("--absent", "TEXT", "What to print for a key that check bits show absent; by default -",
+                 [&arguments](const std::string& text) { arguments.absent = text; });
   options.flag("--skip-checksums", "Open at once, trusting the table", arguments.skips_checksums);
   options.flag("--copy", "Read FILE into memory, so that it may be overwritten meanwhile", arguments.copies);
   add_threads(options, arguments.build);
-  add_input_options(command, arguments.input);
+  add_input_options(command, arguments);
   // These options are accepted and ignored, so that one list of options serves build, query and verify.
   Options(command, "").custom("--value-column", "C", "", [](const std::string&) {});
   Options(command, "").custom("--value-type", "T", "", [](const std::string&) {});
@@ -314,10 +333,11 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
   verify->footer(kVerifyExamples);
   verify->add_option("FILE", arguments.file, "A built file")->required();
   verify->add_option("INPUT", arguments.inputs, "The keys that it was built from");
+  Options(verify, "Options").flag("--sample", "The input is only some of the keys", arguments.is_sample);
   add_exclusions(verify, "Keys that the filter must reject", arguments);
   add_conflict_option(verify, std::nullopt, arguments.build);
   add_threads({verify, "Options"}, arguments.build);
-  add_input_options(verify, arguments.input);
+  add_input_options(verify, arguments);
   add_value_options(verify, arguments);
 
   CLI::App* devices = app.add_subcommand("devices", "List the CPU and the GPUs");
@@ -348,14 +368,15 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
 
   if (arguments.rows && !arguments.matching && !arguments.not_matching)
     throw UsageError("--rows needs --matching or --not-matching");
-  complete_input_options(arguments.input);
-  arguments.inputs = expand_folders(arguments.inputs, arguments.input, printed_diagnostics());
-  arguments.excluded = expand_folders(arguments.excluded, arguments.input, printed_diagnostics());
+  complete_input_options(arguments.input, arguments.trims);
+  arguments.inputs = expand_folders(arguments.inputs, arguments.input);
+  arguments.excluded = expand_folders(arguments.excluded, arguments.input);
   if (arguments.bits_for_rate)
     arguments.build.bits = detail::round_bits(arguments.build.layout, *arguments.bits_for_rate);
   arguments.build.exclude = !arguments.excluded.empty();
   arguments.input.use_threads(arguments.build.threads);
   if (filter->parsed() || function->parsed()) {
+    arguments.input.is_for_build = true;
     if (arguments.file == "-") throw UsageError("the output must be a file, not standard output");
     return
         [arguments, kind = filter->parsed() ? Kind::filter : Kind::function] { run_build(kind, arguments); };

@@ -1,5 +1,6 @@
 #include <sys/stat.h>
 
+#include "cli/build_summary.hpp"
 #include "cli/commands.hpp"
 #include "cli/input/input.hpp"
 #include "cli/terminal/output.hpp"
@@ -33,8 +34,24 @@ std::size_t largest_block(u64 memory) {
   throw BudgetError(
       "a memory budget of " + detail::format_size(memory) + " is too small for " +
           (is_for_labels ? "the labels so far: " : "one shard: ") +
-          (limit_met.empty() ? "--memory " + detail::format_size(needed) + " would do" : limit_met),
+          (limit_met.empty() ? "it needs at least --memory " + detail::format_size(needed) : limit_met),
       needed);
+}
+
+/// `-o *.txt` makes a list of keys the output, so only what a build could have written is replaced.
+void check_replaceable(const std::string& path) {
+  struct stat status{};
+  if (::stat(path.c_str(), &status) != 0 || !S_ISREG(status.st_mode)) return;
+  std::array<std::byte, detail::kMagic.size()> start{};
+  const std::size_t count = detail::File::open(path).read(start);
+  if (count != 0 && std::memcmp(start.data(), detail::kMagic.data(), count) != 0)
+    throw UsageError("the output " + path +
+                     " exists, and is no hyperpeel file: remove it first if it is to be replaced");
+}
+
+/// An input without keys is most often the trace of a program that failed, and would replace a good file.
+[[noreturn]] void refuse_empty(const std::string& what) {
+  throw InputError(what + " no keys, so nothing was built: give --allow-empty if that is meant");
 }
 
 /// InputFiles holds what is known of the input without reading it.
@@ -67,23 +84,14 @@ InputFiles examine_inputs(const Arguments& arguments) {
   return files;
 }
 
-struct Outcome {
-  Info info;
-  BuildReport report;
-  u64 blank_lines = 0;
-  u64 bad_rows = 0;
-  double read_seconds = 0;
-  double total_seconds = 0;
-};
-
 void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, u64 memory,
                 Outcome& outcome) {
   ProgressBar bar;
   BuildOptions options = arguments.build;
   options.memory = memory - std::min(memory - 1, own_share(memory));
   options.report = &outcome.report;
-  options.ignore_case = arguments.input.folding().ignore_case;
-  options.trim = arguments.input.folding().trim;  // Without --ignore-case, the readers alone trim.
+  options.ignore_case = arguments.input.ignore_case;
+  options.trim = arguments.input.trim;
   options.input_version = files.version;
   options.progress = [&](const Progress& progress) {
     bar.update(progress, files.bytes > 0 ? std::optional(static_cast<double>(bytes_read()) /
@@ -108,7 +116,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   auto input = std::make_unique<Input>(
       arguments.inputs, reading, diagnostics,
       kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
-  auto excluded = std::make_unique<Input>(arguments.excluded, for_exclusions(reading), diagnostics);
+  check_readable(arguments.excluded);
 
   options.value_type = input->value_type();
   detail::LocalBuild build(kind, options, {}, {}, reading.pool);
@@ -116,102 +124,32 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
     const detail::Stopwatch stopwatch(outcome.read_seconds);
     return from.next();
   };
-  bool has_keys = false;
   while (const KeyBatch* batch = next(*input)) {
+    outcome.key_type = batch->keys().column().key_type();
     build.add(batch->keys().column(),
               kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
-    excluded->expect(batch->keys().column().key_type());
-    has_keys = true;
   }
   input->refuse_if_all_skipped();
-  if (!has_keys) {  // A file without keys still records a kind of key.
+  if (outcome.key_type == KeyKind::any) {
+    if (!arguments.allows_empty) refuse_empty("the input has");
+    outcome.key_type = input->declared_type();  // A file without keys still records a kind of key.
     KeyBatch none;
-    none.encoded_type = reading.encoded_type;
-    build.add((input->declared_type() == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
+    none.cell_type = reading.cell_type;
+    build.add((outcome.key_type == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
               reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
   }
-  while (const KeyBatch* batch = next(*excluded)) build.exclude(batch->keys().column());
-  excluded->refuse_if_all_skipped();
+  input = std::make_unique<Input>(arguments.excluded, for_exclusions(reading, outcome.key_type), diagnostics);
+  bool excludes_keys = false;
+  for (; const KeyBatch* batch = next(*input); excludes_keys = true) build.exclude(batch->keys().column());
+  input->refuse_if_all_skipped();
+  if (options.exclude && !excludes_keys && !arguments.allows_empty)
+    refuse_empty("the files after --exclude have");
   // The readers' buffers are freed before the shards are solved.
-  excluded.reset();
   input.reset();
   outcome.blank_lines = diagnostics.blank_lines;
   outcome.bad_rows = diagnostics.bad_rows;
-  outcome.info = build.finish(arguments.file).header().info();
-}
-
-std::string summary_json(const Outcome& outcome) {
-  const BuildReport& report = outcome.report;
-  Json seconds;
-  seconds.real("read", outcome.read_seconds)
-      .real("hash", report.seconds.hash)
-      .real("sort", report.seconds.sort)
-      .real("solve", report.seconds.solve)
-      .real("write", report.seconds.write)
-      .real("total", outcome.total_seconds);
-  return to_json(outcome.info)
-      .text("backend", to_string(report.backend))
-      .text("backend_reason", report.backend_reason)
-      .integer("attempts", report.attempts)
-      .integer("duplicates", report.duplicates)
-      .integer("blank_lines", outcome.blank_lines)
-      .integer("bad_rows", outcome.bad_rows)
-      .integer("solver_threads", report.solver_threads)
-      .integer("spilled_bytes", report.spilled_bytes)
-      .integer("resumed_keys", report.resumed_keys)
-      .integer("resumed_shards", report.resumed_shards)
-      .integer("gpu_shards", report.gpu_shards)
-      .integer("fallback_shards", report.fallback_shards)
-      .raw("seconds", seconds.str())
-      .str();
-}
-
-std::string describe_space(const Info& info) {
-  if ((!info.entropy && info.excluded == 0) || info.keys == 0)
-    return fixed(100 * info.overhead, 1) + "% overhead";
-  return fixed(8 * static_cast<double>(info.bytes) / static_cast<double>(info.keys), 3) + " bits a key" +
-         (info.entropy ? ", for an entropy of " + fixed(*info.entropy, 3) : "");
-}
-
-/// Returns a line for the summary if the layout has rounded the width up, so far that another would be
-/// smaller.
-std::string describe_rounding(const Info& info, unsigned needed_bits) {
-  const std::optional<detail::GraphPlan> other =
-      needed_bits == info.bits ? std::nullopt
-                               : detail::plan_graph({.layout = Layout::fuse4}, info.keys, std::nullopt, 0);
-  if (!other) return "";
-  const u64 bytes =
-      detail::Header{.bits = needed_bits, .check_bits = info.check_bits, .geometry = other->geometry}
-          .file_bytes();
-  if (bytes >= info.bytes) return "";
-  return "\nbits rounded up from " + std::to_string(needed_bits) + ": --layout fuse4 would take about " +
-         with_commas(bytes) + " bytes";
-}
-
-std::string summary_text(const std::string& file, const Outcome& outcome) {
-  const auto& [info, report, blank_lines, bad_rows, read_seconds, total_seconds] = outcome;
-  std::string text = on_one_line(file) + ": " + std::to_string(info.bits) + "-bit " +
-                     std::string(to_string(info.kind)) + " of " + with_commas(info.keys) + " keys, " +
-                     with_commas(info.bytes) + " bytes (" + describe_space(info) + "), built in " +
-                     fixed(total_seconds, 2) + " s on " + std::string(to_string(report.backend));
-  if (!report.backend_reason.empty()) text += " (" + report.backend_reason + ")";
-  text += describe_rounding(info, report.needed_bits);
-  const auto note = [&](u64 count, const char* what) {
-    if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
-  };
-  if (info.value_type != ValueType::unsigned_int)
-    text += "\nvalue type: " + std::string(to_string(info.value_type));
-  note(info.labels, "labels");
-  note(info.excluded, "keys excluded");
-  note(report.duplicates, "duplicates dropped");
-  note(blank_lines, "blank lines skipped");
-  note(bad_rows, "bad rows skipped");
-  note(report.spilled_bytes, "bytes spilled to disk");
-  note(report.resumed_keys, "keys resumed");
-  note(report.resumed_shards, "shards resumed");
-  note(report.gpu_shards, "shards solved on the GPU");
-  note(report.fallback_shards, "shards left to the stack solver");
-  return text;
+  outcome.readings = diagnostics.readings;
+  outcome.info = build.write(arguments.file);
 }
 
 }  // namespace
@@ -219,6 +157,7 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
 void run_build(Kind kind, const Arguments& arguments) {
   check_options(arguments.key_files(), arguments.input);
   const InputFiles files = examine_inputs(arguments);
+  check_replaceable(arguments.file);
   const u64 memory =
       arguments.build.memory != 0 ? arguments.build.memory : detail::available_memory() / 5 * 4 + 1;
   catch_stop_signals();
@@ -229,7 +168,7 @@ void run_build(Kind kind, const Arguments& arguments) {
   } catch (const BudgetError& error) {
     refuse_budget(memory, error);
   } catch (const ConflictError& error) {
-    explain_conflict(error, arguments);
+    explain_conflict(error, arguments, outcome.key_type);
   } catch (const std::bad_alloc&) {
     const detail::MemoryLimit limit = detail::memory_limit();
     throw Error("out of memory, under " + limit.cause +
@@ -238,9 +177,6 @@ void run_build(Kind kind, const Arguments& arguments) {
                      : ""));
   }
   if (arguments.bits_for_rate) outcome.report.needed_bits = *arguments.bits_for_rate;
-  if (outcome.info.keys == 0) printed_diagnostics().warn("the input has no keys");
-  if (arguments.build.exclude && outcome.info.excluded == 0)
-    printed_diagnostics().warn("the files after --exclude have no keys");
   print((arguments.json ? summary_json(outcome) : summary_text(arguments.file, outcome)) + "\n");
 }
 

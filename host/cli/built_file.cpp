@@ -38,13 +38,7 @@ BuiltFile::BuiltFile(const Arguments& arguments)
           file_, {.verify_checksums = !arguments.skips_checksums, .copy = arguments.copies})),
       raw_header_(detail::load<detail::RawHeader>(structure_.bytes().data())),
       pool_(*arguments.input.pool),
-      answers_(arguments.input.threads) {
-  if (arguments.input.ignore_case && header().key_type.has(KeyKind::bytes) && !header().folding.ignore_case) {
-    printed_diagnostics().warn(
-        file_.name() +
-        " was built without --ignore-case, so any of its keys that has a capital will be missed");
-  }
-}
+      answers_(arguments.input.threads) {}
 
 BuiltFile::Stamp BuiltFile::stamp() const {
   const struct stat status = file_.status();
@@ -57,19 +51,20 @@ bool BuiltFile::has_same_header() const {
   return std::memcmp(&raw_header_, structure_.bytes().data(), sizeof raw_header_) == 0;
 }
 
-std::size_t BuiltFile::slices(const KeyBatch& batch) const {
+std::size_t BuiltFile::slices(std::size_t keys) const {
   constexpr std::size_t kSmallestSlice = 1024;
-  return std::clamp<std::size_t>(batch.size() / kSmallestSlice, 1,
+  return std::clamp<std::size_t>(keys / kSmallestSlice, 1,
                                  detail::slices_for(static_cast<unsigned>(answers_.size())));
 }
 
-void BuiltFile::answer(const KeyBatch& batch, const std::function<void(const Answers&)>& take) {
-  const std::size_t count = slices(batch);
+void BuiltFile::answer(const KeyBatch& batch, std::size_t first, std::size_t keys,
+                       const std::function<void(const Answers&)>& take) {
+  const std::size_t count = slices(keys);
   pool_.run(count, static_cast<unsigned>(answers_.size()), [&](u64 slice, unsigned worker) {
     Answers& answers = answers_[worker];
     answers.slice = slice;
-    answers.first = start_of_row(batch, batch.size() * slice / count);
-    const std::size_t size = start_of_row(batch, batch.size() * (slice + 1) / count) - answers.first;
+    answers.first = start_of_row(batch, first + keys * slice / count);
+    const std::size_t size = start_of_row(batch, first + keys * (slice + 1) / count) - answers.first;
     find(Keys(batch.keys().column().slice(answers.first, size)), answers);
     for (std::size_t i = 0; may_meet_placeholders_ && i < size; ++i) {
       if (batch.is_placeholder(answers.first + i)) answers.found[i] = 0;

@@ -31,13 +31,17 @@ class BuiltFile {
     return header().keys == 0 ? "" : structure_.label(value);
   }
 
-  /// Returns how many slices answer() cuts a batch into.
-  [[nodiscard]] std::size_t slices(const KeyBatch& batch) const;
+  /// Returns how many slices answer() cuts so many keys into.
+  [[nodiscard]] std::size_t slices(std::size_t keys) const;
 
-  /// Answers the slices of a batch in parallel, and passes each to `take` on the thread that answered it.
-  /// Throws InputError if the file has been changed. If several slices throw, the first slice's exception is
-  /// rethrown.
-  void answer(const KeyBatch& batch, const std::function<void(const Answers&)>& take);
+  /// Answers some keys of a batch in parallel slices, and passes each to `take` on the thread that answered
+  /// it. Throws InputError if the file has been changed. If several slices throw, the first slice's exception
+  /// is rethrown.
+  void answer(const KeyBatch& batch, std::size_t first, std::size_t keys,
+              const std::function<void(const Answers&)>& take);
+  void answer(const KeyBatch& batch, const std::function<void(const Answers&)>& take) {
+    answer(batch, 0, batch.size(), take);
+  }
 
  private:
   struct Stamp {

@@ -15,6 +15,10 @@ struct Arguments {
   InputOptions input;
   BuildOptions build;
   std::optional<unsigned> bits_for_rate;  ///< --fpr needs this many bits, which the layout may round up.
+  std::optional<bool> trims;              ///< From --trim or --no-trim.
+  std::string absent = "-";
+  bool allows_empty = false;
+  bool is_sample = false;
   bool json = false;
   bool count = false;
   bool with_keys = false;
@@ -26,6 +30,12 @@ struct Arguments {
   bool copies = false;
   bool check = false;
   std::uint64_t most_keys = 10'000'000;
+
+  /// Returns whether a query prints an empty line for each row that it skips. Bare answers say which key they
+  /// are for only by their place.
+  [[nodiscard]] bool pads_answers() const {
+    return !count && !with_keys && !matching && !not_matching && !input.takes_each_field;
+  }
 
   [[nodiscard]] std::vector<std::string> key_files() const {
     std::vector<std::string> all = inputs;
@@ -43,17 +53,19 @@ void run_info(const Arguments& arguments);
 void run_verify(const Arguments& arguments);
 void run_devices(const Arguments& arguments);
 
-/// Reads the input again to find the key behind a conflict's signature. Throws InputError, which names the
-/// key and its places if they can be found.
-[[noreturn]] void explain_conflict(const ConflictError& error, const Arguments& arguments);
+/// Reads the input again to find the key, of this `type`, behind a conflict's signature. Throws InputError,
+/// which names the key and its places if they can be found.
+[[noreturn]] void explain_conflict(const ConflictError& error, const Arguments& arguments,
+                                   detail::KeyType type);
 
 /// Returns the input options for querying a built file, with what the file implies: the kinds of its
 /// keys, and trimmed strings.
 InputOptions options_to_query(const Arguments& arguments, const detail::Header& header);
 
-/// Returns the same options, adapted to the files after --exclude.
-inline InputOptions for_exclusions(InputOptions options) {
+/// Returns the same options, for the files after --exclude, which must have keys of this type.
+inline InputOptions for_exclusions(InputOptions options, detail::KeyType members) {
   options.are_exclusions = true;
+  options.key_type = members;
   return options;
 }
 

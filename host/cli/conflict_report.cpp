@@ -7,12 +7,14 @@ namespace hyperpeel::cli {
 namespace {
 
 /// Explains a key that is both a member and excluded. Finding it in either list is enough to name it.
-[[noreturn]] void explain_exclusion(const ConflictError& error, const Arguments& arguments) {
+[[noreturn]] void explain_exclusion(const ConflictError& error, const Arguments& arguments,
+                                    detail::KeyType type) {
   std::string key;
   std::string places;
   Diagnostics silent;
-  for (const auto& [paths, options] : {std::pair(arguments.inputs, arguments.input),
-                                       std::pair(arguments.excluded, for_exclusions(arguments.input))}) {
+  for (const auto& [paths, options] :
+       {std::pair(arguments.inputs, arguments.input),
+        std::pair(arguments.excluded, for_exclusions(arguments.input, type))}) {
     if (!is_rereadable(paths, arguments.input)) continue;
     Input input(paths, options, silent);
     while (const KeyBatch* batch = input.next()) {
@@ -34,8 +36,8 @@ namespace {
 
 }  // namespace
 
-void explain_conflict(const ConflictError& error, const Arguments& arguments) {
-  if (arguments.build.exclude) explain_exclusion(error, arguments);
+void explain_conflict(const ConflictError& error, const Arguments& arguments, detail::KeyType type) {
+  if (arguments.build.exclude) explain_exclusion(error, arguments, type);
   const std::string advice = "; --on-conflict first or last keeps one";
   if (!is_rereadable(arguments.inputs, arguments.input))
     throw InputError(error.what() + std::string(" (a pipe cannot be read again to name the key)") + advice);

@@ -2,6 +2,7 @@
 #include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/terminal/output.hpp"
+#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 
@@ -20,10 +21,20 @@ InputOptions options_to_query(const Arguments& arguments, const detail::Header& 
   }
   if (options.ignore_case && held != KeyKind::any && !held.has(KeyKind::bytes))
     throw UsageError("--ignore-case is for strings, but " + holds);
-  if (held.is_encoded()) check_options(arguments.key_files(), options);
+  if (options.ignore_case && held != KeyKind::any && !header.folding.ignore_case) {
+    throw UsageError(arguments.file +
+                     " was built without --ignore-case, so any of its keys that has a capital would "
+                     "be missed: build it again with that, or leave it out here");
+  }
+  if (arguments.trims == false && header.folding.trim)
+    throw UsageError(
+        arguments.file +
+        " was built without --no-trim, and trims every key: build it again with that, or leave it out here");
   options.key_type = held;
-  options.ignore_case &= !header.folding.ignore_case;  // Such a file folds case in its own queries.
-  options.trim |= header.folding.trim;
+  options.ignore_case = header.folding.ignore_case;
+  // The keys of a file that does not trim may have space at their ends.
+  options.trim = arguments.trims.value_or(false) || header.folding.trim;
+  if (options.has_cells()) check_options(arguments.key_files(), options);
   return options;
 }
 
@@ -44,6 +55,10 @@ void run_info(const Arguments& arguments) {
   line("keys", std::to_string(info.keys));
   line("key kind", to_string(info.key_kind));
   if (info.key_kind == KeyKind::columns) line("columns", list_kinds(header.key_type));
+  std::string names;
+  for (const std::string& name : info.column_names)
+    names += (names.empty() ? "" : ", ") + detail::quote(name);
+  if (!names.empty()) line("column names", names);
   if (info.ignore_case) line("ignore case", "yes");
   if (info.trim) line("trim", "yes");
   if (info.value_type != ValueType::unsigned_int) line("value type", to_string(info.value_type));

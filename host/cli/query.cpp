@@ -47,7 +47,7 @@ void append_as_csv(std::string& out, std::span<const KeyCell> cells, bool escape
 
 __attribute__((always_inline)) inline void append_key(std::string& out, const KeyBatch& batch,
                                                       std::size_t index, bool escapes) {
-  if (batch.encoded_type.has_several_columns()) {
+  if (batch.cell_type.has_several_columns()) {
     append_as_csv(out, batch.cells_of(index), escapes);
   } else if (!batch.texts.empty()) {
     append_text(out, batch.texts[index], escapes);
@@ -82,7 +82,10 @@ void append_selected(std::string& out, const Arguments& arguments, const KeyBatc
 void append_answers(std::string& out, const Arguments& arguments, const BuiltFile& file,
                     const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
+  const std::span gaps = arguments.pads_answers() ? std::span(batch.blanks) : std::span<const BlankLines>();
+  auto gap = std::ranges::lower_bound(gaps, answers.first, {}, &BlankLines::keys_before);
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
+    for (; gap != gaps.end() && gap->keys_before == answers.first + i; ++gap) out.append(gap->lines, '\n');
     const bool is_found = answers.found[i] != 0;
     if (arguments.with_keys) {
       append_key(out, batch, answers.first + i, arguments.escapes);
@@ -91,7 +94,7 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
     if (header.kind == Kind::filter) {
       out += is_found ? '1' : '0';
     } else if (!is_found && (header.check_bits != 0 || batch.is_placeholder(answers.first + i))) {
-      out += '-';
+      out += arguments.absent;
     } else if (header.has_labels()) {
       append_text(out, file.label(answers.values[i]), arguments.escapes);
     } else if (const ValueType type = header.value_type; type != ValueType::unsigned_int) {
@@ -103,32 +106,37 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
   }
 }
 
-/// Prints a table's header unless the table before had the same columns, so that such tables are joined into
-/// one.
+/// Prints the header of the first table, to which the rows of the others are joined.
 void print_headers(Diagnostics& diagnostics) {
   diagnostics.see_header = [&diagnostics,
                             last = std::vector<std::string>()](std::string_view header) mutable {
     if (last == diagnostics.header) return;
     if (!std::exchange(last, diagnostics.header).empty())
-      diagnostics.warn("the tables have different headers, so the output has several");
+      throw InputError(
+          "these tables have different headers, so their rows do not make one: query each on its own");
     std::string row;
     append_row(row, header);
     print(row);
   };
 }
 
-/// Checks that the file's labels can be printed, since the libraries allow any bytes in a label.
-void check_labels(const BuiltFile& file, const std::string& name, bool escapes) {
+/// Checks that the file's labels can be printed, since the libraries allow any bytes in a label. Returns the
+/// length of the longest.
+std::size_t check_labels(const BuiltFile& file, const Arguments& arguments) {
   const Info info = file.header().info();
+  std::size_t longest = 0;
   for (u64 value = 0; value < info.labels; ++value) {
     const std::string_view label = file.label(value);
-    if (!escapes && label.find_first_of("\r\n") != std::string_view::npos)
-      throw InputError(name + " has the label " + detail::quote(label) +
-                       ", which cannot be printed on one line without --escape");
-    if (label == "-" && info.check_bits != 0)
-      printed_diagnostics().warn(
-          name + " has the label \"-\", which also stands for an absent key: --matching tells them apart");
+    const auto refuse = [&](const char* fault) {
+      throw InputError(arguments.file + " has the label " + detail::quote(label) + fault);
+    };
+    if (!arguments.escapes && label.find_first_of("\r\n") != std::string_view::npos)
+      refuse(", which cannot be printed on one line without --escape");
+    if (label == arguments.absent && info.check_bits != 0)
+      refuse(", which would also stand for an absent key: give --absent another text");
+    longest = std::max(longest, label.size());
   }
+  return longest;
 }
 
 }  // namespace
@@ -143,9 +151,13 @@ void run_query(const Arguments& arguments) {
         "--count, --matching and --not-matching need a filter, or a function built with --check-bits; " +
         arguments.file + " is a function that answers for any key");
   }
-  if (!selects && !arguments.count) check_labels(file, arguments.file, arguments.escapes);
+  // Long labels are printed a few at a time.
+  constexpr std::size_t kMostLabelBytes = std::size_t{8} << 20;
+  const std::size_t longest_label = selects || arguments.count ? 0 : check_labels(file, arguments);
+  const std::size_t step = 1 + kMostLabelBytes / std::max<std::size_t>(longest_label, 1);
   InputOptions options = options_to_query(arguments, header);
-  options.is_interactive = true;  // A full pipe still delivers whole batches.
+  options.is_for_query = true;
+  options.pads_answers = arguments.pads_answers();
   options.keeps_rows = arguments.rows;
   options.keeps_placeholders = true;
   Diagnostics diagnostics = printed_diagnostics();
@@ -155,23 +167,29 @@ void run_query(const Arguments& arguments) {
   Input input(arguments.inputs, options, diagnostics);
 
   OrderedOutput output;
-  SeparatorCheck separators(arguments, file);
   std::atomic<u64> count{0};
-  while (const KeyBatch* batch = input.next()) {
-    output.begin(file.slices(*batch));
-    file.answer(*batch, [&](const Answers& answers) {
-      if (arguments.count) {
-        const auto rejected = static_cast<u64>(std::ranges::count(answers.found, 0));
-        count += arguments.not_matching ? rejected : answers.found.size() - rejected;
-        return;
-      }
-      std::string& out = output.text(answers.slice);
-      selects ? append_selected(out, arguments, *batch, answers)
-              : append_answers(out, arguments, file, *batch, answers);
-      separators.look(*batch, answers, out);
-      output.finish(answers.slice);
-    });
-    separators.report(*batch, diagnostics);
+  const KeyBatch* batch = nullptr;
+  const auto take = [&](const Answers& answers) {
+    if (arguments.count) {
+      const auto rejected = static_cast<u64>(std::ranges::count(answers.found, 0));
+      count += arguments.not_matching ? rejected : answers.found.size() - rejected;
+      return;
+    }
+    std::string& out = output.text(answers.slice);
+    selects ? append_selected(out, arguments, *batch, answers)
+            : append_answers(out, arguments, file, *batch, answers);
+    check_separators(arguments, file, *batch, answers, out);
+    output.finish(answers.slice);
+  };
+  while ((batch = input.next()) != nullptr) {
+    for (std::size_t first = 0; first < batch->size(); first += step) {
+      const std::size_t keys = std::min(step, batch->size() - first);
+      output.begin(file.slices(keys));
+      file.answer(*batch, first, keys, take);
+    }
+    for (const BlankLines& gap : batch->blanks) {
+      if (options.pads_answers && gap.keys_before == batch->size()) print(std::string(gap.lines, '\n'));
+    }
   }
   if (arguments.count) print(std::to_string(count) + "\n");
 }

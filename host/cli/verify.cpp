@@ -14,8 +14,8 @@ namespace {
 /// The count is exact while all of them fit.
 class DistinctKeys {
  public:
-  explicit DistinctKeys(const detail::Header& header)
-      : seed_(header.seed), expected_(header.keys), shift_(detail::bit_width(header.keys / kSample)) {}
+  DistinctKeys(u64 expected, u64 seed)
+      : seed_(seed), expected_(expected), shift_(detail::bit_width(expected / kSample)) {}
 
   /// Adds a batch of keys. It is thread-safe.
   void add(const detail::Column& keys) {
@@ -31,8 +31,9 @@ class DistinctKeys {
     }
   }
 
-  /// Returns the count as text if it is certainly lower than the number of keys in the file.
-  std::optional<std::string> shortfall() {
+  /// Returns the count as text if it is certainly lower than expected. `rows` keys have been added.
+  std::optional<std::string> shortfall(u64 rows) {
+    if (rows < expected_ && shift_ != 0) return with_commas(rows);
     constexpr double kNeverByChance = 7;  // The margin is in standard deviations.
     const double mean = std::ldexp(static_cast<double>(expected_), -static_cast<int>(shift_));
     const u64 count = compact();
@@ -66,12 +67,7 @@ detail::Signature signature_in(const BuiltFile& file, const Keys& keys, std::siz
   return detail::hash_key(keys.column(), i, file.header().seed);
 }
 
-/// Returns the input options for `verify`, which hashes keys itself, and so must fold them as the file does.
-InputOptions options_to_verify(const Arguments& arguments, const BuiltFile& file) {
-  InputOptions options = options_to_query(arguments, file.header());
-  options.ignore_case |= file.header().folding.ignore_case;
-  return options;
-}
+constexpr const char* kTrySample = ", or give --sample to check only these";
 
 class Verifier {
  public:
@@ -80,7 +76,7 @@ class Verifier {
         file_(file),
         rejected_(rejected),
         is_function_(file.header().kind == Kind::function),
-        options_(options_to_verify(arguments, file)) {
+        options_(options_to_query(arguments, file.header())) {
     if (options_.labels && !file.header().has_labels()) throw InputError(arguments.file + " has no labels");
     options_.labels = file.header().has_labels();
     if (options_.value_type.value_or(type_) != type_)
@@ -97,7 +93,7 @@ class Verifier {
   u64 run(Diagnostics& diagnostics) {
     const bool resolves_conflicts = is_function_ && arguments_.build.on_conflict != OnConflict::error;
     u64 keys = 0;
-    DistinctKeys distinct(file_.header());
+    DistinctKeys distinct(file_.header().keys, file_.header().seed);
     std::mutex mismatch_mutex;
     for_each_batch(diagnostics, [&](const KeyBatch& batch) {
       const Keys batch_keys = batch.keys();
@@ -146,11 +142,8 @@ class Verifier {
     const u64 held = file_.header().keys;
     const std::string holds = arguments_.file + " holds " + with_commas(held) + " keys, but the input has ";
     if (keys == 0 && held != 0) throw InputError(holds + "none: give no input to check only the checksums");
-    std::optional<std::string> count = distinct.shortfall();
-    if (keys < held && (!count || count->starts_with("about"))) count = with_commas(keys);
-    if (count)
-      printed_diagnostics().warn(holds + "only " + *count +
-                                 ": the rest were not checked, so give all the input of the build");
+    if (const std::optional<std::string> count = distinct.shortfall(keys); count && !arguments_.is_sample)
+      throw InputError(holds + "only " + *count + ": give all the input of the build" + kTrySample);
   }
 
   template <class Visit>
@@ -213,7 +206,10 @@ u64 verify_exclusions(const Arguments& arguments, BuiltFile& file, Diagnostics& 
                       RejectedMembers& members) {
   if (file.header().kind != Kind::filter)
     throw UsageError("--exclude is for filters, and " + arguments.file + " is a function");
-  Input input(arguments.excluded, for_exclusions(options_to_verify(arguments, file)), diagnostics);
+  const detail::Header& header = file.header();
+  Input input(arguments.excluded, for_exclusions(options_to_query(arguments, header), header.key_type),
+              diagnostics);
+  DistinctKeys distinct(header.info().excluded, header.seed);
   u64 keys = 0;
   while (const KeyBatch* batch = input.next()) {
     file.answer(*batch, [&](const Answers& answers) {
@@ -226,9 +222,15 @@ u64 verify_exclusions(const Arguments& arguments, BuiltFile& file, Diagnostics& 
     const Keys batch_keys = batch->keys();
     for (std::size_t i = 0; i < batch->size() && !members.empty(); ++i)
       members.erase(signature_in(file, batch_keys, i));
+    distinct.add(batch_keys.column());
     keys += batch->size();
   }
   if (!members.empty()) throw InputError(members.begin()->second);
+  if (const std::optional<std::string> count = distinct.shortfall(keys); count && !arguments.is_sample) {
+    throw InputError(arguments.file + " excludes " + with_commas(header.info().excluded) +
+                     " keys, but only " + *count + " were given: give all that build had after --exclude" +
+                     kTrySample);
+  }
   return keys;
 }
 
@@ -240,14 +242,12 @@ void run_verify(const Arguments& arguments) {
   Diagnostics diagnostics = printed_diagnostics();
   RejectedMembers members;
   const u64 keys = arguments.inputs.empty() ? 0 : Verifier(arguments, file, members).run(diagnostics);
-  const u64 rejected =
-      arguments.excluded.empty() ? 0 : verify_exclusions(arguments, file, diagnostics, members);
   const Info info = file.header().info();
-  if (rejected < info.excluded && !arguments.key_files().empty()) {
-    printed_diagnostics().warn(arguments.file + " excludes " + with_commas(info.excluded) +
-                               " keys, but only " + with_commas(rejected) +
-                               " were checked: give all that build had after --exclude");
-  }
+  const bool has_exclusions =
+      !arguments.excluded.empty() || (info.excluded != 0 && !arguments.inputs.empty());
+  const u64 rejected = has_exclusions ? verify_exclusions(arguments, file, diagnostics, members) : 0;
+  if (has_exclusions && arguments.inputs.empty() && info.keys != 0 && !arguments.is_sample)
+    throw InputError("only excluded keys were given: give the members too" + std::string(kTrySample));
   if (arguments.json)
     return print(to_json(info).integer("verified_keys", keys).integer("verified_excluded", rejected).str() +
                  "\n");

@@ -20,7 +20,9 @@ def test_counts_take_about_their_entropy():
     entropy = -sum(n / len(counts) * math.log2(n / len(counts)) for n in Counter(counts).values())
     write("keys", KEYS)
     write("counts", "".join(f"{count}\n" for count in counts))
-    assert "for an entropy of 0.198" in run("build function keys --values counts --compress -o f").out
+    assert (
+        "for an entropy of 0.198" in run("build function keys --values counts --compress --no-trim -o f").out
+    )
     info = report("info f")
     assert (info["format_version"], info["bits"], info["entropy"]) == (2, 4, pytest.approx(entropy, 1e-6))
     assert 8 * info["bytes"] < 1.5 * entropy * len(counts)
@@ -63,8 +65,9 @@ def test_mistakes_with_labels():
     refused(f"{line} --labels", "line 2")
     write("t.csv", "a,-\n")
     run(f"{line} --labels --check-bits 8")
-    assert "also stands for an absent key" in run("query f", stdin=b"a\n").err
-    run("build function - --values", write("none", ""), "--labels", "-o", "f")
+    refused("query f", "--absent", stdin=b"a\n")
+    assert run("query f --absent none", stdin=b"a\nb\n").out == "-\nnone\n"
+    run("build function - --values", write("none", ""), "--labels", "--allow-empty", "-o", "f")
     assert run("query f", stdin=b"a\n").out == "\n"
 
 
@@ -73,7 +76,7 @@ def test_one_label_too_many():
     write("many", "".join(f"{i}\n" for i in range(2**20 + 1)))
     line = "build function many --values many --labels -o f"
     refused(line, 'the label "1048576"', "at most 1048576 labels")
-    refused(f"{line} --memory 64M", "--memory", "would do")
+    refused(f"{line} --memory 64M", "at least --memory")
 
 
 def test_excluded_keys_are_never_accepted():
@@ -87,12 +90,12 @@ def test_excluded_keys_are_never_accepted():
     assert run("query f a --count").out == "0\n"
     checked = run("verify f in --exclude a", write("b", "b\n"))
     assert ("60,001 excluded keys are rejected" in checked.out, checked.err) == (True, "")
-    assert "only 0 were checked" in run("verify f in").err
-    refused("verify f --exclude in", 'in, line 1: the key "in 0" should be rejected')
+    refused("verify f in", "only 0 were given")
+    refused("verify f --sample --exclude in", 'in, line 1: the key "in 0" should be rejected')
     write("b", "b\nin 7\n")
     refused("build filter in --exclude a b -o g", 'the key "in 7" is both', "in, line 8 and b, line 2")
     refused("build filter - --exclude b -o g", 'the key "in 7" is both', stdin=b"in 7\n")
-    assert "--exclude have no keys" in run("build filter in --exclude - -o empty").err
+    refused("build filter in --exclude - -o empty", "--exclude have no keys")
     refused("build filter in --exclude missing -o g", "missing")
     refused("build filter in --exclude b -o b", "also an input", status=2)
     refused("build filter - --exclude - -o g", "only once", status=2)

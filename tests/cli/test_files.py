@@ -66,15 +66,15 @@ def test_a_file_that_changes_gives_the_old_answers_or_an_error(change, options):
 
 
 @pytest.mark.parametrize("count", [1000, 600_000])
-def test_verify_tells_of_keys_that_it_was_not_given(count):
+def test_verify_fails_for_keys_that_it_was_not_given(count):
     keys = np.arange(count, dtype="<u4")
     run("build filter - --format u32 -o f.hpl", stdin=keys.tobytes())
     line = "verify f.hpl - --format u32"
     refused(line, "the input has none")
-    fewer = run(line, stdin=keys[1:].tobytes())
+    fewer = run(line, stdin=keys[1:].tobytes(), status=1)
     assert f"holds {count:,} keys, but the input has only {count - 1:,}" in fewer.err
     assert "all" not in fewer.out
-    assert "has only" in run(line, stdin=keys[: count * 9 // 10].tobytes() * 2).err
+    assert "has only" in run(line, stdin=keys[: count * 9 // 10].tobytes() * 2, status=1).err
     assert run(line, stdin=keys.tobytes() * 2).err == ""
     assert run("verify f.hpl").err == ""
 
@@ -103,7 +103,7 @@ def test_a_built_file_that_was_packed_or_converted_is_named():
 
 def test_options_that_verify_and_query_ask_for_work():
     run("build function - -o f.hpl --key-column 1 --value-column 2", stdin=b"a,5\n")
-    refused("verify f.hpl - --key-column 1", "value options", stdin=b"a,5\n")
+    refused("verify f.hpl - --key-column 1 --no-header", "value options", stdin=b"a,5\n")
     run("verify f.hpl - --key-column 1 --value-column 2", stdin=b"a,5\n")
     refused("query f.hpl --count", "--check-bits", status=2)
     run("build function - -o f.hpl --check-bits 20", stdin=b"a\n")

@@ -181,7 +181,7 @@ def test_a_budget_too_small_is_refused_with_one_that_will_do():
     write("keys", np.arange(4_000_000, dtype="<u4"))
     line, budget = "build filter keys --format u32 --backend cpu -o f --memory", "1M"
     for _ in range(2):  # at once for any build, and then when the keys have been counted
-        budget = re.search(r"--memory (\d+M) would do", run(line, budget, status=1).err)[1]
+        budget = re.search(r"at least --memory (\d+M)", run(line, budget, status=1).err)[1]
     assert peak_of(f"@ {line} {budget} >log") < int(budget[:-1])
 
 

@@ -76,14 +76,15 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   options.keeps_blanks = is_set(12);
   options.keeps_rows = is_set(13);
   options.takes_each_field = is_set(15) && format == Format::csv && options.key_column() == "2";
-  options.are_exclusions = (data[0] & 7) == 7;
+  options.is_for_build = (data[0] & 7) == 7 || is_set(14);
+  options.takes_positions = options.is_for_build && is_set(3);
   if (format == Format::jsonl) {
     options.key_columns = {is_set(14) ? "a.key" : "key"};
     options.value_column = is_set(5) ? "a" : "";
   }
   // One input in four has times, or keys of two columns.
   if (const unsigned kinds = data[2] % 32; kinds < 8 && !is_binary(format) && !options.takes_each_field) {
-    options.key_kinds = {static_cast<KeyKind>(1 + kinds % 4)};
+    options.key_kinds = {data[2] >= 192 ? KeyKind::uuid : static_cast<KeyKind>(1 + kinds % 4)};
     if (kinds >= 4 && (format == Format::csv || format == Format::jsonl)) {
       options.key_kinds.push_back(KeyKind::bytes);
       if (!options.key_columns.empty()) options.key_columns.emplace_back(format == Format::csv ? "1" : "b");
@@ -102,11 +103,11 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
 
   options.block = 1 + data[2] / 8 * 4;
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8)) std::abort();
-  // Prompt reading decides about CSV, UTF-16 and binary files on the first read alone, and so may rightly
-  // differ.
+  // A pipe gets no inference from later lines, and so may rightly differ where those count.
   options.is_interactive = true;
-  const bool may_differ =
-      format == Format::csv || is_bare(format) || bytes.find('\0') != std::string_view::npos;
+  const bool may_differ = format == Format::csv || is_bare(format) || options.has_cells() ||
+                          bytes.find('\0') != std::string_view::npos ||
+                          (!whole && (format == Format::jsonl || options.is_for_build));
   if (whole != read_all(bytes, format, options, 1 + data[2] % 8) && !may_differ) std::abort();
   return 0;
 }

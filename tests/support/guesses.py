@@ -29,7 +29,9 @@ def expect_keys(keys):
     if not is_raw:
         csv.writer(table, quoting=csv.QUOTE_ALL).writerows([key] for key in pairs)
     asked = b"".join(key + b"\n" for key in pairs) if is_raw else table.getvalue().encode()
-    answers = run(f"query f.hpl --format {'raw-lines' if is_raw else 'csv'}", stdin=asked).out.split()
+    answers = run(
+        f"query f.hpl --format {'raw-lines' if is_raw else 'csv --no-header --quote double'}", stdin=asked
+    ).out.split()
     assert answers == [str(value) for value in pairs.values()]
 
 

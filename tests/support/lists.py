@@ -11,9 +11,10 @@ def expect_list(content, options, keys, name="input"):
     write("keys", "".join(f"{key}\n" for key in values))
     write("values", "".join(f"{value}\n" for value in values.values()))
     extra = [option for option in ["--integers", "--labels"] if option in options]
-    expected = built("function keys --format raw-lines --values values", *extra)
+    expected = built("function keys --format lines --values values", *extra)
     result = run(f"build function {write(name, content)} {options} -o f.hpl")
     assert Path("f.hpl").read_bytes() == expected
-    assert run(f"query f.hpl {name} {options}").out.splitlines() == [str(value) for value in values.values()]
+    answers = run(f"query f.hpl {name} {options}").out.splitlines()
+    assert list(filter(None, answers)) == [str(value) for value in values.values()]
     run(f"verify f.hpl {name} {options}")
     return result

@@ -16,15 +16,15 @@ class GivenReader final : public Reader {
 
   bool next(KeyBatch& batch) override {
     if (std::exchange(has_ended_, true)) return false;
-    batch.encoded_type = options_.encoded_type;
+    batch.cell_type = options_.cell_type;
     for (const std::string_view key : options_.given_keys) {
-      if (options_.encoded_type.is_encoded()) {
+      if (options_.has_cells()) {
         take_cells(key, batch);
         continue;
       }
       batch.texts.push_back(options_.trim ? trimmed(key) : key);
       if (!options_.integers) continue;
-      const Number number = parse_key(key);
+      const Number number = parse_key(key, options_.spelling);
       if (number.fault != nullptr) throw InputError(number_error(Role::keys, key, number, {}));
       batch.integers.push_back(number.value);
     }
@@ -33,9 +33,8 @@ class GivenReader final : public Reader {
 
  private:
   void take_cells(std::string_view key, KeyBatch& batch) {
-    const std::vector texts = options_.encoded_type.has_several_columns() ? split(key) : std::vector{key};
-    ThousandsCheck unreported;
-    if (const std::string error = append_cells(texts, options_, unreported, 0, batch); !error.empty())
+    const std::vector texts = options_.cell_type.has_several_columns() ? split(key) : std::vector{key};
+    if (const std::string error = append_cells(texts, options_, options_.spelling, batch); !error.empty())
       throw InputError(error);
     batch.texts.push_back(batch.cells_of(batch.texts.size())[0].text);
   }
@@ -46,8 +45,8 @@ class GivenReader final : public Reader {
     Row row;
     parse_row(key, syntax, true, row);
     if (row.status != Row::Status::whole || row.bytes != key.size() ||
-        row.fields.size() != options_.encoded_type.columns()) {
-      throw InputError("the file holds " + describe_keys(options_.encoded_type) + ", but --key " +
+        row.fields.size() != options_.cell_type.columns()) {
+      throw InputError("the file holds " + describe_keys(options_.cell_type) + ", but --key " +
                        detail::quote(key) + " is not one row of CSV with as many fields: a field with " +
                        detail::quote({&syntax.delimiter, 1}) + " in it needs quotes");
     }

@@ -13,19 +13,22 @@
 
 namespace hyperpeel::cli {
 
+void check_readable(const std::vector<std::string>& paths) {
+  for (const std::string& path : paths) {
+    if (path == "-" || ::access(path.c_str(), R_OK) == 0) continue;
+    const int error = errno;
+    throw IoError("cannot open " + path, error);
+  }
+}
+
 Input::Input(std::vector<std::string> paths, InputOptions options, Diagnostics& diagnostics,
              std::optional<unsigned> value_bits)
     : paths_(std::move(paths)),
       options_(std::move(options)),
       diagnostics_(diagnostics),
       value_bits_(value_bits) {
-  // All paths are checked now, so that a misspelt last file is not discovered after hours of work on the
-  // first.
-  for (const std::string& path : paths_) {
-    if (path == "-" || ::access(path.c_str(), R_OK) == 0) continue;
-    const int error = errno;
-    throw IoError("cannot open " + path, error);
-  }
+  check_readable(paths_);
+  options_.takes_positions = value_bits_ && options_.values_file.empty() && options_.value_column.empty();
   if (value_bits_ && !options_.values_file.empty()) open_values();
   if (!options_.given_keys.empty()) reader_ = make_given_reader(options_);
 }
@@ -45,16 +48,18 @@ void Input::open_values() {
 
 void Input::open_keys(const std::string& path) {
   batch_.clear();
-  batch_.encoded_type = {};
+  batch_.cell_type = {};
+  batch_.column_names.clear();
   batch_.name = display_name(path);
-  reader_ = make_reader({open_source(path, options_), batch_.name, format_of(path, options_), Role::keys,
-                         options_, diagnostics_});
+  file_options_ = options_for_file(path, options_);
+  reader_ = make_reader({open_source(path, file_options_), batch_.name, format_of(path, file_options_),
+                         Role::keys, file_options_, diagnostics_});
   has_binary_file_ |= reader_->is_binary();
 }
 
 detail::KeyType Input::declared_type() const {
   const detail::KeyType type = key_type_of(options_);
-  return has_binary_file_ && !options_.ignore_case && !type.is_encoded() ? KeyKind::integer : type;
+  return has_binary_file_ && !options_.ignore_case && !options_.has_cells() ? KeyKind::integer : type;
 }
 
 const KeyBatch* Input::next() {
@@ -65,6 +70,7 @@ const KeyBatch* Input::next() {
       continue;
     }
     if (pairs_blanks_) key_gaps_.add(batch_.blanks, position_);
+    if (batch_.size() == 0 && options_.pads_answers && !batch_.blanks.empty()) return &batch_;
     if (batch_.size() == 0) continue;
     check_kind();
     if (value_bits_) take_values();
@@ -105,10 +111,9 @@ void Input::refuse_if_all_skipped() const {
 void Input::check_kind() {
   const detail::KeyType type = batch_.keys().column().key_type();
   if (options_.key_type == KeyKind::any)
-    options_.key_type =
-        options_.ignore_case || options_.encoded_type.is_encoded() ? key_type_of(options_) : type;
+    options_.key_type = options_.ignore_case || options_.has_cells() ? key_type_of(options_) : type;
   if (type == options_.key_type) return;
-  if (options_.key_type.is_encoded())
+  if (options_.has_cells())
     throw InputError(batch_.name + " holds integers, but " + describe_keys(options_.key_type) +
                      " are read from text");
   throw InputError(batch_.name + (type == KeyKind::integer
@@ -223,11 +228,10 @@ void Input::compare_gaps() {
   } while (ours && ours == theirs);
   if (ours == theirs) return;
   const u64 index = std::min(ours ? ours->keys_before : end, theirs ? theirs->keys_before : end) - position_;
-  diagnostics_.warn(batch_.place(index) + ": the blank lines of the keys and of " + values_.name +
-                    " do not pair up. They are skipped, so the key " + batch_.describe(index) +
-                    " gets the value " + batch_.describe_value(index) +
-                    "; if that is wrong, put keys and values in one table, and give --value-column");
-  pairs_blanks_ = false;
+  throw InputError(batch_.place(index) + ": the blank lines of the keys and of " + values_.name +
+                   " do not pair up, so the key " + batch_.describe(index) + " may not have the value " +
+                   batch_.describe_value(index) +
+                   ": remove them, or put both in one table and give --value-column");
 }
 
 void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {

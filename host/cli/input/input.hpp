@@ -9,6 +9,9 @@
 
 namespace hyperpeel::cli {
 
+/// Throws IoError now, so that a misspelt last file is not discovered after hours of work on the first.
+void check_readable(const std::vector<std::string>& paths);
+
 class Input {
  public:
   /// If `value_bits` is given, each key gets a value of at most that width, from its column, the values file
@@ -16,15 +19,13 @@ class Input {
   Input(std::vector<std::string> paths, InputOptions options, Diagnostics& diagnostics,
         std::optional<unsigned> value_bits = {});
 
-  /// Returns the next batch, or null at the end. A batch is never empty, and is valid until the next call.
+  /// Returns the next batch, or null at the end. A batch is valid until the next call. It has keys, unless
+  /// its blank lines must be answered.
   const KeyBatch* next();
 
   /// Throws InputError if --skip-bad-rows has left the input without a key. It must be called after the last
   /// batch.
   void refuse_if_all_skipped() const;
-
-  /// Requires keys of this type. A file with keys of another is then an error that names the file.
-  void expect(detail::KeyType type) { options_.key_type = type; }
 
   /// Returns the type of key that the options and formats imply, for an input that turned out to have no
   /// keys.
@@ -56,6 +57,7 @@ class Input {
 
   std::vector<std::string> paths_;
   InputOptions options_;
+  InputOptions file_options_;  // Those of the file that `reader_` reads.
   Diagnostics& diagnostics_;
   std::optional<unsigned> value_bits_;
   std::size_t next_path_ = 0;

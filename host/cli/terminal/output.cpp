@@ -5,12 +5,14 @@
 
 #include <cerrno>
 #include <charconv>
+#include <cmath>
 #include <cstdio>
 #include <utility>
 
 #include <hyperpeel/error.hpp>
 
 #include "support/text.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 
@@ -51,13 +53,11 @@ void OrderedOutput::finish(std::size_t number) {
 
 std::string on_one_line(std::string_view text) {
   std::string line;
-  for (const char& c : text) {
-    if (static_cast<unsigned char>(c) >= ' ') {
-      line += c;
-    } else {
-      const std::string quoted = detail::quote({&c, 1});
-      line.append(quoted, 1, quoted.size() - 2);
-    }
+  for (std::size_t length = 0; !text.empty(); text.remove_prefix(length)) {
+    length = std::max<std::size_t>(detail::utf8_length(text), 1);
+    const std::string quoted = detail::quote(text.substr(0, length));
+    const bool is_plain = text[0] == '"' || text[0] == '\\';
+    line.append(is_plain ? text.substr(0, 1) : std::string_view(quoted).substr(1, quoted.size() - 2));
   }
   return line;
 }
@@ -93,6 +93,12 @@ Json to_json(const Info& info) {
   for (const KeyKind kind : info.column_kinds) {
     if (kind != KeyKind::any) kinds += (kinds.empty() ? "" : ", ") + detail::json_string(to_string(kind));
   }
+  std::string names;
+  for (const std::string& name : info.column_names)
+    names += (names.empty() ? "" : ", ") + detail::json_string(name);
+  const int bits = static_cast<int>(fingerprint_bits(info));
+  const std::string rate =
+      detail::format_value(std::bit_cast<std::uint64_t>(std::ldexp(1.0, -bits)), ValueType::float64);
   return Json()
       .text("kind", to_string(info.kind))
       .integer("keys", info.keys)
@@ -112,7 +118,9 @@ Json to_json(const Info& info) {
       .raw("ignore_case", info.ignore_case ? "true" : "false")
       .raw("trim", info.trim ? "true" : "false")
       .text("value_type", to_string(info.value_type))
-      .raw("column_kinds", "[" + kinds + "]");
+      .raw("column_kinds", "[" + kinds + "]")
+      .raw("column_names", "[" + names + "]")
+      .raw("false_positive_rate", bits != 0 ? rate : "null");
 }
 
 }  // namespace hyperpeel::cli

@@ -41,7 +41,8 @@ class OrderedOutput {
   bool is_printing_ = false;
 };
 
-/// Returns the text with each control character, which a file's name may have, replaced by an escape such as
+/// Returns the text with each control character and stray byte, which a file's name may have, replaced by an
+/// escape such as
 /// \n.
 std::string on_one_line(std::string_view text);
 
@@ -66,6 +67,11 @@ class Json {
  private:
   std::string members_;
 };
+
+/// Returns b, if a key outside the set is accepted with probability 2^-b.
+inline unsigned fingerprint_bits(const Info& info) {
+  return info.kind == Kind::filter ? info.bits : info.check_bits;
+}
 
 Json to_json(const Info& info);
 

@@ -16,7 +16,11 @@ static_assert(std::atomic<int>::is_always_lock_free);
 
 void catch_stop_signals() {
   struct sigaction action{};
-  action.sa_handler = [](int number) { caught = number; };
+  action.sa_handler = [](int number) {
+    if (caught.exchange(number) == 0) return;
+    std::signal(number, SIG_DFL);
+    std::raise(number);
+  };
   for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
     struct sigaction before{};
     ::sigaction(number, &action, &before);

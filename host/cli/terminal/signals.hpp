@@ -1,5 +1,5 @@
 // Ctrl-C and similar signals only set a flag, so that a build unwinds and cleans up as it does after any
-// error.
+// error. A second one ends the process at once.
 #pragma once
 
 #include <string>

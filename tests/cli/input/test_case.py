@@ -1,14 +1,14 @@
 """A file that ignores case says so, and no reader has to remember it."""
 
 import pytest
-from support.programs import built, refused, report, run, write
+from support.programs import refused, report, run, write
 
 ASKED = b"AB12\nab12\n Ab12\nCAF\xc3\xa9\nCAF\xc3\x89\n"
 
 
 def test_the_file_remembers():
     write("keys", "aB12\nCafé\nAB12\n")
-    assert report("build filter keys -o f --bits 32 --ignore-case")["duplicates"] == 1
+    assert report("build filter keys -o f --bits 32 --ignore-case --no-trim")["duplicates"] == 1
     assert run("query f", stdin=ASKED).out.split() == list("11010")
     assert run("query f --matching --key aB12 --key x").out == "aB12\n"
     assert run("verify f keys").err == ""
@@ -27,12 +27,8 @@ def test_it_remembers_trimming_too(form):
 
 
 def test_a_file_without_keys_remembers_too():
-    assert report("build filter - -o f --ignore-case")["ignore_case"]
+    assert report("build filter - -o f --ignore-case --allow-empty")["ignore_case"]
     assert run("query f --key A").out == "0\n"
-
-
-def test_trimming_alone_leaves_the_file_as_it_was():
-    assert built("filter - --trim", stdin=b" a\n") == built("filter -", stdin=b"a\n")
 
 
 def test_keys_that_differ_only_in_case_conflict_and_are_named():
@@ -53,13 +49,7 @@ def test_it_goes_with_labels_and_exclusions():
     others = "".join(f"Other{i}\n" for i in range(200))
     run(f"build filter - --bits 1 --ignore-case --exclude {write('x', others)} -o g", stdin=b"Key\n")
     assert run("query g --matching", stdin=(others.upper() + "KEY").encode()).out == "KEY\n"
-    run("verify g --exclude x")
-
-
-def test_a_query_alone_may_ignore_case_with_a_warning():
-    run("build filter - -o f --bits 32", stdin=b"ab12\n")
-    result = run("query f --ignore-case --key AB12")
-    assert (result.out, "built without --ignore-case" in result.err) == ("1\n", True)
+    run("verify g --exclude x --sample")
 
 
 def test_integers_have_no_case():

@@ -41,7 +41,7 @@ def test_keys_are_printed_as_rows_that_can_be_read_back():
     )
     assert run(f"query v.hpl v.csv {BY_NAME} --matching --rows").out == VISITS
     broken = b'7,"a\nb",2024-02-29\n'
-    assert "--escape" in run("query v.hpl --with-keys", stdin=broken).err
+    refused("query v.hpl --with-keys", "--escape", stdin=broken)
     assert run("query v.hpl --with-keys --escape", stdin=broken).out == '7,"a\\nb",2024-02-29\t-\n'
 
 
@@ -58,7 +58,7 @@ def test_other_columns_than_the_files_are_an_error():
     refused("query v.hpl --key 7,Lima,Peru,2024-02-29", "needs quotes")
     refused("query v.hpl --key x,Oslo,2024-02-29", 'column 1: "x" is not an integer')
     refused("query v.hpl --format lines", "csv or jsonl", status=2)
-    run("build filter - -o one.hpl", stdin=b"a,b\n")
+    run("build filter - --format lines -o one.hpl", stdin=b"a,b\n")
     assert run("query one.hpl --key a,b").out == "1\n"
     refused("query one.hpl v.csv --key-column user --key-column city", "give --key-column once")
 
@@ -66,13 +66,14 @@ def test_other_columns_than_the_files_are_an_error():
 def test_csv_and_json_give_one_file_on_any_number_of_threads():
     rows = [(i // 300, f'k"{i % 300}', f"2024-01-01T00:00:{i % 7:02}Z") for i in range(30_000)]
     write(
-        "t.csv", '"a,b",s,t\n' + "".join(f'{a},"{s.replace(chr(34), 2 * chr(34))}",{t}\n' for a, s, t in rows)
+        "t.csv",
+        '"a,b",in.s,t\n' + "".join(f'{a},"{s.replace(chr(34), 2 * chr(34))}",{t}\n' for a, s, t in rows),
     )
     write("t.jsonl", "".join(json.dumps({"t": t, "in": {"s": s}, "a,b": a}) + "\n" for a, s, t in rows))
     kinds = "--key-kind integer,bytes,instant"
     files = {
-        built(f"function {name} --key-column a,b --key-column {column} --key-column t {kinds} --threads {n}")
-        for name, column in [("t.csv", "s"), ("t.jsonl", "in.s")]
+        built(f"function {name} --key-column a,b --key-column in.s --key-column t {kinds} --threads {n}")
+        for name in ["t.csv", "t.jsonl"]
         for n in [1, 3]
     }
     assert files == {built(f"function t.csv --header {kinds}")}
@@ -80,22 +81,21 @@ def test_csv_and_json_give_one_file_on_any_number_of_threads():
 
 def test_columns_are_strings_unless_told_and_are_not_glued():
     both = "--key-column 1 --key-column 2"
-    summary = report(f"build function - {both} -o f.hpl", stdin=b"x,yz\nxy,z\n")
+    summary = report(f"build function - {both} --no-header -o f.hpl", stdin=b"x,yz\nxy,z\n")
     assert (summary["keys"], summary["column_kinds"]) == (2, ["bytes", "bytes"])
     assert built(f"filter - {both} --integers", stdin=b"1,02\n") == built(
         "filter - --key-kind integer,integer", stdin=b"1,2\n"
     )
     assert built("filter - --key-kind integer", stdin=b"1\n") == built("filter - --integers", stdin=b"1\n")
-    assert report(f"build filter - {both} --key-kind bytes,instant -o f.hpl")["column_kinds"] == [
+    assert report(f"build filter - {both} --key-kind bytes,instant --allow-empty -o f.hpl")[
+        "column_kinds"
+    ] == [
         "bytes",
         "instant",
     ]
     run(f"build filter - {both} --ignore-case --trim --bits 30 -o f.hpl", stdin=b"Ab , Cd\n")
     assert run("query f.hpl --key aB,cD").out == "1\n"
-    assert (
-        '" Cd" starts or ends with white space'
-        in run(f"build filter - {both} -o f.hpl", stdin=b"a, Cd\n").err
-    )
+    assert built(f"filter - {both}", stdin=b"a, Cd\n") == built(f"filter - {both}", stdin=b"a,Cd\n")
 
 
 @pytest.mark.parametrize(
@@ -178,23 +178,18 @@ def test_every_day_of_a_leap_cycle_is_the_key_that_its_offset_gives():
     ("text", "message"),
     [
         *(
-            (text, "is not in ISO 8601")
+            (text, "--date-format")
             for text in [
                 "01/02/2024",
-                "1.2.2024",
-                "2024-1-2",
                 "2024-0102",
                 "2024-02",
                 "2024-W05-1",
                 "1706745600",
-                "Feb 1 2024",
                 "2024-02-01T",
                 "2024-02-01T10",
-                "2024-02-01 10:00 PM",
                 "2024-02-01T10:00:00.",
                 "2024-02-01Z",
                 "2024-02-01T10:00+25:00",
-                "2024-02-01 10:00:00 UTC",
                 "-2024-02-01",
                 "12024-02-01",
             ]

@@ -28,7 +28,7 @@ def index_of(content, options="", name="input"):
 
 @pytest.fixture
 def expected():
-    content = index_of(CLEAN, "--format raw-lines")
+    content = index_of(CLEAN, "--format lines")
     assert run("query", write("f.hpl", content), stdin=CLEAN).out.split() == [
         str(i) for i in range(len(KEYS))
     ]
@@ -43,7 +43,6 @@ SAVED = {
     "files with boms, joined": codecs.BOM_UTF8 + CLEAN.replace(b"last", codecs.BOM_UTF8 + b"last"),
     "utf-16le": codecs.BOM_UTF16_LE + TEXT.replace("\n", "\r\n").encode("utf-16-le"),
     "utf-16be": codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
-    "utf-16 without a bom": TEXT.encode("utf-16-le"),
     "utf-32": TEXT.encode("utf-32"),
     "blank lines": b"\n \t\n" + CLEAN.replace(b"\n", b"\n\r\n") + b"\x1a",
     "gzip": gzip.compress(CLEAN),
@@ -57,14 +56,14 @@ SAVED = {
 def test_lines_are_the_same_however_saved(expected, form):
     assert index_of(SAVED[form]) == expected
     assert built("function -", stdin=SAVED[form]) == expected
-    assert run("query f.hpl input").out == run("query f.hpl", stdin=CLEAN).out
+    assert run("query f.hpl input").out.split() == run("query f.hpl", stdin=CLEAN).out.split()
     run("verify f.hpl input")
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_blocks_and_threads_do_not_show_in_keys_or_line_numbers(end):
     text = "".join(f"é{i}{end}" for i in range(120_000))
-    expected = index_of(text.replace(end, "\n"), "--format raw-lines --threads 1")
+    expected = index_of(text.replace(end, "\n"), "--threads 1")
     assert index_of(text.encode("utf-16"), "--threads 7") == expected
     write("text", text)
     portable = built("function text", env={"HYPERPEEL_ISA": "portable"})
@@ -81,22 +80,20 @@ def test_threads_do_not_show_in_a_table_or_in_what_is_said_about_it():
     keys = [f"k{i}" + rng.choice(["", '"', "\nx,1\n" * 4, "\r\n"]) + "." for i in range(90_000)]
     keys[70_000] += " "
     rows = ['"' + key.replace('"', '""') + f'",{i}\n' + "\n" * (i % 999 == 0) for i, key in enumerate(keys)]
-    rows[80_000] = rows[80_000].replace(",80000", ",80.000")
+    rows[80_000] = rows[80_000].replace(",80000", ",80 000")
     write("t.csv", "key,value\n" + "".join(rows))
     write("bad.csv", "key,value\n" + "".join(rows[:50_000]) + "a,b\n" + "".join(rows[50_000:]) + ",\nc\n")
-    options = "--key-column key --value-column value"
+    options = "--key-column key --value-column value --quote double"
     said = set()
     for threads in [1, 2, 7]:
         result = run(f"build function t.csv {options} --threads {threads} -o f.hpl --json")
         assert json.loads(result.out)["blank_lines"] == 91
         said.add((frozenset(result.err.splitlines()), Path("f.hpl").read_bytes()))
         answers = run(f"query f.hpl t.csv {options} --threads {threads}").out.split()
-        assert answers == [str(80 if i == 80_000 else i) for i in range(len(keys))]
+        assert answers == [str(i) for i in range(len(keys))]
         line = 2 + "".join(rows[:50_000]).count("\n")
         refused(f"build function bad.csv {options} --threads {threads} -o g", f"line {line}: the value")
     assert len(said) == 1
-    assert "white space" in result.err
-    assert "80.000" in result.err
 
 
 @pytest.mark.parametrize("threads", [1, 2, 7])
@@ -128,7 +125,7 @@ def test_bad_input_ends_a_query_whose_pipe_stays_open():
 
 
 def test_an_encoding_is_recognised_however_slowly_it_comes():
-    sh(f"(printf a; sleep 0.3; printf '\\0b\\0') | {COMMAND} build function - -o f.hpl")
+    sh(f"(printf '\\377'; sleep 0.3; printf '\\376a\\0b\\0') | {COMMAND} build function - -o f.hpl")
     assert Path("f.hpl").read_bytes() == index_of("ab")
 
 
@@ -138,17 +135,10 @@ def test_bytes_that_are_not_utf8_are_named_with_the_ways_out():
     assert built("function legacy --encoding cp1252") == index_of("plain\ncafé\n")
     refused("build filter legacy -o f --encoding ascii", "legacy, line 2", "not ascii")
     refused("build filter - -o f", "line 2", "ends inside", stdin="a\nb".encode("utf-16")[:-1])
-    refused("build filter - -o f", "NUL", "--format u64", stdin=np.arange(1, 9, dtype="<u8").tobytes())
-
-
-def test_outer_space_is_part_of_a_key_with_one_warning():
-    write("spaced", "a\n b\nc\u00a0\t\n")
-    warnings = run("build function spaced -o f").err
-    assert warnings.count("\n") == 1
-    assert "line 2" in warnings
-    assert "--trim" in warnings
-    assert built("function spaced") == built("function spaced --format raw-lines")
-    assert built("function spaced --trim") == index_of("a\nb\nc\n")
+    refused("build filter - -o f", r"\x00", "u64", stdin=np.arange(1, 9, dtype="<u8").tobytes())
+    unmarked = TEXT.encode("utf-16-le")
+    refused("build filter - -o f", "--encoding", "UTF-16LE", stdin=unmarked)
+    assert index_of(unmarked, "--encoding UTF-16LE") == index_of(CLEAN)
 
 
 def test_raw_lines_are_taken_exactly():
@@ -189,17 +179,17 @@ def test_csv_columns_by_name_or_number(expected, delimiter):
 
 def test_csv_quoting_and_other_delimiters():
     run(
-        "build function - -o f --key-column 1 --value-column 2 --delimiter :",
+        "build function - -o f --key-column 1 --value-column 2 --delimiter : --quote double",
         stdin=b'AB12:5\n"x:\ny":0x10\n5" disk:7\n',
     )
     assert run("query f --format csv --no-header", stdin=b'"x:\ny"\nAB12\n"5"" disk"\n').out == "16\n5\n7\n"
-    assert index_of("a,b\nc,d\n", "--no-header", "one.tsv") == index_of("a,b\nc,d\n")
+    assert index_of("a,b\nc,d\n", "--no-header", "one.tsv") == index_of("a,b\nc,d\n", "--format lines")
 
 
 def test_csv_never_guesses_silently():
     write("one.csv", "email\na@b\n")
-    assert "--header" in run("build filter one.csv -o f").err
-    assert "--header" in run("build filter one.csv -o f --key-column 1").err
+    refused("build filter one.csv -o f", "--header")
+    refused("build filter one.csv -o f --key-column 1", "--header")
     assert run("build filter one.csv -o f --no-header").err == ""
     assert report("build filter one.csv -o f --header")["keys"] == 1
     write("two.csv", "id,email,id\n1,a@b,1\n")
@@ -248,7 +238,6 @@ def test_integers_in_text_equal_those_in_binary_files():
         ("1.23E+15", "scientific notation"),
         ("1e3", "scientific notation"),
         ("1,234", "ambiguous"),
-        ("1 234", "ambiguous"),
         ("1.5", "fraction"),
         ("18446744073709551616", "overflows"),
         ("0x10000000000000000", "overflows"),

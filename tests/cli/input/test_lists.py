@@ -34,13 +34,16 @@ def test_several_kinds_of_comment_may_hold_any_bytes():
     content = b"\xef\xbb\xbf! caf\xe9\n# x\na # \xff\nb!\n"
     expect_list(content, "--comment ! --comment #", ["a", "b!"])
     refused("build filter - -o g --comment #", "line 3", "not UTF-8", stdin=b"# \xe9\na\n\xe9 # b\n")
-    assert "--comment '#'" in run("build filter - -o g", stdin=b"# a list\na\n").err
+    refused("build filter - -o g", "--comment '#'", stdin=b"# a list\na\n")
     for prefix in ["", " #", "a\nb"]:
         assert "--comment" in run("build filter - -o g --comment", prefix, status=2).err
 
 
 def test_raw_lines_may_all_be_comments():
-    assert report("build filter - -o g --format raw-lines --comment #", stdin=b"# a\n# b")["keys"] == 0
+    assert (
+        report("build filter - -o g --format raw-lines --comment # --allow-empty", stdin=b"# a\n# b")["keys"]
+        == 0
+    )
 
 
 @ENDS
@@ -56,8 +59,7 @@ def test_comments_in_a_table_leave_quoted_text_alone(end):
     ]
     expected = {"a # b": 1, "c#d": 2, "e": 3, "#f": 4}
     options = "--comment # --key-column k --value-column v"
-    assert '"c#d" is read whole' in expect_list(end.join(lines), options, expected).err
-    assert expect_list(end.join(lines), f"{options} --format csv", expected).err == ""
+    assert expect_list(end.join(lines), options, expected).err == ""
 
 
 def test_comments_and_threads_do_not_show_in_line_numbers():
@@ -89,7 +91,7 @@ def test_the_output_of_uniq_and_sha1sum():
     refused(f"build function words -o g {WORDS} --key-column 1- --value-column 2-", "only one", status=2)
 
 
-BAD = 'k,v\na,1\n,2\nb\nc,3,4\nd,5\n "",6\ne,7\n'
+BAD = 'k,v\na,1\n,2\nb,,2\nc,3,4\nd,5\n "",6\ne,7\n'
 
 
 def test_bad_rows_are_errors_unless_skipped_and_then_are_counted():
@@ -116,10 +118,10 @@ def test_a_bad_row_cannot_hide_good_ones_in_its_quotes():
 
 @pytest.mark.parametrize("threads", [1, 5])
 def test_threads_do_not_show_in_bad_rows(threads):
-    rows = ["k,v"] + [f"key{i},{i}" if i < 70_000 or i % 100 else "ragged" for i in range(100_000)]
+    rows = ["k,v"] + [f"key{i},{i}" if i < 70_000 or i % 100 else "too,many,cells" for i in range(100_000)]
     write("t.csv", "\n".join(rows))
     result = run(f"build filter t.csv -o g --key-column k --skip-bad-rows --threads {threads}")
-    assert "skipped 300 bad rows; the first is t.csv, line 70002: the row is short" in result.err
+    assert "skipped 300 bad rows; the first is t.csv, line 70002: the row has 3 fields" in result.err
     assert "99,700 keys" in result.out
 
 
@@ -128,12 +130,12 @@ def test_kept_blanks_hold_their_positions_and_get_answers(end):
     write("vocabulary", end.join(["", "a", " ", "", "b", ""]))
     assert run("build function vocabulary --keep-blank -o f").err == ""
     assert run("query f vocabulary --keep-blank").out.split() == ["0", "1", "2", "0", "4"]
-    assert run("query f vocabulary").out.split() == ["1", "4"]
+    assert run("query f vocabulary").out == "\n1\n\n\n4\n"
     run("verify f vocabulary --keep-blank")
     run("verify f vocabulary", status=1)
     run("build filter vocabulary --bits 32 -o g")
     assert run("query g vocabulary --keep-blank").out.split() == ["0", "1", "0", "0", "1"]
-    assert run("query g --keep-blank --comment #", stdin=b"a\n# no\n\n").out == "1\n0\n"
+    assert run("query g --keep-blank --comment #", stdin=b"a\n# no\n\n").out == "1\n\n0\n"
 
 
 def test_kept_blanks_in_a_table():

@@ -8,7 +8,7 @@ from support.programs import COMMAND, refused, run, write
 
 @pytest.fixture(autouse=True)
 def _members():
-    run("build filter - -o f --bits 32", stdin=b'a\nc\nx,"y\n')
+    run("build filter - -o f --bits 32 --no-trim", stdin=b'a\nc\nx,"y\n')
 
 
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
@@ -36,8 +36,7 @@ def test_a_header_comes_once_and_even_without_rows():
     line = "query f --key-column k --matching --rows"
     assert run(line, "1.csv", "2.csv").out == "k,v\na,1\nc,2\n"
     assert run(line, "3.csv").out == "v,k\n"
-    result = run(line, "1.csv", "3.csv")
-    assert (result.out, "different headers" in result.err) == ("k,v\na,1\nv,k\n", True)
+    refused(f"{line} 1.csv 3.csv", "different headers")
 
 
 @pytest.mark.parametrize("options", ["--key-column 1 --no-header", "--format lines"])

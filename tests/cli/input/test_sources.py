@@ -23,8 +23,9 @@ def test_a_build_that_skips_every_row_leaves_the_old_file(content, options):
     old = Path("f.hpl").read_bytes()
     write("bad", content)
     refused(f"build filter bad -o f.hpl {options} --skip-bad-rows", "every row of bad", "--key-column")
-    good = write("good", "k,v\na,1\n" if "," in content else '{"ID": "a"}\n')
-    refused(f"build filter {good} --exclude bad -o f.hpl {options} --skip-bad-rows", "every row of bad")
+    good, form = ("k,v\na,1\n", "csv") if "," in content else ('{"ID": "a"}\n', "jsonl")
+    line = f"build filter {write('good', good)} --exclude bad --exclude-format {form} -o f.hpl"
+    refused(f"{line} {options} --skip-bad-rows", "every row of bad")
     assert Path("f.hpl").read_bytes() == old
     assert report(f"build filter bad good -o f.hpl {options} --skip-bad-rows")["keys"] == 1
 
@@ -85,12 +86,10 @@ def test_a_folder_of_spark_gives_only_its_parts():
         expect_keys(["a"])
     refused("build function out/z.csv --key-column k -o g", "is empty")
 
-    write("out/_other.csv", "k\nb\n")
     write("out/part-3.csv._COPYING_", "k\nc")
-    told = run("build function out --key-column k -o f.hpl").err
-    assert "out/_other.csv is read" in told
-    assert "_COPYING_ is left out" in told
-    expect_keys(["b", "a"])
+    refused("build function out --key-column k -o f.hpl", "_COPYING_ is still being copied")
+    write("out/_other.csv", "k\nb\n")
+    refused("build function out --key-column k -o f.hpl", "out/_other.csv may hold no keys")
     assert run("build function out/_other.csv out/part-3.csv._COPYING_ --key-column k -o f.hpl").err == ""
     expect_keys(["b", "c"])
 
@@ -103,7 +102,7 @@ def test_json_lines_are_known_by_their_start(name, encoding):
     assert attempt(name, content, "--key-column host --comment '#'", status=0).err == ""
     expect_keys(["a", "b"])
     source, stdin = ("-", content) if name == "-" else (name, b"")
-    assert run(f"query f.hpl {source} --key-column host --comment #", stdin=stdin).out == "0\n1\n"
+    assert run(f"query f.hpl {source} --key-column host --comment #", stdin=stdin).out == "\n\n0\n1\n"
 
 
 @pytest.mark.parametrize("cut", ["é".encode()[:1], "北".encode()[:2], "😀".encode()[:3]])
@@ -155,51 +154,39 @@ def test_a_plain_list_is_excluded_whatever_the_members_are(members, keys):
 
 
 @pytest.mark.parametrize(
-    ("options", "allowed", "keys"),
+    ("name", "content", "option"),
     [
-        ("--key-column host", "host\nc\n", ["c"]),
-        ("--key-column host", "n,host\n1,c\n", ["c"]),
-        ("--key-column host", '"c"\n"d,e"\n', ["c", "d,e"]),
-        ("--key-column host", "Doe, Jane\nRoe\n", ["Doe, Jane", "Roe"]),
-        ("--key-column 1 --header", "Host\nc\n", ["c"]),
-        ("--key-column 1 --header", "apple\npear\n", ["apple", "pear"]),
-        ("--key-column 2 --header", "localhost\nc.test\nd.test\n", ["localhost", "c.test", "d.test"]),
+        ("allowed.csv", "n;host\n1;c\n", ""),
+        ("allowed.jsonl", '{"host": "c"}\n', ""),
+        ("allowed", "host,n\nc,1\n", "--exclude-format csv"),
+        ("allowed", '{"host": "c"}\n', "--exclude-format jsonl"),
+        ("allowed.csv", "c\n", "--exclude-format lines"),
     ],
 )
-def test_a_list_to_exclude_keeps_a_header_only_if_it_has_one(options, allowed, keys):
+def test_a_list_to_exclude_has_columns_if_its_name_or_an_option_says_so(name, content, option):
     write("members", "host,n\na,b\n")
-    assert run(f"build filter members {options} -o f.hpl --exclude", write("allowed", allowed)).err == ""
-    member = b"b\n" if "2" in options else b"a\n"
-    expected = built(f"filter - --format lines --exclude {write('plain', lines(keys))}", stdin=member)
-    assert Path("f.hpl").read_bytes() == expected
+    line = f"filter members --key-column host --exclude {write(name, content)}"
+    assert built(f"{line} {option}") == built(f"filter - --exclude {write('plain', 'c')}", stdin=b"a")
+    if option:
+        refused(f"build {line} -o g", "--exclude-format")
 
 
-def test_a_list_to_exclude_that_may_be_misread_is_told():
+def test_the_first_line_of_a_plain_list_to_exclude_is_a_key():
     write("members", "host,n\na,1\n")
     line = "build filter members --key-column 1 --header -o f.hpl --exclude"
-    keys = ["localhost", "c.test", "d.test"]
-    assert "repeat it at the end" in run(line, write("allowed", lines(keys))).err
-    assert report(line, write("allowed", lines([*keys, "localhost"])))["excluded"] == 3
-    hosts, table = write("hosts", "0.0.0.0 a.test\n"), write("table", "1,c.test\n2,d.test\n")
-    refused(
-        f"build filter {hosts} --delimiter whitespace --key-column 2 -o g --exclude {table}",
-        "a single column",
-    )
-    refused(f"build filter {table} --key-column 2 -o g --exclude {hosts}", "a single column")
+    assert report(line, write("allowed", lines(["localhost", "c.test", "d.test"])))["excluded"] == 3
 
 
 def test_integers_are_excluded_in_text_or_binary():
     members, allowed = np.array([1, 2, 3], "<u8"), write("allowed", "4\n5\n")
     expected = built(f"filter - --integers --exclude {allowed}", stdin=b"1\n2\n3\n")
-    refused(
-        f"build filter - -o f --exclude {allowed}",
-        "allowed is read as strings",
-        "--integers",
-        stdin=npy(members),
-    )
+    assert built(f"filter - --exclude {allowed}", stdin=npy(members)) == expected
     assert built(f"filter - --exclude {allowed} --integers", stdin=npy(members)) == expected
-    assert built(f"filter - --exclude {allowed} --format npy", stdin=npy(members)) == expected
-    assert built(f"filter - --exclude {allowed} --format u64", stdin=members.tobytes()) == expected
+    binary = write("binary", np.array([4, 5], "<u8"))
+    assert built(f"filter - --exclude {binary} --format u64", stdin=members.tobytes()) == expected
+    line = f"filter - --exclude {allowed} --format u64"
+    refused(f"build {line} -o f", "--exclude-format lines", stdin=members.tobytes())
+    assert built(f"{line} --exclude-format lines", stdin=members.tobytes()) == expected
     write("allowed.npy", npy([4, 5]))
     assert (
         built("filter - --exclude allowed.npy --key-column id --integers", stdin=b"id,n\n1,0\n2,0\n3,0\n")
@@ -227,31 +214,28 @@ def test_a_key_in_both_lists_can_be_excluded(source):
     refused("build filter members -o g --on-conflict first", "exclude", status=2)
 
 
-def test_keys_that_would_break_a_record_are_told_and_escaped():
+def test_keys_that_would_break_a_record_are_refused_or_escaped():
     write("t.csv", 'k\nplain\n"a\tb"\n"c\nd"\n"e\\n\rf"\n')
     run("build filter t.csv --key-column k -o f.hpl --bits 32")
     line = "query f.hpl t.csv --key-column k --quote double"
-    assert r'line 3: the key "a\tb"' in run(f"{line} --with-keys").err
-    told = run(f"{line} --matching").err
-    assert r'line 4: the key "c\nd"' in told
-    assert told.count("--escape") == 1
+    refused(f"{line} --with-keys", r'line 3: the key "a\tb"', "--escape")
+    refused(f"{line} --matching", r'line 4: the key "c\nd"', "--escape")
     escaped = ["plain", r"a\tb", r"c\nd", r"e\\n\rf"]
     for options, expected in [("--with-keys", lines(escaped, "\t1\n")), ("--matching", lines(escaped))]:
         result = run(f"{line} {options} --escape")
         assert (result.out, result.err) == (expected, "")
     for options in ["", "--count", "--not-matching", "--matching --rows"]:
         assert run(f"{line} {options}").err == ""
-    assert "--escape" in run("query f.hpl --with-keys --key", "x\ny").err
+    assert "--escape" in run("query f.hpl --with-keys --key", "x\ny", status=1).err
     run("build function - -o g.hpl --key-column 1 --value-column 2 --labels --delimiter ,", stdin=b"a,x\ty\n")
-    assert r'the label "x\ty"' in run("query g.hpl --key a --with-keys").err
+    refused("query g.hpl --key a --with-keys", r'the label "x\ty"')
     assert run("query g.hpl --key a --with-keys --escape").out == "a\tx\\ty\n"
 
 
 def test_a_file_name_with_a_line_end_takes_one_line():
-    name = write("a\nb", " c\n")
-    result = run("build filter", name, "-o", "d\ne")
-    assert result.err.count("\n") == result.out.count("\n") == run("verify", "d\ne").out.count("\n") == 1
-    assert r"a\nb, line 1" in result.err
+    assert run("build filter", write("a\nb", "c"), "-o", "d\ne").out.startswith(r"d\ne: ")
+    assert run("verify", "d\ne").out.count("\n") == 1
+    assert r"a\nb, line 1" in run("build filter --integers -o g", "a\nb", status=1).err
     assert run("info", "no\nfile", status=1).err.count("\n") == 1
 
 
@@ -291,7 +275,7 @@ def test_npy_headers_that_other_programs_write(header):
 
 
 @pytest.mark.parametrize("options", ["", "--comment #", "--key-column 1 --no-header"])
-def test_debians_word_lists_get_no_warning(options):
+def test_debians_word_lists_build_with_no_option(options):
     lists = [path for path in Path("/usr/share/dict").glob("*english*") if path.is_file()]
     if not lists:
         pytest.skip("no word list is installed")

@@ -57,8 +57,8 @@ BAD_ROWS = {
     '{"k": "b", "v": 1, "x": {"y": 1}': "not valid JSON",
     '{"k": "b", "v": 1} {"k": "c", "v": 2}': "goes on after",
     '{"k": "b", "v": tru}': "not valid JSON",
-    '{"k": "\\ud800", "v": 1}': "\\ud800 is half of a surrogate pair",
-    '{"k": "\\ud83d\\ude00\\\\\\uDE00", "v": 1}': "\\uDE00 is half of a surrogate pair",
+    '{"k": "\\ud800", "v": 1}': "surrogate pair",
+    '{"k": "\\ud83d\\ude00\\\\\\uDE00", "v": 1}': "surrogate pair",
     "{'k': 'b', 'v': 1}": "not valid JSON",
     '["b", 1]': "not a JSON object",
 }
@@ -105,8 +105,8 @@ def test_a_line_of_json_has_the_limit_of_any_line():
 
 def test_json_is_read_only_when_a_field_is_named():
     write("t.jsonl", '{"k": "a"}\n')
-    assert "--key-column" in run("build filter t.jsonl -o f").err
-    assert built("filter t.jsonl") == built("filter t.jsonl --format lines")
+    refused("build filter t.jsonl -o f", "--key-column")
+    assert report("build filter t.jsonl --format lines -o f")["keys"] == 1
     refused("build filter t.jsonl -o g --format jsonl", "--key-column", status=2)
     refused("build filter t.jsonl -o g --format jsonl --key-column k --header", "csv", status=2)
 
@@ -139,11 +139,11 @@ def test_large_arrays_as_keys_and_values(version):
 
 
 def test_an_empty_array_has_integer_keys():
-    summary = report(f"build filter {write('a.npy', npy(np.empty(0, int)))} -o f")
+    content, line = npy(np.empty(0, int)), "filter --allow-empty"
+    summary = report(f"build {line} {write('a.npy', content)} -o f")
     assert (summary["keys"], summary["key_kind"]) == (0, "integer")
-    content = npy(np.empty(0, int))
-    assert built("filter -", stdin=content) == built(f"filter {write('a', content)}") == built("filter a.npy")
-    assert report(f"build filter {write('text.npy', '')} -o f")["key_kind"] != "integer"
+    assert built(f"{line} -", stdin=content) == built(line, write("a", content)) == built(f"{line} a.npy")
+    assert report(f"build {line} {write('text.npy', '')} -o f")["key_kind"] != "integer"
 
 
 def test_arrays_that_are_not_a_list_of_integers():

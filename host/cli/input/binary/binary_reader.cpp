@@ -18,7 +18,7 @@ class BinaryReader final : public Reader {
     // Binary blocks are larger than blocks of text, because an integer does not grow in memory as a line
     // does.
     std::vector<u64>& words = width == 8 ? batch.integers : narrow_;
-    words.resize(setup_.options.block / (setup_.options.is_interactive ? 8 : 2) / (width < 4 ? 4 : 1) +
+    words.resize(setup_.options.block / (setup_.options.is_for_query ? 8 : 2) / (width < 4 ? 4 : 1) +
                  kSmallestRead);
     const std::span bytes(reinterpret_cast<char*>(words.data()), words.size() * 8);
     std::size_t size = partial_.copy(bytes.data(), partial_.size());
@@ -114,6 +114,7 @@ class BinaryReader final : public Reader {
 }  // namespace
 
 std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup) {
+  setup.note(Reading{setup.format});
   IntegerLayout layout{setup.format == Format::binary32 ? 4U : 8U};
   if (setup.format == Format::npy) {
     if (setup.role == Role::values && setup.options.labels)

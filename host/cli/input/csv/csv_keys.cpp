@@ -2,10 +2,10 @@
 
 #include <algorithm>
 
-#include "cli/input/csv/ragged_row.hpp"
-#include "cli/input/csv/row_warnings.hpp"
-#include "cli/input/csv/table_warnings.hpp"
+#include "cli/input/csv/row_faults.hpp"
 #include "cli/input/text/key_cells.hpp"
+#include "cli/input/text/signs.hpp"
+#include "cli/input/text/text_encoding.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
@@ -13,18 +13,16 @@ namespace {
 
 constexpr const char* kTryHeader = "; if this row is a header, say --header";
 
-bool has_one_line(const Row& row, std::string_view text) {
-  return row.lines == (text.ends_with('\n') || text.ends_with('\r') ? 1U : 0U);
-}
-
 class KeyExtractor {
  public:
   KeyExtractor(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout, CsvPlace place,
-               CsvState& state, CsvPart& part)
-      : setup_(setup), buffer_(buffer), layout_(layout), place_(place), state_(state), part_(part) {}
+               CsvPart& part)
+      : setup_(setup), buffer_(buffer), layout_(layout), place_(place), part_(part) {}
 
   void take(std::string_view text, std::size_t limit) {
     const bool is_last = buffer_.has_ended() && text.end() == buffer_.text().end();
+    const std::string_view lines = text.substr(0, text.substr(0, limit).rfind('\n') + 1);
+    checked_end_ = text.data() + std::min(find_bad_byte(lines), lines.size());
     for (rest_ = text; part_.bytes < limit; rest_.remove_prefix(row_.bytes)) {
       parse_row(rest_, layout_.syntax, is_last, row_);
       if (row_.status == Row::Status::malformed)
@@ -42,59 +40,98 @@ class KeyExtractor {
 
   [[noreturn]] void fail(const std::string& cause) const { buffer_.fail(place_.line, cause); }
 
+  /// Returns whether a row may lack its last cell by the end of the file, a comment, or a stray quote in TSV.
+  [[nodiscard]] bool may_be_cut() const {
+    const auto tabs = static_cast<std::size_t>(std::ranges::count(row_text(), '\t'));
+    return row_.lines == 0 || !explain_cut_by_comment(row_, layout_.syntax).empty() ||
+           (layout_.syntax.delimiter == '\t' && tabs >= row_.fields.size());
+  }
+
   void take_ragged_row() {
     if (row_text().find('\0') != kNone) buffer_.check_bytes(row_text());
-    const RaggedRow ragged(row_, row_text(), layout_);
+    const std::string fault = explain_ragged_row(row_, layout_);
     if (!setup_.options.skips_bad_rows)
-      fail(ragged.explain() + ragged.advise(setup_.options, place_.rows, place_.line) + kTrySkipping);
-    if (!setup_.options.quotes && !has_one_line(row_, row_text())) {
-      fail(ragged.explain() +
+      fail(fault + advise_on_ragged_row(row_, row_text(), layout_, place_.rows, place_.line) + kTrySkipping);
+    if (!setup_.options.quotes && spans_lines(row_, row_text())) {
+      fail(fault +
            ", but its quotes span lines, and may hide good rows: give --quote none to read them, or --quote "
            "double to skip it all");
     }
-    // Only the first bad row is named in the warning.
-    skip_bad_row(part_.bad_rows.count == 0 ? ragged.explain() + ragged.plain_cause() : "");
+    skip_bad_row(fault);
+  }
+
+  /// Notes a row that gets no answer.
+  void pad() {
+    if (setup_.options.pads_answers) part_.found.add_blank(part_.found.texts.size());
   }
 
   /// Records a bad row. It always returns false, which is what `take_key` returns for such a row.
   bool skip_bad_row(const std::string& fault) {
     if (!setup_.options.skips_bad_rows) fail(fault + kTrySkipping);
     part_.bad_rows.add(part_.lines, fault);
+    pad();
     return false;
   }
 
-  /// Checks whether a row repeats the header, as happens when tables are concatenated.
-  void check_for_header(std::string_view key) {
-    const auto& names = layout_.header;
-    if (std::ranges::find(names, key) == names.end() || row_.fields.size() < layout_.min_fields) return;
-    std::vector<std::string_view> cells;
-    cells.reserve(row_.fields.size());
-    for (const Field& field : row_.fields) cells.push_back(trimmed(field.text));
-    if (!std::ranges::is_permutation(cells, names, std::equal_to<std::string_view>())) return;
-    const std::string remedy = ": if this is several files joined, give them as separate inputs";
-    if (!std::ranges::equal(cells, names))
-      fail("the header comes again, with its columns in another order" + remedy);
-    if (layout_.value || setup_.options.integers || setup_.options.encoded_type.is_encoded())
-      fail("the header comes again" + remedy);
-    if (!std::exchange(state_.has_repeated_header, true))
-      setup_.warn(place_.line,
-                  "the header comes again, and " + detail::quote(key) + " is read as a key" + remedy);
+  /// Returns whether the row repeats the header, as happens when tables are concatenated.
+  bool is_header_again(std::size_t width) {
+    const std::vector<std::string>& names = layout_.header;
+    if (width != names.size() ||
+        (layout_.name_lengths >> trimmed(row_.fields[0].text).size() % 64 & 1) == 0 ||
+        !std::ranges::binary_search(layout_.sorted_header, trimmed(row_.fields[0].text)))
+      return false;
+    std::vector<std::string> cells(width);
+    for (std::size_t i = 0; i < width; ++i) cells[i] = trimmed(row_.fields[i].text);
+    const InputOptions& options = setup_.options;
+    // A list of words may well have the word that heads it. As a key, that does harm only by taking a
+    // position.
+    const bool may_be_key = width == 1 && !options.integers && !options.has_cells();
+    if (may_be_key && options.takes_positions) {
+      fail(
+          "the header comes again, or is a key too: give joined files as separate inputs, or else "
+          "--key-column 1 "
+          "--no-header with --skip-lines for the header");
+    }
+    if (cells == names) return !may_be_key;
+    std::ranges::sort(cells);
+    if (cells != layout_.sorted_header) return false;
+    fail("the header comes again, with its columns in another order: give joined files as separate inputs");
+  }
+
+  /// sha1sum and its relatives start a row with a backslash if they have escaped the name in it.
+  void unescape_file_name() {
+    row_.fields[0].text.remove_prefix(1);
+    for (Field& field : std::span(row_.fields).subspan(1)) {
+      std::string& name = part_.unescaped.emplace_back();
+      for (std::size_t i = 0; i < field.text.size(); ++i) {
+        const bool is_escape = field.text[i] == '\\' && i + 1 < field.text.size();
+        const char c = field.text[is_escape ? ++i : i];
+        name += is_escape && c == 'n' ? '\n' : (is_escape && c == 'r' ? '\r' : c);
+      }
+      buffer_.check_bytes(field.text);
+      field = {.text = name, .is_copy = true};
+    }
   }
 
   void take_row() {
-    if (row_.is_comment) return;
+    if (row_.is_comment) return pad();
     const InputOptions& options = setup_.options;
     KeyBatch& batch = part_.found;
-    has_escaped_name_ = rest_.starts_with('\\') && layout_.syntax.delimiter == ' ' &&
-                        row_.fields.size() > 1 && is_marked_digest(row_.fields[0].text);
-    if (has_escaped_name_) row_.fields[0].text.remove_prefix(1);
+    if (rest_.starts_with('\\') && layout_.syntax.delimiter == ' ' &&
+        is_digest(row_.fields[0].text.substr(1)))
+      unescape_file_name();
     const std::size_t width = row_.width();
     if (width == 0 && (!options.keeps_blanks || layout_.value || row_.fields[0].text == kEndOfFileMark))
       return batch.add_blank(batch.texts.size());
-    if (width != 0 && !layout_.fits(row_, width)) return take_ragged_row();
+    if (width != 0) {
+      if (is_header_again(width)) return pad();
+      if (layout_.watches_for_names) check_one_name(row_, layout_, buffer_, place_.line);
+      if (!layout_.fits(row_, width) || (row_.fields.size() < layout_.fields && may_be_cut()))
+        return take_ragged_row();
+      if (row_.has_quotes && !options.quotes) check_quotes(row_, row_text(), layout_, buffer_, place_.line);
+    }
     // A blank row has too few fields.
     const std::size_t first = std::min(layout_.keys[0], row_.fields.size() - 1);
-    if (width != 0) state_.quotes.note(row_, row_text(), layout_, place_.line, setup_);
     if (!options.takes_each_field || width <= first) {
       place_.rows += take_key(first) ? 1 : 0;
       return;
@@ -108,47 +145,42 @@ class KeyExtractor {
   /// Takes the key in `column`. Returns false if the row is a bad one.
   bool take_key(std::size_t column) {
     const InputOptions& options = setup_.options;
-    if (options.encoded_type.is_encoded()) return take_cells(column);
-    KeyBatch& batch = part_.found;
-    const Field& field = row_.fields[column];
-    buffer_.check_bytes(field.text);
-    std::string_view key = plain_text(field);
+    if (options.has_cells()) return take_cells(column);
+    const std::string_view key = plain_text(row_.fields[column]);
     const std::string_view inner = trimmed(key);
     if (inner.empty() && !options.keeps_blanks) return skip_bad_row("the key is empty");
-    check_for_header(inner);
     if (has_empty_value()) return skip_bad_row("the value is empty");
-    if (!options.format && !state_.has_warned) warn_of_key(column);
-    if (options.trim) key = inner;
     if (options.integers) {
-      batch.integers.push_back(
-          inner.empty() ? 0 : checked(parse_key(key), Role::keys, key, state_.key_thousands));
-    } else if (inner.size() != key.size() && !inner.empty()) {
-      warn_of_space(setup_.diagnostics, setup_.name, place_.line, key);
+      part_.found.integers.push_back(
+          inner.empty() ? 0 : checked(parse_key(key, setup_.spelling), Role::keys, key));
+    } else {
+      check_digits(inner);
     }
-    return keep(key);
+    return keep(options.trim ? inner : key);
   }
 
-  /// Takes a time, or a key of several columns, which starts in the column `first`.
+  void check_digits(std::string_view key) const {
+    if (key.size() > 3 && key[key.size() - 3] == '+' && is_rounded_number(key) && !setup_.options.is_literal)
+      fail("the key " + detail::quote(key) + kRoundedNumber);
+  }
+
+  /// Takes a time, a UUID, or a key of several columns, which starts in the column `first`.
   bool take_cells(std::size_t first) {
     const InputOptions& options = setup_.options;
     std::string_view all[kMaxKeyColumns];
-    const std::span texts(all, options.encoded_type.columns());
+    const std::span texts(all, options.cell_type.columns());
     for (std::size_t i = 0; i < texts.size(); ++i) {
       // A blank row has too few fields, and so has a table whose first row was blank.
       const std::size_t column = i == 0 ? first : layout_.keys[std::min(i, layout_.keys.size() - 1)];
-      const Field& field = row_.fields[std::min(column, row_.fields.size() - 1)];
-      buffer_.check_bytes(field.text);
-      texts[i] = plain_text(field);
+      texts[i] = plain_text(row_.fields[std::min(column, row_.fields.size() - 1)]);
+      if (options.cell_type.column(static_cast<unsigned>(i)) == KeyKind::bytes)
+        check_digits(trimmed(texts[i]));
     }
     if (const std::string fault = find_empty_cell(texts, options); !fault.empty()) return skip_bad_row(fault);
-    check_for_header(trimmed(texts[0]));
     if (has_empty_value()) return skip_bad_row("the value is empty");
-    if (!options.format && !state_.has_warned && may_start_comment(row_text())) warn_of_key(first);
-    const std::string error = append_cells(texts, options, state_.key_thousands, place_.line, part_.found);
+    const std::string error = append_cells(texts, options, setup_.spelling, part_.found);
     if (!error.empty())
       fail(error + (may_be_header() && std::ranges::none_of(texts, is_numeric) ? kTryHeader : ""));
-    if (const std::string_view spaced = find_spaced_cell(texts, options); !spaced.empty())
-      warn_of_space(setup_.diagnostics, setup_.name, place_.line, spaced);
     return keep(part_.found.cells.end()[-std::ssize(texts)].text);
   }
 
@@ -167,39 +199,31 @@ class KeyExtractor {
     if (layout_.value) take_value(row_.fields[*layout_.value]);
     batch.texts.push_back(key);
     batch.lines.push_back(part_.lines);
+    part_.start_of_last_row = row_.fields[0].text;
     return true;
-  }
-
-  void warn_of_key(std::size_t column) {
-    const KeyInRow key{row_, row_text(), column, has_escaped_name_};
-    if (!may_need_warning(key, layout_.syntax, setup_.options)) return;
-    const std::string warning = key_warning(key, layout_, setup_.options);
-    state_.has_warned = !warning.empty();
-    if (state_.has_warned) setup_.warn(place_.line, warning);
   }
 
   void take_value(const Field& field) {
     if (setup_.options.labels) {
-      buffer_.check_bytes(field.text);
       const std::string_view label = trimmed(plain_text(field));
-      if (field.is_quoted && label.find_first_of("\r\n") != kNone) fail(label_error(label));
+      if ((field.is_quoted || field.is_copy) && label.find_first_of("\r\n") != kNone)
+        fail(label_error(label));
       return part_.found.labels.push_back(label);
     }
-    const Number number = parse_value(field.text, setup_.options.type_of_values());
-    if (number.fault != nullptr) buffer_.check_bytes(field.text);
-    part_.found.values.push_back(checked(number, Role::values, field.text, state_.value_thousands));
+    const Number number = parse_value(field.text, setup_.options.type_of_values(), setup_.spelling);
+    if (number.fault != nullptr) plain_text(field);
+    part_.found.values.push_back(checked(number, Role::values, field.text));
   }
 
+  /// Throws InputError if the field is not text.
   std::string_view plain_text(const Field& field) {
+    if (!field.is_copy && field.text.data() + field.text.size() > checked_end_)
+      buffer_.check_bytes(field.text);
     return field.has_doubled_quotes ? part_.unescaped.emplace_back(field.unescaped()) : field.text;
   }
 
-  [[nodiscard]] u64 checked(Number number, Role role, std::string_view text,
-                            ThousandsCheck& thousands) const {
-    if (number.fault == nullptr) {
-      thousands.note(number, text, place_.line);
-      return number.value;
-    }
+  [[nodiscard]] u64 checked(Number number, Role role, std::string_view text) const {
+    if (number.fault == nullptr) return number.value;
     fail(number_error(role, text, number, setup_.options.type_of_values(),
                       may_be_header() && !is_numeric(text) ? kTryHeader : ""));
   }
@@ -208,50 +232,23 @@ class KeyExtractor {
   const TextBuffer& buffer_;
   const CsvLayout& layout_;
   CsvPlace place_;
-  CsvState& state_;
   CsvPart& part_;
   std::string_view rest_;
+  const char* checked_end_ =
+      nullptr;  // The bytes before it are text. Columns that are not read may hold any.
   Row row_;
-  bool has_escaped_name_ = false;  // sha1sum and its relatives mark such a row with a backslash.
 };
 
 }  // namespace
 
-void QuoteCheck::note(const Row& row, std::string_view text, const CsvLayout& layout, u64 line,
-                      const ReaderSetup& setup) {
-  if (setup.options.quotes || has_warned_) return;
-  const char delimiter = layout.syntax.delimiter;
-  if (row.has_quotes && !has_one_line(row, text) && swallows_rows(row, text, layout.syntax)) {
-    has_warned_ = true;
-    return setup.warn(line, kSwallowedRows);
-  }
-  for (const std::size_t column : layout.keys) {
-    const Field& key = row.fields[column];
-    if (!key.is_quoted) {
-      has_bare_key_ = has_bare_key_ || !is_numeric(key.text);
-      has_bare_quote_ |= key.text.find('"') != kNone;
-    } else if (!is_needless_) {
-      // CSV writers may quote anything. TSV writers quote every text, or only what needs it, or nothing.
-      is_needless_ = delimiter == '\t' && key.text.find_first_of("\"\t\r\n,;") == kNone &&
-                     trimmed(key.text) == key.text && !is_numeric(key.text);
-      if (is_needless_ || line_ == 0) line_ = line;
-    }
-  }
-  if (line_ == 0 || !(has_bare_quote_ || (is_needless_ && has_bare_key_))) return;
-  has_warned_ = true;
-  setup.warn(line_,
-             "the quotes around this key are removed, but other keys are written as if quotes meant "
-             "nothing: give --quote none to keep them, or --quote double to remove them");
-}
-
 void take_rows(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout,
-               std::string_view text, std::size_t limit, CsvPlace place, CsvState& state, CsvPart& part) {
+               std::string_view text, std::size_t limit, CsvPlace place, CsvPart& part) {
   part.found.clear();
   part.unescaped.clear();
   part.bytes = 0;
   part.lines = 0;
   part.bad_rows = {};
-  KeyExtractor(setup, buffer, layout, place, state, part).take(text, limit);
+  KeyExtractor(setup, buffer, layout, place, part).take(text, limit);
 }
 
 }  // namespace hyperpeel::cli

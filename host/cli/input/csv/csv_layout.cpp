@@ -3,17 +3,29 @@
 #include <algorithm>
 #include <numeric>
 
-#include "cli/input/csv/table_warnings.hpp"
-#include "cli/input/json/preview.hpp"
+#include "cli/input/csv/csv_sample.hpp"
+#include "cli/input/csv/row_faults.hpp"
 #include "cli/input/stream/file_names.hpp"
 #include "cli/input/text/numbers.hpp"
+#include "cli/input/text/signs.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
 
-/// These delimiters are never chosen automatically, but a message suggests one if it fits.
-constexpr std::string_view kOtherDelimiters = "|\t,;:= ";
+std::string delimiter_option(char delimiter) {
+  if (delimiter == '\t' || delimiter == ' ')
+    return delimiter == ' ' ? "--delimiter whitespace" : "--delimiter tab";
+  return std::string("--delimiter '") + delimiter + "'";
+}
+
+/// Returns whether a row above the header is more like a row of the table than like a title.
+bool looks_like_data(const Row& row, const Row& header) {
+  if (row.fields[0].text.starts_with("# ")) return false;
+  // A spreadsheet pads a title with empty cells.
+  return row.width() >= header.width() ||
+         (row.fields.size() == header.fields.size() && 2 * row.width() > header.width());
+}
 
 class LayoutFinder {
  public:
@@ -28,15 +40,18 @@ class LayoutFinder {
     const std::string delimiters = candidate_delimiters();
     while (true) {
       if (!options_.keeps_blanks) skip_blank_lines();
+      // Someone who is typing gets an answer to the first row, so nothing may depend on whether more have
+      // come.
+      const std::size_t most_rows = options_.is_interactive && names_.empty() ? 1 : 100;
       samples_.clear();
       for (const char delimiter : delimiters)
-        samples_.emplace_back(buffer_.text(), buffer_.line(), buffer_.has_ended(), syntax_of(delimiter));
+        samples_.emplace_back(buffer_.text(), buffer_.line(), buffer_.has_ended(), syntax_of(delimiter),
+                              most_rows);
       const bool is_complete =
           std::ranges::all_of(samples_, &Sample::is_complete) || buffer_.text().size() > 3 * kLongestKey;
       const bool has_rows =
           std::ranges::any_of(samples_, [](const Sample& sample) { return !sample.rows.empty(); });
-      // Someone who is typing must not have to write a hundred rows before the first answer.
-      const bool has_enough = options_.is_interactive || buffer_.text().size() > kLongestKey / 16;
+      const bool has_enough = options_.is_interactive || buffer_.text().size() > 16 * kLongestSample;
       if (is_complete || (has_rows && has_enough)) {
         if (!has_rows) return without_rows();
         if (const auto layout = names_.empty() ? by_numbers() : by_names(is_complete)) return *layout;
@@ -46,10 +61,6 @@ class LayoutFinder {
   }
 
  private:
-  [[nodiscard]] bool asks_for_columns() const {
-    return !options_.key_columns.empty() || options_.takes_whole_rows();
-  }
-
   [[nodiscard]] Syntax syntax_of(char delimiter) const {
     return {delimiter, options_.has_quotes(), options_.splits_at_white_space,
             options_.takes_each_field ? 0 : options_.last_column, options_.comments};
@@ -80,7 +91,7 @@ class LayoutFinder {
     buffer_.skip_lines();
     is_delimiter_given_ = delimiter.has_value();
     if (delimiter) return {*delimiter};
-    return inner_extension(setup_.name) == ".tsv" ? "\t" : ",;\t";
+    return inner_extension(setup_.name) == ".tsv" ? "\t" : ",;\t|";
   }
 
   /// Returns the layout for a sample without rows. The reader will then find nothing, or report the malformed
@@ -120,7 +131,7 @@ class LayoutFinder {
       }
     }
     if (header != nullptr) {
-      warn_of_rows_above(*best, *header);
+      check_rows_above(*best, *header);
       return lay_out(*best, *header, true);
     }
     if (!is_complete) return std::nullopt;
@@ -140,18 +151,35 @@ class LayoutFinder {
                      advise_syntax(*widest));
   }
 
-  void warn_of_rows_above(const Sample& sample, const SampleRow& header) const {
+  void check_rows_above(const Sample& sample, const SampleRow& header) const {
     const auto is_data = [&](const SampleRow& row) { return looks_like_data(row.row, header.row); };
     if (std::none_of(sample.rows.data(), &header, is_data)) return;
-    setup_.warn(header.line, list_fields(header.row) +
-                                 " is taken for the header, and the rows above it are dropped, though they "
-                                 "look like data: give --key-column a number to read them, or --skip-lines " +
-                                 std::to_string(header.line - 1) + " if they are a title");
+    fail(header,
+         list_fields(header.row) +
+             " would be the header, but the rows above it look like data: give columns by number to read "
+             "them, or --skip-lines " +
+             std::to_string(header.line - 1) + " if they are a title");
   }
 
-  [[nodiscard]] std::optional<Sample> other_delimiter(std::string_view candidates) const {
-    return find_delimiter(buffer_.text(), buffer_.has_ended(), candidates,
-                          {.has_quotes = options_.quotes.value_or(true), .comments = options_.comments});
+  /// Returns a delimiter that is never chosen unasked, if each of the first rows is one field and has it.
+  /// Spaces and colons are common inside keys, so they count only after an address or a digest, or if they
+  /// part two words.
+  [[nodiscard]] std::optional<char> unusual_delimiter() const {
+    for (const char delimiter : {':', '=', ',', ';', ' '}) {
+      const auto is_cut = [&](const SampleRow& row) {
+        const std::string_view text = trimmed(row.row.fields[0].text);
+        const std::string_view first = text.substr(0, text.find(delimiter));
+        if (row.row.fields.size() != 1 || row.row.has_quotes || first.size() + 1 >= text.size()) return false;
+        const std::string_view rest = trimmed(text.substr(first.size() + 1));
+        if (is_address(first) || is_digest(first)) return true;
+        return rest.find_first_of(":= /") == kNone &&
+               (delimiter == ':' || delimiter == '=' || is_numeric(first) || is_numeric(rest));
+      };
+      const std::span rows = samples_[0].rows;
+      if (!rows.empty() && std::ranges::all_of(rows.subspan(rows.size() > 2 ? 1 : 0), is_cut))
+        return delimiter;
+    }
+    return std::nullopt;
   }
 
   /// Returns advice to append to a message about a column that this row does not have.
@@ -160,18 +188,10 @@ class LayoutFinder {
       if (const std::string cut = explain_cut_by_comment(row.row, sample.syntax); !cut.empty())
         return ": " + cut;
     }
-    for (u64 title = 1; title <= kLongestTitle && !has_csv_options(options_); ++title) {
-      if (find_json(after_lines(buffer_.text(), title), options_.comments) == JsonStart::object)
-        return ": for the JSON lines below, give --format jsonl --skip-lines " +
-               std::to_string(buffer_.line() - 1 + title);
-    }
-    if (options_.are_exclusions)
-      return ": a list after --exclude needs the format of the members, or a single column";
-    if (row.row.fields.size() == 1) {
-      if (const auto other = other_delimiter(kOtherDelimiters))
-        return ": " + delimiter_option(other->syntax.delimiter) +
-               (other->syntax.has_quotes || options_.quotes ? "" : " --quote none") + " fits every row";
-    }
+    if (options_.are_exclusions) return ": give --exclude-format lines if this is a plain list";
+    if (const std::optional<char> other = unusual_delimiter())
+      return ": " + delimiter_option(*other) + " fits every row";
+    if (row.row.fields.size() == 1 && is_delimiter_given_) return ": check --delimiter";
     const bool has_malformed =
         std::ranges::any_of(samples_, [](const Sample& each) { return each.malformed.has_value(); });
     return has_malformed && options_.quotes != false
@@ -194,8 +214,8 @@ class LayoutFinder {
   /// win. A delimiter that runs into the quote is scored as if quotes meant nothing, and loses only a tie.
   [[nodiscard]] int fitness_of(const Sample& sample) const {
     if (!sample.rows.empty() || !sample.malformed) return 2 * fit_of_rows(sample);
-    return 2 * fit_of_rows(
-                   {buffer_.text(), buffer_.line(), buffer_.has_ended(), sample.syntax.without_quotes()}) -
+    return 2 * fit_of_rows({buffer_.text(), buffer_.line(), buffer_.has_ended(),
+                            sample.syntax.without_quotes(), options_.is_interactive ? 1U : 100U}) -
            1;
   }
 
@@ -211,58 +231,71 @@ class LayoutFinder {
       }
     }
     const SampleRow& first = best.rows[0];
-    const std::string warning = first_row_warning(best);
-    const std::string delimiter_warning = other_delimiter_warning(best);
-    CsvLayout layout = lay_out(best, first, options_.header.value_or(false));
-    if (!delimiter_warning.empty()) setup_.warn(first.line, delimiter_warning);
-    if (!warning.empty()) setup_.warn(first.line, warning);
-    return layout;
-  }
-
-  [[nodiscard]] std::string first_row_warning(const Sample& sample) const {
-    const Row& first = sample.rows[0].row;
-    if (options_.header != false && looks_like_title(sample)) {
-      return list_fields(first) + " is read as " + (options_.header ? "the header" : "data") +
-             "; say --skip-lines " + std::to_string(sample.rows[0].line) +
-             " if it is a title, or --no-header if it is data";
+    if (!is_delimiter_given_ && !options_.key_columns.empty() && !options_.is_interactive &&
+        fitness(best) <= 0) {
+      if (const std::optional<char> other = unusual_delimiter()) {
+        fail(first, "the rows have one column, but seem to be cut at " + detail::quote({&*other, 1}) +
+                        ": give " + delimiter_option(*other) + ", or " +
+                        delimiter_option(best.syntax.delimiter) + " if they are whole");
+      }
     }
-    if (options_.header || (asks_for_columns() && !looks_like_header(sample))) return "";
-    return list_fields(first) + " is read as data; say --header if it is a header, or --no-header if not";
+    const auto is_name = [&](const std::string& column) {
+      return parse_value(column).value > first.row.fields.size() && !columns_named(first.row, column).empty();
+    };
+    const bool has_header = options_.header.value_or(std::ranges::any_of(options_.named_columns(), is_name));
+    if (options_.takes_first_look() && !options_.header) check_for_comment(first, best.syntax);
+    return lay_out(best, first, has_header);
   }
 
-  [[nodiscard]] std::string other_delimiter_warning(const Sample& sample) const {
-    if (is_delimiter_given_) return "";
-    // Colons and spaces are common inside keys, so they are suggested only if a column was asked for and the
-    // row has just one.
-    const bool is_whole = sample.rows[0].row.fields.size() == 1;
-    const bool wants_column = asks_for_columns();
-    if (sample.rows[0].row.has_quotes) return "";
-    const auto other = other_delimiter(is_whole ? kOtherDelimiters.substr(0, wants_column ? kNone : 4) : "|");
-    std::optional<char> delimiter = other ? std::optional(other->syntax.delimiter) : std::nullopt;
-    if (!delimiter && is_whole && wants_column) {
-      delimiter = find_ragged_delimiter(buffer_.text(), buffer_.has_ended(), kOtherDelimiters.substr(0, 4),
-                                        sample.syntax);
+  /// Throws unless the first row is surely what it will be read as: the header, or data.
+  void check_first_row(const Sample& sample, bool is_header) const {
+    const SampleRow& first = sample.rows[0];
+    if (options_.header != false && sample.seems_to_have_title()) {
+      fail(
+          first,
+          list_fields(first.row) + " looks like a title: give --skip-lines " + std::to_string(first.line) +
+              " to drop it, and then --header or --no-header for what follows; or --no-header if it is data");
     }
-    if (!delimiter) return "";
-    return "the rows are " +
-           (is_whole ? "one column each" : "cut at " + detail::quote({&sample.syntax.delimiter, 1})) +
-           ", but " + detail::quote({&*delimiter, 1}) + " fits every row: give " +
-           delimiter_option(*delimiter) + " to cut them there, or " +
-           delimiter_option(sample.syntax.delimiter) + " if they are right";
+    if (is_header || options_.header) return;
+    // A header among integers or times is refused as one of those.
+    const std::string_view cell = first.row.fields[0].text;
+    const bool could_shift = options_.takes_positions && !options_.integers && !options_.has_cells() &&
+                             !is_numeric(cell) && !is_address(cell) && !is_digest(cell);
+    if (!could_shift && !sample.seems_to_have_header()) return;
+    fail(first, list_fields(first.row) +
+                    (could_shift ? " may be a header, which would take a position" : " looks like a header") +
+                    ": give --header if it is one, or --no-header if it is data");
   }
 
-  [[nodiscard]] std::size_t column_of(const std::string& column, const Sample& sample,
-                                      const SampleRow& first) const {
+  void check_for_comment(const SampleRow& row, const Syntax& syntax) const {
+    const std::string_view all = buffer_.text().substr(row.start, row.row.bytes);
+    const std::string_view text =
+        trimmed(all.substr(0, row.row.comment.empty() ? kNone : row.row.comment.data() - all.data()));
+    const std::string_view prefix =
+        comment_prefix(syntax.delimiter == ' ' ? text : text.substr(0, text.find(syntax.delimiter)),
+                       options_.last_column != 0);
+    if (!prefix.empty())
+      fail(row, detail::quote(text) + " may be no row of keys" + advise_comment(prefix) +
+                    ", or --literal if it is meant");
+  }
+
+  [[nodiscard]] std::size_t column_of(const std::string& column, const Sample& sample, const SampleRow& first,
+                                      bool is_header) const {
     const std::string skip =
         "--skip-lines " + std::to_string(first.line - (first.line != sample.rows[0].line ? 1 : 0));
-    if (is_column_number(column)) {
-      const u64 number = parse_value(column).value;
-      if (number >= 1 && number <= first.row.fields.size()) return number - 1;
+    const std::vector<std::size_t> columns =
+        is_header ? columns_named(first.row, column) : std::vector<std::size_t>();
+    const u64 number = is_column_number(column) ? parse_value(column).value : 0;
+    if (number >= 1 && number <= first.row.fields.size()) {
+      if (columns.empty() || columns[0] == number - 1) return number - 1;
+      fail(first, column + " is the number of one column, and the name of another: give 0" + column +
+                      " for the first, or 0" + std::to_string(columns[0] + 1) + " for the second");
+    }
+    if (columns.empty()) {
       fail(first,
            "there is no column " + column + " in " + list_fields(first.row) +
-               (looks_like_title(sample) ? ": if that is a title, give " + skip : advise_syntax(first)));
+               (sample.seems_to_have_title() ? ": if that is a title, give " + skip : advise_syntax(first)));
     }
-    const std::vector<std::size_t> columns = columns_named(first.row, column);
     if (columns.size() > 1) {
       fail(first, "columns " + std::to_string(columns[0] + 1) + " and " + std::to_string(columns[1] + 1) +
                       " are both named " + detail::quote(column) + ": give a number, and --header" +
@@ -282,12 +315,14 @@ class LayoutFinder {
     buffer_.fail(row.line, cause);
   }
 
-  [[nodiscard]] std::vector<std::size_t> find_keys(const Sample& sample, const SampleRow& first) const {
+  [[nodiscard]] std::vector<std::size_t> find_keys(const Sample& sample, const SampleRow& first,
+                                                   bool is_header) const {
     std::vector<std::size_t> keys;
     keys.reserve(options_.key_columns.size());
-    for (const std::string& column : options_.key_columns) keys.push_back(column_of(column, sample, first));
+    for (const std::string& column : options_.key_columns)
+      keys.push_back(column_of(column, sample, first, is_header));
     if (!keys.empty()) return keys;
-    keys.resize(std::max(options_.encoded_type.columns(), 1U));
+    keys.resize(std::max(options_.cell_type.columns(), 1U));
     std::iota(keys.begin(), keys.end(), 0);
     if (first.row.width() <= keys.size() && first.row.fields.size() >= keys.size()) return keys;
     if (keys.size() == 1) {
@@ -300,46 +335,70 @@ class LayoutFinder {
   }
 
   CsvLayout lay_out(const Sample& sample, const SampleRow& first, bool is_header) {
-    CsvLayout layout{sample.syntax, find_keys(sample, first), {}, first.row.width(), first.row.fields.size()};
+    CsvLayout layout{.syntax = sample.syntax,
+                     .keys = find_keys(sample, first, is_header),
+                     .fields = first.row.width(),
+                     .max_fields = first.row.fields.size(),
+                     .lines_option = setup_.format_option("lines")};
     if (options_.key_columns.empty()) layout.max_fields = layout.keys.size();
-    if (!options_.value_column.empty()) layout.value = column_of(options_.value_column, sample, first);
+    if (!options_.value_column.empty())
+      layout.value = column_of(options_.value_column, sample, first, is_header);
+    if (names_.empty()) check_first_row(sample, is_header);
     const std::size_t used = layout.used();
-    layout.min_fields = std::max(layout.min_fields, used);
+    layout.min_fields = std::max(layout.fields - 1, used);  // Some programs leave out an empty last cell.
     // A later column, such as a file's name, may contain spaces. The last column that is used may not.
     if (sample.syntax.splits_at_white_space && used < first.row.fields.size()) {
-      layout.min_fields = used + 1;
+      layout.fields = layout.min_fields = used + 1;
       layout.max_fields = kNone;
     }
     if (options_.takes_each_field) {
       if (layout.value >= layout.keys[0])
         fail(first, "with --each-field, the column of the values must come before those of the keys");
-      layout.min_fields = layout.keys[0] + 1;
+      layout.fields = layout.min_fields = layout.keys[0] + 1;
       layout.max_fields = kNone;
     }
     layout.first_row_cut = explain_cut_by_comment(first.row, sample.syntax);
-    if (is_header) {
-      take_header(first, layout);
-    } else {
-      layout.blank_lines = blank_lines_;
+    const char delimiter = sample.syntax.delimiter;
+    layout.watches_for_names = (delimiter == ' ' || delimiter == '\t') &&
+                               layout.keys == std::vector<std::size_t>{1} && layout.value <= 1U &&
+                               !is_header && !options_.takes_each_field && !options_.is_literal;
+    if (is_header && !options_.quotes)
+      check_quotes(first.row, buffer_.text().substr(first.start, first.row.bytes), layout, buffer_,
+                   first.line);
+    const SampleRow* end = options_.is_interactive ? &first + 1 : sample.rows.data() + sample.rows.size();
+    for (const SampleRow& row : std::span(&first + (is_header ? 1 : 0), end)) {
+      if (options_.takes_first_look()) check_for_comment(row, sample.syntax);
+      const Field& key = row.row.fields[std::min(layout.keys[0], row.row.fields.size() - 1)];
+      layout.has_bare_text |=
+          delimiter == '\t' && !key.is_quoted && !key.text.empty() && !is_numeric(key.text);
     }
+    if (is_header) take_header(first, layout);
+    layout.blank_lines = is_header ? 0 : blank_lines_;
     return layout;
   }
 
   void take_header(const SampleRow& header, CsvLayout& layout) {
-    const std::string_view text = buffer_.text().substr(header.start, header.row.bytes);
-    if (!options_.quotes && swallows_rows(header.row, text, layout.syntax))
-      setup_.warn(header.line, kSwallowedRows);
-    for (const Field& field : header.row.fields) layout.header.emplace_back(trimmed(field.text));
-    const std::vector<std::string> last = std::exchange(setup_.diagnostics.header, layout.header);
-    setup_.diagnostics.see_header(text);
-    for (const std::string& column : options_.named_columns()) {
-      const u64 index = is_column_number(column) ? parse_value(column).value - 1 : last.size();
-      if (index >= last.size() || last[index] == layout.header[index]) continue;
-      if (std::ranges::count(layout.header, last[index]) == 0) continue;
-      setup_.warn(header.line, "column " + column + " is " + detail::quote(layout.header[index]) +
-                                   " here, but was " + detail::quote(last[index]) +
-                                   " in the file before: give columns by name");
+    for (const Field& field : std::span(header.row.fields).first(header.row.width())) {
+      layout.header.emplace_back(trimmed(field.text));
+      layout.name_lengths |= u64{1} << layout.header.back().size() % 64;
     }
+    layout.sorted_header = layout.header;
+    std::ranges::sort(layout.sorted_header);
+    const std::vector<std::string> last = std::exchange(setup_.diagnostics.header, layout.header);
+    std::vector<std::size_t> used = layout.keys;
+    if (layout.value) used.push_back(*layout.value);
+    const std::vector<std::string> given = options_.named_columns();
+    for (std::size_t i = 0; i < used.size(); ++i) {
+      const std::size_t at = used[i];
+      if (at >= std::min(last.size(), layout.header.size()) || fold(last[at]) == fold(layout.header[at]) ||
+          (i < given.size() && fold(given[i]) == fold(layout.header[at])) ||
+          columns_named(header.row, last[at]).empty())
+        continue;
+      fail(header, "column " + std::to_string(at + 1) + " is " + detail::quote(layout.header[at]) +
+                       " here, but was " + detail::quote(last[at]) +
+                       " in the file before: give columns by name");
+    }
+    setup_.diagnostics.see_header(buffer_.text().substr(header.start, header.row.bytes));
     buffer_.consume(header.start + header.row.bytes, header.line + header.row.lines - buffer_.line());
   }
 

@@ -28,6 +28,7 @@ struct Field {
   std::string_view text;  ///< The outer quotes are not included.
   bool is_quoted = false;
   bool has_doubled_quotes = false;
+  bool is_copy = false;  ///< Set if the text has been checked and rewritten, and is no longer in the buffer.
 
   [[nodiscard]] std::string unescaped() const;
 };

@@ -16,10 +16,15 @@ struct SampleRow {
 
 struct Sample {
   /// `line` is the number of the text's first line. Unless `is_last`, more text may follow.
-  Sample(std::string_view text, u64 line, bool is_last, Syntax row_syntax);
+  Sample(std::string_view text, u64 line, bool is_last, Syntax row_syntax, std::size_t most_rows = 100);
 
   /// Returns whether the delimiter splits every row, and into the same number of fields.
   [[nodiscard]] bool is_regular() const;
+
+  /// Returns whether the first row has a usual name for a column, or differs from those below it as a header
+  /// does.
+  [[nodiscard]] bool seems_to_have_header() const;
+  [[nodiscard]] bool seems_to_have_title() const;
 
   Syntax syntax;
   std::vector<SampleRow> rows;

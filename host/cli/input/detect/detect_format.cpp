@@ -1,7 +1,7 @@
 #include "cli/input/detect/detect_format.hpp"
 
-#include "cli/input/detect/plain_list.hpp"
 #include "cli/input/detect/unsupported_formats.hpp"
+#include "cli/input/json/preview.hpp"
 #include "cli/input/stream/file_names.hpp"
 #include "cli/input/text/text_encoding.hpp"
 
@@ -27,19 +27,9 @@ void decompress_binary(std::unique_ptr<PeekSource>& peek, const ReaderSetup& set
   peek = std::make_unique<PeekSource>(read_ahead(open(std::move(peek), setup.name), setup.options));
 }
 
-ReaderSetup read_as_list(std::unique_ptr<PeekSource> peek, const ReaderSetup& setup, InputOptions options) {
-  // Only a table has a header, so a list with one is read as a table of one column.
-  const Format format = options.header ? Format::csv : Format::lines;
-  const auto own = std::make_shared<const InputOptions>(std::move(options));
-  ReaderSetup list{nullptr, setup.name, format, setup.role, *own, setup.diagnostics, false, own};
-  list.source = to_utf8(std::move(peek), list);
-  return list;
-}
-
 ReaderSetup detect_format(ReaderSetup setup) {
   auto peek = std::make_unique<PeekSource>(std::move(setup.source));
   const bool is_free = !(setup.role == Role::values ? setup.options.values_format : setup.options.format);
-  const bool are_exclusions = setup.options.are_exclusions;
   if (is_bare(setup.format)) decompress_binary(peek, setup);
   if (is_bare(setup.format) && is_free && setup.role == Role::values) {
     if (starts_like_npy(*peek)) {
@@ -50,24 +40,14 @@ ReaderSetup detect_format(ReaderSetup setup) {
   }
   if (!is_bare(setup.format)) {
     decompress_text(peek, setup);
-    if (((is_free && setup.format == Format::lines) || are_exclusions) && starts_like_npy(*peek))
-      setup.format = Format::npy;
+    if (is_free && setup.format == Format::lines && starts_like_npy(*peek)) setup.format = Format::npy;
   }
-  std::optional<InputOptions> list;
-  if (is_binary(setup.format)) {
-    if (are_exclusions) list = options_for_text_integers(*peek, setup);
-    if (!list && is_bare(setup.format)) check_binary(*peek, setup);
-  } else {
-    refuse_unsupported(*peek, setup);
-  }
-  // A preview waits for a line that is not blank, but under --keep-blank a blank line must be answered first.
+  if (is_bare(setup.format) && !setup.options.is_literal) check_binary(*peek, setup);
+  if (!is_binary(setup.format)) refuse_unsupported(*peek, setup);
+  // A preview waits for a line that is not blank, but a blank line may have to be answered first.
   if (setup.format == Format::csv ||
-      (setup.format == Format::jsonl && (!setup.options.keeps_blanks || are_exclusions))) {
-    const Preview preview(*peek, setup.options);
-    recognise_json(preview, setup);
-    if (are_exclusions) list = options_for_plain_list(preview, setup);
-  }
-  if (list) return read_as_list(std::move(peek), setup, *std::move(list));
+      (setup.format == Format::jsonl && !setup.options.keeps_blanks && !setup.options.is_interactive))
+    recognise_json(*peek, setup);
   const bool is_text = !is_binary(setup.format) && setup.format != Format::raw_lines;
   setup.source = is_text ? to_utf8(std::move(peek), setup) : std::move(peek);
   return setup;

@@ -6,9 +6,8 @@
 namespace hyperpeel::cli {
 
 /// Returns the reader for a file, after undoing its compression and its encoding. If the format in `saved` is
-/// only the default, a file that is recognised as `npy`, `jsonl` or, for values, `lines` is read as that. A
-/// plain list of exclusions is read with options of its own. Throws InputError for a format that cannot be
-/// read.
+/// only the default, a file that is recognised as `npy`, `jsonl` or, for values, `lines` is read as that.
+/// Throws InputError for a format that cannot be read.
 std::unique_ptr<Reader> make_reader(ReaderSetup saved);
 
 }  // namespace hyperpeel::cli

@@ -15,33 +15,9 @@ bool is_bookkeeping(std::string_view name) {
          name.starts_with("_started_") || name.ends_with("_$folder$");
 }
 
-struct Listing {
-  std::vector<std::string> files;
-  /// These files and folders are read, though Spark would skip them.
-  std::vector<std::string> underscored{};
-  std::vector<std::string> unfinished{};  ///< Hadoop is still copying these files.
-};
-
-void tell(const Listing& listing, const Diagnostics& diagnostics) {
-  const auto name_first = [](const std::vector<std::string>& paths) {
-    return paths[0] + (paths.size() > 1 ? " (and " + std::to_string(paths.size() - 1) + " more)" : "");
-  };
-  if (!listing.underscored.empty()) {
-    diagnostics.warn(
-        name_first(listing.underscored) +
-        " is read as keys, though such a name often holds no data: to settle it, give the files that "
-        "you want in place of the folder");
-  }
-  if (!listing.unfinished.empty()) {
-    diagnostics.warn(
-        name_first(listing.unfinished) +
-        " is left out, since Hadoop has not finished copying it: wait for that, or give the files that "
-        "you want in place of the folder");
-  }
-}
-
 /// Adds the files of a folder. `outer` holds the folders that lead to it, so that a loop of links is found.
-void list_folder(const std::string& folder, std::vector<std::string>& outer, Listing& listing) {
+void list_folder(const std::string& folder, std::vector<std::string>& outer,
+                 std::vector<std::string>& files) {
   std::error_code error;
   const auto same = std::ranges::find_if(
       outer, [&](const std::string& above) { return std::filesystem::equivalent(above, folder, error); });
@@ -56,17 +32,21 @@ void list_folder(const std::string& folder, std::vector<std::string>& outer, Lis
   std::ranges::sort(paths);
   outer.push_back(folder);
   for (const std::string& path : paths) {
-    if (path.ends_with("._COPYING_")) {
-      listing.unfinished.push_back(path);
-      continue;
+    const std::string name = std::filesystem::path(path).filename();
+    const bool is_unfinished = name.ends_with("._COPYING_");
+    // Spark skips such a name, unless it is that of a partition.
+    if (is_unfinished || (name.starts_with('_') && name.find('=') == name.npos)) {
+      throw InputError(path +
+                       (is_unfinished ? " is still being copied by Hadoop: wait for that"
+                                      : " may hold no keys, by its name: move it away") +
+                       ", or give the files that you want in place of the folder");
     }
-    if (std::filesystem::path(path).filename().native().starts_with('_')) listing.underscored.push_back(path);
     const std::filesystem::file_status status = std::filesystem::status(path, error);
     if (error) throw IoError("cannot open " + path, error.value());
     if (is_directory(status)) {
-      list_folder(path, outer, listing);
+      list_folder(path, outer, files);
     } else if (is_regular_file(status)) {
-      listing.files.push_back(path);
+      files.push_back(path);
     } else {
       throw InputError(path + " is not a regular file: to read it, give its own name");
     }
@@ -76,25 +56,23 @@ void list_folder(const std::string& folder, std::vector<std::string>& outer, Lis
 
 }  // namespace
 
-std::vector<std::string> expand_folders(const std::vector<std::string>& paths, InputOptions& options,
-                                        const Diagnostics& diagnostics) {
-  Listing listing;
+std::vector<std::string> expand_folders(const std::vector<std::string>& paths, InputOptions& options) {
+  std::vector<std::string> files;
   for (const std::string& path : paths) {
     std::error_code error;  // Opening the file will report the error.
     if (path == "-" || !std::filesystem::is_directory(path, error)) {
-      listing.files.push_back(path);
+      files.push_back(path);
       continue;
     }
-    const std::size_t before = listing.files.size();
+    const std::size_t before = files.size();
     std::vector<std::string> outer;
-    list_folder(path, outer, listing);
-    if (listing.files.size() == before)
+    list_folder(path, outer, files);
+    if (files.size() == before)
       throw InputError("the folder " + path +
                        " has no files, or only hidden ones and those of Spark and Hadoop");
     options.folders.push_back(std::filesystem::path(path) / "");
   }
-  tell(listing, diagnostics);
-  return listing.files;
+  return files;
 }
 
 }  // namespace hyperpeel::cli

@@ -8,7 +8,6 @@ namespace hyperpeel::cli {
 /// Replaces each folder by its files and inner folders, in byte order of their names. Hidden files are left
 /// out, and so are those that Spark and Hadoop keep beside their data. Throws InputError if that leaves none.
 /// The folders themselves are added to `options.folders`.
-std::vector<std::string> expand_folders(const std::vector<std::string>& paths, InputOptions& options,
-                                        const Diagnostics& diagnostics);
+std::vector<std::string> expand_folders(const std::vector<std::string>& paths, InputOptions& options);
 
 }  // namespace hyperpeel::cli

@@ -1,5 +1,8 @@
 #include "cli/input/detect/formats.hpp"
 
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include <algorithm>
 #include <filesystem>
 
@@ -24,8 +27,8 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
   const Format format = options.format.value_or(Format::csv);
   refuse_if(options.takes_whole_rows() && format != Format::csv && format != Format::jsonl,
             "keys of several columns are read from --format csv or jsonl");
-  refuse_if(options.encoded_type.is_encoded() && is_binary(format), "times are read from text, in ISO 8601");
-  refuse_if(options.encoded_type.has_several_columns() && options.takes_each_field,
+  refuse_if(options.has_cells() && is_binary(format), "times and UUIDs are read from text");
+  refuse_if(options.cell_type.has_several_columns() && options.takes_each_field,
             "--each-field is for keys of one column");
   refuse_if(options.takes_whole_rows() && !options.value_column.empty(),
             "beside a --value-column, name each of the key's columns with --key-column");
@@ -49,6 +52,9 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
   refuse_if((is_binary(format) || format == Format::raw_lines) &&
                 (options.trim || !options.encoding.empty() || options.skipped_lines != 0),
             "--trim, --encoding and --skip-lines are for the formats lines, csv and jsonl");
+  refuse_if(
+      options.spelling.date_format.find("%s") != std::string::npos,
+      "--date-format cannot have %s, which depends on the local zone: read such numbers with --integers");
   refuse_if(options.values_format && options.values_file.empty(), "--values-format needs --values");
   refuse_if(options.labels && options.values_file.empty() && options.value_column.empty(),
             "labels come from --value-column or --values: give one of them");
@@ -74,6 +80,32 @@ Format format_of(const std::string& path, const InputOptions& options) {
   return options.format.value_or(is_table ? Format::csv : Format::lines);
 }
 
+InputOptions options_for_file(const std::string& path, InputOptions options) {
+  struct stat status{};
+  const bool exists = (path == "-" ? ::fstat(STDIN_FILENO, &status) : ::stat(path.c_str(), &status)) == 0;
+  options.is_interactive = options.is_for_query && exists && !S_ISREG(status.st_mode);
+  if (!options.are_exclusions) return options;
+  options.integers = options.key_type == KeyKind::integer;
+  const bool is_named = has_table_name(path) || has_json_name(path);
+  if (options.exclude_format) {
+    options.format = options.exclude_format;
+  } else if (inner_extension(path) == ".npy") {
+    options.format = Format::npy;
+  } else if (options.format == Format::csv || options.format == Format::jsonl) {
+    if (is_named || !options.cell_type.has_several_columns()) options.format.reset();
+  }
+  const bool has_columns = options.format ? options.format == Format::csv || options.format == Format::jsonl
+                                          : is_named || options.cell_type.has_several_columns();
+  if (has_columns && format_of(path, options) != Format::jsonl && !has_json_name(path)) return options;
+  options.delimiter.reset();
+  options.quotes.reset();
+  options.header.reset();
+  options.splits_at_white_space = options.takes_each_field = false;
+  options.last_column = options.skipped_lines = 0;
+  if (!has_columns) options.key_columns.clear();
+  return options;
+}
+
 void settle_key_type(InputOptions& options, detail::KeyType held) {
   const std::vector<KeyKind>& stated = options.key_kinds;
   std::size_t count = options.key_columns.size();
@@ -89,11 +121,11 @@ void settle_key_type(InputOptions& options, detail::KeyType held) {
     type = type.followed_by(stated.empty() ? usual : stated[i % stated.size()]);
   }
   options.integers = type == KeyKind::integer;
-  options.encoded_type = type.is_encoded() ? type : KeyKind::any;
+  options.cell_type = type.is_encoded() || type == KeyKind::uuid ? type : KeyKind::any;
 }
 
 detail::KeyType key_type_of(const InputOptions& options) {
-  if (options.encoded_type.is_encoded()) return options.encoded_type;
+  if (options.has_cells()) return options.cell_type;
   return options.integers || is_binary(options.format.value_or(Format::lines)) ? KeyKind::integer
                                                                                : KeyKind::bytes;
 }

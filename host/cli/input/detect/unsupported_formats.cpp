@@ -4,7 +4,6 @@
 #include <array>
 
 #include "cli/input/binary/npy.hpp"
-#include "cli/input/stream/file_names.hpp"
 #include "cli/input/text/text_encoding.hpp"
 
 namespace hyperpeel::cli {
@@ -14,26 +13,25 @@ using namespace std::string_view_literals;
 
 struct UnsupportedFormat {
   std::string_view magic;
-  std::string_view extension;
   std::string_view advice;
 };
 
 // Each magic number has a byte that no text starts with, so a key such as PAR1 is still a key.
 constexpr UnsupportedFormat kUnsupportedFormats[] = {
-    {kNpyMagic, ".npy", "a NumPy .npy file, which says its own format: give no other, and no column"},
-    {"PAR1\x15"sv, ".parquet", "a Parquet file: use the Python package, or export the column as CSV"},
-    {"PK\x03\x04"sv, ".zip", "an xlsx workbook or a zip archive: save the sheet as CSV, or unzip it"},
-    {"\xd0\xcf\x11\xe0"sv, ".xls", "an xls workbook: save the sheet as CSV"},
-    {"ARROW1\0\0"sv, ".arrow", "an Arrow file: use the Python package, or export the column as CSV"},
-    {"SQLite format 3\0"sv, ".sqlite", "an SQLite database: export the column as CSV"},
-    {"\x89HDF\r\n"sv, ".h5", "an HDF5 file: use the Python package"},
-    {"\xfd\x37zXZ\0"sv, ".xz", "an xz file: pipe it through `xz -dc`"},
-    {"7z\xbc\xaf\x27\x1c"sv, ".7z", "a 7z archive: extract it"},
-    {"\x04\x22\x4d\x18"sv, ".lz4", "an lz4 file: pipe it through `lz4 -dc`"},
-    {"\x89HPL\r\n"sv, ".hpl", "a built hyperpeel file, which holds no keys: give the list of keys here"},
+    {kNpyMagic, "a NumPy .npy file, which says its own format: give no other, and no column"},
+    {"PAR1\x15"sv, "a Parquet file: use the Python package, or export the column as CSV"},
+    {"PK\x03\x04"sv, "an xlsx workbook or a zip archive: save the sheet as CSV, or unzip it"},
+    {"\xd0\xcf\x11\xe0"sv, "an xls workbook: save the sheet as CSV"},
+    {"ARROW1\0\0"sv, "an Arrow file: use the Python package, or export the column as CSV"},
+    {"SQLite format 3\0"sv, "an SQLite database: export the column as CSV"},
+    {"\x89HDF\r\n"sv, "an HDF5 file: use the Python package"},
+    {"\xfd\x37zXZ\0"sv, "an xz file: pipe it through `xz -dc`"},
+    {"7z\xbc\xaf\x27\x1c"sv, "a 7z archive: extract it"},
+    {"\x04\x22\x4d\x18"sv, "an lz4 file: pipe it through `lz4 -dc`"},
+    {"\x89HPL\r\n"sv, "a built hyperpeel file, which holds no keys: give the list of keys here"},
 };
-constexpr UnsupportedFormat kBzip2{"BZh91AY&SY", ".bz2", "a bzip2 file: pipe it through `bzip2 -dc`"};
-constexpr UnsupportedFormat kTar{"ustar\0\x30\x30"sv, ".tar",
+constexpr UnsupportedFormat kBzip2{"BZh91AY&SY", "a bzip2 file: pipe it through `bzip2 -dc`"};
+constexpr UnsupportedFormat kTar{"ustar\0\x30\x30"sv,
                                  "a tar archive: extract it, or pipe it through `tar -xO`"};
 
 const UnsupportedFormat* find_unsupported(PeekSource& source, bool is_interactive) {
@@ -65,11 +63,8 @@ class MemorySource final : public Source {
   bool& is_exhausted_;
 };
 
-enum class Evidence : std::uint8_t { none, some, enough };
-
-/// Tries to decompress the start of a file. A magic number can be chance, but a stream that decompresses
-/// cannot.
-Evidence try_to_decompress(std::string_view head, SourcePtr (*open)(SourcePtr, std::string)) {
+/// Returns whether the start of a file decompresses. A magic number can be chance, but that cannot.
+bool decompresses(std::string_view head, SourcePtr (*open)(SourcePtr, std::string)) {
   constexpr std::size_t kEnoughOutput = std::size_t{16} << 20;
   bool is_exhausted = false;
   const SourcePtr stream = open(std::make_unique<MemorySource>(head, is_exhausted), "");
@@ -78,11 +73,9 @@ Evidence try_to_decompress(std::string_view head, SourcePtr (*open)(SourcePtr, s
   try {
     for (std::size_t count = 1; count != 0 && produced < kEnoughOutput; produced += count)
       count = stream->read(out);
-    return Evidence::enough;
+    return true;
   } catch (const InputError&) {
-    if (is_exhausted && head.size() == PeekSource::kLongestHead) return Evidence::enough;
-    const bool has_gone_far = is_exhausted ? produced >= 64 || head.size() >= 16 << 10 : produced >= 16 << 10;
-    return has_gone_far ? Evidence::some : Evidence::none;
+    return is_exhausted ? produced >= 64 || head.size() >= 16 << 10 : produced >= 16 << 10;
   }
 }
 
@@ -98,19 +91,16 @@ std::optional<std::string> as_ascii(std::string_view head) {
   return std::ranges::all_of(text, is_text) ? std::optional(text) : std::nullopt;
 }
 
-Evidence evidence_of_text(std::string_view head) {
-  constexpr std::size_t kNeverByChance = 16;
+/// Eight letters also make a valid integer, so only digits or line ends show text. Fewer than `least` bytes
+/// could be that by chance.
+bool looks_like_text(std::string_view head, std::size_t least) {
   const std::string text = as_ascii(head).value_or("");
-  const bool has_lines = text.find_first_of("\r\n") != std::string::npos;
-  if (!text.empty() && text.find_first_not_of("0123456789+- \t\r\n") == std::string::npos) {
-    if (has_lines && text.size() >= kNeverByChance) return Evidence::enough;
-    return has_lines || text.size() >= 8 ? Evidence::some : Evidence::none;
-  }
-  // Eight letters also make a valid integer, so only line ends prove text.
-  if (has_lines && text.size() >= 8) return Evidence::some;
-  const bool is_utf8 = head.size() >= 2 * kNeverByChance && head.find('\n') != std::string::npos &&
-                       std::min(find_bad_byte(head), head.size()) + 3 >= head.size();
-  return is_utf8 ? Evidence::some : Evidence::none;
+  const bool has_digits = text.find_first_not_of("0123456789+- \t\r\n") == text.npos;
+  const bool has_lines = text.find_first_of("\r\n") != text.npos;
+  if (text.size() >= (has_digits && has_lines ? least / 2 : least) && (has_digits || has_lines)) return true;
+  // The head may end inside a character.
+  return head.size() >= 32 && head.find('\n') != head.npos &&
+         std::min(find_bad_byte(head), head.size()) + 3 >= head.size();
 }
 
 }  // namespace
@@ -141,25 +131,21 @@ void refuse_unsupported(PeekSource& source, const ReaderSetup& setup) {
 
 void check_binary(PeekSource& source, const ReaderSetup& setup) {
   const bool is_interactive = setup.options.is_interactive;
-  const auto tell = [&](Evidence evidence, std::string_view what) {
-    if (evidence == Evidence::enough) throw InputError(setup.name + " is " + std::string(what));
-    if (evidence == Evidence::some)
-      setup.diagnostics.warn(setup.name + " is read as binary integers, but looks like " + std::string(what));
+  const auto refuse = [&](std::string_view what) {
+    throw InputError(setup.name + " is " + std::string(what) +
+                     "; or give --literal if it is binary integers after all");
   };
-  if (const UnsupportedFormat* unsupported = find_unsupported(source, is_interactive)) {
-    const bool is_certain = unsupported->extension == inner_extension(setup.name) || unsupported == &kTar ||
-                            unsupported->magic.size() > 8 || starts_like_npy(source);
-    tell(is_certain ? Evidence::enough : Evidence::some, unsupported->advice);
-  } else if (starts_like_gzip(source)) {
-    tell(try_to_decompress(source.head(is_interactive, PeekSource::kLongestHead), gunzip),
-         "a gzip stream: pipe it through `gzip -dc`, or give it as a file named .gz");
-  } else if (starts_like_zstd(source)) {
-    tell(try_to_decompress(source.head(is_interactive, PeekSource::kLongestHead), unzstd),
-         "a zstd stream: pipe it through `zstd -dc`, or give it as a file named .zst");
-  } else {
-    tell(evidence_of_text(source.head(is_interactive)),
-         setup.role == Role::values ? "text: give --values-format lines"
-                                    : "text: give --format lines, with --integers if the keys are numbers");
+  const auto long_head = [&] { return source.head(is_interactive, PeekSource::kLongestHead); };
+  if (const UnsupportedFormat* unsupported = find_unsupported(source, is_interactive))
+    refuse(unsupported->advice);
+  if (starts_like_gzip(source) && decompresses(long_head(), gunzip))
+    refuse("a gzip stream: pipe it through `gzip -dc`, or give it as a file named .gz");
+  if (starts_like_zstd(source) && decompresses(long_head(), unzstd))
+    refuse("a zstd stream: pipe it through `zstd -dc`, or give it as a file named .zst");
+  if (looks_like_text(source.head(is_interactive), is_interactive ? 16 : 8)) {
+    const bool needs_kind = setup.role == Role::keys && !setup.options.are_exclusions;
+    refuse("text: give " + setup.format_option("lines") +
+           (needs_kind ? ", with --integers if the keys are numbers" : ""));
   }
 }
 
@@ -168,9 +154,8 @@ bool holds_text_values(PeekSource& source, const ReaderSetup& setup) {
   if (!as_ascii(head)) return false;
   const bool is_narrow = setup.format == Format::binary32;
   if (!head.empty() && head.size() % (is_narrow ? 4 : 8) == 0 && head.find_first_of("\r\n") == head.npos) {
-    setup.diagnostics.warn(setup.name +
-                           " is read as text, but could be binary: say --values-format lines or " +
-                           (is_narrow ? "u32" : "u64"));
+    throw InputError(setup.name + " could be text or binary: give --values-format lines or " +
+                     (is_narrow ? "u32" : "u64"));
   }
   return true;
 }

@@ -12,8 +12,8 @@ bool starts_like_npy(PeekSource& source);
 /// Throws InputError, with advice, if a file that is to be read as text has a known other format.
 void refuse_unsupported(PeekSource& source, const ReaderSetup& setup);
 
-/// Checks a file that is to be read as binary integers, which can start with any bytes. It throws only on
-/// evidence that cannot be chance, and warns on weaker evidence.
+/// Throws InputError if a file that is to be read as binary integers is text, or compressed, or of a known
+/// other format.
 void check_binary(PeekSource& source, const ReaderSetup& setup);
 
 /// Returns whether the values file of binary keys is text.

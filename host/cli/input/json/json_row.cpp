@@ -11,33 +11,6 @@ namespace hyperpeel::cli {
 
 namespace json = simdjson::ondemand;
 
-namespace {
-
-/// Returns the first escape of a surrogate that has no partner, or "".
-std::string_view find_half_pair(std::string_view text) {
-  constexpr std::size_t kEscapeBytes = 6;
-  const auto is_surrogate = [&](std::size_t at, std::string_view second_digits) {
-    return at + kEscapeBytes <= text.size() && text.substr(at, 2) == "\\u" && (text[at + 2] | 0x20) == 'd' &&
-           second_digits.find(text[at + 3]) != text.npos;
-  };
-  for (std::size_t at = text.find('\\'); at != text.npos; at = text.find('\\', at + 2)) {
-    const bool is_first = is_surrogate(at, "89abAB");
-    if (is_first && is_surrogate(at + kEscapeBytes, "cdefCDEF")) {
-      at += kEscapeBytes;
-    } else if (is_first || is_surrogate(at, "cdefCDEF")) {
-      return text.substr(at, kEscapeBytes);
-    }
-  }
-  return {};
-}
-
-std::string half_pair_error(std::string_view escape) {
-  return "the escape " + std::string(escape) +
-         " is half of a surrogate pair, and so no character: its text was probably cut inside an emoji";
-}
-
-}  // namespace
-
 /// Walk uses simdjson's On Demand parser, which gives a number as it is written, so that no digit is lost in
 /// a double.
 class JsonParser::Walk {
@@ -57,7 +30,7 @@ class JsonParser::Walk {
     if (document.type() != json::json_type::object) return bad_row("the line is not a JSON object");
     look_in(document.get_object(), (1U << names_.size()) - 1, 0);
     if (document.current_location().error() != simdjson::OUT_OF_BOUNDS)
-      return malformed("the line goes on after its JSON object");
+      return bad_row("the line goes on after its JSON object");
     for (std::size_t i = 0; i < names_.size() && row_.fault.empty(); ++i) {
       if ((found_ >> i & 1) != 0) continue;
       document.rewind();
@@ -66,21 +39,16 @@ class JsonParser::Walk {
     return row_;
   } catch (const simdjson::simdjson_error& error) {
     if (error.error() == simdjson::MEMALLOC) throw std::bad_alloc();
-    if (const std::string_view half = find_half_pair(line);
-        error.error() == simdjson::STRING_ERROR && !half.empty())
-      return bad_row(half_pair_error(half));
+    if (error.error() == simdjson::STRING_ERROR)
+      return bad_row(
+          "a string has an escape that is no character, as when it is cut inside an emoji's surrogate pair");
     const bool is_whole = line.find('{') < line.rfind('}') && line.rfind('}') != line.npos;
-    return malformed(is_whole
-                         ? "the line is not valid JSON (" + std::string(error.what()) + ")"
-                         : "the line is not a whole JSON object, as each must be: `jq -c` makes them so");
+    return bad_row(is_whole ? "the line is not valid JSON (" + std::string(error.what()) + ")"
+                            : "the line is not a whole JSON object, as each must be: `jq -c` makes them so");
   }
 
  private:
   static JsonRow bad_row(std::string fault) { return {.fault = std::move(fault), .is_bad_row = true}; }
-
-  static JsonRow malformed(std::string fault) {
-    return {.fault = std::move(fault), .is_bad_row = true, .is_malformed = true};
-  }
 
   static std::string list_fields(json::object object) {
     constexpr int kMaxListed = 12;
@@ -133,8 +101,10 @@ class JsonParser::Walk {
     if (token.starts_with('"')) {
       const std::string_view text = value.get_string();
       // Some versions of simdjson accept a lone low surrogate, and return bytes that are not UTF-8.
-      if (!find_half_pair(token).empty()) throw simdjson::simdjson_error(simdjson::STRING_ERROR);
-      return {token.find('\\') == token.npos ? token.substr(1, text.size()) : unescaped_->emplace_back(text)};
+      const bool is_plain = token.find('\\') == token.npos;
+      if (!is_plain && !simdjson::validate_utf8(text)) throw simdjson::simdjson_error(simdjson::STRING_ERROR);
+      return {.text = is_plain ? token.substr(1, text.size()) : unescaped_->emplace_back(text),
+              .is_string = true};
     }
     if (token == "null" || token == "NaN") return {.text = token.substr(0, 0), .is_null = true};
     if (token == "true" || token == "false") return {.text = token, .is_boolean = true};

@@ -15,12 +15,12 @@ struct JsonScalar {
   std::string_view text;
   bool is_null = false;
   bool is_boolean = false;
+  bool is_string = false;
 };
 
 struct JsonRow {
   std::string fault{};
-  bool is_bad_row = false;    ///< It is set if --skip-bad-rows may skip this fault.
-  bool is_malformed = false;  ///< It is set if the line is not JSON at all.
+  bool is_bad_row = false;  ///< Set if --skip-bad-rows may skip this fault.
 };
 
 class JsonParser {

@@ -32,36 +32,22 @@ bool starts_with_item(std::string_view items) {
   return end != 0 && end != kNone && items[end] == ',';
 }
 
-/// Returns whether enough text has come. The first line is enough, unless it opens JSON that may continue on
-/// the next lines.
-bool is_enough_to_detect_json(std::string_view text, const InputOptions& options) {
-  text = after_comments(after_lines(text, options.skipped_lines), options.comments);
-  // In a table without a header the first line is a row, and a co-process may be waiting for its answer.
-  const bool names_field = !options.key_columns.empty() && !is_column_number(options.key_column());
-  const bool may_be_array =
-      text.starts_with('[') &&
-      after_space(text.substr(1)).substr(0, 1).find_first_not_of("\"[{-0123456789") == kNone;
-  const int needed = may_be_array ? 3 : first_line(text) == "{" ? 2 : 1;
-  for (int lines = names_field ? needed : 1; lines != 0; --lines) {
-    if (text.find_first_of("\r\n") == kNone) return false;
-    text = after_space(after_lines(text, 1));
-  }
-  return true;
-}
-
-}  // namespace
-
-Preview::Preview(PeekSource& source, const InputOptions& options) {
+/// Returns the first lines of a text, after those that are skipped. Only ASCII is sure to be decoded rightly.
+/// On a pipe it waits for one line, since a co-process may be waiting for that line's answer.
+std::string preview(PeekSource& source, const InputOptions& options) {
   constexpr std::size_t kBytes = std::size_t{16} << 10;
   for (std::size_t wanted = options.is_interactive ? 1 : kBytes;;) {
-    is_whole = source.head(false, wanted).size() < wanted;
+    const bool has_ended = source.head(false, wanted).size() < wanted;
     const std::string_view head = source.head(true, kBytes);
-    text = head.substr(find_mark(head).bytes.size());
-    std::erase(text, '\0');
-    if (is_whole || head.size() == kBytes || is_enough_to_detect_json(text, options)) return;
+    std::string all(head.substr(find_mark(head).bytes.size()));
+    std::erase(all, '\0');
+    const std::string_view text = after_comments(after_lines(all, options.skipped_lines), options.comments);
+    if (has_ended || head.size() == kBytes || text.find_first_of("\r\n") != kNone) return std::string(text);
     wanted = head.size() + 1;
   }
 }
+
+}  // namespace
 
 std::string_view after_lines(std::string_view text, u64 count) {
   for (; count != 0 && !text.empty(); --count) {
@@ -95,24 +81,20 @@ std::string explain_json_array(std::string_view text) {
                        "--key-column";
 }
 
-void recognise_json(const Preview& preview, ReaderSetup& setup) {
+void recognise_json(PeekSource& source, ReaderSetup& setup) {
   const InputOptions& options = setup.options;
   const bool is_open = setup.format == Format::csv && !options.format && !has_csv_options(options) &&
                        !options.key_columns.empty() && !has_table_name(setup.name);
-  if (options.takes_whole_rows() && !options.format &&
-      find_json(preview.text, options.comments) == JsonStart::object)
+  const std::string text = preview(source, options);
+  const JsonStart start = find_json(text, {});
+  if (options.takes_whole_rows() && !options.format && start == JsonStart::object)
     throw InputError(setup.name + " looks like JSON lines: name each field of the key with --key-column");
   if (!is_open && setup.format != Format::jsonl) return;
-  const std::string_view text =
-      after_comments(after_lines(preview.text, options.skipped_lines), options.comments);
-  const JsonStart start = find_json(text, {});
   // A table may have JSON in its first column. It then has no header, so its columns are given by number.
   if (is_open && is_column_number(options.key_column()) && inner_extension(setup.name) != ".json") {
     if (start == JsonStart::object && first_line(text).find('\t') == kNone) {
-      setup.diagnostics.warn(
-          setup.name +
-          " looks like JSON lines, but is cut into columns: give --key-column the name of a "
-          "field, or --format csv if it is a table");
+      throw InputError(setup.name + " looks like JSON lines: give --key-column the name of a field, or " +
+                       setup.format_option("csv") + " if it is a table");
     }
     return;
   }

@@ -1,20 +1,10 @@
-// This header examines the start of a text before a reader is chosen for it.
+// Recognises JSON at the start of a text, before a reader is chosen for it.
 #pragma once
 
 #include "cli/input/stream/reader.hpp"
 #include "cli/input/text/comments.hpp"
 
 namespace hyperpeel::cli {
-
-/// A Preview holds the first bytes of a text, without a byte-order mark. Only its ASCII characters are sure
-/// to be decoded correctly.
-struct Preview {
-  /// In interactive use, this waits only for as many lines as it takes to tell JSON from other text.
-  Preview(PeekSource& source, const InputOptions& options);
-
-  std::string text;
-  bool is_whole = false;  ///< It is set if the file has no more bytes.
-};
 
 /// Returns the text after its first `count` lines.
 std::string_view after_lines(std::string_view text, u64 count);
@@ -30,6 +20,6 @@ std::string explain_json_array(std::string_view text);
 
 /// Switches to JSON lines if the text is that, and fields were named but no format. Throws InputError for a
 /// JSON array.
-void recognise_json(const Preview& preview, ReaderSetup& setup);
+void recognise_json(PeekSource& source, ReaderSetup& setup);
 
 }  // namespace hyperpeel::cli

@@ -3,27 +3,15 @@
 #include <array>
 
 #include "cli/input/lines/line_ends.hpp"
-#include "cli/input/text/comment_warnings.hpp"
 #include "cli/input/text/comments.hpp"
 #include "cli/input/text/key_cells.hpp"
+#include "cli/input/text/signs.hpp"
 #include "cli/input/text/text_encoding.hpp"
 
 namespace hyperpeel::cli {
 namespace {
 
-/// A line that starts with one of these bytes needs no further check.
-constexpr std::array<bool, 256> kIsPlainStart = [] {
-  std::array<bool, 256> is_plain{};
-  for (char c = '!'; c <= '~'; ++c)
-    is_plain[static_cast<detail::u8>(c)] = c != '/' && !may_start_comment({&c, 1});
-  return is_plain;
-}();
-
-/// Returns whether a line's start needs no further check. Every line in a list of paths starts with a slash,
-/// so that case must be fast too.
-inline bool starts_plainly(std::string_view line) {
-  return kIsPlainStart[static_cast<detail::u8>(line[0])] || (line[0] == '/' && !may_start_comment(line));
-}
+const Spelling kSpellingOfJson{.decimal_mark = '.'};
 
 /// LineParser parses the lines of one part. Each of its steps returns false if parsing must stop at that
 /// line.
@@ -31,14 +19,14 @@ class LineParser {
  public:
   LineParser(const ReaderSetup& setup, LinePart& part)
       : options_(setup.options),
+        spelling_(setup.spelling),
         too_long_(long_line_error(setup)),
         part_(part),
         is_raw_(setup.format == Format::raw_lines),
         is_json_(setup.format == Format::jsonl),
         are_keys_(setup.role == Role::keys),
         has_integers_(has_integers(setup)),
-        has_strings_(!has_integers_ && !(are_keys_ && options_.encoded_type.is_encoded())),
-        looks_for_comments_(!options_.format && are_keys_ && has_strings_) {}
+        has_strings_(!has_integers_ && !(are_keys_ && options_.has_cells())) {}
 
   void take() {
     const std::size_t bad_byte = is_raw_ ? kNone : find_bad_byte(part_.text);
@@ -86,27 +74,27 @@ class LineParser {
     if (line.size() > kLongestKey) return stop(too_long_);
     if (comment != kNone) {
       line = without_last_spaces(line.substr(0, comment));
-      if (line.empty()) return true;
+      if (line.empty()) return pad();
     }
     if (checks_each_line_ && find_bad_byte(line) != kNone) {
-      if (is_json_ && is_cut_json(line)) return skip_bad_row("the line is cut short, inside a character");
+      // A writer that was stopped leaves half a character, and may later append its next object.
+      const auto next = std::find_if(line.begin() + find_bad_byte(line), line.end(),
+                                     [](char c) { return (c & 0x80) == 0; });
+      if (is_json_ && (next == line.end() || *next == '{'))
+        return skip_bad_row("the line is cut short, inside a character");
       part_.bad_text = line;
       return false;
     }
-    if (!is_json_ && looks_for_comments_ && may_hold_comment(line, options_.comments))
-      note_warning(attached_comment_warning(line, options_.comments, kMeant));
     const bool goes_on = is_json_ ? take_json(line) : take_key(line);
     if (options_.keeps_rows) part_.found.rows.resize(part_.found.texts.size(), row);
     return goes_on;
   }
 
   __attribute__((always_inline)) bool take_key(std::string_view line) {
-    if (!is_raw_ && (line.empty() || !starts_plainly(line) || !detail::is_visible(line.back()))) {
+    if (!is_raw_ && !detail::has_visible_ends({line.data(), line.size()})) {
       // Files that were joined by cat keep their marks.
       if (line.starts_with(kByteOrderMark)) line.remove_prefix(kByteOrderMark.size());
       if (is_skipped_blank(line)) return true;
-      if (looks_for_comments_ && !line.empty() && may_start_comment(line))
-        note_warning(line_warning(line, kMeant));
       line = tidied(line);
     }
     return keep(line);
@@ -129,64 +117,33 @@ class LineParser {
     return true;
   }
 
-  std::string_view tidied(std::string_view key) {
-    const std::string_view inner = trimmed(key);
-    if (options_.trim || (!are_keys_ && !has_integers_)) return inner;
-    if (inner.size() != key.size() && !inner.empty() && has_strings_) note_spaced(key);
-    return key;
+  [[nodiscard]] std::string_view tidied(std::string_view key) const {
+    return options_.trim || !are_keys_ ? trimmed(key) : key;
   }
 
-  void note_spaced(std::string_view key) {
-    if (!part_.spaced.empty()) return;
-    part_.spaced = key;
-    part_.spaced_line = part_.lines;
+  /// Notes a line that gets no answer.
+  bool pad() {
+    if (options_.pads_answers) part_.found.add_blank(part_.found.texts.size());
+    return true;
   }
 
   /// Takes the cells of a key whose first is `first`. Any others are in `cells_`.
   __attribute__((noinline)) bool take_cells(std::string_view first) {
     cells_[0] = first;
-    const std::span texts(cells_.data(), options_.encoded_type.columns());
-    note_spaced(find_spaced_cell(texts, options_));
-    const std::string error = append_cells(texts, options_, part_.thousands, part_.lines, part_.found);
-    if (error.empty()) return true;
-    const std::string_view prefix = is_json_ ? "" : usual_comment_prefix(first);
-    return stop(error + (prefix.empty() ? "" : "; if it is a comment, give " + comment_option(prefix)));
+    const std::span texts(cells_.data(), options_.cell_type.columns());
+    const std::string error = append_cells(texts, options_, spelling_, part_.found);
+    return error.empty() || stop(error + advise_comment(is_json_ ? "" : comment_prefix(first, true)));
   }
 
   bool take_integer(std::string_view text) {
-    const Number number = are_keys_ ? parse_key(text) : parse_value(text, options_.type_of_values());
-    if (number.fault == nullptr) {
-      part_.thousands.note(number, text, part_.lines);
-    } else if (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty()) {
-      const std::string_view prefix = usual_comment_prefix(text);
-      return stop(number_error(are_keys_ ? Role::keys : Role::values, text, number, options_.type_of_values(),
-                               prefix.empty() ? "" : "; if it is a comment, give " + comment_option(prefix)));
+    const ValueType type = options_.type_of_values();
+    const Number number = are_keys_ ? parse_key(text, spelling_) : parse_value(text, type, spelling_);
+    if (number.fault != nullptr && (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty())) {
+      return stop(number_error(are_keys_ ? Role::keys : Role::values, text, number, type,
+                               advise_comment(comment_prefix(text, true))));
     }
     part_.found.integers.push_back(number.value);
     return true;
-  }
-
-  JsonRow parse_json(std::string_view line) {
-    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.named_columns());
-    return part_.json->parse(line, part_.unescaped);
-  }
-
-  /// Returns whether a line's bad byte comes from truncated JSON. A writer that was stopped leaves half a
-  /// character, and may later append a whole object to that line. Text in another encoding has bad bytes too,
-  /// but inside JSON that is otherwise well-formed.
-  bool is_cut_json(std::string_view line) {
-    const std::size_t bad = find_bad_byte(line);
-    const std::size_t end = bad + length_of_cut_character(line.substr(bad));
-    if (end == bad || !trimmed(line).starts_with('{') || find_bad_byte(line.substr(end)) != kNone)
-      return false;
-    return parse_json(std::string(line.substr(0, bad)).append(line.substr(end))).is_malformed;
-  }
-
-  void note_warning(std::string text) {
-    if (text.empty()) return;
-    part_.warning = std::move(text);
-    part_.warning_line = part_.lines;
-    looks_for_comments_ = false;
   }
 
   bool take_json(std::string_view line) {
@@ -198,12 +155,13 @@ class LineParser {
       part_.found.add_blank(part_.found.texts.size());
       return true;
     }
-    const JsonRow row = parse_json(line);
+    if (!part_.json) part_.json = std::make_unique<JsonParser>(options_.named_columns());
+    const JsonRow row = part_.json->parse(line, part_.unescaped);
     if (!row.fault.empty()) return row.is_bad_row ? skip_bad_row(row.fault) : stop(row.fault);
     const std::span fields = part_.json->fields();
     const JsonScalar& key = fields.front();
     const JsonScalar& value = fields.back();
-    if (options_.encoded_type.has_several_columns()) {
+    if (options_.cell_type.has_several_columns()) {
       if (const std::string fault = gather_cells(fields); !fault.empty()) return skip_bad_row(fault);
     } else if (trimmed(key.text).empty() && !options_.keeps_blanks) {
       return skip_bad_row(key.is_null ? "the key is null" : "the key is empty");
@@ -215,7 +173,7 @@ class LineParser {
 
   /// Puts the fields of a key in `cells_`, and returns why they make a bad row, or "".
   std::string gather_cells(std::span<const JsonScalar> fields) {
-    const std::span texts(cells_.data(), options_.encoded_type.columns());
+    const std::span texts(cells_.data(), options_.cell_type.columns());
     unsigned nulls = 0;
     for (unsigned i = 0; i < texts.size(); ++i) {
       texts[i] = fields[i].text;
@@ -232,7 +190,8 @@ class LineParser {
     }
     const ValueType type = options_.type_of_values();
     const std::string_view digit = value.text == "true" ? "1" : "0";
-    const Number number = parse_value(value.is_boolean ? digit : value.text, type);
+    const Number number = parse_value(value.is_boolean ? digit : value.text, type,
+                                      value.is_string ? spelling_ : kSpellingOfJson);
     part_.found.values.push_back(number.value);
     return number.fault == nullptr || stop(number_error(Role::values, value.text, number, type));
   }
@@ -240,7 +199,7 @@ class LineParser {
   bool skip_bad_row(const std::string& fault) {
     if (!options_.skips_bad_rows) return stop(fault + kTrySkipping);
     part_.bad_rows.add(part_.lines, fault);
-    return true;
+    return pad();
   }
 
   bool stop(std::string_view fault) {
@@ -248,9 +207,8 @@ class LineParser {
     return false;
   }
 
-  static constexpr std::string_view kMeant = "--format lines";
-
   const InputOptions& options_;
+  const Spelling& spelling_;
   const char* too_long_;
   LinePart& part_;
   bool is_raw_;
@@ -258,7 +216,6 @@ class LineParser {
   bool are_keys_;
   bool has_integers_;
   bool has_strings_;
-  bool looks_for_comments_;
   bool checks_each_line_ = false;
   std::array<std::string_view, kMaxKeyColumns> cells_;
 };
@@ -280,11 +237,8 @@ const char* long_line_error(const ReaderSetup& setup) {
 void take_lines(const ReaderSetup& setup, LinePart& part) {
   part.found.clear();
   part.lines = 0;
-  part.thousands = {};
   part.bad_rows = {};
-  part.spaced = {};
   part.bad_text = {};
-  part.warning.clear();
   part.unescaped.clear();
   LineParser(setup, part).take();
 }

@@ -14,12 +14,7 @@ struct alignas(64) LinePart {
   std::string_view text;
   KeyBatch found;
   u64 lines = 0;
-  ThousandsCheck thousands;
   BadRows bad_rows;
-  std::string_view spaced;  ///< This is the first key with white space at one end.
-  u64 spaced_line = 0;
-  std::string warning;  ///< This is the first warning that a comment may have become a key.
-  u64 warning_line = 0;
   std::string fault;          ///< This is the error on line number `lines`, where parsing stopped.
   std::string_view bad_text;  ///< If parsing stopped at an invalid byte, this is the text around it.
   std::unique_ptr<JsonParser> json;

@@ -3,10 +3,9 @@
 
 #include <algorithm>
 
-#include "cli/input/csv/table_warnings.hpp"
+#include "cli/input/lines/first_look.hpp"
 #include "cli/input/lines/line_keys.hpp"
 #include "cli/input/text/parts.hpp"
-#include "cli/input/text/text_encoding.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -18,7 +17,7 @@ class LineReader final : public Reader {
 
   bool next(KeyBatch& batch) override {
     const bool is_first = !std::exchange(has_begun_, true);
-    if (is_first) buffer_.skip_lines();
+    if (is_first) begin(batch);
     std::size_t size = 0;
     for (bool is_fresh = is_first; size == 0; is_fresh = false) {
       if (!is_fresh && buffer_.has_ended()) return false;
@@ -34,51 +33,26 @@ class LineReader final : public Reader {
     for (std::size_t i = 0; i < texts.size(); ++i) parts_[i].text = texts[i];
     setup_.options.pool->run(parts_.size(), setup_.options.threads,
                              [&](u64 index, unsigned /*worker*/) { take_lines(setup_, parts_[index]); });
-    if (is_first) check_start();
-    const u64 lines = gather(batch);
-    if (is_raw_) warn_of_carriage_returns(batch, is_first);
-    buffer_.consume(size, lines);
+    buffer_.consume(size, gather(batch));
     return true;
   }
 
  private:
   [[nodiscard]] bool ends_line(char c) const { return c == '\n' || (c == '\r' && !is_raw_); }
 
-  void check_start() {
-    const std::string_view text = buffer_.text();
-    if (is_raw_ && !find_mark(text).bytes.empty()) {
-      setup_.warn(1,
-                  "this looks like a byte-order mark, which raw-lines keeps in the first key: give --format "
-                  "lines if the file is text");
-    }
-    if (setup_.options.format || setup_.format == Format::jsonl || has_integers(setup_) ||
-        setup_.options.encoded_type.is_encoded() || setup_.role == Role::values ||
-        !parts_[0].bad_text.empty())
-      return;
-    warn_once(buffer_.line(), list_warning(text, buffer_.has_ended(), setup_.options.comments));
-  }
-
-  /// Gives a warning unless the file has had one. One is enough, since the same option settles them all.
-  void warn_once(u64 line, const std::string& text) {
-    if (!text.empty() && !std::exchange(has_warned_, true)) setup_.warn(line, text);
-  }
-
-  /// Warns if raw lines seem to end in CRLF. One binary key in 256 ends in CR by chance, so it takes several
-  /// such lines in a row, or all the lines of the file.
-  void warn_of_carriage_returns(const KeyBatch& batch, bool is_first) {
-    constexpr std::size_t kEnough = 4;
-    if (batch.size() == 0) return;
-    const std::size_t ended = batch.size() - (buffer_.has_ended() && !buffer_.text().ends_with('\n') ? 1 : 0);
-    const std::size_t needed =
-        is_first && buffer_.has_ended() ? std::clamp<std::size_t>(ended, 1, kEnough) : kEnough;
-    for (std::size_t i = 0; i < ended && !has_warned_of_cr_; ++i) {
-      lines_with_cr_ = batch.texts[i].ends_with('\r') ? lines_with_cr_ + 1 : 0;
-      has_warned_of_cr_ = lines_with_cr_ >= needed;
-      if (!has_warned_of_cr_) continue;
-      setup_.warn(batch.lines[i] + 1 - lines_with_cr_,
-                  "lines end in CRLF, and raw-lines keeps the CR in each key: give --format lines, with "
-                  "--encoding if the text is not UTF-8, or pipe it through `tr -d '\\r'`");
-    }
+  void begin(KeyBatch& batch) {
+    const InputOptions& options = setup_.options;
+    setup_.note(Reading{setup_.format});
+    if (options.cell_type.has_several_columns()) batch.column_names = options.key_columns;
+    buffer_.skip_lines();
+    if (options.takes_first_look() && setup_.format == Format::lines && setup_.role == Role::keys &&
+        !options.integers && !options.has_cells())
+      look_at_first_lines(buffer_, setup_);
+    setup_.survey([&] {
+      LinePart start;
+      start.text = buffer_.first_lines();
+      take_lines(setup_, start);
+    });
   }
 
   /// Joins the parts' keys into the batch, and returns how many lines they had.
@@ -86,19 +60,14 @@ class LineReader final : public Reader {
     std::vector<FoundPart> found;
     u64 line = buffer_.line();
     for (const LinePart& part : parts_) {
-      if (!part.spaced.empty())
-        warn_of_space(setup_.diagnostics, setup_.name, line + part.spaced_line, part.spaced);
-      warn_once(line + part.warning_line, part.warning);
       if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
       if (!part.bad_text.empty()) buffer_.check_bytes(part.bad_text);
       setup_.note(part.bad_rows, line);
       for (const BlankLines& gap : part.found.blanks)
         setup_.diagnostics.blank_lines += setup_.role == Role::keys ? gap.lines : 0;
-      thousands_.merge(part.thousands, line);
       found.push_back({&part.found, line});
       line += part.lines;
     }
-    thousands_.report(setup_);
     join_parts(found, setup_.options, batch);
     return line - buffer_.line();
   }
@@ -107,11 +76,7 @@ class LineReader final : public Reader {
   TextBuffer buffer_;
   bool is_raw_;
   std::deque<LinePart> parts_;
-  ThousandsCheck thousands_;
   bool has_begun_ = false;
-  bool has_warned_ = false;
-  u64 lines_with_cr_ = 0;  // This counts consecutive lines.
-  bool has_warned_of_cr_ = false;
 };
 
 }  // namespace

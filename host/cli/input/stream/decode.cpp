@@ -13,15 +13,11 @@ namespace {
 
 class Decoder final : public Source {
  public:
-  Decoder(SourcePtr inner, const std::string& encoding, std::function<void(const std::string&)> warn)
-      : inner_(std::move(inner)),
-        encoding_(encoding),
-        warn_(std::move(warn)),
-        converter_(iconv_open("UTF-8", encoding.c_str())) {
+  Decoder(SourcePtr inner, const std::string& encoding)
+      : inner_(std::move(inner)), encoding_(encoding), converter_(iconv_open("UTF-8", encoding.c_str())) {
     if (reinterpret_cast<std::intptr_t>(converter_) == -1) {
       throw UsageError("unknown encoding " + detail::quote(encoding) + ": `iconv -l` lists the known ones");
     }
-    if (!turns_backslash_into_yen()) warn_ = nullptr;
   }
   ~Decoder() override { iconv_close(converter_); }
 
@@ -31,15 +27,8 @@ class Decoder final : public Source {
     while (true) {
       const bool failed =
           left_ != 0 && iconv(converter_, &next_, &left_, &next_out, &room) == ~std::size_t{0};
-      if (room != out.size()) {
-        warn_of_yen({out.data(), out.size() - room});
-        return out.size() - room;
-      }
-      if (failed && errno != EINVAL) {
-        // Only a surrogate can be invalid in UTF-16, since any other two bytes are a character.
-        throw DecodeError("the bytes are not " + encoding_ +
-                          (encoding_.starts_with("UTF-16") ? ", but half of a surrogate pair" : ""));
-      }
+      if (room != out.size()) return out.size() - room;
+      if (failed && errno != EINVAL) throw DecodeError("the bytes are not " + encoding_);
 
       std::memmove(buffer_.data(), next_, left_);  // At most one incomplete character is left.
       next_ = buffer_.data();
@@ -57,34 +46,8 @@ class Decoder final : public Source {
   }
 
  private:
-  bool turns_backslash_into_yen() {
-    char from[] = "\\";
-    char to[8] = {};
-    char* next_in = from;
-    char* next_out = to;
-    std::size_t left = 1;
-    std::size_t room = sizeof to - 1;
-    iconv(converter_, &next_in, &left, &next_out, &room);
-    iconv(converter_, nullptr, nullptr, nullptr, nullptr);
-    return to == kYen;
-  }
-
-  /// Shift JIS as standardised has no backslash and no tilde, but Windows uses their bytes for them.
-  void warn_of_yen(std::string_view text) {
-    if (!warn_ || (text.find(kYen) == text.npos && text.find(kOverline) == text.npos)) return;
-    std::exchange(warn_, nullptr)(
-        encoding_ +
-        " reads each backslash as a yen sign, and each tilde as an overline: give --encoding cp932 to "
-        "keep them, or pipe the text through `iconv -f " +
-        encoding_ + " -t UTF-8` if those signs are meant");
-  }
-
-  static constexpr std::string_view kYen = "\xc2\xa5";
-  static constexpr std::string_view kOverline = "\xe2\x80\xbe";
-
   SourcePtr inner_;
   std::string encoding_;
-  std::function<void(const std::string&)> warn_;
   iconv_t converter_;
   std::vector<char> buffer_ = std::vector<char>(std::size_t{64} << 10);
   char* next_ = buffer_.data();
@@ -93,8 +56,8 @@ class Decoder final : public Source {
 
 }  // namespace
 
-SourcePtr decode(SourcePtr inner, const std::string& encoding, std::function<void(const std::string&)> warn) {
-  return std::make_unique<Decoder>(std::move(inner), encoding, std::move(warn));
+SourcePtr decode(SourcePtr inner, const std::string& encoding) {
+  return std::make_unique<Decoder>(std::move(inner), encoding);
 }
 
 }  // namespace hyperpeel::cli

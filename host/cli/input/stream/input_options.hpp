@@ -9,6 +9,7 @@
 #include <hyperpeel/detail/folding.hpp>
 #include <hyperpeel/detail/key_type.hpp>
 
+#include "options/names.hpp"
 #include "support/thread_pool.hpp"
 
 namespace hyperpeel::cli {
@@ -25,6 +26,24 @@ constexpr bool is_binary(Format format) { return is_bare(format) || format == Fo
 
 inline constexpr std::size_t kLongestKey = std::size_t{64} << 20;
 
+inline const detail::Names<Format> kFormatNames = {{"lines", Format::lines}, {"raw-lines", Format::raw_lines},
+                                                   {"csv", Format::csv},     {"jsonl", Format::jsonl},
+                                                   {"npy", Format::npy},     {"u32", Format::binary32},
+                                                   {"u64", Format::binary64}};
+
+/// Which of two readings a file's numbers and dates have, where their text alone could have either.
+struct Spelling {
+  char decimal_mark = 0;      ///< From --decimal-mark, or 0.
+  std::string date_format{};  ///< From --date-format.
+  bool doubts_dots = false;   ///< Set between semicolons, where 1.000 is often a thousand.
+  // What the start of the file has shown.
+  char seen_mark = 0;
+  std::optional<bool> is_day_first{};
+  /// Points to this object while a reader surveys the start of the file. The parsers then note what they see,
+  /// and let ambiguous text pass.
+  Spelling* survey = nullptr;
+};
+
 struct InputOptions {
   std::optional<Format> format{};  ///< By default, the file's name decides.
   bool integers = false;           ///< It is set if a key is one integer. See settle_key_type().
@@ -36,7 +55,8 @@ struct InputOptions {
   std::string value_column{};
   std::string values_file{};
   std::optional<Format> values_format{};
-  /// This says whether quotes enclose fields. By default they do, with warnings where that looks wrong.
+  /// This says whether quotes enclose fields. By default they do, and a file is refused where that looks
+  /// wrong.
   std::optional<bool> quotes{};
   u64 skipped_lines = 0;
   /// Without this, values are unsigned integers, or the floats that a .npy file holds.
@@ -53,12 +73,19 @@ struct InputOptions {
   std::vector<std::string> given_keys{};  ///< These are the keys of --key, which replace input files.
   /// These are the kinds that the user has stated: none, one for all the key's columns, or one for each.
   std::vector<KeyKind> key_kinds{};
-  /// This is `any`, unless keys are times or have several columns. See settle_key_type().
-  detail::KeyType encoded_type{};
+  /// `any`, unless keys are times or UUIDs, or have several columns. See settle_key_type().
+  detail::KeyType cell_type{};
+  Spelling spelling{};
+  std::optional<Format> exclude_format{};
+  bool is_literal = false;  ///< Turns off the guards that go by what keys look like.
 
   /// These inputs were folders, whose files may be empty parts of a table.
   std::vector<std::string> folders{};
-  bool are_exclusions = false;      ///< Exclusions may be a plain list, whatever `format` says.
+  bool are_exclusions = false;   ///< See options_for_file().
+  bool is_for_build = false;     ///< Some guards are for builds alone, whose mistakes nobody can see later.
+  bool takes_positions = false;  ///< Set if a key's value is its position, which any stray row would shift.
+  bool pads_answers = false;     ///< If it is set, every skipped row counts in KeyBatch::blanks.
+  bool is_for_query = false;
   detail::KeyType key_type{};       ///< All keys must be of this type. By default, the first key decides.
   bool keeps_rows = false;          ///< If it is set, readers fill KeyBatch::rows.
   bool keeps_placeholders = false;  ///< See KeyBatch::is_placeholder().
@@ -66,13 +93,19 @@ struct InputOptions {
   /// A reader reads this many bytes at a time. Its memory is a small multiple of this, or of the longest
   /// line.
   std::size_t block = std::size_t{256} << 10;
-  /// If it is set, a reader returns whatever has arrived, and does not wait for a full block.
+  /// Set for a query of a pipe. A reader then returns whatever has arrived, and infers nothing from later
+  /// lines.
   bool is_interactive = false;
   unsigned threads = 1;
   /// Copies of the options share this pool, so that a command reads, answers and builds on the same threads.
   std::shared_ptr<detail::ThreadPool> pool = std::make_shared<detail::ThreadPool>();
   /// A thread is given at least this many bytes of a block.
   std::size_t smallest_part = std::size_t{64} << 10;
+
+  [[nodiscard]] bool has_cells() const { return cell_type != KeyKind::any; }
+
+  /// Returns whether the first lines of a build are checked for signs of another format, or of comments.
+  [[nodiscard]] bool takes_first_look() const { return is_for_build && !format && !is_literal; }
 
   /// Returns the first key column, or "" if none is named.
   [[nodiscard]] std::string_view key_column() const {
@@ -88,14 +121,14 @@ struct InputOptions {
 
   /// Returns whether a key has several columns and none is named, so that each row of a table is a key.
   [[nodiscard]] bool takes_whole_rows() const {
-    return key_columns.empty() && encoded_type.has_several_columns();
+    return key_columns.empty() && cell_type.has_several_columns();
   }
 
   /// Returns whether quotes enclose fields. By default they do, unless white space separates the fields.
   [[nodiscard]] bool has_quotes() const { return quotes.value_or(!splits_at_white_space); }
 
   [[nodiscard]] ValueType type_of_values() const { return value_type.value_or(ValueType::unsigned_int); }
-  [[nodiscard]] detail::Folding folding() const { return {ignore_case, ignore_case && trim}; }
+  [[nodiscard]] detail::Folding folding() const { return {ignore_case, trim}; }
 
   /// Sets the threads, where 0 is one for each CPU, and the block that suits them.
   void use_threads(unsigned count);
@@ -129,11 +162,20 @@ struct BadRows {
 
 inline constexpr const char* kTrySkipping = "; --skip-bad-rows skips such rows";
 
+/// How one file of keys has been read, for the summary of a build.
+struct Reading {
+  Format format;
+  std::string delimiter{};  ///< As --delimiter spells it. Only a table has one.
+  bool has_header = false;
+
+  bool operator==(const Reading&) const = default;
+};
+
 /// Diagnostics receives what readers report other than errors: warnings, headers and counts.
 struct Diagnostics {
   std::function<void(const std::string&)> warn = [](const std::string&) {};
   u64 blank_lines = 0;
-  bool warned_of_space = false;
+  std::vector<Reading> readings{};    ///< Each way is listed once.
   std::vector<std::string> header{};  ///< These are the column names of the last table that had a header.
   /// This is called with the text of each table's header, after `header` has been set and before any of its
   /// rows.

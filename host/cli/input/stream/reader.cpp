@@ -8,6 +8,20 @@
 #include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
+namespace {
+
+/// Gives the 16 bytes of the UUIDs in one column of cells. A Column's view is not told the stride.
+template <std::size_t Columns>
+void view_uuids(const void* first, std::size_t count, std::string_view* out) {
+  for (std::size_t i = 0; i < count; ++i)
+    out[i] = {static_cast<const char*>(first) + i * Columns * sizeof(KeyCell), 16};
+}
+
+constexpr std::array kViewsOfUuids = {
+    view_uuids<1>, view_uuids<2>, view_uuids<3>, view_uuids<4>,
+    view_uuids<5>, view_uuids<6>, view_uuids<7>, view_uuids<kMaxKeyColumns>};
+
+}  // namespace
 
 void InputOptions::use_threads(unsigned count) {
   // One thread keeps a block in its cache. Several need longer blocks, since they meet after each.
@@ -33,8 +47,22 @@ std::string place_of_line(const std::string& name, u64 line) {
   return name + ", line " + std::to_string(line);
 }
 
-void ReaderSetup::warn(u64 line, const std::string& warning) const {
-  diagnostics.warn(place_of_line(name, line) + ": " + warning);
+std::string ReaderSetup::format_option(std::string_view format_name) const {
+  const char* option = options.are_exclusions ? "--exclude-format " : "--format ";
+  return std::string(role == Role::values ? "--values-format " : option).append(format_name);
+}
+
+void ReaderSetup::survey(const std::function<void()>& parse) {
+  const bool has_times = options.cell_type.has(KeyKind::datetime) || options.cell_type.has(KeyKind::instant);
+  if (options.is_interactive || (!has_times && !detail::is_float(options.type_of_values()))) return;
+  spelling.survey = &spelling;
+  parse();
+  spelling.survey = nullptr;
+}
+
+void ReaderSetup::note(const Reading& reading) const {
+  if (role == Role::keys && !options.are_exclusions && std::ranges::count(diagnostics.readings, reading) == 0)
+    diagnostics.readings.push_back(reading);
 }
 
 void ReaderSetup::note(const BadRows& rows, u64 first_line) const {
@@ -50,17 +78,21 @@ std::string_view without_outer_space(std::string_view text) {
 
 Keys KeyBatch::keys() const {
   using detail::Column;
-  if (!encoded_type.is_encoded())
+  if (cell_type == KeyKind::any)
     return integers.empty() ? Keys(Keys(texts).column().folded(folding)) : Keys(integers);
   static constexpr KeyCell kNoCell;
-  const auto stride = static_cast<std::ptrdiff_t>(encoded_type.columns() * sizeof(KeyCell));
+  const auto stride = static_cast<std::ptrdiff_t>(cell_type.columns() * sizeof(KeyCell));
   std::vector<Column> columns;
-  for (unsigned i = 0; i < encoded_type.columns(); ++i) {
+  for (unsigned i = 0; i < cell_type.columns(); ++i) {
     const KeyCell& first = cells.empty() ? kNoCell : cells[i];
-    const KeyKind kind = encoded_type.column(i);
+    const KeyKind kind = cell_type.column(i);
     Column& column = columns.emplace_back(Column::of_integers(&first.number.seconds, size()));
     if (kind == KeyKind::bytes) {
       column = Column::of_objects(&first.text, size());
+    } else if (kind == KeyKind::uuid) {
+      column.form = Column::Form::objects;
+      column.folding.uuids = 1;
+      column.view = kViewsOfUuids[cell_type.columns() - 1];
     } else if (kind != KeyKind::integer) {
       column = Column::of_times(&first.number, size());
       column.encoded_type = kind;
@@ -68,8 +100,8 @@ Keys KeyBatch::keys() const {
     column.stride = stride;
   }
   detail::KeyColumns joined = detail::KeyColumns::join(std::move(columns));
-  joined.column.folding = folding;
-  return Keys(std::move(joined));
+  joined.column = joined.column.folded(folding);
+  return Keys(column_names.empty() ? joined : joined.named(column_names));
 }
 
 bool KeyBatch::is_blank(std::size_t index) const {
@@ -78,8 +110,8 @@ bool KeyBatch::is_blank(std::size_t index) const {
 }
 
 bool KeyBatch::has_numbers() const {
-  return !integers.empty() || encoded_type.has(KeyKind::integer) || encoded_type.has(KeyKind::datetime) ||
-         encoded_type.has(KeyKind::instant);
+  return !integers.empty() || cell_type.has(KeyKind::integer) || cell_type.has(KeyKind::datetime) ||
+         cell_type.has(KeyKind::instant) || cell_type.has(KeyKind::uuid);
 }
 
 std::string KeyBatch::place(std::size_t index) const {
@@ -88,7 +120,7 @@ std::string KeyBatch::place(std::size_t index) const {
 }
 
 std::string KeyBatch::describe(std::size_t index) const {
-  if (encoded_type.has_several_columns()) {
+  if (cell_type.has_several_columns()) {
     std::string text;
     for (const KeyCell& cell : cells_of(index))
       text += (text.empty() ? "(" : ", ") + detail::quote(cell.text);
@@ -111,12 +143,6 @@ Values KeyBatch::value_column() const {
   detail::Column column = Values(values).column();
   column.is_signed = value_type == ValueType::signed_int;
   return Values(column);
-}
-
-void warn_of_space(Diagnostics& diagnostics, const std::string& name, u64 line, std::string_view key) {
-  if (std::exchange(diagnostics.warned_of_space, true)) return;
-  diagnostics.warn(place_of_line(name, line) + ": the key " + detail::quote(key) +
-                   " starts or ends with white space, which is part of it; --trim removes such space");
 }
 
 }  // namespace hyperpeel::cli

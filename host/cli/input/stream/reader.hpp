@@ -18,10 +18,11 @@ struct BlankLines {
   bool operator==(const BlankLines&) const = default;
 };
 
-/// A KeyCell is a time, or what a key has in one of its columns.
+/// A KeyCell is a time, a UUID, or what a key has in one of its columns.
 struct KeyCell {
   std::string_view text;
-  DateTime number{};  ///< This is the time. An integer takes the place of its seconds.
+  DateTime
+      number{};  ///< The time. An integer takes the place of its seconds, and a UUID of all its 16 bytes.
 };
 
 /// A KeyBatch is valid until its reader is asked for the next one.
@@ -35,9 +36,10 @@ struct KeyBatch {
   /// If rows were asked for, these are the original rows, with their line ends.
   std::vector<std::string_view> rows;
   std::vector<BlankLines> blanks;
-  /// If `encoded_type` is set, each key has a cell here for each of its columns, and `texts` has the first.
+  /// If `cell_type` is set, each key has a cell here for each of its columns, and `texts` has the first.
   std::vector<KeyCell> cells;
-  detail::KeyType encoded_type{};
+  detail::KeyType cell_type{};
+  detail::ColumnNames column_names;  ///< Empty, or one for each column of the key.
   ValueType value_type = ValueType::unsigned_int;
   u64 first_index = 0;        ///< This is the index of the first key in a binary file.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
@@ -48,7 +50,7 @@ struct KeyBatch {
 
   /// Returns the cells of a key, which are none for an integer or a string.
   [[nodiscard]] std::span<const KeyCell> cells_of(std::size_t index) const {
-    return std::span(cells).subspan(index * encoded_type.columns(), encoded_type.columns());
+    return std::span(cells).subspan(index * cell_type.columns(), cell_type.columns());
   }
 
   /// Returns whether a key is blank, which only happens with --keep-blank.
@@ -58,7 +60,7 @@ struct KeyBatch {
   /// gets an answer, but is not a key.
   [[nodiscard]] bool is_placeholder(std::size_t index) const { return has_numbers() && is_blank(index); }
 
-  /// Returns whether the keys have integers or times in any column.
+  /// Returns whether the keys have anything but strings in any column.
   [[nodiscard]] bool has_numbers() const;
 
   [[nodiscard]] Values value_column() const;
@@ -110,10 +112,16 @@ struct ReaderSetup {
   const InputOptions& options;
   Diagnostics& diagnostics;
   bool has_mark = false;  ///< A byte-order mark sets the encoding, and overrides --encoding.
-  /// This keeps `options` alive if they were made for this file alone.
-  std::shared_ptr<const InputOptions> own_options{};
+  Spelling spelling = options.spelling;
 
-  void warn(u64 line, const std::string& warning) const;
+  /// Returns the option that gives this file a format, as in "--format csv".
+  [[nodiscard]] std::string format_option(std::string_view name) const;
+
+  /// Runs a parser over the start of the file to settle its `spelling`, if it has floats or dates.
+  void survey(const std::function<void()>& parse);
+
+  /// Records how the file is read, for the summary.
+  void note(const Reading& reading) const;
 
   /// Adds a part's bad rows to the diagnostics. `rows` counts its lines from `first_line`.
   void note(const BadRows& rows, u64 first_line) const;
@@ -141,8 +149,5 @@ inline std::string_view trimmed(std::string_view text) {
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task);
 
 std::string place_of_line(const std::string& name, u64 line);
-
-/// Warns that a key has white space at one end, the first time only.
-void warn_of_space(Diagnostics& diagnostics, const std::string& name, u64 line, std::string_view key);
 
 }  // namespace hyperpeel::cli

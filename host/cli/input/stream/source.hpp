@@ -84,12 +84,6 @@ class DecodeError : public InputError {
 };
 
 /// Returns a source that converts to UTF-8. Throws UsageError if iconv does not know the encoding.
-SourcePtr decode(SourcePtr inner, const std::string& encoding,
-                 std::function<void(const std::string&)> warn = {});
-
-/// Returns a source that passes UTF-16 through, and reports text of another encoding inside it. Such text
-/// would otherwise decode to nonsense without an error.
-SourcePtr check_utf16(SourcePtr inner, bool is_big_endian, std::string name,
-                      std::function<void(const std::string&)> warn);
+SourcePtr decode(SourcePtr inner, const std::string& encoding);
 
 }  // namespace hyperpeel::cli

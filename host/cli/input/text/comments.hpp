@@ -27,12 +27,6 @@ inline std::size_t find_comment(std::string_view text, std::size_t from, std::si
   return std::string_view::npos;
 }
 
-/// Returns whether the text contains the first byte of any prefix.
-inline bool may_hold_comment(std::string_view text, Comments prefixes) {
-  return std::ranges::any_of(prefixes,
-                             [&](const std::string& prefix) { return text.find(prefix[0]) != text.npos; });
-}
-
 /// Returns the text without its trailing white space, which is dropped together with a comment.
 inline std::string_view without_last_spaces(std::string_view text) {
   return text.substr(0, text.find_last_not_of(" \t") + 1);

@@ -2,7 +2,9 @@
 
 #include <algorithm>
 
-#include "cli/input/text/iso_time.hpp"
+#include <hyperpeel/detail/uuid.hpp>
+
+#include "cli/input/text/dates.hpp"
 #include "support/text.hpp"
 
 namespace hyperpeel::cli {
@@ -14,13 +16,13 @@ bool are_all_blank(std::span<const std::string_view> texts) {
 
 /// Returns what a message calls one column of the key, which is as the options name it.
 std::string name_cell(const InputOptions& options, unsigned index) {
-  if (!options.encoded_type.has_several_columns()) return "the key";
+  if (!options.cell_type.has_several_columns()) return "the key";
   const std::string name =
       options.key_columns.empty() ? std::to_string(index + 1) : options.key_columns[index];
   return "the key's column " + (is_column_number(name) ? name : detail::quote(name));
 }
 
-std::string zone_error(const IsoTime& time, const InputOptions& options) {
+std::string zone_error(const detail::IsoTime& time, const InputOptions& options) {
   if (options.key_kinds.empty()) return fault_of_zone(time);
   return std::string(time.has_zone ? "has a zone" : "has no zone") +
          ": if that holds for every row, give its --key-kind as " + (time.has_zone ? "instant" : "datetime");
@@ -34,44 +36,42 @@ std::string find_empty_cell(std::span<const std::string_view> texts, const Input
   for (unsigned i = 0; i < texts.size(); ++i) {
     if (!trimmed(texts[i]).empty()) continue;
     if ((nulls >> i & 1) != 0) return name_cell(options, i) + " is null";
-    if (options.encoded_type.column(i) != KeyKind::bytes) return name_cell(options, i) + " is empty";
+    if (options.cell_type.column(i) != KeyKind::bytes) return name_cell(options, i) + " is empty";
     if (!options.keeps_blanks) return name_cell(options, i) + " is empty (--keep-blank allows empty strings)";
   }
   return "";
 }
 
 std::string append_cells(std::span<const std::string_view> texts, const InputOptions& options,
-                         ThousandsCheck& thousands, u64 line, KeyBatch& batch) {
+                         const Spelling& spelling, KeyBatch& batch) {
   const bool is_blank_row = options.keeps_blanks && are_all_blank(texts);
   for (unsigned i = 0; i < texts.size(); ++i) {
-    const KeyKind kind = options.encoded_type.column(i);
+    const KeyKind kind = options.cell_type.column(i);
     KeyCell& cell = batch.cells.emplace_back(KeyCell{options.trim ? trimmed(texts[i]) : texts[i]});
     const auto error = [&](const std::string& fault) {
       return name_cell(options, i) + (texts.size() > 1 ? ": " : " ") + detail::quote(cell.text) + " " + fault;
     };
     if (kind == KeyKind::bytes || is_blank_row) continue;
     if (kind == KeyKind::integer) {
-      const Number number = parse_key(cell.text);
+      const Number number = parse_key(cell.text, spelling);
       if (number.fault != nullptr) return error(number.fault);
-      thousands.note(number, cell.text, line);
       cell.number.seconds = static_cast<detail::i64>(number.value);
       continue;
     }
-    const IsoTime parsed = parse_iso_time(trimmed(cell.text));
+    if (kind == KeyKind::uuid) {
+      // Sixteen characters of text are a word, and not the bytes of a UUID.
+      const detail::Uuid uuid = detail::read_uuid({cell.text.data(), cell.text.size()});
+      if (!uuid.is_valid || (cell.text.size() == 16 && options.format != Format::raw_lines))
+        return error("is not a UUID, which has 32 hexadecimal digits");
+      cell.number = {static_cast<detail::i64>(uuid.first), static_cast<detail::i64>(uuid.last)};
+      continue;
+    }
+    const detail::IsoTime parsed = parse_time(trimmed(cell.text), spelling);
     if (parsed.fault != nullptr) return error(parsed.fault);
     if (parsed.has_zone != (kind == KeyKind::instant)) return error(zone_error(parsed, options));
     cell.number = parsed.time;
   }
   return "";
-}
-
-std::string_view find_spaced_cell(std::span<const std::string_view> texts, const InputOptions& options) {
-  for (unsigned i = 0; i < texts.size() && !options.trim; ++i) {
-    if (options.encoded_type.column(i) != KeyKind::bytes) continue;
-    if (const std::size_t inner = trimmed(texts[i]).size(); inner != 0 && inner != texts[i].size())
-      return texts[i];
-  }
-  return {};
 }
 
 }  // namespace hyperpeel::cli

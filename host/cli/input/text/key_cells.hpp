@@ -1,5 +1,5 @@
-// This header turns the texts of a row into a time, or into a key of several columns. Every text format uses
-// it.
+// This header turns the texts of a row into a time, a UUID, or a key of several columns. Every text format
+// uses it.
 #pragma once
 
 #include <span>
@@ -16,9 +16,6 @@ std::string find_empty_cell(std::span<const std::string_view> texts, const Input
 /// Appends a cell for each text to the batch. Returns the error for the first text that is not of its
 /// column's kind, or "". A row whose texts are all blank gets cells without numbers.
 std::string append_cells(std::span<const std::string_view> texts, const InputOptions& options,
-                         ThousandsCheck& thousands, u64 line, KeyBatch& batch);
-
-/// Returns the first of a row's strings that has white space at one end, or "" if none has.
-std::string_view find_spaced_cell(std::span<const std::string_view> texts, const InputOptions& options);
+                         const Spelling& spelling, KeyBatch& batch);
 
 }  // namespace hyperpeel::cli

@@ -16,6 +16,7 @@ std::vector<std::string_view> cut_into_parts(std::string_view text, bool is_raw,
     while (size < text.size() && !ends_line_before(size)) ++size;
     parts[i] = text.substr(0, size);
     text.remove_prefix(size);
+    if (text.empty()) parts.resize(i + 1);  // A long line has taken the other parts' share.
   }
   return parts;
 }
@@ -41,8 +42,8 @@ void join_parts(std::span<const FoundPart> parts, const InputOptions& options, K
   batch.texts.resize(size);
   batch.lines.resize(size);
   batch.integers.resize(has_integers ? size : 0);
-  const std::size_t columns = options.encoded_type.columns();
-  batch.encoded_type = options.encoded_type;
+  const std::size_t columns = options.cell_type.columns();
+  batch.cell_type = options.cell_type;
   batch.cells.resize(size * columns);
   batch.rows.resize(has_rows ? size : 0);
   if (has_values) batch.values.resize(size);

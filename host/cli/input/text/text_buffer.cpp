@@ -40,6 +40,13 @@ void TextBuffer::fill() {
   }
 }
 
+std::string_view TextBuffer::first_lines() {
+  if (setup_.options.is_interactive) return {};
+  while (end_ - begin_ <= kLongestSample + 1 && !has_ended_) fill();
+  const std::string_view start = text().substr(0, kLongestSample);
+  return start.size() == text().size() ? start : start.substr(0, start.find_last_of("\r\n") + 1);
+}
+
 void TextBuffer::consume(std::size_t bytes, u64 lines) {
   begin_ += bytes;
   line_ += lines;
@@ -69,7 +76,7 @@ void TextBuffer::check_bytes(std::string_view part) const {
   if (found == kNone) return;
   const std::size_t bad = static_cast<std::size_t>(part.data() - text().data()) + found;
   const u64 line = line_ + count_line_ends(text().substr(0, bad));
-  fail(line, explain_bad_byte(text(), bad, line, setup_));
+  fail(line, explain_bad_byte(text()[bad], setup_));
 }
 
 u64 count_line_ends(std::string_view text) {

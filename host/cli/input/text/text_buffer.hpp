@@ -32,6 +32,10 @@ class TextBuffer {
     return {data() + begin_, end_ - begin_ - (waits ? 1 : 0)};
   }
 
+  /// Returns the whole lines within the next kLongestSample bytes, whatever the size of a block. It may call
+  /// fill(). In interactive use it returns nothing, and does not wait.
+  [[nodiscard]] std::string_view first_lines();
+
   [[nodiscard]] bool has_ended() const { return has_ended_; }
 
   /// Returns the number of the line that text() starts on.

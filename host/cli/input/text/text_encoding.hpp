@@ -1,4 +1,5 @@
-// This header finds the encoding of a text, and explains bytes that are not text.
+// Bytes become text by one rule: a byte-order mark gives their encoding, or else --encoding does, or they are
+// UTF-8.
 #pragma once
 
 #include "cli/input/stream/reader.hpp"
@@ -19,11 +20,6 @@ SourcePtr to_utf8(std::unique_ptr<PeekSource> source, ReaderSetup& setup);
 /// Returns the offset of the first byte that is NUL or invalid UTF-8, or npos.
 std::size_t find_bad_byte(std::string_view text);
 
-/// Returns the length of the truncated UTF-8 character that `text` starts with, or 0 if it starts with none.
-std::size_t length_of_cut_character(std::string_view text);
-
-/// Returns a message that names the byte at `bad`, on line `line`, and the remedies that would work for the
-/// text around it.
-std::string explain_bad_byte(std::string_view text, std::size_t bad, u64 line, const ReaderSetup& setup);
+std::string explain_bad_byte(char byte, const ReaderSetup& setup);
 
 }  // namespace hyperpeel::cli

@@ -1,11 +1,9 @@
-#include "cli/input/text/iso_time.hpp"
+#include "support/iso_time.hpp"
 
 #include "support/calendar.hpp"
 
-namespace hyperpeel::cli {
+namespace hyperpeel::detail {
 namespace {
-
-constexpr const char* kNotIso = "is not in ISO 8601: write it as 2024-01-31, or as 2024-01-31T18:30:00";
 
 class IsoParser {
  public:
@@ -25,9 +23,8 @@ class IsoParser {
       if (result.has_zone) result.time.seconds -= zone_offset();
     }
     if (!is_valid_ || !rest_.empty()) return {.fault = kNotIso};
-    const std::optional<detail::i64> midnight = detail::midnight_of(year, month, day);
-    if (year == 0 || !midnight)
-      return {.fault = "is no day of the years 1 to 9999: write the year, the month and then the day"};
+    const std::optional<i64> midnight = midnight_of(year, month, day);
+    if (year == 0 || !midnight) return {.fault = "is no day of the years 1 to 9999"};
     result.time.seconds += *midnight;
     result.fault = fault_;
     return result;
@@ -39,6 +36,12 @@ class IsoParser {
   bool skip(std::string_view any_of) {
     const bool is_there = !rest_.empty() && any_of.find(rest_[0]) != any_of.npos;
     if (is_there) rest_.remove_prefix(1);
+    return is_there;
+  }
+
+  bool skip_word(std::string_view word) {
+    const bool is_there = rest_.starts_with(word);
+    if (is_there) rest_.remove_prefix(word.size());
     return is_there;
   }
 
@@ -54,20 +57,26 @@ class IsoParser {
   bool goes_on() { return is_extended_ ? skip(":") : is_at_digit(); }
 
   DateTime time_of_day() {
-    const int hour = digits(2);
+    int hour = digits(rest_.find(':') == 1 ? 1 : 2);
     is_valid_ &= goes_on();
     const int minute = digits(2);
     const bool has_seconds = goes_on();
     const int second = has_seconds ? digits(2) : 0;
+    const i64 nanoseconds = has_seconds && skip(".,") ? fraction() : 0;
+    const bool is_morning = skip_word(" AM") || skip_word(" am");
+    if (is_morning || skip_word(" PM") || skip_word(" pm")) {
+      is_valid_ &= hour >= 1 && hour <= 12;
+      hour = hour % 12 + (is_morning ? 0 : 12);
+    }
     if (hour > 23 || minute > 59 || second > 59)
       fault_ = "has a time of day after 23:59:59, which no key can have";
-    return {3600 * hour + 60 * minute + second, has_seconds && skip(".,") ? fraction() : 0};
+    return {3600 * hour + 60 * minute + second, nanoseconds};
   }
 
-  detail::i64 fraction() {
+  i64 fraction() {
     is_valid_ &= is_at_digit();
-    detail::i64 nanoseconds = 0;
-    for (detail::i64 unit = detail::kNanosecondsInSecond / 10; is_at_digit(); unit /= 10) {
+    i64 nanoseconds = 0;
+    for (i64 unit = kNanosecondsInSecond / 10; is_at_digit(); unit /= 10) {
       const int digit = digits(1);
       if (unit == 0 && digit != 0) fault_ = "is finer than a nanosecond";
       nanoseconds += digit * unit;
@@ -77,8 +86,9 @@ class IsoParser {
 
   /// Returns how many seconds the zone is ahead of UTC. Programs mix the two forms here, as in 18:30:00+0100.
   int zone_offset() {
-    if (skip("Zz")) return 0;
-    const int sign = rest_[0] == '-' ? -1 : 1;
+    skip(" ");
+    if (skip("Zz") || skip_word("UTC") || skip_word("GMT")) return 0;
+    const int sign = rest_.starts_with('-') ? -1 : 1;
     is_valid_ &= skip("+-");
     const int hours = digits(2);
     const int minutes = skip(":") || is_at_digit() ? digits(2) : 0;
@@ -96,4 +106,4 @@ class IsoParser {
 
 IsoTime parse_iso_time(std::string_view text) { return IsoParser(text).parse(); }
 
-}  // namespace hyperpeel::cli
+}  // namespace hyperpeel::detail

@@ -1,0 +1,119 @@
+#include "cli/build_summary.hpp"
+
+#include <unistd.h>
+
+#include "cli/terminal/output.hpp"
+#include "plan/graph_plan.hpp"
+#include "support/text.hpp"
+
+namespace hyperpeel::cli {
+namespace {
+
+std::string describe_space(const Info& info) {
+  if ((!info.entropy && info.excluded == 0) || info.keys == 0)
+    return fixed(100 * info.overhead, 1) + "% overhead";
+  return fixed(8 * static_cast<double>(info.bytes) / static_cast<double>(info.keys), 3) + " bits a key" +
+         (info.entropy ? ", for an entropy of " + fixed(*info.entropy, 3) : "");
+}
+
+/// Returns a line for the summary if the layout has rounded the width up, so far that another would be
+/// smaller.
+std::string describe_rounding(const Info& info, unsigned needed_bits) {
+  const std::optional<detail::GraphPlan> other =
+      needed_bits == info.bits ? std::nullopt
+                               : detail::plan_graph({.layout = Layout::fuse4}, info.keys, std::nullopt, 0);
+  if (!other) return "";
+  const u64 bytes =
+      detail::Header{.bits = needed_bits, .check_bits = info.check_bits, .geometry = other->geometry}
+          .file_bytes();
+  if (bytes >= info.bytes) return "";
+  return "\nbits rounded up from " + std::to_string(needed_bits) + ": --layout fuse4 would take about " +
+         with_commas(bytes) + " bytes";
+}
+
+std::string name_of(Format format) {
+  return std::string(
+      std::ranges::find(kFormatNames, format, &detail::Names<Format>::value_type::second)->first);
+}
+
+std::string describe(const Reading& reading) {
+  if (reading.format != Format::csv) return name_of(reading.format);
+  return "csv, delimiter " +
+         (reading.delimiter.size() == 1 ? "'" + reading.delimiter + "'" : reading.delimiter) +
+         (reading.has_header ? ", with a header" : ", no header");
+}
+
+std::string describe_false_positives(const Info& info) {
+  const unsigned bits = fingerprint_bits(info);
+  if (bits == 0) return "other keys get arbitrary values";
+  return "false-positive rate 1 in " +
+         (bits <= 40 ? with_commas(u64{1} << bits) : "2^" + std::to_string(bits));
+}
+
+/// The second device is how WSL shows a card.
+bool has_gpu_driver() { return ::access("/dev/nvidiactl", F_OK) == 0 || ::access("/dev/dxg", F_OK) == 0; }
+
+}  // namespace
+
+std::string summary_json(const Outcome& outcome) {
+  const BuildReport& report = outcome.report;
+  const Reading& first = outcome.readings.at(0);
+  const bool is_table = first.format == Format::csv;
+  Json seconds;
+  seconds.real("read", outcome.read_seconds)
+      .real("hash", report.seconds.hash)
+      .real("sort", report.seconds.sort)
+      .real("solve", report.seconds.solve)
+      .real("write", report.seconds.write)
+      .real("total", outcome.total_seconds);
+  return to_json(outcome.info)
+      .text("format", name_of(first.format))
+      .raw("delimiter", is_table ? detail::json_string(first.delimiter) : "null")
+      .raw("header", is_table ? (first.has_header ? "true" : "false") : "null")
+      .text("backend", to_string(report.backend))
+      .text("backend_reason", report.backend_reason)
+      .integer("attempts", report.attempts)
+      .integer("duplicates", report.duplicates)
+      .integer("blank_lines", outcome.blank_lines)
+      .integer("bad_rows", outcome.bad_rows)
+      .integer("solver_threads", report.solver_threads)
+      .integer("spilled_bytes", report.spilled_bytes)
+      .integer("resumed_keys", report.resumed_keys)
+      .integer("resumed_shards", report.resumed_shards)
+      .integer("gpu_shards", report.gpu_shards)
+      .integer("fallback_shards", report.fallback_shards)
+      .raw("seconds", seconds.str())
+      .str();
+}
+
+std::string summary_text(const std::string& file, const Outcome& outcome) {
+  const auto& [info, report, key_type, readings, blank_lines, bad_rows, read_seconds, total_seconds] =
+      outcome;
+  std::string text = on_one_line(file) + ": " + std::to_string(info.bits) + "-bit " +
+                     std::string(to_string(info.kind)) + " of " + with_commas(info.keys) + " keys, " +
+                     with_commas(info.bytes) + " bytes (" + describe_space(info) + "), built in " +
+                     fixed(total_seconds, 2) + " s on " + std::string(to_string(report.backend));
+  if (!report.backend_reason.empty() && has_gpu_driver()) text += " (" + report.backend_reason + ")";
+  for (const Reading& reading : readings)
+    text += (&reading == readings.data() ? "\nread as " : ", and as ") + describe(reading);
+  text += "; " + describe_false_positives(info);
+  text += describe_rounding(info, report.needed_bits);
+  const auto note = [&](u64 count, const char* what) {
+    if (count != 0) text += "\n" + std::string(what) + ": " + with_commas(count);
+  };
+  if (info.value_type != ValueType::unsigned_int)
+    text += "\nvalue type: " + std::string(to_string(info.value_type));
+  note(info.labels, "labels");
+  note(info.excluded, "keys excluded");
+  note(report.duplicates, "duplicates dropped");
+  note(blank_lines, "blank lines skipped");
+  note(bad_rows, "bad rows skipped");
+  note(report.spilled_bytes, "bytes spilled to disk");
+  note(report.resumed_keys, "keys resumed");
+  note(report.resumed_shards, "shards resumed");
+  note(report.gpu_shards, "shards solved on the GPU");
+  note(report.fallback_shards, "shards left to the stack solver");
+  return text;
+}
+
+}  // namespace hyperpeel::cli
