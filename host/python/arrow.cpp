@@ -163,15 +163,17 @@ class Importer {
     check_extension(extension_name(schema));
     detail::check_column_count(static_cast<std::size_t>(schema.child_count));
     std::vector<Chunk> chunks;
+    detail::ColumnNames names;
     for (unsigned i = 0; i < schema.child_count; ++i) {
       const std::string_view name = schema.children[i]->name != nullptr ? schema.children[i]->name : "";
+      names.emplace_back(name);
       Importer column(owner_, device_, place_.in_column(i, name.empty() ? "" : detail::quote(name)));
       const std::optional<Chunk> chunk =
           column.import_rows(*schema.children[i], *array.children[i], static_cast<i64>(first), length);
       if (!chunk) return std::nullopt;
       chunks.push_back(column.nulls_.mark(*chunk));
     }
-    Chunk rows = join_columns(std::move(chunks), nulls_);
+    Chunk rows = join_columns(std::move(chunks), nulls_, std::move(names));
     if (rows.device) rows.column = rows.column.with_validity(validity, first);
     return rows;
   }
@@ -183,14 +185,14 @@ class Importer {
     }
   }
 
-  /// Warns of an unknown extension type, and refuses those whose storage, which is what gets read, does not
-  /// represent their values.
+  /// What gets read of an extension type is its storage, which need not represent its values.
   void check_extension(std::string_view name) const {
     if (name.empty() || name == "arrow.uuid" || name == "arrow.json") return;
-    const std::string type = "the Arrow extension type " + std::string(name);
-    if (name == "pandas.period" || name == "arrow.bool8" || name == "arrow.opaque" || name == "polars.object")
-      place_.refuse_type(type + ": convert it first");
-    warn(type + " is read as its storage; pass the storage itself to say that this is meant");
+    const bool has_other_storage = name.starts_with("pandas.") || name == "arrow.bool8" ||
+                                   name == "arrow.opaque" || name == "polars.object";
+    place_.refuse_type("the Arrow extension type " + detail::quote(name) +
+                       (has_other_storage ? ": convert it first, as astype(str) does"
+                                          : ": pass its `storage` if that is meant, or convert it first"));
   }
 
   [[nodiscard]] Chunk import_bits(const void* bits, std::size_t first, std::size_t count) const {
@@ -254,7 +256,10 @@ class Importer {
       strings[i] = is_view ? read_view(array, data + 16 * (first + i))
                            : std::string_view(data + size * (first + i), size);
     }
-    return Chunk::owning(std::move(strings), owner_);
+    Chunk chunk = Chunk::owning(std::move(strings), owner_);
+    if (extension_name(schema) == "arrow.uuid" && !place_.holds_values)
+      chunk.column = detail::strings_as_uuids(chunk.column);
+    return chunk;
   }
 
   /// Returns the string of a view, which is a length and then either the bytes themselves, or a prefix, a
@@ -285,6 +290,7 @@ class Importer {
         items[i] = read(index);
       }
       Chunk chunk = Chunk::owning(std::move(items), entries.owner);
+      chunk.column.folding = entries.column.folding;
       chunk.column.is_signed = entries.column.is_signed;
       chunk.column.holds_floats = entries.column.holds_floats;
       if (entries.column.holds_floats) chunk.column.width = entries.column.width;

@@ -74,7 +74,7 @@ Chunk from_ticks(Chunk ticks, u8 unit, const Place& place) {
 nb::object item_in(const Column& column, std::size_t index) {
   const detail::KeyType type = column.key_type();
   if (type == KeyKind::integer) return to_python(column.integer(index), column.own_type());
-  if (type == KeyKind::bytes) return nb::bytes(column.string(index).data(), column.string(index).size());
+  if (column.holds_strings()) return nb::bytes(column.string(index).data(), column.string(index).size());
   if (!type.has_several_columns())
     return nb::str(detail::format_time(column.time(index), type.kind()).c_str());
   nb::list items;
@@ -136,7 +136,7 @@ void warn(const std::string& message) {
   call_python([&] { return PyObject_CallOneArg(function.ptr(), text.ptr()); });
 }
 
-Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls) {
+Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls, detail::ColumnNames names) {
   std::vector<Column> columns;
   for (const Chunk& chunk : chunks) {
     for (std::size_t i = 0; !chunk.device && chunk.column.validity != nullptr && i < chunk.column.size; ++i) {
@@ -147,7 +147,8 @@ Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls) {
       throw UsageError("the columns of the keys must all be in host memory, or all on the same device");
     columns.push_back(chunk.column);
   }
-  const detail::KeyColumns rows = detail::KeyColumns::join(std::move(columns));
+  detail::KeyColumns rows = detail::KeyColumns::join(std::move(columns));
+  if (!names.empty() && std::ranges::count(names, "") == 0) rows = rows.named(std::move(names));
   const std::optional<int> device = chunks[0].device;
   return {rows.column,
           std::make_shared<std::pair<std::vector<Chunk>, detail::KeyColumns>>(std::move(chunks), rows),
@@ -170,6 +171,7 @@ void bind_chunks(nb::module_& module) {
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")
       .def("__len__", [](const Chunk& chunk) { return chunk.column.size; })
+      .def_prop_ro("is_on_device", [](const Chunk& chunk) { return chunk.device.has_value(); })
       .def("slice",
            [](const Chunk& chunk, std::size_t start, std::size_t count) {
              if (start > chunk.column.size) throw nb::index_error();
@@ -181,6 +183,11 @@ void bind_chunks(nb::module_& module) {
              if (chunk.column.encoded_type == KeyKind::datetime) chunk.column.encoded_type = KeyKind::instant;
              return chunk;
            })
+      .def("as_uuids",
+           [](Chunk chunk) {
+             if (chunk.has_kind()) chunk.column = detail::strings_as_uuids(chunk.column);
+             return chunk;
+           })
       .def("item", item_of)
       .def("find_conflict", find_conflict, nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
   module.def("take", take);
@@ -188,9 +195,9 @@ void bind_chunks(nb::module_& module) {
              nb::arg().none());
   module.def("from_fixed", from_fixed);
   module.def("from_ticks", from_ticks);
-  module.def("join_columns", [](std::vector<Chunk> chunks, const Place& place) {
+  module.def("join_columns", [](std::vector<Chunk> chunks, const Place& place, detail::ColumnNames names) {
     Nulls nulls(place);
-    return nulls.mark(join_columns(std::move(chunks), nulls));
+    return nulls.mark(join_columns(std::move(chunks), nulls, std::move(names)));
   });
   module.def("counting",
              [](u64 first, std::size_t count) { return Chunk{Column::counting(first, count), nullptr}; });

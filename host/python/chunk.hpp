@@ -58,8 +58,12 @@ struct Place {
 
   [[noreturn]] void refuse_type(const std::string& type) const {
     const std::string rule = holds_values ? "values must be integers, floats, str or bytes"
-                                          : "keys must be integers, str, bytes, dates or datetimes";
-    throw nb::type_error(((column.empty() ? "" : "in " + column + ", ") + rule + ", not " + type).c_str());
+                                          : "keys must be integers, str, bytes, UUIDs, dates or datetimes";
+    const char* advice = !holds_values && type.starts_with("float")
+                             ? ": if a blank has made floats of integers, read the column as Int64"
+                             : "";
+    throw nb::type_error(
+        ((column.empty() ? "" : "in " + column + ", ") + rule + ", not " + type + advice).c_str());
   }
 };
 
@@ -94,8 +98,8 @@ void warn(const std::string& message);
 nb::object to_python(u64 bits, ValueType type);
 
 /// Makes keys of several columns, and adds the null rows of any of them to `nulls`. On a device each column
-/// keeps its own validity bits.
-Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls);
+/// keeps its own validity bits. The keys get the `names` only if every column has one.
+Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls, detail::ColumnNames names = {});
 
 void bind_chunks(nb::module_& module);
 void bind_arrow(nb::module_& module);

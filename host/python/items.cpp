@@ -10,6 +10,8 @@
 namespace hyperpeel::python {
 namespace {
 
+using detail::is_string;
+
 Item to_integer(nb::handle object, const Place& place, u64 index) {
   const nb::object integer = PyLong_CheckExact(object.ptr())
                                  ? nb::borrow(object)
@@ -62,6 +64,12 @@ Chunk join_values(std::vector<u64> bits, std::span<const ValueType> types, const
                         .is_signed = types[i] == ValueType::signed_int,
                         .holds_floats = detail::is_float(types[i]),
                         .value_type = detail::float_type(width)};
+      const u64 magnitude = item.is_signed ? 0 - bits[i] : bits[i];
+      if (!item.holds_floats && magnitude != 0 && magnitude >> std::countr_zero(magnitude) >> 53 != 0) {
+        throw InputError(place.item(i) +
+                         " is an integer that no float equals, and other values are floats: give integers "
+                         "alone, or round it with float()");
+      }
       bits[i] = item.stored(bits[i]).word;
     } else if (types[i] == ValueType::unsigned_int && bits[i] >> 63 != 0) {
       throw InputError(place.item(i) + " is too large for a signed integer, and other values are negative");
@@ -108,6 +116,7 @@ bool is_allowed_null(nb::handle object, const Place& place) {
 std::pair<std::string, std::string> names_of(KeyKind kind) {
   if (kind == KeyKind::datetime) return {"a time without a zone", "times without a zone"};
   if (kind == KeyKind::instant) return {"a time with a zone", "times with a zone"};
+  if (kind == KeyKind::uuid) return {"a UUID", "UUIDs"};
   return kind == KeyKind::integer ? std::pair("an integer", "integers") : std::pair("a string", "strings");
 }
 
@@ -121,17 +130,18 @@ class ColumnCollector {
     if (is_allowed_null(object, place_)) return nulls_.note(row, " (None)");
     Item item = to_item(object, place_, row);
     const detail::KeyField& field = item.field;
-    if (kind_ != field.kind && kind_ != KeyKind::any) {
+    if (kind_ != field.kind && kind_ != KeyKind::any && !(is_string(kind_) && is_string(field.kind))) {
       throw nb::type_error(
           (place_.item(row) + " is " + names_of(field.kind).first + ", after " + names_of(kind_).second)
               .c_str());
     }
-    kind_ = field.kind;
+    if (kind_ != KeyKind::uuid) kind_ = field.kind;  // Strings beside UUIDs are their text.
     if (kind_ == KeyKind::integer) {
       integers_.resize(row);
       integers_.push_back(field.number);
+      has_negative_ |= item.type == ValueType::signed_int;
       if (place_.holds_values) types_.push_back(item.type);
-    } else if (kind_ == KeyKind::bytes) {
+    } else if (is_string(kind_)) {
       strings_.resize(row);
       strings_.emplace_back(field.text.bytes, field.text.length);
       owners_->push_back(std::move(item.owner));
@@ -150,17 +160,19 @@ class ColumnCollector {
       items.resize(rows);
       return Chunk::owning(std::move(items), owners_);
     };
-    if (kind_ == KeyKind::integer) return nulls_.mark(own(integers_));
-    if (kind_ == KeyKind::bytes) return nulls_.mark(own(strings_));
-    Chunk times = own(times_);
-    times.column.encoded_type = kind_;
-    return nulls_.mark(times);
+    Chunk chunk =
+        kind_ == KeyKind::integer ? own(integers_) : (is_string(kind_) ? own(strings_) : own(times_));
+    if (kind_ == KeyKind::integer) chunk.column.is_signed = has_negative_;  // Messages then show the sign.
+    if (kind_ == KeyKind::uuid) chunk.column = detail::strings_as_uuids(chunk.column);
+    if (chunk.column.is_encoded()) chunk.column.encoded_type = kind_;
+    return nulls_.mark(chunk);
   }
 
  private:
   Place place_;
   Nulls nulls_;
   KeyKind kind_ = KeyKind::any;
+  bool has_negative_ = false;
   std::vector<u64> integers_;
   std::vector<ValueType> types_;
   std::vector<std::string_view> strings_;
@@ -235,6 +247,11 @@ Item to_item(nb::handle object, const Place& place, u64 index) {
   const nb::object plain = to_plain(object, is_value);
   if (PyTuple_Check(plain.ptr()) && is_value)
     return {detail::field_of(nb::cast<u64>(plain[0])), {}, detail::float_type(nb::cast<unsigned>(plain[1]))};
+  if (PyTuple_Check(plain.ptr()) && nb::len(plain) == 1) {
+    Item uuid = to_item(nb::object(plain[0]), place, index);
+    uuid.field.kind = KeyKind::uuid;
+    return uuid;
+  }
   if (PyTuple_Check(plain.ptr()))
     return to_time({nb::cast<i64>(plain[0]), nb::cast<i64>(plain[1])}, nb::cast<bool>(plain[2]));
   if (plain.is(Py_Ellipsis)) throw InputError(place.item(index) + " is null (NaT)");

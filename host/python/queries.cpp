@@ -22,7 +22,8 @@ detail::Answer ask_converted(const detail::Structure& structure, PyObject* objec
     const Item key = to_item(object, place);
     const detail::KeyField& field = key.field;
     if (field.kind == KeyKind::integer) return structure.find(field.number);
-    return field.kind == KeyKind::bytes
+    check_key_type(header, field.kind);
+    return detail::is_string(field.kind)
                ? structure.find(std::string_view(field.text.bytes, field.text.length))
                : structure.find(detail::EncodedKey<1>{{field}});
   }
@@ -36,9 +37,10 @@ detail::Answer ask_converted(const detail::Structure& structure, PyObject* objec
   detail::check_column_count(PyTuple_GET_SIZE(object));
   detail::KeyWords words(header.folding, header.seed);
   detail::KeyType type;
-  for (Py_ssize_t i = 0; i < PyTuple_GET_SIZE(object); ++i) {
+  for (unsigned i = 0; i < PyTuple_GET_SIZE(object); ++i) {
     const Item item = to_item(PyTuple_GET_ITEM(object, i), columns[i]);
     type = type.followed_by(item.field.kind);
+    if (item.field.kind == KeyKind::bytes) check_uuid(header.folding, i, item.field.text);
     words.add(item.field);
   }
   check_key_type(header, type);
@@ -75,17 +77,17 @@ Result in_slot(PyObject* self, Result failure, const Step& step) noexcept {
 
 int contains(PyObject* self, PyObject* key) noexcept {
   return in_slot(self, -1, [&](const detail::Structure& structure) {
-    if (structure.header().fingerprint_bits() == 0)
-      throw nb::type_error("a function without check_bits cannot tell which keys it has");
+    check_can_find(structure.header());
     return ask(structure, key).found ? 1 : 0;
   });
 }
 
-/// Returns a label as str. Bytes that are not UTF-8 become surrogate escapes, as they do in a file's name.
-PyObject* label_of(const detail::Structure& structure, u64 value) {
-  const std::string_view label = structure.label(value);
-  return PyUnicode_DecodeUTF8(label.data(), static_cast<Py_ssize_t>(label.size()), "surrogateescape");
+/// Bytes that are not UTF-8 become surrogate escapes, as they do in a file's name.
+PyObject* to_str(std::string_view text) {
+  return PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogateescape");
 }
+
+PyObject* label_of(const detail::Structure& structure, u64 value) { return to_str(structure.label(value)); }
 
 PyObject* value_of(PyObject* self, PyObject* key) noexcept {
   return in_slot<PyObject*>(self, nullptr, [&](const detail::Structure& structure) -> PyObject* {
@@ -234,11 +236,13 @@ nb::tuple describe(const detail::Header& header) {
   const Info info = header.info();
   nb::list kinds;
   for (unsigned i = 0; i < header.key_type.columns(); ++i) kinds.append(to_string(info.column_kinds[i]));
+  nb::list names;
+  for (const std::string& name : info.column_names) names.append(nb::steal(to_str(name)));
   return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
                         info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
                         info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
                         info.excluded, info.ignore_case, info.trim, to_string(info.value_type),
-                        nb::tuple(kinds));
+                        nb::tuple(kinds), nb::tuple(names));
 }
 
 }  // namespace
@@ -280,14 +284,15 @@ void bind_structure(nb::module_& module) {
       .def("describe", [](const DeviceFile& file) { return describe(file.header); })
       .def("to_host", [](const DeviceFile& file) { return StructureHandle{file.to_host(), {}}; }, Release());
   module.def("speed_up_subscripts", speed_up_subscripts);
+  module.def("refuse_finding", detail::refuse_finding);
   module.def("from_bytes", from_bytes);
   module.def(
       "open",
-      [](const std::filesystem::path& path, bool verify_checksums, bool copy) {
+      [](const std::filesystem::path& path, bool verify_checksums, std::optional<bool> copy) {
         return StructureHandle{detail::Structure::open(detail::File::open(path), {verify_checksums, copy}),
                                {}};
       },
-      Release());
+      nb::arg(), nb::arg(), nb::arg().none(), Release());
 }
 
 }  // namespace hyperpeel::python

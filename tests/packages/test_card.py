@@ -81,7 +81,7 @@ def test_the_wheel_installs_and_runs_with_nothing_else():
         python3 -m pip install -q --user --no-index {wheel.name}
         ~/.local/bin/hyperpeel build filter keys.jsonl --key-column name -o f.hpl
         ~/.local/bin/hyperpeel devices
-        python3 -c 'import hyperpeel; assert hyperpeel.Filter.build(["red"]) == hyperpeel.open("f.hpl")'
+        python3 -c 'import hyperpeel as h; assert h.Filter.build(["red"], trim=True) == h.open("f.hpl")'
     """
     assert "cuda: none (no GPU" in on_bare_machine("bash", "-ec", script)
 

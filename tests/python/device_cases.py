@@ -222,11 +222,12 @@ def test_columns_and_times_on_the_device(producer):
         "Series", (), {"to_pylibcudf": lambda _: (naive, {}), "dtype": SimpleNamespace(tz="Asia/Tokyo")}
     )()
     index = Function.build(struct, backend="cpu")
-    for keys in [
-        producer.arrow(struct),
-        hyperpeel.columns(producer.tensor(ids), producer.arrow(names), zoned),
+    unnamed = Function.build(hyperpeel.columns(ids, names, times), backend="cpu")
+    for keys, expected in [
+        (producer.arrow(struct), index),
+        (hyperpeel.columns(producer.tensor(ids), producer.arrow(names), zoned), unnamed),
     ]:
-        assert Function.build(keys) == index
+        assert Function.build(keys) == expected
         assert index.get(keys).tolist() == list(range(90))
     holes = pa.StructArray.from_arrays(
         [ids[:3], pa.array(["x", None, "x"]), times[:3]],
@@ -235,7 +236,8 @@ def test_columns_and_times_on_the_device(producer):
     )
     with pytest.raises(hyperpeel.InputError, match="2nd column of the key in row 1 is null"):
         index.get(producer.arrow(holes))
-    assert index.find(producer.arrow(holes), nulls="absent")[1].tolist() == [True, False, False]
+    checked = Function.build(struct, check_bits=1, backend="cpu")
+    assert checked.find(producer.arrow(holes), nulls="absent")[1].tolist() == [True, False, False]
     with pytest.raises(hyperpeel.UsageError, match="all on the same device"):
         Filter.build(hyperpeel.columns(producer.tensor(ids), ids))
 

@@ -58,7 +58,7 @@ def test_advice_on_values():
     ages, keys = {"ada": 36, "bob": 41}, ["bob", "ada"]
     with pytest.raises(TypeError, match=r"the mapping alone.*\[values\[k\] for k in keys\]"):
         Function.build(keys, ages)
-    with pytest.warns(UserWarning, match="two lists, or a dict"):
+    with pytest.raises(hyperpeel.InputError, match="a dict of keys and values"):
         Function.build(set(keys), [41, 36])
     assert (
         Function.build(ages)
@@ -77,10 +77,8 @@ def test_advice_on_values():
 
 def test_advice_on_files(tmp_path):
     (tmp_path / "keys").write_text("ada\nbob\n")
-    with open(tmp_path / "keys") as file, pytest.warns(UserWarning, match=r"read\(\)\.splitlines\(\)"):
-        Filter.build(file)
     with open(tmp_path / "keys") as file:
-        built = Filter.build(file.read().splitlines())
+        built = Filter.build(file)
     assert built == Filter.build(["ada", "bob"])
     built.save(tmp_path / "f")
     with open(tmp_path / "f") as file, pytest.raises(TypeError, match="open it as binary"):

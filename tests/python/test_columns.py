@@ -1,7 +1,6 @@
 """Keys of several columns, from every container that has them."""
 
 import datetime
-import warnings
 from collections import namedtuple
 
 import dask.dataframe as dd
@@ -21,6 +20,7 @@ DAYS = [datetime.date(2024, 2, 28 + i // 2 % 2) for i in range(400)]
 ROWS = list(zip(IDS, NAMES, DAYS, strict=True))
 TABLE = pa.table({"id": IDS, "name": NAMES, "day": DAYS})
 EXPECTED = Function.build(ROWS, check_bits=30)
+NAMED = Function.build(TABLE, check_bits=30)
 
 CONTAINERS = {
     "tuple of tuples": lambda: tuple(ROWS),
@@ -48,14 +48,14 @@ CONTAINERS = {
 
 @pytest.mark.parametrize("make", CONTAINERS.values(), ids=CONTAINERS)
 def test_every_container_gives_one_file_and_its_answers(make):
-    assert Function.build(make(), check_bits=30) == EXPECTED
-    assert EXPECTED.get(make()).tolist() == list(range(400))
+    assert Function.build(make(), check_bits=30) in (EXPECTED, NAMED)
+    assert EXPECTED.get(make()).tolist() == NAMED.get(make()).tolist() == list(range(400))
 
 
 def test_the_command_and_a_small_budget_give_the_same_file():
     text = "".join(f"{day},{name},{number}\n" for number, name, day in ROWS).encode()
     line = "function - --key-column 3 --key-column 2 --key-column 1 --key-kind integer,bytes,datetime"
-    assert built(f"{line} --check-bits 30", stdin=text) == EXPECTED.to_bytes()
+    assert built(f"{line} --check-bits 30 --no-trim", stdin=text) == EXPECTED.to_bytes()
     many = columns(np.arange(6_000_000) // 1000, np.arange(6_000_000) % 1000)
     with FilterBuilder(memory="40M") as builder:
         builder.add(many)
@@ -193,20 +193,19 @@ def test_the_advice_for_a_matrix_works_and_values_have_one_column():
             Function.build([1], values)
 
 
-def test_columns_that_may_not_line_up_are_told():
+def test_columns_that_may_not_line_up_are_refused():
     frame = pd.DataFrame({"a": [1, 2], "b": [3, 4]})
-    with pytest.warns(UserWarning, match="another order"):
+    with pytest.raises(hyperpeel.InputError, match="different indexes"):
         columns(frame["a"], frame["b"][::-1])
     for keys in [frame, columns(frame["a"], frame["b"])]:
-        with pytest.warns(UserWarning, match="another order"):
+        with pytest.raises(hyperpeel.InputError, match="different indexes"):
             Function.build(keys, frame["b"][::-1])
-    with pytest.warns(UserWarning, match="set's is arbitrary"):
+    with pytest.raises(hyperpeel.InputError, match="a set has no order"):
         columns({1, 2}, [3, 4])
     lazy = dd.from_pandas(frame)
     with pytest.raises(TypeError, match="key_column"):
         columns(lazy["a"], lazy["b"])
-    with warnings.catch_warnings(action="error"):
-        Function.build(frame, frame["b"])
+    assert Function.build(frame, frame["b"])[2, 4] == 4
 
 
 def test_empty_tables_keep_their_kinds():

@@ -2,7 +2,6 @@
 
 import array
 import collections
-import contextlib
 import ctypes
 import random
 import subprocess
@@ -167,10 +166,13 @@ def test_keys_in_any_container_and_slice(generate, container):
     for seed in range(6):
         items = generate(random.Random(seed), 90)
         held, plain = cut(container, items, random.Random(seed))
-        is_mapping = container is INTEGERS["pandas labelled"] and generate is integers
-        with pytest.warns(UserWarning, match="index is ignored") if is_mapping else contextlib.nullcontext():
-            function = Function.build(held)
-        assert function.to_bytes() == Function.build(plain).to_bytes()
+        if container is TYPED["pandas labelled"]:
+            with pytest.raises(hyperpeel.InputError, match="series.values if the items are the keys"):
+                Function.build(held)
+            held = held.values
+        function = Function.build(held)
+        are_uuids = container in (DIGESTS["arrow uuid"], DIGESTS["uuids"])
+        assert function == Function.build(hyperpeel.uuids(plain) if are_uuids else plain)
         assert function.get(cut(container, items, random.Random(seed))[0]).tolist() == list(range(len(plain)))
 
 
@@ -235,26 +237,16 @@ class Celsius(pa.ExtensionType):
         return cls()
 
 
-def test_doubtful_readings_are_told_and_the_advice_works():
-    hashes = [random.Random(i).randbytes(16) for i in range(99)] + [b"x" * 15 + b"\0"]
-    with pytest.warns(UserWarning, match="V16") as caught:
-        Filter.build(np.array(hashes))
-    assert caught[0].filename == __file__
-    assert Filter.build(np.array(hashes).view("V16"), bits=32).contains(hashes).all()
-
+def test_doubtful_readings_are_refused_and_the_advice_works():
     frame = pd.DataFrame({"k": [3, 1, 2], "v": [30, 10, 20]})
     keys = frame.k.sort_values()
-    with pytest.warns(UserWarning, match="reindex"):
-        assert Function.build(keys, frame.v)[1] == 30
+    with pytest.raises(hyperpeel.InputError, match="reindex"):
+        Function.build(keys, frame.v)
     assert Function.build(keys, frame.v.reindex(keys.index))[1] == 10
     assert Function.build(keys, frame.v.values)[1] == 30
 
-    with pytest.warns(UserWarning, match="set"):
-        Function.build({"a", "b"}, [1, 2])
-    with open(__file__) as file, pytest.warns(UserWarning, match="splitlines"):
-        Filter.build(file)
     degrees = pa.ExtensionArray.from_storage(Celsius(), pa.array([5], pa.int8()))
-    with pytest.warns(UserWarning, match="storage"):
+    with pytest.raises(TypeError, match="storage"):
         Filter.build(degrees)
     assert 5 in Filter.build(degrees.storage)
 

@@ -1,5 +1,6 @@
 """On a real cluster of worker processes, on loopback."""
 
+import errno
 import os
 import signal
 from pathlib import Path
@@ -66,7 +67,7 @@ def test_keys_of_several_columns(client):
     for wrong, message in [
         ([], "at least one"),
         (["id", "id"], "each once"),
-        (["id", "x"], "has the columns"),
+        (["id", "x"], "has no column 'x'"),
     ]:
         with pytest.raises(hyperpeel.UsageError, match=message):
             build_filter(frame, "f.hpl", key_column=wrong)
@@ -166,12 +167,12 @@ def test_two_parts_of_an_array_or_a_bag_stay_together(client):
         expect_only(Function.build(ROWS.k, ROWS.v))
 
 
-def test_columns_that_may_have_come_apart_are_told(client):
+def test_columns_that_may_have_come_apart_are_refused(client):
     frame = dd.from_pandas(ROWS, npartitions=2)
-    with pytest.raises(hyperpeel.InputError, match="another order"):
+    with pytest.raises(hyperpeel.InputError, match="different indexes"):
         build_function(frame.k.map_partitions(lambda part: part[::-1]), frame.v, "f.hpl")
     frame = frame.shuffle("group", shuffle_method="tasks")
-    with pytest.warns(UserWarning, match="two shuffles"):
+    with pytest.raises(hyperpeel.InputError, match="two shuffles"):
         build_function(frame.k.values, frame.v.values, "f.hpl")
 
 
@@ -198,7 +199,7 @@ def test_columns_that_would_be_ignored_are_refused(client):
         ((frame, None), {"value_column": "v"}),
         ((frame, None), {"key_column": "k", "value_column": "w"}),
     ]:
-        with pytest.raises(hyperpeel.UsageError, match="_column"):
+        with pytest.raises(hyperpeel.UsageError, match="column"):
             build_function(*arguments, "f.hpl", **columns)
 
 
@@ -217,10 +218,11 @@ def test_parquet_files_are_those_that_pyarrow_finds(client):
         build_function(source, None, "f.hpl")
         expect_only(Function.build(keys))
     Path("data/README").write_text("four keys")
-    with pytest.warns(UserWarning, match="README"):
-        assert build_filter("data", "f.hpl").keys == 4
+    with pytest.raises(hyperpeel.InputError, match="README is not Parquet"):
+        build_filter("data", "f.hpl")
+    os.remove("data/README")
     os.truncate("data/000000_0", 99)
-    with pytest.raises(ValueError, match="Parquet"), pytest.warns(UserWarning, match="README"):
+    with pytest.raises(ValueError, match="Parquet"):
         build_filter("data", "f.hpl")
     with pytest.raises(FileNotFoundError, match="nothing"):
         build_filter(["data/a.parquet", "nothing*"], "f.hpl")
@@ -276,6 +278,20 @@ def test_a_worker_killed_midway_does_not_change_the_file(client, fatal_phase):
     expect_only(Filter.build(np.arange(500_000)))
 
 
+@pytest.mark.parametrize("phase", ["hash", "solve"])
+def test_a_task_is_tried_again_after_an_io_error_and_its_work_is_private(client, phase):
+    folder = Path().absolute()
+
+    def fail_once(now, *_):
+        if now == phase and not (folder / "mode").exists():
+            (folder / "mode").write_text(f"{next(folder.glob('hyperpeel-*')).stat().st_mode & 0o777:o}")
+            raise OSError(errno.ESTALE, "Stale file handle")
+
+    build_filter(da.arange(1000, chunks=400), "f.hpl", progress=fail_once)
+    assert Path("mode").read_text() == "700"
+    expect_only(Filter.build(range(1000)))
+
+
 @needs_nvcc
 def test_a_worker_with_a_gpu_uses_it(monkeypatch):
     monkeypatch.syspath_prepend(BUILD / "emulated-python")  # workers start with the client's path
@@ -308,9 +324,9 @@ def test_an_output_that_cannot_be_written_is_refused_before_any_key_is_computed(
     assert os.listdir() == []
 
 
-def test_counts_are_not_taken_for_keys_in_silence(client):
+def test_counts_are_not_taken_for_keys(client):
     counts = dd.from_pandas(pd.Series(["a", "b", "a"], name="word"), npartitions=1).value_counts()
-    with pytest.warns(UserWarning, match="index is ignored"):
+    with pytest.raises(hyperpeel.InputError, match="its index or its items"):
         build_function(counts, None, "f.hpl")
 
 

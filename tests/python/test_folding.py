@@ -12,7 +12,7 @@ WORDS = [f"{' ' * (i % 3)}Word{i}É" for i in range(3000)]
 @pytest.mark.parametrize("container", [list, pd.Series, pl.Series])
 @pytest.mark.parametrize("trim", [False, True])
 def test_it_writes_the_commands_file(container, trim):
-    flags, lines = "--ignore-case --format lines" + " --trim" * trim, "\n".join(WORDS).encode()
+    flags, lines = "--ignore-case --format lines" + " --no-trim" * (not trim), "\n".join(WORDS).encode()
     ranks = Function.build(container(WORDS), ignore_case=True, trim=trim)
     assert ranks.to_bytes() == built(f"function - {flags}", stdin=lines)
     seen = Filter.build(container(WORDS), 32, ignore_case=True, trim=trim)
@@ -22,12 +22,12 @@ def test_it_writes_the_commands_file(container, trim):
 
 
 def test_a_file_without_keys_is_the_commands_too():
-    assert FilterBuilder(ignore_case=True).finish().to_bytes() == built("filter - --ignore-case")
+    assert FilterBuilder(ignore_case=True).finish().to_bytes() == built(
+        "filter - --ignore-case --no-trim --allow-empty"
+    )
 
 
-def test_trim_alone_and_integers_are_refused():
-    with pytest.raises(UsageError, match="trim needs ignore_case"):
-        Filter.build(["a"], trim=True)
+def test_integers_are_refused():
     with pytest.raises(UsageError, match="these are integers"):
         Filter.build([1], ignore_case=True)
 

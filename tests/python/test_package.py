@@ -72,7 +72,7 @@ INTEGERS = {
 
 @pytest.mark.parametrize("form", STRINGS)
 def test_strings_in_any_form_give_the_commands_file(form):
-    function = Function.build(STRINGS[form](WORDS))
+    function = Function.build(STRINGS[form](WORDS), trim=True)
     assert function.to_bytes() == built("function -", stdin="\n".join(WORDS).encode())
     assert function.get(STRINGS[form](WORDS)).tolist() == list(range(6))
 

@@ -34,29 +34,28 @@ MAPPINGS = {
 
 
 @pytest.mark.parametrize("name", MAPPINGS)
-def test_a_series_that_is_a_mapping_is_told_with_both_spellings(name):
+def test_a_series_that_is_a_mapping_is_refused_with_both_spellings(name):
     series = MAPPINGS[name]
-    with pytest.warns(UserWarning, match=r"series\.index, series to map.*series\.values if") as told:
-        as_given = Function.build(series)
-    assert told[0].filename == __file__
-    assert as_given == Function.build(series.values) == Function.build(list(series))
+    with pytest.raises(hyperpeel.InputError, match=r"series\.index, series to map.*series\.values if"):
+        Function.build(series)
+    assert Function.build(series.values) == Function.build(list(series))
     assert Function.build(series.index, series) == Function.build(series.to_dict())
 
 
-def test_frames_builders_and_filters_are_told_too():
-    with pytest.warns(UserWarning, match="index is ignored"):
+def test_frames_builders_and_filters_are_refused_too():
+    with pytest.raises(hyperpeel.InputError, match="its index or its items"):
         Function.build(SALES.groupby("shop")[["sold"]].sum())
-    with pytest.warns(UserWarning, match="index is ignored"):
+    with pytest.raises(hyperpeel.InputError, match="its index or its items"):
         FunctionBuilder().add(SALES.groupby(["shop", "code"]).sold.sum())
-    with pytest.warns(UserWarning, match=r"series\.index for the index"):
+    with pytest.raises(hyperpeel.InputError, match=r"series\.index for the index"):
         Filter.build(MAPPINGS["counts"])
     assert Filter.build(MAPPINGS["counts"].index) == Filter.build(["x", "y"])
 
 
-def test_ordinary_columns_are_not_told():
+def test_ordinary_columns_are_taken():
     by_shop = SALES.set_index("shop")
-    for column in [SALES.sold, SALES.sold[1:], SALES.sold.sample(frac=1), SALES.set_index("code").shop[:2]]:
-        Function.build(column)
+    for column in [SALES.sold, SALES.sold[1:], SALES.sold.sample(frac=1)]:
+        assert len(Function.build(column)) == len(column)
     Function.build(by_shop.sold, by_shop.code)
     Function.build(pd.Series([], dtype=object))
     assert Filter.build(by_shop.code).contains(by_shop.code).all()

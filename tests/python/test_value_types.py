@@ -90,7 +90,7 @@ def test_the_commands_advice_works(text, advice):
     [
         ("1e39", "float32", "out of the range"),
         ("1e999", "float64", "out of the range"),
-        ('"1,5"', "float64", "ambiguous"),
+        ('"1,500"', "float64", "ambiguous"),
         ("1.5x", "float64", "not a number"),
         ("0x10", "float64", "not a number"),
         (2**63, "int", "too large"),

@@ -2,7 +2,7 @@
 
 from ._build import Report
 from ._builders import FilterBuilder, FunctionBuilder
-from ._columns import columns
+from ._columns import columns, uuids
 from ._core import __version__
 from ._device import DeviceFilter, DeviceFunction
 from ._errors import (
@@ -42,6 +42,7 @@ __all__ = [
     "__version__",
     "columns",
     "open",
+    "uuids",
 ]
 
 # Pickles and tracebacks name the public place of a class, so that private modules can change.

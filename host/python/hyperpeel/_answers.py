@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._containers import Columns, is_instance
+from ._containers import Columns, Uuids, is_instance
 from ._options import Array
 
 
@@ -25,6 +25,8 @@ class Answers:
         """Returns `answers` in the container of `keys`, with nulls where `found` is False."""
         if isinstance(keys, Columns):
             return self.like(keys.arrays[0], answers, found)
+        if isinstance(keys, Uuids):
+            return self.like(keys.strings, answers, found)
         if _is_from(keys, "pyarrow", "Array", "ChunkedArray", "RecordBatch", "Table"):
             return self._in_arrow(answers, found)
         # pandas has no nullable floats of 16 bits, and only the latest Polars has.

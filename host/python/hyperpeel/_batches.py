@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._chunks import chunks, writable
-from ._core import Chunk
+from ._core import Chunk, refuse_finding
 from ._errors import UsageError
 from ._options import Array
 
@@ -57,6 +57,28 @@ def ask_both(
     if out is not None and (not isinstance(out, tuple) or [part is None for part in out] != [False] * 2):
         raise TypeError("out must be a tuple of two arrays: the values and the mask")
     return ask(query, keys, out or (None, None), values=value_type, found=True, nulls=nulls)
+
+
+def check_can_find(check_bits: int) -> None:
+    if check_bits == 0:
+        refuse_finding()
+
+
+def ask_values(
+    query: Query, value_type: str, check_bits: int, keys: Array, out: Array, labels: NDArray[np.object_]
+) -> Any:
+    """Returns the values, for the methods named `get`. Those of absent keys are masked."""
+    if check_bits != 0 and out is not None:
+        room = writable(out)
+        # A mask on the device would need memory there, and a wait to read it.
+        mask = None if room.is_on_device else np.empty(len(room), bool)
+        if mask is not None and ask_both(query, value_type, keys, (out, mask), "error")[1].all():
+            return out
+        raise UsageError("out has no room to say which keys are absent: use find(keys, out=(values, mask))")
+    values, found = ask(query, keys, (out, None), values=value_type, found=check_bits != 0)
+    if out is None and len(labels) != 0:
+        values = labels[values]
+    return values if check_bits == 0 else np.ma.MaskedArray(values, mask=~found)
 
 
 def _fill(query: Query, keys: Array, outs: tuple[Array, Array], allows_nulls: bool) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
@@ -15,7 +15,9 @@ from ._chunks import chunks
 from ._containers import can_be_read_again
 from ._errors import ConflictError, UsageError
 from ._options import Array, Options, Path
-from ._pairs import pairs, warn_if_keys_are_in_the_index
+from ._order import check_not_a_mapping
+from ._pairs import pairs
+from ._parquet import row_groups
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -119,7 +121,7 @@ class BaseBuilder:
 
     def _add_keys(self, keys: Array, *, are_excluded: bool = False) -> None:
         with self._open() as builder:
-            warn_if_keys_are_in_the_index(keys, is_function=False)
+            check_not_a_mapping(keys, is_function=False)
             for chunk in chunks(keys, row=self._rows[are_excluded]):
                 builder.exclude(chunk) if are_excluded else builder.add(chunk, None)
                 self._rows[are_excluded] += len(chunk)
@@ -127,7 +129,7 @@ class BaseBuilder:
     def _add_pairs(self, keys: Array, values: Array) -> None:
         with self._open() as builder:
             if values is None:
-                warn_if_keys_are_in_the_index(keys, is_function=True)
+                check_not_a_mapping(keys, is_function=True)
             for key_chunk, value_chunk in pairs(keys, values, self._rows[False]):
                 builder.add(key_chunk, value_chunk)
                 self._rows[False] += len(key_chunk)
@@ -150,45 +152,83 @@ def member_and_excluded(key: object) -> str:
     return f'the key {key!r:.200} is both a member and excluded; on_conflict="exclude" rejects such keys'
 
 
+@dataclass(frozen=True)
+class Source:
+    """Holds the input of a `build` method: containers, or Parquet files and the names of their columns."""
+
+    keys: Array
+    values: Array = None
+    key_column: str | Sequence[str] | None = None
+    value_column: str | None = None
+
+    def batches(self) -> Iterator[tuple[Array, Array]]:
+        if not isinstance(self.keys, os.PathLike):
+            if self.key_column is not None or self.value_column is not None:
+                raise UsageError("key_column and value_column are for Parquet files, given as a pathlib.Path")
+            yield self.keys, self.values
+            return
+        if self.values is not None:
+            raise UsageError("with Parquet files, name the values in value_column")
+        names = [self.key_column] if isinstance(self.key_column, str) else self.key_column or []
+        for groups in row_groups([self.keys], names, self.value_column):
+            yield from groups.batches()
+
+    def can_be_read_again(self) -> bool:
+        if isinstance(self.keys, os.PathLike):
+            return True
+        return can_be_read_again(self.keys) and (self.values is None or can_be_read_again(self.values))
+
+
 def build_filter(
-    keys: Array, excluded: Array, bits: int | None, options: Options, finish: Callable[[BaseBuilder], _Result]
+    source: Source,
+    excluded: Array,
+    bits: int | None,
+    options: Options,
+    finish: Callable[[BaseBuilder], _Result],
 ) -> _Result:
+    sides = [source]
+    if excluded is not None:
+        sides.append(
+            Source(excluded, key_column=source.key_column if isinstance(excluded, os.PathLike) else None)
+        )
     try:
         with BaseBuilder(False, bits, {"exclude": excluded is not None, **options}) as builder:
-            builder._add_keys(keys)
-            if excluded is not None:
-                builder._add_keys(excluded, are_excluded=True)
+            for side in sides:
+                for keys, _ in side.batches():
+                    builder._add_keys(keys, are_excluded=side is not source)
             return finish(builder)
     except ConflictError as error:
-        for side in [keys, excluded]:
-            for chunk in chunks(side) if can_be_read_again(side) else ():
+        for side in filter(Source.can_be_read_again, sides):
+            for chunk in (chunk for keys, _ in side.batches() for chunk in chunks(keys)):
                 if (index := chunk.find_conflict(error, options, None, 0)) is not None:
                     error.args = (member_and_excluded(chunk.item(index)),)
         raise
 
 
 def build_function(
-    keys: Array, values: Array, bits: int | None, options: Options, finish: Callable[[BaseBuilder], _Result]
+    source: Source, bits: int | None, options: Options, finish: Callable[[BaseBuilder], _Result]
 ) -> _Result:
     try:
         with BaseBuilder(True, bits, options) as builder:
-            builder._add_pairs(keys, values)
+            for keys, values in source.batches():
+                builder._add_pairs(keys, values)
             return finish(builder)
     except ConflictError as error:
-        if can_be_read_again(keys) and (values is None or can_be_read_again(values)):
-            _name_conflict(error, keys, values, options)
+        if source.can_be_read_again():
+            _name_conflict(error, source, options)
         raise
 
 
-def _name_conflict(error: ConflictError, keys: Array, values: Array, options: Options) -> None:
+def _name_conflict(error: ConflictError, source: Source, options: Options) -> None:
     places: dict[int, str] = {}
     row = 0
-    for key_chunk, value_chunk in pairs(keys, values):
-        for side in {0, 1} - places.keys():
-            if (index := key_chunk.find_conflict(error, options, value_chunk, side)) is not None:
-                key = key_chunk.item(index)
-                places[side] = f"{value_chunk.item(index)!r:.200} in row {row + index}"
-        if len(places) == 2:
-            error.args = (f"the key {key!r:.200} has two values: {places[0]} and {places[1]}",)
-            return
-        row += len(key_chunk)
+    for keys, values in source.batches():
+        for key_chunk, value_chunk in pairs(keys, values, row):
+            for side in {0, 1} - places.keys():
+                if (index := key_chunk.find_conflict(error, options, value_chunk, side)) is not None:
+                    key = key_chunk.item(index)
+                    places[side] = f"{value_chunk.item(index)!r:.200} in row {row + index}"
+            if len(places) == 2:
+                error.args = (f"the key {key!r:.200} has two values: {places[0]} and {places[1]}",)
+                return
+            row += len(key_chunk)

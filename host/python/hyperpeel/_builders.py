@@ -37,7 +37,7 @@ class FilterBuilder(BaseBuilder):
     def finish(self, path: Path | None = None) -> Filter:
         """Solves the shards, and returns the filter.
 
-        With a path, shards go straight to that file, and the table is never whole in memory.
+        With a path, shards go straight to that file. The result maps it if the table exceeds `memory`.
         """
         return Filter(self._finish(path))
 
@@ -64,7 +64,7 @@ class FunctionBuilder(BaseBuilder):
     def finish(self, path: Path | None = None) -> Function:
         """Solves the shards, and returns the function.
 
-        With a path, shards go straight to that file, and the table is never whole in memory.
+        With a path, shards go straight to that file. The result maps it if the table exceeds `memory`.
         """
         return Function(self._finish(path))
 

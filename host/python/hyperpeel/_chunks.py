@@ -1,7 +1,8 @@
 """Turns whatever holds keys or values into chunks that the library reads in place."""
 
-import io
 import json
+import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -11,14 +12,15 @@ from typing import Any
 import numpy as np
 
 from . import _core
-from ._containers import Columns, Zoned, check_several_columns, is_instance, unwrap
+from ._containers import Columns, Uuids, Zoned, check_several_columns, is_instance, unwrap
 from ._core import Chunk, Place
-from ._errors import InputError, UsageError, warn
+from ._errors import InputError, UsageError
 from ._options import Array
 from ._times import UNITS, in_known_unit
 
 # Strings that cannot be read in place are converted this many at a time.
 _STEP = 1 << 18
+_MOST_COLUMNS = 8
 
 
 def chunks(
@@ -41,6 +43,9 @@ def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
         return
     if isinstance(data, Zoned):
         yield from (times.with_zone() for times in _chunks_at(data.times, place))
+        return
+    if isinstance(data, Uuids):
+        yield from (strings.as_uuids() for strings in _chunks_at(data.strings, place))
         return
     if isinstance(data, np.ndarray):
         yield from _from_numpy(data, place)
@@ -93,10 +98,12 @@ def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
     """Yields keys of several columns, however each column was cut into chunks."""
     labels = [*table.names, *[None] * (len(table.arrays) - len(table.names))]
     places = [place.in_column(i, "" if label is None else _quoted(label)) for i, label in enumerate(labels)]
+    # Numbers are only the positions that pandas gives to columns without names.
+    names = [label if isinstance(label, str) else "" for label in labels]
     streams = [_chunks_at(array, each) for array, each in zip(table.arrays, places, strict=True)]
     heads = [next(stream, None) for stream in streams]
     if not any(heads) and None not in heads:  # Empty chunks still set the kinds of the columns.
-        yield _core.join_columns([head for head in heads if head is not None], place)
+        yield _core.join_columns([head for head in heads if head is not None], place, names)
     rows = 0
     while True:
         heads = [head or next(filter(len, stream), None) for head, stream in zip(heads, streams, strict=True)]
@@ -109,7 +116,7 @@ def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
                 f"{places[heads.index(parts[0])].column} goes on"
             )
         count = min(map(len, parts))
-        yield _core.join_columns([part.slice(0, count) for part in parts], place)
+        yield _core.join_columns([part.slice(0, count) for part in parts], place, names)
         heads = [part.slice(count, len(part)) for part in parts]
         rows += count
 
@@ -121,23 +128,47 @@ def _quoted(label: object) -> str:
 def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
     is_view_of_bytes = isinstance(data, memoryview) and data.format == "B"
     if isinstance(data.obj if is_view_of_bytes else data, str | bytes | bytearray):
+        if isinstance(data, str) and os.path.exists(data):
+            raise TypeError(
+                "expected many items, not a path: pass pathlib.Path(path) for Parquet, or open(path) for "
+                "lines"
+            )
         raise TypeError("expected many items, not one string: put it in a list")
-    if isinstance(data, io.IOBase):
-        items = "labels" if place.holds_values else "keys"
-        warn(
-            f"the lines of a file keep their ends, which become part of the {items}: pass read().splitlines()"
-        )
-    iterator = iter(data)
+    try:
+        iterator = _lines(data) if callable(getattr(data, "readline", None)) else iter(data)
+    except TypeError:
+        iterator = None
+    if iterator is None:
+        _core.take(iter([data]), 1, place)  # This names a type that cannot be an item either.
+        raise TypeError(f"expected many items, not one {type(data).__name__}: put it in a list")
     while (chunk := _core.take(iterator, _STEP, place)) is not None:
         yield chunk
         place = place.after(len(chunk))
+
+
+def _lines(file: Any) -> Iterator[str | bytes]:
+    """Yields the lines of an open file, without their ends and without a byte-order mark."""
+    for line in file:
+        if isinstance(line, str):
+            yield line.removesuffix("\n").removesuffix("\r").removeprefix("\ufeff")
+        else:
+            yield line.removesuffix(b"\n").removesuffix(b"\r").removeprefix(b"\xef\xbb\xbf")
+
+
+def _advice_for_rows(array: np.ndarray[Any, Any]) -> str:
+    if array.shape[1] <= _MOST_COLUMNS:
+        return ": pass hyperpeel.columns(*array.T) if each row is a key"
+    if array.dtype.kind not in "iuSUVb":
+        return f": a key has at most {_MOST_COLUMNS} columns"
+    width = array.shape[1] * array.itemsize
+    return f": pass array.copy().view('V{width}').ravel() if the bytes of each row are a key"
 
 
 def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     values = place.holds_values
     if array.ndim != 1:
         may_be_table = array.ndim == 2 and not values and not place.column
-        advice = ": pass hyperpeel.columns(*array.T) if each row is a key" if may_be_table else ""
+        advice = _advice_for_rows(array) if may_be_table else ""
         place.refuse_type(f"an array of {array.ndim} dimensions{advice}")
     while (names := array.dtype.names) is not None:
         if (len(names) != 1 and values) or any(array.dtype[name].shape != () for name in names):
@@ -185,22 +216,26 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
         yield whole
         return
     if kind == "S" and _has_cut_digests(array):
-        warn(
-            f"NumPy's S{size} drops the zero bytes at the end of an item, and these look like digests, "
-            f"some of which have them: pass keys.view('V{size}') to keep every byte"
+        raise InputError(
+            f"NumPy's S{size} drops the zero bytes at the end of an item, and these look like binary items, "
+            f"some of which have them: pass array.view('V{size}') to keep every byte, or array.tolist() to "
+            "drop them"
         )
     for start in range(0, max(len(array), 1), _STEP):
         yield _core.from_fixed(whole.slice(start, _STEP), size, kind, place.after(start))
 
 
 def _has_cut_digests(array: np.ndarray[Any, Any]) -> bool:
-    """Returns whether the items look like digests that lost trailing zeros: binary, and nearly all full."""
-    if array.itemsize < 8:
-        return False
+    """Returns whether some item ends in a zero byte, and the items are no text, for which that is padding."""
     octets = np.asarray(array)[:, None].view(np.uint8)
-    sample = octets[:256]
-    is_binary = np.any((sample > 0) & (sample < ord("\t")))
-    return bool(is_binary and 0 < np.count_nonzero(octets[:, -1] == 0) <= len(array) / 16)
+    if octets.size == 0 or octets[:, -1].all():
+        return False
+    sample: list[bytes] = array[:256].tolist()
+    if any(re.search(rb"[\x00-\x08\x0e-\x1a]", item) for item in sample):
+        return True
+    # A few digests may have no control character, but are then still too full and too random for text.
+    is_full = array.itemsize >= 16 and min(map(len, sample)) >= array.itemsize - 2
+    return is_full and "\ufffd" in b"\n".join(sample).decode(errors="replace")
 
 
 def _from_dlpack(data: Array, place: Place, *, is_written: bool) -> Chunk | None:

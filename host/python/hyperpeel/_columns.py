@@ -1,18 +1,18 @@
-"""`columns`, which puts arrays side by side as keys of several columns."""
+"""`columns` and `uuids`, which say how arrays make keys."""
 
-from ._containers import Columns
-from ._errors import UsageError, warn
+from ._containers import Columns, Uuids
+from ._errors import UsageError
 from ._lazy import is_lazy
 from ._options import Array
-from ._pairs import are_reordered
+from ._order import check_aligned
 
 
 def columns(*arrays: Array) -> Array:
     """Returns keys of several columns, for a build or a batch query: key i is item i of each array.
 
     Each array is anything that can hold keys, and nothing is copied. They must be equally long, and all in
-    host memory or all on one device. A data frame, an Arrow table or a list of tuples needs no such call, and
-    one key is a tuple: `(7, "red") in f`.
+    host memory or all on one device. The columns have no names, and so go by position. A data frame, an Arrow
+    table or a list of tuples needs no such call, and one key is a tuple: `(7, "red") in f`.
     """
     if not arrays:
         raise UsageError("columns() needs at least one array")
@@ -21,11 +21,14 @@ def columns(*arrays: Array) -> Array:
             "the rows of two Dask collections may not line up: give hyperpeel.dask a data frame and a list "
             "in key_column, or compute the frame first"
         )
-    if any(isinstance(array, set | frozenset) for array in arrays) and len(arrays) > 1:
-        warn("columns are paired in order, and a set's is arbitrary: pass lists")
-    if any(are_reordered(first, second) for first in arrays for second in arrays):
-        warn(
-            "columns are paired by position, but their indexes have the same labels in another order: pass "
-            "b.reindex(a.index) to pair them by label, or b.values to pair them by position"
-        )
+    if len(arrays) > 1:
+        check_aligned(*arrays)
     return Columns(arrays)
+
+
+def uuids(strings: Array) -> Array:
+    """Returns strings as UUIDs, for a build: each is its text, in either case, or its 16 bytes.
+
+    `uuid.UUID` objects and Arrow's UUIDs need no such call, and nor does any query of a file of UUIDs.
+    """
+    return Uuids(strings)

@@ -35,9 +35,21 @@ class Zoned:
     times: Array
 
 
+@dataclass(frozen=True)
+class Uuids:
+    """Marks strings as UUIDs."""
+
+    strings: Array
+
+    def __len__(self) -> int:
+        return len(self.strings)
+
+
 def can_be_read_again(data: Array) -> bool:
     """Only a sized container is sure to give the same items a second time."""
-    return all(isinstance(each, Sized) for each in (data.arrays if isinstance(data, Columns) else [data]))
+    if isinstance(data, Columns):
+        return all(map(can_be_read_again, data.arrays))
+    return can_be_read_again(data.strings) if isinstance(data, Uuids) else isinstance(data, Sized)
 
 
 def is_instance(data: Array, module: str, name: str) -> bool:

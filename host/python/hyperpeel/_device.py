@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._batches import Nulls, ask, ask_both
-from ._build import BaseBuilder, build_filter, build_function
+from ._batches import Nulls, ask, ask_both, ask_values, check_can_find
+from ._build import BaseBuilder, Source, build_filter, build_function
 from ._help import with_options
 from ._options import Array, Options
 from ._structures import Filter, Function, Info
@@ -61,7 +61,7 @@ class DeviceFilter(_OnDevice):
 
         With `solver="rounds"` the GPU solves the shards, and the table never comes to the host.
         """
-        return DeviceFilter(build_filter(keys, exclude, bits, options, BaseBuilder._finish_on_device))
+        return DeviceFilter(build_filter(Source(keys), exclude, bits, options, BaseBuilder._finish_on_device))
 
     def contains(self, keys: Array, *, out: Array = None, nulls: Nulls = "error") -> Any:
         """Returns a mask of the keys that the filter accepts, as `Filter.contains` does."""
@@ -84,18 +84,21 @@ class DeviceFunction(_OnDevice):
 
         With `solver="rounds"` the GPU solves the shards, and the table never comes to the host.
         """
-        return DeviceFunction(build_function(keys, values, bits, options, BaseBuilder._finish_on_device))
+        return DeviceFunction(
+            build_function(Source(keys, values), bits, options, BaseBuilder._finish_on_device)
+        )
 
     def get(self, keys: Array, *, out: Array = None) -> Any:
-        """Returns the value of each key, in `out` if that is given. An absent key gets an arbitrary value."""
-        return self._named(
-            ask(self._file.query, keys, (out, None), values=self.info.value_type, found=False)[0], out
-        )
+        """Returns the value of each key, as `Function.get` does for a batch."""
+        info = self.info
+        labels = self._labels if info.labels != 0 and out is None else np.empty(0, object)
+        return ask_values(self._file.query, info.value_type, info.check_bits, keys, out, labels)
 
     def find(
         self, keys: Array, *, out: tuple[Array, Array] | None = None, nulls: Nulls = "error"
     ) -> tuple[Any, Any]:
         """Returns the values and a mask, as `Function.find` does."""
+        check_can_find(self.info.check_bits)
         values, found = ask_both(self._file.query, self.info.value_type, keys, out, nulls)
         return self._named(values, out), found
 

@@ -12,7 +12,7 @@ class Error(Exception):
 
 
 class UsageError(Error, ValueError, TypeError):
-    """An option is out of range, or a structure was asked about the other kind of key."""
+    """An option is out of range, or a structure was asked in a way that it cannot answer."""
 
 
 class InputError(Error, ValueError):

@@ -6,7 +6,7 @@ shuffle of its own, and they no longer line up. Without optimisation, they share
 
 from typing import Any
 
-from ._errors import warn
+from ._errors import InputError
 from ._options import Array
 
 
@@ -33,7 +33,7 @@ def partitions_together(keys: Any, values: Any) -> tuple[list[Any], list[Any]]:
     if not (hasattr(type(keys), "index") and hasattr(type(values), "index")):
         ours, theirs = _shuffles(key_parts), _shuffles(value_parts)
         if ours - theirs and theirs - ours:
-            warn(
+            raise InputError(
                 "keys and values come from two shuffles, whose rows may be in different orders: "
                 "pass two columns of one frame, not arrays or bags made from them"
             )

@@ -40,7 +40,7 @@ class Options(TypedDict, total=False):
     ignore_case: bool
     """Takes the ASCII capitals of string keys for small letters, in the build and in every query."""
     trim: bool
-    """With `ignore_case`: ignores white space at either end of a key too."""
+    """Ignores white space at either end of a string key, in the build and in every query."""
     on_conflict: Literal["error", "first", "last", "exclude"]
     """Settles a key with two values by "first" or "last", and a member that is also excluded by "exclude"."""
     backend: Literal["auto", "cpu", "cuda"]

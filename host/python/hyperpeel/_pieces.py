@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._containers import Columns, is_cudf
-from ._errors import InputError, UsageError
+from ._errors import UsageError
 from ._lazy import is_lazy_frame, partitions, partitions_together
 from ._options import Array
-from ._pairs import REORDERED, are_reordered, warn_if_keys_are_in_the_index
-from ._parquet import RowGroups, row_groups
+from ._order import check_aligned, check_not_a_mapping
+from ._parquet import RowGroups, check_columns, row_groups
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,8 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
     if isinstance(paths, list | tuple):
         if values is not None:
             raise UsageError("with Parquet files, name the values in value_column")
-        found = [(groups,) for groups in row_groups(paths, key_columns, value_column)]
-        if not found:
-            raise UsageError(f"there are no Parquet rows in {keys}")
-        return Pieces(list(found), value_column is not None)
+        found = row_groups(paths, key_columns, value_column)
+        return Pieces([(groups,) for groups in found], value_column is not None)
 
     names_its_keys = key_column is not None
     frame = None
@@ -42,10 +40,7 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
         frame, names = keys, list(keys.columns)
         key_columns = key_columns or (names if len(names) == 1 else [None])
         wanted = [*key_columns, *_listed(value_column, keys)]
-        if any(name not in names for name in wanted):
-            raise UsageError(f"the frame has the columns {names}: name them in key_column and value_column")
-        if any(names.count(name) > 1 for name in wanted):
-            raise UsageError(f"the names of these columns repeat: {names}")
+        check_columns("the frame", names, wanted)
         if value_column is not None:
             return _columns(frame, key_columns, value_column)
         keys = frame[key_columns if len(key_columns) > 1 else key_columns[0]]
@@ -54,9 +49,9 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
             f"key_column and value_column are for a data frame or Parquet files, not a {type(keys).__name__}"
         )
     if values is None:
-        # A warning from a worker would stay there, so the client looks at Dask's sample of the series.
+        # Only the client knows whether a column was named, so it looks at Dask's sample of the series.
         if not names_its_keys and hasattr(type(keys), "_meta_nonempty"):
-            warn_if_keys_are_in_the_index(keys._meta_nonempty, is_function=is_function)
+            check_not_a_mapping(keys._meta_nonempty, is_function=is_function)
         return Pieces([(part,) for part in partitions(keys, optimize=True)], False)
 
     if len(key_columns) <= 1:
@@ -113,8 +108,8 @@ def batches(keys: Array, values: Array = None, split: _Split | None = None) -> I
         if keys.shape[1] > max(split.keys, split.values + 1):
             raise UsageError(f"the names of these columns repeat: {list(keys.columns)}")
         keys, values = keys.iloc[:, : split.keys], keys.iloc[:, split.values]
-    if are_reordered(keys, values):
-        raise InputError(REORDERED)  # A warning would stay on the worker.
+    if values is not None:
+        check_aligned(keys, values)  # The copies on the host have no indexes.
     yield _on_host(keys), _on_host(values)
 
 

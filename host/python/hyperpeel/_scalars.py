@@ -15,14 +15,14 @@ def to_plain(item: object, is_value: bool) -> object:
     """Returns the item in a form that the extension knows, or None if it cannot be a key (or a value).
 
     A NumPy float gives its bits and its width in bytes, so that it keeps its type. A time gives what
-    `split_time` returns, and NaT gives Ellipsis.
+    `split_time` returns, and NaT gives Ellipsis. A UUID gives a tuple of its bytes alone.
     """
     if is_value:
         if isinstance(item, np.float16 | np.float32):
             return int.from_bytes(item.tobytes(), sys.byteorder), item.itemsize
         return int(item) if isinstance(item, np.bool_) else None
     if isinstance(item, uuid.UUID):
-        return item.bytes
+        return (item.bytes,)
     if isinstance(item, np.void) and item.dtype.names is None:
         return item.tobytes()
     is_time = isinstance(item, datetime.date | np.datetime64) or is_instance(

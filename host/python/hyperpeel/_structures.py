@@ -6,7 +6,7 @@ import datetime
 import io
 import operator
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar, overload
@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._answers import Answers
-from ._batches import Nulls, Query, ask, ask_both
-from ._build import BaseBuilder, build_filter, build_function
+from ._batches import Nulls, Query, ask, ask_both, ask_values, check_can_find
+from ._build import BaseBuilder, Source, build_filter, build_function
 from ._errors import UsageError
 from ._help import with_options
 from ._options import Array, Key, Options, Path
@@ -41,7 +41,7 @@ class Info:
     """This is "filter" or "function"."""
     key_kind: str
     """Queries must use this kind of key: "integer", "bytes", "datetime" (without a zone), "instant" (with
-    one), "columns", or "any" if no batch was ever added."""
+    one), "uuid", "columns", or "any" if no batch was ever added."""
     layout: str
     """This is the shape of the table, such as "fine"."""
     format_version: int
@@ -76,6 +76,8 @@ class Info:
     """A function's values are of this type: "uint", "int", "float16", "float32" or "float64"."""
     column_kinds: tuple[str, ...] = ()
     """This has the kind of each column of a key. Most keys have one column, of `key_kind`."""
+    column_names: tuple[str, ...] = ()
+    """Empty unless the keys have several columns, and those had names in the build."""
 
 
 class _Built(_core.Structure):
@@ -90,12 +92,12 @@ class _Built(_core.Structure):
             raise UsageError(f"this is a {self.info.kind}, not a {self._kind}")
 
     @classmethod
-    def open(cls, path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Self:
-        """Opens a file by mapping it. The file may then be replaced, but not changed in place.
+    def open(cls, path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool | None = None) -> Self:
+        """Reads a file into memory, or a file object to its end.
 
-        Pass `copy=True` to read it into memory instead, if it may be overwritten or truncated, as cp does. A
-        file object is read to its end. `verify_checksums=False` skips reading the whole table, so that damage
-        gives wrong answers in place of a FormatError.
+        `copy=False` maps the file instead. It may then be replaced, as mv and `save` do, but must not be
+        overwritten in place, as cp does. `verify_checksums=False` trusts the table without reading it, and so
+        maps the file unless `copy` is True.
         """
         return cls(_load(path, verify_checksums, copy))
 
@@ -170,7 +172,7 @@ def _is_file(path: Path | BinaryIO, method: str) -> TypeIs[BinaryIO]:
     return hasattr(path, method) and not isinstance(path, os.PathLike)
 
 
-def _load(path: Path | BinaryIO, verify_checksums: bool, copy: bool) -> _core.Structure:
+def _load(path: Path | BinaryIO, verify_checksums: bool, copy: bool | None) -> _core.Structure:
     if _is_file(path, "read"):
         return _core.from_bytes(bytes(path.read()), verify_checksums)
     return _core.open(os.fspath(path), verify_checksums, copy)
@@ -218,15 +220,23 @@ class Filter(_Built):
     @staticmethod
     @with_options("filter")
     def build(
-        keys: Array, bits: int | None = None, *, exclude: Array = None, **options: Unpack[Options]
+        keys: Array,
+        bits: int | None = None,
+        *,
+        exclude: Array = None,
+        key_column: str | Sequence[str] | None = None,
+        **options: Unpack[Options],
     ) -> Filter:
-        """Builds a filter of `keys`: integers, strings, dates or times, in an array or any iterable.
+        """Builds a filter of `keys`: integers, strings, UUIDs, dates or times, in an array or any iterable.
 
-        A data frame, an Arrow table, tuples or `hyperpeel.columns` give keys of several columns.
+        A data frame, an Arrow table, tuples or `hyperpeel.columns` give keys of several columns. A
+        pathlib.Path is a file, a folder or a glob of Parquet, whose keys are in `key_column`.
 
         A key takes 8 bits, unless `bits` or `fpr` says otherwise. No key of `exclude` is accepted.
         """
-        return Filter(build_filter(keys, exclude, bits, options, BaseBuilder._finish))
+        return Filter(
+            build_filter(Source(keys, None, key_column), exclude, bits, options, BaseBuilder._finish)
+        )
 
     @overload
     def contains(
@@ -274,15 +284,22 @@ class Function(_Built):
     @staticmethod
     @with_options("function")
     def build(
-        keys: Array, values: Array = None, bits: int | None = None, **options: Unpack[Options]
+        keys: Array,
+        values: Array = None,
+        bits: int | None = None,
+        *,
+        key_column: str | Sequence[str] | None = None,
+        value_column: str | None = None,
+        **options: Unpack[Options],
     ) -> Function:
         """Builds a function from `keys` to `values`, which pair by position.
 
         Without `values`, a mapping gives its own, and any other key gets its position. Values are integers of
         up to `bits`, by default as many as the largest needs, and negative only with `value_type="int"`; or
-        floats; or strings: labels, which come back as str.
+        floats; or strings: labels, which come back as str. Parquet files have them in `value_column`.
         """
-        return Function(build_function(keys, values, bits, options, BaseBuilder._finish))
+        source = Source(keys, values, key_column, value_column)
+        return Function(build_function(source, bits, options, BaseBuilder._finish))
 
     @cached_property
     def labels(self) -> NDArray[np.object_]:
@@ -294,6 +311,10 @@ class Function(_Built):
     @cached_property
     def _value_type(self) -> str:
         return self.info.value_type
+
+    @cached_property
+    def _check_bits(self) -> int:
+        return self.info.check_bits
 
     def _named(self, values: Any, out: Array) -> Any:
         return values if out is not None or len(self.labels) == 0 else self.labels[values]
@@ -311,24 +332,21 @@ class Function(_Built):
 
         A key that the check bits show to be absent gets `default`. Giving a default is a TypeError if the
         function has no `check_bits`, since it cannot tell then. Without a default, one absent key gives None,
-        but an absent key in a batch gets an arbitrary value: pass `default`, or use `find`.
+        and a batch is a masked array.
 
         A batch gives uint64, int64 or floats, by the value type, unless the default needs another type.
         Labels come as objects. `out` is as for `Filter.contains`, but of 64-bit integers, or of floats that
-        are wide enough; it gets a label's place in `labels`.
+        are wide enough; it gets a label's place in `labels`. With check bits, an absent key is then an
+        error, and so is an `out` on a GPU: `find` takes room for a mask too.
         """
         has_default = default is not _NO_DEFAULT
         is_one_key = isinstance(keys, _ONE_KEY) or self._is_row(keys) or (has_default and _is_rarer_key(keys))
         if not has_default and not is_one_key:
-            return self._named(
-                ask(self._on_threads(threads), keys, (out, None), values=self._value_type, found=False)[0],
-                out,
-            )
+            query = self._on_threads(threads)
+            return ask_values(query, self._value_type, self._check_bits, keys, out, self.labels)
         if out is not None:
             raise TypeError("out is for a batch of keys, without a default")
         if not is_one_key:
-            if self.info.check_bits == 0:
-                raise TypeError("a function without check_bits cannot tell which keys it has")
             values, found = self.find(keys, threads=threads)
             return _with_default(values, found, default, self.info.bits)
         if has_default and keys not in self:
@@ -356,12 +374,12 @@ class Function(_Built):
     ) -> tuple[Any, Any]:
         """Returns the values of a batch, and a mask that is False where the check bits show a key absent.
 
-        Without `check_bits` no key can be shown absent: the mask is then True for every key, and a key
-        outside the set gets an arbitrary value.
+        Without `check_bits` no key can be shown absent, so that is a TypeError.
 
         With `nulls="absent"` the mask is False for null keys too, whose value is 0, or the first label. `out`
         is a tuple of two arrays, for the values and the mask. `threads` is as for `Filter.contains`.
         """
+        check_can_find(self._check_bits)
         values, found = ask_both(
             self._on_threads(threads), self._value_type, self._as_batch(keys), out, nulls
         )
@@ -395,7 +413,9 @@ class Function(_Built):
 _core.speed_up_subscripts(Function)
 
 
-def open(path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool = False) -> Filter | Function:
+def open(
+    path: Path | BinaryIO, *, verify_checksums: bool = True, copy: bool | None = None
+) -> Filter | Function:
     """Opens a file, and returns a Filter or a Function. The arguments are those of `Filter.open`."""
     structure = _load(path, verify_checksums, copy)
     return Filter(structure) if Info(*structure._describe()).kind == "filter" else Function(structure)

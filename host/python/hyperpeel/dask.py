@@ -1,13 +1,15 @@
 """Builds on a Dask Distributed cluster.
 
 Workers exchange signatures through a folder that they all see, so no key passes through the client and no
-worker holds the whole set. Scheduling and retries are Dask's: every stage can be run twice.
+worker holds the whole set. Every stage can be run twice, so a task is tried again if its worker dies,
+or after an I/O error.
 """
 
 from __future__ import annotations
 
 import itertools
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = ["build_filter", "build_function"]
 
 _FEWEST_TASKS = 256  # With so many tasks, new workers can join, and one that dies loses little.
+_PAUSES = (0.2, 2.0)  # Seconds before each new try after an I/O error, which shared storage may get over.
 
 
 @with_options("filter")
@@ -135,7 +138,7 @@ class _Tasks:
         return Info(*_core.open(path, False, False)._describe())
 
     def check_output(self, path: str) -> None:
-        FilePath(self.folder).mkdir(parents=True, exist_ok=True)  # This may make the output's folder.
+        self.job()  # This makes the folder for the work, and so may make the output's folder.
         _core.check_output(path)
 
     def clean(self) -> None:
@@ -170,6 +173,13 @@ def _build(
         futures = client.compute([dask.delayed(task, pure=False)(*each) for each in arguments])
         # All tasks are awaited even after a failure, so that none writes once the folder is gone.
         distributed.wait(futures)
+        for pause in _PAUSES:
+            failed = [future for future in futures if future.status == "error"]
+            if not failed or not all(isinstance(future.exception(), OSError) for future in failed):
+                break
+            time.sleep(pause)
+            client.retry(failed)
+            distributed.wait(futures)
         return list(client.gather(futures))
 
     is_index = kind == "function" and not pieces.has_values
