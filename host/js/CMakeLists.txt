@@ -1,5 +1,5 @@
 # This makes hyperpeel.wasm, from the C interface that only queries. It stands alone, without Emscripten's JavaScript.
-add_executable(hyperpeel-wasm wasm_module.cpp ../cli/input/text/iso_time.cpp ../support/calendar.cpp
+add_executable(hyperpeel-wasm wasm_module.cpp ../support/iso_time.cpp ../support/calendar.cpp
                               $<TARGET_OBJECTS:hyperpeel-c-query-code>)
 hyperpeel_conventions(hyperpeel-wasm)
 target_link_libraries(hyperpeel-wasm PRIVATE hyperpeel::query)
@@ -9,8 +9,8 @@ foreach(target IN ITEMS hyperpeel-wasm hyperpeel-c-query-code)
   target_compile_options(${target} PRIVATE -fwasm-exceptions)
 endforeach()
 
-set(exports malloc free hyperpeel_view hyperpeel_get_info hyperpeel_get_label hyperpeel_find_batch_as
-            hyperpeel_parse_time)
+set(exports malloc free hyperpeel_view hyperpeel_close hyperpeel_get_info hyperpeel_get_column_name
+            hyperpeel_get_label hyperpeel_find_batch_as hyperpeel_parse_time)
 list(TRANSFORM exports PREPEND _)
 list(JOIN exports "," exports)
 target_link_options(hyperpeel-wasm PRIVATE

@@ -10,7 +10,9 @@ function answer(structure, keys) {
     const batch = [...structure.hasMany(keys)].map((found) => (found ? "0" : null));
     return { batch, single: keys.map((key) => (structure.has(key) ? "0" : null)) };
   }
-  const { values, found } = structure.getMany(keys);
+  const answers = structure.getMany(keys);
+  const { values } = answers;
+  const found = structure.info.checkBits === 0 ? keys.map(() => 1) : answers.found;
   const single = keys
     .map((key) => structure.get(key))
     .map((value) => (value === undefined ? null : show(value)));

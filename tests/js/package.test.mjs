@@ -102,7 +102,7 @@ test("a long batch crosses the module's stretches", async () => {
   const index = await open("index.hpl");
   const keys = Uint32Array.from({ length: 300_000 }, (_, i) => i);
   assert.deepEqual(index.getMany(keys).values, Float64Array.from(keys));
-  assert.deepEqual(index.getMany([...keys]).found, new Uint8Array(keys.length).fill(1));
+  refuses(() => index.getMany([...keys]).found, UsageError, /without check bits/);
   refuses(() => index.getMany([...keys, 0.5]), RangeError, /index 300000/);
   refuses(() => index.has(1), UsageError, /without check bits/);
 });
@@ -161,4 +161,32 @@ test("keys of several columns, and times", async () => {
 test("many files are opened and dropped without being closed", async () => {
   const bytes = readFileSync("words.hpl");
   for (let i = 0; i < 2000; ++i) assert.equal((await open(bytes)).get("red"), 0);
+});
+
+test("a UUID is its text or its bytes, and columns have their names", async () => {
+  const tagged = await open("tagged.hpl");
+  const text = "123e4567-e89b-12d3-a456-426614174000";
+  assert.deepEqual([tagged.info.columnKinds, tagged.info.columnNames], [["uuid", "bytes"], ["id", "<b>"]]);
+  for (const id of [text, text.toUpperCase(), Buffer.from(text.replaceAll("-", ""), "hex")])
+    assert.equal(tagged.has([id, " red\t"]), true);
+  assert.equal(tagged.has([text, "green"]), false);
+  refuses(() => tagged.has(["nobody", "red"]), UsageError, /"nobody" is not a UUID/);
+});
+
+test("thousands of files are open at once, in one memory, and each can be closed", async () => {
+  const bytes = readFileSync("words.hpl");
+  const { instantiate } = WebAssembly;
+  let instances = 0;
+  WebAssembly.instantiate = (...given) => {
+    ++instances;
+    return instantiate(...given);
+  };
+  const all = await Promise.all(Array.from({ length: 3000 }, () => open(bytes)));
+  WebAssembly.instantiate = instantiate;
+  assert.ok(instances <= 1);
+  for (const each of all.slice(1)) each.close();
+  all[1].close();
+  refuses(() => all[1].get("red"), UsageError, /closed/);
+  const numbers = await open("numbers.hpl");
+  assert.deepEqual([all[0].get("é"), numbers.get(-1)], [2, 2]);
 });

@@ -6,10 +6,12 @@ import gzip
 import json
 import os
 import shutil
+import uuid
 from pathlib import Path
 
 import hyperpeel
 import numpy as np
+import pandas as pd
 import pytest
 from hyperpeel import Filter, Function
 from support.damage import damaged_files
@@ -89,6 +91,8 @@ def test_the_interface(project, node):
             f"{name}.hpl"
         )
     Filter.build([]).save("empty.hpl")
+    tagged = pd.DataFrame({"id": [uuid.UUID("123e4567-e89b-12d3-a456-426614174000")], "<b>": ["red"]})
+    Filter.build(tagged, bits=32, trim=True).save("tagged.hpl")
     instant = datetime.datetime.fromtimestamp(-1.5, datetime.timezone.utc)
     Function.build([(7, datetime.date(2024, 2, 29), instant)], check_bits=40).save("rows.hpl")
     assert "# fail 0" in sh(f"{node} --test-reporter=tap {project}/package.test.mjs")

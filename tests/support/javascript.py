@@ -1,6 +1,7 @@
 """What the tests of the JavaScript package and of its page share."""
 
 import datetime
+import uuid
 
 import pytest
 from support.programs import ROOT
@@ -18,6 +19,8 @@ def as_field(key):
     """A key as JSON takes it, with times in ISO 8601."""
     if isinstance(key, tuple):
         return list(map(as_field, key))
+    if isinstance(key, uuid.UUID):
+        return str(key)
     return key.isoformat() if isinstance(key, datetime.datetime) else key
 
 

@@ -6,6 +6,7 @@ const KIND_NAMES: Record<ColumnKind, string> = {
   bytes: "text",
   datetime: "date or time",
   instant: "time with a zone",
+  uuid: "UUID",
 };
 
 const EXAMPLES: Record<ColumnKind, string> = {
@@ -13,6 +14,7 @@ const EXAMPLES: Record<ColumnKind, string> = {
   bytes: "some text",
   datetime: "2024-01-31",
   instant: "2024-01-31T18:30:00Z",
+  uuid: "123e4567-e89b-12d3-a456-426614174000",
 };
 
 const VALUE_NAMES = {
@@ -59,7 +61,9 @@ export function facts(info: Info): [name: string, text: string][] {
       "Values",
       info.labels ? counted(info.labels, "label") : `${info.bits}-bit ${VALUE_NAMES[info.valueType]}`,
     ]);
-  if (info.ignoreCase) all.push(["Ignores", info.trim ? "case and outer spaces" : "case"]);
+  if (info.columnNames.length !== 0) all.push(["Columns", info.columnNames.join(", ")]);
+  const ignored = [info.ignoreCase && "case", info.trim && "outer spaces"].filter(Boolean);
+  if (ignored.length !== 0) all.push(["Ignores", ignored.join(" and ")]);
   if (info.excluded) all.push(["Always rejects", counted(info.excluded, "key")]);
   all.push(["Size", size(info.bytes)]);
   if (info.keys) all.push(["Bits a key", ((8 * info.bytes) / info.keys).toFixed(1)]);

@@ -75,6 +75,7 @@ function showAnswers(): void {
 }
 
 function showFile(name: string, structure: Structure | undefined, error: string): void {
+  current?.close();
   current = structure;
   byId("name").textContent = name;
   byId("invitation").textContent = "Choose or drop another file";
@@ -109,6 +110,7 @@ async function choose(file: File | undefined): Promise<void> {
   }
   // A large file may finish opening after a small one that was chosen later.
   if (file === latest) showFile(file.name, structure, error);
+  else structure?.close();
 }
 
 keys.addEventListener("input", showAnswers);

@@ -42,6 +42,7 @@ const WANTED: Record<ColumnKind, string> = {
   bytes: "strings: give a string or a Uint8Array",
   datetime: 'dates or times without a zone: give a string in ISO 8601, such as "2024-01-31"',
   instant: "times with a zone: give a Date, or a string in ISO 8601",
+  uuid: "UUIDs: give a string, or a Uint8Array of 16 bytes",
 };
 
 /** A Namer returns what a message calls the item that has this index. */
@@ -51,18 +52,17 @@ export class ColumnWriter {
   private readonly items: Scratch;
   private readonly text: Scratch;
 
-  /** A file that has no keys has no `kind`, and takes that of the first item. */
-  constructor(
-    private readonly module: Module,
-    private readonly kind: ColumnKind | undefined,
-  ) {
+  constructor(private readonly module: Module) {
     this.items = new Scratch(module);
     this.text = new Scratch(module);
   }
 
-  /** Writes `count` items from `start` on, and describes them in the hyperpeel_column at `column`. */
-  write(column: number, items: ArrayLike<unknown>, start: number, count: number, name: Namer): void {
-    const kind = this.kind ?? kindOf(items[start]) ?? "integer";
+  /**
+   * Writes `count` items from `start` on, and describes them in the hyperpeel_column at `column`. A file that has
+   * no keys has `held` no kind, and takes that of the first item.
+   */
+  write(column: number, held: ColumnKind | undefined, items: ArrayLike<unknown>, start: number, count: number, name: Namer): void {
+    const kind = held ?? kindOf(items[start]) ?? "integer";
     const type = ArrayBuffer.isView(items) && kind === "integer" ? INTEGER_TYPES[tagOf(items)] : undefined;
     if (type !== undefined) {
       const { buffer, byteOffset, BYTES_PER_ELEMENT: width } = items as Int8Array;
@@ -71,9 +71,9 @@ export class ColumnWriter {
       this.module.setColumn(column, type, count, address);
     } else if (kind === "integer") {
       this.writeIntegers(column, items, start, count, name);
-    } else if (kind === "bytes") {
+    } else if (kind === "bytes" || kind === "uuid") {
       if (count === 1 || !this.writeAscii(column, items, start, count))
-        this.writeStrings(column, items, start, count, name);
+        this.writeStrings(column, items, start, count, name, kind);
     } else {
       this.writeTimes(column, items, start, count, name, kind);
     }
@@ -141,6 +141,7 @@ export class ColumnWriter {
     start: number,
     count: number,
     name: Namer,
+    kind: ColumnKind,
   ): void {
     const offsets = this.items.reserve(4 * (count + 1));
     let text = this.text.reserve(0);
@@ -161,7 +162,7 @@ export class ColumnWriter {
         this.module.bytes.set(bytes, text + end);
         end += bytes.length;
       } else {
-        this.refuse(item, name(start + i), "bytes");
+        this.refuse(item, name(start + i), kind);
       }
       this.module.words[(offsets >> 2) + i + 1] = end;
     }

@@ -1,5 +1,5 @@
 /** A ColumnKind says what a key, or one of its columns, is. A `datetime` has no zone, and an `instant` has one. */
-export type ColumnKind = "integer" | "bytes" | "datetime" | "instant";
+export type ColumnKind = "integer" | "bytes" | "datetime" | "instant" | "uuid";
 
 /** Info describes a filter or a function, as `hyperpeel info` does. */
 export interface Info {
@@ -8,6 +8,8 @@ export interface Info {
   readonly keyKind: ColumnKind | "columns" | "any";
   /** This has the kind of each column of a key. Most keys have one column. */
   readonly columnKinds: readonly ColumnKind[];
+  /** Empty unless the keys have several columns, and those had names in the build. */
+  readonly columnNames: readonly string[];
   /** This is the number of distinct keys. */
   readonly keys: number;
   /** This is the width of a filter's fingerprints or a function's values. */
@@ -37,23 +39,20 @@ export interface Info {
 }
 
 // Each of these lists is in the order of the numbers in hyperpeel.h.
-const KEY_KINDS = ["any", "integer", "bytes", "datetime", "instant", "columns"] as const;
+const KEY_KINDS = ["any", "integer", "bytes", "datetime", "instant", "columns", "uuid"] as const;
 const LAYOUTS = ["", "fuse", "mwhc", "unsharded", "fuse4", "fine", "fuse2"];
 const VALUE_TYPES = ["uint", "int", "float16", "float32", "float64"] as const;
-
-/** @internal */
-export const INFO_BYTES = 120;
 
 /**
  * Reads a hyperpeel_info.
  * @internal
  */
-export function readInfo(view: DataView, address: number): Info {
+export function readInfo(view: DataView, address: number): Omit<Info, "columnNames"> {
   const small = (offset: number): number => view.getUint32(address + offset, true);
   const large = (offset: number): bigint => view.getBigUint64(address + offset, true);
   const kinds = [...new Uint8Array(view.buffer, address + 112, 8)].filter((kind) => kind !== 0);
   const entropy = view.getFloat64(address + 72, true);
-  return Object.freeze({
+  return {
     kind: small(4) === 1 ? "filter" : "function",
     keyKind: KEY_KINDS[small(8)],
     columnKinds: Object.freeze(kinds.map((kind) => KEY_KINDS[kind] as ColumnKind)),
@@ -73,5 +72,5 @@ export function readInfo(view: DataView, address: number): Info {
     bytes: Number(large(56)),
     overhead: view.getFloat64(address + 64, true),
     entropy: entropy < 0 ? undefined : entropy,
-  });
+  };
 }

@@ -21,17 +21,28 @@ function isIndexed(keys: unknown): keys is ArrayLike<unknown> {
   return Array.isArray(keys) || (ArrayBuffer.isView(keys) && "length" in keys);
 }
 
+/** The memory that keys pass through. All the files of a module share it. */
+interface Passage {
+  readonly writers: readonly ColumnWriter[];
+  /** The address of a hyperpeel_column that lists the columns, which follow it. */
+  readonly list: number;
+}
+
+const passages = new WeakMap<Module, Passage>();
+
 export class KeyWriter {
-  private readonly writers: ColumnWriter[] = [];
-  /** This is the address of a hyperpeel_column that lists the columns, which follow it. */
-  private readonly list: number;
+  private readonly passage: Passage;
 
   /** A file that has no keys has no `kinds`, and takes any. */
   constructor(
     private readonly module: Module,
     private readonly kinds: readonly ColumnKind[],
   ) {
-    this.list = module.allocate((1 + MAX_KEY_COLUMNS) * COLUMN_BYTES);
+    this.passage = passages.get(module) ?? {
+      writers: Array.from({ length: MAX_KEY_COLUMNS }, () => new ColumnWriter(module)),
+      list: module.allocate((1 + MAX_KEY_COLUMNS) * COLUMN_BYTES),
+    };
+    passages.set(module, this.passage);
   }
 
   ofOneKey(key: Key): Table {
@@ -51,21 +62,17 @@ export class KeyWriter {
   /** Writes some rows of a table, and returns the address of their hyperpeel_column. */
   write(table: Table, start: number, count: number): number {
     const { arrays, nameOfRow } = table;
+    const { writers, list } = this.passage;
     if (arrays.length === 1) {
-      this.writer(0).write(this.list, arrays[0], start, count, nameOfRow);
-      return this.list;
+      writers[0].write(list, this.kinds[0], arrays[0], start, count, nameOfRow);
+      return list;
     }
     for (const [i, array] of arrays.entries()) {
       const name: Namer = (row) => `the ${i + 1}${["st", "nd", "rd"][i] ?? "th"} column of ${nameOfRow(row)}`;
-      this.writer(i).write(this.list + (i + 1) * COLUMN_BYTES, array, start, count, name);
+      writers[i].write(list + (i + 1) * COLUMN_BYTES, this.kinds[i], array, start, count, name);
     }
-    this.module.setColumn(this.list, COLUMNS, arrays.length, this.list + COLUMN_BYTES);
-    return this.list;
-  }
-
-  private writer(column: number): ColumnWriter {
-    this.writers[column] ??= new ColumnWriter(this.module, this.kinds[column]);
-    return this.writers[column];
+    this.module.setColumn(list, COLUMNS, arrays.length, list + COLUMN_BYTES);
+    return list;
   }
 
   private checkWidth(width: number, subject: string): void {

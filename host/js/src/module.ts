@@ -1,5 +1,5 @@
-// A Module is one instance of hyperpeel.wasm. Each open file has its own, so the garbage collector frees the file
-// with its memory, and nothing needs to be closed.
+// A Module is one instance of hyperpeel.wasm. A browser reserves gigabytes of addresses for each, and runs out
+// after about a hundred, so files share one for as long as it has room.
 import { FormatError, HyperpeelError, UsageError } from "./errors.js";
 
 /** These are the module's exports. hyperpeel.h describes the functions, whose pointers are addresses here. */
@@ -9,7 +9,9 @@ interface Exports {
   malloc(bytes: number): number;
   free(address: number): void;
   hyperpeel_view(bytes: number, length: number, flags: number, result: number, error: number): number;
+  hyperpeel_close(structure: number): void;
   hyperpeel_get_info(structure: number, result: number, error: number): number;
+  hyperpeel_get_column_name(structure: number, column: number, result: number, error: number): number;
   hyperpeel_get_label(structure: number, value: bigint, result: number, error: number): number;
   hyperpeel_find_batch_as(
     structure: number,
@@ -22,6 +24,9 @@ interface Exports {
   hyperpeel_parse_time(text: number, length: number, time: number, needsZone: number): number;
 }
 
+/** The module is asked about this many keys at a time. */
+export const STEP = 4096;
+export const RESULT_BYTES = 120;
 export const COLUMN_BYTES = 16;
 export const MAX_KEY_COLUMNS = 8;
 const ERROR_BYTES = 1024;
@@ -33,6 +38,11 @@ export class Module {
   readonly exports: Exports;
   /** This is the address of the hyperpeel_error that every call is given. */
   readonly error: number;
+  // The addresses of a result of the C interface, and of the answers for STEP keys. Every query reads them
+  // before it returns, so all files share them.
+  readonly result: number;
+  readonly values: number;
+  readonly found: number;
   // These are views of the whole memory. They are made again whenever it grows.
   bytes = new Uint8Array(0);
   words = new Int32Array(0);
@@ -49,6 +59,9 @@ export class Module {
     this.exports = instance.exports as unknown as Exports;
     this.exports._initialize();
     this.error = this.allocate(ERROR_BYTES);
+    this.result = this.allocate(RESULT_BYTES);
+    this.values = this.allocate(8 * STEP);
+    this.found = this.allocate(STEP);
     this.refresh();
   }
 
@@ -68,12 +81,17 @@ export class Module {
   /** Throws the module's error, unless a status is HYPERPEEL_OK. */
   check(status: number): void {
     if (status === 0) return;
-    const type = status === 1 ? UsageError : status === 4 ? FormatError : HyperpeelError;
+    const type = status <= 2 ? UsageError : status === 4 ? FormatError : HyperpeelError;
     throw new type(this.textUpToNul(this.error + 4));
   }
 
   text(address: number, length: number): string {
     return decoder.decode(this.bytes.subarray(address, address + length));
+  }
+
+  /** Returns the text of the hyperpeel_slice that is the last result. */
+  resultText(): string {
+    return this.text(this.words[this.result >> 2], this.words[(this.result >> 2) + 1]);
   }
 
   textUpToNul(address: number): string {

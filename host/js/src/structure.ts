@@ -1,8 +1,8 @@
 import { UsageError } from "./errors.js";
-import { INFO_BYTES, type Info, readInfo } from "./info.js";
+import { type Info, readInfo } from "./info.js";
 import { KeyWriter, type Table } from "./key_writer.js";
 import type { Key, Keys } from "./keys.js";
-import type { Module } from "./module.js";
+import { type Module, RESULT_BYTES, STEP } from "./module.js";
 
 /**
  * A Value is a label, or a number. The integers of a function with more than 53 bits are BigInts: the file
@@ -16,36 +16,57 @@ export type Values = Float64Array | BigUint64Array | BigInt64Array | string[];
 // These are HYPERPEEL_VALUES_UINT, _INT and _FLOAT64. Every float is asked for as a double.
 const ASKED_AS = { uint: 1, int: 2, float16: 5, float32: 5, float64: 5 };
 const SKIP_CHECKSUMS = 1;
-const STEP = 4096; // The module is asked about this many keys at a time.
 
-/** A Structure is an open filter or function. It needs no closing. */
+/** Frees the files that nobody has closed, once they cannot be reached. */
+const forgotten = new FinalizationRegistry((free: () => void) => free());
+
+/** It is made outside the class, so that it does not keep its structure alive. */
+function freeing({ exports }: Module, handle: number, memory: number): () => void {
+  return () => {
+    exports.hyperpeel_close(handle);
+    exports.free(memory);
+  };
+}
+
+/** A Structure is an open filter or function. */
 export class Structure {
   readonly info: Info;
   readonly #module: Module;
   readonly #handle: number;
   readonly #keys: KeyWriter;
-  // These are the addresses of a result of the C interface, and of the answers for STEP keys.
-  readonly #result: number;
-  readonly #values: number;
-  readonly #found: number;
   readonly #labels = new Map<number, string>();
+  #free: (() => void) | undefined;
 
   /** @internal */
   constructor(module: Module, file: Uint8Array, verifyChecksums: boolean) {
+    const { exports, result, error } = module;
     this.#module = module;
-    this.#result = module.allocate(INFO_BYTES);
-    this.#values = module.allocate(8 * STEP);
-    this.#found = module.allocate(STEP);
+    const memory = module.allocate(file.length + 63);
     // The table is aligned to cache lines within the file, so the file starts on one.
-    const address = (module.allocate(file.length + 63) + 63) & ~63;
+    const address = (memory + 63) & ~63;
     module.bytes.set(file, address);
-    const flags = verifyChecksums ? 0 : SKIP_CHECKSUMS;
-    module.check(module.exports.hyperpeel_view(address, file.length, flags, this.#result, module.error));
-    this.#handle = module.words[this.#result >> 2];
-    module.words[this.#result >> 2] = INFO_BYTES;
-    module.check(module.exports.hyperpeel_get_info(this.#handle, this.#result, module.error));
-    this.info = readInfo(module.view, this.#result);
-    this.#keys = new KeyWriter(module, this.info.columnKinds);
+    const status = exports.hyperpeel_view(address, file.length, verifyChecksums ? 0 : SKIP_CHECKSUMS, result, error);
+    if (status !== 0) exports.free(memory);
+    module.check(status);
+    this.#handle = module.words[result >> 2];
+    this.#free = freeing(module, this.#handle, memory);
+    forgotten.register(this, this.#free, this);
+    module.words[result >> 2] = RESULT_BYTES;
+    module.check(exports.hyperpeel_get_info(this.#handle, result, error));
+    const info = readInfo(module.view, result);
+    const names = info.columnKinds.map((_, column) => {
+      module.check(exports.hyperpeel_get_column_name(this.#handle, column, result, error));
+      return module.resultText();
+    });
+    this.info = Object.freeze({ ...info, columnNames: Object.freeze(names.filter((name) => name !== "")) });
+    this.#keys = new KeyWriter(module, info.columnKinds);
+  }
+
+  /** Frees the file's memory now, which the garbage collector would do later. A query is then a UsageError. */
+  close(): void {
+    forgotten.unregister(this);
+    this.#free?.();
+    this.#free = undefined;
   }
 
   /**
@@ -55,7 +76,7 @@ export class Structure {
   has(key: Key): boolean {
     this.#needFingerprints();
     this.#ask(this.#keys.ofOneKey(key), 0, 1, 0);
-    return this.#module.bytes[this.#found] !== 0;
+    return this.#module.bytes[this.#module.found] !== 0;
   }
 
   /** Returns 1 or 0 for each key, as `has` does, and faster. */
@@ -70,20 +91,28 @@ export class Structure {
    */
   get(key: Key): Value | undefined {
     this.#needValues();
-    this.#ask(this.#keys.ofOneKey(key), 0, 1, this.#values);
+    this.#ask(this.#keys.ofOneKey(key), 0, 1, this.#module.values);
     const { bytes, view } = this.#module;
-    if (bytes[this.#found] === 0) return undefined;
+    if (this.#canFind && bytes[this.#module.found] === 0) return undefined;
     const { labels, valueType, bits } = this.info;
     if (labels !== 0) return this.#label(0);
-    if (valueType.startsWith("float")) return view.getFloat64(this.#values, true);
+    if (valueType.startsWith("float")) return view.getFloat64(this.#module.values, true);
     if (bits <= 53) return this.#integer(0);
-    return valueType === "int" ? view.getBigInt64(this.#values, true) : view.getBigUint64(this.#values, true);
+    return valueType === "int" ? view.getBigInt64(this.#module.values, true) : view.getBigUint64(this.#module.values, true);
   }
 
-  /** Returns the value of each key, and 1 or 0 for whether it was found. Where that is 0, the value is arbitrary. */
+  /**
+   * Returns the value of each key, and 1 or 0 for whether it was found. Where that is 0, the value is arbitrary.
+   * Without check bits, reading `found` is a UsageError.
+   */
   getMany(keys: Keys): { values: Values; found: Uint8Array } {
     this.#needValues();
-    const table = this.#keys.ofBatch(keys);
+    const answers = this.#getAll(this.#keys.ofBatch(keys));
+    if (this.#canFind) return answers;
+    return Object.defineProperty(answers, "found", { enumerable: false, get: () => this.#needFingerprints() });
+  }
+
+  #getAll(table: Table): { values: Values; found: Uint8Array } {
     const { labels, valueType, bits } = this.info;
     if (labels !== 0) {
       const values: string[] = [];
@@ -105,15 +134,19 @@ export class Structure {
     );
     const found = this.#askAll(table, (start, count) =>
       new Uint8Array(values.buffer).set(
-        this.#module.bytes.subarray(this.#values, this.#values + 8 * count),
+        this.#module.bytes.subarray(this.#module.values, this.#module.values + 8 * count),
         8 * start,
       ),
     );
     return { values, found };
   }
 
+  get #canFind(): boolean {
+    return this.info.kind === "filter" || this.info.checkBits !== 0;
+  }
+
   #needFingerprints(): void {
-    if (this.info.kind === "function" && this.info.checkBits === 0)
+    if (!this.#canFind)
       throw new UsageError("a function without check bits cannot tell which keys it has: call get");
   }
 
@@ -123,11 +156,12 @@ export class Structure {
 
   /** Leaves the answers for some rows in the module's memory. `values` is the address for those, or 0. */
   #ask(table: Table, start: number, count: number, values: number): void {
+    if (this.#free === undefined) throw new UsageError("this file has been closed");
     const module = this.#module;
     const keys = this.#keys.write(table, start, count);
     const type = ASKED_AS[this.info.valueType];
     module.check(
-      module.exports.hyperpeel_find_batch_as(this.#handle, keys, type, values, this.#found, module.error),
+      module.exports.hyperpeel_find_batch_as(this.#handle, keys, type, values, this.#canFind ? module.found : 0, module.error),
     );
   }
 
@@ -136,8 +170,8 @@ export class Structure {
     const found = new Uint8Array(table.rows);
     for (let start = 0; start < table.rows; start += STEP) {
       const count = Math.min(STEP, table.rows - start);
-      this.#ask(table, start, count, takeValues ? this.#values : 0);
-      found.set(this.#module.bytes.subarray(this.#found, this.#found + count), start);
+      this.#ask(table, start, count, takeValues ? this.#module.values : 0);
+      found.set(this.#module.bytes.subarray(this.#module.found, this.#module.found + count), start);
       takeValues?.(start, count);
     }
     return found;
@@ -145,7 +179,7 @@ export class Structure {
 
   /** Returns an answer of at most 53 bits, whether it is signed or not. */
   #integer(index: number): number {
-    const at = (this.#values >> 2) + 2 * index;
+    const at = (this.#module.values >> 2) + 2 * index;
     return (this.#module.words[at] >>> 0) + this.#module.words[at + 1] * 2 ** 32;
   }
 
@@ -155,9 +189,9 @@ export class Structure {
     if (label === undefined) {
       const module = this.#module;
       module.check(
-        module.exports.hyperpeel_get_label(this.#handle, BigInt(value), this.#result, module.error),
+        module.exports.hyperpeel_get_label(this.#handle, BigInt(value), module.result, module.error),
       );
-      label = module.text(module.words[this.#result >> 2], module.words[(this.#result >> 2) + 1]);
+      label = module.resultText();
       this.#labels.set(value, label);
     }
     return label;
