@@ -50,6 +50,34 @@ TEST_F(Rounds, TheTableFollowsFromTheRules) {
   EXPECT_EQ(entries_of(built), entries_by_the_rules(keys, built, 12));
 }
 
+TEST_F(Rounds, AShardWithMoreSegmentsThanABlockHasThreads) {
+  constexpr ChosenGraph kGraph{0, 64, 400, 12};
+  const std::vector<u64> keys = random_keys(6000);
+  BuildReport report;
+  const Structure expected = build_with_graph(keys, kGraph, report);
+  EXPECT_TRUE(same_bytes(build_with_graph(keys, kGraph, report, on_stream()), expected));
+  EXPECT_EQ(report.gpu_shards, 1U);
+}
+
+TEST_F(Rounds, SegmentsThatABlockLooksThroughInSeveralTurns) {
+  constexpr ChosenGraph kGraph{0, 2048, 20, 8};
+  const std::vector<u64> keys = random_keys(18'000);
+  BuildReport report;
+  const Structure expected = build_with_graph(keys, kGraph, report);
+  ASSERT_EQ(report.fallback_shards, 0U);
+  EXPECT_TRUE(same_bytes(build_with_graph(keys, kGraph, report, on_stream()), expected));
+  EXPECT_EQ(report.gpu_shards, 1U);
+}
+
+TEST_F(Rounds, RecordsFromTheHostAreGroupedIntoMoreSegmentsThanABlockHasThreads) {
+  constexpr ChosenGraph kGraph{4, 64, 270, 12};
+  const std::vector<u64> keys = random_keys(64'000);  // They do not fit the device's budget.
+  BuildReport report;
+  const Structure expected = build_with_graph(keys, kGraph, report);
+  EXPECT_TRUE(same_bytes(build_with_graph(keys, kGraph, report, on_stream(2 << 20)), expected));
+  EXPECT_EQ(report.gpu_shards, 16U);
+}
+
 TEST_F(Rounds, TheUsualPlanWhoseRingWrapsRound) {
   EXPECT_EQ(expect_same(Kind::filter, random_keys(75'000), {}).gpu_shards, 1U);
 }
