@@ -57,10 +57,15 @@ endif()
 if(SKBUILD)
   install(TARGETS hyperpeel-python LIBRARY DESTINATION hyperpeel)
   if(HYPERPEEL_MANYLINUX)
-    # conda-forge's compiler puts its own folder on the search path of all that it links.
-    install(CODE "execute_process(COMMAND patchelf --remove-rpath
-      \"\${CMAKE_INSTALL_PREFIX}/hyperpeel/$<TARGET_FILE_NAME:hyperpeel-python>\" COMMAND_ERROR_IS_FATAL ANY)")
     install(TARGETS hyperpeel-cli RUNTIME DESTINATION hyperpeel/bin)
+    # conda-forge's compiler puts its own folder on the search path of all that it links. Setting another path
+    # erases that text, which removing it alone would leave in the file.
+    foreach(file IN ITEMS $<TARGET_FILE_NAME:hyperpeel-python> bin/hyperpeel)
+      foreach(step IN ITEMS "--set-rpath /" --remove-rpath)
+        install(CODE "execute_process(COMMAND patchelf ${step} \"\${CMAKE_INSTALL_PREFIX}/hyperpeel/${file}\"
+                                      COMMAND_ERROR_IS_FATAL ANY)")
+      endforeach()
+    endforeach()
     install(PROGRAMS launcher.py DESTINATION ${SKBUILD_SCRIPTS_DIR} RENAME hyperpeel)
   else()
     install(TARGETS hyperpeel-cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
