@@ -95,6 +95,8 @@ class Step:
     def run(self, *command: object, **variables: str) -> Output:
         """Runs a program. Both of its streams go straight to the log, so that they outlive a kill."""
         words = list(map(str, command))
+        # Builds spill to /var/tmp by default, which a container may lack.
+        usual = {"HYPERPEEL_EXPECT_GPU": "1", "PYTHONUNBUFFERED": "1", "TMPDIR": str(self.scratch)}
         with self.log.open("a+b", buffering=0) as log:
             log.write(f"\n$ {shlex.join(words)}\n".encode())
             start = log.tell()
@@ -103,7 +105,7 @@ class Step:
             process = subprocess.Popen(
                 words,
                 cwd=self.scratch,
-                env=os.environ | {"HYPERPEEL_EXPECT_GPU": "1", "PYTHONUNBUFFERED": "1"} | variables,
+                env=os.environ | usual | variables,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
