@@ -151,7 +151,7 @@ static void failures(void) {
   FAILS(
       build(HYPERPEEL_FILTER, NULL, (hyperpeel_column){HYPERPEEL_OFFSETS32, 2, "ab", falling}, NULL, &result),
       USAGE_ERROR, "row 1");
-  FAILS(hyperpeel_open("index.hpl", 4, &result, &error), USAGE_ERROR, "flags");
+  FAILS(hyperpeel_open("index.hpl", 8, &result, &error), USAGE_ERROR, "flags");
   FAILS(hyperpeel_find_integer(NULL, 1, NULL, NULL, &error), USAGE_ERROR, "NULL");
 
   char path[3001] = "x";

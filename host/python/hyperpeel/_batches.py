@@ -71,7 +71,7 @@ def ask_values(
     if check_bits != 0 and out is not None:
         room = writable(out)
         # A mask on the device would need memory there, and a wait to read it.
-        mask = None if room.is_on_device else np.empty(len(room), bool)
+        mask = None if room is not None and room.is_on_device else np.empty(len(room or ()), np.bool_)
         if mask is not None and ask_both(query, value_type, keys, (out, mask), "error")[1].all():
             return out
         raise UsageError("out has no room to say which keys are absent: use find(keys, out=(values, mask))")

@@ -92,7 +92,7 @@ def row_groups(
                 found.append(RowGroups(file, range(first, end), rows, keys, value_column))
                 first, rows = end, 0
     if not found:
-        raise UsageError(f"there are no Parquet rows in {', '.join(map(os.fspath, paths))}")
+        raise UsageError(f"there are no Parquet rows in {', '.join(map(str, paths))}")
     return found
 
 

@@ -194,7 +194,7 @@ class LayoutFinder {
     if (row.row.fields.size() == 1 && is_delimiter_given_) return ": check --delimiter";
     const bool has_malformed =
         std::ranges::any_of(samples_, [](const Sample& each) { return each.malformed.has_value(); });
-    return has_malformed && options_.quotes != false
+    return has_malformed && row.row.fields.size() == 1 && options_.quotes != false
                ? ": if quotes are ordinary characters here, give --quote none"
                : "";
   }
