@@ -2,6 +2,13 @@
 // Keys::columns().
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <hyperpeel/detail/column.hpp>
 #include <hyperpeel/detail/key_encoding.hpp>
 
@@ -73,3 +80,8 @@ HYPERPEEL_INLINE detail::EncodedKey<sizeof...(Items)> columns(const Items&... it
 }
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -2,6 +2,13 @@
 // caller's own callbacks throw.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <cstdint>
 #include <stdexcept>
 #include <string>
@@ -107,3 +114,8 @@ class Cancelled : public Error {
 };
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -1,6 +1,13 @@
 // Info describes a built filter or function. The numbers of the enumerators here are those in the file.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <array>
 #include <cstdint>
 #include <optional>
@@ -109,3 +116,8 @@ constexpr std::string_view to_string(Layout layout) {
 }
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -2,6 +2,13 @@
 // they are passed to.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -145,3 +152,8 @@ class Values {
 };
 
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -1,6 +1,13 @@
 // Dates and times as keys, on the host and on a device. A time is the same key whatever its unit.
 #pragma once
 
+#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
+#pragma push_macro("min")
+#pragma push_macro("max")
+#undef min
+#undef max
+#endif
+
 #include <concepts>
 
 #include <hyperpeel/detail/base.hpp>
@@ -90,3 +97,8 @@ consteval TimeUnit unit_of() {
 
 }  // namespace detail
 }  // namespace hyperpeel
+
+#ifdef _WIN32
+#pragma pop_macro("min")
+#pragma pop_macro("max")
+#endif

@@ -166,7 +166,13 @@ test("many files are opened and dropped without being closed", async () => {
 test("a UUID is its text or its bytes, and columns have their names", async () => {
   const tagged = await open("tagged.hpl");
   const text = "123e4567-e89b-12d3-a456-426614174000";
-  assert.deepEqual([tagged.info.columnKinds, tagged.info.columnNames], [["uuid", "bytes"], ["id", "<b>"]]);
+  assert.deepEqual(
+    [tagged.info.columnKinds, tagged.info.columnNames],
+    [
+      ["uuid", "bytes"],
+      ["id", "<b>"],
+    ],
+  );
   for (const id of [text, text.toUpperCase(), Buffer.from(text.replaceAll("-", ""), "hex")])
     assert.equal(tagged.has([id, " red\t"]), true);
   assert.equal(tagged.has([text, "green"]), false);

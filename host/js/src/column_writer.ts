@@ -61,7 +61,14 @@ export class ColumnWriter {
    * Writes `count` items from `start` on, and describes them in the hyperpeel_column at `column`. A file that has
    * no keys has `held` no kind, and takes that of the first item.
    */
-  write(column: number, held: ColumnKind | undefined, items: ArrayLike<unknown>, start: number, count: number, name: Namer): void {
+  write(
+    column: number,
+    held: ColumnKind | undefined,
+    items: ArrayLike<unknown>,
+    start: number,
+    count: number,
+    name: Namer,
+  ): void {
     const kind = held ?? kindOf(items[start]) ?? "integer";
     const type = ArrayBuffer.isView(items) && kind === "integer" ? INTEGER_TYPES[tagOf(items)] : undefined;
     if (type !== undefined) {

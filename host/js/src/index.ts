@@ -20,7 +20,10 @@ export interface OpenOptions {
 }
 
 /** The instance in which the next file is opened, by the code that it runs. Only its files keep one alive. */
-const latest = new WeakMap<WebAssembly.Module, { starting: Promise<Module> | undefined; running?: WeakRef<Module> }>();
+const latest = new WeakMap<
+  WebAssembly.Module,
+  { starting: Promise<Module> | undefined; running?: WeakRef<Module> }
+>();
 // Code that is named by a string or by the same object is compiled once.
 const compiledByName = new Map<string, Promise<WebAssembly.Module>>();
 const compiledByObject = new WeakMap<object, Promise<WebAssembly.Module>>();

@@ -45,7 +45,13 @@ export class Structure {
     // The table is aligned to cache lines within the file, so the file starts on one.
     const address = (memory + 63) & ~63;
     module.bytes.set(file, address);
-    const status = exports.hyperpeel_view(address, file.length, verifyChecksums ? 0 : SKIP_CHECKSUMS, result, error);
+    const status = exports.hyperpeel_view(
+      address,
+      file.length,
+      verifyChecksums ? 0 : SKIP_CHECKSUMS,
+      result,
+      error,
+    );
     if (status !== 0) exports.free(memory);
     module.check(status);
     this.#handle = module.words[result >> 2];
@@ -98,7 +104,9 @@ export class Structure {
     if (labels !== 0) return this.#label(0);
     if (valueType.startsWith("float")) return view.getFloat64(this.#module.values, true);
     if (bits <= 53) return this.#integer(0);
-    return valueType === "int" ? view.getBigInt64(this.#module.values, true) : view.getBigUint64(this.#module.values, true);
+    return valueType === "int"
+      ? view.getBigInt64(this.#module.values, true)
+      : view.getBigUint64(this.#module.values, true);
   }
 
   /**
@@ -109,7 +117,10 @@ export class Structure {
     this.#needValues();
     const answers = this.#getAll(this.#keys.ofBatch(keys));
     if (this.#canFind) return answers;
-    return Object.defineProperty(answers, "found", { enumerable: false, get: () => this.#needFingerprints() });
+    return Object.defineProperty(answers, "found", {
+      enumerable: false,
+      get: () => this.#needFingerprints(),
+    });
   }
 
   #getAll(table: Table): { values: Values; found: Uint8Array } {
@@ -161,7 +172,14 @@ export class Structure {
     const keys = this.#keys.write(table, start, count);
     const type = ASKED_AS[this.info.valueType];
     module.check(
-      module.exports.hyperpeel_find_batch_as(this.#handle, keys, type, values, this.#canFind ? module.found : 0, module.error),
+      module.exports.hyperpeel_find_batch_as(
+        this.#handle,
+        keys,
+        type,
+        values,
+        this.#canFind ? module.found : 0,
+        module.error,
+      ),
     );
   }
 
