@@ -17,7 +17,7 @@ struct Uuids {
         if (i % 3 != 0 && at >= 4 && at <= 10 && at % 2 == 0) text += '-';
         text += {digits[byte >> 4], digits[byte & 15]};
       }
-      if (i % 3 == 2) text = " {" + text + "}\r";
+      if (i % 3 == 2) text.insert(0, " {").append("}\r");
     }
   }
 

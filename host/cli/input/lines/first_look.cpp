@@ -87,7 +87,7 @@ void look_at_first_lines(TextBuffer& buffer, const ReaderSetup& setup) {
   }
   if (lines.empty()) return;
   const auto fail = [&](std::string_view line, const std::string& cause) {
-    buffer.fail(buffer.line() + count_line_ends({text.data(), line.data()}), cause);
+    buffer.fail(buffer.line() + count_line_ends({text.begin(), line.begin()}), cause);
   };
   std::string other = describe_document(lines, text, comments);
   for (std::size_t i = 0; i < lines.size() && other.empty(); ++i) {

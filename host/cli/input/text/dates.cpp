@@ -58,13 +58,15 @@ DatePart take_part(std::string_view& text) {
   constexpr std::array kMonths = {"january", "february", "march",     "april",   "may",      "june",
                                   "july",    "august",   "september", "october", "november", "december"};
   DatePart part{.digits = std::min(text.find_first_not_of("0123456789"), text.size())};
-  std::from_chars(text.data(), text.data() + part.digits, part.number);
+  const std::string_view digits = text.substr(0, part.digits);
+  std::from_chars(digits.data(), digits.data() + digits.size(), part.number);
   std::size_t length = part.digits;
   while (part.digits == 0 && length < text.size() &&
          std::isalpha(static_cast<unsigned char>(text[length])) != 0)
     ++length;
   for (std::size_t i = 0; part.digits == 0 && length >= 3 && i < kMonths.size(); ++i) {
-    if (::strncasecmp(text.data(), kMonths[i], length) == 0) part = {static_cast<int>(i) + 1, 0, true};
+    if (::strncasecmp(kMonths[i], std::string(text.substr(0, length)).c_str(), length) == 0)
+      part = {static_cast<int>(i) + 1, 0, true};
   }
   text.remove_prefix(length);
   return part;
