@@ -1,6 +1,6 @@
 #include "spot_check.hpp"
 
-#include <hyperpeel/detail/key_columns.hpp>
+#include <hyperpeel/detail/keys/key_columns.hpp>
 
 namespace hyperpeel::detail {
 namespace {

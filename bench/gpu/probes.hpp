@@ -3,7 +3,7 @@
 
 #include <cuda_runtime_api.h>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace bench {
 

@@ -1,7 +1,7 @@
 // This header converts what crosses between C and the library: errors, handles and columns.
 #pragma once
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 #include <hyperpeel/hyperpeel.h>
 
 struct hyperpeel_structure {

@@ -1,7 +1,7 @@
 // This header declares the subcommands and the arguments that they share. Each subcommand throws if it fails.
 #pragma once
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 #include <hyperpeel/options.hpp>
 
 #include "cli/input/stream/input_options.hpp"

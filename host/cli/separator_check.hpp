@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #include "cli/built_file.hpp"
 #include "support/text.hpp"

@@ -1,7 +1,7 @@
 // The memory budget of a build, and how each step divides it among records, workers and the table.
 #pragma once
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/error.hpp>
 
 namespace hyperpeel::detail {

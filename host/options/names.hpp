@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/options.hpp>
 
 namespace hyperpeel::detail {

@@ -1,7 +1,7 @@
 #include "options/settings.hpp"
 
-#include <hyperpeel/detail/hash.hpp>
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/keys/hash.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 #include <hyperpeel/version.hpp>
 
 #include "records/buckets.hpp"

@@ -3,8 +3,8 @@
 
 #include <filesystem>
 
-#include <hyperpeel/detail/folding.hpp>
-#include <hyperpeel/detail/key_type.hpp>
+#include <hyperpeel/detail/keys/folding.hpp>
+#include <hyperpeel/detail/keys/key_type.hpp>
 
 #include "options/budget.hpp"
 #include "records/key_counts.hpp"

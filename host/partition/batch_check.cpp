@@ -1,6 +1,6 @@
 #include "partition/batch_check.hpp"
 
-#include <hyperpeel/detail/query_checks.hpp>
+#include <hyperpeel/detail/query/query_checks.hpp>
 
 namespace hyperpeel::detail {
 

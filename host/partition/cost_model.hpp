@@ -2,7 +2,7 @@
 // docs/gpu.md has both. The prediction decides only where keys are hashed, and never changes the file.
 #pragma once
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/options.hpp>
 
 namespace hyperpeel::detail {

@@ -5,7 +5,7 @@
 #include <memory>
 #include <optional>
 
-#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
 #include <hyperpeel/error.hpp>
 
 #include "records/runs.hpp"

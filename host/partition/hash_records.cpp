@@ -1,7 +1,7 @@
 #include "partition/hash_records.hpp"
 
-#include <hyperpeel/detail/column_hash.hpp>
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/keys/column_hash.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 namespace hyperpeel::detail {
 namespace {

@@ -1,6 +1,6 @@
 #include "partition/resume_check.hpp"
 
-#include <hyperpeel/detail/encoded_hash.hpp>
+#include <hyperpeel/detail/keys/encoded_hash.hpp>
 
 namespace hyperpeel::detail {
 namespace {

@@ -1,6 +1,6 @@
 #include "pipeline/conflict.hpp"
 
-#include <hyperpeel/detail/column_hash.hpp>
+#include <hyperpeel/detail/keys/column_hash.hpp>
 
 #include "support/text.hpp"
 #include "values/value_text.hpp"

@@ -1,7 +1,7 @@
 // The last check of a build in which a GPU took part: the finished table is asked about a sample of the keys.
 #pragma once
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 #include "options/settings.hpp"
 

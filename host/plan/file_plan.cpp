@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/detail/format/format.hpp>
 
 namespace hyperpeel::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <charconv>
 #include <cmath>
 
-#include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/detail/format/format.hpp>
 
 #include "plan/bounds.hpp"
 #include "plan/forecast.hpp"

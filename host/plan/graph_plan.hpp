@@ -1,7 +1,7 @@
 // Plans the shards and the graph of one table. The result depends only on the counts and the options.
 #pragma once
 
-#include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
 
 #include "options/settings.hpp"
 #include "plan/sizing.hpp"

@@ -1,7 +1,7 @@
 // Works out how large a shard's graph must be. The constants are fitted to `./dev bench sweep`.
 #pragma once
 
-#include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
 
 namespace hyperpeel::detail {
 

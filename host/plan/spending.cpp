@@ -1,6 +1,6 @@
 #include "plan/spending.hpp"
 
-#include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/detail/format/format.hpp>
 
 #include "plan/bounds.hpp"
 #include "plan/graph_plan.hpp"

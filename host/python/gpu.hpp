@@ -2,7 +2,7 @@
 // DeviceError. Those that wait release the GIL first.
 #pragma once
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 #include "pipeline/local_build.hpp"
 #include "python/chunk.hpp"

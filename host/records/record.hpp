@@ -3,7 +3,7 @@
 
 #include <type_traits>
 
-#include <hyperpeel/detail/signature.hpp>
+#include <hyperpeel/detail/keys/signature.hpp>
 
 namespace hyperpeel::detail {
 

@@ -2,7 +2,7 @@
 // can lie anywhere, so reading a range costs a pass over all of them.
 #pragma once
 
-#include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
 
 #include "records/buckets.hpp"
 

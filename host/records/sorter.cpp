@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #include "records/split.hpp"
 #include "support/pages.hpp"

@@ -1,6 +1,6 @@
 #include "records/spill.hpp"
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/keys/hash.hpp>
 
 namespace hyperpeel::detail {
 namespace {

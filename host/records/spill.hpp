@@ -8,7 +8,7 @@
 #include <array>
 #include <memory>
 
-#include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/platform/file.hpp>
 
 #include "records/buckets.hpp"
 #include "records/split.hpp"

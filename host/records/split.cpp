@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 namespace hyperpeel::detail {
 

@@ -1,7 +1,7 @@
 #include "solver/recoder.hpp"
 
-#include <hyperpeel/detail/isa.hpp>
-#include <hyperpeel/detail/table.hpp>
+#include <hyperpeel/detail/layouts/table.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 namespace hyperpeel::detail {
 namespace {

@@ -1,5 +1,5 @@
 // Compiles opening and batch queries once, for all the code that defines HYPERPEEL_LINKED.
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 namespace hyperpeel::detail {
 

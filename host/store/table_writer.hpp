@@ -1,7 +1,7 @@
 // Puts a file together from its shards, which may come in any order and from any thread.
 #pragma once
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 #include "support/pages.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
 

@@ -5,7 +5,7 @@
 #include <filesystem>
 #include <memory>
 
-#include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/platform/file.hpp>
 
 namespace hyperpeel::detail {
 

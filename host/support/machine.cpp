@@ -10,7 +10,7 @@
 #include <optional>
 #include <thread>
 
-#include <hyperpeel/detail/free_memory.hpp>
+#include <hyperpeel/detail/platform/free_memory.hpp>
 
 namespace hyperpeel::detail {
 

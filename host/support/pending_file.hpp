@@ -2,7 +2,7 @@
 // killed process leaves nothing behind.
 #pragma once
 
-#include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/platform/file.hpp>
 
 namespace hyperpeel::detail {
 

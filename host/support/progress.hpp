@@ -4,7 +4,7 @@
 #include <atomic>
 #include <chrono>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/options.hpp>
 
 namespace hyperpeel::detail {

@@ -1,6 +1,6 @@
 #include "values/labels.hpp"
 
-#include <hyperpeel/detail/hash.hpp>
+#include <hyperpeel/detail/keys/hash.hpp>
 #include <hyperpeel/error.hpp>
 
 #include "support/text.hpp"

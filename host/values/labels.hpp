@@ -4,7 +4,7 @@
 
 #include <string>
 
-#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
 
 #include "support/thread_pool.hpp"
 #include "support/word_map.hpp"

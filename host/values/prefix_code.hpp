@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include <hyperpeel/detail/dictionary.hpp>
+#include <hyperpeel/detail/format/dictionary.hpp>
 
 #include "values/histogram.hpp"
 

@@ -3,7 +3,7 @@
 
 #include <string>
 
-#include <hyperpeel/detail/column.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
 
 namespace hyperpeel::detail {
 

@@ -9,8 +9,8 @@
 #undef max
 #endif
 
-#include <hyperpeel/detail/column.hpp>
-#include <hyperpeel/detail/key_encoding.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
+#include <hyperpeel/detail/keys/key_encoding.hpp>
 
 namespace hyperpeel {
 

@@ -5,9 +5,9 @@
 #pragma once
 
 #include <hyperpeel/columns.hpp>
-#include <hyperpeel/detail/decoder.hpp>
-#include <hyperpeel/detail/table.hpp>
-#include <hyperpeel/detail/xxh3.hpp>
+#include <hyperpeel/detail/format/decoder.hpp>
+#include <hyperpeel/detail/keys/xxh3.hpp>
+#include <hyperpeel/detail/layouts/table.hpp>
 
 namespace hyperpeel {
 namespace detail {

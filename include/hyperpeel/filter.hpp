@@ -8,7 +8,7 @@
 #undef max
 #endif
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 namespace hyperpeel {
 
@@ -16,7 +16,7 @@ namespace hyperpeel {
 ///
 /// It is immutable, cheap to copy, and safe to share among threads. A query with another kind of key
 /// throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
-/// detail::Queryable, in detail/structure.hpp.
+/// detail::Queryable, in detail/query/structure.hpp.
 class Filter : public detail::Queryable<Filter, Kind::filter> {
  public:
   /// This constructor is for the library's own use. Call open(), view() or build_filter().

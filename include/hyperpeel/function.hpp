@@ -10,7 +10,7 @@
 
 #include <optional>
 
-#include <hyperpeel/detail/structure.hpp>
+#include <hyperpeel/detail/query/structure.hpp>
 
 namespace hyperpeel {
 
@@ -18,7 +18,7 @@ namespace hyperpeel {
 ///
 /// It is immutable, cheap to copy, and safe to share among threads. A query with another kind of key
 /// throws UsageError. It inherits open(), view(), save(), bytes(), info() and size() from
-/// detail::Queryable, in detail/structure.hpp.
+/// detail::Queryable, in detail/query/structure.hpp.
 ///
 /// get() and find() are for unsigned values and labels, and throw UsageError if the function has another
 /// ValueType. get_as() and find_as() give std::uint64_t, std::int64_t, float or double, and throw UsageError

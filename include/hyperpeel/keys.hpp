@@ -18,7 +18,7 @@
 #include <string_view>
 
 #include <hyperpeel/columns.hpp>
-#include <hyperpeel/detail/key_columns.hpp>
+#include <hyperpeel/detail/keys/key_columns.hpp>
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {

@@ -10,7 +10,7 @@
 
 #include <concepts>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {

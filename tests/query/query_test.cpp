@@ -1,6 +1,6 @@
 #include <thread>
 
-#include <hyperpeel/detail/xxh3.hpp>
+#include <hyperpeel/detail/keys/xxh3.hpp>
 
 #include "support/helpers.hpp"
 

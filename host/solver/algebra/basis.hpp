@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
 

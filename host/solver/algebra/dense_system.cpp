@@ -2,7 +2,7 @@
 // columns are the ones that few earlier rows have, and most rows find a free pivot soon.
 #include "solver/algebra/dense_system.hpp"
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 namespace hyperpeel::detail {
 

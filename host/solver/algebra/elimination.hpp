@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include <hyperpeel/detail/edge.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
 
 namespace hyperpeel::detail {
 

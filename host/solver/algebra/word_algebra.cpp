@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/dot_product.hpp>
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/layouts/dot_product.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #ifdef HYPERPEEL_X86
 #include <immintrin.h>

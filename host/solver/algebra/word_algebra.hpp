@@ -1,10 +1,10 @@
 // Solves the equations of one word of the layout `fuse2`: up to eight, in eight unknowns of GF(256). The
-// field and the order of the bits are those of <hyperpeel/detail/dot_product.hpp>.
+// field and the order of the bits are those of <hyperpeel/detail/layouts/dot_product.hpp>.
 #pragma once
 
 #include <array>
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
 

@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <span>
 
-#include <hyperpeel/detail/edge.hpp>
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #include "support/first_touch.hpp"
 

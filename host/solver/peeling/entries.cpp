@@ -1,6 +1,6 @@
 #include "solver/peeling/entries.hpp"
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 namespace hyperpeel::detail {
 namespace {

@@ -1,7 +1,7 @@
 // A solver works on entries of a whole integer type, and packs them to the table's width last.
 #pragma once
 
-#include <hyperpeel/detail/base.hpp>
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
 

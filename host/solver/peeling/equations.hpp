@@ -1,7 +1,7 @@
 // Turns records into the equations that a solver solves, on the host or on a device.
 #pragma once
 
-#include <hyperpeel/detail/header.hpp>
+#include <hyperpeel/detail/format/header.hpp>
 
 #include "records/key_counts.hpp"
 

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <array>
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #ifdef HYPERPEEL_X86
 #include <immintrin.h>

@@ -1,7 +1,7 @@
 // One shard's system of equations, as the solver sees it.
 #pragma once
 
-#include <hyperpeel/detail/format.hpp>
+#include <hyperpeel/detail/format/format.hpp>
 
 #include "solver/peeling/equations.hpp"
 

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #include "solver/algebra/basis.hpp"
 #include "solver/peeling/entries.hpp"

@@ -1,6 +1,6 @@
 #include "solver/words/word_peeler.hpp"
 
-#include <hyperpeel/detail/dot_product.hpp>
+#include <hyperpeel/detail/layouts/dot_product.hpp>
 
 #include "plan/word_sizing.hpp"
 #include "records/record.hpp"

@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <filesystem>
 
-#include <hyperpeel/detail/key_columns.hpp>
+#include <hyperpeel/detail/keys/key_columns.hpp>
 
 #include "cli/input/stream/file_names.hpp"
 #include "cli/input/stream/source.hpp"

@@ -1,6 +1,6 @@
 #include "cli/input/lines/line_ends.hpp"
 
-#include <hyperpeel/detail/isa.hpp>
+#include <hyperpeel/detail/platform/isa.hpp>
 
 #ifdef HYPERPEEL_X86
 #include <immintrin.h>

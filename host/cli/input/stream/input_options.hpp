@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include <hyperpeel/detail/folding.hpp>
-#include <hyperpeel/detail/key_type.hpp>
+#include <hyperpeel/detail/keys/folding.hpp>
+#include <hyperpeel/detail/keys/key_type.hpp>
 
 #include "options/names.hpp"
 #include "support/thread_pool.hpp"

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/file.hpp>
+#include <hyperpeel/detail/platform/file.hpp>
 
 #include "cli/terminal/signals.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/uuid.hpp>
+#include <hyperpeel/detail/keys/uuid.hpp>
 
 #include "cli/input/text/dates.hpp"
 #include "support/text.hpp"

@@ -1,0 +1,347 @@
+// A Column describes an array of numbers, strings, times or rows, in host or device memory, whatever its C++
+// type.
+#pragma once
+
+#include <concepts>
+#include <ranges>
+#include <string_view>
+#include <type_traits>
+#include <vector>
+
+#include <hyperpeel/detail/keys/folding.hpp>
+#include <hyperpeel/detail/keys/key_type.hpp>
+#include <hyperpeel/detail/keys/signature.hpp>
+#include <hyperpeel/detail/keys/value_types.hpp>
+#include <hyperpeel/times.hpp>
+
+namespace hyperpeel::detail {
+
+// Characters are left out, so that one string is never taken for a batch of integers.
+template <class T>
+concept Integer = std::integral<T> && sizeof(T) <= 8 && !std::same_as<T, bool> && !std::same_as<T, char> &&
+                  !std::same_as<T, wchar_t> && !std::same_as<T, char8_t> && !std::same_as<T, char16_t> &&
+                  !std::same_as<T, char32_t>;
+
+template <class T>
+concept Offset = Integer<T> && std::is_signed_v<T> && sizeof(T) >= 4;
+
+template <class Range>
+concept Array = std::ranges::contiguous_range<Range> && std::ranges::sized_range<Range>;
+
+template <class Range>
+concept IntegerRange = Array<Range> && Integer<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept RealRange = Array<Range> && Real<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept NumberRange = Array<Range> && Number<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept StringRange =
+    Array<Range> && std::convertible_to<const std::ranges::range_value_t<Range>&, std::string_view>;
+
+template <class Range>
+concept TimeRange = Array<Range> && (SplitTime<std::ranges::range_value_t<Range>> ||
+                                     TimePoint<std::ranges::range_value_t<Range>>);
+
+/// A FlagRange receives the answers of a batch query, as bool or any other one-byte type.
+template <class Range>
+concept FlagRange = Array<Range> && sizeof(std::ranges::range_value_t<Range>) == 1;
+
+/// Converts an integer to 64 bits, and extends its sign if T is signed.
+template <class T>
+HYPERPEEL_INLINE constexpr u64 widen(T integer) {
+  return static_cast<u64>(static_cast<std::conditional_t<std::is_signed_v<T>, i64, u64>>(integer));
+}
+
+/// Returns whether Arrow's validity bitmap marks a row as null. There may be no bitmap.
+HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
+  return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
+}
+
+using ColumnNames = std::vector<std::string>;
+
+struct Column {
+  enum class Form : u8 {
+    integers,
+    counting,
+    offsets,
+    objects,
+    ticks,        ///< Each item is a time, as an integer of `unit`.
+    split_times,  ///< Each item is a DateTime or an Instant.
+    rows,         ///< Item i is made of item `first` + i of each of `parts`.
+    signatures    ///< The keys have been hashed. `data` has the high words, and `bytes` the low ones.
+  };
+
+  Form form = Form::integers;
+  u8 width = 8;  // An integer or an offset has this many bytes.
+  bool is_signed = false;
+  std::size_t size = 0;
+  const char* data = nullptr;
+  std::ptrdiff_t stride = 0;
+  u64 first = 0;                // Form::counting starts at this value.
+  const char* bytes = nullptr;  // Form::offsets has its strings here.
+  // Form::objects reads `count` strings with this, so that one indirect call serves many. It is null if the
+  // objects are string_views.
+  void (*view)(const void* objects, std::size_t count, std::string_view* out) = nullptr;
+  const u8* validity = nullptr;  // This is Arrow's bitmap of nulls. Builds and queries on the host ignore it.
+  u64 first_bit = 0;
+  u64 step = 1;       // Form::counting rises by this.
+  Folding folding{};  // Strings are hashed as if this had been done to them.
+  bool holds_floats =
+      false;  // If this is set, the integers are the bits of floats. Only values can be floats.
+  ValueType value_type = ValueType::unsigned_int;  // Values are converted to this type.
+  TimeUnit unit = TimeUnit::seconds;
+  KeyType encoded_type{};              // This is the type of times or of rows.
+  const Column* parts = nullptr;       // These are the columns of rows. They are always in host memory.
+  const ColumnNames* names = nullptr;  // Rows may have a name for each part.
+
+  template <class T>
+  static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
+    return {Form::integers, sizeof(T), std::is_signed_v<T>, size, reinterpret_cast<const char*>(data),
+            stride};
+  }
+
+  static Column of_floats(const void* data, u8 width, std::size_t size, std::ptrdiff_t stride) {
+    return {.width = width,
+            .size = size,
+            .data = static_cast<const char*>(data),
+            .stride = stride,
+            .holds_floats = true};
+  }
+
+  static Column counting(u64 first, std::size_t size) {
+    return {.form = Form::counting, .size = size, .first = first};
+  }
+
+  static Column constant(u64 value, std::size_t size) {
+    return {.form = Form::counting, .size = size, .first = value, .step = 0};
+  }
+
+  template <class T>
+  static Column of_offsets(const char* bytes, const T* offsets, std::size_t size) {
+    Column column = of_integers(offsets, size);
+    column.form = Form::offsets;
+    column.bytes = bytes;
+    return column;
+  }
+
+  template <class T>
+  static Column of_objects(const T* data, std::size_t size) {
+    Column column{.form = Form::objects,
+                  .size = size,
+                  .data = reinterpret_cast<const char*>(data),
+                  .stride = sizeof(T)};
+    if constexpr (!std::is_same_v<T, std::string_view>) {
+      column.view = [](const void* objects, std::size_t count, std::string_view* out) {
+        for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
+      };
+    }
+    return column;
+  }
+
+  template <class Time>
+  static Column of_times(const Time* times, std::size_t size) {
+    if constexpr (SplitTime<Time>) {
+      Column column = of_integers(reinterpret_cast<const i64*>(times), size, sizeof(Time));
+      column.form = Form::split_times;
+      column.encoded_type = Time::kKind;
+      return column;
+    } else {
+      return of_integers(reinterpret_cast<const typename Time::rep*>(times), size, sizeof(Time))
+          .as_times(kKindOfTimePoint<Time>, unit_of<Time>());
+    }
+  }
+
+  static Column of_signatures(const u64* high, const u64* low, std::size_t size) {
+    Column column = of_integers(high, size);
+    column.form = Form::signatures;
+    column.bytes = reinterpret_cast<const char*>(low);
+    return column;
+  }
+
+  /// Returns a column of integers as times of this kind.
+  [[nodiscard]] Column as_times(KeyKind kind, TimeUnit of_ticks) const {
+    Column column = *this;
+    column.form = Form::ticks;
+    column.encoded_type = kind;
+    column.unit = of_ticks;
+    return column;
+  }
+
+  [[nodiscard]] HYPERPEEL_HD KeyType key_type() const {
+    if (is_encoded()) return encoded_type;
+    if (!holds_strings()) return KeyKind::integer;
+    return folding.reads_uuid() ? KeyKind::uuid : KeyKind::bytes;
+  }
+
+  /// Returns one column of the keys, which is this one itself unless it holds rows.
+  [[nodiscard]] Column part(unsigned index) const {
+    return form == Form::rows ? parts[index].slice(as_size(first), size).folded(folding.of_column(index))
+                              : *this;
+  }
+
+  [[nodiscard]] HYPERPEEL_HD bool holds_integers() const { return form <= Form::counting; }
+
+  /// Returns whether the items are times or rows, which are hashed as key_encoding.hpp says.
+  [[nodiscard]] HYPERPEEL_HD bool is_encoded() const { return form >= Form::ticks && form <= Form::rows; }
+
+  [[nodiscard]] HYPERPEEL_HD bool holds_strings() const {
+    return form == Form::offsets || form == Form::objects;
+  }
+
+  [[nodiscard]] HYPERPEEL_HD bool is_null(u64 index) const {
+    return detail::is_null(validity, first_bit + index);
+  }
+
+  /// Returns whether the column is a contiguous array of 64-bit integers.
+  [[nodiscard]] bool is_plain() const { return form == Form::integers && width == 8 && stride == 8; }
+
+  [[nodiscard]] HYPERPEEL_HD const char* address(std::size_t index) const {
+    return data + static_cast<std::ptrdiff_t>(index) * stride;
+  }
+
+  [[nodiscard]] Column slice(std::size_t start, std::size_t count) const {
+    Column part = *this;
+    part.size = count;
+    part.data = address(start);
+    part.first += start * step;
+    part.first_bit += start;
+    return part;
+  }
+
+  [[nodiscard]] Column with_validity(const void* bitmap, u64 bit) const {
+    Column column = *this;
+    column.validity = static_cast<const u8*>(bitmap);
+    column.first_bit = bit;
+    return column;
+  }
+
+  /// Returns the column with this folding. Strings that were UUIDs stay so.
+  [[nodiscard]] Column folded(Folding how) const {
+    Column column = *this;
+    column.folding = how;
+    column.folding.uuids |= folding.uuids;
+    column.encoded_type = encoded_type.with_uuids(how.uuids);
+    return column;
+  }
+
+  [[nodiscard]] Column as(ValueType type) const {
+    Column column = *this;
+    column.value_type = type;
+    return column;
+  }
+
+  /// Returns the value type that the column has if no option says otherwise.
+  [[nodiscard]] ValueType implied_type() const {
+    return holds_floats ? float_type(width) : ValueType::unsigned_int;
+  }
+
+  /// Returns the type that the numbers have in the column itself, in which a message shows them.
+  [[nodiscard]] ValueType own_type() const { return is_signed ? ValueType::signed_int : implied_type(); }
+
+  /// Returns the word that a table stores for an item, which is given as integer() returns it.
+  [[nodiscard]] HYPERPEEL_INLINE Converted stored(u64 item) const {
+    if (value_type == ValueType::unsigned_int) return {item, true};
+    if (value_type == ValueType::signed_int)
+      return {to_stored(item, value_type), is_signed || item >> 63 == 0};
+    if (holds_floats) return resize_float(item, width, bytes_of(value_type));
+    const bool is_negative = is_signed && item >> 63 != 0;
+    return round_to_float(is_negative, is_negative ? 0 - item : item, 0, FloatFormat(bytes_of(value_type)));
+  }
+
+  /// Returns whether stored() gives every item back as it is.
+  [[nodiscard]] bool is_stored_as_it_is() const { return value_type == implied_type(); }
+
+  /// Calls `visit` with a zero of the integers' own type.
+  template <class Visit>
+  auto with_type(Visit visit) const {
+    if (width == 8) return visit(u64{});
+    if (width == 4) return is_signed ? visit(std::int32_t{}) : visit(u32{});
+    if (width == 2) return is_signed ? visit(std::int16_t{}) : visit(u16{});
+    return is_signed ? visit(std::int8_t{}) : visit(u8{});
+  }
+
+  // The functions below read the data, so they are only for columns in host memory.
+
+  [[nodiscard]] u64 integer(std::size_t index) const {
+    if (form == Form::counting) return first + index * step;
+    return with_type([&](auto zero) { return widen(load<decltype(zero)>(address(index))); });
+  }
+
+  void read_integers(std::size_t start, std::size_t count, u64* HYPERPEEL_RESTRICT out) const {
+    if (form == Form::counting) {
+      for (std::size_t i = 0; i < count; ++i) out[i] = first + (start + i) * step;
+    } else if (is_plain()) {
+      std::memcpy(out, address(start), count * 8);
+    } else {
+      with_type([&](auto zero) {
+        const auto read = [&](std::ptrdiff_t distance) HYPERPEEL_ATTRIBUTES(always_inline) {
+          const char* item = address(start);
+          for (std::size_t i = 0; i < count; ++i)
+            out[i] = widen(load<decltype(zero)>(item + static_cast<std::ptrdiff_t>(i) * distance));
+        };
+        // Compilers vectorise the loop only if its stride is a constant.
+        sizeof zero == 4 && stride == 4 ? read(4) : read(stride);
+      });
+    }
+  }
+
+  /// Returns a time of either kind, normalized.
+  [[nodiscard]] DateTime time(std::size_t index) const {
+    return form == Form::ticks ? DateTime::of(static_cast<i64>(integer(index)), unit)
+                               : load<DateTime>(address(index)).normalized();
+  }
+
+  [[nodiscard]] Signature signature(std::size_t index) const {
+    return {load<u64>(address(index)), load<u64>(bytes + 8 * (first + index))};
+  }
+
+  [[nodiscard]] u64 value(std::size_t index) const { return stored(integer(index)).word; }
+
+  /// Does what value() does for several values, and returns whether they all fit their type.
+  bool read_values(std::size_t start, std::size_t count, u64* HYPERPEEL_RESTRICT out) const {
+    read_integers(start, count, out);
+    if (is_stored_as_it_is()) return true;
+    if (value_type != ValueType::signed_int) return convert(count, out);
+    u64 seen = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      seen |= out[i];
+      out[i] = to_stored(out[i], ValueType::signed_int);
+    }
+    return is_signed || seen >> 63 == 0;
+  }
+
+  HYPERPEEL_ATTRIBUTES(noinline) bool convert(std::size_t count, u64* items) const {
+    bool all_fit = true;
+    for (std::size_t i = 0; i < count; ++i) {
+      const Converted converted = stored(items[i]);
+      items[i] = converted.word;
+      all_fit &= converted.fits;
+    }
+    return all_fit;
+  }
+
+  [[nodiscard]] std::string_view string(std::size_t index) const {
+    if (std::string_view text; view != nullptr) return view(address(index), 1, &text), text;
+    if (form == Form::objects) return *reinterpret_cast<const std::string_view*>(address(index));
+    const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
+    const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
+    return {bytes + start, as_size(end - start)};
+  }
+
+  /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.
+  template <std::size_t N, class Visit>
+  HYPERPEEL_HOST_INLINE void for_each_string(std::size_t start, std::size_t count, Visit visit) const {
+    if (view == nullptr) {
+      for (std::size_t i = 0; i < count; ++i) visit(i, string(start + i));
+      return;
+    }
+    std::string_view texts[N];
+    view(address(start), count, texts);
+    for (std::size_t i = 0; i < count; ++i) visit(i, texts[i]);
+  }
+};
+
+}  // namespace hyperpeel::detail

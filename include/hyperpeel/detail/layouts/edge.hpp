@@ -1,0 +1,192 @@
+// Defines how a signature gives a shard, an edge and a fingerprint, for host and device. This is part of the
+// file format, and docs/format.md says the same in words. SingleQuery has a shorter way to the same edges,
+// for queries one at a time, and tests hold the two equal.
+#pragma once
+
+#include <type_traits>
+
+#include <hyperpeel/detail/keys/signature.hpp>
+#include <hyperpeel/info.hpp>
+
+namespace hyperpeel::detail {
+
+/// A Shape says how an edge's vertices are spread over segments. Several layouts share one. In
+/// `fuse2`, a vertex is a *word* of eight entries, and an edge's second word lies in a *window* after its
+/// first.
+enum class Shape : u8 { fuse3, fuse4, partite, fuse2 };
+
+inline constexpr unsigned kMaxArity = 4;
+
+HYPERPEEL_HD constexpr Shape shape_of(Layout layout) {
+  if (layout == Layout::mwhc) return Shape::partite;
+  if (layout == Layout::fuse2) return Shape::fuse2;
+  return layout == Layout::fuse4 ? Shape::fuse4 : Shape::fuse3;
+}
+
+HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) {
+  if (shape == Shape::fuse2) return 2;
+  return shape == Shape::fuse4 ? 4 : 3;
+}
+
+/// A word of `fuse2` has this many entries.
+inline constexpr unsigned kWordEntries = 8;
+
+/// Returns lg of the largest segment. An edge takes the offsets of its vertices from disjoint fields of one
+/// word, which limits their width.
+constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::fuse4 ? 15 : 25; }
+
+/// Returns where in Graph::edge_bits() the offset of side 1, 2 or 3 of a fuse graph lies.
+HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
+  return 64 - side * (arity == 4 ? 16 : 25);
+}
+
+template <Shape S>
+using ShapeTag = std::integral_constant<Shape, S>;
+
+/// Calls `visit` with the tag of a shape whose vertices are single entries, which is any but `fuse2`.
+template <class Visit>
+inline auto with_shape(Shape shape, Visit visit) {
+  if (shape == Shape::fuse3) return visit(ShapeTag<Shape::fuse3>{});
+  if (shape == Shape::fuse4) return visit(ShapeTag<Shape::fuse4>{});
+  return visit(ShapeTag<Shape::partite>{});
+}
+
+/// A Geometry is what a file stores about its graphs. All shards have the same size, so it needs no offsets.
+struct Geometry {
+  Layout layout = Layout::fuse;
+  bool full_signatures = false;
+  bool scattered = false;  ///< See Graph::scatter().
+  unsigned log2_shards = 0;
+  /// A segment has this many vertices: a multiple of 8, so that every shard ends on a byte.
+  u32 segment = 0;
+  u32 segments = 0;  ///< A shard has this many segments.
+  u64 graph_seed = 0;
+  /// In `fuse2`, a segment is one word, and a window has 2^log2_window words. It is 0 in other layouts.
+  unsigned log2_window = 0;
+
+  [[nodiscard]] constexpr u64 shards() const { return u64{1} << log2_shards; }
+  [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
+  [[nodiscard]] constexpr bool has_shard_seeds() const {
+    return layout == Layout::fine || layout == Layout::fuse2;
+  }
+};
+
+template <class Word>
+struct EdgeOf {
+  Word vertex[kMaxArity];
+};
+
+using Edge = EdgeOf<u64>;
+
+/// A Graph is a Geometry with the constants that the arithmetic of edges needs.
+struct Graph {
+  u64 high_factor = 0;
+  u64 low_factor = 0;  ///< This is zero with local signatures.
+  u64 scatter_key = 0;
+  u64 shards = 0;
+  u64 shard_vertices = 0;
+  u64 segment = 0;         ///< In `fuse2` this is the window, and like the other sizes here it counts words.
+  u32 first_vertices = 0;  ///< An edge can start at this many of a shard's vertices.
+  unsigned log2_shards = 0;
+  unsigned window_shift = 0;  ///< This shift leaves the bits that place an edge's second word.
+  Shape shape = Shape::fuse3;
+  bool full_signatures = false;
+  bool scattered = false;
+
+  Graph() = default;
+  explicit Graph(const Geometry& geometry)
+      : high_factor(mix(geometry.graph_seed + kGoldenRatio) | 1),
+        low_factor(geometry.full_signatures ? mix(geometry.graph_seed + 2 * kGoldenRatio) | 1 : 0),
+        scatter_key(mix(geometry.graph_seed + 3 * kGoldenRatio)),
+        shards(geometry.shards()),
+        shard_vertices(geometry.shard_vertices()),
+        segment(geometry.segment),
+        first_vertices(geometry.segment * (geometry.segments + 1 - arity_of(shape_of(geometry.layout)))),
+        log2_shards(geometry.log2_shards),
+        shape(shape_of(geometry.layout)),
+        full_signatures(geometry.full_signatures),
+        scattered(geometry.scattered) {
+    if (shape != Shape::fuse2) return;
+    shard_vertices = geometry.segments;
+    segment = u64{1} << geometry.log2_window;
+    first_vertices = static_cast<u32>(shard_vertices - segment);
+    window_shift = 64 - geometry.log2_window;
+  }
+
+  /// Shuffles signatures, one to one. A key's shard and first vertex follow the leading bits of its
+  /// signature, and no seed moves them. If those bits are not uniform, as when keys were selected by their
+  /// hash, signatures go through this function first.
+  [[nodiscard]] HYPERPEEL_INLINE Signature scatter(Signature signature) const {
+    const u64 salt = full_signatures ? mix(signature.low + scatter_key) : 0;
+    return {mix(mix(signature.high ^ scatter_key) + salt), signature.low};
+  }
+
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word shard(const Word& high) const {
+    return split(high, log2_shards, shards).high;
+  }
+
+  /// Returns the first vertex of an edge, within its shard. It rises with the signature, so one sort divides
+  /// the shards, finds duplicates, and brings the edges in the order of their segments.
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word first_vertex(const Word& high) const {
+    return scale(split(high, log2_shards, shards).low, first_vertices);
+  }
+
+  /// Returns `high_factor` as a shard's seed changes it.
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor(u64 shard_seed) const {
+    return high_factor + shard_seed * (2 * kGoldenRatio);
+  }
+
+  /// Returns the bits that place an edge's other vertices. Only these change with the seeds. `Factor` is a
+  /// Word, or one shard factor for all lanes.
+  template <bool Full, class Word, class Factor>
+  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature,
+                                                const Factor& factor) const {
+    const Word bits = signature.high * factor;
+    return Full ? bits + signature.low * low_factor : bits;
+  }
+
+  template <Shape S, unsigned Side, class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word fused(const Word& first, const Word& bits) const {
+    return (first + Side * segment) ^ (bits >> side_shift(arity_of(S), Side) & (segment - 1));
+  }
+
+  /// Returns how many words of `fuse2` lie between the two of an edge.
+  template <class Word>
+  [[nodiscard]] HYPERPEEL_INLINE Word gap(const Word& bits) const {
+    return bits >> window_shift;
+  }
+
+  /// Returns the eight coefficients of an edge of `fuse2`. The set bit keeps them from all being zero.
+  template <class Word>
+  HYPERPEEL_INLINE static Word coefficients(const Word& bits) {
+    return bits | 1;
+  }
+
+  /// Returns the edge, with its vertices numbered from `base`, which is a multiple of the segment size.
+  template <Shape S, class Word>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const Word& high, const Word& bits,
+                                                   const Word& base) const {
+    const Word first = base + first_vertex(high);
+    if constexpr (S == Shape::fuse3) {
+      return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits)}};
+    } else if constexpr (S == Shape::fuse4) {
+      return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits), fused<S, 3>(first, bits)}};
+    } else if constexpr (S == Shape::fuse2) {
+      return {{first, first + 1 + gap(bits)}};
+    } else {
+      return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
+               base + 2 * segment + (multiply_halves(bits & 0xffffffff, segment) >> 32)}};
+    }
+  }
+
+  /// Returns the word that a fingerprint comes from. A table keeps as many of its low bits as it has room
+  /// for.
+  template <bool Full, class Word>
+  HYPERPEEL_INLINE static Word fingerprint(const SignatureOf<Word>& signature) {
+    return Full ? signature.low : signature.high;
+  }
+};
+
+}  // namespace hyperpeel::detail

@@ -1,0 +1,117 @@
+// What a query must pass before it is answered. A file holds no keys, so a question in the wrong form would
+// otherwise get a wrong answer that nobody can notice.
+#pragma once
+
+#include <algorithm>
+
+#include <hyperpeel/detail/format/header.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
+#include <hyperpeel/detail/keys/uuid.hpp>
+
+namespace hyperpeel::detail {
+
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_key_type(const Header& header,
+                                                                              KeyType asked) {
+  std::string message = "this ";
+  message.append(to_string(header.kind)).append(" holds ").append(describe_keys(header.key_type));
+  message += ", but was asked about ";
+  if (asked == KeyKind::integer || asked == KeyKind::bytes) {
+    message += asked == KeyKind::integer ? "an integer" : "a string";
+  } else {
+    message += describe_keys(asked);
+  }
+  if (asked.takes(header.key_type))
+    message += ": give each UUID as the build had it, as text (str(u)) or as 16 bytes (u.bytes)";
+  throw UsageError(message);
+}
+
+inline void check_key_type(const Header& header, KeyType asked) {
+  if (!header.key_type.takes(asked)) refuse_key_type(header, asked);
+}
+
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold) inline void refuse_value_type(ValueType held, ValueType wanted) {
+  throw UsageError("this function's values are of type " + std::string(to_string(held)) +
+                   ", but it was asked for " + std::string(to_string(wanted)) + ": ask for its own type");
+}
+
+HYPERPEEL_HOST_INLINE void check_value_type(const Header& header, ValueType wanted) {
+  if (!can_give(header.value_type, wanted)) refuse_value_type(header.value_type, wanted);
+}
+
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_finding() {
+  throw UsageError(
+      "a function without check_bits cannot tell which keys it has: build it with some, or ask for values "
+      "alone");
+}
+
+/// Throws UsageError unless the file can tell its own keys from others.
+HYPERPEEL_HOST_INLINE void check_can_find(const Header& header) {
+  if (header.check_bits == 0 && header.kind == Kind::function) refuse_finding();
+}
+
+/// Appends a user's text to a message, cut short, and with no character that could garble a terminal.
+HYPERPEEL_ATTRIBUTES(cold, noinline) inline void append_shown(std::string& message, std::string_view text) {
+  constexpr std::size_t kLongest = 60;
+  message += '"';
+  for (const char c : text.substr(0, kLongest)) message += c >= ' ' && c <= '~' ? c : '?';
+  message += text.size() > kLongest ? "...\"" : "\"";
+}
+
+inline constexpr const char* kNotUuid = "is not a UUID, which has 32 hexadecimal digits or 16 bytes";
+
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_uuid(std::string_view text) {
+  std::string message = "the key ";
+  append_shown(message, text);
+  throw InputError(message.append(" ").append(kNotUuid));
+}
+
+HYPERPEEL_ATTRIBUTES(noinline, pure) inline bool is_uuid(std::string_view text) {
+  return read_uuid({text.data(), text.size()}).is_valid;
+}
+
+/// Throws InputError if one column of a key must be a UUID under this folding, and is none.
+HYPERPEEL_HOST_INLINE void check_uuid(Folding folding, unsigned column, Text text) {
+  const std::string_view string(text.bytes, as_size(text.length));
+  if (folding.of_column(column).reads_uuid() && !is_uuid(string)) refuse_uuid(string);
+}
+
+/// Does the same for a batch in host memory, which has been folded.
+HYPERPEEL_ATTRIBUTES(noinline) inline void check_uuids(const Column& keys) {
+  for (unsigned column = 0; keys.folding.uuids >> column != 0; ++column) {
+    const Column part = keys.part(column);
+    for (std::size_t i = 0; part.folding.reads_uuid() && i < keys.size; ++i) {
+      if (!keys.is_null(i) && !is_uuid(part.string(i))) refuse_uuid(part.string(i));
+    }
+  }
+}
+
+/// Throws UsageError if `given` has the names of `held` in another order, whatever the case of their ASCII
+/// letters. Any other names say nothing about the order.
+HYPERPEEL_ATTRIBUTES(cold, noinline)
+inline void check_column_order(const ColumnNames& held, const ColumnNames& given) {
+  const auto is_same = [](std::string_view a, std::string_view b) {
+    return std::ranges::equal(a, b, [](u8 x, u8 y) { return lower_case(x) == lower_case(y); });
+  };
+  if (held.size() != given.size() || std::ranges::equal(held, given, is_same)) return;
+  for (const std::string& name : held) {
+    const auto is_it = [&](const std::string& other) { return is_same(name, other); };
+    if (std::ranges::count_if(held, is_it) != std::ranges::count_if(given, is_it)) return;
+  }
+  std::string message;
+  for (const ColumnNames* names : {&given, &held}) {
+    for (const std::string& name : *names) {
+      message +=
+          &name != names->data() ? ", " : (names == &given ? "the columns are " : ", but the build has ");
+      append_shown(message, name);
+    }
+  }
+  throw UsageError(message += ": put them in that order or, if this one is meant, give them without names");
+}
+
+/// Throws UsageError unless the file can be asked about keys of this kind, with columns in this order.
+inline void check_keys(const Header& header, const Column& keys) {
+  if (keys.names != nullptr && header.text) check_column_order(header.text->column_names, *keys.names);
+  if (keys.size != 0) check_key_type(header, keys.key_type());
+}
+
+}  // namespace hyperpeel::detail

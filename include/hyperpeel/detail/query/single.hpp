@@ -1,0 +1,226 @@
+// Queries one key at a time, on the host. The fewer instructions a query takes, the more queries a CPU keeps
+// waiting on memory at once. All that does not depend on the key is therefore worked out when a file is
+// opened, and the branches go the same way for every key.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <vector>
+
+#include <hyperpeel/detail/layouts/table.hpp>
+
+namespace hyperpeel::detail {
+
+class SingleQuery {
+ public:
+  SingleQuery() = default;
+
+  /// Unless the table `stands_alone`, contains() and find() pass every key to their `otherwise`.
+  explicit SingleQuery(const Table& table, bool stands_alone = true) : table_(table) {
+    const Graph& graph = table.graph;
+    // A word cannot be shifted by 64, so a table of one shard lists it twice.
+    const std::size_t slots = as_size(std::max<u64>(graph.shards, 2));
+    const auto words = std::make_shared<std::vector<u64>>(2 * slots);
+    for (std::size_t slot = 0; slot < slots; ++slot) {
+      const u64 shard = slot % graph.shards;
+      (*words)[slot] = table.shard_factor(shard);
+      (*words)[slots + slot] = shard * (graph.shard_vertices - graph.first_vertices);
+      has_one_factor_ &= (*words)[slot] == words->front();
+    }
+    factors_ = {words, words->data()};
+    skipped_ = words->data() + slots;
+    slot_shift_ = 65 - bit_width(slots);
+    first_vertices_ = graph.shards * graph.first_vertices;
+    offset_mask_ = graph.segment - 1;
+    for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::fuse2; ++side)
+      sides_[side] = table.entries + side * graph.segment / 8 * table.width;
+    // Without a wide product, start() saves half of its multiplications by leaving the largest tables alone.
+    const bool can_start = kHasWideProduct || first_vertices_ >> 32 == 0;
+    path_ = stands_alone && can_start ? choose_path(table) : Path::other;
+    is_scattered_fuse3_ = can_start && graph.scattered && graph.shape == Shape::fuse3 && !table.is_coded &&
+                          table.width <= Packed::kMaxBits;
+  }
+
+  [[nodiscard]] const Table& table() const { return table_; }
+
+  /// Returns the factor of each shard, so that a shard's seed costs a query no arithmetic; or null if they
+  /// are all equal.
+  [[nodiscard]] const u64* factors() const { return has_one_factor_ ? nullptr : factors_.get(); }
+
+  /// Asks a filter. `otherwise` gives the Answer if the table has no short path.
+  template <class Otherwise>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(Signature signature, const Otherwise& otherwise) const {
+    const u64 high = signature.high;
+    if (path_ == Path::local8) [[likely]] {
+      return static_cast<u8>(high) == read<u8, 3>(start(high));
+    }
+    if (path_ == Path::local16) return static_cast<u16>(high) == read<u16, 3>(start(high));
+    const auto matches = [&](u64 entry, u64 fingerprint) {
+      return ((entry ^ fingerprint) & table_.fingerprint_mask) == 0;
+    };
+    // The paths for local signatures are tested apart, or the compiler would work out the low word for them
+    // too.
+    if (path_ < Path::other) {
+      if (path_ == Path::local8_fuse2) return static_cast<u8>(high) == read_words(start(high), 1);
+      if (path_ == Path::local_packed) return matches(read<Packed, 3>(start(high)), high);
+      if (path_ == Path::local16_fuse2) return static_cast<u16>(high) == read_words(start(high), 2);
+      if (path_ == Path::local8_fuse4) return static_cast<u8>(high) == read<u8, 4>(start(high));
+      return matches(read<Packed, 4>(start(high)), high);
+    }
+    return path_ >= Path::full_packed ? matches(read_full(signature), signature.low)
+                                      : otherwise(signature).found;
+  }
+
+  /// Asks a function. `otherwise` gives the Answer if the table has no short path.
+  template <class Otherwise>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Answer find(Signature signature, const Otherwise& otherwise) const {
+    if (path_ < Path::full_packed) return otherwise(signature);
+    const u64 entry = read_full(signature);
+    return {entry & table_.value_mask,
+            ((entry >> table_.fingerprint_shift ^ signature.low) & table_.fingerprint_mask) == 0};
+  }
+
+  [[nodiscard]] bool has_windows() const { return path_ == Path::coded; }
+
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 window(Signature signature) const {
+    return read<WindowReader, 3>(start_full(signature));
+  }
+
+  /// Asks a table that serves as a filter in a file of format version 2.
+  [[nodiscard]] HYPERPEEL_HOST_INLINE bool accepts(Signature signature) const {
+    if (path_ < Path::full_packed) [[unlikely]] {
+      return find_in_any(signature.high, signature.low).found;
+    }
+    return ((read_full(signature) ^ signature.low >> table_.fingerprint_skip) & table_.fingerprint_mask) == 0;
+  }
+
+  /// Asks a table of any shape. The signature is passed as two words, because GCC would store a struct of
+  /// them, and stall on loading it whole.
+  [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer find_in_any(u64 high, u64 low) const {
+    if (!is_scattered_fuse3_) return table_.find({high, low});
+    // About one small set in ten is scattered because its keys happen to be dense, and must not be slow.
+    const Signature signature = table_.graph.scatter({high, low});
+    return table_.decode(read<Packed, 3>(start_full(signature)), table_.fingerprint(signature));
+  }
+
+ private:
+  template <class>
+  friend class LoopQuery;
+
+  /// A Path names local or full signatures, and the bits of an entry. The graph is a fuse graph with three
+  /// vertices to an edge, unless the name says otherwise.
+  enum class Path : u8 {
+    local8,
+    local16,
+    local8_fuse4,
+    local_packed,
+    local_packed_fuse4,
+    local8_fuse2,
+    local16_fuse2,
+    other,
+    coded,
+    full_packed,
+    full8,
+    full16,
+    full32,
+    full64,
+    full_packed_fuse4,
+    full_fuse2
+  };
+
+  using Packed = PackedReader;
+
+  /// `Entry` is an integer type, or a reader from table.hpp.
+  template <class Entry>
+  using Read = std::conditional_t<std::is_class_v<Entry>, u64, Entry>;
+
+  struct Start {
+    u64 first;  ///< This is the edge's first vertex.
+    u64 bits;   ///< These bits place its other vertices.
+  };
+
+  static Path choose_path(const Table& table) {
+    const Graph& graph = table.graph;
+    const u64 width = table.width;
+    const bool is_local = !graph.full_signatures;
+    if (graph.scattered || graph.shape == Shape::partite || !table.has_keys ||
+        (is_local && table.value_mask != 0))
+      return Path::other;
+    if (graph.shape == Shape::fuse2) {
+      if (!uses_carryless() || (is_local && width > 16)) return Path::other;
+      return is_local ? (width == 8 ? Path::local8_fuse2 : Path::local16_fuse2) : Path::full_fuse2;
+    }
+    if (table.is_coded) return graph.shape == Shape::fuse3 ? Path::coded : Path::other;
+    if (width > PackedReader::kMaxBits)
+      return width == 64 && !is_local && graph.shape == Shape::fuse3 ? Path::full64 : Path::other;
+    if (graph.shape == Shape::fuse4) {
+      if (!is_local) return Path::full_packed_fuse4;
+      return width == 8 ? Path::local8_fuse4 : Path::local_packed_fuse4;
+    }
+    if (width == 8) return is_local ? Path::local8 : Path::full8;
+    if (width == 16) return is_local ? Path::local16 : Path::full16;
+    if (is_local) return Path::local_packed;
+    return width == 32 ? Path::full32 : Path::full_packed;
+  }
+
+  /// Does the work of Graph::shard() and Graph::first_vertex() in one product. It picks among the first
+  /// vertices of all shards, and then adds the vertices between them, at which no edge starts.
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Start start(u64 high) const {
+    const u64 slot = high >> slot_shift_;
+    const u64 first = kHasWideProduct ? multiply(high, first_vertices_).high
+                                      : scale(high, static_cast<u32>(first_vertices_));
+    return {first + skipped_[slot], high * factors_.get()[slot]};
+  }
+
+  template <class Entry, unsigned Arity>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Read<Entry> read(Start start) const {
+    const auto side = [&](unsigned k) HYPERPEEL_ATTRIBUTES(always_inline) {
+      const u64 vertex =
+          k == 0 ? start.first : start.first ^ (start.bits >> side_shift(Arity, k) & offset_mask_);
+      if constexpr (std::is_class_v<Entry>) {
+        return Entry::read(sides_[k], vertex, table_.width);
+      } else {
+        return load<Entry>(sides_[k] + vertex * sizeof(Entry));
+      }
+    };
+    return static_cast<Read<Entry>>(side(0) ^ side(1) ^ side(2) ^ (Arity == 4 ? side(3) : 0));
+  }
+
+  /// Reads an entry of `fuse2` that has this many bytes.
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_words(Start start, u64 bytes) const {
+    const std::byte* first = table_.entries + 8 * bytes * start.first;
+    return dot_entry<CarrylessDot>(Graph::coefficients(start.bits), first,
+                                   first + 8 * bytes * (1 + table_.graph.gap(start.bits)), bytes);
+  }
+
+  [[nodiscard]] HYPERPEEL_HOST_INLINE Start start_full(Signature signature) const {
+    const Start local = start(signature.high);
+    return {local.first, local.bits + signature.low * table_.graph.low_factor};
+  }
+
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_full(Signature signature) const {
+    const Start edge = start_full(signature);
+    if (path_ == Path::full_packed) return read<Packed, 3>(edge);
+    if (path_ == Path::full32) return read<u32, 3>(edge);
+    if (path_ == Path::full16) return read<u16, 3>(edge);
+    // Hiding the path keeps GCC from making a jump table of these tests, which would slow the ones above.
+    Path path = path_;
+    hide_from_optimiser(path);
+    if (path == Path::full8) return read<u8, 3>(edge);
+    if (path == Path::full_fuse2) return read_words(edge, table_.width / 8);
+    return path == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
+  }
+
+  Table table_;
+  Path path_ = Path::other;
+  bool has_one_factor_ = true;
+  bool is_scattered_fuse3_ = false;  // This is set only if one load can read an entry.
+  unsigned slot_shift_ = 0;
+  u64 first_vertices_ = 0;  // This counts the first vertices of all shards together.
+  u64 offset_mask_ = 0;
+  const std::byte* sides_[kMaxArity] = {};  // Side k reads the table from its segment k on.
+  std::shared_ptr<const u64> factors_;
+  const u64* skipped_ = nullptr;  // For each shard, this counts the earlier vertices at which no edge starts.
+};
+
+}  // namespace hyperpeel::detail
