@@ -1,7 +1,7 @@
 // Whole builds, and the solver alone.
+#include "layouts/peeling/graph_solver.hpp"
 #include "options/settings.hpp"
 #include "plan/graph_plan.hpp"
-#include "solver/graph_solver.hpp"
 #include "spec.hpp"
 
 namespace bench {

@@ -2,8 +2,8 @@
 // GPU.
 #include <random>
 
+#include "layouts/rounds/rounds_peeler.hpp"
 #include "plan/graph_plan.hpp"
-#include "solver/rounds/rounds_peeler.hpp"
 #include "spec.hpp"
 
 namespace bench {

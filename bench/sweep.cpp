@@ -6,9 +6,9 @@
 
 #include <CLI/CLI.hpp>
 
-#include "solver/graph_solver.hpp"
-#include "solver/rounds/rounds_peeler.hpp"
-#include "solver/words/word_peeler.hpp"
+#include "layouts/fuse2/wide_peeler.hpp"
+#include "layouts/peeling/graph_solver.hpp"
+#include "layouts/rounds/rounds_peeler.hpp"
 #include "support/stopwatch.hpp"
 
 namespace {

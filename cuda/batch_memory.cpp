@@ -1,6 +1,6 @@
 #include "batch_memory.hpp"
 
-#include "solver/peeling/entries.hpp"
+#include "layouts/peeling/entries.hpp"
 
 namespace hyperpeel::detail {
 namespace {

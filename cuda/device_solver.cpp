@@ -3,8 +3,8 @@
 #include <numeric>
 
 #include "batch_memory.hpp"
-#include "solver/peeling/entries.hpp"
-#include "solver/rounds_solver.hpp"
+#include "layouts/peeling/entries.hpp"
+#include "layouts/rounds/rounds_solver.hpp"
 
 namespace hyperpeel::detail {
 

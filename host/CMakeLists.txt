@@ -1,16 +1,16 @@
 find_package(Threads REQUIRED)
 
 add_library(hyperpeel-build STATIC
-  solver/algebra/basis.cpp solver/algebra/dense_system.cpp solver/algebra/elimination.cpp solver/solver.cpp
-  solver/peeling/aside_chooser.cpp solver/peeling/mender.cpp solver/peeling/shard.cpp solver/recoder.cpp
-  solver/graph_solver.cpp solver/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
-  solver/peeling/entries.cpp solver/rounds/rounds_peeler.cpp solver/rounds_solver.cpp
-  solver/algebra/word_algebra.cpp solver/words/word_peeler.cpp solver/small/small_graph.cpp
+  layouts/algebra/basis.cpp layouts/algebra/dense_system.cpp layouts/algebra/elimination.cpp solver/solver.cpp
+  layouts/peeling/aside_chooser.cpp layouts/peeling/mender.cpp layouts/peeling/shard.cpp solver/recoder.cpp
+  layouts/peeling/graph_solver.cpp layouts/peeling/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
+  layouts/peeling/entries.cpp layouts/rounds/rounds_peeler.cpp layouts/rounds/rounds_solver.cpp
+  layouts/fuse2/field_algebra.cpp layouts/fuse2/wide_peeler.cpp layouts/peeling/small_graph.cpp
   pipeline/api.cpp pipeline/build_output.cpp pipeline/builder_state.cpp pipeline/conflict.cpp pipeline/driver.cpp pipeline/job.cpp
   pipeline/local_build.cpp pipeline/piece_writer.cpp pipeline/sample_check.cpp
   count/key_counter.cpp count/value_counter.cpp options/budget.cpp options/names.cpp options/settings.cpp
-  plan/bounds.cpp plan/file_plan.cpp plan/forecast.cpp plan/graph_plan.cpp
-  plan/rounds_sizing.cpp plan/sizing.cpp plan/spending.cpp plan/word_sizing.cpp
+  layouts/bounds.cpp plan/file_plan.cpp layouts/mended/forecast.cpp plan/graph_plan.cpp
+  layouts/rounds/rounds.cpp layouts/paper/paper.cpp layouts/spending.cpp layouts/fuse2/fuse2.cpp
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
   support/calendar.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
   support/iso_time.cpp support/text.cpp support/thread_pool.cpp
@@ -24,8 +24,9 @@ hyperpeel_conventions(hyperpeel-build)
 set_target_properties(hyperpeel-build PROPERTIES UNITY_BUILD_MODE GROUP)
 get_target_property(files hyperpeel-build SOURCES)
 foreach(file IN LISTS files)
-  string(REGEX MATCH "^(solver|pipeline|partition|records)" folder ${file})
+  string(REGEX MATCH "^(layouts/peeling|solver|pipeline|partition|records)" folder ${file})
   string(REPLACE records partition folder "${folder}")
+  string(REPLACE layouts/peeling solver folder "${folder}")
   set_source_files_properties(${file} PROPERTIES UNITY_GROUP "part_${folder}")
 endforeach()
 hyperpeel_publish(build)

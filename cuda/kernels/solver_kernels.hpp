@@ -1,9 +1,9 @@
-// The launches of the kernels that solve shards in rounds; solver/rounds/rules.hpp has the method. All
+// The launches of the kernels that solve shards in rounds; layouts/rounds/rules.hpp has the method. All
 // pointers are to device memory. None of the functions waits.
 #pragma once
 
 #include "kernels.hpp"
-#include "solver/rounds/rules.hpp"
+#include "layouts/rounds/rules.hpp"
 
 namespace hyperpeel::detail {
 

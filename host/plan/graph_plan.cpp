@@ -5,10 +5,10 @@
 
 #include <hyperpeel/detail/format/format.hpp>
 
-#include "plan/bounds.hpp"
-#include "plan/forecast.hpp"
-#include "plan/rounds_sizing.hpp"
-#include "plan/spending.hpp"
+#include "layouts/bounds.hpp"
+#include "layouts/mended/forecast.hpp"
+#include "layouts/rounds/rounds.hpp"
+#include "layouts/spending.hpp"
 
 namespace hyperpeel::detail {
 namespace {

@@ -3,8 +3,8 @@
 
 #include <hyperpeel/detail/layouts/edge.hpp>
 
+#include "layouts/sizing.hpp"
 #include "options/settings.hpp"
-#include "plan/sizing.hpp"
 #include "records/buckets.hpp"
 
 namespace hyperpeel::detail {

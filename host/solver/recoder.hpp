@@ -2,8 +2,8 @@
 // each equation, and its value is the entry that the equation asks for.
 #pragma once
 
+#include "layouts/peeling/shard.hpp"
 #include "plan/file_plan.hpp"
-#include "solver/peeling/shard.hpp"
 
 namespace hyperpeel::detail {
 

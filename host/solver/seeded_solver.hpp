@@ -1,9 +1,9 @@
 // The solvers that give each graph to one CPU thread, which tries one seed after another.
 #pragma once
 
-#include "solver/graph_solver.hpp"
+#include "layouts/fuse2/wide_peeler.hpp"
+#include "layouts/peeling/graph_solver.hpp"
 #include "solver/solver.hpp"
-#include "solver/words/word_peeler.hpp"
 
 namespace hyperpeel::detail {
 

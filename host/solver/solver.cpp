@@ -1,6 +1,6 @@
 #include "solver/solver.hpp"
 
-#include "solver/rounds_solver.hpp"
+#include "layouts/rounds/rounds_solver.hpp"
 
 namespace hyperpeel::detail {
 

@@ -4,8 +4,8 @@
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
 #include "cuda_front_end.hpp"
+#include "layouts/peeling/stalls.hpp"
 #include "options/names.hpp"
-#include "solver/peeling/stalls.hpp"
 
 namespace hyperpeel::testing {
 namespace {

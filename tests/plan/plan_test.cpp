@@ -1,4 +1,4 @@
-#include "plan/bounds.hpp"
+#include "layouts/bounds.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {

@@ -5,7 +5,7 @@
 
 #include <hyperpeel/stages.hpp>
 
-#include "solver/rounds/rounds_peeler.hpp"
+#include "layouts/rounds/rounds_peeler.hpp"
 
 namespace hyperpeel::testing {
 namespace {

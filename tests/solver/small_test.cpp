@@ -1,7 +1,7 @@
 // The solver of small graphs, and the records that reach it without being partitioned.
 #include <random>
 
-#include "solver/graph_solver.hpp"
+#include "layouts/peeling/graph_solver.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {

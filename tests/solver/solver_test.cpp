@@ -1,7 +1,7 @@
 #include <random>
 
-#include "solver/algebra/elimination.hpp"
-#include "solver/graph_solver.hpp"
+#include "layouts/algebra/elimination.hpp"
+#include "layouts/peeling/graph_solver.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {

@@ -1,7 +1,7 @@
 // The wave of peeling: the ring of cells that follows it, and the edges that are set aside where it stalls.
 #include <random>
 
-#include "solver/graph_solver.hpp"
+#include "layouts/peeling/graph_solver.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {

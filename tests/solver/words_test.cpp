@@ -4,9 +4,9 @@
 
 #include <hyperpeel/stages.hpp>
 
+#include "layouts/fuse2/field_algebra.hpp"
+#include "layouts/fuse2/wide_peeler.hpp"
 #include "plan/graph_plan.hpp"
-#include "solver/algebra/word_algebra.hpp"
-#include "solver/words/word_peeler.hpp"
 #include "support/skewed.hpp"
 
 namespace hyperpeel::testing {

@@ -1,0 +1,43 @@
+// Solves one graph of the layout `fuse2` with one seed. A word with at most eight edges, whose coefficients
+// are independent, can be chosen last to satisfy them all: so it is a leaf, and is peeled with all its edges.
+#pragma once
+
+#include <optional>
+
+#include "layouts/peeling/shard.hpp"
+#include "support/pages.hpp"
+
+namespace hyperpeel::detail {
+
+struct SolverOptions;
+
+/// A WordPeeler belongs to one thread, and keeps its buffers from one graph to the next.
+class WordPeeler {
+ public:
+  /// It has the interface of a GraphSolver, but none of the options applies to it.
+  WordPeeler(const Header& header, const SolverOptions& /*options*/) : header_(header) {}
+
+  /// Returns the shard's words, or nothing if this graph cannot be solved. They are written to `place`, or to
+  /// a buffer of the peeler's if that is null. They do not depend on the order of the records.
+  [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
+
+  /// Returns in how many leading bits the records must ascend.
+  static unsigned sorted_bits(const Header& header, const SolverOptions& options);
+
+  /// Returns the most memory that a WordPeeler holds.
+  static u64 bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place);
+
+  struct Buffers {
+    Pages states;
+    Pages slots;
+    Pages queue;
+    Pages log;
+  };
+
+ private:
+  Header header_;
+  Buffers buffers_;
+  Pages table_;
+};
+
+}  // namespace hyperpeel::detail

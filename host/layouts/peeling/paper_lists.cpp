@@ -1,0 +1,14 @@
+// Solving with the paper's two incidence lists. They are slow to compile, so they have a file of their own.
+#include "layouts/peeling/solve_with.hpp"
+
+namespace hyperpeel::detail {
+
+void solve_by_signature(const SolverTask& task) {
+  with_signature_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
+}
+
+void solve_by_index(const SolverTask& task) {
+  with_index_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
+}
+
+}  // namespace hyperpeel::detail
