@@ -2,7 +2,7 @@ find_package(Threads REQUIRED)
 
 add_library(hyperpeel-build STATIC
   layouts/algebra/basis.cpp layouts/algebra/dense_system.cpp layouts/algebra/elimination.cpp solver/solver.cpp
-  layouts/peeling/aside_chooser.cpp layouts/peeling/mender.cpp layouts/peeling/shard.cpp solver/recoder.cpp
+  layouts/peeling/aside_chooser.cpp layouts/peeling/mender.cpp layouts/peeling/shard.cpp encodings/recoder.cpp
   layouts/peeling/graph_solver.cpp layouts/peeling/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
   layouts/peeling/entries.cpp layouts/rounds/rounds_peeler.cpp layouts/rounds/rounds_solver.cpp
   layouts/fuse2/field_algebra.cpp layouts/fuse2/wide_peeler.cpp layouts/peeling/small_graph.cpp
@@ -14,7 +14,7 @@ add_library(hyperpeel-build STATIC
   store/queries.cpp store/table_writer.cpp store/work_folder.cpp
   support/calendar.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
   support/iso_time.cpp support/text.cpp support/thread_pool.cpp
-  values/labels.cpp values/prefix_code.cpp values/value_encoding.cpp values/value_text.cpp
+  encodings/labels/labels.cpp encodings/compressed/prefix_code.cpp encodings/compressed/compressed.cpp values/value_text.cpp
   partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_front_end.cpp
   partition/front_end.cpp partition/hash_records.cpp partition/partitioner.cpp partition/resume_check.cpp
   partition/spill_store.cpp partition/spiller.cpp records/key_counts.cpp records/range_reader.cpp

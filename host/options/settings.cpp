@@ -4,10 +4,10 @@
 #include <hyperpeel/detail/platform/isa.hpp>
 #include <hyperpeel/version.hpp>
 
+#include "encodings/encoding.hpp"
+#include "encodings/labels/labels.hpp"
 #include "records/buckets.hpp"
 #include "support/machine.hpp"
-#include "values/labels.hpp"
-#include "values/value_encoding.hpp"
 
 namespace hyperpeel::detail {
 namespace {

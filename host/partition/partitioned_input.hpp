@@ -1,9 +1,9 @@
 // What partitioning hands to the later steps of a build.
 #pragma once
 
+#include "encodings/labels/labels.hpp"
 #include "options/settings.hpp"
 #include "records/buckets.hpp"
-#include "values/labels.hpp"
 
 namespace hyperpeel::detail {
 

@@ -1,8 +1,8 @@
 #include "partition/partitioner.hpp"
 
+#include "encodings/encoding.hpp"
 #include "partition/batch_check.hpp"
 #include "support/machine.hpp"
-#include "values/value_encoding.hpp"
 
 namespace hyperpeel::detail {
 

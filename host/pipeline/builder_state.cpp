@@ -1,7 +1,7 @@
 #include "pipeline/builder_state.hpp"
 
+#include "encodings/encoding.hpp"
 #include "pipeline/conflict.hpp"
-#include "values/value_encoding.hpp"
 
 namespace hyperpeel::detail {
 

@@ -1,8 +1,8 @@
 #include "pipeline/sample_check.hpp"
 
+#include "encodings/encoding.hpp"
+#include "encodings/labels/labels.hpp"
 #include "partition/front_end.hpp"
-#include "values/labels.hpp"
-#include "values/value_encoding.hpp"
 
 namespace hyperpeel::detail {
 namespace {

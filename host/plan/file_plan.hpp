@@ -2,10 +2,10 @@
 // be solved. Every process that has the same options and counts makes the same plan.
 #pragma once
 
+#include "encodings/encoding.hpp"
 #include "partition/partitioned_input.hpp"
 #include "plan/graph_plan.hpp"
 #include "store/work_folder.hpp"
-#include "values/value_encoding.hpp"
 
 namespace hyperpeel::detail {
 

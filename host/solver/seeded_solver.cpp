@@ -1,6 +1,6 @@
 #include "solver/seeded_solver.hpp"
 
-#include "solver/recoder.hpp"
+#include "encodings/recoder.hpp"
 
 namespace hyperpeel::detail {
 

@@ -1,4 +1,4 @@
-#include "solver/recoder.hpp"
+#include "encodings/recoder.hpp"
 
 #include <hyperpeel/detail/layouts/table.hpp>
 #include <hyperpeel/detail/platform/isa.hpp>

@@ -1,4 +1,4 @@
-#include "values/labels.hpp"
+#include "encodings/labels/labels.hpp"
 
 #include <hyperpeel/detail/keys/hash.hpp>
 #include <hyperpeel/error.hpp>

@@ -1,9 +1,8 @@
-#include "values/value_encoding.hpp"
-
 #include <cmath>
 #include <numeric>
 #include <utility>
 
+#include "encodings/encoding.hpp"
 #include "support/logarithm.hpp"
 
 namespace hyperpeel::detail {

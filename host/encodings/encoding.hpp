@@ -2,8 +2,8 @@
 // depends only on the arguments.
 #pragma once
 
+#include "encodings/compressed/prefix_code.hpp"
 #include "support/word_map.hpp"
-#include "values/prefix_code.hpp"
 
 namespace hyperpeel::detail {
 
