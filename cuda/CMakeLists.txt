@@ -19,7 +19,7 @@ endfunction()
 hyperpeel_add_kernels(hyperpeel-kernels)
 
 add_library(hyperpeel-cuda-host OBJECT
-  api.cpp device_buckets.cpp device_records.cpp device_structure.cpp transfers.cpp driver_api.cpp cuda_front_end.cpp
+  api.cpp device_buckets.cpp device_records.cpp device_structure.cpp transfers.cpp driver_api.cpp cuda_hasher.cpp
   batch_memory.cpp device_output.cpp device_solver.cpp kernel_loading.cpp packing.cpp runtime.cpp
   self_check.cpp spot_check.cpp staging.cpp uploads.cpp)
 hyperpeel_conventions(hyperpeel-cuda-host)

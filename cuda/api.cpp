@@ -1,5 +1,5 @@
 // The build functions and builders of <hyperpeel/cuda.hpp>, each a thin layer over a LocalBuild.
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "device_output.hpp"
 #include "kernels/kernels.hpp"
 #include "values/value_text.hpp"
@@ -9,8 +9,8 @@ namespace {
 
 detail::LocalBuild* start(Kind kind, BuildOptions options, const Resources& resources, cudaStream_t stream) {
   options.backend = Backend::cuda;
-  return new detail::LocalBuild(kind, options, {}, [&](const detail::FrontEndSetup& setup) {
-    return detail::make_cuda_front_end(setup, resources, stream);
+  return new detail::LocalBuild(kind, options, {}, [&](const detail::HasherSetup& setup) {
+    return detail::make_cuda_hasher(setup, resources, stream);
   });
 }
 

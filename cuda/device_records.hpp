@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kernels/kernels.hpp"
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "runtime.hpp"
 
 namespace hyperpeel::detail {

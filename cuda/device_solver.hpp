@@ -16,7 +16,7 @@ T* bytes_before(T* part, u64 bytes) {
   return std::bit_cast<T*>(std::bit_cast<std::uintptr_t>(part) - bytes);
 }
 
-/// A SolvingRoom is what a front end lends to the solvers on its device.
+/// A SolvingRoom is what a hasher lends to the solvers on its device.
 struct SolvingRoom {
   const Context& context;
   Transfers& transfers;

@@ -1,7 +1,7 @@
 // Lays keys and values from host memory out in a staging buffer, as a kernel reads them.
 #pragma once
 
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 
 namespace hyperpeel::detail {
 

@@ -15,8 +15,8 @@ add_library(hyperpeel-build STATIC
   support/calendar.cpp support/first_touch.cpp support/forks.cpp support/machine.cpp support/pages.cpp support/progress.cpp
   support/iso_time.cpp support/text.cpp support/thread_pool.cpp
   encodings/labels/labels.cpp encodings/compressed/prefix_code.cpp encodings/compressed/compressed.cpp values/value_text.cpp
-  partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_front_end.cpp
-  partition/front_end.cpp partition/hash_records.cpp partition/partitioner.cpp partition/resume_check.cpp
+  partition/backend.cpp partition/batch_check.cpp partition/cost_model.cpp partition/cpu_hasher.cpp
+  partition/key_hasher.cpp partition/hash_records.cpp partition/partitioner.cpp partition/resume_check.cpp
   partition/spill_store.cpp partition/spiller.cpp records/key_counts.cpp records/range_reader.cpp
   records/runs.cpp records/sorter.cpp records/spill.cpp records/split.cpp)
 hyperpeel_conventions(hyperpeel-build)

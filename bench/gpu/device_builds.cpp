@@ -1,7 +1,7 @@
 // Our builds and queries on a GPU: whole, stage by stage, and as a join's prefilter.
 #include <cmath>
 
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "join.hpp"
 #include "rig.hpp"
 #include "support/machine.hpp"
@@ -18,15 +18,15 @@ void time_stages(Rig& rig, benchmark::State& /*state*/, const Spec& /*spec*/) {
   Runs runs(1);
   ThreadPool pool;
   ProgressReporter progress;
-  const FrontEndSetup setup{{}, {}, usable_cpus(), runs, pool, progress};
+  const HasherSetup setup{{}, {}, usable_cpus(), runs, pool, progress};
   rig.repeat([&] {
-    std::unique_ptr<FrontEnd> front_end = make_cuda_front_end(setup, {}, rig.stream());
-    rig.time("upload_ns", [&] { front_end->add({Keys(keys).column(), {}}); });
-    front_end.reset();
-    front_end = make_cuda_front_end(setup, {}, rig.stream());
-    rig.time("hash_ns", [&] { front_end->add({Column::of_integers(rig.keys(), rig.size()), {}, 0, true}); });
+    std::unique_ptr<KeyHasher> hasher = make_cuda_hasher(setup, {}, rig.stream());
+    rig.time("upload_ns", [&] { hasher->add({Keys(keys).column(), {}}); });
+    hasher.reset();
+    hasher = make_cuda_hasher(setup, {}, rig.stream());
+    rig.time("hash_ns", [&] { hasher->add({Column::of_integers(rig.keys(), rig.size()), {}, 0, true}); });
     std::unique_ptr<Buckets> sorted;
-    rig.time("sort_ns", [&] { sorted = front_end->sort_in_place(kLog2Buckets); });
+    rig.time("sort_ns", [&] { sorted = hasher->sort_in_place(kLog2Buckets); });
     if (!sorted) throw DeviceError("the keys do not fit this device");
     rig.time("download_ns", [&] {
       pool.run(64, setup.threads,

@@ -2,7 +2,7 @@
 // for the runtime: so it says nothing of a GPU, a bus or a driver.
 #include <numeric>
 
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "device_output.hpp"
 #include "emulator/control.hpp"
 #include "spec.hpp"
@@ -50,9 +50,9 @@ class TimedBuckets final : public SortedBuckets {
   double& seconds_;
 };
 
-class TimedFrontEnd final : public FrontEnd {
+class TimedHasher final : public KeyHasher {
  public:
-  TimedFrontEnd(std::unique_ptr<FrontEnd> inner, double& fetching)
+  TimedHasher(std::unique_ptr<KeyHasher> inner, double& fetching)
       : inner_(std::move(inner)), fetching_(fetching) {}
 
   void admit(const Batch& batch) const override { inner_->admit(batch); }
@@ -68,7 +68,7 @@ class TimedFrontEnd final : public FrontEnd {
   }
 
  private:
-  std::unique_ptr<FrontEnd> inner_;
+  std::unique_ptr<KeyHasher> inner_;
   double& fetching_;
 };
 
@@ -122,9 +122,9 @@ void gpu_host(benchmark::State& state, const Spec& spec) {
     const Timed all(total, 1);
     LocalBuild build(
         spec.is_index() ? Kind::function : Kind::filter, options, {.trace = &trace},
-        [&](const FrontEndSetup& setup) {
-          return std::make_unique<TimedFrontEnd>(
-              make_cuda_front_end(setup, {.memory = spec.number("device_memory", 0)}, context.stream()),
+        [&](const HasherSetup& setup) {
+          return std::make_unique<TimedHasher>(
+              make_cuda_hasher(setup, {.memory = spec.number("device_memory", 0)}, context.stream()),
               fetching);
         });
     build.add(keys, {}, on_device);
@@ -159,7 +159,7 @@ void gpu_rounds(benchmark::State& state, const Spec& spec) {
   const auto build_from = [&](u64 count) {
     LocalBuild build(
         spec.is_index() ? Kind::function : Kind::filter, options, {},
-        [&](const FrontEndSetup& setup) { return make_cuda_front_end(setup, resources, context.stream()); });
+        [&](const HasherSetup& setup) { return make_cuda_hasher(setup, resources, context.stream()); });
     build.add(Column::of_integers(keys.as<u64>(), count), {}, true);
     return spec.text("table", "host") == "device"
                ? finish_on_device(build, resources, context.stream())->header().info()

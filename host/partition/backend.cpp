@@ -8,7 +8,7 @@ namespace {
 constexpr const char* kWithoutCuda = "this program was built without CUDA";
 
 const CudaBackend& linked_backend() {
-  if (cuda_backend().make_front_end == nullptr) throw DeviceError(kWithoutCuda);
+  if (cuda_backend().make_hasher == nullptr) throw DeviceError(kWithoutCuda);
   return cuda_backend();
 }
 
@@ -36,7 +36,7 @@ std::vector<DeviceInfo> list_devices() { return linked_backend().list_devices();
 
 std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
                            const Budget& budget) {
-  if (cuda_backend().make_front_end == nullptr) return kWithoutCuda;
+  if (cuda_backend().make_hasher == nullptr) return kWithoutCuda;
   if (next.on_device) return {};
   // Later batches are not known yet, so the model goes by the keys so far.
   const u64 keys = keys_before + next.keys.size;
@@ -58,7 +58,7 @@ std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys
 }
 
 BackendSelector::BackendSelector(BuildContext& context, const InputSummary& input, Runs& runs,
-                                 FrontEndFactory cuda)
+                                 GpuHasherFactory cuda)
     : context_(context), input_(input), runs_(runs), cuda_(std::move(cuda)) {
   const Backend wanted = context.settings.options.backend;
   if (wanted == Backend::cuda) {
@@ -71,11 +71,11 @@ BackendSelector::BackendSelector(BuildContext& context, const InputSummary& inpu
 }
 
 BackendSelector::~BackendSelector() {
-  // A forked child must not call CUDA, so it leaks its copy of the GPU's front end.
-  if (report_.backend == Backend::cuda && !gpu_process_.is_this_process()) std::ignore = front_end_.release();
+  // A forked child must not call CUDA, so it leaks its copy of the GPU's hasher.
+  if (report_.backend == Backend::cuda && !gpu_process_.is_this_process()) std::ignore = hasher_.release();
 }
 
-FrontEndSetup BackendSelector::setup() const {
+HasherSetup BackendSelector::setup() const {
   const Settings& settings = context_.settings;
   const ValueLimit limit{input_.labels ? 64 : settings.max_value_bits};
   return {settings.format,
@@ -89,13 +89,13 @@ FrontEndSetup BackendSelector::setup() const {
 }
 
 void BackendSelector::use_cpu(std::string reason) {
-  front_end_ = make_cpu_front_end(setup());
+  hasher_ = make_cpu_hasher(setup());
   report_.backend = Backend::cpu;
   report_.backend_reason = std::move(reason);
 }
 
 void BackendSelector::use_gpu() {
-  front_end_ = cuda_ ? cuda_(setup()) : linked_backend().make_front_end(setup());
+  hasher_ = cuda_ ? cuda_(setup()) : linked_backend().make_hasher(setup());
   gpu_process_.adopt();
   report_.backend = Backend::cuda;
   report_.backend_reason.clear();
@@ -103,16 +103,16 @@ void BackendSelector::use_gpu() {
 
 void BackendSelector::prepare_for(const Batch& next) {
   if (is_small_ && (next.on_device || input_.keys + next.keys.size > kSmallBuildKeys)) {
-    front_end_->flush();
+    hasher_->flush();
     is_small_ = false;
     context_.budget = context_.settings.budget_for(kSmallBuildKeys + 1);
-    use_cpu(report_.backend_reason);  // The new front end has the new budget's threads.
+    use_cpu(report_.backend_reason);  // The new hasher has the new budget's threads.
   }
   if (context_.settings.options.backend != Backend::automatic || report_.backend == Backend::cuda) return;
   if (has_gpu_failed_ && !next.on_device) return;
   report_.backend_reason = reason_for_cpu(context_.settings, next, input_.keys, context_.budget);
   if (!report_.backend_reason.empty()) return;
-  front_end_->flush();
+  hasher_->flush();
   try {
     use_gpu();
   } catch (const DeviceError& error) {
@@ -123,19 +123,19 @@ void BackendSelector::prepare_for(const Batch& next) {
 
 void BackendSelector::restart() {
   if (is_small_) context_.budget = context_.settings.budget_for(0, input_.labels.has_value());
-  front_end_.reset();
+  hasher_.reset();
   report_.backend == Backend::cuda ? use_gpu() : use_cpu(report_.backend_reason);
 }
 
 void BackendSelector::fall_back_to_cpu() {
-  front_end_->flush();
+  hasher_->flush();
   samples();
   has_gpu_failed_ = true;
   use_cpu("the GPU ran out of memory");
 }
 
 std::vector<SampledKey>& BackendSelector::samples() {
-  std::ranges::copy(front_end_->take_samples(), std::back_inserter(samples_));
+  std::ranges::copy(hasher_->take_samples(), std::back_inserter(samples_));
   return samples_;
 }
 

@@ -1,15 +1,15 @@
-// Chooses between the CPU's front end and the GPU's. The CUDA library registers its own when it is linked in,
+// Chooses between the CPU's hasher and the GPU's. The CUDA library registers its own when it is linked in,
 // so that this library does not depend on CUDA.
 #pragma once
 
 #include "partition/device_check.hpp"
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "partition/partitioned_input.hpp"
 #include "support/forks.hpp"
 
 namespace hyperpeel::detail {
 
-using FrontEndFactory = std::function<std::unique_ptr<FrontEnd>(const FrontEndSetup&)>;
+using GpuHasherFactory = std::function<std::unique_ptr<KeyHasher>(const HasherSetup&)>;
 
 struct DeviceInfo {
   int index = 0;
@@ -24,7 +24,7 @@ struct DeviceInfo {
 /// The CUDA library fills this in when it is linked. Its first two functions throw DeviceError if there is no
 /// usable GPU.
 struct CudaBackend {
-  std::unique_ptr<FrontEnd> (*make_front_end)(const FrontEndSetup&) = nullptr;
+  std::unique_ptr<KeyHasher> (*make_hasher)(const HasherSetup&) = nullptr;
   std::vector<DeviceInfo> (*list_devices)() = nullptr;
   void (*check_device)(u64 most_keys, const DeviceCheckListener& tell) = nullptr;
 };
@@ -39,29 +39,29 @@ std::vector<DeviceInfo> list_devices();
 std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
                            const Budget& budget);
 
-/// A BackendSelector owns the front end of a build, and replaces it as the input grows. The build report says
+/// A BackendSelector owns the hasher of a build, and replaces it as the input grows. The build report says
 /// which back end is in use, and why.
 class BackendSelector {
  public:
-  /// If `cuda` is set, it makes the GPU's front end, in place of the registered one. Throws DeviceError.
-  BackendSelector(BuildContext& context, const InputSummary& input, Runs& runs, FrontEndFactory cuda);
+  /// If `cuda` is set, it makes the GPU's hasher, in place of the registered one. Throws DeviceError.
+  BackendSelector(BuildContext& context, const InputSummary& input, Runs& runs, GpuHasherFactory cuda);
   ~BackendSelector();
 
-  [[nodiscard]] FrontEnd& front_end() const { return *front_end_; }
+  [[nodiscard]] KeyHasher& hasher() const { return *hasher_; }
 
   /// Moves to more threads, or to a GPU, if the next batch makes the build large enough for that.
   void prepare_for(const Batch& next);
-  /// Replaces a front end that has no records, after the values have changed between integers and labels.
+  /// Replaces a hasher that has no records, after the values have changed between integers and labels.
   void restart();
   /// Moves the GPU's records to the host after it has run out of memory, and leaves later host keys to the
   /// CPU.
   void fall_back_to_cpu();
 
-  /// Returns the keys that a GPU's front end has sampled. The caller clears those that it has spilled.
+  /// Returns the keys that a GPU's hasher has sampled. The caller clears those that it has spilled.
   std::vector<SampledKey>& samples();
 
  private:
-  [[nodiscard]] FrontEndSetup setup() const;
+  [[nodiscard]] HasherSetup setup() const;
   void use_cpu(std::string reason);
   void use_gpu();
 
@@ -69,11 +69,11 @@ class BackendSelector {
   BuildReport& report_ = context_.report;
   const InputSummary& input_;
   Runs& runs_;
-  FrontEndFactory cuda_;
+  GpuHasherFactory cuda_;
   bool is_small_ = true;
   bool has_gpu_failed_ = false;
   ForkDetector gpu_process_;
-  std::unique_ptr<FrontEnd> front_end_;
+  std::unique_ptr<KeyHasher> hasher_;
   std::vector<SampledKey> samples_;
 };
 

@@ -67,7 +67,7 @@ void check_values(BuildContext& context, const InputSummary& input, const Batch&
     throw InputError(std::to_string(keys) + " keys, but " + std::to_string(values) + " values: the " +
                      (keys > values ? "key" + place + " has no value" : "value" + place + " has no key"));
   }
-  // The front end checks values too, but only once it has taken part of the batch, which ends the build. This
+  // The hasher checks values too, but only once it has taken part of the batch, which ends the build. This
   // extra pass keeps a bad value from costing the keys of earlier batches.
   if (input.keys == 0 || input.labels || batch.on_device) return;
   const ValueLimit limit{context.settings.max_value_bits};

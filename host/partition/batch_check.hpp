@@ -1,7 +1,7 @@
 // The checks that a batch must pass before any of its keys is taken. None of them changes the build.
 #pragma once
 
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "partition/partitioned_input.hpp"
 
 namespace hyperpeel::detail {

@@ -1,7 +1,7 @@
-// Hashes keys into records on the host, for both front ends.
+// Hashes keys into records on the host, for both hashers.
 #pragma once
 
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 
 namespace hyperpeel::detail {
 

@@ -30,7 +30,7 @@ void Partitioner::prepare(const Batch& batch) {
 }
 
 void Partitioner::check(const Batch& batch) const {
-  backend_.front_end().admit(batch);
+  backend_.hasher().admit(batch);
   if (!batch.on_device) check_uuids(context_, batch);
   check_values(context_, input_, batch);
 }
@@ -78,7 +78,7 @@ void Partitioner::add_records(Batch batch) {
       context_.progress.advance(count);
     } else {
       const u64 offered = spiller_.make_room(batch);
-      count = backend_.front_end().add(batch.slice(0, offered));
+      count = backend_.hasher().add(batch.slice(0, offered));
       spiller_.note_held(count, summarize(batch.slice(0, count)));
       if (count != offered) backend_.fall_back_to_cpu();
     }
@@ -97,10 +97,10 @@ const Buckets* Partitioner::collect(unsigned resolution) {
   BuildReport& report = context_.report;
   const Stopwatch stopwatch =
       context_.time(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
-  if (!sorted_) sorted_ = backend_.front_end().sort_in_place(resolution);
+  if (!sorted_) sorted_ = backend_.hasher().sort_in_place(resolution);
   if (sorted_ || spiller_.outgrows_host()) return sorted_.get();
-  if (const Buckets* few = backend_.front_end().unpartitioned()) return few;
-  backend_.front_end().flush();
+  if (const Buckets* few = backend_.hasher().unpartitioned()) return few;
+  backend_.hasher().flush();
   return &runs_;
 }
 

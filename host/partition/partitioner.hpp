@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 /// change nothing if they throw. If one of the others throws, the Partitioner can only be destroyed.
 class Partitioner {
  public:
-  Partitioner(BuildContext& context, FrontEndFactory cuda, SpillTarget target, ResumeCheck resume = {})
+  Partitioner(BuildContext& context, GpuHasherFactory cuda, SpillTarget target, ResumeCheck resume = {})
       : context_(context),
         target_(std::move(target)),
         resume_(std::move(resume)),
@@ -19,9 +19,9 @@ class Partitioner {
   /// Gives keys without `values` their positions in a function, or the mark of a member in a filter that
   /// excludes keys. Throws UsageError if the batch is of the wrong kind.
   [[nodiscard]] Batch make_batch(const Column& keys, std::optional<Column> values, bool on_device) const;
-  /// Chooses the front end for the batch.
+  /// Chooses the hasher for the batch.
   void prepare(const Batch& batch);
-  /// Throws UsageError if that front end cannot read the batch, and InputError if its values are wrong.
+  /// Throws UsageError if that hasher cannot read the batch, and InputError if its values are wrong.
   void check(const Batch& batch) const;
   /// Hashes and partitions the batch, which is not needed afterwards.
   void add(const Batch& batch);
@@ -41,7 +41,7 @@ class Partitioner {
   [[nodiscard]] bool holds_records() const { return spiller_.held_keys() != 0; }
   /// Returns the keys that a GPU has sampled, except those that have been spilled with their records.
   [[nodiscard]] const std::vector<SampledKey>& samples() { return backend_.samples(); }
-  [[nodiscard]] SolverDevice* solver_device() const { return backend_.front_end().solver_device(); }
+  [[nodiscard]] SolverDevice* solver_device() const { return backend_.hasher().solver_device(); }
 
  private:
   void add_labelled(const Batch& batch, const Column& labels, Labels& known);

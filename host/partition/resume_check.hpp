@@ -3,7 +3,7 @@
 #pragma once
 
 #include "options/settings.hpp"
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "records/spill.hpp"
 #include "store/work_folder.hpp"
 

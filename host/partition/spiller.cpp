@@ -18,7 +18,7 @@ u64 Spiller::room_for(const Batch& batch) {
   // Records that never leave the device need no host memory, and go straight to disk if the device fills. A
   // section with a digest must stand for an exact stretch of the input, so it is collected on the host.
   if (room < batch.keys.size && runs_.records() == 0 && !target_.needs_digests) {
-    const u64 on_device = backend_.front_end().reserve_on_device(batch);
+    const u64 on_device = backend_.hasher().reserve_on_device(batch);
     has_used_device_room_ |= on_device > room;
     room = std::max(room, on_device);
   }
@@ -55,9 +55,9 @@ void Spiller::spill(const Buckets* sorted, u64 labels) {
   if (sorted != nullptr) {
     write_section_of(*sorted);
   } else if (outgrows_host()) {
-    backend_.front_end().drain([&](const Buckets& part) { write_section_of(part); });
+    backend_.hasher().drain([&](const Buckets& part) { write_section_of(part); });
   } else {
-    backend_.front_end().flush();
+    backend_.hasher().flush();
     write_section_of(runs_);
   }
   runs_.clear();

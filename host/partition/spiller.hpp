@@ -23,9 +23,9 @@ class Spiller {
           const SpillTarget& target)
       : context_(context), input_(input), runs_(runs), backend_(backend), target_(target) {}
 
-  /// Spills if memory is full. Returns how many keys of the batch the front end may then be given.
+  /// Spills if memory is full. Returns how many keys of the batch the hasher may then be given.
   [[nodiscard]] u64 make_room(const Batch& batch);
-  /// Notes keys that the front end has taken, with their digest_batch().
+  /// Notes keys that the hasher has taken, with their digest_batch().
   void note_held(u64 keys, u64 digest);
   /// Returns how many keys have been taken since the last section.
   [[nodiscard]] u64 held_keys() const { return held_.keys; }

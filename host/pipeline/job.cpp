@@ -48,7 +48,7 @@ class Stage {
   Stage& with_gpu() {
     const BuildOptions& options = context_.settings.options;
     if (options.backend == Backend::cuda && options.solver == Solver::rounds)
-      gpu_ = std::make_unique<BackendSelector>(context_, input_, no_runs_, FrontEndFactory());
+      gpu_ = std::make_unique<BackendSelector>(context_, input_, no_runs_, GpuHasherFactory());
     return *this;
   }
 
@@ -63,7 +63,7 @@ class Stage {
     folder_.set_tag(tag);
     context_.budget = context_.settings.budget_for(input_.keys, input_.labels.has_value());
     Driver driver(context_,
-                  {{&input_, &buckets_, gpu_ ? gpu_->front_end().solver_device() : nullptr}, &folder_});
+                  {{&input_, &buckets_, gpu_ ? gpu_->hasher().solver_device() : nullptr}, &folder_});
     return std::invoke(step, this, driver, arguments...);
   } catch (const ConflictError& error) {
     rethrow_conflict(error, context_.settings, input_);

@@ -5,7 +5,7 @@
 namespace hyperpeel::detail {
 
 LocalBuild::LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tuning,
-                       const FrontEndFactory& cuda, std::shared_ptr<ThreadPool> pool)
+                       const GpuHasherFactory& cuda, std::shared_ptr<ThreadPool> pool)
     : context_(kind, options, tuning, std::move(pool)),
       state_(context_,
              std::make_unique<Partitioner>(context_, cuda, store_.target(),

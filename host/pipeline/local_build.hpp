@@ -12,7 +12,7 @@ class LocalBuild {
  public:
   /// `cuda` is as for BackendSelector. Without a `pool`, the build makes its own.
   LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tuning = {},
-             const FrontEndFactory& cuda = {}, std::shared_ptr<ThreadPool> pool = {});
+             const GpuHasherFactory& cuda = {}, std::shared_ptr<ThreadPool> pool = {});
 
   /// Adds a batch. In a function, keys without `values` get their positions.
   void add(const Column& keys, const std::optional<Column>& values = {}, bool on_device = false) {

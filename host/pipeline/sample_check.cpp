@@ -2,7 +2,7 @@
 
 #include "encodings/encoding.hpp"
 #include "encodings/labels/labels.hpp"
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 
 namespace hyperpeel::detail {
 namespace {

@@ -189,7 +189,7 @@ class Builder {
     if (keys_device && options.backend == Backend::automatic) options.backend = Backend::cuda;
     if (!options_.device) options_.device = keys_device;
     return build_.emplace(kind_, options, detail::Tuning{},
-                          gpu_front_end(options_.device, options_.device_memory));
+                          gpu_hasher(options_.device, options_.device_memory));
   }
 
   Kind kind_;

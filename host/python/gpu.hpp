@@ -36,7 +36,7 @@ inline void wait_for_default_streams(int device) {
 /// Calls `use` with a new stream, and then waits for everything that it has queued on that stream.
 void with_stream(int device, const std::function<void(std::uintptr_t)>& use);
 
-detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory);
+detail::GpuHasherFactory gpu_hasher(std::optional<int> device, u64 memory);
 
 /// Answers points to the outputs of a query. Either pointer may be null.
 struct Answers {

@@ -16,8 +16,8 @@ void with_stream(int /*device*/, const std::function<void(std::uintptr_t)>& /*us
 DeviceQuery upload(const detail::Structure& /*structure*/, int /*device*/) { refuse_gpu(); }
 DeviceFile finish_on_device(detail::LocalBuild& /*build*/, std::optional<int> /*device*/) { refuse_gpu(); }
 
-detail::FrontEndFactory gpu_front_end(std::optional<int> /*device*/, u64 /*memory*/) {
-  return [](const detail::FrontEndSetup& /*setup*/) -> std::unique_ptr<detail::FrontEnd> { refuse_gpu(); };
+detail::GpuHasherFactory gpu_hasher(std::optional<int> /*device*/, u64 /*memory*/) {
+  return [](const detail::HasherSetup& /*setup*/) -> std::unique_ptr<detail::KeyHasher> { refuse_gpu(); };
 }
 
 }  // namespace hyperpeel::python

@@ -1,4 +1,4 @@
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "device_output.hpp"
 #include "driver_api.hpp"
 #include "python/gpu.hpp"
@@ -40,9 +40,9 @@ void with_stream(int device, const std::function<void(std::uintptr_t)>& use) {
   wait_for_stream(device, reinterpret_cast<std::uintptr_t>(stream.get()));
 }
 
-detail::FrontEndFactory gpu_front_end(std::optional<int> device, u64 memory) {
-  return [=](const detail::FrontEndSetup& setup) {
-    return detail::make_cuda_front_end(setup, {.device = device, .memory = memory}, std::nullopt);
+detail::GpuHasherFactory gpu_hasher(std::optional<int> device, u64 memory) {
+  return [=](const detail::HasherSetup& setup) {
+    return detail::make_cuda_hasher(setup, {.device = device, .memory = memory}, std::nullopt);
   };
 }
 

@@ -2,7 +2,7 @@
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
 #include "kernels/kernels.hpp"
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "support/folded.hpp"
 #include "support/skewed.hpp"
 
@@ -436,8 +436,8 @@ TEST_F(OnEmulator, KeysThatTheCpuHashedFirstMoveToTheDeviceOnlyIfTheyAreFewAndFi
     Runs runs(2);
     ThreadPool pool;
     ProgressReporter progress;
-    const FrontEndSetup setup{{.words = 2}, {}, 1, runs, pool, progress};
-    const auto cpu = make_cpu_front_end(setup);
+    const HasherSetup setup{{.words = 2}, {}, 1, runs, pool, progress};
+    const auto cpu = make_cpu_hasher(setup);
     cpu->add({Keys(keys).column(), {}});
     cpu->flush();
     const auto gpu = on_stream(memory)(setup);

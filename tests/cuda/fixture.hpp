@@ -6,7 +6,7 @@
 
 #include <hyperpeel/cuda.hpp>
 
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "emulator/control.hpp"
 #include "support/helpers.hpp"
 
@@ -135,10 +135,10 @@ class OnDevice : public ::testing::Test {
     EXPECT_EQ(emulator::leaks(), "");
   }
 
-  /// Makes front ends on the test's stream. With `memory` 0, the device's budget is the default.
-  [[nodiscard]] FrontEndFactory on_stream(u64 memory = 0) const {
-    return [memory, stream = stream_](const FrontEndSetup& setup) {
-      return make_cuda_front_end(setup, {.memory = memory}, stream);
+  /// Makes hashers on the test's stream. With `memory` 0, the device's budget is the default.
+  [[nodiscard]] GpuHasherFactory on_stream(u64 memory = 0) const {
+    return [memory, stream = stream_](const HasherSetup& setup) {
+      return make_cuda_hasher(setup, {.memory = memory}, stream);
     };
   }
 

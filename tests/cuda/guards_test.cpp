@@ -190,11 +190,11 @@ TEST_F(OnEmulator, TheSamplesOfALongStreamAreFewAndGivenOnce) {
   Runs runs(1);
   ThreadPool pool;
   ProgressReporter progress;
-  const auto front_end = on_stream(kSmallDevice)({{}, {}, 1, runs, pool, progress});
+  const auto hasher = on_stream(kSmallDevice)({{}, {}, 1, runs, pool, progress});
   std::size_t samples = 0;
   for (int batch = 0; batch < 80; ++batch) {
-    front_end->add({Keys(keys).column(), {}});
-    samples += front_end->take_samples().size();
+    hasher->add({Keys(keys).column(), {}});
+    samples += hasher->take_samples().size();
   }
   EXPECT_EQ(samples, 48U + 256U);
 }

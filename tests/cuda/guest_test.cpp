@@ -128,9 +128,8 @@ TEST_F(OnEmulator, EveryCallIsMadeOnTheDeviceOfTheWork) {
     emulator::configure({});
     {
       LocalBuild build(Kind::filter, {.bits = 17, .backend = Backend::cuda, .threads = 2},
-                       {.max_records_on_host = on_host + 1000},
-                       [budget = memory](const FrontEndSetup& setup) {
-                         return make_cuda_front_end(setup, {.device = 1, .memory = budget}, std::nullopt);
+                       {.max_records_on_host = on_host + 1000}, [budget = memory](const HasherSetup& setup) {
+                         return make_cuda_hasher(setup, {.device = 1, .memory = budget}, std::nullopt);
                        });
       build.add(Keys(keys).column());
       build.add(Keys(keys).column());

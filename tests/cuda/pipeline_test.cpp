@@ -3,7 +3,7 @@
 
 #include "cuda/fixture.hpp"
 #include "cuda/test_kernels.hpp"
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 #include "layouts/peeling/stalls.hpp"
 #include "options/names.hpp"
 
@@ -192,13 +192,12 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   Runs runs(1);
   ThreadPool pool;
   ProgressReporter progress;
-  const auto front_end =
-      make_cuda_front_end({{}, {}, 1, runs, pool, progress}, {.memory = kSmallDevice}, stream_);
-  front_end->add({Keys(keys).column(), {}});
+  const auto hasher = make_cuda_hasher({{}, {}, 1, runs, pool, progress}, {.memory = kSmallDevice}, stream_);
+  hasher->add({Keys(keys).column(), {}});
   // Work runs only when it is waited for, so what has not run is what the host did not wait for.
   EXPECT_LT(emulator::counters().bytes_to_device, 8 * keys.size());
 
-  const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
+  const std::unique_ptr<Buckets> signatures = hasher->sort_in_place(3);
   BuildContext context(Kind::filter, {}, {3});
   const FilePlan plan =
       plan_file(context.settings, {.key_type = KeyKind::integer}, signatures->key_counts(), 0);
@@ -231,10 +230,9 @@ TEST_F(OnDevice, OneThreadFetchesWhileAnotherIsBusyWithItsRange) {
   Runs runs(1);
   ThreadPool pool;
   ProgressReporter progress;
-  const auto front_end =
-      make_cuda_front_end({{}, {}, 1, runs, pool, progress}, {.memory = kSmallDevice}, stream_);
-  front_end->add({Keys(keys).column(), {}});
-  const std::unique_ptr<Buckets> signatures = front_end->sort_in_place(3);
+  const auto hasher = make_cuda_hasher({{}, {}, 1, runs, pool, progress}, {.memory = kSmallDevice}, stream_);
+  hasher->add({Keys(keys).column(), {}});
+  const std::unique_ptr<Buckets> signatures = hasher->sort_in_place(3);
   EXPECT_EQ(signatures->resident_bytes() + runs.resident_bytes(), 0U);
   std::vector<u64> first;
   std::vector<u64> second;

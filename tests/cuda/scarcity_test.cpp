@@ -12,9 +12,9 @@ class Scarcity : public OnEmulator {
   static constexpr u64 kBudget = u64{32} << 20;
   static constexpr RecordFormat kFormat{.words = 3};
 
-  std::unique_ptr<FrontEnd> front_end(unsigned threads = 1, unsigned readers = 1) {
-    return make_cuda_front_end({kFormat, {}, threads, runs_, pool_, progress_, true, readers},
-                               {.allocator = &allocator_, .memory = kBudget}, stream_);
+  std::unique_ptr<KeyHasher> hasher(unsigned threads = 1, unsigned readers = 1) {
+    return make_cuda_hasher({kFormat, {}, threads, runs_, pool_, progress_, true, readers},
+                            {.allocator = &allocator_, .memory = kBudget}, stream_);
   }
 
   [[nodiscard]] Batch batch() const { return {Keys(keys_).column(), Column::counting(0, keys_.size())}; }
@@ -39,7 +39,7 @@ TEST_F(Scarcity, GrowingToTheLastRecordStaysWithinTheBudget) {
 }
 
 TEST_F(Scarcity, TheSlotsForUploadsCountAgainstTheBudget) {
-  EXPECT_GT(front_end(64)->reserve_on_device({Column::counting(0, kBudget), {}}), kBudget / 64);
+  EXPECT_GT(hasher(64)->reserve_on_device({Column::counting(0, kBudget), {}}), kBudget / 64);
   EXPECT_LE(allocator_.peak, kBudget);
 }
 
@@ -64,27 +64,27 @@ TEST_F(Scarcity, NoRoomToSortAtAllIsAnError) {
 
 TEST_F(Scarcity, ABuildThatMayUseTheCpuGivesUpBeforeItTakesAKey) {
   for (u64 call = 1; call <= 4; ++call) {
-    const auto front = front_end();
+    const auto held = hasher();
     allocator_.failing_call = allocator_.calls + call;
-    EXPECT_EQ(front->add(batch()), 0U) << call;
+    EXPECT_EQ(held->add(batch()), 0U) << call;
     allocator_.failing_call = allocator_.calls + 1;
-    EXPECT_EQ(front->reserve_on_device(batch()), 0U) << call;
+    EXPECT_EQ(held->reserve_on_device(batch()), 0U) << call;
   }
 }
 
 TEST_F(Scarcity, ThePartThatFailedToDrainComesAgain) {
-  const auto front = front_end();
-  front->add(batch());
-  EXPECT_THROW(front->drain([](const Buckets&) { throw Cancelled(); }), Cancelled);
-  front->flush();
+  const auto held = hasher();
+  held->add(batch());
+  EXPECT_THROW(held->drain([](const Buckets&) { throw Cancelled(); }), Cancelled);
+  held->flush();
   EXPECT_EQ(runs_.records(), keys_.size());
 }
 
 TEST_F(Scarcity, SortedRecordsAreHeldOnceAndMayBeCountedFinely) {
-  const auto front = front_end();
-  front->add(batch());
+  const auto held = hasher();
+  held->add(batch());
   const u64 before = allocator_.held;
-  const auto sorted = front->sort_in_place(16);
+  const auto sorted = held->sort_in_place(16);
   EXPECT_EQ(dynamic_cast<const DeviceBuckets&>(*sorted).records().starts.back(), keys_.size());
   EXPECT_LE(allocator_.held, before - keys_.size() * kFormat.bytes());
   EXPECT_EQ(std::ranges::count(allocator_.live, keys_.size() * kFormat.bytes(),
@@ -93,18 +93,18 @@ TEST_F(Scarcity, SortedRecordsAreHeldOnceAndMayBeCountedFinely) {
 }
 
 TEST_F(Scarcity, NoRecordsNeedNoKernelAndAKernelMayHaveNoKeys) {
-  const auto front = front_end();
+  const auto held = hasher();
   emulator::configure({});
-  EXPECT_NE(front->sort_in_place(4), nullptr);
+  EXPECT_NE(held->sort_in_place(4), nullptr);
   EXPECT_EQ(emulator::counters().launches, 0U);
   EXPECT_EQ(launch_find_null(Column{}, nullptr, stream_), cudaSuccess);
   ASSERT_CUDA(cudaStreamSynchronize(stream_));
 }
 
 TEST_F(Scarcity, EachReaderHasPinnedMemoryAndAnyMoreHaveTheirOwn) {
-  const auto front = front_end(1, 2);
-  front->add(batch());
-  const auto sorted = front->sort_in_place(1);
+  const auto held = hasher(1, 2);
+  held->add(batch());
+  const auto sorted = held->sort_in_place(1);
   const auto& buckets = dynamic_cast<const DeviceBuckets&>(*sorted);
   const auto pageable_bytes_of = [&](int readers) {
     emulator::configure({});

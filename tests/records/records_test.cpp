@@ -1,7 +1,7 @@
 #include <map>
 #include <random>
 
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 #include "records/sorter.hpp"
 #include "support/helpers.hpp"
 #include "support/pending_file.hpp"
@@ -9,7 +9,7 @@
 namespace hyperpeel::testing {
 namespace {
 
-/// What any front end must give for these records.
+/// What any hasher must give for these records.
 std::vector<u64> sorted_distinct(const std::vector<u64>& records, const RecordFormat& format) {
   std::map<Signature, const u64*> kept;
   for (std::size_t i = 0; i < records.size(); i += format.words) {
@@ -51,7 +51,7 @@ TEST(Sorter, ItAgreesWithAMapWhateverTheDistribution) {
   }
 }
 
-TEST(FrontEnd, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
+TEST(KeyHasher, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
   // Skewed into one bucket and far beyond the smallest buffer, with every key twice.
   std::vector<u64> keys = skewed_keys(40'000, 10);
   for (const u64 key : random_keys(30'000)) keys.push_back(key);
@@ -69,11 +69,10 @@ TEST(FrontEnd, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
   Runs runs(3);
   ThreadPool pool;
   ProgressReporter progress;
-  const auto front_end = make_cpu_front_end({format, {}, 3, runs, pool, progress});
+  const auto hasher = make_cpu_hasher({format, {}, 3, runs, pool, progress});
   for (const auto& [start, count] : {std::pair<u64, u64>{0, 100'000}, {100'000, keys.size() - 100'000}}) {
-    front_end->add(
-        Batch{Keys(keys).column(), Column::counting(kFirstValue, keys.size())}.slice(start, count));
-    front_end->flush();
+    hasher->add(Batch{Keys(keys).column(), Column::counting(kFirstValue, keys.size())}.slice(start, count));
+    hasher->flush();
   }
   EXPECT_LT(runs.resident_bytes(), 22 * keys.size());
   const TempDir dir;

@@ -105,7 +105,7 @@ bool same_bytes(const A& a, const B& b) {
 /// Builds through the internal plan, in batches. A function without values is an index.
 inline Structure build_tuned(Kind kind, const Keys& keys, const std::optional<Values>& values,
                              const BuildOptions& options, const Tuning& tuning,
-                             std::size_t batch = ~std::size_t{0}, const FrontEndFactory& cuda = {}) {
+                             std::size_t batch = ~std::size_t{0}, const GpuHasherFactory& cuda = {}) {
   LocalBuild build(kind, options, tuning, cuda);
   std::size_t done = 0;
   do {

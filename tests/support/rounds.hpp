@@ -42,7 +42,7 @@ struct ChosenGraph {
 /// Each of the `turns` lists shards to solve together; by default there is one turn. With `filter_bits`, it
 /// builds a filter instead.
 inline Structure build_with_graph(const std::vector<u64>& keys, const ChosenGraph& graph, BuildReport& report,
-                                  const FrontEndFactory& cuda = {}, std::optional<u32> queue_capacity = {},
+                                  const GpuHasherFactory& cuda = {}, std::optional<u32> queue_capacity = {},
                                   const std::vector<std::vector<u64>>& turns = {},
                                   std::optional<unsigned> filter_bits = {}) {
   BuildContext context(

@@ -125,7 +125,7 @@ class Peeler {
   /// Scans the next segment, peels all that this frees, and makes room for the edges that come next.
   __attribute__((noinline)) void advance() {
     add(nullptr, 0, 0);  // This adds the edges that are encoded but not yet added.
-    stacks_.set_front(scanned_ + graph_.segment);
+    stacks_.set_scanned(scanned_ + graph_.segment);
     if (aside_state_ != nullptr) aside_state_->stalls.scans.push_back(steps());
     stacks_.scan(cells_, scanned_, scanned_ + graph_.segment);
     drain();

@@ -100,7 +100,7 @@ class Stacks {
   }
 
   /// Says that the edges peeled from now on have their leaves in the ring that ends at `vertex`.
-  void set_front(u64 vertex) {
+  void set_scanned(u64 vertex) {
     if (place_mask_ != 0) fronts_.push_back({peeled_, static_cast<u32>(vertex - 1)});
     // The log is faulted in as it grows, since a shard may fail early.
     constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);

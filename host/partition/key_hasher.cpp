@@ -1,4 +1,4 @@
-#include "partition/front_end.hpp"
+#include "partition/key_hasher.hpp"
 
 #include <numeric>
 

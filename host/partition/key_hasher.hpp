@@ -1,4 +1,4 @@
-// A *front end* hashes keys and partitions their records into buckets. There are two: the CPU's and the
+// A *hasher* hashes keys and partitions their records into buckets. There are two: the CPU's and the
 // GPU's.
 #pragma once
 
@@ -69,15 +69,15 @@ struct ValueLimit {
   [[noreturn]] void refuse(const Column& values, u64 position) const;
 };
 
-class FrontEnd {
+class KeyHasher {
  public:
-  virtual ~FrontEnd() = default;
+  virtual ~KeyHasher() = default;
 
   /// Throws UsageError if add() could not read the batch.
   virtual void admit(const Batch& batch) const = 0;
 
   /// Hashes a batch, which is not needed afterwards. Its records go to the build's runs, now or at flush().
-  /// Returns how many keys it took. That is all of them unless the front end gives up, after which it can
+  /// Returns how many keys it took. That is all of them unless the hasher gives up, after which it can
   /// only be flushed.
   virtual std::size_t add(const Batch& batch) = 0;
   virtual void flush() = 0;
@@ -100,12 +100,12 @@ class FrontEnd {
   /// Returns the keys that were sampled since the last call, for a check of the finished table.
   [[nodiscard]] virtual std::vector<SampledKey> take_samples() { return {}; }
 
-  /// Returns the front end's GPU, which can solve shards once the input has ended; or null.
+  /// Returns the hasher's GPU, which can solve shards once the input has ended; or null.
   [[nodiscard]] virtual SolverDevice* solver_device() { return nullptr; }
 };
 
-/// A FrontEndSetup is what a front end is made with. The objects that it refers to outlive the front end.
-struct FrontEndSetup {
+/// A HasherSetup is what a hasher is made with. The objects that it refers to outlive the hasher.
+struct HasherSetup {
   RecordFormat format;
   ValueLimit limit;
   unsigned threads;
@@ -117,6 +117,6 @@ struct FrontEndSetup {
   unsigned readers = threads;  ///< At most this many threads will read the result at once.
 };
 
-std::unique_ptr<FrontEnd> make_cpu_front_end(const FrontEndSetup& setup);
+std::unique_ptr<KeyHasher> make_cpu_hasher(const HasherSetup& setup);
 
 }  // namespace hyperpeel::detail

@@ -1,6 +1,6 @@
-// The GPU's front end. Records collect on the device. If they all fit, one sort finishes the work, and they
+// The GPU's hasher. Records collect on the device. If they all fit, one sort finishes the work, and they
 // stay there. If not, the device sorts as many as fit at a time, and moves them to the host as a run.
-#include "cuda_front_end.hpp"
+#include "cuda_hasher.hpp"
 
 #include "device_buckets.hpp"
 #include "device_solver.hpp"
@@ -24,9 +24,9 @@ u64 upload_budget(const Context& context) {
                     ", and has " + format_size(context.budget()));
 }
 
-class CudaFrontEnd final : public FrontEnd, private SolverDevice {
+class CudaHasher final : public KeyHasher, private SolverDevice {
  public:
-  CudaFrontEnd(const FrontEndSetup& setup, std::unique_ptr<Context> context)
+  CudaHasher(const HasherSetup& setup, std::unique_ptr<Context> context)
       : setup_(setup),
         context_(std::move(context)),
         upload_budget_(upload_budget(*context_)),
@@ -241,7 +241,7 @@ class CudaFrontEnd final : public FrontEnd, private SolverDevice {
     setup_.runs.clear();
   }
 
-  FrontEndSetup setup_;
+  HasherSetup setup_;
   std::unique_ptr<Context> context_;
   u64 upload_budget_;
   SpotCheck spot_check_;
@@ -267,18 +267,18 @@ std::vector<DeviceInfo> list_cuda_devices() {
 }
 
 bool announce() noexcept {
-  cuda_backend() = {[](const FrontEndSetup& setup) { return make_cuda_front_end(setup, {}, std::nullopt); },
+  cuda_backend() = {[](const HasherSetup& setup) { return make_cuda_hasher(setup, {}, std::nullopt); },
                     list_cuda_devices, check_device};
   return true;
 }
 
 }  // namespace
 
-std::unique_ptr<FrontEnd> make_cuda_front_end(const FrontEndSetup& setup, const cuda::Resources& resources,
-                                              std::optional<cudaStream_t> stream) {
+std::unique_ptr<KeyHasher> make_cuda_hasher(const HasherSetup& setup, const cuda::Resources& resources,
+                                            std::optional<cudaStream_t> stream) {
   auto context = std::make_unique<Context>(resources, stream);
   const DeviceGuard guard(context->device());
-  return std::make_unique<CudaFrontEnd>(setup, std::move(context));
+  return std::make_unique<CudaHasher>(setup, std::move(context));
 }
 
 }  // namespace hyperpeel::detail

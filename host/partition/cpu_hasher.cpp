@@ -1,4 +1,4 @@
-// The CPU's front end. Each thread hashes a piece of a batch into a buffer that stays in the cache, and
+// The CPU's hasher. Each thread hashes a piece of a batch into a buffer that stays in the cache, and
 // partitions it from there into a run. Batches that are too small to give each thread a long run are
 // collected in that buffer first.
 #include <algorithm>
@@ -14,9 +14,9 @@ namespace {
 constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
 
 template <unsigned Words>
-class CpuFrontEnd final : public FrontEnd {
+class CpuHasher final : public KeyHasher {
  public:
-  explicit CpuFrontEnd(const FrontEndSetup& setup) : setup_(setup), capacity_(setup.threads * kLargestRun) {}
+  explicit CpuHasher(const HasherSetup& setup) : setup_(setup), capacity_(setup.threads * kLargestRun) {}
 
   void admit(const Batch& batch) const override {
     if (batch.on_device) throw UsageError("these keys are on a GPU, but the build runs on the CPU back end");
@@ -122,7 +122,7 @@ class CpuFrontEnd final : public FrontEnd {
     }
   }
 
-  FrontEndSetup setup_;
+  HasherSetup setup_;
   std::size_t capacity_;  // The buffer holds at most this many records.
   Pages buffer_;
   std::size_t held_ = 0;
@@ -132,9 +132,9 @@ class CpuFrontEnd final : public FrontEnd {
 
 }  // namespace
 
-std::unique_ptr<FrontEnd> make_cpu_front_end(const FrontEndSetup& setup) {
-  return with_words(setup.format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<FrontEnd> {
-    return std::make_unique<CpuFrontEnd<Words>>(setup);
+std::unique_ptr<KeyHasher> make_cpu_hasher(const HasherSetup& setup) {
+  return with_words(setup.format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<KeyHasher> {
+    return std::make_unique<CpuHasher<Words>>(setup);
   });
 }
 
