@@ -53,7 +53,7 @@ struct Point {
   std::optional<GraphSolver> solver{};
   u64 seeds = 0;   ///< The solved shards took this many seeds.
   u64 rounds = 0;  ///< The last seeds of those shards took this many rounds.
-  std::optional<WordPeeler> words{};
+  std::optional<WidePeeler> words{};
 };
 
 void peel_in_rounds(Point& point, Chunk signatures) {
@@ -71,7 +71,7 @@ void peel_in_rounds(Point& point, Chunk signatures) {
 }
 
 void peel_words(Point& point, Chunk signatures, unsigned seeds) {
-  WordPeeler& peeler = point.words ? *point.words : point.words.emplace(point.header, SolverOptions{});
+  WidePeeler& peeler = point.words ? *point.words : point.words.emplace(point.header, SolverOptions{});
   const Stopwatch stopwatch(point.seconds);
   for (unsigned seed = 0; seed < seeds; ++seed) {
     const Shard shard{Equations(point.header, 1, static_cast<u8>(seed)),
@@ -86,8 +86,8 @@ void peel_words(Point& point, Chunk signatures, unsigned seeds) {
 Geometry geometry_for(const Sweep& sweep, unsigned log2_segment, double vertices) {
   if (sweep.arity == 2) {
     return {.layout = Layout::fuse2,
-            .segment = kWordEntries,
-            .segments = static_cast<u32>(vertices / kWordEntries),
+            .segment = kVertexEntries,
+            .segments = static_cast<u32>(vertices / kVertexEntries),
             .log2_window = log2_segment};
   }
   return {.layout = sweep.arity == 3 ? Layout::fuse : Layout::fuse4,
@@ -140,7 +140,7 @@ void sweep_size(const Sweep& sweep, u64 keys) {
         R"("trials": %u, "set_aside": %lu, "ns_per_key": %.1f)",
         sweep.arity, keys, bit_width(Graph(header.geometry).segment) - 1,
         static_cast<double>(header.geometry.shard_vertices()) / size,
-        Graph(header.geometry).first_vertices * (sweep.arity == 2 ? kWordEntries : 1.0) / size, solved,
+        Graph(header.geometry).first_vertices * (sweep.arity == 2 ? kVertexEntries : 1.0) / size, solved,
         sweep.trials, asides / std::max(solved, 1U), seconds * 1e9 / size / sweep.trials);
     if (seeds != 0) std::printf(R"(, "seeds": %.2f)", static_cast<double>(seeds) / solved);
     if (rounds != 0) std::printf(R"(, "keys_a_round": %.0f)", size * solved / static_cast<double>(rounds));

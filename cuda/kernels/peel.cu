@@ -25,7 +25,7 @@ class BlockPeeler {
         cells_(cells),
         queue_(queue),
         queue_capacity_(queue_capacity),
-        window_(shape) {}
+        ring_(shape) {}
 
   /// Returns the number of rounds, or 0 if the seed stalls. Every thread of the block returns the same.
   __device__ u32 peel() {
@@ -33,7 +33,7 @@ class BlockPeeler {
     if (threadIdx.x == 0) *log_length_ = 0;
     __syncthreads();  // The ring starts empty.
     u32 round = 0;
-    for (; !window_.has_ended(); ++round) {
+    for (; !ring_.has_ended(); ++round) {
       if (round == shape_.max_rounds() || !run_round()) return 0;
       if (threadIdx.x == 0) shard_.round_ends()[round] = end_;
       __syncthreads();  // The next round sees every subtraction, and every new leaf.
@@ -52,8 +52,8 @@ class BlockPeeler {
       for (u32 place = own + kPeelThreads; place < end_; place += kPeelThreads) claim_at(place, start);
     }
     // All claims are made before any cell changes.
-    const bool has_retired = __syncthreads_or(sees_edge_in_oldest()) == 0 && window_.retire();
-    if (window_.can_admit()) {
+    const bool has_retired = __syncthreads_or(sees_edge_in_oldest()) == 0 && ring_.retire();
+    if (ring_.can_admit()) {
       if (!admit()) return false;
     } else if (start == end_ && !has_retired) {
       return false;
@@ -73,7 +73,7 @@ class BlockPeeler {
 
   __device__ Claim claim_at(u32 place, u32 start) const {
     const u32 leaf = place - start < queue_capacity_ ? queue_[place - start] : shard_.log()[place];
-    const Claim claimed = claim(leaf, cells_, window_, [&](u32 index) { return vertices_of(index); });
+    const Claim claimed = claim(leaf, cells_, ring_, [&](u32 index) { return vertices_of(index); });
     shard_.log()[place] = claimed.step.bits;
     return claimed;
   }
@@ -82,7 +82,7 @@ class BlockPeeler {
   [[nodiscard]] __device__ bool sees_edge_in_oldest() const {
     u32 any = 0;
     for (u32 i = 4 * threadIdx.x; i < shape_.segment(); i += 4 * kPeelThreads) {
-      const uint4 four = *reinterpret_cast<const uint4*>(cells_ + window_.slot(window_.oldest()) + i);
+      const uint4 four = *reinterpret_cast<const uint4*>(cells_ + ring_.slot(ring_.oldest()) + i);
       any |= four.x | four.y | four.z | four.w;
     }
     return any != 0;
@@ -100,19 +100,19 @@ class BlockPeeler {
   /// Adds the edges that start in the next segment, and queues its leaves. Returns false if a degree
   /// overflows.
   __device__ bool admit() {
-    const u32 first = window_.complete();
+    const u32 first = ring_.complete();
     const u32* starts = shard_.segment_starts() + (first >> shape_.log2_segment);
     bool overflows = false;
     for (u32 index = starts[0] + threadIdx.x, end = starts[1]; index < end; index += kPeelThreads) {
       const Vertices edge = vertices_of(index);
       for (u32 side = 0; side < 3; ++side)
-        overflows |= degree(atomicAdd(&cells_[window_.slot(edge.at(side))], term(index))) == kMaxDegree;
+        overflows |= degree(atomicAdd(&cells_[ring_.slot(edge.at(side))], term(index))) == kMaxDegree;
     }
     if (__syncthreads_or(overflows) != 0) return false;
     for (u32 i = threadIdx.x; i < shape_.segment(); i += kPeelThreads) {
-      if (degree(cells_[window_.slot(first) + i]) == 1) enqueue(first + i);
+      if (degree(cells_[ring_.slot(first) + i]) == 1) enqueue(first + i);
     }
-    window_.admit();
+    ring_.admit();
     __syncthreads();  // The segment's leaves are found before this round's edges are subtracted from it.
     return true;
   }
@@ -120,14 +120,14 @@ class BlockPeeler {
   __device__ void subtract(const Claim& claimed) const {
     const u32 side = claimed.step.side();
     const Vertices& edge = claimed.vertices;
-    cells_[window_.slot(edge.at(side))] = 0;  // No other edge touches a leaf.
+    cells_[ring_.slot(edge.at(side))] = 0;  // No other edge touches a leaf.
     subtract_from(side == 0 ? edge.second : edge.first, claimed.step.index());
     subtract_from(side == 2 ? edge.second : edge.third, claimed.step.index());
   }
 
   __device__ void subtract_from(u32 vertex, u32 index) const {
-    const u32 before = atomicAdd(&cells_[window_.slot(vertex)], 0 - term(index));
-    if (degree(before) == 2 && vertex < window_.complete()) enqueue(vertex);
+    const u32 before = atomicAdd(&cells_[ring_.slot(vertex)], 0 - term(index));
+    if (degree(before) == 2 && vertex < ring_.complete()) enqueue(vertex);
   }
 
   const ShardView<Words>& shard_;
@@ -136,7 +136,7 @@ class BlockPeeler {
   u32* cells_;
   u32* queue_;
   u32 queue_capacity_;
-  Window window_;
+  Ring ring_;
   u32 end_ = 0;  // The leaves of the current round end at this place of the log.
 };
 

@@ -28,7 +28,7 @@ class ShardView {
   [[nodiscard]] __device__ Record<Words> record(u32 index) const { return records_[index]; }
 
   [[nodiscard]] __device__ rounds::Vertices vertices(const Record<Words>& record) const {
-    const Edge edge = equations_.edge<Shape::fuse3, (Words > 1)>(record.signature());
+    const Edge edge = equations_.edge<Shape::three_wise, (Words > 1)>(record.signature());
     return {static_cast<u32>(edge.vertex[0]), static_cast<u32>(edge.vertex[1]),
             static_cast<u32>(edge.vertex[2])};
   }

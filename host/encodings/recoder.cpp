@@ -79,9 +79,10 @@ void Recoder::find_accepted(Chunk records, u8* flags) const {
     }
   };
   with_isa([&](auto) {
-    if (front_->equations.graph().shape == Shape::fuse4) return ask(ShapeTag<Shape::fuse4>{}, WordReader{});
-    if (table.width > PackedReader::kMaxBits) return ask(ShapeTag<Shape::fuse3>{}, WordReader{});
-    ask(ShapeTag<Shape::fuse3>{}, PackedReader{});
+    if (front_->equations.graph().shape == Shape::four_wise)
+      return ask(ShapeTag<Shape::four_wise>{}, WordReader{});
+    if (table.width > PackedReader::kMaxBits) return ask(ShapeTag<Shape::three_wise>{}, WordReader{});
+    ask(ShapeTag<Shape::three_wise>{}, PackedReader{});
   });
 }
 

@@ -18,7 +18,7 @@ struct GraphSize {
   u64 segment = 0;
   u64 segments = 0;
   bool eliminates = false;
-  /// A window of mending needs room for this many equations. It is 0 if no edge is set aside.
+  /// A patch of mending needs room for this many equations. It is 0 if no edge is set aside.
   unsigned unknowns = 0;
   unsigned ring = 0;         ///< See GraphPlan::ring.
   unsigned log2_window = 0;  ///< See Geometry::log2_window.
@@ -37,7 +37,7 @@ double usual_vertices(Layout layout, const ShardLoad& load);
 constexpr double threshold(unsigned arity) { return arity == 3 ? 1.0894 : 1.0238; }
 
 /// A solver that sets edges aside has three limits. A segment is so small that the offsets of an edge's
-/// vertices fit one word. A window has at most kMaxUnknowns equations. A shard has at most max_asides() edges
+/// vertices fit one word. A patch has at most kMaxUnknowns equations. A shard has at most max_asides() edges
 /// set aside.
 inline constexpr unsigned kMaxLog2MendedSegment = 16;
 inline constexpr unsigned kMaxUnknowns = 2048;

@@ -65,9 +65,9 @@ Sharding spend_on_rounds(const PlanOptions& options, u64 keys) {
 }
 
 Sharding spend_on_words(const PlanOptions& options, u64 keys) {
-  Search search(options, keys, usual_word_overhead(keys), bit_width(keys / kLargestShard));
+  Search search(options, keys, usual_overhead(keys), bit_width(keys / kLargestShard));
   for (unsigned log2_window = kLog2SmallestWindow; log2_window <= kLog2LargestWindow; ++log2_window) {
-    if (search.finds([&](const ShardLoad& load) { return smallest_word_graph(load, log2_window); })) break;
+    if (search.finds([&](const ShardLoad& load) { return smallest_graph(load, log2_window); })) break;
   }
   return search.best();
 }

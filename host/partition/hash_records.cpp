@@ -18,7 +18,7 @@ u64 hash_records_of(const Batch& batch, u64 seed, const ValueLimit& limit, Recor
     u64 seen = 0;
     for (std::size_t start = 0; start < batch.keys.size; start += kHashedTogether) {
       const std::size_t count = std::min(kHashedTogether, batch.keys.size - start);
-      block.hash<typename Target::Word, (Words > 1)>(batch.keys, start, count, seed);
+      block.hash<typename Target::Vec, (Words > 1)>(batch.keys, start, count, seed);
       if constexpr (Words == 3) all_fit &= batch.values->read_values(start, count, values);
       for (std::size_t i = 0; i < count; ++i) {
         out[start + i].word[0] = block.high[i];

@@ -19,7 +19,7 @@ struct OverheadError : UsageError {
 struct GraphPlan {
   Geometry geometry;
   bool eliminates = false;
-  /// A window of mending may have this many equations. It is 0 if no edge is set aside.
+  /// A patch of mending may have this many equations. It is 0 if no edge is set aside.
   unsigned unknowns = 0;
   unsigned ring = 0;  ///< Solver::rounds keeps the cells of this many segments. It is 0 for another solver.
 };

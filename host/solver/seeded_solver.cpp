@@ -103,6 +103,6 @@ std::optional<SolvedShard> SeededSolver<Peeler>::solve_tables(const Read& read, 
 }
 
 template class SeededSolver<GraphSolver>;
-template class SeededSolver<WordPeeler>;
+template class SeededSolver<WidePeeler>;
 
 }  // namespace hyperpeel::detail

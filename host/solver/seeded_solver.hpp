@@ -42,9 +42,9 @@ class SeededSolver final : public ShardSolver {
 using StackSolver = SeededSolver<GraphSolver>;
 
 /// This is the solver of the layout `fuse2`.
-using WordSolver = SeededSolver<WordPeeler>;
+using WordSolver = SeededSolver<WidePeeler>;
 
 extern template class SeededSolver<GraphSolver>;
-extern template class SeededSolver<WordPeeler>;
+extern template class SeededSolver<WidePeeler>;
 
 }  // namespace hyperpeel::detail

@@ -11,11 +11,11 @@ namespace {
 template <class Step>
 u64 in_lanes(u64 word, Step step) {
   return with_isa([&]<class Target>(Target) {
-    using Word = typename Target::Word;
-    u64 lanes[kLanes<Word>];
-    for (std::size_t i = 0; i < kLanes<Word>; ++i) lanes[i] = i + 1 == kLanes<Word> ? word : mix(word + i);
-    store_lanes(lanes, step(load_lanes<Word>(lanes)));
-    return lanes[kLanes<Word> - 1];
+    using Vec = typename Target::Vec;
+    u64 lanes[kLanes<Vec>];
+    for (std::size_t i = 0; i < kLanes<Vec>; ++i) lanes[i] = i + 1 == kLanes<Vec> ? word : mix(word + i);
+    store_lanes(lanes, step(load_lanes<Vec>(lanes)));
+    return lanes[kLanes<Vec> - 1];
   });
 }
 
@@ -47,9 +47,7 @@ TEST(Hash, IntegersAreHashedAsTheirEightLittleEndianBytes) {
       const XXH128_hash_t expected = XXH3_128bits_withSeed(&key, 8, seed);
       ASSERT_EQ(IntegerHasher(seed).hash(key), (Signature{expected.high64, expected.low64}));
       for_each_isa([&] {
-        const auto hash = [&]<class Word>(const Word& lanes) {
-          return IntegerHasher(seed).hash<Word>(lanes);
-        };
+        const auto hash = [&]<class Vec>(const Vec& lanes) { return IntegerHasher(seed).hash<Vec>(lanes); };
         EXPECT_EQ(in_lanes(key, [&](const auto& lanes) { return hash(lanes).high; }), expected.high64);
         EXPECT_EQ(in_lanes(key, [&](const auto& lanes) { return hash(lanes).low; }), expected.low64);
       });
@@ -251,7 +249,8 @@ TEST(Query, EveryBitOfAWideFingerprintCounts) {
     std::vector<std::size_t> differing(bits);
     for (const u64 other : random_keys(20'000, 1)) {
       const Signature signature = table.hasher.hash(other);
-      const u64 entry = table.combine<Shape::fuse3, WordReader>(table.edge<Shape::fuse3, true>(signature, 0));
+      const u64 entry =
+          table.combine<Shape::three_wise, WordReader>(table.edge<Shape::three_wise, true>(signature, 0));
       for (unsigned bit = 0; bit < bits; ++bit) differing[bit] += (entry ^ signature.low) >> bit & 1;
     }
     for (unsigned bit = 0; bit < bits; ++bit) {
@@ -295,17 +294,17 @@ TEST(Query, AddressesPastFourBillionDoNotOverflow) {
   EXPECT_EQ(header.file_bytes() - header.table_offset() - kTailBytes, vertices / 8 * 33);
   const Table table{.graph = Graph(header.geometry), .hasher = {}};
   for (const u64 high : {~u64{0}, u64{1} << 63, mix(5)}) {
-    const Edge edge = table.edge<Shape::fuse3, false>({high, 0}, 0);
+    const Edge edge = table.edge<Shape::three_wise, false>({high, 0}, 0);
     for (unsigned side = 0; side < 3; ++side) {
-      const auto vertex = [&]<class Word>(const Word& lanes) {
-        return table.edge<Shape::fuse3, false, Word>({lanes, lanes}, u64{0}).vertex[side];
+      const auto vertex = [&]<class Vec>(const Vec& lanes) {
+        return table.edge<Shape::three_wise, false, Vec>({lanes, lanes}, u64{0}).vertex[side];
       };
       for_each_isa([&] { EXPECT_EQ(in_lanes(high, vertex), edge.vertex[side]); });
       EXPECT_EQ(edge.vertex[side] / header.geometry.shard_vertices(), high >> 53);
       EXPECT_EQ(edge.vertex[side] >> 21, (edge.vertex[0] >> 21) + side);
     }
   }
-  EXPECT_EQ((table.edge<Shape::fuse3, false>({~u64{0}, 0}, 0).vertex[2] >> 21) + 1, vertices >> 21);
+  EXPECT_EQ((table.edge<Shape::three_wise, false>({~u64{0}, 0}, 0).vertex[2] >> 21) + 1, vertices >> 21);
 }
 
 TEST(Threads, ABuiltStructureIsSafeToShare) {

@@ -56,14 +56,14 @@ TEST(Words, AWordsSolutionDependsOnNeitherTheOrderOfItsEquationsNorTheInstructio
     for_each_isa([&] {
       for (int order = 0; order < 2; ++order) {
         std::ranges::shuffle(equations, random);
-        WordMatrix coefficients{};
-        WordMatrix inverse{};
+        FieldMatrix coefficients{};
+        FieldMatrix inverse{};
         u64 values = 0;
         for (unsigned j = 0; j < count; ++j) {
           coefficients.rows[j] = equations[j].first;
           values |= u64{equations[j].second} << 8 * j;
         }
-        const WordAlgebra algebra = WordAlgebra::choose();
+        const FieldAlgebra algebra = FieldAlgebra::choose();
         solutions.insert(algebra.invert(coefficients, count, inverse)
                              ? std::optional(algebra.solve(inverse, values))
                              : std::nullopt);
@@ -156,10 +156,10 @@ TEST(Words, FalsePositivesComeAtThePromisedRate) {
 TEST(Words, ATableDoesNotDependOnTheOrderOfARangesRecords) {
   const Header header{
       .bits = 16, .geometry = {.layout = Layout::fuse2, .segment = 8, .segments = 30'000, .log2_window = 8}};
-  const unsigned sorted_bits = WordPeeler::sorted_bits(header, {});
+  const unsigned sorted_bits = WidePeeler::sorted_bits(header, {});
   std::vector<u64> signatures = random_keys(210'000);
   std::ranges::sort(signatures);
-  WordPeeler peeler(header, {});
+  WidePeeler peeler(header, {});
   std::set<std::string> tables;
   for (int order = 0; order < 4; ++order) {
     const auto table = peeler.solve(

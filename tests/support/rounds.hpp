@@ -90,7 +90,8 @@ inline std::vector<u64> entries_by_the_rules(const std::vector<u64>& keys, const
   std::vector<Edge> edges;
   std::vector<std::set<u64>> edges_at(geometry.shard_vertices());
   for (const u64 key : keys) {
-    const Edge& edge = edges.emplace_back(equations.edge<Shape::fuse3, true>(IntegerHasher(0).hash(key)));
+    const Edge& edge =
+        edges.emplace_back(equations.edge<Shape::three_wise, true>(IntegerHasher(0).hash(key)));
     for (unsigned side = 0; side < 3; ++side) edges_at[edge.vertex[side]].insert(edges.size() - 1);
   }
   std::vector<std::pair<u64, u64>> log;

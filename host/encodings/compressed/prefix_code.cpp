@@ -11,7 +11,7 @@
 namespace hyperpeel::detail {
 namespace {
 
-constexpr unsigned kWindowBits = 64;  // A query reads this many bits, so no codeword is longer.
+constexpr unsigned kCodeBits = 64;  // A query reads this many bits, so no codeword is longer.
 
 struct Group {
   double weight = 0;
@@ -73,11 +73,11 @@ void set_short_prefixes(std::vector<Group>& groups) {
   while (set_prefixes(groups, floor) > kSlotBits) floor *= 2;
 }
 
-/// Makes the escapes of wide values heavier, and so shorter, until their codewords fit kWindowBits or cannot.
+/// Makes the escapes of wide values heavier, and so shorter, until their codewords fit kCodeBits or cannot.
 void shorten_escapes(std::vector<Group>& groups) {
   constexpr int kMaxRounds = 24;
   const auto share_needed = [](const Group& group) {
-    return std::ldexp(1, -static_cast<int>(std::min(kSlotBits, kWindowBits - group.extra)));
+    return std::ldexp(1, -static_cast<int>(std::min(kSlotBits, kCodeBits - group.extra)));
   };
   double shares = 0;
   double total = 0;
@@ -85,7 +85,7 @@ void shorten_escapes(std::vector<Group>& groups) {
     shares += share_needed(group);
     total += group.weight;
   }
-  const auto is_too_long = [](const Group& group) { return group.prefix + group.extra > kWindowBits; };
+  const auto is_too_long = [](const Group& group) { return group.prefix + group.extra > kCodeBits; };
   for (int round = 0; round < kMaxRounds && shares <= 1 && std::ranges::any_of(groups, is_too_long);
        ++round) {
     for (Group& group : groups) {
@@ -101,7 +101,7 @@ void shorten_escapes(std::vector<Group>& groups) {
 
 std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts& escaped,
                               LongEscapes long_escapes) {
-  const unsigned longest = long_escapes == LongEscapes::shorten ? kWindowBits : kWindowBits - 1;
+  const unsigned longest = long_escapes == LongEscapes::shorten ? kCodeBits : kCodeBits - 1;
   std::vector<Group> groups = make_groups(symbols, escaped);
   if (groups.empty()) return std::nullopt;
   set_short_prefixes(groups);

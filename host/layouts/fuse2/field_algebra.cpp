@@ -41,11 +41,11 @@ const Field& field() {
 }
 
 /// Exchanges the rows and columns of a square of bits, which turns a bit-sliced word into one with an element
-/// in each byte, and back. A `Word` is a u64, or a vector of them.
-template <class Word>
-HYPERPEEL_HOST_INLINE void transpose_bits(Word& word) {
+/// in each byte, and back. A `Vec` is a u64, or a vector of them.
+template <class Vec>
+HYPERPEEL_HOST_INLINE void transpose_bits(Vec& word) {
   const auto exchange = [&](int distance, u64 mask) __attribute__((always_inline)) {
-    const Word differing = (word ^ word >> distance) & mask;
+    const Vec differing = (word ^ word >> distance) & mask;
     word ^= differing ^ differing << distance;
   };
   exchange(7, 0x00aa00aa00aa00aa);
@@ -60,8 +60,8 @@ u64 to_table_word(u64 unknowns) {
 }
 
 /// This is Gauss-Jordan elimination, which takes the first column that it can as each pivot.
-__attribute__((noinline)) bool invert_with_pivots(const WordMatrix& coefficients, unsigned count,
-                                                  WordMatrix& inverse) {
+__attribute__((noinline)) bool invert_with_pivots(const FieldMatrix& coefficients, unsigned count,
+                                                  FieldMatrix& inverse) {
   const Field& gf = field();
   // A row has its coefficients, and then the equations that it sums.
   std::array<std::array<u8, 16>, 8> rows{};
@@ -92,7 +92,7 @@ __attribute__((noinline)) bool invert_with_pivots(const WordMatrix& coefficients
   return rank == count;
 }
 
-u64 solve_portably(const WordMatrix& inverse, u64 values) {
+u64 solve_portably(const FieldMatrix& inverse, u64 values) {
   const Field& gf = field();
   u64 unknowns = 0;
   for (unsigned row = 0; row < 8; ++row) {
@@ -173,7 +173,7 @@ struct Gfni {
 };
 
 /// Row k of this matrix has a one in column k.
-constexpr WordMatrix kUnit = {
+constexpr FieldMatrix kUnit = {
     {1, 1U << 8, 1U << 16, 1U << 24, u64{1} << 32, u64{1} << 40, u64{1} << 48, u64{1} << 56}};
 
 /// Does step K of inverting a matrix in place, without a search for the pivot. Adding a one to the pivot, in
@@ -198,7 +198,7 @@ HYPERPEEL_WITH_AVX2 inline void eliminate(__m256i (&halves)[2], __m256i& zero_pi
 
 /// The equations that are missing say that the last unknowns are zero. Returns false at a zero pivot.
 template <class Unit>
-HYPERPEEL_WITH_AVX2 inline bool invert_in_order(const WordMatrix& coefficients, WordMatrix& inverse) {
+HYPERPEEL_WITH_AVX2 inline bool invert_in_order(const FieldMatrix& coefficients, FieldMatrix& inverse) {
   __m256i halves[2];
   for (std::size_t half = 0; half < 2; ++half) {
     const u64* rows = &coefficients.rows[4 * half];
@@ -217,9 +217,9 @@ HYPERPEEL_WITH_AVX2 inline bool invert_in_order(const WordMatrix& coefficients, 
 /// One matrix in 32 meets a zero pivot. The opposite order of its rows nearly always has none, and is much
 /// faster to try than a search.
 template <class Unit>
-HYPERPEEL_WITH_AVX2 __attribute__((noinline)) bool invert_reversed(const WordMatrix& coefficients,
-                                                                   unsigned count, WordMatrix& inverse) {
-  WordMatrix reversed = coefficients;
+HYPERPEEL_WITH_AVX2 __attribute__((noinline)) bool invert_reversed(const FieldMatrix& coefficients,
+                                                                   unsigned count, FieldMatrix& inverse) {
+  FieldMatrix reversed = coefficients;
   std::reverse(reversed.rows.begin(), reversed.rows.begin() + count);
   if (!invert_in_order<Unit>(reversed, inverse)) return invert_with_pivots(coefficients, count, inverse);
   for (u64& row : inverse.rows) row = __builtin_bswap64(row) >> 8 * (8 - count);
@@ -227,13 +227,13 @@ HYPERPEEL_WITH_AVX2 __attribute__((noinline)) bool invert_reversed(const WordMat
 }
 
 template <class Unit>
-HYPERPEEL_WITH_AVX2 __attribute__((flatten)) bool invert_in_vectors(const WordMatrix& coefficients,
-                                                                    unsigned count, WordMatrix& inverse) {
+HYPERPEEL_WITH_AVX2 __attribute__((flatten)) bool invert_in_vectors(const FieldMatrix& coefficients,
+                                                                    unsigned count, FieldMatrix& inverse) {
   return invert_in_order<Unit>(coefficients, inverse) || invert_reversed<Unit>(coefficients, count, inverse);
 }
 
 template <class Unit>
-HYPERPEEL_WITH_AVX2 __attribute__((flatten)) u64 solve_in_vectors(const WordMatrix& inverse, u64 values) {
+HYPERPEEL_WITH_AVX2 __attribute__((flatten)) u64 solve_in_vectors(const FieldMatrix& inverse, u64 values) {
   const __m256i all = _mm256_set1_epi64x(static_cast<i64>(values));
   const __m256i low = Unit::times(load_rows(&inverse.rows[0]), all);
   const __m256i high = Unit::times(load_rows(&inverse.rows[4]), all);
@@ -251,7 +251,7 @@ HYPERPEEL_WITH_AVX2 __attribute__((flatten)) u64 solve_in_vectors(const WordMatr
 
 }  // namespace
 
-WordAlgebra WordAlgebra::choose() {
+FieldAlgebra FieldAlgebra::choose() {
 #ifdef HYPERPEEL_X86
   const Isa isa = active_isa();
   // GFNI comes with the best instruction set, so that HYPERPEEL_ISA=avx2 tests the other functions on most

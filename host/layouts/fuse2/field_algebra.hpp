@@ -8,25 +8,25 @@
 
 namespace hyperpeel::detail {
 
-/// A WordMatrix has a word for each of eight rows.
-struct alignas(32) WordMatrix {
+/// A FieldMatrix has a word for each of eight rows.
+struct alignas(32) FieldMatrix {
   std::array<u64, 8> rows;
 };
 
-/// A WordAlgebra has the functions for one instruction set. All of them give the same solutions.
-struct WordAlgebra {
+/// A FieldAlgebra has the functions for one instruction set. All of them give the same solutions.
+struct FieldAlgebra {
   /// Prepares to solve the first `count` equations, whose coefficients are bit-sliced and not all zero. The
   /// other rows must be zero. Returns false if the equations are dependent. Row i of `inverse` gives unknown
   /// i, with a byte for each equation.
-  bool (*invert)(const WordMatrix& coefficients, unsigned count, WordMatrix& inverse);
+  bool (*invert)(const FieldMatrix& coefficients, unsigned count, FieldMatrix& inverse);
 
   /// Returns the word of the table that gives equation j the value of byte j of `values`, which must be zero
   /// from `count` on. With fewer than eight equations, only the first unknowns that are independent are used,
   /// so the word does not depend on the order of the equations.
-  u64 (*solve)(const WordMatrix& inverse, u64 values);
+  u64 (*solve)(const FieldMatrix& inverse, u64 values);
 
   /// Returns the fastest that the active instruction set allows.
-  static WordAlgebra choose();
+  static FieldAlgebra choose();
 };
 
 }  // namespace hyperpeel::detail

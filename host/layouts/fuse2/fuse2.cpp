@@ -7,25 +7,25 @@
 
 namespace hyperpeel::detail {
 
-double usual_word_overhead(u64 keys) {
+double usual_overhead(u64 keys) {
   if (keys < 10'000'000) return keys < 1'000'000 ? 0.10 : 0.06;
   return keys < 50'000'000 ? 0.045 : 0.04;
 }
 
-GraphSize smallest_word_graph(const ShardLoad& load, unsigned log2_window) {
+GraphSize smallest_graph(const ShardLoad& load, unsigned log2_window) {
   const auto window = static_cast<double>(u64{1} << log2_window);
-  const double full_words = load.largest / kWordEntries;
-  const double log2_windows = lg(std::max(full_words / window, 1.0));
+  const double full_vertices = load.largest / kVertexEntries;
+  const double log2_windows = lg(std::max(full_vertices / window, 1.0));
   // A wave stalls where edges happen to lie densely, so it needs room for so many deviations of a window's
   // load. A shard of more windows has more chances to stall.
-  const auto words_with = [&](double margin) {
-    const auto first_words = static_cast<u64>(std::ceil(full_words * (1 + margin / std::sqrt(window))));
-    return std::max<u64>(first_words, 1) + (u64{1} << log2_window);
+  const auto vertices_with = [&](double margin) {
+    const auto first_vertices = static_cast<u64>(std::ceil(full_vertices * (1 + margin / std::sqrt(window))));
+    return std::max<u64>(first_vertices, 1) + (u64{1} << log2_window);
   };
   // A graph that is held whole survives one stall. It must still be so when the planner has added to it.
-  const u64 whole = words_with(0.7 + 0.135 * log2_windows);
-  return {.segment = kWordEntries,
-          .segments = whole <= kWordsHeldWhole * 4 / 5 ? whole : words_with(1 + 0.15 * log2_windows),
+  const u64 whole = vertices_with(0.7 + 0.135 * log2_windows);
+  return {.segment = kVertexEntries,
+          .segments = whole <= kVerticesHeldWhole * 4 / 5 ? whole : vertices_with(1 + 0.15 * log2_windows),
           .log2_window = log2_window};
 }
 

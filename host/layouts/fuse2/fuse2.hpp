@@ -7,17 +7,17 @@ namespace hyperpeel::detail {
 
 inline constexpr unsigned kLog2SmallestWindow = 2;
 
-/// The solver's log has 16 bits for the distance between the two words of an edge.
+/// The solver's log has 16 bits for the distance between the two vertices of an edge.
 inline constexpr unsigned kLog2LargestWindow = 14;
 
-/// The solver holds a graph of at most this many words whole, so that a wave from its far end can clear a
+/// The solver holds a graph of at most this many vertices whole, so that a wave from its far end can clear a
 /// stall.
-inline constexpr u32 kWordsHeldWhole = 1 << 15;
+inline constexpr u32 kVerticesHeldWhole = 1 << 15;
 
 /// Returns the overhead that `fuse2` spends on this many keys, unless the user sets another.
-double usual_word_overhead(u64 keys);
+double usual_overhead(u64 keys);
 
-/// Returns the graph with this window that has the fewest words and is likely to be peeled.
-GraphSize smallest_word_graph(const ShardLoad& load, unsigned log2_window);
+/// Returns the graph with this window that has the fewest vertices and is likely to be peeled.
+GraphSize smallest_graph(const ShardLoad& load, unsigned log2_window);
 
 }  // namespace hyperpeel::detail

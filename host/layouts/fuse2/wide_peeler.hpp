@@ -1,4 +1,4 @@
-// Solves one graph of the layout `fuse2` with one seed. A word with at most eight edges, whose coefficients
+// Solves one graph of the layout `fuse2` with one seed. A vertex with at most eight edges, whose coefficients
 // are independent, can be chosen last to satisfy them all: so it is a leaf, and is peeled with all its edges.
 #pragma once
 
@@ -11,11 +11,11 @@ namespace hyperpeel::detail {
 
 struct SolverOptions;
 
-/// A WordPeeler belongs to one thread, and keeps its buffers from one graph to the next.
-class WordPeeler {
+/// A WidePeeler belongs to one thread, and keeps its buffers from one graph to the next.
+class WidePeeler {
  public:
   /// It has the interface of a GraphSolver, but none of the options applies to it.
-  WordPeeler(const Header& header, const SolverOptions& /*options*/) : header_(header) {}
+  WidePeeler(const Header& header, const SolverOptions& /*options*/) : header_(header) {}
 
   /// Returns the shard's words, or nothing if this graph cannot be solved. They are written to `place`, or to
   /// a buffer of the peeler's if that is null. They do not depend on the order of the records.
@@ -24,7 +24,7 @@ class WordPeeler {
   /// Returns in how many leading bits the records must ascend.
   static unsigned sorted_bits(const Header& header, const SolverOptions& options);
 
-  /// Returns the most memory that a WordPeeler holds.
+  /// Returns the most memory that a WidePeeler holds.
   static u64 bytes(const Header& header, const SolverOptions& options, unsigned words, bool has_place);
 
   struct Buffers {

@@ -81,14 +81,14 @@ class Model {
     return arity_ == 3 ? 19 + 1200 / segment_ + segment_ / 5000 : 24 + 2000 / segment_ + segment_ / 2500;
   }
 
-  /// Returns the time to mend, for each key. Some of the steps lie in windows, and pay for each stripe of
+  /// Returns the time to mend, for each key. Some of the steps lie in patches, and pay for each stripe of
   /// their masks.
   [[nodiscard]] double mending_time(double length) const {
     const double usual = slack(length, load_.mean);
     // The wave from the far end peels the last few segments without setting anything aside.
     const double rate = asides(usual) / deviation_ * std::max(0.0, 1 - 5 / length);
-    const double window = usual > 0 ? std::min(length, 2 + 8 / (usual * usual)) : length;
-    return 85 * rate + std::min(1.0, 6.5 * rate) * asides(usual) * window / 30;
+    const double patch = usual > 0 ? std::min(length, 2 + 8 / (usual * usual)) : length;
+    return 85 * rate + std::min(1.0, 6.5 * rate) * asides(usual) * patch / 30;
   }
 
   ShardLoad load_;

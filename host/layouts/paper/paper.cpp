@@ -61,7 +61,7 @@ GraphSize size_to_peel(const ShardLoad& load) {
   // Doubling the segment must save this share of the space, to be worth the cache misses.
   constexpr double kPriceOfDoubling = 0.0025;
 
-  const unsigned most = max_log2_segment(Shape::fuse3);
+  const unsigned most = max_log2_segment(Shape::three_wise);
   unsigned log2_segment = 13;  // Up to this size, the wave fits any L2 cache.
   while (log2_segment < most &&
          expected_duplicate_edges(load.keys, threshold(3), size_of(log2_segment), 3) > max_duplicates) {

@@ -125,7 +125,7 @@ void AsideChooser::reweigh(Candidates& list, Degrees degrees) const {
       candidate.weight = sum * (product != 0 ? 1 : 0);
     }
   };
-  graph.shape == Shape::fuse4 ? weigh(4) : weigh(3);
+  graph.shape == Shape::four_wise ? weigh(4) : weigh(3);
   std::size_t size = 0;
   for (const Candidate candidate : std::span(list.items, list.size)) {
     list.items[size] = candidate;

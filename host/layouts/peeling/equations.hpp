@@ -40,20 +40,20 @@ class Equations {
   /// within its word of 64 vertices.
   static u64 coded_value(unsigned place, u64 bit) { return u64{place} << 1 | bit; }
 
-  template <bool Full, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature) const {
+  template <bool Full, class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec edge_bits(const SignatureOf<Vec>& signature) const {
     return graph_.edge_bits<Full>(signature, shard_factor_);
   }
 
-  template <Shape S, bool Full, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature) const {
-    return graph_.edge<S, Word>(signature.high, edge_bits<Full>(signature), 0);
+  template <Shape S, bool Full, class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Vec> edge(const SignatureOf<Vec>& signature) const {
+    return graph_.edge<S, Vec>(signature.high, edge_bits<Full>(signature), 0);
   }
 
   /// Returns the entry that a record of `Words` words asks for. Only a record of three words has a value.
-  template <unsigned Words, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word entry(const SignatureOf<Word>& signature, const Word& value) const {
-    const Word fingerprint = Graph::fingerprint<(Words > 1)>(signature) & fingerprint_mask_;
+  template <unsigned Words, class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec entry(const SignatureOf<Vec>& signature, const Vec& value) const {
+    const Vec fingerprint = Graph::fingerprint<(Words > 1)>(signature) & fingerprint_mask_;
     return Words == 3 ? value | fingerprint << fingerprint_shift_ : fingerprint;
   }
 

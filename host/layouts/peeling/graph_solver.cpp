@@ -10,7 +10,7 @@ namespace {
 /// no cell can hold them.
 template <class Visit>
 auto with_edge_list(const Header& header, const SolverOptions& options, Visit visit) {
-  std::optional<std::invoke_result_t<Visit, ByEdge<Shape::fuse3, 1>>> result;
+  std::optional<std::invoke_result_t<Visit, ByEdge<Shape::three_wise, 1>>> result;
   if (options.peel_by != PeelBy::edge) return result;
   with_shape(shape_of(header.geometry.layout), [&]<Shape S>(ShapeTag<S>) {
     if (ByEdge<S, 1>::fits(header)) {

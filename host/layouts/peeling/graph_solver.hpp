@@ -14,7 +14,7 @@ struct SolverOptions {
   Visit visit = Visit::low_memory;
   PeelBy peel_by = PeelBy::edge;
   bool eliminates = false;  ///< If this is set, what is left unsolved goes to lazy Gaussian elimination.
-  unsigned unknowns = 0;  ///< A window of mending may have this many equations. With 0, no edge is set aside.
+  unsigned unknowns = 0;  ///< A patch of mending may have this many equations. With 0, no edge is set aside.
 
   [[nodiscard]] bool mends() const { return unknowns != 0; }
 };

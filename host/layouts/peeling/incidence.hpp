@@ -105,10 +105,10 @@ Incident<Arity> incident_of(const Equations& equations, const Record<3>& record,
   const Signature signature = record.signature();
   Edge edge{};
   if constexpr (Arity == 4) {
-    edge = equations.edge<Shape::fuse4, true>(signature);
+    edge = equations.edge<Shape::four_wise, true>(signature);
   } else {
-    edge = equations.graph().shape == Shape::fuse3 ? equations.edge<Shape::fuse3, true>(signature)
-                                                   : equations.edge<Shape::partite, true>(signature);
+    edge = equations.graph().shape == Shape::three_wise ? equations.edge<Shape::three_wise, true>(signature)
+                                                        : equations.edge<Shape::partite, true>(signature);
   }
   Incident<Arity> incident{{vertex},
                            equations.words() == 1 ? equations.entry<1>(signature, u64{0})

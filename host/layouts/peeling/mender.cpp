@@ -13,12 +13,12 @@ u64 mask_ring(const Graph& graph) {
 /// This padding keeps the stripes of one vertex out of each other's cache sets.
 constexpr u64 kStripePadding = 8;
 
-/// A WindowFinder goes through the steps of one window after another.
+/// A PatchFinder goes through the steps of one patch after another.
 template <unsigned Arity>
-class WindowFinder {
+class PatchFinder {
  public:
-  WindowFinder(const Graph& graph, unsigned unknowns, const Stalls& stalls, const StepReader<Arity>& read,
-               u64* masks)
+  PatchFinder(const Graph& graph, unsigned unknowns, const Stalls& stalls, const StepReader<Arity>& read,
+              u64* masks)
       : segment_(graph.segment),
         vertices_(graph.shard_vertices),
         ring_(mask_ring(graph)),
@@ -29,17 +29,17 @@ class WindowFinder {
 
   [[nodiscard]] bool has_next() const { return aside_ < stalls_.asides.size(); }
 
-  Window next() {
+  Patch next() {
     const std::size_t first = aside_;
-    Window window;
-    u64 step = window.start = stalls_.asides[first].step;
+    Patch patch;
+    u64 step = patch.start = stalls_.asides[first].step;
     stripes_ = 0;
     const auto is_past = [&](const FreeVertex& free) { return free.step <= step; };
     free_ =
         static_cast<std::size_t>(std::ranges::partition_point(stalls_.free, is_past) - stalls_.free.begin());
     do {
       for (; scan_ < stalls_.scans.size() && stalls_.scans[scan_] <= step; ++scan_) open(scan_ + Arity - 1);
-      for (; has_next() && stalls_.asides[aside_].step == step; ++aside_) add_equation(window.basis);
+      for (; has_next() && stalls_.asides[aside_].step == step; ++aside_) add_equation(patch.basis);
       if (step == stalls_.steps) throw Unsolvable{};
       const u64 to = std::min(scan_ < stalls_.scans.size() ? stalls_.scans[scan_] : stalls_.steps,
                               has_next() ? stalls_.asides[aside_].step : stalls_.steps);
@@ -47,11 +47,11 @@ class WindowFinder {
       for (unsigned index = 0; index < stripes_; ++index) hand_on(stripe(index));
       step += steps_.count;
       for (; free_ < stalls_.free.size() && is_past(stalls_.free[free_]); ++free_)
-        offer(stalls_.free[free_].vertex, window.basis);
-    } while (!window.basis.is_complete());
-    window.end = step;
-    window.asides = std::span(stalls_.asides).subspan(first, aside_ - first);
-    return window;
+        offer(stalls_.free[free_].vertex, patch.basis);
+    } while (!patch.basis.is_complete());
+    patch.end = step;
+    patch.asides = std::span(stalls_.asides).subspan(first, aside_ - first);
+    return patch;
   }
 
  private:
@@ -117,19 +117,17 @@ u64 Mender::bytes(const Graph& graph, unsigned unknowns) {
 }
 
 template <unsigned Arity>
-std::vector<Window> Mender::find_windows(const Graph& graph, unsigned unknowns, const Stalls& stalls,
-                                         const StepReader<Arity>& read) {
-  std::vector<Window> windows;
-  if (stalls.asides.empty()) return windows;
+std::vector<Patch> Mender::find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
+                                        const StepReader<Arity>& read) {
+  std::vector<Patch> patches;
+  if (stalls.asides.empty()) return patches;
   auto* masks = masks_.reserve<u64>(mask_words(graph, std::min<u64>(unknowns, stalls.asides.size())));
-  for (WindowFinder<Arity> finder(graph, unknowns, stalls, read, masks); finder.has_next();)
-    windows.push_back(finder.next());
-  return windows;
+  for (PatchFinder<Arity> finder(graph, unknowns, stalls, read, masks); finder.has_next();)
+    patches.push_back(finder.next());
+  return patches;
 }
 
-template std::vector<Window> Mender::find_windows(const Graph&, unsigned, const Stalls&,
-                                                  const StepReader<3>&);
-template std::vector<Window> Mender::find_windows(const Graph&, unsigned, const Stalls&,
-                                                  const StepReader<4>&);
+template std::vector<Patch> Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<3>&);
+template std::vector<Patch> Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<4>&);
 
 }  // namespace hyperpeel::detail

@@ -3,7 +3,7 @@
 // A leaf's entry is its edge's value plus the entries of the edge's other vertices. An equation that has the
 // leaf can therefore have those vertices in its place. Each vertex carries a *mask* of the set-aside
 // equations that have it, and each step of peeling adds the leaf's mask to the others. The mask of a free
-// vertex is final, and is a column of a small dense system. A *window* of steps ends as soon as that system
+// vertex is final, and is a column of a small dense system. A *patch* of steps ends as soon as that system
 // has full rank.
 #pragma once
 
@@ -15,13 +15,13 @@
 
 namespace hyperpeel::detail {
 
-struct Window {
-  u64 start = 0;  ///< The window is the steps from `start` up to `end`.
+struct Patch {
+  u64 start = 0;  ///< The patch is the steps from `start` up to `end`.
   u64 end = 0;
   std::span<const Aside> asides;
   Basis basis;
 
-  /// Sets the free vertices so that the set-aside equations will hold once the window's steps are assigned
+  /// Sets the free vertices so that the set-aside equations will hold once the patch's steps are assigned
   /// again. All steps from `start` on must have been assigned, with zero in the free vertices.
   template <unsigned Arity, class Entry>
   void mend(Entry* table) const {
@@ -44,17 +44,17 @@ using StepReader = std::function<void(u64 from, u64 to, Assignments<Arity>& step
 
 class Mender {
  public:
-  /// Returns the most memory that a Mender, its windows and their Stalls hold.
+  /// Returns the most memory that a Mender, its patches and their Stalls hold.
   static u64 bytes(const Graph& graph, unsigned unknowns);
 
-  /// Returns the windows that cover all the set-aside edges. Throws OutOfUnknowns, or Unsolvable if the
+  /// Returns the patches that cover all the set-aside edges. Throws OutOfUnknowns, or Unsolvable if the
   /// shard's equations are not independent.
   template <unsigned Arity>
-  [[nodiscard]] std::vector<Window> find_windows(const Graph& graph, unsigned unknowns, const Stalls& stalls,
-                                                 const StepReader<Arity>& read);
+  [[nodiscard]] std::vector<Patch> find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
+                                                const StepReader<Arity>& read);
 
  private:
-  /// The masks are cut into stripes of one word, each in a ring of its own, so a window pays only for the
+  /// The masks are cut into stripes of one word, each in a ring of its own, so a patch pays only for the
   /// stripes that it needs.
   Pages masks_;
 };

@@ -5,24 +5,24 @@
 namespace hyperpeel::detail {
 namespace {
 
-template <Shape S, class Word, unsigned Words>
+template <Shape S, class Vec, unsigned Words>
 HYPERPEEL_HOST_INLINE void fill_block(const Equations equations, const u64* __restrict words,
                                       std::size_t size, EdgeBlock& __restrict block) {
   // Vector code reads each word of a record from an array of its own, which is padded to whole vectors.
   alignas(64) u64 columns[Words][EdgeBlock::kSize];
   const u64* highs = words;
-  if (Words > 1 || size % kLanes<Word> != 0) {
+  if (Words > 1 || size % kLanes<Vec> != 0) {
     for (std::size_t i = 0; i < size; ++i) {
       for (unsigned w = 0; w < Words; ++w) columns[w][i] = words[i * Words + w];
     }
-    for (auto& column : columns) std::fill(column + size, column + round_up(size, kLanes<Word>), 0);
+    for (auto& column : columns) std::fill(column + size, column + round_up(size, kLanes<Vec>), 0);
     highs = columns[0];
   }
-  for (std::size_t i = 0; i < size; i += kLanes<Word>) {
-    const Word high = load_lanes<Word>(highs + i);
-    const SignatureOf<Word> signature{high, Words > 1 ? load_lanes<Word>(columns[1 % Words] + i) : high};
-    EdgeOf<Word> edge = equations.edge<S, (Words > 1)>(signature);
-    Word value = Words > 2 ? load_lanes<Word>(columns[Words - 1] + i) : high;
+  for (std::size_t i = 0; i < size; i += kLanes<Vec>) {
+    const Vec high = load_lanes<Vec>(highs + i);
+    const SignatureOf<Vec> signature{high, Words > 1 ? load_lanes<Vec>(columns[1 % Words] + i) : high};
+    EdgeOf<Vec> edge = equations.edge<S, (Words > 1)>(signature);
+    Vec value = Words > 2 ? load_lanes<Vec>(columns[Words - 1] + i) : high;
     if (Words > 2 && equations.is_coded()) {
       for (unsigned side = 0; side < arity_of(S); ++side)
         edge.vertex[side] = (edge.vertex[side] & ~u64{63}) | ((edge.vertex[side] + (value >> 1)) & 63);
@@ -42,7 +42,7 @@ void Equations::fill(Chunk records, EdgeBlock& block) const {
     block.size = records.size() / Words;
     with_shape(graph_.shape, [&]<Shape S>(ShapeTag<S>) {
       with_isa([&]<class Target>(Target) {
-        fill_block<S, typename Target::Word, Words>(*this, records.data(), block.size, block);
+        fill_block<S, typename Target::Vec, Words>(*this, records.data(), block.size, block);
       });
     });
   });

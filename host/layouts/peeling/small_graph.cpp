@@ -344,7 +344,7 @@ class SmallGraph {
 
 template <class Visit>
 auto with_small_graph(const Graph& graph, unsigned width, unsigned unknowns, Visit visit) {
-  if (graph.shape == Shape::fuse4)
+  if (graph.shape == Shape::four_wise)
     return width <= 16 ? visit(SmallGraph<4, u16>(graph, unknowns))
                        : visit(SmallGraph<4, u64>(graph, unknowns));
   return width <= 16 ? visit(SmallGraph<3, u16>(graph, unknowns))

@@ -1,6 +1,6 @@
 // Solves a graph whose vertices have 16-bit numbers. It fits a cache whole, so it needs no order among its
 // records, no ring and no batches. Where peeling stalls, it sets edges aside and mends as the Mender does, in
-// one window.
+// one patch.
 #pragma once
 
 #include "layouts/peeling/shard.hpp"

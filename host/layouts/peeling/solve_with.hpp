@@ -76,9 +76,9 @@ template <unsigned Arity>
 using ReadSteps = std::function<void(u64 from, u64 to, bool backwards, Assignments<Arity>& steps)>;
 
 template <unsigned Arity>
-__attribute__((noinline)) std::vector<Window> find_windows(const SolverTask& task,
-                                                           const ReadSteps<Arity>& read_steps) {
-  return task.buffers.mender.find_windows<Arity>(
+__attribute__((noinline)) std::vector<Patch> find_patches(const SolverTask& task,
+                                                          const ReadSteps<Arity>& read_steps) {
+  return task.buffers.mender.find_patches<Arity>(
       task.shard.equations.graph(), task.options.unknowns, task.buffers.stalls,
       [&](u64 from, u64 to, auto& steps) { read_steps(from, to, false, steps); });
 }
@@ -87,7 +87,7 @@ __attribute__((noinline)) std::vector<Window> find_windows(const SolverTask& tas
 /// the last step to the first.
 template <unsigned Arity>
 __attribute__((noinline)) void assign(const SolverTask& task, const std::optional<Solution>& core,
-                                      std::vector<Window>& windows, u64 unassigned,
+                                      std::vector<Patch>& patches, u64 unassigned,
                                       const ReadSteps<Arity>& read_steps) {
   with_entry_type(task.header.width(), [&]<class Entry>(Entry) {
     auto* table = reinterpret_cast<Entry*>(task.entries);
@@ -102,10 +102,10 @@ __attribute__((noinline)) void assign(const SolverTask& task, const std::optiona
         batch.apply(table);
       }
     };
-    for (; !windows.empty(); windows.pop_back()) {
-      assign_down_to(windows.back().start);
-      windows.back().mend<Arity>(table);
-      unassigned = windows.back().end;
+    for (; !patches.empty(); patches.pop_back()) {
+      assign_down_to(patches.back().start);
+      patches.back().mend<Arity>(table);
+      unassigned = patches.back().end;
     }
     assign_down_to(0);
   });
@@ -135,8 +135,8 @@ void solve_with(List list, const SolverTask& task) {
   const ReadSteps<List::kArity> read_steps = [&](u64 from, u64 to, bool backwards, auto& steps) {
     peeler.read_steps(from, to, backwards, steps);
   };
-  std::vector<Window> windows;
-  if (task.options.mends()) windows = find_windows<List::kArity>(task, read_steps);
+  std::vector<Patch> patches;
+  if (task.options.mends()) patches = find_patches<List::kArity>(task, read_steps);
   std::optional<Solution> core;
   if (peeler.core_edges() != 0) {
     // Elimination would solve two equal equations without noticing them.
@@ -144,21 +144,21 @@ void solve_with(List list, const SolverTask& task) {
     if (task.options.eliminates) core = solve_core(task.shard, peeler);
     if (!core) throw Unsolvable{};
   }
-  assign<List::kArity>(task, core, windows, peeler.steps(), read_steps);
+  assign<List::kArity>(task, core, patches, peeler.steps(), read_steps);
 }
 
 template <class Visit>
 auto with_signature_list(const Equations& equations, Visit visit) {
   const bool is_local = equations.words() == 1;
-  if (equations.graph().shape == Shape::fuse4)
+  if (equations.graph().shape == Shape::four_wise)
     return is_local ? visit(BySignature<4, 1>(equations)) : visit(BySignature<4, 3>(equations));
   return is_local ? visit(BySignature<3, 1>(equations)) : visit(BySignature<3, 3>(equations));
 }
 
 template <class Visit>
 auto with_index_list(const Equations& equations, Visit visit) {
-  return equations.graph().shape == Shape::fuse4 ? visit(ByIndex<4>(equations))
-                                                 : visit(ByIndex<3>(equations));
+  return equations.graph().shape == Shape::four_wise ? visit(ByIndex<4>(equations))
+                                                     : visit(ByIndex<3>(equations));
 }
 
 // These two are compiled in paper_lists.cpp.

@@ -101,7 +101,7 @@ class Stacks {
 
   /// Says that the edges peeled from now on have their leaves in the ring that ends at `vertex`.
   void set_scanned(u64 vertex) {
-    if (place_mask_ != 0) fronts_.push_back({peeled_, static_cast<u32>(vertex - 1)});
+    if (place_mask_ != 0) scans_.push_back({peeled_, static_cast<u32>(vertex - 1)});
     // The log is faulted in as it grows, since a shard may fail early.
     constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);
     for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 8); touched_ += kStep)
@@ -115,7 +115,7 @@ class Stacks {
   }
 
  private:
-  struct Front {
+  struct Scan {
     u64 peeled;
     u32 last_vertex;
   };
@@ -169,10 +169,10 @@ class Stacks {
     const bool has_places = from_log && place_mask_ != 0;
     from_log ? to = std::min(to, logged_) : from = std::max(from, logged_);
     if (has_places) {
-      while (fronts_[front_].peeled > step) --front_;
-      while (front_ + 1 < fronts_.size() && fronts_[front_ + 1].peeled <= step) ++front_;
-      from = std::max(from, fronts_[front_].peeled);
-      if (front_ + 1 < fronts_.size()) to = std::min(to, fronts_[front_ + 1].peeled);
+      while (scans_[scan_].peeled > step) --scan_;
+      while (scan_ + 1 < scans_.size() && scans_[scan_ + 1].peeled <= step) ++scan_;
+      from = std::max(from, scans_[scan_].peeled);
+      if (scan_ + 1 < scans_.size()) to = std::min(to, scans_[scan_ + 1].peeled);
     }
     const std::size_t count = leaves.count = std::min<u64>(to - from, kBatch);
     const u64 first = backwards ? to - count : from;
@@ -188,7 +188,7 @@ class Stacks {
     for (std::size_t i = 0; i < kBatch; ++i) leaves.cells.set(i, log[i]);
     prefetch_batch(log, ahead);
     if (has_places) {
-      const u32 last = fronts_[front_].last_vertex;
+      const u32 last = scans_[scan_].last_vertex;
       const u32 mask = place_mask_;
       for (std::size_t i = 0; i < kBatch; ++i)
         leaves.vertex[i] = last - ((last - static_cast<u32>(leaves.cells.word[0][i])) & mask);
@@ -231,8 +231,8 @@ class Stacks {
   u64 peeled_ = 0;
   u64 logged_ = 0;
   u64 touched_ = 0;
-  std::vector<Front> fronts_;
-  std::size_t front_ = 0;  // This is the index of the front that was last read from.
+  std::vector<Scan> scans_;
+  std::size_t scan_ = 0;  // This is the index of the scan that was last read from.
 };
 
 }  // namespace hyperpeel::detail

@@ -45,7 +45,7 @@ struct Unsolvable {};
 /// TooDense is thrown for a shard that no seed would solve, because too many edges start in one stretch.
 struct TooDense {};
 
-/// OutOfUnknowns is thrown for a graph that may have a solution, but needs a larger window than the Mender
+/// OutOfUnknowns is thrown for a graph that may have a solution, but needs a larger patch than the Mender
 /// has.
 struct OutOfUnknowns {};
 

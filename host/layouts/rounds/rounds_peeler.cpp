@@ -39,9 +39,9 @@ void RoundsPeeler::load(Chunk records) {
 }
 
 /// Adds the edges that start in the next segment, and queues its leaves. Returns false if a degree overflows.
-bool RoundsPeeler::admit(Window& window, u32*& queue_end) {
-  const Window before = window;
-  const u32 first = window.complete();
+bool RoundsPeeler::admit(Ring& ring, u32*& queue_end) {
+  const Ring before = ring;
+  const u32 first = ring.complete();
   const u32 end = starts_[(first >> shape_.log2_segment) + 1];
   const unsigned words = equations_.words();
   u32* const cells = cells_;
@@ -62,12 +62,12 @@ bool RoundsPeeler::admit(Window& window, u32*& queue_end) {
       }
     }
   }
-  const u32* segment = cells + window.slot(first);
+  const u32* segment = cells + ring.slot(first);
   for (u32 i = 0, size = shape_.segment(); i < size; ++i) {
     *queue_end = first + i;
     queue_end += degree(segment[i]) == 1 ? 1 : 0;
   }
-  window.admit();
+  ring.admit();
   return !overflows;
 }
 
@@ -76,29 +76,29 @@ bool RoundsPeeler::peel(u8 seed) {
   u32* const cells = cells_;
   const Vertices* const edges = edges_;
   std::fill_n(cells, shape_.cells(), 0);
-  Window window(shape_);
+  Ring ring(shape_);
   u32* queue_end = queue_;
   Step* log_end = log_;
   u32 empty_until = 0;  // The complete cells before this vertex are empty, and stay so.
-  for (rounds_ = 0; !window.has_ended(); ++rounds_) {
+  for (rounds_ = 0; !ring.has_ended(); ++rounds_) {
     if (rounds_ == shape_.max_rounds()) return false;
     const bool has_leaves = queue_end != queue_;
     const Step* const round = log_end;
     for (const u32 leaf : std::span(queue_, std::exchange(queue_end, queue_))) {
-      *log_end = claim(leaf, cells, window, [&](u32 index) { return edges[index]; }).step;
+      *log_end = claim(leaf, cells, ring, [&](u32 index) { return edges[index]; }).step;
       log_end += log_end->has_edge() ? 1 : 0;
     }
 
-    const u32 oldest_end = std::min(window.oldest() + shape_.segment(), window.complete());
-    while (empty_until < oldest_end && cells[window.slot(empty_until)] == 0) ++empty_until;
-    const bool has_retired = empty_until == oldest_end && window.retire();
-    if (window.can_admit()) {
-      if (!admit(window, queue_end)) return false;
+    const u32 oldest_end = std::min(ring.oldest() + shape_.segment(), ring.complete());
+    while (empty_until < oldest_end && cells[ring.slot(empty_until)] == 0) ++empty_until;
+    const bool has_retired = empty_until == oldest_end && ring.retire();
+    if (ring.can_admit()) {
+      if (!admit(ring, queue_end)) return false;
     } else if (!has_leaves && !has_retired) {
       return false;
     }
 
-    const Window now = window;  // No store to a cell can alias this copy.
+    const Ring now = ring;  // No store to a cell can alias this copy.
     for (const Step step : std::span(round, static_cast<const Step*>(log_end))) {
       const Vertices edge = edges[step.index()];
       for (const u32 vertex : {edge.first, edge.second, edge.third}) {

@@ -30,7 +30,7 @@ class RoundsPeeler {
   void assign(std::byte* entries) const;
 
  private:
-  [[nodiscard]] bool admit(Window& window, u32*& queue_end);
+  [[nodiscard]] bool admit(Ring& ring, u32*& queue_end);
 
   Equations equations_;
   RingShape shape_;

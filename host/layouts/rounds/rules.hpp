@@ -66,10 +66,10 @@ struct RingShape {
   [[nodiscard]] HYPERPEEL_INLINE u32 max_rounds() const { return vertices() / 8 + 1024; }
 };
 
-/// A Window says which segments are in the ring, and where their cells are.
-class Window {
+/// A Ring says which segments are in the ring, and where their cells are.
+class Ring {
  public:
-  HYPERPEEL_INLINE explicit Window(RingShape shape) : shape_(shape) {}
+  HYPERPEEL_INLINE explicit Ring(RingShape shape) : shape_(shape) {}
 
   /// Returns the place of a vertex's cell. The vertex must be in the ring.
   [[nodiscard]] HYPERPEEL_INLINE u32 slot(u32 vertex) const {
@@ -117,15 +117,14 @@ struct Claim {
 
 /// Does step 1 of a round for one queued vertex. `vertices_of` returns the Vertices of an edge by its index.
 template <class VerticesOf>
-HYPERPEEL_INLINE Claim claim(u32 leaf, const u32* cells, const Window& window,
-                             const VerticesOf& vertices_of) {
+HYPERPEEL_INLINE Claim claim(u32 leaf, const u32* cells, const Ring& ring, const VerticesOf& vertices_of) {
   // A vertex can lose its last edge after it is queued, but its segment is retired only in step 2, so its
   // cell has not been reused yet.
-  const u32 cell = cells[window.slot(leaf)];
+  const u32 cell = cells[ring.slot(leaf)];
   if (degree(cell) != 1) return {};
   const Vertices edge = vertices_of(only_edge(cell));
-  const bool is_first = degree(cells[window.slot(edge.first)]) == 1;
-  const bool is_second = degree(cells[window.slot(edge.second)]) == 1;
+  const bool is_first = degree(cells[ring.slot(edge.first)]) == 1;
+  const bool is_second = degree(cells[ring.slot(edge.second)]) == 1;
   const u32 side = is_first ? 0 : (is_second ? 1 : 2);
   return edge.at(side) == leaf ? Claim{Step::of(only_edge(cell), side), edge} : Claim{};
 }

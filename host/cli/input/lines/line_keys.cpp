@@ -51,8 +51,9 @@ class LineParser {
       return true;
     };
     LineEnds ends;
-    for (std::size_t base = 0; base < text.size(); base += LineEnds::kWindow) {
-      for (const std::size_t place : ends.find(text.substr(base, LineEnds::kWindow), is_raw_ ? '\n' : '\r')) {
+    for (std::size_t base = 0; base < text.size(); base += LineEnds::kStretch) {
+      for (const std::size_t place :
+           ends.find(text.substr(base, LineEnds::kStretch), is_raw_ ? '\n' : '\r')) {
         const std::size_t end = base + place;
         const bool is_crlf =
             end == start && end != 0 && text[end - 1] == '\r' && text[end] == '\n' && !is_raw_;

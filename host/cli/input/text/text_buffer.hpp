@@ -1,4 +1,4 @@
-// A TextBuffer is a window on a stream of text. It grows only to hold one long line.
+// A TextBuffer holds the next part of a stream of text. It grows only to hold one long line.
 #pragma once
 
 #include "cli/input/stream/reader.hpp"

@@ -5,8 +5,8 @@
 
 namespace hyperpeel::detail {
 
-/// A query of a coded table reads 64 bits, its *window*, which start with the key's codeword. The leading
-/// bits of a window are its *slot*. The codewords of a *run* of slots have one length, and stand for
+/// A query of a coded table reads 64 bits, its *code bits*, which start with the key's codeword. The leading
+/// bits of those are its *slot*. The codewords of a *run* of slots have one length, and stand for
 /// consecutive values, or for consecutive places in the list of values.
 inline constexpr unsigned kSlotBits = 12;
 inline constexpr u64 kSlots = u64{1} << kSlotBits;
@@ -33,9 +33,9 @@ struct Decoder {
     return lists_entries ? from_list(entry) : bounded(entry);
   }
 
-  [[nodiscard]] HYPERPEEL_INLINE u64 decode(u64 window) const {
-    const DecodedRun& run = runs[run_of_slot[window >> (64 - kSlotBits)]];
-    const u64 number = run.base + (window >> run.shift);
+  [[nodiscard]] HYPERPEEL_INLINE u64 decode(u64 code_bits) const {
+    const DecodedRun& run = runs[run_of_slot[code_bits >> (64 - kSlotBits)]];
+    const u64 number = run.base + (code_bits >> run.shift);
     return run.is_listed != 0 ? from_list(number) : bounded(number);
   }
 

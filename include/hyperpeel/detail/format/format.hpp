@@ -151,8 +151,8 @@ inline bool is_sound(const Geometry& geometry) {
       geometry.shard_vertices() > kMaxShardVertices) {
     return false;
   }
-  if (shape == Shape::fuse2) {
-    return geometry.segment == kWordEntries && geometry.log2_window >= 1 &&
+  if (shape == Shape::dot_product) {
+    return geometry.segment == kVertexEntries && geometry.log2_window >= 1 &&
            geometry.log2_window <= kMaxLog2Window && geometry.segments > u64{1} << geometry.log2_window;
   }
   if (shape == Shape::partite) return geometry.segments == 3;

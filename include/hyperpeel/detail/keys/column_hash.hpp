@@ -46,7 +46,7 @@ struct SignatureBlock {
 
   /// Hashes `count` keys from `start` on. The lanes from `count` on get arbitrary signatures, and `low` is
   /// valid only if `Full`.
-  template <class Word, bool Full>
+  template <class Vec, bool Full>
   HYPERPEEL_HOST_INLINE void hash(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
     const char* integers = reinterpret_cast<const char*>(high);
     if (count == N && keys.is_plain()) [[likely]] {
@@ -59,15 +59,15 @@ struct SignatureBlock {
     } else if (keys.holds_strings()) {
       return hash_strings(keys, start, count, seed);
     } else if (keys.encoded_type.has_two_words()) {
-      return hash_two_words<Word, Full>(keys, start, count, seed, high, low);
+      return hash_two_words<Vec, Full>(keys, start, count, seed, high, low);
     } else if (!keys.holds_integers()) {
       return hash_others<Full>(keys, start, count, seed);
     } else {
       keys.read_integers(start, count, high);
     }
     const IntegerHasher hasher(seed);
-    for (std::size_t i = 0; i < N; i += kLanes<Word>) {
-      const SignatureOf<Word> signature = hasher.hash<Word>(load_lanes<Word>(integers + 8 * i));
+    for (std::size_t i = 0; i < N; i += kLanes<Vec>) {
+      const SignatureOf<Vec> signature = hasher.hash<Vec>(load_lanes<Vec>(integers + 8 * i));
       store_lanes(high + i, signature.high);
       if constexpr (Full) store_lanes(low + i, signature.low);
     }

@@ -58,13 +58,13 @@ HYPERPEEL_HOST_INLINE const char* as_words(const Column& integers, std::size_t s
 }
 
 /// Hashes the keys from `from` up to `to`, which is a whole number of Words later.
-template <class Word, bool Full>
+template <class Vec, bool Full>
 HYPERPEEL_HOST_INLINE void hash_word_pairs(const char* firsts, const char* seconds, std::size_t from,
                                            std::size_t to, u64 seed, u64* high, u64* low) {
   HYPERPEEL_UNROLL(1)
-  for (std::size_t i = from; i < to; i += kLanes<Word>) {
-    const SignatureOf<Word> signature =
-        xxh3::hash_ends(load_lanes<Word>(firsts + 8 * i), load_lanes<Word>(seconds + 8 * i), 16, seed);
+  for (std::size_t i = from; i < to; i += kLanes<Vec>) {
+    const SignatureOf<Vec> signature =
+        xxh3::hash_ends(load_lanes<Vec>(firsts + 8 * i), load_lanes<Vec>(seconds + 8 * i), 16, seed);
     store_lanes(high + i, signature.high);
     if constexpr (Full) store_lanes(low + i, signature.low);
   }
@@ -72,7 +72,7 @@ HYPERPEEL_HOST_INLINE void hash_word_pairs(const char* firsts, const char* secon
 
 /// Writes the signatures of keys that have two words. `low` is valid only if `Full`, but must always have
 /// room.
-template <class Word, bool Full>
+template <class Vec, bool Full>
 HYPERPEEL_HOST_INLINE void hash_two_words(const Column& keys, std::size_t start, std::size_t count, u64 seed,
                                           u64* high, u64* low) {
   const char* firsts = reinterpret_cast<const char*>(high);
@@ -84,8 +84,8 @@ HYPERPEEL_HOST_INLINE void hash_two_words(const Column& keys, std::size_t start,
     prefetch_after(keys, start, count);
     read_times(keys, start, count, high, low);
   }
-  const std::size_t in_lanes = count - count % kLanes<Word>;
-  hash_word_pairs<Word, Full>(firsts, seconds, 0, in_lanes, seed, high, low);
+  const std::size_t in_lanes = count - count % kLanes<Vec>;
+  hash_word_pairs<Vec, Full>(firsts, seconds, 0, in_lanes, seed, high, low);
   hash_word_pairs<u64, Full>(firsts, seconds, in_lanes, count, seed, high, low);
 }
 
@@ -133,8 +133,8 @@ HYPERPEEL_ATTRIBUTES(noinline)
 inline void hash_encoded(const Column& keys, u64 seed, u64* high, u64* low, bool needs_low = true) {
   if (keys.encoded_type.has_two_words()) {
     return with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
-      needs_low ? hash_two_words<typename Target::Word, true>(keys, 0, keys.size, seed, high, low)
-                : hash_two_words<typename Target::Word, false>(keys, 0, keys.size, seed, high, low);
+      needs_low ? hash_two_words<typename Target::Vec, true>(keys, 0, keys.size, seed, high, low)
+                : hash_two_words<typename Target::Vec, false>(keys, 0, keys.size, seed, high, low);
     });
   }
   for (std::size_t start = 0; start < keys.size; start += EncodedBlock::kKeys) {

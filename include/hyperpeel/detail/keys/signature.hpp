@@ -9,10 +9,10 @@
 
 namespace hyperpeel::detail {
 
-template <class Word>
+template <class Vec>
 struct SignatureOf {
-  Word high;
-  Word low;
+  Vec high;
+  Vec low;
 
   friend constexpr auto operator<=>(const SignatureOf&, const SignatureOf&) = default;
 };
@@ -27,9 +27,9 @@ HYPERPEEL_INLINE constexpr u32 swap_bytes(u32 word) {
   return word << 24 | (word & 0xff00) << 8 | (word >> 8 & 0xff00) | word >> 24;
 }
 
-template <class Word>
-HYPERPEEL_INLINE constexpr Word avalanche(const Word& word) {
-  const Word product = (word ^ word >> 37) * 0x165667919e3779f9;
+template <class Vec>
+HYPERPEEL_INLINE constexpr Vec avalanche(const Vec& word) {
+  const Vec product = (word ^ word >> 37) * 0x165667919e3779f9;
   return product ^ product >> 32;
 }
 
@@ -38,11 +38,11 @@ HYPERPEEL_INLINE constexpr u64 word_key(u64 seed) {
   return (0xdb979083e96dd4de ^ 0x1f67b3b7a4a44072) + (seed ^ u64{swap_bytes(static_cast<u32>(seed))} << 32);
 }
 
-template <class Word>
-HYPERPEEL_INLINE SignatureOf<Word> hash_word(const Word& keyed, u64 length) {
-  const ProductOf<Word> product = multiply(keyed, kPrime1 + 4 * length);
-  const Word high = product.high + (product.low << 1);
-  Word low = product.low ^ high >> 3;
+template <class Vec>
+HYPERPEEL_INLINE SignatureOf<Vec> hash_word(const Vec& keyed, u64 length) {
+  const ProductOf<Vec> product = multiply(keyed, kPrime1 + 4 * length);
+  const Vec high = product.high + (product.low << 1);
+  Vec low = product.low ^ high >> 3;
   low = (low ^ low >> 35) * 0x9fb21c651e98df25;
   return {avalanche(high), low ^ low >> 28};
 }
@@ -54,8 +54,8 @@ class IntegerHasher {
   IntegerHasher() = default;
   HYPERPEEL_HD explicit IntegerHasher(u64 seed) : key_(xxh3::word_key(seed)) {}
 
-  template <class Word = u64>
-  [[nodiscard]] HYPERPEEL_INLINE SignatureOf<Word> hash(const std::type_identity_t<Word>& integer) const {
+  template <class Vec = u64>
+  [[nodiscard]] HYPERPEEL_INLINE SignatureOf<Vec> hash(const std::type_identity_t<Vec>& integer) const {
     return xxh3::hash_word(integer ^ key_, 8);
   }
 

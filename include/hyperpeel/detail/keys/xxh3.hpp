@@ -99,14 +99,14 @@ HYPERPEEL_INLINE u64 reverse_bytes(u64 word) {
   return u64{swap_bytes(static_cast<u32>(word))} << 32 | swap_bytes(static_cast<u32>(word >> 32));
 }
 
-/// Hashes a key of 9 to 16 bytes, given its first eight and its last eight. A `Word` may have several keys.
-template <class Word>
-HYPERPEEL_INLINE SignatureOf<Word> hash_ends(const Word& first, const Word& last, u64 length, u64 seed) {
+/// Hashes a key of 9 to 16 bytes, given its first eight and its last eight. A `Vec` may have several keys.
+template <class Vec>
+HYPERPEEL_INLINE SignatureOf<Vec> hash_ends(const Vec& first, const Vec& last, u64 length, u64 seed) {
   constexpr Secret kSecret{};
-  const ProductOf<Word> sum = multiply(first ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
-  const Word keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
-  const Word high = sum.high + keyed + multiply_halves(keyed & 0xffffffff, kSmallPrime2 - 1);
-  const ProductOf<Word> product = multiply((sum.low + ((length - 1) << 54)) ^ reverse_bytes(high), kPrime2);
+  const ProductOf<Vec> sum = multiply(first ^ last ^ ((kSecret.word(4) ^ kSecret.word(5)) - seed), kPrime1);
+  const Vec keyed = last ^ ((kSecret.word(6) ^ kSecret.word(7)) + seed);
+  const Vec high = sum.high + keyed + multiply_halves(keyed & 0xffffffff, kSmallPrime2 - 1);
+  const ProductOf<Vec> product = multiply((sum.low + ((length - 1) << 54)) ^ reverse_bytes(high), kPrime2);
   return {avalanche(product.high + high * kPrime2), avalanche(product.low)};
 }
 

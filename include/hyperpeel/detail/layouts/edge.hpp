@@ -13,27 +13,27 @@ namespace hyperpeel::detail {
 /// A Shape says how an edge's vertices are spread over segments. Several layouts share one. In
 /// `fuse2`, a vertex is a *word* of eight entries, and an edge's second word lies in a *window* after its
 /// first.
-enum class Shape : u8 { fuse3, fuse4, partite, fuse2 };
+enum class Shape : u8 { three_wise, four_wise, partite, dot_product };
 
 inline constexpr unsigned kMaxArity = 4;
 
 HYPERPEEL_HD constexpr Shape shape_of(Layout layout) {
   if (layout == Layout::mwhc) return Shape::partite;
-  if (layout == Layout::fuse2) return Shape::fuse2;
-  return layout == Layout::fuse4 ? Shape::fuse4 : Shape::fuse3;
+  if (layout == Layout::fuse2) return Shape::dot_product;
+  return layout == Layout::fuse4 ? Shape::four_wise : Shape::three_wise;
 }
 
 HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) {
-  if (shape == Shape::fuse2) return 2;
-  return shape == Shape::fuse4 ? 4 : 3;
+  if (shape == Shape::dot_product) return 2;
+  return shape == Shape::four_wise ? 4 : 3;
 }
 
 /// A word of `fuse2` has this many entries.
-inline constexpr unsigned kWordEntries = 8;
+inline constexpr unsigned kVertexEntries = 8;
 
 /// Returns lg of the largest segment. An edge takes the offsets of its vertices from disjoint fields of one
 /// word, which limits their width.
-constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::fuse4 ? 15 : 25; }
+constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::four_wise ? 15 : 25; }
 
 /// Returns where in Graph::edge_bits() the offset of side 1, 2 or 3 of a fuse graph lies.
 HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
@@ -46,8 +46,8 @@ using ShapeTag = std::integral_constant<Shape, S>;
 /// Calls `visit` with the tag of a shape whose vertices are single entries, which is any but `fuse2`.
 template <class Visit>
 inline auto with_shape(Shape shape, Visit visit) {
-  if (shape == Shape::fuse3) return visit(ShapeTag<Shape::fuse3>{});
-  if (shape == Shape::fuse4) return visit(ShapeTag<Shape::fuse4>{});
+  if (shape == Shape::three_wise) return visit(ShapeTag<Shape::three_wise>{});
+  if (shape == Shape::four_wise) return visit(ShapeTag<Shape::four_wise>{});
   return visit(ShapeTag<Shape::partite>{});
 }
 
@@ -71,9 +71,9 @@ struct Geometry {
   }
 };
 
-template <class Word>
+template <class Vec>
 struct EdgeOf {
-  Word vertex[kMaxArity];
+  Vec vertex[kMaxArity];
 };
 
 using Edge = EdgeOf<u64>;
@@ -89,7 +89,7 @@ struct Graph {
   u32 first_vertices = 0;  ///< An edge can start at this many of a shard's vertices.
   unsigned log2_shards = 0;
   unsigned window_shift = 0;  ///< This shift leaves the bits that place an edge's second word.
-  Shape shape = Shape::fuse3;
+  Shape shape = Shape::three_wise;
   bool full_signatures = false;
   bool scattered = false;
 
@@ -106,7 +106,7 @@ struct Graph {
         shape(shape_of(geometry.layout)),
         full_signatures(geometry.full_signatures),
         scattered(geometry.scattered) {
-    if (shape != Shape::fuse2) return;
+    if (shape != Shape::dot_product) return;
     shard_vertices = geometry.segments;
     segment = u64{1} << geometry.log2_window;
     first_vertices = static_cast<u32>(shard_vertices - segment);
@@ -121,15 +121,15 @@ struct Graph {
     return {mix(mix(signature.high ^ scatter_key) + salt), signature.low};
   }
 
-  template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word shard(const Word& high) const {
+  template <class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec shard(const Vec& high) const {
     return split(high, log2_shards, shards).high;
   }
 
   /// Returns the first vertex of an edge, within its shard. It rises with the signature, so one sort divides
   /// the shards, finds duplicates, and brings the edges in the order of their segments.
-  template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word first_vertex(const Word& high) const {
+  template <class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec first_vertex(const Vec& high) const {
     return scale(split(high, log2_shards, shards).low, first_vertices);
   }
 
@@ -139,41 +139,40 @@ struct Graph {
   }
 
   /// Returns the bits that place an edge's other vertices. Only these change with the seeds. `Factor` is a
-  /// Word, or one shard factor for all lanes.
-  template <bool Full, class Word, class Factor>
-  [[nodiscard]] HYPERPEEL_INLINE Word edge_bits(const SignatureOf<Word>& signature,
-                                                const Factor& factor) const {
-    const Word bits = signature.high * factor;
+  /// Vec, or one shard factor for all lanes.
+  template <bool Full, class Vec, class Factor>
+  [[nodiscard]] HYPERPEEL_INLINE Vec edge_bits(const SignatureOf<Vec>& signature,
+                                               const Factor& factor) const {
+    const Vec bits = signature.high * factor;
     return Full ? bits + signature.low * low_factor : bits;
   }
 
-  template <Shape S, unsigned Side, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word fused(const Word& first, const Word& bits) const {
+  template <Shape S, unsigned Side, class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec fused(const Vec& first, const Vec& bits) const {
     return (first + Side * segment) ^ (bits >> side_shift(arity_of(S), Side) & (segment - 1));
   }
 
   /// Returns how many words of `fuse2` lie between the two of an edge.
-  template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word gap(const Word& bits) const {
+  template <class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec gap(const Vec& bits) const {
     return bits >> window_shift;
   }
 
   /// Returns the eight coefficients of an edge of `fuse2`. The set bit keeps them from all being zero.
-  template <class Word>
-  HYPERPEEL_INLINE static Word coefficients(const Word& bits) {
+  template <class Vec>
+  HYPERPEEL_INLINE static Vec coefficients(const Vec& bits) {
     return bits | 1;
   }
 
   /// Returns the edge, with its vertices numbered from `base`, which is a multiple of the segment size.
-  template <Shape S, class Word>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const Word& high, const Word& bits,
-                                                   const Word& base) const {
-    const Word first = base + first_vertex(high);
-    if constexpr (S == Shape::fuse3) {
+  template <Shape S, class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Vec> edge(const Vec& high, const Vec& bits, const Vec& base) const {
+    const Vec first = base + first_vertex(high);
+    if constexpr (S == Shape::three_wise) {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits)}};
-    } else if constexpr (S == Shape::fuse4) {
+    } else if constexpr (S == Shape::four_wise) {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits), fused<S, 3>(first, bits)}};
-    } else if constexpr (S == Shape::fuse2) {
+    } else if constexpr (S == Shape::dot_product) {
       return {{first, first + 1 + gap(bits)}};
     } else {
       return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
@@ -183,8 +182,8 @@ struct Graph {
 
   /// Returns the word that a fingerprint comes from. A table keeps as many of its low bits as it has room
   /// for.
-  template <bool Full, class Word>
-  HYPERPEEL_INLINE static Word fingerprint(const SignatureOf<Word>& signature) {
+  template <bool Full, class Vec>
+  HYPERPEEL_INLINE static Vec fingerprint(const SignatureOf<Vec>& signature) {
     return Full ? signature.low : signature.high;
   }
 };

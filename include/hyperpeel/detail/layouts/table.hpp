@@ -34,9 +34,9 @@ struct WordReader {
   }
 };
 
-/// WindowReader is for a coded table, whose entries are single bits. It returns the word that has the vertex,
+/// CodeReader is for a coded table, whose entries are single bits. It returns the word that has the vertex,
 /// rotated so that the vertex comes lowest.
-struct WindowReader {
+struct CodeReader {
   HYPERPEEL_INLINE static u64 read(const std::byte* entries, u64 vertex, u64 /*width*/) {
 #ifdef __CUDA_ARCH__
     const u64 word = reinterpret_cast<const u64*>(entries)[vertex / 64];
@@ -82,8 +82,8 @@ struct Table {
   }
 
   /// Returns zero if the entry has this fingerprint.
-  template <class Word>
-  [[nodiscard]] HYPERPEEL_INLINE Word mismatch(const Word& entry, const Word& fingerprint) const {
+  template <class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec mismatch(const Vec& entry, const Vec& fingerprint) const {
     return (entry >> fingerprint_shift ^ fingerprint >> fingerprint_skip) & fingerprint_mask;
   }
 
@@ -96,12 +96,12 @@ struct Table {
     const u64 entry = Reader::read(entries, edge.vertex[0], width) ^
                       Reader::read(entries, edge.vertex[1], width) ^
                       Reader::read(entries, edge.vertex[2], width);
-    return S == Shape::fuse4 ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
+    return S == Shape::four_wise ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
   }
 
-  template <Shape S, bool Full, class Word = u64, class Factor>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Word> edge(const SignatureOf<Word>& signature,
-                                                   const Factor& factor) const {
+  template <Shape S, bool Full, class Vec = u64, class Factor>
+  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Vec> edge(const SignatureOf<Vec>& signature,
+                                                  const Factor& factor) const {
     return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, factor),
                          multiply_halves(graph.shard(signature.high), graph.shard_vertices));
   }
@@ -111,14 +111,15 @@ struct Table {
     if (graph.scattered) signature = graph.scatter(signature);
     const u64 factor = shard_factor(graph.shard(signature.high));
     u64 entry = 0;
-    if (graph.shape == Shape::fuse2) {
-      entry = read_words(edge<Shape::fuse2, true>(signature, factor),
+    if (graph.shape == Shape::dot_product) {
+      entry = read_words(edge<Shape::dot_product, true>(signature, factor),
                          Graph::coefficients(graph.edge_bits<true>(signature, factor)));
-    } else if (graph.shape == Shape::fuse4) {
-      entry = read<Shape::fuse4>(edge<Shape::fuse4, true>(signature, factor));
+    } else if (graph.shape == Shape::four_wise) {
+      entry = read<Shape::four_wise>(edge<Shape::four_wise, true>(signature, factor));
     } else {
-      entry = read<Shape::fuse3>(graph.shape == Shape::fuse3 ? edge<Shape::fuse3, true>(signature, factor)
-                                                             : edge<Shape::partite, true>(signature, factor));
+      entry = read<Shape::three_wise>(graph.shape == Shape::three_wise
+                                          ? edge<Shape::three_wise, true>(signature, factor)
+                                          : edge<Shape::partite, true>(signature, factor));
     }
     return decode(entry, fingerprint(signature));
   }
@@ -140,7 +141,7 @@ struct Table {
 
   template <Shape S>
   [[nodiscard]] HYPERPEEL_INLINE u64 read(const Edge& edge) const {
-    return is_coded ? combine<S, WindowReader>(edge) : combine<S, WordReader>(edge);
+    return is_coded ? combine<S, CodeReader>(edge) : combine<S, WordReader>(edge);
   }
 };
 

@@ -60,32 +60,32 @@ class WordBatchQuery {
 
   void locate(std::size_t start, Block& block) const {
     with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
-      table_.graph.full_signatures ? locate_with<typename Target::Word, true>(start, block)
-                                   : locate_with<typename Target::Word, false>(start, block);
+      table_.graph.full_signatures ? locate_with<typename Target::Vec, true>(start, block)
+                                   : locate_with<typename Target::Vec, false>(start, block);
     });
   }
 
-  template <class Word, bool Full>
+  template <class Vec, bool Full>
   HYPERPEEL_HOST_INLINE void locate_with(std::size_t start, Block& HYPERPEEL_RESTRICT block) const {
     SignatureBlock<kBlock> signatures;
-    signatures.template hash<Word, Full>(keys_, start, kBlock, table_.seed);
+    signatures.template hash<Vec, Full>(keys_, start, kBlock, table_.seed);
     if (table_.graph.scattered) {
       HYPERPEEL_UNROLL(1)
       for (std::size_t i = 0; i < kBlock; ++i)
         signatures.high[i] = table_.graph.scatter({signatures.high[i], signatures.low[i]}).high;
     }
     const auto entries = reinterpret_cast<std::uintptr_t>(table_.entries);
-    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
-      const SignatureOf<Word> signature{load_lanes<Word>(signatures.high + i),
-                                        load_lanes<Word>(signatures.low + i)};
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Vec>) {
+      const SignatureOf<Vec> signature{load_lanes<Vec>(signatures.high + i),
+                                       load_lanes<Vec>(signatures.low + i)};
       const auto factor = [&](std::size_t lane) {
         return factors_[signatures.high[i + lane] >> shard_shift_];
       };
-      const Word bits = factors_ != nullptr
-                            ? table_.graph.template edge_bits<Full>(signature, make_lanes<Word>(factor))
-                            : table_.graph.template edge_bits<Full>(signature, one_factor_);
-      const Word base = multiply_halves(table_.graph.shard(signature.high), table_.graph.shard_vertices);
-      const EdgeOf<Word> edge = table_.graph.template edge<Shape::fuse2>(signature.high, bits, base);
+      const Vec bits = factors_ != nullptr
+                           ? table_.graph.template edge_bits<Full>(signature, make_lanes<Vec>(factor))
+                           : table_.graph.template edge_bits<Full>(signature, one_factor_);
+      const Vec base = multiply_halves(table_.graph.shard(signature.high), table_.graph.shard_vertices);
+      const EdgeOf<Vec> edge = table_.graph.template edge<Shape::dot_product>(signature.high, bits, base);
       // A vertex has as many bytes as an entry has bits.
       store_pointers(block.first + i, entries + edge.vertex[0] * table_.width);
       store_pointers(block.second + i, entries + edge.vertex[1] * table_.width);

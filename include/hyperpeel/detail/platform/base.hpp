@@ -18,12 +18,12 @@ using u32 = std::uint32_t;
 using u64 = std::uint64_t;
 using i64 = std::int64_t;
 
-// In a template over `Word`, that is either a u64 or the Lanes of lanes.hpp, which overload the functions
+// In a template over `Vec`, that is either a u64 or the Lanes of lanes.hpp, which overload the functions
 // below.
-template <class Word>
+template <class Vec>
 struct ProductOf {
-  Word high;
-  Word low;
+  Vec high;
+  Vec low;
 };
 
 using Product = ProductOf<u64>;
@@ -76,8 +76,8 @@ HYPERPEEL_INLINE constexpr u64 mix(u64 word) {
 HYPERPEEL_INLINE constexpr u64 low_mask(unsigned bits) { return bits >= 64 ? ~u64{0} : (u64{1} << bits) - 1; }
 
 /// Returns the leading `bits` bits of a word, for `bits` from 0 to 63.
-template <class Word>
-HYPERPEEL_INLINE constexpr Word leading(const Word& word, unsigned bits) {
+template <class Vec>
+HYPERPEEL_INLINE constexpr Vec leading(const Vec& word, unsigned bits) {
   return word >> 1 >> (63 - bits);
 }
 

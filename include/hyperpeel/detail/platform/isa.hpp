@@ -45,7 +45,7 @@ inline std::atomic<Isa>& active_isa() {
 }
 
 struct Portable {
-  using Word = u64;
+  using Vec = u64;
 };
 
 // `flatten` inlines the kernel, and all that it calls, under this function's instruction set.
@@ -57,11 +57,11 @@ auto run_portable(const Kernel& kernel) {
 
 #ifdef HYPERPEEL_X86
 struct Avx2 {
-  using Word = Lanes<Avx2Unit>;
+  using Vec = Lanes<Avx2Unit>;
 };
 
 struct Avx512 {
-  using Word = Lanes<Avx512Unit>;
+  using Vec = Lanes<Avx512Unit>;
 };
 
 template <class Kernel>

@@ -14,36 +14,36 @@
 
 namespace hyperpeel::detail {
 
-template <class Word>
-inline constexpr std::size_t kLanes = sizeof(Word) / 8;
+template <class Vec>
+inline constexpr std::size_t kLanes = sizeof(Vec) / 8;
 
 /// Reads as many words as there are lanes, at any alignment.
-template <class Word>
-HYPERPEEL_HOST_INLINE Word load_lanes(const void* address) {
-  if constexpr (kLanes<Word> == 1) {
+template <class Vec>
+HYPERPEEL_HOST_INLINE Vec load_lanes(const void* address) {
+  if constexpr (kLanes<Vec> == 1) {
     return load<u64>(address);
   } else {
-    return Word::load(address);
+    return Vec::load(address);
   }
 }
 
-/// Makes a Word of `lane(0)`, `lane(1)` and so on, in registers. Storing the lanes and loading them as a
+/// Makes a Vec of `lane(0)`, `lane(1)` and so on, in registers. Storing the lanes and loading them as a
 /// vector would stall the CPU.
-template <class Word, class Lane>
-HYPERPEEL_HOST_INLINE Word make_lanes(const Lane& lane) {
-  if constexpr (kLanes<Word> == 1) {
+template <class Vec, class Lane>
+HYPERPEEL_HOST_INLINE Vec make_lanes(const Lane& lane) {
+  if constexpr (kLanes<Vec> == 1) {
     return lane(0);
   } else {
-    return Word::make(lane, std::make_index_sequence<kLanes<Word>>());
+    return Vec::make(lane, std::make_index_sequence<kLanes<Vec>>());
   }
 }
 
 HYPERPEEL_HOST_INLINE void store_lanes(void* address, u64 word) { store(address, word); }
 
 /// Writes a pointer for each lane, which holds its address.
-template <class Word>
-HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Word& addresses) {
-  if constexpr (kLanes<Word> == 1) {
+template <class Vec>
+HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Vec& addresses) {
+  if constexpr (kLanes<Vec> == 1) {
     store(static_cast<void*>(pointers), static_cast<std::uintptr_t>(addresses));
   } else {
     store_lanes(static_cast<void*>(pointers), addresses);

@@ -11,7 +11,7 @@
 
 namespace hyperpeel::detail {
 
-template <class Word>
+template <class Vec>
 class BatchQuery {
  public:
   // Without prefetching, only a long and tight loop of reads keeps many of them in flight.
@@ -99,8 +99,8 @@ class BatchQuery {
   }
 
   HYPERPEEL_HOST_INLINE void hash(std::size_t start, Signatures& signatures) const {
-    table_.graph.full_signatures ? signatures.template hash<Word, true>(keys_, start, kBlock, table_.seed)
-                                 : signatures.template hash<Word, false>(keys_, start, kBlock, table_.seed);
+    table_.graph.full_signatures ? signatures.template hash<Vec, true>(keys_, start, kBlock, table_.seed)
+                                 : signatures.template hash<Vec, false>(keys_, start, kBlock, table_.seed);
     if (table_.graph.scattered) {
       HYPERPEEL_UNROLL(1)
       for (std::size_t i = 0; i < kBlock; ++i)
@@ -108,11 +108,11 @@ class BatchQuery {
     }
     if (factors_ == nullptr) return;
     HYPERPEEL_UNROLL(2)
-    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Vec>) {
       const auto factor = [&](std::size_t lane) {
         return factors_[signatures.high[i + lane] >> shard_shift_];
       };
-      store_lanes(signatures.factor + i, make_lanes<Word>(factor));
+      store_lanes(signatures.factor + i, make_lanes<Vec>(factor));
     }
   }
 
@@ -120,17 +120,17 @@ class BatchQuery {
     table_.graph.full_signatures ? find_edges<true>(signatures, vertices, block)
                                  : find_edges<false>(signatures, vertices, block);
     set_places<0, 3>(vertices, block);
-    if (table_.graph.shape == Shape::fuse4) set_places<3, 4>(vertices, block);
+    if (table_.graph.shape == Shape::four_wise) set_places<3, 4>(vertices, block);
   }
 
   template <bool Full>
   HYPERPEEL_HOST_INLINE void find_edges(const Signatures& signatures, Vertices& vertices,
                                         Block& block) const {
-    if (factors_ != nullptr) return find_edges<Shape::fuse3, Full, true>(signatures, vertices, block);
-    if (table_.graph.shape == Shape::fuse3)
-      return find_edges<Shape::fuse3, Full>(signatures, vertices, block);
-    if (table_.graph.shape == Shape::fuse4)
-      return find_edges<Shape::fuse4, Full>(signatures, vertices, block);
+    if (factors_ != nullptr) return find_edges<Shape::three_wise, Full, true>(signatures, vertices, block);
+    if (table_.graph.shape == Shape::three_wise)
+      return find_edges<Shape::three_wise, Full>(signatures, vertices, block);
+    if (table_.graph.shape == Shape::four_wise)
+      return find_edges<Shape::four_wise, Full>(signatures, vertices, block);
     find_edges<Shape::partite, Full>(signatures, vertices, block);
   }
 
@@ -139,12 +139,12 @@ class BatchQuery {
                                         Block& block) const {
     constexpr unsigned kArity = arity_of(S);
     HYPERPEEL_UNROLL(2)
-    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
-      const SignatureOf<Word> signature{load_lanes<Word>(signatures.high + i),
-                                        load_lanes<Word>(signatures.low + i)};
-      const EdgeOf<Word> edge = Seeded
-                                    ? table_.edge<S, Full>(signature, load_lanes<Word>(signatures.factor + i))
-                                    : table_.edge<S, Full>(signature, one_factor_);
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Vec>) {
+      const SignatureOf<Vec> signature{load_lanes<Vec>(signatures.high + i),
+                                       load_lanes<Vec>(signatures.low + i)};
+      const EdgeOf<Vec> edge = Seeded
+                                   ? table_.edge<S, Full>(signature, load_lanes<Vec>(signatures.factor + i))
+                                   : table_.edge<S, Full>(signature, one_factor_);
       HYPERPEEL_UNROLL(4)
       for (unsigned k = 0; k < kArity; ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
       store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
@@ -156,21 +156,21 @@ class BatchQuery {
     const auto entries = reinterpret_cast<std::uintptr_t>(table_.entries);
     if (is_whole_) {
       HYPERPEEL_UNROLL(6)
-      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>)
-        store_pointers(&block.place[j], entries + (load_lanes<Word>(&vertices[j]) << log2_bytes_));
+      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Vec>)
+        store_pointers(&block.place[j], entries + (load_lanes<Vec>(&vertices[j]) << log2_bytes_));
       return;
     }
     if (table_.is_coded) {
-      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
-        const Word vertex = load_lanes<Word>(&vertices[j]);
+      for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Vec>) {
+        const Vec vertex = load_lanes<Vec>(&vertices[j]);
         store_pointers(&block.place[j], entries + (vertex >> 6 << 3));
         store_lanes(&block.shift[j], vertex & 63);
       }
       return;
     }
     HYPERPEEL_UNROLL(6)
-    for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Word>) {
-      const Word bit = load_lanes<Word>(&vertices[j]) * table_.width;
+    for (std::size_t j = From * kBlock; j < To * kBlock; j += kLanes<Vec>) {
+      const Vec bit = load_lanes<Vec>(&vertices[j]) * table_.width;
       store_pointers(&block.place[j], entries + (bit >> 3));
       store_lanes(&block.shift[j], bit & 7);
     }
@@ -208,17 +208,17 @@ class BatchQuery {
       hide_from_optimiser(entry);
       due.entry[i] = entry;
     }
-    if (table_.graph.shape != Shape::fuse4) return;
+    if (table_.graph.shape != Shape::four_wise) return;
     HYPERPEEL_UNROLL(1)
     for (std::size_t i = from; i < from + kHalf; ++i) due.entry[i] ^= static_cast<u64>(side(3, i));
   }
 
   HYPERPEEL_HOST_INLINE void answer(const Block& block, std::size_t start, u64* values, u8* found) const {
-    for (std::size_t i = 0; i < kBlock; i += kLanes<Word>) {
-      const Word entry = load_lanes<Word>(block.entry + i);
+    for (std::size_t i = 0; i < kBlock; i += kLanes<Vec>) {
+      const Vec entry = load_lanes<Vec>(block.entry + i);
       if (values != nullptr) store_lanes(values + start + i, entry & table_.value_mask);
       if (found != nullptr)
-        store_is_zero(found + start + i, table_.mismatch(entry, load_lanes<Word>(block.fingerprint + i)));
+        store_is_zero(found + start + i, table_.mismatch(entry, load_lanes<Vec>(block.fingerprint + i)));
     }
   }
 
@@ -239,14 +239,14 @@ HYPERPEEL_ATTRIBUTES(noinline) void find_prefetching(const SingleQuery& single, 
   const Table& table = single.table();
   const u64* factors = single.factors();
   std::size_t done = 0;
-  if (table.has_keys && table.graph.shape == Shape::fuse2) {
+  if (table.has_keys && table.graph.shape == Shape::dot_product) {
     const WordBatchQuery<Void> query(table, factors, keys);
     done = uses_carryless() ? query.template run<CarrylessDot>(values, found)
                             : query.template run<PortableDot>(values, found);
   } else if (table.has_keys && keys.size >= BatchQuery<u64>::kBlock) {
     // Without the attribute, Clang optimises the lambda twice: on its own, and again inside with_isa().
     done = with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
-      return BatchQuery<typename Target::Word>(table, factors, keys).run(values, found);
+      return BatchQuery<typename Target::Vec>(table, factors, keys).run(values, found);
     });
   }
   for (; done < keys.size; ++done) {

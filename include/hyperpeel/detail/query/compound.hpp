@@ -33,7 +33,7 @@ class Compound {
 
   /// Answers without reading the table of check bits.
   [[nodiscard]] HYPERPEEL_HOST_INLINE Answer get(Signature signature) const {
-    if (!has_front_ && main_.has_windows()) return {decoder_.decode(main_.window(signature)), true};
+    if (!has_front_ && main_.is_coded()) return {decoder_.decode(main_.code_bits(signature)), true};
     return get_out_of_line(signature);
   }
 
@@ -51,7 +51,7 @@ class Compound {
   }
 
   [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer get_from_main(u64 high, u64 low) const {
-    if (main_.has_windows()) return {decoder_.decode(main_.window({high, low})), true};
+    if (main_.is_coded()) return {decoder_.decode(main_.code_bits({high, low})), true};
     const Answer entry = main_.find({high, low}, [&](Signature) { return main_.find_in_any(high, low); });
     return {decoder_.value(entry.value), entry.found};
   }

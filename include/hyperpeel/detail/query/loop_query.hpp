@@ -87,7 +87,7 @@ class LoopQuery {
     }
   };
 
-  [[nodiscard]] bool has_words() const { return single_.table().graph.shape == Shape::fuse2; }
+  [[nodiscard]] bool has_words() const { return single_.table().graph.shape == Shape::dot_product; }
 
   [[nodiscard]] bool fits_cache() const {
     const Table& table = single_.table();

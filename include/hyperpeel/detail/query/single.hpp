@@ -32,13 +32,13 @@ class SingleQuery {
     slot_shift_ = 65 - bit_width(slots);
     first_vertices_ = graph.shards * graph.first_vertices;
     offset_mask_ = graph.segment - 1;
-    for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::fuse2; ++side)
+    for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::dot_product; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
     // Without a wide product, start() saves half of its multiplications by leaving the largest tables alone.
     const bool can_start = kHasWideProduct || first_vertices_ >> 32 == 0;
     path_ = stands_alone && can_start ? choose_path(table) : Path::other;
-    is_scattered_fuse3_ = can_start && graph.scattered && graph.shape == Shape::fuse3 && !table.is_coded &&
-                          table.width <= Packed::kMaxBits;
+    is_scattered_fuse3_ = can_start && graph.scattered && graph.shape == Shape::three_wise &&
+                          !table.is_coded && table.width <= Packed::kMaxBits;
   }
 
   [[nodiscard]] const Table& table() const { return table_; }
@@ -80,10 +80,10 @@ class SingleQuery {
             ((entry >> table_.fingerprint_shift ^ signature.low) & table_.fingerprint_mask) == 0};
   }
 
-  [[nodiscard]] bool has_windows() const { return path_ == Path::coded; }
+  [[nodiscard]] bool is_coded() const { return path_ == Path::coded; }
 
-  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 window(Signature signature) const {
-    return read<WindowReader, 3>(start_full(signature));
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 code_bits(Signature signature) const {
+    return read<CodeReader, 3>(start_full(signature));
   }
 
   /// Asks a table that serves as a filter in a file of format version 2.
@@ -146,14 +146,14 @@ class SingleQuery {
     if (graph.scattered || graph.shape == Shape::partite || !table.has_keys ||
         (is_local && table.value_mask != 0))
       return Path::other;
-    if (graph.shape == Shape::fuse2) {
+    if (graph.shape == Shape::dot_product) {
       if (!uses_carryless() || (is_local && width > 16)) return Path::other;
       return is_local ? (width == 8 ? Path::local8_fuse2 : Path::local16_fuse2) : Path::full_fuse2;
     }
-    if (table.is_coded) return graph.shape == Shape::fuse3 ? Path::coded : Path::other;
+    if (table.is_coded) return graph.shape == Shape::three_wise ? Path::coded : Path::other;
     if (width > PackedReader::kMaxBits)
-      return width == 64 && !is_local && graph.shape == Shape::fuse3 ? Path::full64 : Path::other;
-    if (graph.shape == Shape::fuse4) {
+      return width == 64 && !is_local && graph.shape == Shape::three_wise ? Path::full64 : Path::other;
+    if (graph.shape == Shape::four_wise) {
       if (!is_local) return Path::full_packed_fuse4;
       return width == 8 ? Path::local8_fuse4 : Path::local_packed_fuse4;
     }
