@@ -1,6 +1,6 @@
 #include "batch_memory.hpp"
 
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 
 namespace hyperpeel::detail {
 namespace {

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "batch_memory.hpp"
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 #include "layouts/rounds/rounds_solver.hpp"
 
 namespace hyperpeel::detail {

@@ -2,9 +2,9 @@ find_package(Threads REQUIRED)
 
 add_library(hyperpeel-build STATIC
   layouts/algebra/basis.cpp layouts/algebra/dense_system.cpp layouts/algebra/elimination.cpp solver/solver.cpp
-  layouts/peeling/aside_chooser.cpp layouts/peeling/mender.cpp layouts/peeling/shard.cpp encodings/recoder.cpp
+  layouts/peeling/aside_chooser.cpp layouts/peeling/mender.cpp layouts/shard.cpp encodings/recoder.cpp
   layouts/peeling/graph_solver.cpp layouts/peeling/paper_lists.cpp solver/shard_scheduler.cpp solver/seeded_solver.cpp
-  layouts/peeling/entries.cpp layouts/rounds/rounds_peeler.cpp layouts/rounds/rounds_solver.cpp
+  layouts/entries.cpp layouts/rounds/rounds_peeler.cpp layouts/rounds/rounds_solver.cpp
   layouts/fuse2/field_algebra.cpp layouts/fuse2/wide_peeler.cpp layouts/peeling/small_graph.cpp
   pipeline/api.cpp pipeline/build_output.cpp pipeline/builder_state.cpp pipeline/conflict.cpp pipeline/driver.cpp pipeline/job.cpp
   pipeline/local_build.cpp pipeline/piece_writer.cpp pipeline/sample_check.cpp

@@ -1,7 +1,7 @@
 // The kernels that follow peeling. They assign the entries, pack them, and ask the table about every key.
 // Assignment is a kernel of its own because it needs no shared memory, so several of its blocks share a
 // multiprocessor and hide each other's waits for global memory.
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 #include "shard_view.cuh"
 
 namespace hyperpeel::detail {

@@ -2,7 +2,7 @@
 // each equation, and its value is the entry that the equation asks for.
 #pragma once
 
-#include "layouts/peeling/shard.hpp"
+#include "layouts/shard.hpp"
 #include "plan/file_plan.hpp"
 
 namespace hyperpeel::detail {

@@ -1,4 +1,4 @@
-#include "solver/seeded_solver.hpp"
+#include "layouts/seeded_solver.hpp"
 
 #include "encodings/recoder.hpp"
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <set>
 
-#include "layouts/peeling/equations.hpp"
+#include "layouts/equations.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {

@@ -2,9 +2,9 @@
 
 #include <hyperpeel/detail/layouts/dot_product.hpp>
 
+#include "layouts/entries.hpp"
 #include "layouts/fuse2/field_algebra.hpp"
 #include "layouts/fuse2/fuse2.hpp"
-#include "layouts/peeling/entries.hpp"
 #include "records/record.hpp"
 
 namespace hyperpeel::detail {

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "layouts/peeling/shard.hpp"
+#include "layouts/shard.hpp"
 #include "support/pages.hpp"
 
 namespace hyperpeel::detail {

@@ -4,8 +4,8 @@
 
 #include <optional>
 
-#include "layouts/peeling/shard.hpp"
 #include "layouts/peeling/stalls.hpp"
+#include "layouts/shard.hpp"
 #include "support/pages.hpp"
 
 namespace hyperpeel::detail {

@@ -2,9 +2,9 @@
 // in all of them, so peeling subtracts a leaf's cell, as it is, from the others.
 #pragma once
 
+#include "layouts/entries.hpp"
 #include "layouts/peeling/cells.hpp"
-#include "layouts/peeling/entries.hpp"
-#include "layouts/peeling/shard.hpp"
+#include "layouts/shard.hpp"
 
 namespace hyperpeel::detail {
 

@@ -6,7 +6,7 @@
 #include <hyperpeel/detail/platform/isa.hpp>
 
 #include "layouts/algebra/basis.hpp"
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 
 namespace hyperpeel::detail {
 namespace {

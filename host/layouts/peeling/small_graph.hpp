@@ -3,8 +3,8 @@
 // one patch.
 #pragma once
 
-#include "layouts/peeling/shard.hpp"
 #include "layouts/peeling/stalls.hpp"
+#include "layouts/shard.hpp"
 #include "support/pages.hpp"
 
 namespace hyperpeel::detail {

@@ -2,8 +2,8 @@
 // they are the same for every instruction set. Each takes a batch whose addresses vector code has worked out.
 #pragma once
 
-#include "layouts/peeling/shard.hpp"
 #include "layouts/peeling/stacks.hpp"
+#include "layouts/shard.hpp"
 
 namespace hyperpeel::detail {
 

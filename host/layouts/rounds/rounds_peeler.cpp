@@ -4,7 +4,7 @@
 #include <numeric>
 #include <ranges>
 
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 #include "records/record.hpp"
 
 namespace hyperpeel::detail::rounds {

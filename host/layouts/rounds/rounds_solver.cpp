@@ -1,6 +1,6 @@
 #include "layouts/rounds/rounds_solver.hpp"
 
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 
 namespace hyperpeel::detail {
 namespace {

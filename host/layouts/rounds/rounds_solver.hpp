@@ -3,7 +3,7 @@
 #pragma once
 
 #include "layouts/rounds/rounds_peeler.hpp"
-#include "solver/seeded_solver.hpp"
+#include "layouts/seeded_solver.hpp"
 
 namespace hyperpeel::detail {
 

@@ -9,7 +9,7 @@
 // Assignment takes the rounds backwards. No edge reads the leaf of another edge of the same round.
 #pragma once
 
-#include "layouts/peeling/equations.hpp"
+#include "layouts/equations.hpp"
 #include "layouts/rounds/rounds.hpp"
 
 namespace hyperpeel::detail::rounds {

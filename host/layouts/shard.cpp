@@ -1,4 +1,4 @@
-#include "layouts/peeling/shard.hpp"
+#include "layouts/shard.hpp"
 
 #include <hyperpeel/detail/platform/isa.hpp>
 

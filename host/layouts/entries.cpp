@@ -1,4 +1,4 @@
-#include "layouts/peeling/entries.hpp"
+#include "layouts/entries.hpp"
 
 #include <hyperpeel/detail/platform/isa.hpp>
 

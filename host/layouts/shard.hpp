@@ -3,7 +3,7 @@
 
 #include <hyperpeel/detail/format/format.hpp>
 
-#include "layouts/peeling/equations.hpp"
+#include "layouts/equations.hpp"
 
 namespace hyperpeel::detail {
 
