@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/layouts/dot_product.hpp>
+#include <hyperpeel/detail/layouts/fuse2/dot_product.hpp>
 #include <hyperpeel/detail/platform/isa.hpp>
 
 #ifdef HYPERPEEL_X86

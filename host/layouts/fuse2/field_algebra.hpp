@@ -1,5 +1,5 @@
 // Solves the equations of one word of the layout `fuse2`: up to eight, in eight unknowns of GF(256). The
-// field and the order of the bits are those of <hyperpeel/detail/layouts/dot_product.hpp>.
+// field and the order of the bits are those of <hyperpeel/detail/layouts/fuse2/dot_product.hpp>.
 #pragma once
 
 #include <array>

@@ -1,6 +1,6 @@
 #include "layouts/fuse2/wide_peeler.hpp"
 
-#include <hyperpeel/detail/layouts/dot_product.hpp>
+#include <hyperpeel/detail/layouts/fuse2/dot_product.hpp>
 
 #include "layouts/entries.hpp"
 #include "layouts/fuse2/field_algebra.hpp"

@@ -2,7 +2,7 @@
 #pragma once
 
 #include <hyperpeel/detail/format/header.hpp>
-#include <hyperpeel/detail/layouts/dot_product.hpp>
+#include <hyperpeel/detail/layouts/fuse2/dot_product.hpp>
 
 namespace hyperpeel::detail {
 
