@@ -36,7 +36,7 @@ class DeviceOutput final : public Output {
     }
     const u64 segment_bytes = u64{header.geometry.segment} / 8 * header.width();
     std::vector<std::byte> segments(3 * segment_bytes + kTailBytes);
-    Table table = structure_->table().table;
+    Table table = structure_->table().main;
     table.shard_seeds = seeds.data();
     for (const SampledKey& sample : samples) {
       const Graph& graph = table.graph;
@@ -46,7 +46,7 @@ class DeviceOutput final : public Output {
       context.download(segments.data(), structure_->file() + header.table_offset() + offset,
                        3 * segment_bytes);
       table.entries = bytes_before(segments.data(), offset);
-      check_answer(table.find(sample.signature), settings_, sample);
+      check_answer(find_in(table, sample.signature), settings_, sample);
     }
   }
 

@@ -11,12 +11,9 @@ Context::AtEnd at_end_for(std::optional<cudaStream_t> stream) {
   return stream ? Context::AtEnd::never_wait : Context::AtEnd::return_memory;
 }
 
-/// Returns what kernels need of a file of one table, whose bytes are in device memory.
-DeviceTable main_table(const Header& header, const std::byte* file) {
-  return {.table = make_table(header, file),
-          .key_type = header.key_type,
-          .folding = header.folding,
-          .value_type = header.value_type};
+/// `file` and the decoder's arrays are in device memory.
+DeviceTable device_table(const Header& header, const std::byte* file, const Decoder& decoder = {}) {
+  return {make_tables<Table>(header, file, decoder), header.key_type, header.folding, header.value_type};
 }
 
 bool may_have_nulls(const Column& keys) {
@@ -38,18 +35,12 @@ DeviceStructure::DeviceStructure(const Structure& structure, const cuda::Resourc
   const StageRange stage("hyperpeel: upload");
   const DeviceGuard guard(context_.device());
   file_ = DeviceBuffer::copy_of(context_, structure.bytes());
-  table_ = main_table(header_, file());
+  Decoder decoder;
   if (const Dictionary* dictionary = structure.dictionary()) {
     dictionary_ = DeviceBuffer::copy_of(context_, std::as_bytes(dictionary->words()));
-    table_.is_compound = true;
-    table_.has_front = header_.has(Part::front);
-    table_.has_check = header_.has(Part::check);
-    table_.finds_dominant = header_.finds_dominant();
-    table_.dominant = header_.scheme.value_or(Scheme{}).dominant;
-    table_.decoder = dictionary->decoder(dictionary_.as<u64>());
-    if (table_.has_front) table_.front = make_table(header_, file_.as<std::byte>(), Part::front);
-    if (table_.has_check) table_.check = make_table(header_, file_.as<std::byte>(), Part::check);
+    decoder = dictionary->decoder(dictionary_.as<u64>());
   }
+  table_ = device_table(header_, file(), decoder);
   context_.wait();
 }
 
@@ -61,7 +52,7 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
       notes_(header.geometry.shards()) {
   const DeviceGuard guard(context_.device());
   file_ = DeviceBuffer(context_, header.file_bytes());
-  table_ = main_table(header, file());
+  table_ = device_table(header, file());
   context_.wait();  // The memory is then ready for the streams of the build's threads.
 }
 

@@ -92,7 +92,7 @@ __global__ void __launch_bounds__(kThreads) verify_shards(ShardBatch batch, Tabl
     values |= record.value();
     // The table of a batch has only its own shards, so a damaged record must not lead to another.
     const bool is_here = table.graph.shard(record.high()) == batch.first_shard + index;
-    const Answer answer = is_here ? table.find(record.signature()) : Answer{};
+    const Answer answer = is_here ? find_in(table, record.signature()) : Answer{};
     wrong += answer.found && answer.value == record.value() ? 0 : 1;
   }
   const u32 words = batch.shape.vertices() / 64 * batch.width;

@@ -15,12 +15,15 @@ __device__ void write_value(const DeviceTable& table, u64 stored, ValueType type
   if (bytes_of(type) == 2) static_cast<u16*>(values)[index] = static_cast<u16>(bits);
 }
 
+__device__ Answer find_in(const DeviceTable& table, Signature signature) { return table.find(signature); }
+
 /// A plain table has its own instance of this kernel, which needs fewer registers.
 template <class Reader, class Tables>
 __global__ void __launch_bounds__(kThreads)
     query_keys(Tables table, u64 seed, Reader keys, ValueType type, void* values, bool* found) {
   for_each_index(keys.keys.size, [&](u64 i) {
-    const Answer answer = keys.null_place(i) != NullPlace::kNone ? Answer{} : table.find(keys.hash(i, seed));
+    const Answer answer =
+        keys.null_place(i) != NullPlace::kNone ? Answer{} : find_in(table, keys.hash(i, seed));
     if (values != nullptr) write_value(table, answer.value, type, values, i);
     if (found != nullptr) found[i] = answer.found;
   });
@@ -52,9 +55,9 @@ cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStrea
 cudaError_t launch_query(const DeviceTable& table, const Column& keys, ValueType type, void* values,
                          bool* found, cudaStream_t stream) {
   const Column folded = keys.folded(table.folding);
-  return table.is_compound || table.value_type != ValueType::unsigned_int
-             ? launch_with(table, table.table.seed, folded, type, values, found, stream)
-             : launch_with(table.table, table.table.seed, folded, type, values, found, stream);
+  return table.decoder.listed != nullptr || table.value_type != ValueType::unsigned_int
+             ? launch_with(table, table.main.seed, folded, type, values, found, stream)
+             : launch_with(table.main, table.main.seed, folded, type, values, found, stream);
 }
 
 }  // namespace hyperpeel::detail

@@ -75,7 +75,10 @@ void Recoder::find_accepted(Chunk records, u8* flags) const {
     for (std::size_t i = 0; i < block.size; ++i) {
       Edge edge{};
       for (unsigned side = 0; side < arity_of(S); ++side) edge.vertex[side] = block.vertex[side][i];
-      flags[i] = table.mismatch(table.combine<S, Reader>(edge), records[3 * i + 1]) == 0 ? 1 : 0;
+      flags[i] = table.mismatch(XorLayout::combine<Reader>(table, edge, S == Shape::four_wise),
+                                records[3 * i + 1]) == 0
+                     ? 1
+                     : 0;
     }
   };
   with_isa([&](auto) {

@@ -48,9 +48,44 @@ enum class ValueType : std::uint8_t {
   float64 = 4
 };
 
-/// This lists the layouts whose entries may have any width, which are all but `fuse2`.
-inline constexpr Layout kLayouts[] = {Layout::fuse, Layout::fine, Layout::fuse4, Layout::mwhc,
-                                      Layout::unsharded};
+/// Every layout.
+inline constexpr Layout kLayouts[] = {Layout::fuse, Layout::fine,      Layout::fuse4,
+                                      Layout::mwhc, Layout::unsharded, Layout::fuse2};
+
+namespace detail {
+
+/// How a query finds and combines a key's entries. Several layouts share one.
+enum class Shape : std::uint8_t { three_wise, four_wise, partite, dot_product };
+
+/// What a reader must know of a layout.
+struct LayoutFacts {
+  std::string_view name;
+  Shape shape = Shape::three_wise;
+  bool has_shard_seeds = false;
+  unsigned entry_step = 1;  ///< The bits of an entry are a multiple of this.
+  unsigned version = 1;     ///< The first format version that has the layout.
+};
+
+/// The name is empty for a number that is no layout.
+constexpr LayoutFacts facts_of(Layout layout) {
+  switch (layout) {
+    case Layout::fuse:
+      return {"fuse"};
+    case Layout::mwhc:
+      return {"mwhc", Shape::partite};
+    case Layout::unsharded:
+      return {"unsharded"};
+    case Layout::fuse4:
+      return {"fuse4", Shape::four_wise};
+    case Layout::fine:
+      return {"fine", Shape::three_wise, true};
+    case Layout::fuse2:
+      return {"fuse2", Shape::dot_product, true, 8, 3};
+  }
+  return {};
+}
+
+}  // namespace detail
 
 /// Info is what Filter::info() and Function::info() return, and what `hyperpeel info` prints.
 struct Info {
@@ -97,23 +132,7 @@ constexpr std::string_view to_string(KeyKind kind) {
 }
 
 /// Returns a layout's name, as the option --layout spells it, or "" for a number that is no layout.
-constexpr std::string_view to_string(Layout layout) {
-  switch (layout) {
-    case Layout::fuse:
-      return "fuse";
-    case Layout::mwhc:
-      return "mwhc";
-    case Layout::unsharded:
-      return "unsharded";
-    case Layout::fuse4:
-      return "fuse4";
-    case Layout::fine:
-      return "fine";
-    case Layout::fuse2:
-      return "fuse2";
-  }
-  return "";
-}
+constexpr std::string_view to_string(Layout layout) { return detail::facts_of(layout).name; }
 
 }  // namespace hyperpeel
 

@@ -134,8 +134,8 @@ TEST(Query, EveryPathOfASingleQueryAgreesWithTheGeneralOne) {
                       {.bits = width - check_bits, .check_bits = check_bits, .layout = layout}, tuning));
       for (const u64 key : asked) {
         const Signature signature = IntegerHasher(0).hash(key);
-        ASSERT_EQ(filter.contains(key), filter.structure().table().find(signature).found) << width;
-        const Answer answer = function.structure().table().find(signature);
+        ASSERT_EQ(filter.contains(key), find_in(filter.structure().table(), signature).found) << width;
+        const Answer answer = find_in(function.structure().table(), signature);
         ASSERT_EQ(function.get(key), answer.value) << width;
         ASSERT_TRUE(check_bits == 0 || function.find(key).has_value() == answer.found) << width;
       }
@@ -152,7 +152,7 @@ TEST(Query, ASingleQueryOfAScatteredTableAgreesWithTheGeneralOne) {
       const Structure built = build_tuned(kind, keys, {}, {.bits = width}, {.log2_shards = width % 2});
       ASSERT_TRUE(built.header().geometry.scattered);
       for (const u64 key : sequence(8000)) {
-        const Answer answer = built.table().find(IntegerHasher(0).hash(key));
+        const Answer answer = find_in(built.table(), IntegerHasher(0).hash(key));
         ASSERT_EQ(built.find(key).value, answer.value) << width;
         ASSERT_EQ(built.find(key).found, answer.found) << width;
       }
@@ -211,7 +211,7 @@ TEST(Query, ShortBatchesAgreeWithTheGeneralPathAtEveryWidthAndForEveryFormOfKey)
           std::vector<u8> found(keys.size() + 1, 7);
           structure.find(keys, got.data(), found.data(), keys.size());
           for (std::size_t i = 0; i < keys.size(); ++i) {
-            const Answer answer = structure.table().find(hash_key(keys.column(), i, 0));
+            const Answer answer = find_in(structure.table(), hash_key(keys.column(), i, 0));
             ASSERT_EQ(got[i], answer.value) << width;
             ASSERT_EQ(found[i], answer.found ? 1 : 0) << width;
           }

@@ -28,7 +28,7 @@ bool small_table_is_right(const Header& header, const std::vector<u64>& highs,
   std::vector<std::byte> file(header.file_bytes());
   std::ranges::copy(entries, &file[header.table_offset()]);
   const Table table = make_table(header, file.data());
-  return std::ranges::all_of(highs, [&](u64 high) { return table.find({high, 0}).found; });
+  return std::ranges::all_of(highs, [&](u64 high) { return find_in(table, {high, 0}).found; });
 }
 
 struct SmallCase {

@@ -111,7 +111,7 @@ TEST(Solver, LargeSegmentsTakeTheWideCell) {
   ASSERT_TRUE(solver.solve({Equations(header, 1, 0), [&](const ChunkVisitor& visit) { visit(highs); }},
                            writer.place(0)));
   const Table table = make_table(header, writer.place(0) - header.table_offset());
-  EXPECT_TRUE(std::ranges::all_of(highs, [&](u64 high) { return table.find({high, 0}).found; }));
+  EXPECT_TRUE(std::ranges::all_of(highs, [&](u64 high) { return find_in(table, {high, 0}).found; }));
 }
 
 }  // namespace

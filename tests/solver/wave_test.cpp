@@ -54,7 +54,7 @@ bool answers_all(const Header& header, const std::vector<u64>& highs, const Outc
   std::vector<std::byte> file(header.file_bytes());
   std::ranges::copy(*outcome.entries, &file[header.table_offset()]);
   const Table table = make_table(header, file.data());
-  return std::ranges::all_of(highs, [&](u64 high) { return table.find({high, 0}).found; });
+  return std::ranges::all_of(highs, [&](u64 high) { return find_in(table, {high, 0}).found; });
 }
 
 // These widths leave a cell room for its place in the ring, leave it none, and take a second word.

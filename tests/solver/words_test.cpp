@@ -84,7 +84,7 @@ TEST(Words, AWordsSolutionDependsOnNeitherTheOrderOfItsEquationsNorTheInstructio
 void expect_paths_agree(const Structure& built, const std::vector<u64>& asked) {
   std::vector<Answer> expected(asked.size());
   std::ranges::transform(asked, expected.begin(),
-                         [&](u64 key) { return built.table().find(IntegerHasher(0).hash(key)); });
+                         [&](u64 key) { return find_in(built.table(), IntegerHasher(0).hash(key)); });
   for_each_isa([&] {
     std::vector<u8> found(asked.size());
     std::vector<u64> values(asked.size());

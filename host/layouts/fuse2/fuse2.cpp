@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include <hyperpeel/detail/layouts/fuse2/dot_layout.hpp>
+
 #include "support/logarithm.hpp"
 
 namespace hyperpeel::detail {

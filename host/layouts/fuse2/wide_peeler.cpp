@@ -1,7 +1,5 @@
 #include "layouts/fuse2/wide_peeler.hpp"
 
-#include <hyperpeel/detail/layouts/fuse2/dot_product.hpp>
-
 #include "layouts/entries.hpp"
 #include "layouts/fuse2/field_algebra.hpp"
 #include "layouts/fuse2/fuse2.hpp"
@@ -133,17 +131,20 @@ class Wave {
       const u64 first = equations.graph().first_vertex(record.high());
       // An edge this far on shows that all those of the next stride have come.
       for (; first >= due; due += shape_.stride) advance();
-      const u64 coefficients = Graph::coefficients(equations.edge_bits<(Words > 1)>(record.signature()));
+      const auto edge =
+          DotLayout::places(equations.graph(), first, equations.edge_bits<(Words > 1)>(record.signature()));
       const auto value = static_cast<Entry>(equations.entry<Words>(record.signature(), record.value()));
       const u64 earlier = first & mask;
-      const u64 later = (first + 1 + equations.graph().gap(coefficients)) & mask;
+      const u64 later = edge.second & mask;
       const auto earlier_slot = static_cast<u8>(states[earlier] / kTaken);
       const auto later_slot = static_cast<u8>(states[later] / kTaken);
       if (std::max(earlier_slot, later_slot) == kVertexSlots) throw Stalled{};
       states[earlier] += kDegree + kTaken + (u64{1} << earlier_slot);
       states[later] += kDegree + kTaken + (u64{1} << later_slot);
-      slots[earlier * kVertexSlots + earlier_slot] = {coefficients, value, static_cast<u8>(2 * later_slot)};
-      slots[later * kVertexSlots + later_slot] = {coefficients, value, static_cast<u8>(2 * earlier_slot + 1)};
+      slots[earlier * kVertexSlots + earlier_slot] = {edge.coefficients, value,
+                                                      static_cast<u8>(2 * later_slot)};
+      slots[later * kVertexSlots + later_slot] = {edge.coefficients, value,
+                                                  static_cast<u8>(2 * earlier_slot + 1)};
     }
   }
 
@@ -193,7 +194,8 @@ class Wave {
       const Slot<Entry>& slot = slots[std::countr_zero(live)];
       const u64 coefficients = slot.coefficients;
       const u8 twin = slot.twin;
-      const auto distance = static_cast<int>(1 + equations_.graph().gap(coefficients));
+      const auto distance =
+          static_cast<int>(DotLayout::places<u64>(equations_.graph(), 0, coefficients).second);
       const int sign = -(twin & 1);
       step.coefficients.rows[degree] = coefficients;
       step.values[degree] = slot.value;

@@ -18,7 +18,7 @@ struct DecodedRun {
   u32 is_listed;
 };
 
-/// No lookup of a Decoder leaves its arrays, whatever the file holds.
+/// No lookup of a Decoder leaves its arrays, whatever the file holds. By default it changes no entry.
 struct Decoder {
   const u8* run_of_slot = nullptr;  ///< This is null unless the table is coded.
   const DecodedRun* runs = nullptr;
@@ -26,7 +26,7 @@ struct Decoder {
   u64 last_listed = 0;
   /// If this is set, an entry of a table that is not coded is a place in the list.
   bool lists_entries = false;
-  u64 largest = 0;
+  u64 largest = ~u64{0};
 
   [[nodiscard]] HYPERPEEL_INLINE u64 value(u64 entry) const {
     if (run_of_slot != nullptr) return decode(entry);

@@ -1,4 +1,4 @@
-// The dictionary of a file of format version 2 has its prefix code, its list of values and its labels. It is
+// A file's dictionary has its prefix code, its list of values and its labels. It is
 // checked and copied when the file is opened.
 #pragma once
 

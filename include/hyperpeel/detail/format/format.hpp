@@ -23,7 +23,6 @@ inline constexpr unsigned kColumnsShift = 8;    // The flags from here on are th
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // This keeps the offset of every bit below 2^62.
-inline constexpr unsigned kMaxLog2Window = 24;
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
 [[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_file(const char* fault) {
@@ -67,7 +66,7 @@ struct RawHeader {
 };
 static_assert(sizeof(RawHeader) == kHeaderBytes && std::has_unique_object_representations_v<RawHeader>);
 
-/// A RawScheme is what format version 2 stores in the header's reserved bytes.
+/// A Scheme as the header's reserved bytes store it.
 struct RawScheme {
   u8 flags;
   u8 bits;
@@ -146,18 +145,8 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
 
 /// Returns whether every edge of every signature stays inside the table.
 inline bool is_sound(const Geometry& geometry) {
-  const Shape shape = shape_of(geometry.layout);
-  if (geometry.log2_shards > kMaxLog2Shards || geometry.segment == 0 || geometry.segment % 8 != 0 ||
-      geometry.shard_vertices() > kMaxShardVertices) {
-    return false;
-  }
-  if (shape == Shape::dot_product) {
-    return geometry.segment == kVertexEntries && geometry.log2_window >= 1 &&
-           geometry.log2_window <= kMaxLog2Window && geometry.segments > u64{1} << geometry.log2_window;
-  }
-  if (shape == Shape::partite) return geometry.segments == 3;
-  return std::has_single_bit(geometry.segment) && geometry.segment <= u64{1} << max_log2_segment(shape) &&
-         geometry.segments >= arity_of(shape);
+  return geometry.log2_shards <= kMaxLog2Shards && geometry.segment != 0 && geometry.segment % 8 == 0 &&
+         geometry.shard_vertices() <= kMaxShardVertices && has_sound_shape(geometry);
 }
 
 inline bool is_sound(const Header& header, const Scheme& scheme) {
@@ -170,9 +159,11 @@ inline bool is_sound(const Header& header, const Scheme& scheme) {
       scheme.front_bits > 63 || !fits(Part::front, scheme.front) || !fits(Part::check, scheme.check)) {
     return false;
   }
-  if (header.geometry.layout == Layout::fuse2 &&
-      (!scheme.has_labels || scheme.is_coded || has_front || scheme.bits != header.bits))
+  if (const unsigned step = facts_of(header.geometry.layout).entry_step;
+      step != 1 && (scheme.is_coded || has_front || scheme.bits != header.bits ||
+                    (header.has(Part::check) && header.check_bits % step != 0))) {
     return false;
+  }
   if (scheme.is_coded && (!is_function || scheme.bits != 1 || header.geometry.segment % 64 != 0))
     return false;
   if (!is_function) {
@@ -240,14 +231,12 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       throw unknown("kind of column", static_cast<u8>(key_type.column(i)));
   }
   folding.uuids = key_type.uuid_columns();
-  const bool has_words = Layout{raw.layout} == Layout::fuse2;
-  if (to_string(Layout{raw.layout}).empty() || (has_words && raw.version < 3))
-    throw unknown("layout", raw.layout);
+  const LayoutFacts layout = facts_of(Layout{raw.layout});
+  if (layout.name.empty() || raw.version < layout.version) throw unknown("layout", raw.layout);
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
   const auto more = std::bit_cast<RawScheme>(raw.reserved);
   if (raw.version >= 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
-  if ((!has_words && raw.log2_window != 0) || more.unused != 0 ||
-      (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
+  if (more.unused != 0 || (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
@@ -271,7 +260,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
     refuse_file("the header is invalid: it cannot have this type of value");
   }
   if (header.bits == 0 || header.bits > 64 || header.width() > max_width ||
-      (header.kind == Kind::filter && header.check_bits != 0) || (has_words && header.width() % 8 != 0)) {
+      (header.kind == Kind::filter && header.check_bits != 0) || header.width() % layout.entry_step != 0) {
     refuse_file("the header is invalid: impossible widths");
   }
   if (!is_sound(header.geometry)) refuse_file("the header is invalid: impossible geometry");

@@ -2,13 +2,14 @@
 // shards can be written in any order.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <optional>
 
 #include <hyperpeel/detail/format/named_text.hpp>
 #include <hyperpeel/detail/keys/folding.hpp>
 #include <hyperpeel/detail/keys/key_type.hpp>
-#include <hyperpeel/detail/layouts/edge.hpp>
+#include <hyperpeel/detail/layouts/tables.hpp>
 
 namespace hyperpeel::detail {
 
@@ -34,7 +35,7 @@ struct Extent {
   bool operator==(const Extent&) const = default;
 };
 
-/// A Scheme is what format version 2 adds: how answers are made from several tables and a dictionary.
+/// How answers are made from several tables and a dictionary. A file of one plain table has no Scheme.
 struct Scheme {
   bool is_coded = false;  ///< If this is set, a key has a codeword in the main table, and not one entry.
   bool has_labels = false;
@@ -67,18 +68,16 @@ struct Header {
   std::shared_ptr<const NamedText> text{};  ///< Null if there is no such section.
 
   [[nodiscard]] unsigned version() const {
+    const LayoutFacts layout = facts_of(geometry.layout);
     if (text_bytes != 0 || folding.uuids != 0 || (folding.trim && !folding.ignore_case)) return 4;
-    if (geometry.layout == Layout::fuse2 || value_type != ValueType::unsigned_int || key_type.is_encoded())
-      return 3;
-    return scheme || folding.ignore_case ? 2 : 1;
+    if (layout.entry_step != 1 && scheme && !scheme->has_labels) return 4;
+    if (value_type != ValueType::unsigned_int || key_type.is_encoded()) return std::max(layout.version, 3U);
+    return std::max(layout.version, scheme || folding.ignore_case ? 2U : 1U);
   }
   [[nodiscard]] unsigned width() const { return bits + check_bits; }
   [[nodiscard]] unsigned value_bits() const { return kind == Kind::function ? bits : 0; }
   [[nodiscard]] unsigned fingerprint_bits() const { return width() - value_bits(); }
   [[nodiscard]] bool has_labels() const { return scheme && scheme->has_labels; }
-
-  /// Returns whether a key that the front table rejects counts as found. In a filter it is absent.
-  [[nodiscard]] bool finds_dominant() const { return kind == Kind::function && keys != 0; }
 
   [[nodiscard]] u64 largest_value() const {
     if (!scheme || !scheme->has_labels) return low_mask(value_bits());
@@ -92,7 +91,7 @@ struct Header {
                : check_bits != 0 && (scheme->is_coded || scheme->front_bits != 0 || width() > 64);
   }
 
-  /// Returns the header that one table would have as a file of version 1.
+  /// Returns the header that one table would have as a file of its own.
   [[nodiscard]] Header of(Part part) const {
     if (!scheme) return *this;
     Header table{Kind::filter, key_type, 0, 0, keys, seed, geometry};
@@ -196,5 +195,36 @@ struct Header {
     return shards_before(Part::check) + (has(Part::check) ? geometry.shards() : 0);
   }
 };
+
+/// Returns one table of a file, whose bytes may be in device memory.
+inline Table make_table(const Header& whole, const std::byte* file, Part part = Part::main) {
+  const Header header = whole.of(part);
+  const auto* seeds = reinterpret_cast<const u8*>(file + whole.seeds_offset(part));
+  return {.graph = Graph(header.geometry),
+          .hasher = IntegerHasher(header.seed),
+          .seed = header.seed,
+          .entries = file + whole.shard_offset(0, part),
+          .shard_seeds = header.geometry.has_shard_seeds() ? seeds : nullptr,
+          .width = header.width(),
+          .value_mask = low_mask(header.is_coded ? 64 : header.value_bits()),
+          .fingerprint_mask = low_mask(header.fingerprint_bits()),
+          .fingerprint_shift = header.value_bits() % 64,
+          .fingerprint_skip = part == Part::front ? kFrontSkip : 0,
+          .has_keys = header.keys != 0,
+          .is_coded = header.is_coded,
+          .bytes = header.geometry.shards() * whole.shard_bytes(part)};
+}
+
+template <class Query>
+Tables<Query> make_tables(const Header& header, const std::byte* file, const Decoder& decoder = {}) {
+  const auto query = [&](Part part) {
+    return header.has(part) ? Query(make_table(header, file, part)) : Query();
+  };
+  // In a filter, a key that the front table rejects is absent.
+  const Answer rejected{header.scheme ? header.scheme->dominant : 0,
+                        header.kind == Kind::function && header.keys != 0};
+  return {query(Part::main), query(Part::front),      query(Part::check),     decoder,
+          rejected,          header.has(Part::front), header.has(Part::check)};
+}
 
 }  // namespace hyperpeel::detail

@@ -10,26 +10,11 @@
 
 namespace hyperpeel::detail {
 
-/// A Shape says how an edge's vertices are spread over segments. Several layouts share one. In
-/// `fuse2`, a vertex is a *word* of eight entries, and an edge's second word lies in a *window* after its
-/// first.
-enum class Shape : u8 { three_wise, four_wise, partite, dot_product };
-
 inline constexpr unsigned kMaxArity = 4;
 
-HYPERPEEL_HD constexpr Shape shape_of(Layout layout) {
-  if (layout == Layout::mwhc) return Shape::partite;
-  if (layout == Layout::fuse2) return Shape::dot_product;
-  return layout == Layout::fuse4 ? Shape::four_wise : Shape::three_wise;
-}
+constexpr Shape shape_of(Layout layout) { return facts_of(layout).shape; }
 
-HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) {
-  if (shape == Shape::dot_product) return 2;
-  return shape == Shape::four_wise ? 4 : 3;
-}
-
-/// A word of `fuse2` has this many entries.
-inline constexpr unsigned kVertexEntries = 8;
+HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) { return shape == Shape::four_wise ? 4 : 3; }
 
 /// Returns lg of the largest segment. An edge takes the offsets of its vertices from disjoint fields of one
 /// word, which limits their width.
@@ -43,7 +28,7 @@ HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
 template <Shape S>
 using ShapeTag = std::integral_constant<Shape, S>;
 
-/// Calls `visit` with the tag of a shape whose vertices are single entries, which is any but `fuse2`.
+/// Calls `visit` with the tag of a shape whose entries are combined by XOR.
 template <class Visit>
 inline auto with_shape(Shape shape, Visit visit) {
   if (shape == Shape::three_wise) return visit(ShapeTag<Shape::three_wise>{});
@@ -61,14 +46,13 @@ struct Geometry {
   u32 segment = 0;
   u32 segments = 0;  ///< A shard has this many segments.
   u64 graph_seed = 0;
-  /// In `fuse2`, a segment is one word, and a window has 2^log2_window words. It is 0 in other layouts.
+  /// If this is not 0, a whole segment acts as one vertex, and an edge ends within a *window* of
+  /// 2^log2_window vertices after its start.
   unsigned log2_window = 0;
 
   [[nodiscard]] constexpr u64 shards() const { return u64{1} << log2_shards; }
   [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
-  [[nodiscard]] constexpr bool has_shard_seeds() const {
-    return layout == Layout::fine || layout == Layout::fuse2;
-  }
+  [[nodiscard]] constexpr bool has_shard_seeds() const { return facts_of(layout).has_shard_seeds; }
 };
 
 template <class Vec>
@@ -85,10 +69,10 @@ struct Graph {
   u64 scatter_key = 0;
   u64 shards = 0;
   u64 shard_vertices = 0;
-  u64 segment = 0;         ///< In `fuse2` this is the window, and like the other sizes here it counts words.
+  u64 segment = 0;         ///< The vertices of a segment, or of a window.
   u32 first_vertices = 0;  ///< An edge can start at this many of a shard's vertices.
   unsigned log2_shards = 0;
-  unsigned window_shift = 0;  ///< This shift leaves the bits that place an edge's second word.
+  unsigned window_shift = 0;  ///< Leaves the bits that place an edge's end in its window.
   Shape shape = Shape::three_wise;
   bool full_signatures = false;
   bool scattered = false;
@@ -106,7 +90,7 @@ struct Graph {
         shape(shape_of(geometry.layout)),
         full_signatures(geometry.full_signatures),
         scattered(geometry.scattered) {
-    if (shape != Shape::dot_product) return;
+    if (geometry.log2_window == 0) return;
     shard_vertices = geometry.segments;
     segment = u64{1} << geometry.log2_window;
     first_vertices = static_cast<u32>(shard_vertices - segment);
@@ -152,18 +136,6 @@ struct Graph {
     return (first + Side * segment) ^ (bits >> side_shift(arity_of(S), Side) & (segment - 1));
   }
 
-  /// Returns how many words of `fuse2` lie between the two of an edge.
-  template <class Vec>
-  [[nodiscard]] HYPERPEEL_INLINE Vec gap(const Vec& bits) const {
-    return bits >> window_shift;
-  }
-
-  /// Returns the eight coefficients of an edge of `fuse2`. The set bit keeps them from all being zero.
-  template <class Vec>
-  HYPERPEEL_INLINE static Vec coefficients(const Vec& bits) {
-    return bits | 1;
-  }
-
   /// Returns the edge, with its vertices numbered from `base`, which is a multiple of the segment size.
   template <Shape S, class Vec>
   [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Vec> edge(const Vec& high, const Vec& bits, const Vec& base) const {
@@ -172,8 +144,6 @@ struct Graph {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits)}};
     } else if constexpr (S == Shape::four_wise) {
       return {{first, fused<S, 1>(first, bits), fused<S, 2>(first, bits), fused<S, 3>(first, bits)}};
-    } else if constexpr (S == Shape::dot_product) {
-      return {{first, first + 1 + gap(bits)}};
     } else {
       return {{first, base + segment + (multiply_halves(bits >> 32, segment) >> 32),
                base + 2 * segment + (multiply_halves(bits & 0xffffffff, segment) >> 32)}};

@@ -1,8 +1,7 @@
-// A Table answers for one key at a time, on the host or the device.
+// One table of a file, in host or device memory, and the ways to read its entries.
 #pragma once
 
-#include <hyperpeel/detail/format/header.hpp>
-#include <hyperpeel/detail/layouts/fuse2/dot_product.hpp>
+#include <hyperpeel/detail/layouts/edge.hpp>
 
 namespace hyperpeel::detail {
 
@@ -71,7 +70,8 @@ struct Table {
   unsigned fingerprint_shift = 0;
   unsigned fingerprint_skip = 0;  ///< This many low bits of the fingerprint are left to another table.
   bool has_keys = false;
-  bool is_coded = false;  ///< If this is set, a key's value is 64 bits that start with its codeword.
+  bool is_coded = false;  ///< A key's value is 64 bits that start with its codeword.
+  u64 bytes = 0;          ///< The size of all the entries.
 
   [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor(u64 shard) const {
     return graph.shard_factor(shard_seeds != nullptr ? shard_seeds[shard] : 0);
@@ -91,76 +91,16 @@ struct Table {
     return {entry & value_mask, mismatch(entry, fingerprint) == 0 && has_keys};
   }
 
-  template <Shape S, class Reader>
-  [[nodiscard]] HYPERPEEL_INLINE u64 combine(const Edge& edge) const {
-    const u64 entry = Reader::read(entries, edge.vertex[0], width) ^
-                      Reader::read(entries, edge.vertex[1], width) ^
-                      Reader::read(entries, edge.vertex[2], width);
-    return S == Shape::four_wise ? entry ^ Reader::read(entries, edge.vertex[3], width) : entry;
+  /// Returns the vertex at which the shard of a signature starts.
+  template <class Vec>
+  [[nodiscard]] HYPERPEEL_INLINE Vec shard_start(const Vec& high) const {
+    return multiply_halves(graph.shard(high), graph.shard_vertices);
   }
 
-  template <Shape S, bool Full, class Vec = u64, class Factor>
-  [[nodiscard]] HYPERPEEL_INLINE EdgeOf<Vec> edge(const SignatureOf<Vec>& signature,
-                                                  const Factor& factor) const {
-    return graph.edge<S>(signature.high, graph.edge_bits<Full>(signature, factor),
-                         multiply_halves(graph.shard(signature.high), graph.shard_vertices));
-  }
-
-  /// Answers for a table of any shape and width. The branches go the same way for every key.
-  [[nodiscard]] HYPERPEEL_INLINE Answer find(Signature signature) const {
-    if (graph.scattered) signature = graph.scatter(signature);
-    const u64 factor = shard_factor(graph.shard(signature.high));
-    u64 entry = 0;
-    if (graph.shape == Shape::dot_product) {
-      entry = read_words(edge<Shape::dot_product, true>(signature, factor),
-                         Graph::coefficients(graph.edge_bits<true>(signature, factor)));
-    } else if (graph.shape == Shape::four_wise) {
-      entry = read<Shape::four_wise>(edge<Shape::four_wise, true>(signature, factor));
-    } else {
-      entry = read<Shape::three_wise>(graph.shape == Shape::three_wise
-                                          ? edge<Shape::three_wise, true>(signature, factor)
-                                          : edge<Shape::partite, true>(signature, factor));
-    }
-    return decode(entry, fingerprint(signature));
-  }
-
-  [[nodiscard]] HYPERPEEL_INLINE u64 read_words(const Edge& edge, u64 coefficients) const {
-    const u64 bytes = width / 8;
-    const auto word = [&](u64 vertex, u64 byte) {
-      return WordReader::read(entries, vertex * bytes + byte, 64);
-    };
-    u64 entry = 0;
-#ifdef __CUDA_ARCH__
-#pragma unroll 1
-#endif
-    for (u64 byte = bytes; byte-- != 0;)
-      entry =
-          entry << 8 | PortableDot::of(coefficients, word(edge.vertex[0], byte) ^ word(edge.vertex[1], byte));
-    return entry;
-  }
-
-  template <Shape S>
-  [[nodiscard]] HYPERPEEL_INLINE u64 read(const Edge& edge) const {
-    return is_coded ? combine<S, CodeReader>(edge) : combine<S, WordReader>(edge);
+  /// Returns the bits that place the other vertices of a signature's edge, under its shard's seed.
+  [[nodiscard]] HYPERPEEL_INLINE u64 edge_bits(Signature signature) const {
+    return graph.edge_bits<true>(signature, shard_factor(graph.shard(signature.high)));
   }
 };
-
-/// Returns one table of a file, whose bytes may be in device memory.
-inline Table make_table(const Header& whole, const std::byte* file, Part part = Part::main) {
-  const Header header = whole.of(part);
-  const auto* seeds = reinterpret_cast<const u8*>(file + whole.seeds_offset(part));
-  return {.graph = Graph(header.geometry),
-          .hasher = IntegerHasher(header.seed),
-          .seed = header.seed,
-          .entries = file + whole.shard_offset(0, part),
-          .shard_seeds = header.geometry.has_shard_seeds() ? seeds : nullptr,
-          .width = header.width(),
-          .value_mask = low_mask(header.is_coded ? 64 : header.value_bits()),
-          .fingerprint_mask = low_mask(header.fingerprint_bits()),
-          .fingerprint_shift = header.value_bits() % 64,
-          .fingerprint_skip = part == Part::front ? kFrontSkip : 0,
-          .has_keys = header.keys != 0,
-          .is_coded = header.is_coded};
-}
 
 }  // namespace hyperpeel::detail

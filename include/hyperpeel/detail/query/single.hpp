@@ -7,7 +7,7 @@
 #include <memory>
 #include <vector>
 
-#include <hyperpeel/detail/layouts/table.hpp>
+#include <hyperpeel/detail/layouts/tables.hpp>
 
 namespace hyperpeel::detail {
 
@@ -32,12 +32,12 @@ class SingleQuery {
     slot_shift_ = 65 - bit_width(slots);
     first_vertices_ = graph.shards * graph.first_vertices;
     offset_mask_ = graph.segment - 1;
-    for (unsigned side = 0; side < arity_of(graph.shape) && graph.shape != Shape::dot_product; ++side)
+    for (unsigned side = 0; side < arity_of(graph.shape) && graph.window_shift == 0; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
     // Without a wide product, start() saves half of its multiplications by leaving the largest tables alone.
     const bool can_start = kHasWideProduct || first_vertices_ >> 32 == 0;
     path_ = stands_alone && can_start ? choose_path(table) : Path::other;
-    is_scattered_fuse3_ = can_start && graph.scattered && graph.shape == Shape::three_wise &&
+    is_scattered_three_ = can_start && graph.scattered && graph.shape == Shape::three_wise &&
                           !table.is_coded && table.width <= Packed::kMaxBits;
   }
 
@@ -61,10 +61,10 @@ class SingleQuery {
     // The paths for local signatures are tested apart, or the compiler would work out the low word for them
     // too.
     if (path_ < Path::other) {
-      if (path_ == Path::local8_fuse2) return static_cast<u8>(high) == read_words(start(high), 1);
+      if (path_ == Path::local8_dot) return static_cast<u8>(high) == read_dot(start(high), 1);
       if (path_ == Path::local_packed) return matches(read<Packed, 3>(start(high)), high);
-      if (path_ == Path::local16_fuse2) return static_cast<u16>(high) == read_words(start(high), 2);
-      if (path_ == Path::local8_fuse4) return static_cast<u8>(high) == read<u8, 4>(start(high));
+      if (path_ == Path::local16_dot) return static_cast<u16>(high) == read_dot(start(high), 2);
+      if (path_ == Path::local8_four) return static_cast<u8>(high) == read<u8, 4>(start(high));
       return matches(read<Packed, 4>(start(high)), high);
     }
     return path_ >= Path::full_packed ? matches(read_full(signature), signature.low)
@@ -80,43 +80,36 @@ class SingleQuery {
             ((entry >> table_.fingerprint_shift ^ signature.low) & table_.fingerprint_mask) == 0};
   }
 
-  [[nodiscard]] bool is_coded() const { return path_ == Path::coded; }
-
-  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 code_bits(Signature signature) const {
-    return read<CodeReader, 3>(start_full(signature));
-  }
-
-  /// Asks a table that serves as a filter in a file of format version 2.
-  [[nodiscard]] HYPERPEEL_HOST_INLINE bool accepts(Signature signature) const {
-    if (path_ < Path::full_packed) [[unlikely]] {
-      return find_in_any(signature.high, signature.low).found;
-    }
-    return ((read_full(signature) ^ signature.low >> table_.fingerprint_skip) & table_.fingerprint_mask) == 0;
+  /// Asks a table of any kind, which may be one of several in a file.
+  HYPERPEEL_HOST_INLINE friend Answer find_in(const SingleQuery& query, Signature signature) {
+    const auto otherwise = [&](Signature) { return query.find_in_any(signature.high, signature.low); };
+    if (query.path_ < Path::other) return {0, query.contains(signature, otherwise)};
+    if (query.path_ >= Path::full_packed)
+      return query.table_.decode(query.read_full(signature), signature.low);
+    if (query.path_ == Path::coded) return {query.read<CodeReader, 3>(query.start_full(signature)), true};
+    return otherwise(signature);
   }
 
   /// Asks a table of any shape. The signature is passed as two words, because GCC would store a struct of
   /// them, and stall on loading it whole.
   [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline, pure) Answer find_in_any(u64 high, u64 low) const {
-    if (!is_scattered_fuse3_) return table_.find({high, low});
+    if (!is_scattered_three_) return find_in(table_, {high, low});
     // About one small set in ten is scattered because its keys happen to be dense, and must not be slow.
     const Signature signature = table_.graph.scatter({high, low});
     return table_.decode(read<Packed, 3>(start_full(signature)), table_.fingerprint(signature));
   }
 
  private:
-  template <class>
-  friend class LoopQuery;
-
-  /// A Path names local or full signatures, and the bits of an entry. The graph is a fuse graph with three
-  /// vertices to an edge, unless the name says otherwise.
+  /// Names local or full signatures, and the bits of an entry, for a fuse graph with three vertices to an
+  /// edge unless it says otherwise. Local paths come before `other`, and full ones after `coded`.
   enum class Path : u8 {
     local8,
     local16,
-    local8_fuse4,
+    local8_four,
     local_packed,
-    local_packed_fuse4,
-    local8_fuse2,
-    local16_fuse2,
+    local_packed_four,
+    local8_dot,
+    local16_dot,
     other,
     coded,
     full_packed,
@@ -124,8 +117,8 @@ class SingleQuery {
     full16,
     full32,
     full64,
-    full_packed_fuse4,
-    full_fuse2
+    full_packed_four,
+    full_dot
   };
 
   using Packed = PackedReader;
@@ -148,14 +141,14 @@ class SingleQuery {
       return Path::other;
     if (graph.shape == Shape::dot_product) {
       if (!uses_carryless() || (is_local && width > 16)) return Path::other;
-      return is_local ? (width == 8 ? Path::local8_fuse2 : Path::local16_fuse2) : Path::full_fuse2;
+      return is_local ? (width == 8 ? Path::local8_dot : Path::local16_dot) : Path::full_dot;
     }
     if (table.is_coded) return graph.shape == Shape::three_wise ? Path::coded : Path::other;
     if (width > PackedReader::kMaxBits)
       return width == 64 && !is_local && graph.shape == Shape::three_wise ? Path::full64 : Path::other;
     if (graph.shape == Shape::four_wise) {
-      if (!is_local) return Path::full_packed_fuse4;
-      return width == 8 ? Path::local8_fuse4 : Path::local_packed_fuse4;
+      if (!is_local) return Path::full_packed_four;
+      return width == 8 ? Path::local8_four : Path::local_packed_four;
     }
     if (width == 8) return is_local ? Path::local8 : Path::full8;
     if (width == 16) return is_local ? Path::local16 : Path::full16;
@@ -186,11 +179,10 @@ class SingleQuery {
     return static_cast<Read<Entry>>(side(0) ^ side(1) ^ side(2) ^ (Arity == 4 ? side(3) : 0));
   }
 
-  /// Reads an entry of `fuse2` that has this many bytes.
-  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_words(Start start, u64 bytes) const {
-    const std::byte* first = table_.entries + 8 * bytes * start.first;
-    return dot_entry<CarrylessDot>(Graph::coefficients(start.bits), first,
-                                   first + 8 * bytes * (1 + table_.graph.gap(start.bits)), bytes);
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_dot(Start start, u64 bytes) const {
+    const auto edge = DotLayout::places(table_.graph, start.first, start.bits);
+    return dot_entry<CarrylessDot>(edge.coefficients, table_.entries + 8 * bytes * edge.first,
+                                   table_.entries + 8 * bytes * edge.second, bytes);
   }
 
   [[nodiscard]] HYPERPEEL_HOST_INLINE Start start_full(Signature signature) const {
@@ -207,14 +199,14 @@ class SingleQuery {
     Path path = path_;
     hide_from_optimiser(path);
     if (path == Path::full8) return read<u8, 3>(edge);
-    if (path == Path::full_fuse2) return read_words(edge, table_.width / 8);
+    if (path == Path::full_dot) return read_dot(edge, table_.width / 8);
     return path == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
   }
 
   Table table_;
   Path path_ = Path::other;
   bool has_one_factor_ = true;
-  bool is_scattered_fuse3_ = false;  // This is set only if one load can read an entry.
+  bool is_scattered_three_ = false;  // This is set only if one load can read an entry.
   unsigned slot_shift_ = 0;
   u64 first_vertices_ = 0;  // This counts the first vertices of all shards together.
   u64 offset_mask_ = 0;

@@ -7,7 +7,7 @@
 
 #include <hyperpeel/detail/format/format.hpp>
 #include <hyperpeel/detail/platform/file.hpp>
-#include <hyperpeel/detail/query/compound_batch.hpp>
+#include <hyperpeel/detail/query/compound.hpp>
 #include <hyperpeel/detail/query/query_checks.hpp>
 #include <hyperpeel/keys.hpp>
 
@@ -72,14 +72,12 @@ class Structure {
   [[nodiscard]] std::span<const std::byte> bytes() const { return bytes_; }
 
   /// Returns null for a plain table.
-  [[nodiscard]] const Dictionary* dictionary() const {
-    return compound_ ? &compound_->dictionary() : nullptr;
-  }
+  [[nodiscard]] const Dictionary* dictionary() const { return compound_ ? &compound_->dictionary : nullptr; }
 
   [[nodiscard]] std::string_view label(u64 value) const {
     if (!header_.has_labels())
       throw UsageError("this " + std::string(to_string(header_.kind)) + " has no labels");
-    const Dictionary& all = compound_->dictionary();
+    const Dictionary& all = compound_->dictionary;
     if (value < all.labels()) return all.label(as_size(value));
     throw UsageError("there is no label " + std::to_string(value) + " among " + std::to_string(all.labels()));
   }
@@ -87,13 +85,13 @@ class Structure {
   /// Asks a filter. A `Key` is a u64, a string, an EncodableKey, or the Signature of any of those.
   template <class Key>
   [[nodiscard]] HYPERPEEL_HOST_INLINE bool contains(const Key& key) const {
-    return single_.contains(signature_of(key), Otherwise<Kind::filter>{*this});
+    return single_.contains(signature_of(key), Otherwise<false>{*this});
   }
 
   /// Asks a function. Unless it `Checks`, only the value of the Answer means anything.
   template <bool Checks, class Key>
   [[nodiscard]] HYPERPEEL_HOST_INLINE Answer get(const Key& key) const {
-    return single_.find(signature_of(key), Otherwise<Kind::function, Checks>{*this});
+    return single_.find(signature_of(key), Otherwise<Checks>{*this});
   }
 
   /// Asks a filter or a function.
@@ -123,15 +121,14 @@ class Structure {
     return folding.trim ? Strings::trimmed : Strings::as_they_are;
   }
 
-  template <Kind K, bool Checks = false>
+  template <bool Checks>
   struct Otherwise {
     const Structure& structure;
 
     HYPERPEEL_HOST_INLINE Answer operator()(Signature signature) const {
       const Compound* compound = structure.compound_.get();
-      if (compound == nullptr) return structure.single_.find_in_any(signature.high, signature.low);
-      if (K == Kind::filter) return compound->get_out_of_line(signature);
-      return Checks ? compound->find(signature) : compound->get(signature);
+      return compound != nullptr ? compound->find<Checks>(signature.high, signature.low)
+                                 : structure.single_.find_in_any(signature.high, signature.low);
     }
   };
 
@@ -244,8 +241,8 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
 template <class Void>
 HYPERPEEL_ATTRIBUTES(noinline)
 void Structure::find_encoded(const Column& keys, u64* values, u8* found) const {
-  if (!compound_ && keys.encoded_type.has_two_words() && LoopQuery<Void>(single_).needs_prefetching(keys))
-    return find_prefetching<Void>(single_, keys, values, found);
+  if (!compound_ && keys.encoded_type.has_two_words() && waits_on_memory(table(), keys.size))
+    return find_batch<Void>(single_, keys, values, found);
   constexpr std::size_t kStep = 1024;
   u64 high[kStep];
   u64 low[kStep];

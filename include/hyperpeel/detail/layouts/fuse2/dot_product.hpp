@@ -1,5 +1,5 @@
-// The arithmetic of the layout `fuse2`. A word holds eight elements of GF(256), modulo x^8 + x^4 + x^3 + x +
-// 1, and so do a key's coefficients. A byte of the key's entry is their dot product.
+// The arithmetic of the layout `fuse2`. A 64-bit word holds eight elements of GF(256), modulo x^8 + x^4 + x^3
+// + x + 1, and so do a key's coefficients. A byte of the key's entry is their dot product.
 //
 // Both words are *bit-sliced*: byte k holds bit k of all eight elements. Element i is at bit i of the
 // coefficients' bytes, and at bit 7 - i of the table's. In the carry-less product of the two words, the top
