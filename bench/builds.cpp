@@ -61,7 +61,7 @@ void solve(benchmark::State& state, const Spec& spec) {
   for (Header header{.bits = 8, .geometry = plan.geometry};; ++header.geometry.graph_seed) {
     GraphSolver solver(header, {.eliminates = plan.eliminates, .unknowns = plan.unknowns});
     const Shard shard{Equations(header, 1, 0), [](const ChunkVisitor& visit) { visit(signatures); }};
-    const auto run = [&] { return solver.solve(shard, nullptr).has_value(); };
+    const auto run = [&] { return static_cast<bool>(solver.solve(shard, nullptr)); };
     if (run()) return measure(state, signatures.size(), run);
   }
 }

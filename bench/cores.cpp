@@ -68,7 +68,7 @@ void costs(benchmark::State& state, const Spec& spec) {
     modelled = model_costs({.keys = spec.keys(),
                             .words = spec.is_index() ? 3U : 1U,
                             .threads = spec.options().threads,
-                            .solver = spec.options().solver});
+                            .solves_on_device = spec.options().solver != Solver::stack});
   }
   state.counters["modelled_cpu_ns"] = modelled.cpu;
   state.counters["modelled_host_keys_ns"] = modelled.gpu;

@@ -28,7 +28,7 @@ int main(int argc, char** argv) try {
                 R"("solver_bytes": %lu, "spill_bytes": %lu})"
                 "\n",
                 keys, shards, plan.header.geometry.segment, info.overhead, info.bytes,
-                make_solver(settings, plan)->bytes(false), keys * settings.format.bytes());
+                HostSolver(settings, plan).bytes(false), keys * settings.format.bytes());
   }
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

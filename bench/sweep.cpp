@@ -124,11 +124,7 @@ void sweep_size(const Sweep& sweep, u64 keys) {
       const SolverOptions options{.eliminates = sweep.eliminates, .unknowns = sweep.unknowns};
       GraphSolver& solver = point.solver ? *point.solver : point.solver.emplace(point.header, options);
       const Stopwatch stopwatch(point.seconds);
-      try {
-        if (!solver.solve(shard, nullptr)) continue;
-      } catch (const TooDense&) {
-        continue;
-      }
+      if (!solver.solve(shard, nullptr)) continue;
       ++point.solved;
       point.asides += solver.asides();
     }

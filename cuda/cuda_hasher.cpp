@@ -24,7 +24,7 @@ u64 upload_budget(const Context& context) {
                     ", and has " + format_size(context.budget()));
 }
 
-class CudaHasher final : public KeyHasher, private SolverDevice {
+class CudaHasher final : public GpuHasher, private SolverDevice {
  public:
   CudaHasher(const HasherSetup& setup, std::unique_ptr<Context> context)
       : setup_(setup),
@@ -96,6 +96,7 @@ class CudaHasher final : public KeyHasher, private SolverDevice {
     auto buckets =
         std::make_unique<DeviceBuckets>(transfers_, records_.sort(resolution), setup_.format.words);
     records_.shrink();
+    resident_ = buckets.get();
     return buckets;
   }
 
@@ -104,16 +105,18 @@ class CudaHasher final : public KeyHasher, private SolverDevice {
     return spot_check_.collect();
   }
 
-  SolverDevice* solver_device() override { return this; }
+  SolverDevice* solver_device(bool reads_in_place) override {
+    if (!reads_in_place) resident_ = nullptr;
+    return this;
+  }
 
  private:
   std::vector<std::unique_ptr<ShardSolver>> make_solvers(const Settings& settings, const FilePlan& plan,
-                                                         const Buckets& buckets, u64 shards, unsigned threads,
+                                                         u64 shards, unsigned threads,
                                                          const ShardDestination& destination) override {
-    const auto* resident = dynamic_cast<const DeviceBuckets*>(&buckets);
-    if (resident == nullptr) records_.release();
+    if (resident_ == nullptr) records_.release();
     const u64 bytes = records_budget() - std::min(records_budget(), records_.bytes());
-    return make_device_solvers({*context_, transfers_, bytes, resident}, settings, plan, shards, threads,
+    return make_device_solvers({*context_, transfers_, bytes, resident_}, settings, plan, shards, threads,
                                destination);
   }
 
@@ -250,6 +253,7 @@ class CudaHasher final : public KeyHasher, private SolverDevice {
   // This comes after the buffers that its kernels write to, because its destructor waits for them.
   Uploads uploads_;
   Transfers transfers_;
+  const DeviceBuckets* resident_ = nullptr;  // The result of sort_in_place(), while the build still has it.
   std::optional<DeviceBuckets> draining_;  // These are the sorted records that drain() has yet to hand over.
 };
 
@@ -274,7 +278,7 @@ bool announce() noexcept {
 
 }  // namespace
 
-std::unique_ptr<KeyHasher> make_cuda_hasher(const HasherSetup& setup, const cuda::Resources& resources,
+std::unique_ptr<GpuHasher> make_cuda_hasher(const HasherSetup& setup, const cuda::Resources& resources,
                                             std::optional<cudaStream_t> stream) {
   auto context = std::make_unique<Context>(resources, stream);
   const DeviceGuard guard(context->device());

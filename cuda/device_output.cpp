@@ -11,9 +11,12 @@ class DeviceOutput final : public Output {
   DeviceOutput(const Settings& settings, const cuda::Resources& resources, std::optional<cudaStream_t> stream)
       : settings_(settings), resources_(resources), stream_(stream) {}
 
-  [[nodiscard]] bool prefers_host_memory() const override { return false; }
+  [[nodiscard]] bool prefers_host_memory(const FilePlan& plan) const override {
+    return !plan.solves_on_device();
+  }
 
-  [[nodiscard]] ShardDestination begin(const FilePlan& plan, bool /*keeps_table*/) override {
+  [[nodiscard]] ShardDestination begin(const FilePlan& plan, bool keeps_table) override {
+    if (!plan.solves_on_device()) return host_.begin(plan, keeps_table);
     structure_ = std::make_unique<DeviceStructure>(plan.header, resources_, stream_);
     const auto note = [this](u64 shard, u8 seed, u64 sum) { structure_->note(shard) = {seed, sum}; };
     return {[](u64 /*shard*/) { return nullptr; },
@@ -21,11 +24,14 @@ class DeviceOutput final : public Output {
             DevicePlaces{structure_->context().device(), structure_->file(), note}};
   }
 
-  void end() override {}
-  void discard() override { structure_.reset(); }
+  void end() override {
+    if (!structure_) host_.end();
+  }
+  void discard() override { structure_ ? structure_.reset() : host_.discard(); }
 
   /// Downloads the seeds and, for each sample, the three segments that its edge lies in.
   void check(std::span<const SampledKey> samples) const override {
+    if (!structure_) return host_.check(samples);
     const Header& header = structure_->header();
     const Context& context = structure_->context();
     const DeviceGuard guard(context.device());
@@ -50,7 +56,10 @@ class DeviceOutput final : public Output {
     }
   }
 
-  [[nodiscard]] std::unique_ptr<DeviceStructure> take() { return std::move(structure_); }
+  [[nodiscard]] std::unique_ptr<DeviceStructure> take() {
+    return structure_ ? std::move(structure_)
+                      : std::make_unique<DeviceStructure>(host_.structure(), resources_, stream_);
+  }
 
  private:
   /// Puts a shard that the host has in its place. No kernel checks such a shard, so it is read back and
@@ -77,15 +86,14 @@ class DeviceOutput final : public Output {
   const Settings& settings_;
   cuda::Resources resources_;
   std::optional<cudaStream_t> stream_;
-  std::unique_ptr<DeviceStructure> structure_;
+  HostOutput host_{settings_, std::nullopt};
+  std::unique_ptr<DeviceStructure> structure_;  // Null while the table is built on the host.
 };
 
 }  // namespace
 
 std::unique_ptr<DeviceStructure> finish_on_device(LocalBuild& build, const cuda::Resources& resources,
                                                   std::optional<cudaStream_t> stream) {
-  if (build.settings().options.solver != Solver::rounds)
-    return std::make_unique<DeviceStructure>(build.finish(), resources, stream);
   DeviceOutput output(build.settings(), resources, stream);
   build.finish_into(output);
   return output.take();

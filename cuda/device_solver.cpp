@@ -38,7 +38,7 @@ class DeviceSolver final : public ShardSolver {
         header_(plan.header),
         batch_plan_(batch_plan),
         batch_shards_(batch_shards),
-        fallback_(settings, plan) {
+        fallback_(table_setup(settings, plan), true) {
     for (u64 i = 0; i < batches; ++i)
       slots_.emplace_back(BatchMemory(room.context, batch_plan, batch_shards));
   }
@@ -51,18 +51,13 @@ class DeviceSolver final : public ShardSolver {
     slots_.clear();
   }
 
-  [[nodiscard]] unsigned sorted_bits() const override { return header_.geometry.log2_shards; }
-  [[nodiscard]] u64 bytes(bool has_place) const override {
-    return header_.shard_bytes() + fallback_.bytes(has_place);
-  }
-
   std::vector<u64> solve(std::span<const u64> shards, ShardReader& reader,
                          const ShardDestination& destination) override {
     const StageRange stage("hyperpeel: solve");
     const DeviceGuard guard(room_.context.device());
     std::size_t started = 0;
     std::size_t solved = 0;
-    for (std::size_t begun = 0, ended = 0; solved < shards.size();) {
+    for (std::size_t begun = 0, ended = 0; solved < shards.size() && !reader.has_failed();) {
       if (started < shards.size() && begun - ended < slots_.size()) {
         Slot& slot = slots_[begun++ % slots_.size()];
         if (!start(slot, shards.subspan(started), reader, destination)) break;
@@ -146,7 +141,7 @@ class DeviceSolver final : public ShardSolver {
 
   /// Returns false if a shard has more records than vertices, or a duplicate that was assumed not to be
   /// there.
-  bool send_records(Slot& slot, ShardReader& reader) const try {
+  bool send_records(Slot& slot, ShardReader& reader) const {
     const unsigned words = slot.batch.equations.words();
     bool fits = true;
     slot.batch.records = slot.memory.grouped();
@@ -161,14 +156,13 @@ class DeviceSolver final : public ShardSolver {
                                sum += sum_of(chunk, words);
                                fits = keys <= slot.batch.shape.vertices();
                                if (fits) sink(std::as_bytes(chunk));
+                               return fits;
                              });
                              slot.bounds.push_back(slot.bounds.back() + static_cast<u32>(keys));
                              slot.record_sums.push_back(sum);
                            }
                          });
-    return fits;
-  } catch (const DuplicateKey&) {
-    return false;
+    return fits && !reader.has_failed();
   }
 
   /// Returns a table that has the batch's shards at their own numbers, and no others.
@@ -193,7 +187,10 @@ class DeviceSolver final : public ShardSolver {
       const u64 shard = batch.first_shard + i;
       if (room_.resident != nullptr) reader.skip(slot.bounds[i + 1] - slot.bounds[i]);
       if (results[i].rounds == 0) {
-        if (!fallback_.solve({&shard, 1}, reader, destination).empty()) return i;
+        const std::optional<SolvedTable> solved = fallback_.solve(
+            [&](const ChunkTaker& take) { reader.read(shard, take, false); }, 0, destination.place(shard));
+        if (!solved || reader.has_failed()) return i;
+        destination.put(shard, {solved->entries, solved->seed});
         continue;
       }
       if (results[i].wrong_answers != 0) throw_wrong_result("its table is wrong about a key");
@@ -231,7 +228,7 @@ class DeviceSolver final : public ShardSolver {
   const Header& header_;
   BatchPlan batch_plan_;
   u64 batch_shards_;
-  FallbackSolver fallback_;
+  RoundsSolver fallback_;
   std::vector<Slot> slots_;
   Stream stream_ = make_stream();
   Pages entries_;

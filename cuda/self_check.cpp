@@ -1,5 +1,6 @@
 #include "self_check.hpp"
 
+#include "options/combinations.hpp"
 #include "runtime.hpp"
 
 namespace hyperpeel::detail {
@@ -20,19 +21,28 @@ std::vector<std::string> make_strings(std::span<const u64> integers) {
   return strings;
 }
 
+std::string suffix_for(const TableLayout& layout) {
+  if (!layout.limits.solves_on_device) return "";
+  return " in " +
+         std::string(layout.solver != Solver::stack ? to_string(layout.solver) : to_string(layout.layout));
+}
+
 /// Builds on each back end with the same options, and fills in the outcome.
 template <class OnCpu, class OnGpu>
-void compare(DeviceCheck& check, Solver solver, const OnCpu& on_cpu, const OnGpu& on_gpu) {
+void compare(DeviceCheck& check, const TableLayout& layout, const OnCpu& on_cpu, const OnGpu& on_gpu) {
   BuildReport report;
-  BuildOptions options{
-      .on_conflict = OnConflict::last, .backend = Backend::cpu, .report = &report, .solver = solver};
+  BuildOptions options{.layout = layout.layout,
+                       .on_conflict = OnConflict::last,
+                       .backend = Backend::cpu,
+                       .report = &report,
+                       .solver = layout.solver};
   const auto expected = on_cpu(options);
   check.cpu = report.seconds;
   options.backend = Backend::cuda;
   try {
     if (!std::ranges::equal(expected.bytes(), on_gpu(options).bytes()))
       throw DeviceError("the CUDA and CPU back ends differ");
-    if (solver == Solver::rounds && report.gpu_shards == 0)
+    if (layout.limits.solves_on_device && report.gpu_shards == 0)
       throw DeviceError("the device had no room to solve a shard");
     check.cuda = report.seconds;
   } catch (const DeviceError& error) {
@@ -66,16 +76,18 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
   constexpr u64 kOneTile = 1000;  // CUB sorts these with another kernel.
   std::vector<u64> sizes = {kOneTile, DeviceCheck::kMediumKeys};
   if (most_keys > sizes.back()) sizes.push_back(most_keys);
+  const TableLayout& usual = layout_of(BuildOptions{}.layout);
   bool has_failed = false;
   for (const u64 size : sizes) {
     const bool is_large = size > DeviceCheck::kMediumKeys;
     const bool is_skipped = is_large && has_failed;
     const std::vector<u64> integers = make_integers(is_skipped ? 0 : size);
-    const auto run = [&](const std::string& name, Solver solver, const auto& on_cpu, const auto& on_gpu) {
-      DeviceCheck check{name + (solver == Solver::rounds ? " in rounds" : ""), size};
+    const auto run = [&](const std::string& name, const TableLayout& layout, const auto& on_cpu,
+                         const auto& on_gpu) {
+      DeviceCheck check{name + suffix_for(layout), size};
       if (is_skipped)
         return tell({check.name, size, DeviceCheck::Outcome::skipped, "a smaller check failed"});
-      compare(check, solver, on_cpu, on_gpu);
+      compare(check, layout, on_cpu, on_gpu);
       has_failed |= check.outcome == DeviceCheck::Outcome::failed;
       tell(check);
     };
@@ -83,7 +95,7 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
     const auto index = [&](const BuildOptions& options) { return build_index(integers, options); };
     const auto tight_index = [&](BuildOptions options) {
       // This overhead takes a ring of 96 KiB, which some cards keep in global memory.
-      if (options.solver == Solver::rounds && size >= 10'000'000) options.overhead = 0.17;
+      if (options.solver != Solver::stack && size >= 10'000'000) options.overhead = 0.17;
       return build_index(integers, options);
     };
     const auto staying = [&](const BuildOptions& options) {
@@ -96,11 +108,12 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
     const auto in_runs = [&](const BuildOptions& options) {
       return build_and_ask_on_device(repeated, options, 32 * size);
     };
-    for (const Solver solver : {Solver::stack, Solver::rounds}) {
-      run("integer filter", solver, filter, filter);
-      run("integer function", solver, tight_index, tight_index);
-      run("device keys, table and queries", solver, index, staying);
-      if (size != kOneTile) run("more than the device holds", solver, repeated_index, in_runs);
+    for (const TableLayout* layout : all_layouts()) {
+      if (layout != &usual && !layout->limits.solves_on_device) continue;
+      run("integer filter", *layout, filter, filter);
+      run("integer function", *layout, tight_index, tight_index);
+      run("device keys, table and queries", *layout, index, staying);
+      if (size != kOneTile) run("more than the device holds", *layout, repeated_index, in_runs);
     }
     if (is_large) continue;
     const std::vector<std::string> strings = make_strings(integers);
@@ -108,7 +121,7 @@ void check_device(u64 most_keys, const DeviceCheckListener& tell) {
       options.bits = 32;
       return build_filter(strings, options);
     };
-    run("string filter", Solver::stack, string_filter, string_filter);
+    run("string filter", usual, string_filter, string_filter);
   }
 }
 

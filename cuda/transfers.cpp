@@ -30,7 +30,7 @@ void Transfers::with_lane(const std::function<void(Lane&)>& use) {
   try {
     use(*lane);
   } catch (...) {
-    // A solver that gives up on a seed also throws through here. One copy may still be running.
+    // One copy may still be running.
     succeeded(cudaStreamSynchronize(lane->stream.get()));
     give_back();
     throw;
@@ -65,7 +65,7 @@ void Transfers::send(std::byte* device, const std::function<void(const Sink&)>& 
     std::size_t filling = 0;
     std::size_t used = 0;
     const auto flush = [&] {
-      wait_for(lane.arrived);  // The other slot, which is filled next, has then been copied.
+      wait_for(lane.arrived);  // Wait for the previous copy, so that its pinned buffer can be refilled.
       check(cudaMemcpyAsync(device, lane.slots + filling * slot_bytes_, used, cudaMemcpyHostToDevice,
                             lane.stream.get()),
             "copying to the device");

@@ -20,7 +20,7 @@ void time_stages(Rig& rig, benchmark::State& /*state*/, const Spec& /*spec*/) {
   ProgressReporter progress;
   const HasherSetup setup{{}, {}, usable_cpus(), runs, pool, progress};
   rig.repeat([&] {
-    std::unique_ptr<KeyHasher> hasher = make_cuda_hasher(setup, {}, rig.stream());
+    std::unique_ptr<GpuHasher> hasher = make_cuda_hasher(setup, {}, rig.stream());
     rig.time("upload_ns", [&] { hasher->add({Keys(keys).column(), {}}); });
     hasher.reset();
     hasher = make_cuda_hasher(setup, {}, rig.stream());

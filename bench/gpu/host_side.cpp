@@ -50,9 +50,9 @@ class TimedBuckets final : public SortedBuckets {
   double& seconds_;
 };
 
-class TimedHasher final : public KeyHasher {
+class TimedHasher final : public GpuHasher {
  public:
-  TimedHasher(std::unique_ptr<KeyHasher> inner, double& fetching)
+  TimedHasher(std::unique_ptr<GpuHasher> inner, double& fetching)
       : inner_(std::move(inner)), fetching_(fetching) {}
 
   void admit(const Batch& batch) const override { inner_->admit(batch); }
@@ -61,6 +61,7 @@ class TimedHasher final : public KeyHasher {
   std::size_t reserve_on_device(const Batch& batch) override { return inner_->reserve_on_device(batch); }
   void drain(const std::function<void(const Buckets&)>& take) override { inner_->drain(take); }
   std::vector<SampledKey> take_samples() override { return inner_->take_samples(); }
+  SolverDevice* solver_device(bool reads_in_place) override { return inner_->solver_device(reads_in_place); }
 
   std::unique_ptr<Buckets> sort_in_place(unsigned resolution) override {
     std::unique_ptr<Buckets> sorted = inner_->sort_in_place(resolution);
@@ -68,7 +69,7 @@ class TimedHasher final : public KeyHasher {
   }
 
  private:
-  std::unique_ptr<KeyHasher> inner_;
+  std::unique_ptr<GpuHasher> inner_;
   double& fetching_;
 };
 

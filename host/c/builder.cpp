@@ -22,7 +22,6 @@ using namespace hyperpeel;
 using namespace hyperpeel::c;
 
 static_assert(HYPERPEEL_ON_CONFLICT_EXCLUDE == static_cast<int>(OnConflict::exclude) &&
-              HYPERPEEL_SOLVER_ROUNDS == static_cast<int>(Solver::rounds) &&
               HYPERPEEL_PHASE_WRITE == static_cast<int>(Phase::write));
 
 /// Returns a complete copy of the options, whose size differs if the caller was compiled for another release.
@@ -65,12 +64,11 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
                      .overhead = unless_zero(options.overhead),
                      .compress = options.compress != 0,
                      .exclude = options.exclude != 0,
-                     .solver = to_enum<Solver>(options.solver, 0, HYPERPEEL_SOLVER_ROUNDS, "solver"),
+                     .solver = to_enum<Solver>(options.solver, 0, UINT8_MAX, "solver"),
                      .ignore_case = options.ignore_case != 0,
                      .trim = options.trim != 0};
   if (options.value_type != 0) build.value_type = to_value_type(options.value_type);
-  if (options.layout != 0)
-    build.layout = to_enum<Layout>(options.layout, 1, HYPERPEEL_LAYOUT_FUSE2, "layout");
+  if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, std::size(kLayouts), "layout");
   if (options.progress != nullptr) {
     build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
       return call(context, static_cast<std::int32_t>(now.phase), now.done, now.total) == 0;

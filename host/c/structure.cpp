@@ -10,8 +10,7 @@ using namespace hyperpeel::c;
 
 static_assert(HYPERPEEL_FUNCTION == static_cast<int>(Kind::function) &&
               HYPERPEEL_KEYS_UUID == static_cast<int>(KeyKind::uuid) &&
-              HYPERPEEL_MAX_KEY_COLUMNS == kMaxKeyColumns &&
-              HYPERPEEL_LAYOUT_FINE == static_cast<int>(Layout::fine));
+              HYPERPEEL_MAX_KEY_COLUMNS == kMaxKeyColumns);
 
 OpenOptions to_open_options(std::uint32_t flags) {
   const std::uint32_t how = flags & ~std::uint32_t{HYPERPEEL_OPEN_SKIP_CHECKSUMS};

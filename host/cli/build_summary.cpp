@@ -19,16 +19,17 @@ std::string describe_space(const Info& info) {
 /// Returns a line for the summary if the layout has rounded the width up, so far that another would be
 /// smaller.
 std::string describe_rounding(const Info& info, unsigned needed_bits) {
+  const Layout leanest = detail::leanest_layout().layout;
   const std::optional<detail::GraphPlan> other =
       needed_bits == info.bits ? std::nullopt
-                               : detail::plan_graph({.layout = Layout::fuse4}, info.keys, std::nullopt, 0);
+                               : detail::plan_graph({.layout = leanest}, info.keys, std::nullopt, 0);
   if (!other) return "";
   const u64 bytes =
       detail::Header{.bits = needed_bits, .check_bits = info.check_bits, .geometry = other->geometry}
           .file_bytes();
   if (bytes >= info.bytes) return "";
-  return "\nbits rounded up from " + std::to_string(needed_bits) + ": --layout fuse4 would take about " +
-         with_commas(bytes) + " bytes";
+  return "\nbits rounded up from " + std::to_string(needed_bits) + ": --layout " +
+         std::string(to_string(leanest)) + " would take about " + with_commas(bytes) + " bytes";
 }
 
 std::string name_of(Format format) {

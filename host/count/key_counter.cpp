@@ -33,17 +33,16 @@ ValueCounter KeyCounter::make_value_counter(const MemoryPlan& memory) const {
   constexpr std::size_t kSampleSize = std::size_t{1} << 16;
   if (input_.summary->labels) return {kMaxLabels, {}};
   if (max_distinct_values() <= kMaxCountedValues) return {kMaxCountedValues, {}};
-  struct SampleIsFull {};
   std::vector<u64> sample;
-  try {
-    const ReadOptions options = divide().read_options(memory.reader_records);
-    RangeReader(*input_.buckets, context_.settings.format, options).read({}, [&](Chunk chunk) {
-      for (std::size_t i = 2; i < chunk.size(); i += 3) {
-        if (sample.size() == kSampleSize) throw SampleIsFull{};
-        sample.push_back(chunk[i]);
-      }
-    });
-  } catch (const SampleIsFull&) {
+  // One more value than the sample has shows that there are more.
+  RangeReader reader(*input_.buckets, context_.settings.format, divide().read_options(memory.reader_records));
+  reader.read({}, [&](Chunk chunk) {
+    for (std::size_t i = 2; i < chunk.size() && sample.size() <= kSampleSize; i += 3)
+      sample.push_back(chunk[i]);
+    if (sample.size() > kSampleSize) reader.stop();
+  });
+  if (sample.size() > kSampleSize) {
+    sample.pop_back();
     return {kMaxCountedValues, values_to_pin(std::move(sample)), true};
   }
   return {kMaxCountedValues, {}};  // The distinct keys are too few to have too many values.

@@ -1,18 +1,17 @@
-// The ways to store a function's values, or a filter's exclusions, and the choice of the cheapest. The result
-// depends only on the arguments.
+// An encoding of values says which tables a file needs, and how records become their equations. It knows
+// nothing of layouts, and its result depends only on its arguments.
 #pragma once
 
-#include "encodings/compressed/prefix_code.hpp"
+#include <cmath>
+
+#include "encodings/prefix_code.hpp"
+#include "records/key_counts.hpp"
 #include "support/word_map.hpp"
 
 namespace hyperpeel::detail {
 
-/// The record of a filter that excludes keys has one of these for a value. OnConflict::exclude keeps the
-/// larger.
-inline constexpr u64 kMember = 0;
-inline constexpr u64 kExcluded = 1;
-
-struct Encoding {
+/// One way to store the values.
+struct Coding {
   unsigned front_bits = 0;  ///< This is 0 if there is no front table.
   /// Keys with this value are not in the front table. They are in the main table only if the front table
   /// accepts them by mistake.
@@ -35,25 +34,87 @@ struct Encoding {
   double clump = 1;  ///< The key of an equation has this many equations, on average.
 
   [[nodiscard]] bool is_coded() const { return !runs.empty(); }
+
+  /// Estimates the size of the file, in bits.
+  [[nodiscard]] double cost(unsigned value_bits) const;
+
+  /// Adds the front table of `min_bits` or more that suits entries of one width best, for so many keys with
+  /// and without the dominant value.
+  void put_filter_in_front(double others, double dominant_keys, unsigned min_bits = 1);
+
+  /// Returns the bytes of the file's dictionary, as docs/format.md describes them.
+  [[nodiscard]] std::string dictionary(unsigned value_bits, std::span<const std::string_view> labels) const;
 };
 
-/// Returns the encoding that stores values as they are, in one table of all the keys.
-Encoding plain_encoding(u64 keys, unsigned bits);
+/// Stores values as they are, in one table of all the keys.
+inline Coding plain_coding(u64 keys, unsigned bits) {
+  return {.bits = bits, .equations = static_cast<double>(keys)};
+}
 
-/// Returns the cheapest encoding with entries of one width and, if `may_be_coded`, the prefix codes that
-/// should be cheaper still.
-std::vector<Encoding> compressed_encodings(const Histogram& histogram, unsigned bits, bool may_be_coded);
+/// Returns how many of these other keys a front table accepts by mistake. Without a front table, that is all.
+inline double accepted(double keys, unsigned front_bits) {
+  return std::ldexp(keys, -static_cast<int>(front_bits));
+}
 
-/// Returns the cheapest encoding of a filter that excludes keys, and accepts any other with a chance of at
-/// most 2^-bits.
-Encoding exclusion_encoding(u64 members, u64 excluded, unsigned bits);
+u64 keys_in(const Histogram& histogram);
 
 /// Returns the entropy in bits a key. Values that were not counted one by one are taken to be as varied as
 /// they can be.
-double entropy_of(const Histogram& histogram);
+float entropy_of(const Histogram& histogram);
 
-/// Returns the bytes of the file's dictionary, as docs/format.md describes them.
-std::string write_dictionary(const Encoding& encoding, unsigned bits,
-                             std::span<const std::string_view> labels);
+/// What the planner tells an encoding, and what the encoding makes of it.
+struct Proposal {
+  Header header;
+  const Histogram* values;  ///< An encoding that numbers the values points this to `numbered`.
+  unsigned entry_step;      ///< The bits of every table's entries must be a multiple of this.
+  bool may_be_coded;
+
+  unsigned needed_bits = 0;  ///< Header::bits before it was rounded up.
+  Histogram numbered{};
+  std::vector<std::string_view> labels{};
+  Scheme scheme{};
+  std::optional<Coding> first{};  ///< Empty if the records are the equations of one plain table.
+  std::vector<Coding> others{};   ///< One of these replaces `first` if it makes a smaller file.
+  float entropy_of_others = 0;
+
+  void set_bits(unsigned needed);
+};
+
+using FullRecord = Record<3>;
+
+/// The defaults store each value as it is.
+class ValueEncoding {
+ public:
+  virtual ~ValueEncoding() = default;
+
+  virtual void propose(Proposal& proposal) = 0;
+
+  /// Replaces the value of each record with the number that the tables stand for.
+  virtual void number(std::span<FullRecord> /*records*/) const {}
+
+  /// Writes the equations of the main table, as records whose values are entries, and returns how many. `out`
+  /// has room for 64 for each record, and a few more.
+  virtual std::size_t write_equations(const Coding& coding, std::span<const FullRecord> records,
+                                      FullRecord* out) const;
+
+  /// Returns the memory that the encoding holds.
+  [[nodiscard]] virtual u64 bytes() const { return 0; }
+};
+
+/// Turns a shard's records into the equations of one table of a compound file.
+struct Recoder {
+  static constexpr std::size_t kStep = 128;
+
+  const ValueEncoding& encoding;
+  const Coding& coding;
+  Part part;
+  unsigned bits;
+  /// For a main table behind a front table, this sets a flag for each of at most kStep records: whether the
+  /// front table accepts it.
+  std::function<void(Chunk, u8*)> find_accepted{};
+
+  /// Gives `take` the equations, in the same order, and returns whether it wants more.
+  bool recode(Chunk records, const ChunkTaker& take) const;
+};
 
 }  // namespace hyperpeel::detail

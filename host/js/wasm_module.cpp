@@ -1,4 +1,4 @@
-// The WebAssembly module is the C interface that only queries, and the one function here.
+// The WebAssembly module is the C interface that only queries, and the functions here.
 #include <hyperpeel/hyperpeel.h>
 
 #include "support/iso_time.hpp"
@@ -19,3 +19,5 @@ extern "C" const char* hyperpeel_parse_time(const char* text, std::size_t length
   if (parsed.fault != nullptr) return parsed.fault;
   return parsed.has_zone == needs_zone ? nullptr : hyperpeel::detail::fault_of_zone(parsed);
 }
+
+extern "C" const char* hyperpeel_name_layout(hyperpeel::Layout layout) { return to_string(layout).data(); }

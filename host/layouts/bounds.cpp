@@ -1,5 +1,7 @@
 #include "layouts/bounds.hpp"
 
+#include <cmath>
+
 namespace hyperpeel::detail {
 
 double lambert_w(double x) {
@@ -14,22 +16,31 @@ double balls_and_bins_bound(double keys, double epsilon) {
   return x > 1e-9 ? lambert_w(x) / std::numbers::ln2 : 0;
 }
 
-double mwhc_duplicate_edge_bound(double keys, double expansion, double eta) {
-  return (lg(keys) + 1 + 3 * lg(expansion / 3) + lg(-ln(1 - eta))) / 2;
-}
-
-double fuse_duplicate_edge_bound(double keys, double expansion, double eta) {
-  // The paper's estimate of lg(segment) for a shard of m keys is alpha ln m ln ln m + beta.
-  constexpr double kAlpha = 0.41;
-  constexpr double kBeta = -3;
-  const double x = (lg(-keys / (2 * expansion * ln(1 - eta))) - 2 * kBeta) / (2 * kAlpha);
-  return lg(keys) - x / (std::numbers::ln2 * lambert_w(x));
+ShardLoad expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations) {
+  const auto shards = static_cast<double>(u64{1} << log2_shards);
+  const double mean = static_cast<double>(keys) / shards;
+  const double variance = mean * options.clump.value_or(1);
+  const double excess =
+      log2_shards == 0 ? 0 : std::sqrt(2 * variance * ln(shards)) + deviations * std::sqrt(variance);
+  return {static_cast<double>(keys), mean, mean + excess, options.clump};
 }
 
 double expected_duplicate_edges(double keys, double expansion, double segment, unsigned arity) {
   double pairs = keys / (2 * expansion);
   for (unsigned k = 1; k < arity; ++k) pairs /= segment;
   return pairs;
+}
+
+double vertices_to_eliminate(double keys, double segment, unsigned arity) {
+  return threshold(arity) * keys + (arity == 3 ? 1.1 : 1.7) * segment + std::sqrt(keys);
+}
+
+GraphSize size_tiny(const ShardLoad& load, unsigned arity) {
+  double segment = 8;
+  while (expected_duplicate_edges(load.keys, 1.1, segment, arity) > (arity == 3 ? 0.3 : 0.03)) segment *= 2;
+  const double vertices = vertices_to_eliminate(load.largest, segment, arity) + std::sqrt(load.largest);
+  return {static_cast<u64>(segment), std::max<u64>(static_cast<u64>(std::ceil(vertices / segment)), arity),
+          true};
 }
 
 }  // namespace hyperpeel::detail

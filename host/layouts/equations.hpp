@@ -35,11 +35,6 @@ class Equations {
 
   [[nodiscard]] bool is_coded() const { return is_coded_; }
 
-  /// Returns the value of a record of a coded table, which has one record for each bit of a key's codeword.
-  /// The edge of such a record is the key's, with each vertex moved on by the bit's `place`, wrapping round
-  /// within its word of 64 vertices.
-  static u64 coded_value(unsigned place, u64 bit) { return u64{place} << 1 | bit; }
-
   template <bool Full, class Vec>
   [[nodiscard]] HYPERPEEL_INLINE Vec edge_bits(const SignatureOf<Vec>& signature) const {
     return graph_.edge_bits<Full>(signature, shard_factor_);

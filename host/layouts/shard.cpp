@@ -48,31 +48,54 @@ void Equations::fill(Chunk records, EdgeBlock& block) const {
   });
 }
 
-void Shard::for_each_block(const std::function<void(const EdgeBlock&)>& visit) const {
+void Shard::for_each_block(const std::function<bool(const EdgeBlock&)>& take) const {
   EdgeBlock block;
-  const auto take = [&](Chunk records) {
+  bool wants_more = true;
+  const auto give = [&](Chunk records) {
     equations.fill(records, block);
-    visit(block);
+    wants_more = take(block);
   };
   const std::size_t step = EdgeBlock::kSize * equations.words();
   alignas(64) u64 held[EdgeBlock::kSize * 3];
   std::size_t words = 0;
   read([&](Chunk chunk) {
-    while (!chunk.empty()) {
+    while (wants_more && !chunk.empty()) {
       const Chunk part = chunk.first(std::min(chunk.size(), step - words));
       chunk = chunk.subspan(part.size());
       if (part.size() == step) {
         for (std::size_t i = step; i < std::min(2 * step, chunk.size()); i += 8)
           __builtin_prefetch(&chunk[i], 0, 2);
-        take(part);
+        give(part);
         continue;
       }
       std::ranges::copy(part, held + words);
       words += part.size();
-      if (words == step) take({held, std::exchange(words, 0)});
+      if (words == step) give({held, std::exchange(words, 0)});
     }
+    return wants_more;
   });
-  if (words != 0) take({held, words});
+  if (wants_more && words != 0) give({held, words});
+}
+
+void find_accepted(const Equations& equations, const std::byte* entries, unsigned width, Chunk records,
+                   u8* flags) {
+  EdgeBlock block;
+  equations.fill(records, block);
+  Table table;
+  std::tie(table.entries, table.width, table.fingerprint_mask, table.fingerprint_skip) =
+      std::tuple(entries, width, low_mask(width), kFrontSkip);
+  const auto ask = [&]<class Reader>(Reader, bool has_four) {
+    for (std::size_t i = 0; i < block.size; ++i) {
+      const Edge edge{
+          {block.vertex[0][i], block.vertex[1][i], block.vertex[2][i], has_four ? block.vertex[3][i] : 0}};
+      flags[i] =
+          table.mismatch(XorLayout::combine<Reader>(table, edge, has_four), records[3 * i + 1]) == 0 ? 1 : 0;
+    }
+  };
+  with_isa([&](auto) {
+    const bool has_four = equations.graph().shape == Shape::four_wise;
+    has_four || width > PackedReader::kMaxBits ? ask(WordReader{}, has_four) : ask(PackedReader{}, false);
+  });
 }
 
 }  // namespace hyperpeel::detail

@@ -1,20 +1,14 @@
-// Plans for Solver::rounds and for the layout `fuse2`. Both do not mend a stall, so they spend all the space
-// that the overhead allows: a sparser graph stalls less often. They allow for the largest shard that chance
-// gives, and so need only the number of keys.
+// What the layouts share that do not mend a stall. They spend all the space that the overhead allows, since a
+// sparser graph stalls less often. They allow for the largest shard that chance gives, and so need only the
+// number of keys.
 #pragma once
 
 #include <cmath>
 
-#include "layouts/sizing.hpp"
-#include "options/settings.hpp"
+#include "layouts/bounds.hpp"
 
 namespace hyperpeel::detail {
 
-inline bool spends_overhead(const PlanOptions& options) {
-  return options.solver == Solver::rounds || options.layout == Layout::fuse2;
-}
-
-/// A Sharding is a number of shards, and the graph of each.
 struct Sharding {
   unsigned log2_shards = 0;
   GraphSize size{};
@@ -22,11 +16,53 @@ struct Sharding {
   [[nodiscard]] double vertices() const { return std::ldexp(size.vertices(), static_cast<int>(log2_shards)); }
 };
 
-/// Chooses the smallest ring or window that is within the overhead, and then the most shards. If none is
-/// within the overhead, it returns the smallest table.
-Sharding spend_overhead(const PlanOptions& options, u64 keys);
+/// Looks for the most shards that are within the overhead. If none is, `best` is the smallest table.
+struct ShardingSearch {
+  const PlanOptions& options;
+  u64 keys;
+  double usual_overhead;
+  unsigned fewest;
+  unsigned most;
+  std::optional<Sharding> best{};
 
-/// Returns a bound on the shards that spend_overhead() gives. It never falls as `keys` grows.
-unsigned most_log2_shards_to_spend(const PlanOptions& options, u64 keys);
+  /// `smallest` returns the smallest graph for a load, if it has one. Returns whether one was within the
+  /// overhead.
+  template <class Smallest>
+  bool finds(const Smallest& smallest) {
+    const double allowed = (1 + options.overhead.value_or(usual_overhead)) * (1 - 1e-12);
+    for (unsigned log2 = options.log2_shards.value_or(most) + 1;
+         log2-- > options.log2_shards.value_or(std::min(fewest, most));) {
+      const ShardLoad load = expected_load(options, keys, log2, 0);
+      const std::optional<GraphSize> size = smallest(load);
+      if (!size) break;
+      Sharding found{log2, *size};
+      const bool fits = size->vertices() <= allowed * load.mean;
+      // Beyond twice the keys, space buys no speed.
+      if (fits)
+        found.size.segments =
+            std::max(size->segments, static_cast<u64>(std::min(allowed, 2.0) * load.mean) / size->segment);
+      if (fits || !best || found.vertices() < best->vertices()) best = found;
+      if (fits) return true;
+    }
+    return false;
+  }
+};
+
+class SpendingLayout : public TableLayout {
+ public:
+  [[nodiscard]] unsigned log2_shards(const PlanOptions& options, u64 keys) const final {
+    return spend(options, keys).log2_shards;
+  }
+  [[nodiscard]] GraphSize size(const PlanOptions& options, const ShardLoad& load,
+                               unsigned /*log2_shards*/) const final {
+    return spend(options, static_cast<u64>(load.keys)).size;
+  }
+
+ protected:
+  using TableLayout::TableLayout;
+  ~SpendingLayout() = default;
+
+  [[nodiscard]] virtual Sharding spend(const PlanOptions& options, u64 keys) const = 0;
+};
 
 }  // namespace hyperpeel::detail

@@ -22,17 +22,13 @@ Names<T> names_of() {
     return {{"low-memory", T::low_memory}, {"high-memory", T::high_memory}};
   } else if constexpr (std::is_same_v<T, PeelBy>) {
     return {{"edge", T::edge}, {"signature", T::signature}, {"index", T::index}};
-  } else if constexpr (std::is_same_v<T, Solver>) {
-    return {{"stack", T::stack}, {"rounds", T::rounds}};
-  } else if constexpr (std::is_same_v<T, ValueType>) {
+  } else if constexpr (std::is_same_v<T, Solver> || std::is_same_v<T, ValueType>) {
     Names<T> names;
-    for (const T type : {T::unsigned_int, T::signed_int, T::float16, T::float32, T::float64})
-      names.emplace_back(to_string(type), type);
+    for (u8 i = 0; !to_string(T{i}).empty(); ++i) names.emplace_back(to_string(T{i}), T{i});
     return names;
   } else {
     Names<T> names;
     for (const Layout layout : kLayouts) names.emplace_back(to_string(layout), layout);
-    names.emplace_back(to_string(Layout::fuse2), Layout::fuse2);
     return names;
   }
 }

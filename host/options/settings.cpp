@@ -4,7 +4,7 @@
 #include <hyperpeel/detail/platform/isa.hpp>
 #include <hyperpeel/version.hpp>
 
-#include "encodings/encoding.hpp"
+#include "encodings/excluded/excluded.hpp"
 #include "encodings/labels/labels.hpp"
 #include "records/buckets.hpp"
 #include "support/machine.hpp"
@@ -28,35 +28,17 @@ void check(Kind kind, const BuildOptions& options) {
   if (options.value_type) {
     require(kind == Kind::function, "value_type is for functions, not filters");
     require(!to_string(*options.value_type).empty(), "unknown value_type");
-    check_type_fits(options, *options.value_type);
   }
-  require(!to_string(options.layout).empty(), "unknown layout");
-  if (const unsigned next = round_bits(options.layout, bits, options.check_bits);
-      options.bits && next != bits) {
-    throw UsageError(std::string("the layout fuse2 needs bits") +
-                     (options.check_bits != 0 ? " and check bits together" : "") +
-                     " to be a multiple of 8: the next for bits is " + std::to_string(next));
-  }
-  require(!options.exclude || options.layout != Layout::fuse2,
-          "the layout fuse2 does not work with exclude: use the layout fine or fuse4");
   require(!options.epsilon || (*options.epsilon > 0 && *options.epsilon < 1),
           "epsilon must be more than 0 and less than 1");
   require(!options.overhead || (*options.overhead > 0 && *options.overhead < 100),
           "overhead must be more than 0 and less than 100");
   require(options.threads <= kMaxThreads, "threads must be at most " + std::to_string(kMaxThreads));
   require(kind == Kind::function || !options.compress, "compress is for functions, not filters");
-  require(!options.compress || mends(options.layout), "compress needs the layout fine or fuse4");
   require(kind == Kind::filter || !options.exclude, "exclude is for filters, not functions");
   require(kind == Kind::filter || options.on_conflict != OnConflict::exclude,
           "a function settles a conflict by first or last: exclude is for filters");
-  require(options.solver == Solver::stack || options.solver == Solver::rounds, "unknown solver");
-  if (options.solver == Solver::rounds) {
-    if (options.layout != Layout::fine)
-      refuse_for_rounds("the layout " + std::string(to_string(options.layout)));
-    if (options.compress) refuse_for_rounds("compress");
-    if (options.exclude) refuse_for_rounds("exclude");
-    if (options.epsilon) refuse_for_rounds("epsilon");
-  }
+  check_combination(options, options.value_type.value_or(ValueType::unsigned_int));
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
@@ -86,28 +68,6 @@ u64 digest_of_record_format(const RecordFormat& format) {
 }
 
 }  // namespace
-
-unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits) {
-  return layout == Layout::fuse2 ? static_cast<unsigned>(round_up(bits + check_bits, 8)) - check_bits : bits;
-}
-
-void check_type_fits(const BuildOptions& options, ValueType type) {
-  if (!is_float(type)) return;
-  const unsigned bits = 8 * bytes_of(type);
-  const std::string name(to_string(type));
-  if (options.bits.value_or(bits) != bits)
-    throw UsageError("values of type " + name + " take " + std::to_string(bits) + " bits: leave bits out");
-  if (bits + options.check_bits <= 64) return;
-  const std::string wide =
-      name + " and " + std::to_string(options.check_bits) + " check bits, which need two tables";
-  if (options.solver == Solver::rounds) refuse_for_rounds(wide);
-  if (options.layout == Layout::fuse2)
-    throw UsageError("the layout fuse2 does not work with " + wide + ": use the layout fine");
-}
-
-void refuse_for_rounds(const std::string& feature) {
-  throw UsageError("the solver rounds does not work with " + feature + ": use the solver stack");
-}
 
 bool needs_full_signatures(Kind kind, unsigned bits) {
   // A local signature adds keys / 2^64 to the false-positive rate: at 16 bits and 10^12 keys, 0.4% of it. A

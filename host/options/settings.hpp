@@ -7,7 +7,7 @@
 #include <hyperpeel/detail/keys/key_type.hpp>
 
 #include "options/budget.hpp"
-#include "records/key_counts.hpp"
+#include "options/combinations.hpp"
 #include "support/thread_pool.hpp"
 
 namespace hyperpeel::detail {
@@ -22,31 +22,6 @@ struct Tuning {
   std::optional<u64> max_records_on_host{};    ///< This limits host memory, and leaves a device alone.
   std::optional<u32> queue_capacity{};         ///< A GPU keeps this many leaves of a round in shared memory.
 };
-
-/// PlanOptions are the options that the planner reads.
-struct PlanOptions {
-  Layout layout = Layout::fine;
-  std::optional<double> epsilon{};
-  std::optional<double> overhead{};
-  bool full_signatures = false;
-  std::optional<unsigned> log2_shards{};  ///< If set, this replaces the planner's choice.
-  std::optional<double> clump{};          ///< See ShardLoad::clump.
-  bool scatters = false;                  ///< If set, even the first attempt scatters the signatures.
-  unsigned entry_bits = 8;                ///< This decides which small tables are excused from `overhead`.
-  Solver solver = Solver::stack;
-};
-
-/// Throws UsageError, for something that Solver::rounds cannot build.
-[[noreturn]] void refuse_for_rounds(const std::string& feature);
-
-/// Returns whether the layout's solver sets edges aside and mends the table, which lets shards be small.
-constexpr bool mends(Layout layout) { return layout == Layout::fine || layout == Layout::fuse4; }
-
-/// Throws UsageError if a function with these options cannot have values of this type.
-void check_type_fits(const BuildOptions& options, ValueType type);
-
-/// Returns the fewest bits, from `bits` on, that the layout can store beside so many check bits.
-unsigned round_bits(Layout layout, unsigned bits, unsigned check_bits = 0);
 
 /// Returns whether keys are told apart by all 128 bits of their signatures, and not by a local signature of
 /// 64. The answer cannot depend on the number of distinct keys, because that number depends on the answer.
@@ -68,6 +43,8 @@ struct Settings {
   /// Returns the threads and the memory for a build of this many keys. Where the options leave those open, it
   /// reads the machine's limits, unless the build is small.
   [[nodiscard]] Budget budget_for(u64 keys, bool has_labels = false) const;
+
+  [[nodiscard]] const TableLayout& layout() const { return layout_of(plan.layout, plan.solver); }
 
   Kind kind;
   BuildOptions options;

@@ -51,7 +51,7 @@ std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys
                    .threads = threads,
                    .stays_on_device = keys_before <= kSmallBuildKeys && keys >> 31 == 0 && !spills,
                    .start_seconds = settings.tuning.cuda_start_seconds.value_or(kCudaStartSeconds),
-                   .solver = settings.options.solver});
+                   .solves_on_device = settings.layout().limits.solves_on_device});
   if (costs.gpu < costs.cpu) return {};
   return "by the cost model, " + std::to_string(threads) + (threads == 1 ? " thread" : " threads") +
          " will finish these keys before a GPU could start and receive them";
@@ -72,7 +72,7 @@ BackendSelector::BackendSelector(BuildContext& context, const InputSummary& inpu
 
 BackendSelector::~BackendSelector() {
   // A forked child must not call CUDA, so it leaks its copy of the GPU's hasher.
-  if (report_.backend == Backend::cuda && !gpu_process_.is_this_process()) std::ignore = hasher_.release();
+  if (gpu_ && !gpu_process_.is_this_process()) std::ignore = gpu_.release();
 }
 
 HasherSetup BackendSelector::setup() const {
@@ -89,13 +89,15 @@ HasherSetup BackendSelector::setup() const {
 }
 
 void BackendSelector::use_cpu(std::string reason) {
-  hasher_ = make_cpu_hasher(setup());
+  cpu_ = make_cpu_hasher(setup());
+  gpu_.reset();
   report_.backend = Backend::cpu;
   report_.backend_reason = std::move(reason);
 }
 
 void BackendSelector::use_gpu() {
-  hasher_ = cuda_ ? cuda_(setup()) : linked_backend().make_hasher(setup());
+  gpu_ = cuda_ ? cuda_(setup()) : linked_backend().make_hasher(setup());
+  cpu_.reset();
   gpu_process_.adopt();
   report_.backend = Backend::cuda;
   report_.backend_reason.clear();
@@ -103,7 +105,7 @@ void BackendSelector::use_gpu() {
 
 void BackendSelector::prepare_for(const Batch& next) {
   if (is_small_ && (next.on_device || input_.keys + next.keys.size > kSmallBuildKeys)) {
-    hasher_->flush();
+    hasher().flush();
     is_small_ = false;
     context_.budget = context_.settings.budget_for(kSmallBuildKeys + 1);
     use_cpu(report_.backend_reason);  // The new hasher has the new budget's threads.
@@ -112,7 +114,7 @@ void BackendSelector::prepare_for(const Batch& next) {
   if (has_gpu_failed_ && !next.on_device) return;
   report_.backend_reason = reason_for_cpu(context_.settings, next, input_.keys, context_.budget);
   if (!report_.backend_reason.empty()) return;
-  hasher_->flush();
+  hasher().flush();
   try {
     use_gpu();
   } catch (const DeviceError& error) {
@@ -123,19 +125,19 @@ void BackendSelector::prepare_for(const Batch& next) {
 
 void BackendSelector::restart() {
   if (is_small_) context_.budget = context_.settings.budget_for(0, input_.labels.has_value());
-  hasher_.reset();
+  gpu_.reset();
   report_.backend == Backend::cuda ? use_gpu() : use_cpu(report_.backend_reason);
 }
 
 void BackendSelector::fall_back_to_cpu() {
-  hasher_->flush();
+  hasher().flush();
   samples();
   has_gpu_failed_ = true;
   use_cpu("the GPU ran out of memory");
 }
 
 std::vector<SampledKey>& BackendSelector::samples() {
-  std::ranges::copy(hasher_->take_samples(), std::back_inserter(samples_));
+  if (gpu_) std::ranges::copy(gpu_->take_samples(), std::back_inserter(samples_));
   return samples_;
 }
 

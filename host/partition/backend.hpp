@@ -9,7 +9,7 @@
 
 namespace hyperpeel::detail {
 
-using GpuHasherFactory = std::function<std::unique_ptr<KeyHasher>(const HasherSetup&)>;
+using GpuHasherFactory = std::function<std::unique_ptr<GpuHasher>(const HasherSetup&)>;
 
 struct DeviceInfo {
   int index = 0;
@@ -24,7 +24,7 @@ struct DeviceInfo {
 /// The CUDA library fills this in when it is linked. Its first two functions throw DeviceError if there is no
 /// usable GPU.
 struct CudaBackend {
-  std::unique_ptr<KeyHasher> (*make_hasher)(const HasherSetup&) = nullptr;
+  std::unique_ptr<GpuHasher> (*make_hasher)(const HasherSetup&) = nullptr;
   std::vector<DeviceInfo> (*list_devices)() = nullptr;
   void (*check_device)(u64 most_keys, const DeviceCheckListener& tell) = nullptr;
 };
@@ -47,7 +47,10 @@ class BackendSelector {
   BackendSelector(BuildContext& context, const InputSummary& input, Runs& runs, GpuHasherFactory cuda);
   ~BackendSelector();
 
-  [[nodiscard]] KeyHasher& hasher() const { return *hasher_; }
+  [[nodiscard]] KeyHasher& hasher() const { return gpu_ ? static_cast<KeyHasher&>(*gpu_) : *cpu_; }
+  /// One of these two is null.
+  [[nodiscard]] CpuHasher* cpu() const { return cpu_.get(); }
+  [[nodiscard]] GpuHasher* gpu() const { return gpu_.get(); }
 
   /// Moves to more threads, or to a GPU, if the next batch makes the build large enough for that.
   void prepare_for(const Batch& next);
@@ -73,7 +76,8 @@ class BackendSelector {
   bool is_small_ = true;
   bool has_gpu_failed_ = false;
   ForkDetector gpu_process_;
-  std::unique_ptr<KeyHasher> hasher_;
+  std::unique_ptr<CpuHasher> cpu_;
+  std::unique_ptr<GpuHasher> gpu_;
   std::vector<SampledKey> samples_;
 };
 

@@ -27,7 +27,6 @@ bool changes_value_kind(const InputSummary& input, const Batch& batch) {
 }
 
 void check_kinds(const Settings& settings, const InputSummary& input, const Batch& batch) {
-  if (batch.has_labels() && settings.options.solver == Solver::rounds) refuse_for_rounds("labels");
   if (batch.has_labels() && batch.on_device)
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
@@ -46,7 +45,7 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
     throw UsageError("these values are floats, but value_type is " +
                      std::string(to_string(batch.value_type())) + ": leave it out, or give integers");
   }
-  check_type_fits(settings.options, batch.value_type());
+  if (is_float(batch.value_type())) check_combination(settings.options, batch.value_type());
   if (batch.has_labels() && settings.options.bits && changes_value_kind(input, batch))
     throw UsageError("the bits of a function with labels follow from their number: leave bits out");
 }

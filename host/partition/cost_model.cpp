@@ -54,7 +54,7 @@ Costs model_costs(const Workload& work) {
   const double hash =
       rates.hash + (work.are_strings ? kHashingPerString + kHashingPerByte * work.key_bytes : 0);
   const double pack = kPackingPerByte * work.key_bytes + (work.are_strings ? kPackingPerString : 0);
-  const bool in_rounds = work.solver == Solver::rounds;
+  const bool in_rounds = work.solves_on_device;
   const double from_runs = (in_rounds ? rates.rounds : rates.order + rates.solve) / threads;
 
   // A copy overlaps with the threads' work on either side of it, but not with the sort.

@@ -3,7 +3,6 @@
 #pragma once
 
 #include <hyperpeel/detail/platform/base.hpp>
-#include <hyperpeel/options.hpp>
 
 namespace hyperpeel::detail {
 
@@ -20,7 +19,7 @@ struct Workload {
   /// This says whether all the records fit the device, so that solvers can fetch them from there.
   bool stays_on_device = true;
   double start_seconds = kCudaStartSeconds;
-  Solver solver = Solver::stack;
+  bool solves_on_device = false;
 };
 
 /// Costs are in nanoseconds a key, for a whole build.

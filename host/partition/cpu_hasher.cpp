@@ -14,9 +14,9 @@ namespace {
 constexpr std::size_t kSmallestRun = std::size_t{1} << 14;
 
 template <unsigned Words>
-class CpuHasher final : public KeyHasher {
+class RunHasher final : public CpuHasher {
  public:
-  explicit CpuHasher(const HasherSetup& setup) : setup_(setup), capacity_(setup.threads * kLargestRun) {}
+  explicit RunHasher(const HasherSetup& setup) : setup_(setup), capacity_(setup.threads * kLargestRun) {}
 
   void admit(const Batch& batch) const override {
     if (batch.on_device) throw UsageError("these keys are on a GPU, but the build runs on the CPU back end");
@@ -132,9 +132,9 @@ class CpuHasher final : public KeyHasher {
 
 }  // namespace
 
-std::unique_ptr<KeyHasher> make_cpu_hasher(const HasherSetup& setup) {
-  return with_words(setup.format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<KeyHasher> {
-    return std::make_unique<CpuHasher<Words>>(setup);
+std::unique_ptr<CpuHasher> make_cpu_hasher(const HasherSetup& setup) {
+  return with_words(setup.format.words, [&]<unsigned Words>(WordsTag<Words>) -> std::unique_ptr<CpuHasher> {
+    return std::make_unique<RunHasher<Words>>(setup);
   });
 }
 

@@ -81,27 +81,34 @@ class KeyHasher {
   /// only be flushed.
   virtual std::size_t add(const Batch& batch) = 0;
   virtual void flush() = 0;
+};
 
-  /// Sorts the records where they are, in place of flush(). Returns null if that is not possible.
-  [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned /*resolution*/) { return nullptr; }
-
+class CpuHasher : public KeyHasher {
+ public:
   /// Returns the records that flush() would partition, if they are all that there are, and few. The result
   /// lasts until the next add() or flush().
-  [[nodiscard]] virtual const Buckets* unpartitioned() { return nullptr; }
+  [[nodiscard]] virtual const Buckets* unpartitioned() = 0;
+};
+
+class GpuHasher : public KeyHasher {
+ public:
+  /// Sorts the records where they are, in place of flush(). Returns null if that is not possible.
+  [[nodiscard]] virtual std::unique_ptr<Buckets> sort_in_place(unsigned resolution) = 0;
 
   /// Makes room on a device for keys of the batch, and returns for how many. add() then takes that many
   /// without using host memory.
-  [[nodiscard]] virtual std::size_t reserve_on_device(const Batch& /*batch*/) { return 0; }
+  [[nodiscard]] virtual std::size_t reserve_on_device(const Batch& batch) = 0;
 
   /// Hands the records on a device to `take`, in place of flush(). They come oldest first, in parts that last
   /// only for the call. If `take` throws, the next drain() starts with the same part.
-  virtual void drain(const std::function<void(const Buckets&)>& /*take*/) {}
+  virtual void drain(const std::function<void(const Buckets&)>& take) = 0;
 
   /// Returns the keys that were sampled since the last call, for a check of the finished table.
-  [[nodiscard]] virtual std::vector<SampledKey> take_samples() { return {}; }
+  [[nodiscard]] virtual std::vector<SampledKey> take_samples() = 0;
 
-  /// Returns the hasher's GPU, which can solve shards once the input has ended; or null.
-  [[nodiscard]] virtual SolverDevice* solver_device() { return nullptr; }
+  /// Returns the hasher's GPU, which can solve shards once the input has ended. `reads_in_place` says that
+  /// their records are the result of sort_in_place().
+  [[nodiscard]] virtual SolverDevice* solver_device(bool reads_in_place) = 0;
 };
 
 /// A HasherSetup is what a hasher is made with. The objects that it refers to outlive the hasher.
@@ -117,6 +124,6 @@ struct HasherSetup {
   unsigned readers = threads;  ///< At most this many threads will read the result at once.
 };
 
-std::unique_ptr<KeyHasher> make_cpu_hasher(const HasherSetup& setup);
+std::unique_ptr<CpuHasher> make_cpu_hasher(const HasherSetup& setup);
 
 }  // namespace hyperpeel::detail

@@ -1,6 +1,6 @@
 #include "partition/partitioner.hpp"
 
-#include "encodings/encoding.hpp"
+#include "encodings/excluded/excluded.hpp"
 #include "partition/batch_check.hpp"
 #include "support/machine.hpp"
 
@@ -97,9 +97,9 @@ const Buckets* Partitioner::collect(unsigned resolution) {
   BuildReport& report = context_.report;
   const Stopwatch stopwatch =
       context_.time(report.backend == Backend::cuda ? report.seconds.sort : report.seconds.hash);
-  if (!sorted_) sorted_ = backend_.hasher().sort_in_place(resolution);
+  if (!sorted_ && backend_.gpu() != nullptr) sorted_ = backend_.gpu()->sort_in_place(resolution);
   if (sorted_ || spiller_.outgrows_host()) return sorted_.get();
-  if (const Buckets* few = backend_.hasher().unpartitioned()) return few;
+  if (const Buckets* few = backend_.cpu() != nullptr ? backend_.cpu()->unpartitioned() : nullptr) return few;
   backend_.hasher().flush();
   return &runs_;
 }

@@ -41,7 +41,9 @@ class Partitioner {
   [[nodiscard]] bool holds_records() const { return spiller_.held_keys() != 0; }
   /// Returns the keys that a GPU has sampled, except those that have been spilled with their records.
   [[nodiscard]] const std::vector<SampledKey>& samples() { return backend_.samples(); }
-  [[nodiscard]] SolverDevice* solver_device() const { return backend_.hasher().solver_device(); }
+  [[nodiscard]] SolverDevice* solver_device() const {
+    return backend_.gpu() != nullptr ? backend_.gpu()->solver_device(sorted_ != nullptr) : nullptr;
+  }
 
  private:
   void add_labelled(const Batch& batch, const Column& labels, Labels& known);

@@ -17,8 +17,8 @@ u64 Spiller::room_for(const Batch& batch) {
   u64 room = std::min<u64>((host_capacity() - std::min(held, host_capacity())) / 31 * 30, batch.keys.size);
   // Records that never leave the device need no host memory, and go straight to disk if the device fills. A
   // section with a digest must stand for an exact stretch of the input, so it is collected on the host.
-  if (room < batch.keys.size && runs_.records() == 0 && !target_.needs_digests) {
-    const u64 on_device = backend_.hasher().reserve_on_device(batch);
+  if (backend_.gpu() != nullptr && room < batch.keys.size && runs_.records() == 0 && !target_.needs_digests) {
+    const u64 on_device = backend_.gpu()->reserve_on_device(batch);
     has_used_device_room_ |= on_device > room;
     room = std::max(room, on_device);
   }
@@ -54,8 +54,8 @@ void Spiller::spill(const Buckets* sorted, u64 labels) {
   held_ = {settings_.tag, held_.keys, held_.digest, input_.kinds(), labels};
   if (sorted != nullptr) {
     write_section_of(*sorted);
-  } else if (outgrows_host()) {
-    backend_.hasher().drain([&](const Buckets& part) { write_section_of(part); });
+  } else if (backend_.gpu() != nullptr && outgrows_host()) {
+    backend_.gpu()->drain([&](const Buckets& part) { write_section_of(part); });
   } else {
     backend_.hasher().flush();
     write_section_of(runs_);

@@ -11,7 +11,7 @@ class Output {
   virtual ~Output() = default;
 
   /// Returns whether the table should stay in host memory, if the budget allows.
-  [[nodiscard]] virtual bool prefers_host_memory() const = 0;
+  [[nodiscard]] virtual bool prefers_host_memory(const FilePlan& plan) const = 0;
 
   /// Starts the file of one attempt, and returns where its shards go. `keeps_table` says whether the budget
   /// has room for the table in host memory.
@@ -36,7 +36,7 @@ class HostOutput final : public Output {
   /// Throws IoError at once if the path cannot be written.
   HostOutput(const Settings& settings, const std::optional<std::filesystem::path>& path);
 
-  [[nodiscard]] bool prefers_host_memory() const override { return !named_; }
+  [[nodiscard]] bool prefers_host_memory(const FilePlan& /*plan*/) const override { return !named_; }
   [[nodiscard]] ShardDestination begin(const FilePlan& plan, bool keeps_table) override;
   void end() override;
   void discard() override;

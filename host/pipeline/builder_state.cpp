@@ -1,6 +1,6 @@
 #include "pipeline/builder_state.hpp"
 
-#include "encodings/encoding.hpp"
+#include "encodings/excluded/excluded.hpp"
 #include "pipeline/conflict.hpp"
 
 namespace hyperpeel::detail {

@@ -27,7 +27,7 @@ std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& ke
   if (is_abandoned(plan)) return std::nullopt;
   const MemoryPlan memory = plan_memory([&] {
     MemoryNeeds needs = needs_to_solve(plan, key_counts);
-    needs.table = output.prefers_host_memory() ? plan.header.file_bytes() : 0;
+    needs.table = output.prefers_host_memory(plan) ? plan.header.file_bytes() : 0;
     return needs;
   });
   const Stopwatch stopwatch = context_.time(context_.report.seconds.solve);

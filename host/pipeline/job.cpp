@@ -47,7 +47,7 @@ class Stage {
   /// Starts the GPU if the options ask for it, and its solver can solve the shards.
   Stage& with_gpu() {
     const BuildOptions& options = context_.settings.options;
-    if (options.backend == Backend::cuda && options.solver == Solver::rounds)
+    if (options.backend == Backend::cuda && context_.settings.layout().limits.solves_on_device)
       gpu_ = std::make_unique<BackendSelector>(context_, input_, no_runs_, GpuHasherFactory());
     return *this;
   }
@@ -63,7 +63,7 @@ class Stage {
     folder_.set_tag(tag);
     context_.budget = context_.settings.budget_for(input_.keys, input_.labels.has_value());
     Driver driver(context_,
-                  {{&input_, &buckets_, gpu_ ? gpu_->hasher().solver_device() : nullptr}, &folder_});
+                  {{&input_, &buckets_, gpu_ ? gpu_->gpu()->solver_device(false) : nullptr}, &folder_});
     return std::invoke(step, this, driver, arguments...);
   } catch (const ConflictError& error) {
     rethrow_conflict(error, context_.settings, input_);

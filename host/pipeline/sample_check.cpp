@@ -1,6 +1,6 @@
 #include "pipeline/sample_check.hpp"
 
-#include "encodings/encoding.hpp"
+#include "encodings/excluded/excluded.hpp"
 #include "encodings/labels/labels.hpp"
 #include "partition/key_hasher.hpp"
 

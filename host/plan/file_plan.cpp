@@ -2,7 +2,9 @@
 
 #include <cmath>
 
-#include <hyperpeel/detail/format/format.hpp>
+#include "encodings/compressed/compressed.hpp"
+#include "encodings/excluded/excluded.hpp"
+#include "encodings/plain/plain.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -11,122 +13,93 @@ namespace {
 /// succeed as those of a plain function.
 constexpr unsigned kCodedAttempts = 24;
 
+std::unique_ptr<ValueEncoding> choose_encoding(const BuildOptions& options, const InputSummary& input) {
+  if (options.exclude) return std::make_unique<ExcludingEncoding>();
+  std::unique_ptr<ValueEncoding> numbers;
+  input.labels ? numbers.reset(new LabelEncoding(*input.labels)) : numbers.reset(new PlainEncoding);
+  return options.compress ? std::make_unique<CompressedEncoding>(std::move(numbers)) : std::move(numbers);
+}
+
+Header header_for(const Settings& settings, const InputSummary& input, u64 keys) {
+  const BuildOptions& options = settings.options;
+  Header header{.kind = settings.kind,
+                .key_type = options.ignore_case && !input.key_type.has(KeyKind::bytes) ? KeyKind::bytes
+                                                                                       : input.key_type,
+                .check_bits = options.check_bits,
+                .keys = keys,
+                .seed = options.seed,
+                .geometry = {},
+                .value_type = options.value_type.value_or(input.value_type)};
+  header.folding = folding_of(options, header.key_type);
+  if (!input.column_names.empty()) header.set_text({input.column_names});
+  return header;
+}
+
 class FilePlanner {
  public:
   FilePlanner(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
               unsigned attempt)
       : settings_(settings),
         key_counts_(key_counts),
+        encoding_(choose_encoding(settings.options, input)),
+        proposal_{header_for(settings, input, key_counts.keys()), &key_counts.values,
+                  facts_of(settings.plan.layout).entry_step, attempt < kCodedAttempts},
         number_(attempt),
-        may_be_coded_(settings.options.compress && attempt < kCodedAttempts),
-        attempt_(settings.options.compress && !may_be_coded_ ? attempt - kCodedAttempts : attempt),
-        header_{.kind = settings.kind,
-                .key_type = settings.options.ignore_case && !input.key_type.has(KeyKind::bytes)
-                                ? KeyKind::bytes
-                                : input.key_type,
-                .bits = settings.options.bits.value_or(std::max(1U, bit_width(key_counts.value_union))),
-                .check_bits = settings.options.check_bits,
-                .keys = key_counts.keys(),
-                .seed = settings.options.seed,
-                .geometry = {},
-                .value_type = settings.options.value_type.value_or(input.value_type)} {
-    header_.folding = folding_of(settings.options, header_.key_type);
-    if (!input.column_names.empty()) header_.set_text({input.column_names});
-    set_bits(is_float(header_.value_type) ? 8 * bytes_of(header_.value_type) : header_.bits);
+        attempt_(settings.options.compress && !proposal_.may_be_coded ? attempt - kCodedAttempts : attempt) {}
+
+  [[nodiscard]] FilePlan plan() {
+    const unsigned needed = settings_.options.bits.value_or(std::max(1U, bit_width(key_counts_.value_union)));
+    proposal_.set_bits(is_float(header_.value_type) ? 8 * bytes_of(header_.value_type) : needed);
+    encoding_->propose(proposal_);
+    std::optional<FilePlan> best = proposal_.first ? draft(std::move(*proposal_.first)) : draft_plain();
+    proposal_.scheme.entropy = proposal_.entropy_of_others;
+    for (Coding& coding : proposal_.others) {
+      try {
+        std::optional<FilePlan> other = draft(std::move(coding));
+        if (other && (!best || other->header.file_bytes() < best->header.file_bytes()))
+          best = std::move(other);
+      } catch (const UsageError&) {
+        continue;  // One of its tables, a coded one or one of few keys, cannot meet the overhead.
+      }
+    }
+    if (!best)
+      throw Error("no graph could be solved in " + std::to_string(number_) + " attempts" +
+                  (settings_.plan.overhead ? ": allow a larger overhead" : ""));
+    best->encoding = encoding_;
+    best->layout = &settings_.layout();
+    best->needed_bits = proposal_.needed_bits;
+    best->attempt = number_;
+    return std::move(*best);
   }
 
-  [[nodiscard]] FilePlan of_numbers() const {
-    std::optional<FilePlan> best;
+ private:
+  [[nodiscard]] std::optional<FilePlan> draft_plain() const {
     const u64 largest =
         std::ranges::max(key_counts_.shard_sizes(plan_log2_shards(settings_.plan, header_.keys)));
     PlanOptions options = settings_.plan;
     options.entry_bits = header_.width();
-    if (header_.width() > 64) {
-      best = draft(plain_encoding(header_.keys, header_.bits), {});
-    } else if (const std::optional<GraphPlan> plan = plan_graph(options, header_.keys, largest, attempt_)) {
-      best = {header_, {*plan}};
-      best->header.geometry = plan->geometry;
-    }
-    if (settings_.options.compress)
-      compress(key_counts_.values, best, {.entropy = static_cast<float>(entropy_of(key_counts_.values))});
-    return settled(std::move(best));
-  }
-
-  [[nodiscard]] FilePlan of_labels(const Labels& labels) {
-    std::vector<ValueCount> sorted = key_counts_.values.known;
-    std::ranges::sort(sorted, {}, [&](const ValueCount& known) { return labels.text(known.value); });
-    WordMap numbers;
-    for (ValueCount& known : sorted) {
-      labels_.push_back(labels.text(known.value));
-      numbers.add(std::exchange(known.value, labels_.size() - 1), labels_.size());
-    }
-    const Histogram histogram{std::move(sorted)};
-    set_bits(bit_width(std::max<u64>(labels_.size(), 2) - 1));
-    const Scheme scheme{.has_labels = true,
-                        .entropy = static_cast<float>(entropy_of(histogram)),
-                        .labels = static_cast<u32>(labels_.size())};
-    std::optional<FilePlan> best = draft(plain_encoding(header_.keys, header_.bits), scheme);
-    if (settings_.options.compress) compress(histogram, best, scheme);
-    FilePlan file_plan = settled(std::move(best));
-    file_plan.label_numbers = std::move(numbers);
+    const std::optional<GraphPlan> graph = plan_graph(options, header_.keys, largest, attempt_);
+    if (!graph) return std::nullopt;
+    FilePlan file_plan{header_, {*graph}};
+    file_plan.header.geometry = graph->geometry;
     return file_plan;
   }
 
-  [[nodiscard]] FilePlan of_exclusion() {
-    const std::vector<ValueCount>& known = key_counts_.values.known;
-    const u64 excluded = !known.empty() && known.back().value == kExcluded ? known.back().count : 0;
-    header_.keys -= excluded;
-    return settled(draft(exclusion_encoding(header_.keys, excluded, header_.bits), {.excluded = excluded}));
-  }
-
- private:
-  void set_bits(unsigned needed) {
-    needed_bits_ = needed;
-    header_.bits = round_bits(settings_.plan.layout, needed, header_.check_bits);
-  }
-
-  [[nodiscard]] FilePlan settled(std::optional<FilePlan> file_plan) const {
-    if (!file_plan)
-      throw Error("no graph could be solved in " + std::to_string(number_) + " attempts" +
-                  (settings_.plan.overhead ? ": allow a larger overhead" : ""));
-    file_plan->solver = settings_.plan.solver;
-    file_plan->needed_bits = needed_bits_;
-    file_plan->attempt = number_;
-    return std::move(*file_plan);
-  }
-
-  /// Replaces `best` with any compressed encoding that makes a smaller file.
-  void compress(const Histogram& histogram, std::optional<FilePlan>& best, const Scheme& scheme) const {
-    for (Encoding& encoding : compressed_encodings(histogram, header_.bits, may_be_coded_)) {
-      // `best` started as this plain encoding.
-      if (encoding.front_bits == 0 && encoding.listed.empty()) continue;
-      std::optional<FilePlan> drafted;
-      try {
-        drafted = draft(std::move(encoding), scheme);
-      } catch (const UsageError&) {
-        continue;  // One of its tables, a coded one or one of few keys, cannot meet the overhead.
-      }
-      if (drafted && (!best || drafted->header.file_bytes() < best->header.file_bytes()))
-        best = std::move(drafted);
-    }
-  }
-
-  [[nodiscard]] std::optional<FilePlan> draft(Encoding encoding, Scheme scheme) const {
-    FilePlan file_plan{.header = header_, .dictionary = write_dictionary(encoding, header_.bits, labels_)};
-    scheme.is_coded = encoding.is_coded();
-    scheme.bits = encoding.bits;
-    scheme.front_bits = encoding.front_bits;
+  [[nodiscard]] std::optional<FilePlan> draft(Coding coding) const {
+    FilePlan file_plan{.header = header_, .dictionary = coding.dictionary(header_.bits, proposal_.labels)};
+    Scheme& scheme = file_plan.header.scheme.emplace(proposal_.scheme);
+    scheme.is_coded = coding.is_coded();
+    scheme.bits = coding.bits;
+    scheme.front_bits = coding.front_bits;
     scheme.dictionary_bytes = static_cast<u32>(file_plan.dictionary.size());
-    scheme.dominant = header_.kind == Kind::function ? encoding.dominant : 0;
-    file_plan.header.scheme = scheme;
-    file_plan.encoding = std::move(encoding);
+    scheme.dominant = header_.kind == Kind::function ? coding.dominant : 0;
+    file_plan.coding = std::move(coding);
     if (!plan_tables(file_plan, false)) return std::nullopt;
     const auto scatters = [](const GraphPlan& plan) { return plan.geometry.scattered; };
     if (std::ranges::any_of(file_plan.graphs, scatters) && !plan_tables(file_plan, true)) return std::nullopt;
     const auto& [main, front, check] = file_plan.graphs;
     scheme.front = {front.geometry.segment, front.geometry.segments};
     scheme.check = {check.geometry.segment, check.geometry.segments};
-    file_plan.header.scheme = scheme;
     file_plan.header.geometry = main.geometry;
     return file_plan;
   }
@@ -134,11 +107,11 @@ class FilePlanner {
   /// Plans the graph of each table. All tables have the same shards, so that solving a shard of the main
   /// table needs only one shard of the front table.
   bool plan_tables(FilePlan& file_plan, bool scatters) const {
-    const Encoding& encoding = file_plan.encoding;
-    const u64 equations[] = {static_cast<u64>(std::ceil(encoding.equations + encoding.spread)),
-                             static_cast<u64>(encoding.front_keys),
+    const Coding& coding = file_plan.coding;
+    const u64 equations[] = {static_cast<u64>(std::ceil(coding.equations + coding.spread)),
+                             static_cast<u64>(coding.front_keys),
                              file_plan.header.has(Part::check) ? header_.keys : 0};
-    const std::optional clump = encoding.is_coded() ? std::optional(encoding.clump) : std::nullopt;
+    const std::optional clump = coding.is_coded() ? std::optional(coding.clump) : std::nullopt;
     PlanOptions options = settings_.plan;
     const unsigned for_check = plan_log2_shards(options, equations[2]);
     options.clump = clump;
@@ -161,12 +134,11 @@ class FilePlanner {
 
   const Settings& settings_;
   const KeyCounts& key_counts_;
+  std::shared_ptr<ValueEncoding> encoding_;
+  Proposal proposal_;
+  const Header& header_ = proposal_.header;
   unsigned number_;
-  bool may_be_coded_;
   unsigned attempt_;  // plan_graph() gets this number, which starts again when a prefix code is given up.
-  Header header_;
-  unsigned needed_bits_ = 0;
-  std::vector<std::string_view> labels_;
 };
 
 }  // namespace
@@ -180,16 +152,11 @@ CheckpointKey FilePlan::checkpoint_key() const {
 
 FilePlan plan_file(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
                    unsigned attempt) {
-  const auto plan = [&](const Settings& given) {
-    FilePlanner planner(given, input, key_counts, attempt);
-    if (given.options.exclude) return planner.of_exclusion();
-    return input.labels ? planner.of_labels(*input.labels) : planner.of_numbers();
-  };
   // One table's least overhead may not do for the next, or for the shards that it leads to.
   std::optional<Settings> trial;
   while (true) {
     try {
-      FilePlan file_plan = plan(trial ? *trial : settings);
+      FilePlan file_plan = FilePlanner(trial ? *trial : settings, input, key_counts, attempt).plan();
       if (!trial) return file_plan;
       break;
     } catch (const OverheadError& error) {

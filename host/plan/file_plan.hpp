@@ -13,21 +13,24 @@ struct FilePlan {
   Header header;
   std::array<GraphPlan, std::size(kParts)> graphs{};  ///< There is one for each Part that the header has.
 
-  // These three are for a file of format version 2.
-  Encoding encoding{};
-  WordMap label_numbers{};  ///< This maps a label's hash to its number plus one.
+  // These three are for a file with a Scheme.
+  std::shared_ptr<const ValueEncoding> encoding{};
+  Coding coding{};
   std::string dictionary{};
 
-  Solver solver = Solver::stack;  ///< make_solver() has a ShardSolver for each of these.
-  unsigned needed_bits = 0;       ///< See BuildReport::needed_bits.
+  const TableLayout* layout = nullptr;
+  unsigned needed_bits = 0;  ///< See BuildReport::needed_bits.
   unsigned attempt = 0;
   bool assumes_distinct = false;  ///< See plan_assuming_distinct().
 
   [[nodiscard]] u64 shards() const { return header.geometry.shards(); }
 
+  /// A GPU solves only a plain table.
+  [[nodiscard]] bool solves_on_device() const { return layout->limits.solves_on_device && !header.scheme; }
+
   /// Returns the memory that this plan holds. The output has a second copy of the dictionary.
   [[nodiscard]] u64 resident_bytes() const {
-    return encoding.codewords.bytes() + encoding.listed.size() * sizeof(u64) + label_numbers.bytes() +
+    return coding.codewords.bytes() + coding.listed.size() * sizeof(u64) + encoding->bytes() +
            2 * dictionary.size();
   }
 

@@ -3,90 +3,8 @@
 #include <charconv>
 #include <cmath>
 
-#include <hyperpeel/detail/format/format.hpp>
-
-#include "layouts/bounds.hpp"
-#include "layouts/mended/forecast.hpp"
-#include "layouts/rounds/rounds.hpp"
-#include "layouts/spending.hpp"
-
 namespace hyperpeel::detail {
 namespace {
-
-/// These chances of a duplicate edge give the paper's shard counts: those of Table 1, and of its MWHC
-/// example.
-constexpr double kFuseEta = 0.05;
-constexpr double kMwhcEta = 0.001;
-
-constexpr double kSmallestFuseShard = 2e7;
-
-/// Elimination takes more than linear time and much memory, so small sets are sharded too.
-constexpr u64 kLargestEliminatedShard = 200'000;
-constexpr unsigned kMaxLog2EliminatedShards = 2;
-
-unsigned whole_log2_shards(double bound) {
-  return static_cast<unsigned>(std::clamp<double>(bound, 0, kMaxLog2Shards));
-}
-
-/// Returns lg of the most shards that the paper's bounds allow. The result never falls as `keys` grows.
-unsigned bounded_log2_shards(const PlanOptions& options, u64 keys) {
-  if (options.layout == Layout::unsharded) return 0;
-  const auto n = static_cast<double>(std::max<u64>(keys, 1));
-  if (options.layout == Layout::mwhc) {
-    return whole_log2_shards(std::min(balls_and_bins_bound(n, options.epsilon.value_or(0.01)),
-                                      mwhc_duplicate_edge_bound(n, kMwhcExpansion, kMwhcEta)));
-  }
-  return whole_log2_shards(
-      std::min({balls_and_bins_bound(n, options.epsilon.value_or(0.001)), lg(n / kSmallestFuseShard) + 1e-9,
-                fuse_duplicate_edge_bound(n, kFuseExpansion, kFuseEta)}));
-}
-
-/// A ShardChoice bounds lg of the number of shards, in a layout that mends. No bound falls as `keys` grows.
-struct ShardChoice {
-  ShardChoice(const PlanOptions& options, u64 keys) {
-    fewest = std::min(kMaxLog2Shards, bit_width(keys / kLargestShard));
-    usual = std::max(fewest, keys >= 100'000'000 ? 5U : (keys >= 1'000'000 ? 2U : 0U));
-    most = std::min(bit_width(keys / kSmallestShard / 2),
-                    std::clamp(fewest + 1, kLog2PlentyOfShards, kMaxLog2Shards));
-    if (options.epsilon)
-      most = std::min(most,
-                      whole_log2_shards(balls_and_bins_bound(static_cast<double>(keys), *options.epsilon)));
-    if (options.log2_shards) fewest = usual = most = *options.log2_shards;
-    fewest = std::min(fewest, most);  // An explicit epsilon outranks kLargestShard.
-    usual = std::min(usual, most);
-  }
-
-  unsigned fewest;
-  unsigned usual;  ///< A plan has fewer shards than this only if that many do not fit the space.
-  unsigned most;
-};
-
-std::optional<Forecast> fastest_within(const PlanOptions& options, const ShardLoad& load) {
-  return fastest_graph(
-      options.layout, load,
-      options.overhead ? (1 + *options.overhead) * load.mean : usual_vertices(options.layout, load));
-}
-
-/// The file must not depend on the number of threads. The planner therefore takes the most shards that would
-/// slow a build on one thread only a little.
-unsigned mended_log2_shards(const PlanOptions& options, u64 keys) {
-  constexpr double kOtherNanoseconds = 8;  // Hashing and fetching a key take this long.
-  // A solver pays this for its buffers on its first shard, and reuses them for the others.
-  constexpr double kFirstTouchNanoseconds = 3;
-  constexpr double kTolerance = 1.08;
-  const ShardChoice choice(options, keys);
-  unsigned chosen = choice.fewest;
-  std::optional<double> least;
-  for (unsigned log2 = choice.fewest; log2 <= choice.most && choice.fewest != choice.most; ++log2) {
-    const std::optional<Forecast> forecast = fastest_within(options, expected_load(options, keys, log2, 0));
-    if (!forecast) continue;
-    const double time = forecast->nanoseconds + kOtherNanoseconds +
-                        kFirstTouchNanoseconds / static_cast<double>(u64{1} << log2);
-    least = log2 <= choice.usual ? time : std::min(time, least.value_or(time));
-    if (time <= kTolerance * *least) chosen = log2;
-  }
-  return chosen;
-}
 
 /// Returns whether a table wastes so few bytes that it is allowed whatever the `overhead`. A small set cannot
 /// meet a low overhead, and one option should serve files of all sizes.
@@ -106,33 +24,17 @@ std::string explain_overhead(const PlanOptions& options, u64 keys, double least)
     char text[32];
     return std::string(text, std::to_chars(text, std::end(text), number, std::chars_format::general, 6).ptr);
   };
-  const char* lower = options.layout == Layout::fuse4 || options.layout == Layout::fuse2 || keys < 100
-                          ? ""
-                          : "; the layout fuse4 goes lower";
-  if (options.solver == Solver::rounds) lower = " with the solver rounds; the solver stack goes lower";
+  const TableLayout& leanest = leanest_layout();
+  std::string lower;
+  if (options.solver != Solver::stack) {
+    lower = " with the solver " + std::string(to_string(options.solver)) + "; the solver stack goes lower";
+  } else if (keys >= 100 &&
+             leanest.limits.least_expansion < layout_of(options.layout).limits.least_expansion) {
+    lower = "; the layout " + std::string(to_string(leanest.layout)) + " goes lower";
+  }
   return "an overhead of " + decimal(options.overhead.value_or(0)) + " is too small: for " +
          std::to_string(keys) + " keys in the layout " + std::string(to_string(options.layout)) +
          ", the least is " + decimal(least) + lower;
-}
-
-/// Sizes the graph of a layout that mends. `load` is as counted, and `expected` as chance would have it. An
-/// overhead is refused only if `expected` cannot meet it.
-GraphSize size_to_mend(const PlanOptions& options, const ShardLoad& load, const ShardLoad& expected) {
-  std::optional<Forecast> forecast = fastest_within(options, load);
-  if (!forecast) forecast = fastest_within(options, expected);
-  if (!forecast && options.overhead && load.keys != 0) {
-    const auto keys = static_cast<u64>(load.keys);
-    const ShardChoice choice(options, keys);
-    double least = HUGE_VAL;
-    for (unsigned log2 = choice.fewest; log2 <= choice.most; ++log2) {
-      const GraphSize size = smallest_graph(options.layout, expected_load(options, keys, log2, 0));
-      least = std::min(least, std::ldexp(size.vertices(), static_cast<int>(log2)));
-    }
-    if (!is_excused(options, load.keys, least)) refuse_overhead(options, keys, least);
-  }
-  GraphSize size = forecast ? forecast->size : smallest_graph(options.layout, load);
-  size.eliminates = size.vertices() <= kLargestRescuedShard;
-  return size;
 }
 
 struct Retry {
@@ -143,10 +45,8 @@ struct Retry {
 /// Returns what an attempt changes. The first attempts change only the seed. The next ones scatter the
 /// signatures, which also moves the first vertex of each edge. The last ones grow the table, until any set of
 /// distinct signatures is all but sure to be solved.
-std::optional<Retry> plan_retry(Layout layout, u64 keys, unsigned attempt, bool eliminates) {
+std::optional<Retry> plan_retry(unsigned attempt, bool is_small, bool has_shard_seeds) {
   constexpr unsigned kGrowths = 10;
-  const bool is_small = mends(layout) || layout == Layout::fuse2 ? keys <= kMaxKeysToEliminate : eliminates;
-  const bool has_shard_seeds = Geometry{layout}.has_shard_seeds();
   const unsigned seeds = is_small && !has_shard_seeds ? 12 : 4;
   // With a seed of its own, each shard has tried many seeds within one attempt, so the second attempt changes
   // more than the seed.
@@ -160,37 +60,14 @@ std::optional<Retry> plan_retry(Layout layout, u64 keys, unsigned attempt, bool 
 
 }  // namespace
 
-ShardLoad expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations) {
-  const auto shards = static_cast<double>(u64{1} << log2_shards);
-  const double mean = static_cast<double>(keys) / shards;
-  const double variance = mean * options.clump.value_or(1);
-  const double excess =
-      log2_shards == 0 ? 0 : std::sqrt(2 * variance * ln(shards)) + deviations * std::sqrt(variance);
-  return {static_cast<double>(keys), mean, mean + excess, options.clump};
-}
-
 unsigned plan_log2_shards(const PlanOptions& options, u64 keys) {
-  if (options.log2_shards) return *options.log2_shards;
-  if (spends_overhead(options)) return spend_overhead(options, keys).log2_shards;
-  if (mends(options.layout)) return mended_log2_shards(options, keys);
-  if (keys <= kMaxKeysToEliminate && options.layout == Layout::fuse) {
-    return keys == 0 ? 0 : bit_width((keys - 1) / kLargestEliminatedShard);
-  }
-  unsigned log2_shards = bounded_log2_shards(options, keys);
-  // The size of a segment grows with all the keys. The two extra segments at the end of a shard therefore
-  // waste more, the smaller the shard is, and may call for fewer shards.
-  for (; options.layout == Layout::fuse && log2_shards != 0; --log2_shards) {
-    const ShardLoad load = expected_load(options, keys, log2_shards, 1);
-    if (size_graph(options.layout, load).vertices() <= kFuseLimit * load.mean) break;
-  }
-  return log2_shards;
+  return options.log2_shards ? *options.log2_shards
+                             : layout_of(options.layout, options.solver).log2_shards(options, keys);
 }
 
 unsigned max_log2_shards(const PlanOptions& options, u64 max_keys) {
-  if (spends_overhead(options)) return most_log2_shards_to_spend(options, max_keys);
-  if (mends(options.layout)) return ShardChoice(options, max_keys).most;
   return options.log2_shards.value_or(
-      std::max(kMaxLog2EliminatedShards, bounded_log2_shards(options, max_keys)));
+      layout_of(options.layout, options.solver).max_log2_shards(options, max_keys));
 }
 
 constexpr double kSkewedDeviations = 8;  // Chance never gives this many standard deviations.
@@ -206,10 +83,13 @@ OverheadError::OverheadError(const PlanOptions& options, u64 keys, double least_
 std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::optional<u64> largest_shard,
                                     unsigned attempt) {
   const unsigned log2_shards = plan_log2_shards(options, keys);
+  const TableLayout& layout = layout_of(options.layout, options.solver);
+  const LayoutFacts facts = facts_of(options.layout);
   const auto size_for = [&](const ShardLoad& load) {
-    if (spends_overhead(options)) return spend_overhead(options, keys).size;
-    return mends(options.layout) ? size_to_mend(options, load, expected_load(options, keys, log2_shards, 0))
-                                 : size_graph(options.layout, load);
+    const GraphSize size = layout.size(options, load, log2_shards);
+    if (size.least_vertices && !is_excused(options, load.keys, *size.least_vertices))
+      refuse_overhead(options, keys, *size.least_vertices);
+    return size;
   };
   const ShardLoad expected = expected_load(options, keys, log2_shards, 1);
   const bool is_uneven = largest_shard && is_skewed(keys, log2_shards, *largest_shard);
@@ -217,7 +97,7 @@ std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::o
   if (largest_shard && !is_uneven) load.largest = static_cast<double>(*largest_shard);
 
   GraphSize size = size_for(load);
-  const std::optional<Retry> retry = plan_retry(options.layout, keys, attempt, size.eliminates);
+  const std::optional<Retry> retry = plan_retry(attempt, layout.is_small(keys, size), facts.has_shard_seeds);
   if (!retry) return std::nullopt;
   const bool scatters = retry->scatters || is_uneven || options.scatters;
   if (scatters) size = size_for(expected);  // The shards are not counted again after scattering.
@@ -233,11 +113,11 @@ std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::o
   if (!fits(size) && !is_small(size)) refuse_overhead(options, keys, all_vertices(size));
 
   GraphSize grown = size;
-  u64& count = options.layout == Layout::mwhc ? grown.segment : grown.segments;
+  u64& count = facts.shape == Shape::partite ? grown.segment : grown.segments;
   count += static_cast<u64>(std::ceil(retry->growth * static_cast<double>(count)));
   grown.segment = round_up(grown.segment, 8);
   if (fits(size) ? fits(grown) : is_small(grown)) size = grown;
-  if (size.segment * size.segments > (size.ring != 0 ? kMaxRoundsVertices : kMaxShardVertices)) {
+  if (size.segment * size.segments > layout.limits.max_shard_vertices) {
     throw InputError("a shard of " + std::to_string(largest_shard.value_or(keys >> log2_shards)) +
                      " keys is too large: choose a layout with shards, or a larger epsilon");
   }

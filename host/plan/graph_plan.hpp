@@ -1,9 +1,6 @@
 // Plans the shards and the graph of one table. The result depends only on the counts and the options.
 #pragma once
 
-#include <hyperpeel/detail/layouts/edge.hpp>
-
-#include "layouts/sizing.hpp"
 #include "options/settings.hpp"
 #include "records/buckets.hpp"
 
@@ -18,27 +15,10 @@ struct OverheadError : UsageError {
 
 struct GraphPlan {
   Geometry geometry;
-  bool eliminates = false;
-  /// A patch of mending may have this many equations. It is 0 if no edge is set aside.
+  bool eliminates = false;  ///< This and the next two are for SolverOptions.
   unsigned unknowns = 0;
-  unsigned ring = 0;  ///< Solver::rounds keeps the cells of this many segments. It is 0 for another solver.
+  unsigned ring = 0;
 };
-
-/// Up to this many keys, peeling alone would need too much space, so the core goes to elimination.
-inline constexpr u64 kMaxKeysToEliminate = 800'000;
-
-/// If mending runs out of unknowns, a shard of up to this many vertices goes to elimination.
-inline constexpr double kLargestRescuedShard = 1 << 16;
-
-// These three bound the shards of `fine`, `fuse4` and `fuse2`.
-inline constexpr u64 kLargestShard = 7'900'000;  ///< With this mean, no shard has 8 million keys.
-inline constexpr u64 kSmallestShard = 1 << 16;   ///< A smaller shard is not worth a thread.
-inline constexpr unsigned kLog2PlentyOfShards =
-    10;  ///< This gives enough shards for the cores of any machine.
-
-/// Predicts the load of the shards. The largest has Raab and Steger's maximum, and some standard `deviations`
-/// more.
-ShardLoad expected_load(const PlanOptions& options, u64 keys, unsigned log2_shards, double deviations);
 
 unsigned plan_log2_shards(const PlanOptions& options, u64 keys);
 

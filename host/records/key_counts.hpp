@@ -41,6 +41,7 @@ struct Range {
 using Chunk = std::span<const u64>;
 using Slice = std::span<u64>;
 using ChunkVisitor = std::function<void(Chunk)>;
+using ChunkTaker = std::function<bool(Chunk)>;  ///< Returns whether it wants more.
 
 /// Returns the part of a sorted chunk that lies in a range.
 Chunk clip(Chunk sorted, unsigned words, Range range);
@@ -51,9 +52,6 @@ struct SampledKey {
   Signature signature;
   u64 value;  ///< This is the value of the key's record, or 0 if it has none.
 };
-
-/// DuplicateKey is thrown where records that were assumed to be distinct are not, or cannot be shown to be.
-struct DuplicateKey {};
 
 /// KeyCounts is all that the planner needs to know about the records.
 struct KeyCounts {

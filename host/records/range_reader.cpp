@@ -40,14 +40,16 @@ RangeReader::RangeReader(const Buckets& buckets, const RecordFormat& format, con
 }
 
 void RangeReader::read(Range range, const ChunkVisitor& visit) {
-  if (const SortedBuckets* sorted = buckets_.sorted()) return sorted->visit(range, visit);
+  is_stopped_ = false;
+  if (const SortedBuckets* sorted = buckets_.sorted())
+    return sorted->visit(range, [&](Chunk chunk) { is_stopped_ ? void() : visit(chunk); });
   if (const std::optional<Chunk> all = buckets_.contiguous();
       all && sorted_bits_ == 0 && fetch_.distinct == nullptr)
     return visit(*all);
   while (true) {
     if (!held_ || !wanted_.contains(range.first)) fetch(range.first);
     visit(clip(held_.value_or(Chunk()), format_.words, range));
-    if (wanted_.last >= range.last) return;
+    if (wanted_.last >= range.last || is_stopped_) return;
     range.first = wanted_.last + 1;
   }
 }
@@ -105,7 +107,7 @@ void RangeReader::sort() {
   if (used_ == 0) return;
   if (!sorter_) sorter_ = make_sorter(format_);
   const std::size_t kept = sorter_->sort(buffer_.first(used_), wanted_);
-  if (fetch_.assumes_distinct && kept != used_) throw DuplicateKey{};
+  has_dropped_duplicates_ |= kept != used_;
   used_ = kept;
 }
 

@@ -16,8 +16,6 @@ struct ReadOptions {
   /// These are the counts of the distinct keys, if there are duplicates. Only a range that has more records
   /// than they say must be sorted.
   const KeyCounts* distinct = nullptr;
-  /// If this is set, the reader throws DuplicateKey where it would drop a duplicate.
-  bool assumes_distinct = false;
 };
 
 class RangeReader final : private RecordSink {
@@ -36,6 +34,11 @@ class RangeReader final : private RecordSink {
   /// be no finer than sorted_bits(). The records that were ordered last are not fetched again. Throws
   /// ConflictError.
   void read(Range range, const ChunkVisitor& visit);
+
+  /// A visitor calls this to get no further chunk of its range.
+  void stop() { is_stopped_ = true; }
+
+  [[nodiscard]] bool has_dropped_duplicates() const { return has_dropped_duplicates_; }
 
  private:
   Slice room(u64 words) override;
@@ -57,6 +60,8 @@ class RangeReader final : private RecordSink {
   Slice buffer_;
   std::size_t used_ = 0;
   bool was_full_ = false;
+  bool is_stopped_ = false;
+  bool has_dropped_duplicates_ = false;
   Range wanted_;
   std::optional<Chunk> held_;  // These are the records of `wanted_`, once they are ordered.
 };

@@ -26,6 +26,11 @@ struct Record {
   }
 };
 
+/// Returns the value of a record of a coded table, which has one record for each bit of a key's codeword. The
+/// edge of such a record is the key's, with each vertex moved on by the bit's `place`, wrapping round within
+/// its word of 64 vertices.
+constexpr u64 coded_value(unsigned place, u64 bit) { return u64{place} << 1 | bit; }
+
 template <unsigned Words>
 using WordsTag = std::integral_constant<unsigned, Words>;
 

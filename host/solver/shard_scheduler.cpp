@@ -3,7 +3,7 @@
 namespace hyperpeel::detail {
 
 ShardScheduler::ShardScheduler(BuildContext& context, const PartitionedInput& input, const FilePlan& plan)
-    : context_(context), input_(input), plan_(plan), solver_(make_solver(context.settings, plan)) {
+    : context_(context), input_(input), plan_(plan), solver_(context.settings, plan) {
   const Geometry& geometry = plan.header.geometry;
   if (!geometry.scattered) return;
   // Each range of scattered records costs a pass over all, so there are only enough to keep the threads busy.
@@ -15,13 +15,13 @@ ShardScheduler::ShardScheduler(BuildContext& context, const PartitionedInput& in
 RangeDivision ShardScheduler::divide() const {
   const unsigned for_threads = bit_width(4 * context_.budget.threads() - 1);
   return {buckets(), scattered_ ? *scattered_counts_ : input_.record_counts, context_.settings.format,
-          solver_->sorted_bits(), std::min(plan_.header.geometry.log2_shards, for_threads)};
+          solver_.sorted_bits(), std::min(plan_.header.geometry.log2_shards, for_threads)};
 }
 
 MemoryNeeds ShardScheduler::needs(u64 resident) const {
   MemoryNeeds needs = divide().needs(resident, plan_.header.geometry.log2_shards);
-  needs.solver = solver_->bytes(false);
-  needs.solver_beside_table = solver_->bytes(true);
+  needs.solver = solver_.bytes(false);
+  needs.solver_beside_table = solver_.bytes(true);
   return needs;
 }
 
@@ -46,40 +46,36 @@ bool ShardScheduler::solve(std::span<const u64> shards, const KeyCounts& key_cou
   const Geometry& geometry = plan_.header.geometry;
   const bool has_duplicates = !plan_.assumes_distinct && key_counts.keys() != input_.record_counts.keys();
   ReadOptions options = divide().read_options(memory.reader_records);
-  options.sorted_bits = has_duplicates && geometry.scattered ? 64 : solver_->sorted_bits();
+  options.sorted_bits = has_duplicates && geometry.scattered ? 64 : solver_.sorted_bits();
   options.distinct = has_duplicates ? &key_counts : nullptr;
-  options.assumes_distinct = plan_.assumes_distinct;
 
-  // Scattered records are not in the order that the device has, so the CPU does the rounds for them.
+  // Scattered records are not in the order that the device has, so the CPU solves them.
   std::vector<std::unique_ptr<ShardSolver>> on_device;
-  if (plan_.solver == Solver::rounds && input_.device != nullptr && !geometry.scattered) {
-    on_device = input_.device->make_solvers(context_.settings, plan_, buckets(), shards.size(),
-                                            memory.threads, destination);
+  if (plan_.solves_on_device() && input_.device != nullptr && !geometry.scattered) {
+    on_device =
+        input_.device->make_solvers(context_.settings, plan_, shards.size(), memory.threads, destination);
   }
   const std::vector<std::size_t> starts = cut_into_tasks(shards, options.range_bits, on_device.size());
 
   struct Worker {
-    std::unique_ptr<ShardSolver> solver;
+    HostSolver solver;
     ShardReader reader;
   };
-  struct AttemptFailed {};  // A task throws this to stop the others.
+  std::atomic<bool> has_failed{false};
   std::vector<std::unique_ptr<Worker>> workers(memory.threads);
-  try {
-    context_.pool->run(starts.size() - 1, memory.threads, context_.progress, [&](u64 task, unsigned index) {
-      std::unique_ptr<Worker>& worker = workers[index];
-      if (!worker)
-        worker.reset(
-            new Worker{make_solver(context_.settings, plan_), {context_, plan_, buckets(), options}});
-      ShardSolver& solver = on_device.empty() ? *worker->solver : *on_device[task];
-      const auto own = shards.subspan(starts[task], starts[task + 1] - starts[task]);
-      if (!solver.solve(own, worker->reader, destination).empty()) throw AttemptFailed{};
-    });
-  } catch (const AttemptFailed&) {
-    return false;
-  }
+  context_.pool->run(starts.size() - 1, memory.threads, context_.progress, [&](u64 task, unsigned index) {
+    if (has_failed) return;
+    std::unique_ptr<Worker>& worker = workers[index];
+    if (!worker)
+      worker.reset(new Worker{{context_.settings, plan_}, {context_, plan_, buckets(), options, has_failed}});
+    ShardSolver& solver = on_device.empty() ? worker->solver : *on_device[task];
+    const auto own = shards.subspan(starts[task], starts[task + 1] - starts[task]);
+    if (!solver.solve(own, worker->reader, destination).empty()) has_failed = true;
+  });
+  if (has_failed) return false;
   for (const std::unique_ptr<ShardSolver>& solver : on_device) solver->add_to(context_.report);
   for (const std::unique_ptr<Worker>& worker : workers) {
-    if (worker) worker->solver->add_to(context_.report);
+    if (worker) worker->solver.add_to(context_.report);
   }
   // Freeing the workers' buffers takes long enough to be worth sharing.
   context_.pool->run(workers.size(), memory.threads, [&](u64 index, unsigned) { workers[index].reset(); });

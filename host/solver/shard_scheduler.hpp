@@ -28,7 +28,7 @@ class ShardScheduler {
   BuildContext& context_;
   const PartitionedInput& input_;
   const FilePlan& plan_;
-  std::unique_ptr<ShardSolver> solver_;  // This one only says what a solver needs.
+  HostSolver solver_;  // Only says what a solver needs.
   std::optional<ScatteredBuckets> scattered_;
   std::optional<KeyCounts> scattered_counts_;
 };

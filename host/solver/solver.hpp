@@ -1,5 +1,4 @@
-// The interface between the pipeline and a solver. The plan says which solver a file needs. The pipeline
-// gives each worker one, and knows nothing of how it works.
+// The interface between the pipeline and the solvers of whole shards, on the CPU or a GPU.
 #pragma once
 
 #include "plan/file_plan.hpp"
@@ -10,29 +9,32 @@ namespace hyperpeel::detail {
 /// A ShardReader gives a solver the records of its shards, and counts them as the build's progress.
 class ShardReader {
  public:
-  ShardReader(BuildContext& context, const FilePlan& plan, const Buckets& buckets, const ReadOptions& options)
-      : context_(context), plan_(plan), ranges_(buckets, context.settings.format, options) {}
+  /// The readers of one attempt share `has_failed`. Once it is set, they give no more records.
+  ShardReader(BuildContext& context, const FilePlan& plan, const Buckets& buckets, const ReadOptions& options,
+              std::atomic<bool>& has_failed)
+      : context_(context),
+        plan_(plan),
+        ranges_(buckets, context.settings.format, options),
+        has_failed_(has_failed) {}
 
-  /// Returns in how many leading bits the records ascend: at least ShardSolver::sorted_bits().
+  /// Returns in how many leading bits the records ascend: at least HostSolver::sorted_bits().
   [[nodiscard]] unsigned sorted_bits() const { return ranges_.sorted_bits(); }
 
-  /// Gives `visit` the records of a shard, as often as it is called. Throws ConflictError or DuplicateKey.
-  void read(u64 shard, const ChunkVisitor& visit);
+  /// Gives `take` the records of a shard, as often as it is called. A duplicate that the plan assumes not to
+  /// be there fails the attempt. Throws ConflictError.
+  void read(u64 shard, const ChunkTaker& take, bool counts_as_progress = true);
 
-  /// Does what read() does, for a shard that has been counted as progress already.
-  void read_again(u64 shard, const ChunkVisitor& visit) { ranges_.read(range_of(shard), visit); }
+  /// Returns whether a read may have been cut short, so that what was solved from it must be dropped.
+  [[nodiscard]] bool has_failed() const { return has_failed_; }
 
   /// Counts keys as progress, for a solver that has its own way to their records.
   void skip(u64 keys) { context_.progress.advance(keys); }
 
  private:
-  [[nodiscard]] Range range_of(u64 shard) const {
-    return Range::of(shard, plan_.header.geometry.log2_shards);
-  }
-
   BuildContext& context_;
   const FilePlan& plan_;
   RangeReader ranges_;
+  std::atomic<bool>& has_failed_;
   u64 last_shard_ = 0;
   u64 reported_words_ = 0;  // Progress counts the records of `last_shard_` once, however often they are read.
 };
@@ -61,12 +63,6 @@ class ShardSolver {
  public:
   virtual ~ShardSolver() = default;
 
-  /// Returns in how many leading bits of their signatures the solver needs records to ascend.
-  [[nodiscard]] virtual unsigned sorted_bits() const = 0;
-
-  /// Returns the most host memory that the solver holds, with or without a place from the destination.
-  [[nodiscard]] virtual u64 bytes(bool has_place) const = 0;
-
   /// Solves one shard or many, in ascending order. Each either goes to the destination, with the seed that
   /// solved it, or is among the unsolved shards that are returned. Those can be given to another solver of
   /// the same plan; if there is none, the attempt has failed, so a solver need not try the shards after a
@@ -78,7 +74,7 @@ class ShardSolver {
   virtual void add_to(BuildReport& /*report*/) const {}
 };
 
-/// A SolverDevice is a GPU that can solve the shards of Solver::rounds.
+/// A SolverDevice is a GPU that can solve the shards of a plan that solves_on_device().
 class SolverDevice {
  public:
   virtual ~SolverDevice() = default;
@@ -87,11 +83,34 @@ class SolverDevice {
   /// the device has no room. The caller's thread must also destroy them, since they hold its allocator's
   /// memory.
   [[nodiscard]] virtual std::vector<std::unique_ptr<ShardSolver>> make_solvers(
-      const Settings& settings, const FilePlan& plan, const Buckets& buckets, u64 shards, unsigned threads,
+      const Settings& settings, const FilePlan& plan, u64 shards, unsigned threads,
       const ShardDestination& destination) = 0;
 };
 
-/// Returns the CPU's solver for the plan. It allocates no buffer until it solves.
-std::unique_ptr<ShardSolver> make_solver(const Settings& settings, const FilePlan& plan);
+TableSetup table_setup(const Settings& settings, const FilePlan& plan, Part part = Part::main);
+
+/// Joins the plan's encoding to its layout, which solves each table of a shard. It allocates no buffer until
+/// it solves.
+class HostSolver final : public ShardSolver {
+ public:
+  HostSolver(const Settings& settings, const FilePlan& plan);
+
+  /// These two do what those of TableSolver do, for all the tables together.
+  [[nodiscard]] unsigned sorted_bits() const;
+  [[nodiscard]] u64 bytes(bool has_place) const;
+
+  std::vector<u64> solve(std::span<const u64> shards, ShardReader& reader,
+                         const ShardDestination& destination) override;
+  void add_to(BuildReport& report) const override;
+
+ private:
+  std::optional<SolvedShard> solve_tables(const ReadShard& read, unsigned sorted_bits, std::byte* place);
+
+  const FilePlan& plan_;
+  const Header& header_ = plan_.header;
+  std::array<std::unique_ptr<TableSolver>, std::size(kParts)>
+      solvers_;   // Null for a Part that the file lacks.
+  Pages joined_;  // One shard of each table, side by side.
+};
 
 }  // namespace hyperpeel::detail

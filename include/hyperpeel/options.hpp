@@ -43,6 +43,11 @@ constexpr std::string_view to_string(Backend backend) {
   return backend == Backend::cpu ? "cpu" : "cuda";
 }
 
+/// Returns a solver's name, or "" for a number that is none.
+constexpr std::string_view to_string(Solver solver) {
+  return solver == Solver::stack ? "stack" : (solver == Solver::rounds ? "rounds" : "");
+}
+
 /// Returns the name of a phase, such as "hash".
 constexpr std::string_view to_string(Phase phase) {
   if (phase == Phase::hash) return "hash";
@@ -150,7 +155,7 @@ struct BuildOptions {
   std::function<void(const std::string& message)> on_warning{};
 
   /// This says how the shards are solved, and it affects the file. Solver::rounds needs the layout `fine`,
-  /// and does not work with `compress`, `exclude`, `epsilon` or labels. Its `overhead` is by default 0.21.
+  /// and does not work with `compress` or `epsilon`. Its `overhead` is by default 0.21.
   Solver solver = Solver::stack;
 
   /// If this is true, the ASCII capitals of string keys count as small letters. The file records that, and

@@ -209,7 +209,7 @@ TEST_F(Backends, SpillingToDisk) {
 
 TEST_F(Backends, EveryLayoutAndCheckBits) {
   const std::vector<u64> keys = random_keys(2000);
-  for (const Layout layout : kLayouts)
+  for (const Layout layout : kAnyWidth)
     expect_same(Kind::function, keys, {}, {.check_bits = 6, .layout = layout}, {.tuning = {2}});
   expect_same(Kind::function, keys, {}, {.check_bits = 6, .layout = Layout::fuse2}, {.tuning = {2}});
   expect_same(Kind::filter, keys, {}, {.layout = Layout::fuse2}, {});

@@ -201,15 +201,15 @@ TEST_F(OnEmulator, CopiesOverlapWithTheHostsWork) {
   BuildContext context(Kind::filter, {}, {3});
   const FilePlan plan =
       plan_file(context.settings, {.key_type = KeyKind::integer}, signatures->key_counts(), 0);
-  ShardReader shard_reader(context, plan, *signatures, {.range_bits = 3});
+  std::atomic<bool> has_failed{false};
+  ShardReader shard_reader(context, plan, *signatures, {.range_bits = 3}, has_failed);
   const ShardDestination nowhere{[](u64) { return nullptr; }, [](u64, const SolvedShard&) {}};
-  EXPECT_TRUE(
-      make_solver(context.settings, plan)->solve(std::array<u64, 1>{0}, shard_reader, nowhere).empty());
+  EXPECT_TRUE(HostSolver(context.settings, plan).solve(std::array<u64, 1>{0}, shard_reader, nowhere).empty());
   EXPECT_LT(emulator::counters().bytes_to_host, 8 * keys.size() / 2);
 
   // A reader that gives up leaves no copy behind, to run when the records are gone.
   RangeReader reader(*signatures, {}, {.range_bits = 3});
-  EXPECT_THROW(reader.read({}, [](Chunk) { throw Unsolvable{}; }), Unsolvable);
+  EXPECT_THROW(reader.read({}, [](Chunk) { throw Cancelled(); }), Cancelled);
   const u64 fetched = emulator::counters().bytes_to_host;
   ASSERT_CUDA(cudaDeviceSynchronize());
   EXPECT_EQ(emulator::counters().bytes_to_host, fetched);

@@ -12,7 +12,7 @@ class Scarcity : public OnEmulator {
   static constexpr u64 kBudget = u64{32} << 20;
   static constexpr RecordFormat kFormat{.words = 3};
 
-  std::unique_ptr<KeyHasher> hasher(unsigned threads = 1, unsigned readers = 1) {
+  std::unique_ptr<GpuHasher> hasher(unsigned threads = 1, unsigned readers = 1) {
     return make_cuda_hasher({kFormat, {}, threads, runs_, pool_, progress_, true, readers},
                             {.allocator = &allocator_, .memory = kBudget}, stream_);
   }

@@ -15,7 +15,7 @@ TEST(Threads, RandomBuildsAgreeWithAHashMap) {
     const std::size_t count = random() % (std::size_t{2} << random() % 16);
     const auto bits = static_cast<unsigned>(1 + random() % 64);
     const BuildOptions options{.bits = bits,
-                               .layout = kLayouts[random() % std::size(kLayouts)],
+                               .layout = kAnyWidth[random() % std::size(kAnyWidth)],
                                .seed = random(),
                                .on_conflict = random() % 2 == 0 ? OnConflict::first : OnConflict::last,
                                .threads = static_cast<unsigned>(1 + random() % 9)};
@@ -109,7 +109,7 @@ TEST(Build, AFewKeysReadNoFile) {
 }
 
 TEST(Build, AnOverheadIsKeptOrTheLeastIsNamedAndWillDo) {
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     for (const std::size_t count : {12'000, 40'000, 300'000}) {
       const std::vector<u64> keys = random_keys(count);
       double least = 0;

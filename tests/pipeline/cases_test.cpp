@@ -9,7 +9,7 @@ namespace {
 
 TEST(Cases, TinySetsBuildSaveOpenAndAnswer) {
   const TempDir dir;
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     for (const std::size_t count : {0, 1, 2, 3, 5}) {
       for (const unsigned log2_shards : {0U, 3U}) {  // most of 8 shards get no key, or one
         const std::vector<u64> keys = sequence(count);
@@ -146,7 +146,7 @@ TEST(Cases, EqualPairsAreOneAndConflictsAreNamedOrSettled) {
 }
 
 TEST(Cases, KeysWithEqualLocalSignaturesKeepTheirOwnValues) {
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     std::vector<u64> keys = random_keys(500);
     keys.insert(keys.end(), std::begin(kTwins), std::end(kTwins));
     EXPECT_EQ(get_all(build_index(keys, {.layout = layout}), keys), sequence(502));
@@ -199,7 +199,7 @@ TEST(Cases, KeysChosenByTheirHashAndRepeatedGiveOneFileUnderAnyBudget) {
 
 TEST(Cases, KeysChosenByTheirHashStillBuild) {
   const std::vector<u64> keys = skewed_keys(30'000, 6);
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     for (const unsigned log2_shards : {0U, 2U}) {
       const Function function(build_tuned(Kind::function, keys, {}, {.layout = layout}, {log2_shards}));
       for_each_isa([&] { EXPECT_EQ(get_all(function, keys), sequence(keys.size())); });

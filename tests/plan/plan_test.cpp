@@ -93,7 +93,7 @@ TEST(Plan, MoreOverheadIsSpentOnlyWhileItSavesTime) {
 }
 
 TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     for (int step = 0; step <= (layout == Layout::unsharded ? 950 : 1200); ++step) {
       const double keys = std::floor(std::pow(10, step / 100.0)) - 1;
       const Geometry geometry = plan_for(keys, layout).geometry;

@@ -163,7 +163,7 @@ TEST(Query, ASingleQueryOfAScatteredTableAgreesWithTheGeneralOne) {
 TEST(Query, BatchesOfEveryLengthAgreeWithSingleQueriesOnEveryInstructionSet) {
   const std::vector<u64> keys = random_keys(300);
   const std::vector<u64> asked = sequence(150);
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     for (const unsigned bits : {1U, 8U, 9U, 10U, 16U, 25U, 26U, 32U, 57U, 58U, 63U, 64U}) {
       const BuildOptions options{.bits = bits, .layout = layout};
       const Filter filter(build_tuned(Kind::filter, keys, {}, options, {.log2_shards = 2}));
@@ -263,7 +263,7 @@ TEST(Query, EveryBitOfAWideFingerprintCounts) {
 TEST(Query, EveryLayoutKeepsTheFalsePositiveRate) {
   const std::vector<u64> keys = sequence(20'000);
   const std::vector<u64> others = sequence(1'000'000, 20'000);
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     const Filter filter(build_tuned(Kind::filter, keys, {}, {.layout = layout}, {.log2_shards = 2}));
     EXPECT_TRUE(is_binomial(count_accepted(filter, others), others.size(), 8)) << to_string(layout);
   }

@@ -100,8 +100,9 @@ TEST(KeyHasher, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
   EXPECT_EQ(ordered.size(), records.size());
   for (std::size_t i = 3; i < ordered.size(); i += 3)
     ASSERT_LE(leading(ordered[i - 3], 12), leading(ordered[i], 12));
-  EXPECT_THROW(read_all(runs, format, {.capacity = 9000, .sorted_bits = 0, .assumes_distinct = true}, 0),
-               DuplicateKey);
+  RangeReader short_of_room(runs, format, {.capacity = 9000, .sorted_bits = 0});
+  short_of_room.read({}, [](Chunk) {});
+  EXPECT_TRUE(short_of_room.has_dropped_duplicates());
 }
 
 }  // namespace

@@ -19,14 +19,14 @@ class SolverInterface : public ::testing::Test {
   /// Returns the shards that a new solver leaves unsolved.
   std::vector<u64> solve(const FilePlan& plan, const Buckets& buckets, const std::vector<u64>& shards,
                          TableWriter& table) {
-    ShardReader reader(context_, plan, buckets,
-                       {.range_bits = 3, .capacity = 20'000, .assumes_distinct = plan.assumes_distinct});
+    std::atomic<bool> has_failed{false};
+    ShardReader reader(context_, plan, buckets, {.range_bits = 3, .capacity = 20'000}, has_failed);
     const auto put = [&](u64 shard, const SolvedShard& solved) {
       solved_.push_back(shard);
       table.put(shard, solved);
     };
-    return make_solver(context_.settings, plan)
-        ->solve(shards, reader, {[&](u64 shard) { return table.place(shard); }, put});
+    return HostSolver(context_.settings, plan)
+        .solve(shards, reader, {[&](u64 shard) { return table.place(shard); }, put});
   }
 
   BuildContext context_{Kind::filter, {.backend = Backend::cpu}, kEightShards};

@@ -127,8 +127,6 @@ TEST(RoundsOnCpu, WhatItCannotBuildIsRefusedByNameAndTheStackSolverBuildsIt) {
     EXPECT_ERROR(FunctionBuilder(in_rounds(each.first)), UsageError, "rounds", each.second, "solver stack");
     EXPECT_EQ(build_index(keys, each.first).size(), keys.size());
   }
-  EXPECT_ERROR(build_filter(keys, sequence(5, 200), in_rounds()), UsageError, "rounds", "exclude");
-  EXPECT_ERROR(build_function(keys, as_strings(keys), in_rounds()), UsageError, "rounds", "labels");
   EXPECT_ERROR(FilterBuilder({.solver = std::bit_cast<Solver>(u8{9})}), UsageError, "unknown solver");
 }
 

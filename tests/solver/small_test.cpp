@@ -19,8 +19,8 @@ Shard small_shard(const Header& header, const std::vector<u64>& highs, bool assu
 }
 
 SmallEntries solve_small(GraphSolver& solver, const Header& header, const std::vector<u64>& highs) {
-  const auto entries = solver.solve(small_shard(header, highs), nullptr);
-  return entries ? SmallEntries(std::vector(entries->begin(), entries->end())) : std::nullopt;
+  const Attempt attempt = solver.solve(small_shard(header, highs), nullptr);
+  return attempt ? SmallEntries(std::vector(attempt.entries.begin(), attempt.entries.end())) : std::nullopt;
 }
 
 bool small_table_is_right(const Header& header, const std::vector<u64>& highs,
@@ -94,7 +94,7 @@ TEST(SmallGraphs, ARepeatedKeyIsNeverTakenForTwo) {
   ASSERT_TRUE(solve_small(solver, header, highs));
   highs.push_back(highs[7]);
   EXPECT_FALSE(solve_small(solver, header, highs));
-  EXPECT_THROW(std::ignore = solver.solve(small_shard(header, highs, true), nullptr), DuplicateKey);
+  EXPECT_EQ(solver.solve(small_shard(header, highs, true), nullptr).outcome, Outcome::duplicate);
 }
 
 TEST(SmallGraphs, ADenseStretchEndsTheSeedsAtOnce) {
@@ -102,7 +102,7 @@ TEST(SmallGraphs, ADenseStretchEndsTheSeedsAtOnce) {
   std::vector<u64> highs = random_keys(4400);
   for (const u64 word : random_keys(300, 1)) highs.push_back(word / 5);
   GraphSolver solver(header, {.unknowns = kMaxUnknowns});
-  EXPECT_THROW(solve_small(solver, header, highs), TooDense);
+  EXPECT_EQ(solver.solve(small_shard(header, highs), nullptr).outcome, Outcome::too_dense);
   GraphSolver eliminating(header, {.eliminates = true});
   EXPECT_FALSE(solve_small(eliminating, header, highs));
 }

@@ -62,9 +62,9 @@ std::optional<std::vector<std::byte>> solve_records(const std::vector<u64>& high
                                                     const SolverOptions& options) {
   const Header header{.bits = 8, .geometry = {.segment = 256, .segments = 24}};
   GraphSolver solver(header, options);
-  const auto entries =
+  const Attempt attempt =
       solver.solve({Equations(header, 1, 0), [&](const ChunkVisitor& visit) { visit(highs); }}, nullptr);
-  return entries ? std::optional(std::vector(entries->begin(), entries->end())) : std::nullopt;
+  return attempt ? std::optional(std::vector(attempt.entries.begin(), attempt.entries.end())) : std::nullopt;
 }
 
 TEST(Solver, ADegreeTooLargeForItsCellFailsTheAttemptCleanly) {
@@ -84,9 +84,9 @@ TEST(Solver, ACoreNeedsElimination) {
 }
 
 TEST(Solver, EveryVisitAndIncidenceListGivesTheSameFile) {
-  for (const Layout layout : kLayouts) {
+  for (const Layout layout : kAnyWidth) {
     // The layouts that mend have one way for small graphs, so they need shards of more than 2^16 vertices.
-    const std::vector<u64> keys = random_keys(mends(layout) ? 130'000 : 12'000);
+    const std::vector<u64> keys = random_keys(layout_of(layout).limits.holds_codewords ? 130'000 : 12'000);
     for (const auto& [kind, bits] :
          {std::pair{Kind::filter, 8U}, {Kind::filter, 33U}, {Kind::function, 17U}}) {
       BuildOptions options{.bits = bits, .layout = layout};

@@ -11,7 +11,8 @@ constexpr u32 kWaveSegment = 1 << 11;
 constexpr u32 kWaveSegments = 100;
 constexpr SolverOptions kWithoutRing{.visit = Visit::high_memory};
 
-struct Outcome {
+struct WaveResult {
+  Outcome outcome{};
   std::optional<std::vector<std::byte>> entries;
   std::size_t records_read = 0;
   u64 asides = 0;
@@ -32,24 +33,25 @@ std::vector<u64> wave_records(double density, u64 seed = 0) {
   return highs;
 }
 
-Outcome solve_wave(const Header& header, const std::vector<u64>& highs, const SolverOptions& options = {},
-                   unsigned sorted_bits = 64) {
-  Outcome outcome;
-  const auto read = [&](const ChunkVisitor& visit) {
+WaveResult solve_wave(const Header& header, const std::vector<u64>& highs, const SolverOptions& options = {},
+                      unsigned sorted_bits = 64) {
+  WaveResult outcome;
+  const auto read = [&](const ChunkTaker& take) {
     for (std::size_t& done = outcome.records_read = 0; done < highs.size();) {
       const std::size_t count = std::min<std::size_t>(done % 300 + 7, highs.size() - done);
-      visit(Chunk(highs).subspan(done, count));
+      if (!take(Chunk(highs).subspan(done, count))) return;
       done += count;
     }
   };
   GraphSolver solver(header, options);
-  if (const auto entries = solver.solve({Equations(header, 1, 0), read, sorted_bits}, nullptr))
-    outcome.entries.emplace(entries->begin(), entries->end());
+  const Attempt attempt = solver.solve({Equations(header, 1, 0), read, sorted_bits}, nullptr);
+  if (attempt) outcome.entries.emplace(attempt.entries.begin(), attempt.entries.end());
+  outcome.outcome = attempt.outcome;
   outcome.asides = solver.asides();
   return outcome;
 }
 
-bool answers_all(const Header& header, const std::vector<u64>& highs, const Outcome& outcome) {
+bool answers_all(const Header& header, const std::vector<u64>& highs, const WaveResult& outcome) {
   if (!outcome.entries) return false;
   std::vector<std::byte> file(header.file_bytes());
   std::ranges::copy(*outcome.entries, &file[header.table_offset()]);
@@ -65,7 +67,7 @@ TEST(Wave, ARingGivesTheSameTableAsCellsForAllVertices) {
   for (const Layout layout : {Layout::fuse, Layout::fuse4}) {
     for (const unsigned bits : kWaveWidths) {
       const Header header = wave_header(bits, layout);
-      const Outcome expected = solve_wave(header, highs, kWithoutRing);
+      const WaveResult expected = solve_wave(header, highs, kWithoutRing);
       ASSERT_TRUE(answers_all(header, highs, expected)) << bits;
       for_each_isa([&] { EXPECT_EQ(solve_wave(header, highs).entries, expected.entries) << bits; });
     }
@@ -85,7 +87,7 @@ TEST(Wave, OneThatStallsIsMetFromTheOtherEnd) {
   add_obstacle(highs, 20);
   for (const unsigned bits : kWaveWidths) {
     const Header header = wave_header(bits);
-    const Outcome outcome = solve_wave(header, highs);
+    const WaveResult outcome = solve_wave(header, highs);
     EXPECT_TRUE(answers_all(header, highs, outcome)) << bits;
     EXPECT_EQ(outcome.entries, solve_wave(header, highs, kWithoutRing).entries) << bits;
   }
@@ -99,7 +101,7 @@ TEST(Wave, ADuplicateFailsTheShardWithinARingsLength) {
     std::vector<u64> highs = wave_records(0.86);
     const std::size_t place = highs.size() / 100 * percent;
     highs[place + 1] = highs[place];
-    const Outcome outcome = solve_wave(wave_header(8), highs);
+    const WaveResult outcome = solve_wave(wave_header(8), highs);
     EXPECT_FALSE(outcome.entries);
     EXPECT_LT(outcome.records_read, place + highs.size() * 35 / 100);
   }
@@ -107,7 +109,7 @@ TEST(Wave, ADuplicateFailsTheShardWithinARingsLength) {
 
 TEST(Wave, RecordsSortedInFewBitsGiveTheSameTable) {
   const std::vector<u64> sorted = wave_records(0.86);
-  const Outcome expected = solve_wave(wave_header(8), sorted);
+  const WaveResult expected = solve_wave(wave_header(8), sorted);
   ASSERT_TRUE(expected.entries);
   for (const unsigned bits : {0, 1, 4, 7, 10, 30}) {
     std::vector<u64> highs = sorted;
@@ -131,7 +133,7 @@ TEST(Mending, EveryWidthVisitAndInstructionSetGivesOneRightTable) {
     for (const unsigned bits : {1, 8, 13, 27, 40, 64}) {
       SCOPED_TRACE(bits);
       const Header header = wave_header(bits, layout);
-      const Outcome expected = solve_wave(header, highs, kMending);
+      const WaveResult expected = solve_wave(header, highs, kMending);
       ASSERT_TRUE(answers_all(header, highs, expected));
       EXPECT_GT(expected.asides, 128U);
       for_each_isa([&] { EXPECT_EQ(solve_wave(header, highs, kMending).entries, expected.entries); });
@@ -145,7 +147,7 @@ TEST(Mending, EveryWidthVisitAndInstructionSetGivesOneRightTable) {
 
 TEST(Mending, RecordsSortedInFewBitsGiveTheSameTable) {
   const std::vector<u64> sorted = stalling_records(Layout::fuse);
-  const Outcome expected = solve_wave(wave_header(8), sorted, kMending);
+  const WaveResult expected = solve_wave(wave_header(8), sorted, kMending);
   ASSERT_TRUE(expected.entries);
   for (const unsigned bits : {0, 3, 5, 7, 10}) {
     std::vector<u64> highs = sorted;
@@ -167,7 +169,7 @@ TEST(Mending, TooManyEdgesAndRepeatedKeysAreNotSolved) {
     EXPECT_FALSE(solve_wave(wave_header(8), wave_records(density), kMending).entries);
   std::vector<u64> highs = stalling_records(Layout::fuse);
   highs[5001] = highs[5000];
-  EXPECT_THROW(solve_wave(wave_header(8), highs, kMending), DuplicateKey);
+  EXPECT_EQ(solve_wave(wave_header(8), highs, kMending).outcome, Outcome::duplicate);
 }
 
 }  // namespace

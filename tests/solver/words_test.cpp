@@ -42,7 +42,7 @@ TEST(Words, EachDotProductIsThatOfTheField) {
 }
 
 TEST(Words, AWordsSolutionDependsOnNeitherTheOrderOfItsEquationsNorTheInstructionSet) {
-  std::mt19937_64 random(std::size(kLayouts));
+  std::mt19937_64 random(5);
   int dependent = 0;
   for (unsigned trial = 0; trial < 4000; ++trial) {
     const unsigned count = 1 + trial % 8;
@@ -165,7 +165,7 @@ TEST(Words, ATableDoesNotDependOnTheOrderOfARangesRecords) {
     const auto table = peeler.solve(
         {Equations(header, 1, 0), [&](const ChunkVisitor& visit) { visit(signatures); }}, nullptr);
     ASSERT_TRUE(table);
-    if (table) tables.emplace(reinterpret_cast<const char*>(table->data()), table->size());
+    if (table) tables.emplace(reinterpret_cast<const char*>(table.entries.data()), table.entries.size());
     std::ranges::shuffle(signatures, std::mt19937_64(signatures[0]));
     std::ranges::stable_sort(signatures, {}, [&](u64 high) { return leading(high, sorted_bits); });
   }

@@ -27,6 +27,13 @@ namespace fs = std::filesystem;
 /// Under seed 0, their signatures have the same high word: the same local signature.
 inline constexpr u64 kTwins[] = {0xdadfc8bd0c85a090, 0x59a12d45ea7b48fa};
 
+/// The layouts whose entries may have any width.
+inline const std::vector<Layout> kAnyWidth = [] {
+  std::vector<Layout> layouts(std::begin(kLayouts), std::end(kLayouts));
+  std::erase_if(layouts, [](Layout layout) { return facts_of(layout).entry_step != 1; });
+  return layouts;
+}();
+
 inline constexpr Tuning kSpillsOften{.log2_shards = 3, .max_records_in_memory = 10'000};
 
 template <class Type>

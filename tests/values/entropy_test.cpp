@@ -304,7 +304,7 @@ TEST(Exclude, MembersAlwaysExcludedKeysNeverAndOthersSeldom) {
     const std::vector<u64> excluded = random_keys(count, 3);
     for (const unsigned bits : {1U, 2U, 8U, 59U, 64U}) {
       SCOPED_TRACE(::testing::Message() << members << " " << count << " " << bits);
-      const Layout layout = kLayouts[(bits + members) % std::size(kLayouts)];
+      const Layout layout = kAnyWidth[(bits + members) % std::size(kAnyWidth)];
       const Filter built = build_filter(keys, excluded, {.bits = bits, .layout = layout});
       const Filter filter = Filter::view(built.bytes());
       ASSERT_EQ(count_accepted(filter, keys), keys.size());

@@ -1,69 +1,29 @@
-#include <cmath>
-#include <numeric>
-#include <utility>
+#include "encodings/compressed/compressed.hpp"
 
-#include "encodings/encoding.hpp"
-#include "support/logarithm.hpp"
+#include <utility>
 
 namespace hyperpeel::detail {
 namespace {
 
-constexpr double kUsualExpansion = 1.12;
-constexpr double kMinFrontKeys = 32;  // A table of fewer keys takes as much space as one of this many.
-constexpr unsigned kMaxFrontBits = 48;
-
-u64 keys_in(const Histogram& histogram) {
-  u64 keys = std::accumulate(histogram.rest.begin(), histogram.rest.end(), u64{0});
-  for (const ValueCount& known : histogram.known) keys += known.count;
-  return keys;
-}
-
-/// Returns how many of these other keys a front table accepts by mistake. Without a front table, that is all.
-double accepted(double keys, unsigned front_bits) { return std::ldexp(keys, -static_cast<int>(front_bits)); }
-
-/// Estimates the size of the file, in bits.
-double cost_of(const Encoding& encoding, unsigned value_bits) {
-  const double front = encoding.front_bits * (encoding.front_keys + kMinFrontKeys);
-  const double clumps = 1 + 0.008 * lg(encoding.clump);  // Equations that come in clumps need more vertices.
-  const u64 dictionary = encoding.runs.size() * kRunBytes + encoding.listed.size() * divide_up(value_bits, 8);
-  return kUsualExpansion * (front + encoding.equations * encoding.bits * clumps) +
-         8 * static_cast<double>(dictionary);
-}
-
-/// Adds the front table that suits an encoding with entries of one width best, from `min_bits` to `max_bits`
-/// wide.
-void put_filter_in_front(Encoding& encoding, double others, double dominant, unsigned min_bits,
-                         unsigned max_bits) {
-  const auto cost = [&](unsigned bits) {
-    return bits * (others + kMinFrontKeys) + accepted(dominant, bits) * encoding.bits;
-  };
-  encoding.front_bits = min_bits;
-  while (encoding.front_bits < max_bits && cost(encoding.front_bits + 1) < cost(encoding.front_bits))
-    ++encoding.front_bits;
-  encoding.front_keys = others;
-  encoding.equations = others + accepted(dominant, encoding.front_bits);
-  encoding.spread = std::sqrt(accepted(dominant, encoding.front_bits));
-}
-
-class EncodingChooser {
+class CodingChooser {
  public:
-  EncodingChooser(const Histogram& histogram, unsigned bits)
+  CodingChooser(const Histogram& histogram, unsigned bits)
       : histogram_(histogram), bits_(bits), keys_(keys_in(histogram)), ranked_(histogram.known) {
     std::ranges::stable_sort(ranked_, std::greater{}, &ValueCount::count);
   }
 
-  [[nodiscard]] Encoding fixed() const {
-    Encoding best = plain_encoding(keys_, bits_);
-    const auto consider = [&](Encoding encoding) {
-      if (cost_of(encoding, bits_) < cost_of(best, bits_)) best = encoding;
+  [[nodiscard]] Coding fixed() const {
+    Coding best = plain_coding(keys_, bits_);
+    const auto consider = [&](Coding coding) {
+      if (coding.cost(bits_) < best.cost(bits_)) best = coding;
       if (!has_dominant()) return;
-      encoding.dominant = ranked_[0].value;
-      put_filter_in_front(encoding, others(), static_cast<double>(ranked_[0].count), 1, kMaxFrontBits);
-      if (cost_of(encoding, bits_) < cost_of(best, bits_)) best = std::move(encoding);
+      coding.dominant = ranked_[0].value;
+      coding.put_filter_in_front(others(), static_cast<double>(ranked_[0].count));
+      if (coding.cost(bits_) < best.cost(bits_)) best = std::move(coding);
     };
     consider(best);
     if (histogram_.rest == WidthCounts{}) {
-      Encoding listing = plain_encoding(keys_, std::max(1U, bit_width(ranked_.size() - 1)));
+      Coding listing = plain_coding(keys_, std::max(1U, bit_width(ranked_.size() - 1)));
       for (const ValueCount& known : histogram_.known) listing.listed.push_back(known.value);
       consider(std::move(listing));
     }
@@ -74,7 +34,7 @@ class EncodingChooser {
 
   /// Returns the cheapest prefix code, if it costs less than `bound`. It tries several limits below which a
   /// value is escaped and not listed.
-  [[nodiscard]] std::optional<Encoding> coded(double bound) const {
+  [[nodiscard]] std::optional<Coding> coded(double bound) const {
     std::vector<Choice> choices;
     for (const std::size_t listed : lengths_of_lists()) choices.push_back({listed});
     return cheapest(choices, bound);
@@ -83,7 +43,7 @@ class EncodingChooser {
   /// Tries the codes that suit a few very large values among many rare ones: those that list only the
   /// commonest value, that list the outliers however rare they are, and that give wide escapes short
   /// prefixes.
-  [[nodiscard]] std::optional<Encoding> coded_for_outliers(double bound) const {
+  [[nodiscard]] std::optional<Coding> coded_for_outliers(double bound) const {
     const bool has_outliers = bits_ >= kOutlierWidth;
     std::vector<std::size_t> lengths = has_outliers ? lengths_of_lists() : std::vector<std::size_t>();
     lengths.push_back(1);
@@ -97,7 +57,7 @@ class EncodingChooser {
 
   /// Leaves the largest value, such as one that means "unknown", to a front table of one bit. The entries of
   /// the main table are then only as wide as the next value.
-  [[nodiscard]] Encoding without_largest() const {
+  [[nodiscard]] Coding without_largest() const {
     const std::vector<ValueCount>& outliers = histogram_.outliers;
     const ValueCount known = histogram_.known.back();
     const ValueCount largest =
@@ -136,19 +96,19 @@ class EncodingChooser {
     return lengths;
   }
 
-  [[nodiscard]] std::optional<Encoding> cheapest(std::span<const Choice> choices, double least) const {
+  [[nodiscard]] std::optional<Coding> cheapest(std::span<const Choice> choices, double least) const {
     std::vector<unsigned> front_choices = {0};
     if (has_dominant()) {
-      Encoding one_bit;
-      put_filter_in_front(one_bit, others(), static_cast<double>(ranked_[0].count), 1, kMaxFrontBits);
+      Coding one_bit;
+      one_bit.put_filter_in_front(others(), static_cast<double>(ranked_[0].count));
       for (unsigned more = 0; more < 4; ++more) front_choices.push_back(one_bit.front_bits + more);
     }
     std::optional<std::pair<unsigned, Choice>> best;
     for (const Choice& choice : choices) {
       for (const unsigned front_bits : front_choices) {
-        const std::optional<Encoding> encoding = with_code(front_bits, choice, false);
-        if (!encoding || cost_of(*encoding, bits_) >= least) continue;
-        least = cost_of(*encoding, bits_);
+        const std::optional<Coding> coding = with_code(front_bits, choice, false);
+        if (!coding || coding->cost(bits_) >= least) continue;
+        least = coding->cost(bits_);
         best = {front_bits, choice};
       }
     }
@@ -177,8 +137,8 @@ class EncodingChooser {
     return symbols;
   }
 
-  [[nodiscard]] std::optional<Encoding> with_code(unsigned front_bits, const Choice& choice,
-                                                  bool is_final) const {
+  [[nodiscard]] std::optional<Coding> with_code(unsigned front_bits, const Choice& choice,
+                                                bool is_final) const {
     WidthCounts escaped;
     std::vector<Symbol> symbols = symbols_of(choice, escaped);
     const double mistakes = symbols[0].weight = accepted(symbols[0].weight, front_bits);
@@ -188,21 +148,21 @@ class EncodingChooser {
 
     std::optional<Code> code = make_code(symbols, escaped, choice.long_escapes);
     if (!code) return std::nullopt;
-    Encoding encoding{.runs = std::move(code->runs),
-                      .listed = std::move(code->listed),
-                      .escapes = code->escapes,
-                      .equations = code->bits,
-                      .clump = code->squares / code->bits};
+    Coding coding{.runs = std::move(code->runs),
+                  .listed = std::move(code->listed),
+                  .escapes = code->escapes,
+                  .equations = code->bits,
+                  .clump = code->squares / code->bits};
     if (front_bits != 0) {
-      encoding.front_bits = front_bits;
-      encoding.dominant = ranked_[0].value;
-      encoding.front_keys = others();
-      encoding.spread = std::sqrt(mistakes) *
-                        length_of(code->codewords[static_cast<std::size_t>(lighter - symbols.begin()) - 1]);
+      coding.front_bits = front_bits;
+      coding.dominant = ranked_[0].value;
+      coding.front_keys = others();
+      coding.spread = std::sqrt(mistakes) *
+                      length_of(code->codewords[static_cast<std::size_t>(lighter - symbols.begin()) - 1]);
     }
     for (std::size_t i = 0; is_final && i < symbols.size(); ++i)
-      encoding.codewords.add(symbols[i].value, code->codewords[i]);
-    return encoding;
+      coding.codewords.add(symbols[i].value, code->codewords[i]);
+    return coding;
   }
 
   const Histogram& histogram_;
@@ -211,70 +171,71 @@ class EncodingChooser {
   std::vector<ValueCount> ranked_;  // The commonest value comes first.
 };
 
-}  // namespace
-
-Encoding plain_encoding(u64 keys, unsigned bits) {
-  return {.bits = bits, .equations = static_cast<double>(keys)};
+/// Writes one record for each bit of the key's codeword, and returns how many. The codeword lies in the
+/// leading bits of the 64 that a query reads.
+std::size_t spell_out(const Coding& coding, const FullRecord& record, FullRecord* out) {
+  constexpr unsigned kUnrolled = 4;  // Writing this many equations even if there are fewer saves a branch.
+  Codeword codeword = coding.codewords.find(record.value());
+  unsigned extra = 0;  // This many bits of an escaped value follow the escape, without the value's leading 1.
+  if (codeword == 0) {
+    const unsigned width = bit_width(record.value());
+    extra = std::max(width, 1U) - 1;
+    codeword = coding.escapes[width];
+    if (codeword == 0) throw Error("a value is missing from the histogram of the plan");
+  }
+  const unsigned length = length_of(codeword) + extra;
+  u64 bits = (codeword << extra | (record.value() & low_mask(extra))) << (64 - length);
+  for (unsigned done = 0; done < length; done += kUnrolled) {
+    for (unsigned i = done; i < done + kUnrolled; ++i, bits <<= 1)
+      out[i] = {{record.high(), record.low(), coded_value(63 - i, bits >> 63)}};
+  }
+  return length;
 }
 
-std::vector<Encoding> compressed_encodings(const Histogram& histogram, unsigned bits, bool may_be_coded) {
+/// Returns the cheapest coding with entries of one width and, if `may_be_coded`, the prefix codes that should
+/// be cheaper still.
+std::vector<Coding> compressed_codings(const Histogram& histogram, unsigned bits, bool may_be_coded) {
   constexpr double kMaxCodeCost = 0.98;  // A coded table is slower to build, so it must save some space.
   if (histogram.known.empty()) return {};
-  const EncodingChooser chooser(histogram, bits);
-  std::vector<Encoding> encodings;
-  encodings.push_back(chooser.fixed());
-  for (const auto choose : {&EncodingChooser::coded, &EncodingChooser::coded_for_outliers}) {
+  const CodingChooser chooser(histogram, bits);
+  std::vector<Coding> codings;
+  codings.push_back(chooser.fixed());
+  for (const auto choose : {&CodingChooser::coded, &CodingChooser::coded_for_outliers}) {
     if (!may_be_coded) break;
-    if (std::optional<Encoding> coded = (chooser.*choose)(kMaxCodeCost * cost_of(encodings.back(), bits)))
-      encodings.push_back(std::move(*coded));
+    if (std::optional<Coding> coded = (chooser.*choose)(kMaxCodeCost * codings.back().cost(bits)))
+      codings.push_back(std::move(*coded));
   }
-  // The estimate for long codewords is too low, so this encoding is planned whenever it might win.
+  // The estimate for long codewords is too low, so this coding is planned whenever it might win.
   constexpr double kMightWin = 1.05;
-  if (Encoding narrow = chooser.without_largest();
-      narrow.bits + 1 < bits && cost_of(narrow, bits) < kMightWin * cost_of(encodings.back(), bits))
-    encodings.push_back(std::move(narrow));
-  return encodings;
+  if (Coding narrow = chooser.without_largest();
+      narrow.bits + 1 < bits && narrow.cost(bits) < kMightWin * codings.back().cost(bits))
+    codings.push_back(std::move(narrow));
+  return codings;
 }
 
-Encoding exclusion_encoding(u64 members, u64 excluded, unsigned bits) {
-  // One table is queried as fast as a plain filter, which is worth a little space.
-  constexpr double kMaxOneTableCost = 1.005;
-  const Encoding one = plain_encoding(members + excluded, bits);
-  Encoding two{.dominant = kExcluded};
-  // The main table rejects half of what the front table lets through.
-  const unsigned fewest = std::max(bits, 2U) - 1;
-  put_filter_in_front(two, static_cast<double>(members), static_cast<double>(excluded), fewest,
-                      std::max(fewest, kMaxFrontBits));
-  return cost_of(one, bits) <= kMaxOneTableCost * cost_of(two, bits) ? one : two;
+}  // namespace
+
+void CompressedEncoding::propose(Proposal& proposal) {
+  inner_->propose(proposal);
+  proposal.entropy_of_others = entropy_of(*proposal.values);
+  proposal.others = compressed_codings(*proposal.values, proposal.header.bits, proposal.may_be_coded);
+  std::erase_if(proposal.others,
+                [](const Coding& same) { return same.front_bits == 0 && same.listed.empty(); });
 }
 
-double entropy_of(const Histogram& histogram) {
-  const auto keys = static_cast<double>(keys_in(histogram));
-  double entropy = 0;
-  const auto add = [&](u64 count, double inner) {
-    const auto number = static_cast<double>(count);
-    if (count != 0) entropy += number / keys * (lg(keys / number) + std::min(inner, lg(number)));
-  };
-  for (const ValueCount& known : histogram.known) add(known.count, 0);
-  for (unsigned width = 1; width < histogram.rest.size(); ++width) add(histogram.rest[width], width - 1);
-  return std::clamp(entropy, 0.0, 64.0);
-}
-
-std::string write_dictionary(const Encoding& encoding, unsigned bits,
-                             std::span<const std::string_view> labels) {
-  std::string bytes;
-  if (encoding.runs.empty() && encoding.listed.empty() && labels.empty()) return bytes;
-  const auto append = [&](const auto& item, std::size_t size) {
-    bytes.append(reinterpret_cast<const char*>(&item), size);
-  };
-  append(encoding.runs.size(), 4);
-  append(encoding.listed.size(), 4);
-  for (const CodeRun& run : encoding.runs) append(run, kRunBytes);
-  for (const u64 value : encoding.listed) append(value, divide_up(bits, 8));
-  u64 end = 0;
-  for (const std::string_view label : labels) append(end += label.size(), 4);
-  for (const std::string_view label : labels) bytes += label;
-  return bytes;
+std::size_t CompressedEncoding::write_equations(const Coding& coding, std::span<const FullRecord> records,
+                                                FullRecord* out) const {
+  if (coding.listed.empty() && !coding.is_coded()) return inner_->write_equations(coding, records, out);
+  std::size_t count = 0;
+  for (const FullRecord& record : records) {
+    if (coding.is_coded()) {
+      count += spell_out(coding, record, out + count);
+    } else {
+      out[count++] = {
+          {record.high(), record.low(), coding.codewords.find(record.value()) & low_mask(coding.bits)}};
+    }
+  }
+  return count;
 }
 
 }  // namespace hyperpeel::detail

@@ -72,4 +72,23 @@ void Labels::merge(std::string_view saved) {
   }
 }
 
+void LabelEncoding::propose(Proposal& proposal) {
+  std::vector<ValueCount>& sorted = proposal.numbered.known = proposal.values->known;
+  std::ranges::sort(sorted, {}, [&](const ValueCount& known) { return labels_.text(known.value); });
+  for (ValueCount& known : sorted) {
+    proposal.labels.push_back(labels_.text(known.value));
+    numbers_.add(std::exchange(known.value, proposal.labels.size() - 1), proposal.labels.size());
+  }
+  proposal.values = &proposal.numbered;
+  proposal.set_bits(bit_width(std::max<u64>(sorted.size(), 2) - 1));
+  proposal.scheme = {.has_labels = true,
+                     .entropy = entropy_of(proposal.numbered),
+                     .labels = static_cast<u32>(sorted.size())};
+  proposal.first = plain_coding(proposal.header.keys, proposal.header.bits);
+}
+
+void LabelEncoding::number(std::span<FullRecord> records) const {
+  for (FullRecord& record : records) record.word[2] = numbers_.find(record.value()) - 1;
+}
+
 }  // namespace hyperpeel::detail

@@ -6,8 +6,8 @@
 
 #include <hyperpeel/detail/keys/column.hpp>
 
+#include "encodings/encoding.hpp"
 #include "support/thread_pool.hpp"
-#include "support/word_map.hpp"
 
 namespace hyperpeel::detail {
 
@@ -54,6 +54,20 @@ class Labels {
   WordMap numbers_;  // This maps a label's hash to its index plus one.
   std::vector<u32> bounds_{0};
   std::string text_;
+};
+
+/// Numbers the labels in the order of their bytes, and stores the numbers.
+class LabelEncoding final : public ValueEncoding {
+ public:
+  explicit LabelEncoding(const Labels& labels) : labels_(labels) {}
+
+  void propose(Proposal& proposal) override;
+  void number(std::span<FullRecord> records) const override;
+  [[nodiscard]] u64 bytes() const override { return numbers_.bytes(); }
+
+ private:
+  const Labels& labels_;
+  WordMap numbers_;  // Maps a label's hash to its number plus one.
 };
 
 }  // namespace hyperpeel::detail

@@ -40,14 +40,17 @@ export interface Info {
 
 // Each of these lists is in the order of the numbers in hyperpeel.h.
 const KEY_KINDS = ["any", "integer", "bytes", "datetime", "instant", "columns", "uuid"] as const;
-const LAYOUTS = ["", "fuse", "mwhc", "unsharded", "fuse4", "fine", "fuse2"];
 const VALUE_TYPES = ["uint", "int", "float16", "float32", "float64"] as const;
 
 /**
  * Reads a hyperpeel_info.
  * @internal
  */
-export function readInfo(view: DataView, address: number): Omit<Info, "columnNames"> {
+export function readInfo(
+  view: DataView,
+  address: number,
+  nameLayout: (layout: number) => string,
+): Omit<Info, "columnNames"> {
   const small = (offset: number): number => view.getUint32(address + offset, true);
   const large = (offset: number): bigint => view.getBigUint64(address + offset, true);
   const kinds = [...new Uint8Array(view.buffer, address + 112, 8)].filter((kind) => kind !== 0);
@@ -64,7 +67,7 @@ export function readInfo(view: DataView, address: number): Omit<Info, "columnNam
     excluded: Number(large(88)),
     ignoreCase: small(96) !== 0,
     trim: small(100) !== 0,
-    layout: LAYOUTS[small(12)],
+    layout: nameLayout(small(12)),
     formatVersion: small(16),
     signatureBits: small(28),
     shards: Number(large(40)),

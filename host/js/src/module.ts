@@ -22,6 +22,7 @@ interface Exports {
     error: number,
   ): number;
   hyperpeel_parse_time(text: number, length: number, time: number, needsZone: number): number;
+  hyperpeel_name_layout(layout: number): number;
 }
 
 /** The module is asked about this many keys at a time. */

@@ -59,7 +59,9 @@ export class Structure {
     forgotten.register(this, this.#free, this);
     module.words[result >> 2] = RESULT_BYTES;
     module.check(exports.hyperpeel_get_info(this.#handle, result, error));
-    const info = readInfo(module.view, result);
+    const info = readInfo(module.view, result, (layout) =>
+      module.textUpToNul(exports.hyperpeel_name_layout(layout)),
+    );
     const names = info.columnKinds.map((_, column) => {
       module.check(exports.hyperpeel_get_column_name(this.#handle, column, result, error));
       return module.resultText();

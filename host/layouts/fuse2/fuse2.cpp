@@ -1,20 +1,17 @@
 #include "layouts/fuse2/fuse2.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include <hyperpeel/detail/layouts/fuse2/dot_layout.hpp>
-
-#include "support/logarithm.hpp"
+#include "layouts/fuse2/wide_peeler.hpp"
 
 namespace hyperpeel::detail {
+namespace {
 
 double usual_overhead(u64 keys) {
   if (keys < 10'000'000) return keys < 1'000'000 ? 0.10 : 0.06;
   return keys < 50'000'000 ? 0.045 : 0.04;
 }
 
-GraphSize smallest_graph(const ShardLoad& load, unsigned log2_window) {
+/// Returns the graph with this window that has the fewest vertices and is likely to be peeled.
+GraphSize smallest_windowed_graph(const ShardLoad& load, unsigned log2_window) {
   const auto window = static_cast<double>(u64{1} << log2_window);
   const double full_vertices = load.largest / kVertexEntries;
   const double log2_windows = lg(std::max(full_vertices / window, 1.0));
@@ -29,6 +26,31 @@ GraphSize smallest_graph(const ShardLoad& load, unsigned log2_window) {
   return {.segment = kVertexEntries,
           .segments = whole <= kVerticesHeldWhole * 4 / 5 ? whole : vertices_with(1 + 0.15 * log2_windows),
           .log2_window = log2_window};
+}
+
+}  // namespace
+
+unsigned Fuse2Layout::max_log2_shards(const PlanOptions& options, u64 max_keys) const {
+  const unsigned most = std::min({kMaxLog2Shards, bit_width(max_keys / kSmallestShard / 2),
+                                  std::max(kLog2PlentyOfShards, bit_width(max_keys / kLargestShard) + 1)});
+  const auto keys = static_cast<double>(std::max<u64>(max_keys, 1));
+  return options.epsilon ? std::min(most, whole_log2_shards(balls_and_bins_bound(keys, *options.epsilon)))
+                         : most;
+}
+
+/// Takes the smallest window that is within the overhead.
+Sharding Fuse2Layout::spend(const PlanOptions& options, u64 keys) const {
+  ShardingSearch search{options, keys, usual_overhead(keys), bit_width(keys / kLargestShard),
+                        max_log2_shards(options, keys)};
+  for (unsigned log2_window = 2; log2_window <= kLog2LargestWindow; ++log2_window) {
+    if (search.finds([&](const ShardLoad& load) { return smallest_windowed_graph(load, log2_window); }))
+      break;
+  }
+  return search.best.value_or(Sharding{});
+}
+
+std::unique_ptr<TableSolver> Fuse2Layout::make_solver(const TableSetup& setup) const {
+  return std::make_unique<SeededSolver<WidePeeler>>(setup);
 }
 
 }  // namespace hyperpeel::detail

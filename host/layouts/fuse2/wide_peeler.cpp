@@ -2,7 +2,6 @@
 
 #include "layouts/entries.hpp"
 #include "layouts/fuse2/field_algebra.hpp"
-#include "layouts/fuse2/fuse2.hpp"
 #include "records/record.hpp"
 
 namespace hyperpeel::detail {
@@ -58,8 +57,6 @@ struct Step {
   u32 vertex;
 };
 
-struct Stalled {};
-
 template <class Entry>
 class Wave {
  public:
@@ -71,16 +68,18 @@ class Wave {
         log_(buffers.log.touch<Step<Entry>>(shape_.vertices + 1)),
         log_end_(log_) {}
 
-  /// Peels the graph, as its edges come. Throws Stalled.
-  void peel(const Shard& shard) {
+  /// Peels the graph, as its edges come. Returns false if it stalls.
+  bool peel(const Shard& shard) {
     open();
+    bool moves = true;
     shard.read([&](Chunk chunk) {
-      with_words(equations_.words(), [&]<unsigned Words>(WordsTag<Words>) {
-        add(std::span(reinterpret_cast<const Record<Words>*>(chunk.data()), chunk.size() / Words));
-      });
+      return moves = moves && with_words(equations_.words(), [&]<unsigned Words>(WordsTag<Words>) {
+                       return add(std::span(reinterpret_cast<const Record<Words>*>(chunk.data()),
+                                            chunk.size() / Words));
+                     });
     });
-    while (admitted_ < shape_.vertices) advance();
-    if (oldest_ != shape_.vertices) throw Stalled{};
+    while (moves && admitted_ < shape_.vertices) moves = advance();
+    return moves && oldest_ == shape_.vertices;
   }
 
   /// Writes every vertex, in the opposite order to that of peeling. A vertex has one word for each of
@@ -121,7 +120,7 @@ class Wave {
   }
 
   template <unsigned Words>
-  void add(std::span<const Record<Words>> records) {
+  bool add(std::span<const Record<Words>> records) {
     const Equations equations = equations_;  // No store to a slot can alias these copies.
     const u32 mask = shape_.ring - 1;
     u64* const states = states_;
@@ -130,7 +129,9 @@ class Wave {
     for (const Record<Words>& record : records) {
       const u64 first = equations.graph().first_vertex(record.high());
       // An edge this far on shows that all those of the next stride have come.
-      for (; first >= due; due += shape_.stride) advance();
+      for (; first >= due; due += shape_.stride) {
+        if (!advance()) return false;
+      }
       const auto edge =
           DotLayout::places(equations.graph(), first, equations.edge_bits<(Words > 1)>(record.signature()));
       const auto value = static_cast<Entry>(equations.entry<Words>(record.signature(), record.value()));
@@ -138,7 +139,7 @@ class Wave {
       const u64 later = edge.second & mask;
       const auto earlier_slot = static_cast<u8>(states[earlier] / kTaken);
       const auto later_slot = static_cast<u8>(states[later] / kTaken);
-      if (std::max(earlier_slot, later_slot) == kVertexSlots) throw Stalled{};
+      if (std::max(earlier_slot, later_slot) == kVertexSlots) return false;
       states[earlier] += kDegree + kTaken + (u64{1} << earlier_slot);
       states[later] += kDegree + kTaken + (u64{1} << later_slot);
       slots[earlier * kVertexSlots + earlier_slot] = {edge.coefficients, value,
@@ -146,6 +147,7 @@ class Wave {
       slots[later * kVertexSlots + later_slot] = {edge.coefficients, value,
                                                   static_cast<u8>(2 * earlier_slot + 1)};
     }
+    return true;
   }
 
   /// Makes room for all the vertices that an edge can reach before the next advance().
@@ -158,7 +160,7 @@ class Wave {
   }
 
   /// Admits a stride of vertices, which have all their edges, and peels until there is no leaf.
-  __attribute__((noinline)) void advance() {
+  __attribute__((noinline)) bool advance() {
     u32 tail = 0;
     for (const u32 end = std::min(shape_.vertices, admitted_ + shape_.stride); admitted_ < end; ++admitted_) {
       u64& state = state_of(admitted_);
@@ -176,8 +178,9 @@ class Wave {
       tail = peel_vertex(queue_[head], tail);
     }
     while (oldest_ < admitted_ && state_of(oldest_) == kPeeled) ++oldest_;
-    if (admitted_ - oldest_ > shape_.lag) throw Stalled{};
+    if (admitted_ - oldest_ > shape_.lag) return false;
     open();
+    return true;
   }
 
   /// Peels a queued vertex if its edges are independent, queues the new leaves, and returns the queue's new
@@ -245,18 +248,18 @@ class Wave {
 
 }  // namespace
 
-std::optional<std::span<const std::byte>> WidePeeler::solve(const Shard& shard, std::byte* place) try {
+Attempt WidePeeler::solve(const Shard& shard, std::byte* place) {
   if (place == nullptr) place = table_.touch<std::byte>(header_.shard_bytes());
+  Attempt attempt{Outcome::try_again};
   with_entry_type(header_.width(), [&]<class Entry>(Entry) {
     Wave<Entry> wave(shard, buffers_);
-    wave.peel(shard);
+    if (!wave.peel(shard)) return;
     const u64 bytes = header_.width() / 8;
     uses_carryless() ? wave.template assign<CarrylessDot>(place, bytes)
                      : wave.template assign<PortableDot>(place, bytes);
+    attempt = {Outcome::solved, {place, header_.shard_bytes()}};
   });
-  return std::span<const std::byte>(place, header_.shard_bytes());
-} catch (const Stalled&) {
-  return std::nullopt;
+  return attempt;
 }
 
 unsigned WidePeeler::sorted_bits(const Header& header, const SolverOptions& /*options*/) {

@@ -2,14 +2,16 @@
 // are independent, can be chosen last to satisfy them all: so it is a leaf, and is peeled with all its edges.
 #pragma once
 
-#include <optional>
-
-#include "layouts/shard.hpp"
+#include "layouts/table_solver.hpp"
 #include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 
-struct SolverOptions;
+/// The solver's log has 16 bits for the distance between the two vertices of an edge.
+inline constexpr unsigned kLog2LargestWindow = 14;
+
+/// A graph of at most this many vertices is held whole, so that a wave from its far end can clear a stall.
+inline constexpr u32 kVerticesHeldWhole = 1 << 15;
 
 /// A WidePeeler belongs to one thread, and keeps its buffers from one graph to the next.
 class WidePeeler {
@@ -17,9 +19,9 @@ class WidePeeler {
   /// It has the interface of a GraphSolver, but none of the options applies to it.
   WidePeeler(const Header& header, const SolverOptions& /*options*/) : header_(header) {}
 
-  /// Returns the shard's words, or nothing if this graph cannot be solved. They are written to `place`, or to
-  /// a buffer of the peeler's if that is null. They do not depend on the order of the records.
-  [[nodiscard]] std::optional<std::span<const std::byte>> solve(const Shard& shard, std::byte* place);
+  /// Writes the shard's entries to `place`, or to a buffer of the peeler's if that is null. They do not
+  /// depend on the order of the records.
+  [[nodiscard]] Attempt solve(const Shard& shard, std::byte* place);
 
   /// Returns in how many leading bits the records must ascend.
   static unsigned sorted_bits(const Header& header, const SolverOptions& options);

@@ -7,6 +7,7 @@
 #include <cmath>
 
 #include "layouts/bounds.hpp"
+#include "layouts/peeling/stalls.hpp"
 
 namespace hyperpeel::detail {
 namespace {
@@ -21,8 +22,8 @@ class Model {
         segment_(static_cast<double>(u64{1} << log2_segment)),
         root_(std::sqrt(segment_ / load.clump.value_or(1))),
         deviation_(std::sqrt(segment_ * load.clump.value_or(1))),
-        // In `fine`, a shard with a duplicate edge is solved again alone, so only its own keys count.
-        duplicates_(expected_duplicate_edges(layout == Layout::fine ? load.largest : load.keys,
+        // A shard with a seed of its own is solved again alone, so only its own keys count.
+        duplicates_(expected_duplicate_edges(facts_of(layout).has_shard_seeds ? load.largest : load.keys,
                                              threshold(arity_), segment_, arity_)) {}
 
   /// Returns the number of segments beyond which more would not speed the solver up.

@@ -1,10 +1,9 @@
-// Forecasts how long a solver that sets edges aside takes on a graph, and picks graphs by that. The constants
-// are fitted to `./dev bench sweep`.
+// Forecasts how long a solver that sets edges aside takes on a graph, and picks graphs by that.
 #pragma once
 
 #include <optional>
 
-#include "layouts/sizing.hpp"
+#include "layouts/layout.hpp"
 
 namespace hyperpeel::detail {
 

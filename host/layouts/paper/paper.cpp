@@ -1,38 +1,43 @@
-#include <algorithm>
+#include "layouts/paper/paper.hpp"
+
 #include <cmath>
 
 #include "layouts/bounds.hpp"
-#include "layouts/sizing.hpp"
-#include "plan/graph_plan.hpp"
+#include "layouts/peeling/graph_solver.hpp"
 
 namespace hyperpeel::detail {
 namespace {
 
+/// The paper's expansion factor for large fuse graphs, and the most that sharding may raise it to.
+constexpr double kFuseExpansion = 1.105;
+constexpr double kFuseLimit = 1.107;
+constexpr double kMwhcExpansion = 1.23;
+
+/// These chances of a duplicate edge give the paper's shard counts: those of Table 1, and of its MWHC
+/// example.
+constexpr double kFuseEta = 0.05;
+constexpr double kMwhcEta = 0.001;
+
+constexpr double kSmallestFuseShard = 2e7;
+
+/// Elimination takes more than linear time and much memory, so small sets are sharded too.
+constexpr u64 kLargestEliminatedShard = 200'000;
+constexpr unsigned kMaxLog2EliminatedShards = 2;
+
+/// Returns lg of the most shards that the paper's bounds allow. The result never falls as `keys` grows.
+unsigned bounded_log2_shards(const PlanOptions& options, u64 keys) {
+  if (options.layout == Layout::unsharded) return 0;
+  const auto n = static_cast<double>(std::max<u64>(keys, 1));
+  if (options.layout == Layout::mwhc) {
+    return whole_log2_shards(std::min(balls_and_bins_bound(n, options.epsilon.value_or(0.01)),
+                                      mwhc_duplicate_edge_bound(n, kMwhcExpansion, kMwhcEta)));
+  }
+  return whole_log2_shards(
+      std::min({balls_and_bins_bound(n, options.epsilon.value_or(0.001)), lg(n / kSmallestFuseShard) + 1e-9,
+                fuse_duplicate_edge_bound(n, kFuseExpansion, kFuseEta)}));
+}
+
 double size_of(unsigned log2_segment) { return static_cast<double>(u64{1} << log2_segment); }
-
-GraphSize at_least(double vertices, unsigned log2_segment, unsigned arity, bool eliminates) {
-  const auto segments = static_cast<u64>(std::ceil(vertices / size_of(log2_segment)));
-  return {u64{1} << log2_segment, std::max<u64>(segments, arity), eliminates};
-}
-
-/// Returns the number of vertices at which most systems have full rank. It allows for the ends of the graph,
-/// where edges thin out.
-double vertices_to_eliminate(double keys, double segment, unsigned arity) {
-  return threshold(arity) * keys + (arity == 3 ? 1.1 : 1.7) * segment + std::sqrt(keys);
-}
-
-/// The documented overheads hold from this many keys.
-constexpr double kMinForPromise = 1e4;
-
-double small_expansion(double keys) { return keys < 3e4 ? 1.135 : 1.12; }
-
-GraphSize size_tiny(const ShardLoad& load, unsigned arity) {
-  unsigned log2_segment = 3;
-  while (expected_duplicate_edges(load.keys, 1.1, size_of(log2_segment), arity) > (arity == 3 ? 0.3 : 0.03))
-    ++log2_segment;
-  return at_least(vertices_to_eliminate(load.largest, size_of(log2_segment), arity) + std::sqrt(load.largest),
-                  log2_segment, arity, true);
-}
 
 /// Spends the overhead that is documented for this many keys, on the largest segment that fits in it. Small
 /// segments make duplicate edges, which elimination cannot solve.
@@ -72,8 +77,9 @@ GraphSize size_to_peel(const ShardLoad& load) {
          needed(log2_segment + 1) + kPriceOfDoubling * load.mean < needed(log2_segment))
     ++log2_segment;
 
-  GraphSize size =
-      at_least(std::max(needed(log2_segment), kFuseExpansion * load.mean), log2_segment, 3, false);
+  const double vertices = std::max(needed(log2_segment), kFuseExpansion * load.mean);
+  GraphSize size{u64{1} << log2_segment,
+                 std::max<u64>(static_cast<u64>(std::ceil(vertices / size_of(log2_segment))), 3)};
   // Rounding up to whole segments may cross a documented overhead. One segment fewer is then taken, if that
   // lowers the chance of success only slightly.
   const double fewer = size.vertices() - size_of(log2_segment);
@@ -91,11 +97,6 @@ GraphSize size_to_peel(const ShardLoad& load) {
   return {size.segment, static_cast<u64>(limit) / size.segment, false};
 }
 
-/// Returns a number that rises from 0 to 1 as ln `keys` rises from ln `from` to ln `to`.
-double ramp(double keys, double from, double to) {
-  return keys <= from ? 0 : std::min(1.0, ln(keys / from) / ln(to / from));
-}
-
 GraphSize size_partite(const ShardLoad& load) {
   constexpr double kMinToPeel = 1e5;
   const auto segment = static_cast<u64>(std::ceil(kMwhcExpansion * load.largest / 3));
@@ -105,21 +106,43 @@ GraphSize size_partite(const ShardLoad& load) {
 
 }  // namespace
 
-GraphSize size_graph(Layout layout, const ShardLoad& load) {
+double mwhc_duplicate_edge_bound(double keys, double expansion, double eta) {
+  return (lg(keys) + 1 + 3 * lg(expansion / 3) + lg(-ln(1 - eta))) / 2;
+}
+
+double fuse_duplicate_edge_bound(double keys, double expansion, double eta) {
+  // The paper's estimate of lg(segment) for a shard of m keys is alpha ln m ln ln m + beta.
+  constexpr double kAlpha = 0.41;
+  constexpr double kBeta = -3;
+  const double x = (lg(-keys / (2 * expansion * ln(1 - eta))) - 2 * kBeta) / (2 * kAlpha);
+  return lg(keys) - x / (std::numbers::ln2 * lambert_w(x));
+}
+
+unsigned PaperLayout::log2_shards(const PlanOptions& options, u64 keys) const {
+  if (keys <= kMaxKeysToEliminate && layout == Layout::fuse)
+    return keys == 0 ? 0 : bit_width((keys - 1) / kLargestEliminatedShard);
+  unsigned log2 = bounded_log2_shards(options, keys);
+  // The size of a segment grows with all the keys. The two extra segments at the end of a shard therefore
+  // waste more, the smaller the shard is, and may call for fewer shards.
+  for (; layout == Layout::fuse && log2 != 0; --log2) {
+    const ShardLoad load = expected_load(options, keys, log2, 1);
+    if (size(options, load, log2).vertices() <= kFuseLimit * load.mean) break;
+  }
+  return log2;
+}
+
+unsigned PaperLayout::max_log2_shards(const PlanOptions& options, u64 max_keys) const {
+  return std::max(kMaxLog2EliminatedShards, bounded_log2_shards(options, max_keys));
+}
+
+GraphSize PaperLayout::size(const PlanOptions& /*options*/, const ShardLoad& load,
+                            unsigned /*log2_shards*/) const {
   if (layout == Layout::mwhc) return size_partite(load);
   return load.mean <= kMaxKeysToEliminate ? size_to_eliminate(load) : size_to_peel(load);
 }
 
-double usual_vertices(Layout layout, const ShardLoad& load) {
-  const unsigned arity = arity_of(shape_of(layout));
-  if (load.mean < kMinForPromise) return size_tiny({load.mean, load.mean, load.largest}, arity).vertices();
-  const double expansion = arity == 4
-                               ? 1.07 - 0.02 * ramp(load.keys, 1e5, 1e7) - 0.005 * ramp(load.keys, 1e7, 1e8)
-                               : small_expansion(load.keys) - 0.007 * ramp(load.keys, 2e6, 1e7) -
-                                     0.006 * ramp(load.keys, 2e7, 3e7);
-  const double for_clumps = std::min(0.02, 0.012 * ln(load.clump.value_or(1)));
-  // The last factor keeps rounding from crossing the documented overhead.
-  return (expansion + for_clumps) * load.mean * (1 - 1e-12);
+std::unique_ptr<TableSolver> PaperLayout::make_solver(const TableSetup& setup) const {
+  return std::make_unique<SeededSolver<GraphSolver>>(setup);
 }
 
 }  // namespace hyperpeel::detail

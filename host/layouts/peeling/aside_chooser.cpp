@@ -36,7 +36,7 @@ void AsideChooser::keep(const EdgeBlock& block) {
   kept_ += block.size;
 }
 
-void AsideChooser::gather(u64 segment, Degrees degrees) {
+bool AsideChooser::gather(u64 segment, Degrees degrees) {
   const Graph& graph = shard_->equations.graph();
   const u64 unsorted = low_mask(64 - shard_->sorted_bits);
   const u64 oldest = kept_ - std::min(kept_, capacity_);
@@ -56,18 +56,18 @@ void AsideChooser::gather(u64 segment, Degrees degrees) {
   const u64 from = first_record([&](u64 high) { return graph.first_vertex(high | unsorted) >= first_; });
   const u64 to =
       first_record([&](u64 high) { return graph.first_vertex(high & ~unsorted) >= first_ + graph.segment; });
-  if (from == oldest && oldest != 0) throw Unsolvable{};
+  if (from == oldest && oldest != 0) return false;
 
   const unsigned arity = arity_of(graph.shape);
   for (Candidates* list : {&rest_, &lightest_}) {
     list->items = list->memory.reserve<Candidate>(arity * graph.segment + EdgeBlock::kSize + 1);
     list->size = 0;
   }
-  arity == 3 ? gather_from<3>(from, to, degrees) : gather_from<4>(from, to, degrees);
+  return arity == 3 ? gather_from<3>(from, to, degrees) : gather_from<4>(from, to, degrees);
 }
 
 template <unsigned Arity>
-void AsideChooser::gather_from(u64 from, u64 to, Degrees degrees) {
+bool AsideChooser::gather_from(u64 from, u64 to, Degrees degrees) {
   const Equations& equations = shard_->equations;
   const u64 segment = equations.graph().segment;
   const u64 first = first_;
@@ -103,10 +103,11 @@ void AsideChooser::gather_from(u64 from, u64 to, Degrees degrees) {
       items[size] = weighed[j];
       size += weighed[j].weight != 0 ? 1 : 0;
     }
-    if (size > Arity * segment) throw Unsolvable{};
+    if (size > Arity * segment) return false;
   }
   rest_.size = size;
   choose_lightest();
+  return true;
 }
 
 /// Updates the weights of a list, and drops the edges that have left the graph.
@@ -151,12 +152,12 @@ void AsideChooser::choose_lightest() {
   rest_.size = others;
 }
 
-std::optional<u64> AsideChooser::pick(Degrees degrees, EdgeBlock& block) {
+AsideChooser::Pick AsideChooser::pick(Degrees degrees, EdgeBlock& block) {
   reweigh(lightest_, degrees);
   if (lightest_.size == 0) {
     reweigh(rest_, degrees);
     choose_lightest();
-    if (lightest_.size == 0) return std::nullopt;
+    if (lightest_.size == 0) return {};
   }
   u64 least = ~u64{0};
   for (const Candidate& candidate : std::span(lightest_.items, lightest_.size))
@@ -169,11 +170,11 @@ std::optional<u64> AsideChooser::pick(Degrees degrees, EdgeBlock& block) {
   const Chunk picked(record(index), shard_->equations.words());
   if (const Candidate* twin = find_least(); twin != lightest_.items + lightest_.size) {
     const Chunk signature = picked.first(std::min<std::size_t>(picked.size(), 2));
-    if (std::equal(signature.begin(), signature.end(), record(twin->index))) throw DuplicateKey{};
-    throw Unsolvable{};
+    const bool is_same_key = std::equal(signature.begin(), signature.end(), record(twin->index));
+    return {{}, is_same_key ? Outcome::duplicate : Outcome::try_again};
   }
   shard_->equations.fill(picked, block);
-  return index;
+  return {index};
 }
 
 }  // namespace hyperpeel::detail

@@ -30,13 +30,19 @@ class AsideChooser {
   /// Keeps the records of a block. It must be given every block, in order.
   void keep(const EdgeBlock& block);
 
-  /// Finds the edges that start in this segment and are still in the graph. Throws Unsolvable.
-  void gather(u64 segment, Degrees degrees);
+  /// Finds the edges that start in this segment and are still in the graph. Returns false if they are too
+  /// many.
+  [[nodiscard]] bool gather(u64 segment, Degrees degrees);
 
-  /// Takes the gathered edge whose vertices have the lowest degrees, puts it alone in `block`, and returns
-  /// its index in the shard. Returns nothing once all the gathered edges have left the graph. If two edges
-  /// are equal, it throws DuplicateKey when their keys are too, and Unsolvable when they are not.
-  [[nodiscard]] std::optional<u64> pick(Degrees degrees, EdgeBlock& block);
+  struct Pick {
+    std::optional<u64>
+        index;  ///< The edge's index in the shard. Empty after a failure, or if no edge is left.
+    Outcome outcome = Outcome::solved;
+  };
+
+  /// Takes the gathered edge whose vertices have the lowest degrees, and puts it alone in `block`. Fails if
+  /// two edges are equal.
+  [[nodiscard]] Pick pick(Degrees degrees, EdgeBlock& block);
 
  private:
   struct Candidate {
@@ -59,7 +65,7 @@ class AsideChooser {
   }
 
   template <unsigned Arity>
-  void gather_from(u64 from, u64 to, Degrees degrees);
+  bool gather_from(u64 from, u64 to, Degrees degrees);
   void reweigh(Candidates& list, Degrees degrees) const;
   void choose_lightest();
 

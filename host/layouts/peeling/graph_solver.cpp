@@ -22,38 +22,35 @@ auto with_edge_list(const Header& header, const SolverOptions& options, Visit vi
   return result;
 }
 
-void solve_once(const SolverTask& task) {
+Outcome solve_once(const SolverTask& task) {
   if (task.options.peel_by == PeelBy::signature) return solve_by_signature(task);
-  if (!with_edge_list(task.header, task.options, [&](auto list) { return solve_with(list, task), true; }))
-    solve_by_index(task);
+  const auto by_edge =
+      with_edge_list(task.header, task.options, [&](auto list) { return solve_with(list, task); });
+  return by_edge ? *by_edge : solve_by_index(task);
 }
 
 bool is_small(const Header& header, const SolverOptions& options) {
   return options.mends() && is_small_graph(header.geometry.segment, header.geometry.segments);
 }
 
-bool solve_entries(const SolverTask& task) try {
-  try {
-    if (is_small(task.header, task.options))
-      return task.buffers.small.solve(task.shard, task.header.width(), task.options.unknowns, task.entries);
-    solve_once(task);
-  } catch (const OutOfUnknowns&) {
-    if (!task.options.eliminates) return false;
-    task.buffers.small = {};  // Elimination takes its place in the memory budget.
-    const SolverOptions without_mending{task.options.visit, task.options.peel_by, true, 0};
-    solve_once({task.header, without_mending, task.shard, task.buffers, task.entries});
-  }
-  return true;
-} catch (const Unsolvable&) {
-  return false;
+Outcome solve_entries(const SolverTask& task) {
+  const Outcome outcome =
+      is_small(task.header, task.options)
+          ? task.buffers.small.solve(task.shard, task.header.width(), task.options.unknowns, task.entries)
+          : solve_once(task);
+  if (outcome != Outcome::out_of_unknowns || !task.options.eliminates) return outcome;
+  task.buffers.small = {};  // Elimination takes its place in the memory budget.
+  const SolverOptions without_mending{task.options.visit, task.options.peel_by, true, 0};
+  return solve_once({task.header, without_mending, task.shard, task.buffers, task.entries});
 }
 
 /// Returns the largest disorder() that slows the solver less than ordering the records further would take.
 u64 max_disorder(const Header& header) {
   const u64 segment = header.geometry.segment;
-  if (header.geometry.layout == Layout::mwhc) return segment / 256 + 1;
-  // The ring of `fuse4` has no room for more than one segment of disorder.
-  return header.geometry.layout == Layout::fuse4 ? segment : 4 * segment;
+  const Shape shape = shape_of(header.geometry.layout);
+  if (shape == Shape::partite) return segment / 256 + 1;
+  // With four vertices to an edge, the ring has no room for more than one segment of disorder.
+  return shape == Shape::four_wise ? segment : 4 * segment;
 }
 
 u64 peeling_bytes(const Header& header, const SolverOptions& options, unsigned words) {
@@ -67,16 +64,17 @@ u64 peeling_bytes(const Header& header, const SolverOptions& options, unsigned w
 
 }  // namespace
 
-std::optional<std::span<const std::byte>> GraphSolver::solve(const Shard& shard, std::byte* place) {
+Attempt GraphSolver::solve(const Shard& shard, std::byte* place) {
   const unsigned width = header_.width();
   const u64 vertices = header_.geometry.shard_vertices();
   std::byte* entries = place != nullptr && is_whole(width)
                            ? place
                            : buffers_.entries.touch<std::byte>(vertices * entry_bytes(width));
-  if (!solve_entries({header_, options_, shard, buffers_, entries})) return std::nullopt;
+  const Outcome outcome = solve_entries({header_, options_, shard, buffers_, entries});
+  if (outcome != Outcome::solved) return {outcome};
   std::byte* out = place != nullptr ? place : entries;
   if (!is_whole(width)) pack_entries(entries, vertices, width, out);
-  return std::span<const std::byte>(out, header_.shard_bytes());
+  return {outcome, {out, header_.shard_bytes()}};
 }
 
 unsigned GraphSolver::sorted_bits(const Header& header, const SolverOptions& options) {

@@ -29,9 +29,8 @@ class PatchFinder {
 
   [[nodiscard]] bool has_next() const { return aside_ < stalls_.asides.size(); }
 
-  Patch next() {
+  Outcome next(Patch& patch) {
     const std::size_t first = aside_;
-    Patch patch;
     u64 step = patch.start = stalls_.asides[first].step;
     stripes_ = 0;
     const auto is_past = [&](const FreeVertex& free) { return free.step <= step; };
@@ -39,8 +38,11 @@ class PatchFinder {
         static_cast<std::size_t>(std::ranges::partition_point(stalls_.free, is_past) - stalls_.free.begin());
     do {
       for (; scan_ < stalls_.scans.size() && stalls_.scans[scan_] <= step; ++scan_) open(scan_ + Arity - 1);
-      for (; has_next() && stalls_.asides[aside_].step == step; ++aside_) add_equation(patch.basis);
-      if (step == stalls_.steps) throw Unsolvable{};
+      for (; has_next() && stalls_.asides[aside_].step == step; ++aside_) {
+        if (patch.basis.rows() == unknowns_) return Outcome::out_of_unknowns;
+        add_equation(patch.basis);
+      }
+      if (step == stalls_.steps) return Outcome::try_again;
       const u64 to = std::min(scan_ < stalls_.scans.size() ? stalls_.scans[scan_] : stalls_.steps,
                               has_next() ? stalls_.asides[aside_].step : stalls_.steps);
       read_(step, to, steps_);
@@ -51,7 +53,7 @@ class PatchFinder {
     } while (!patch.basis.is_complete());
     patch.end = step;
     patch.asides = std::span(stalls_.asides).subspan(first, aside_ - first);
-    return patch;
+    return Outcome::solved;
   }
 
  private:
@@ -64,7 +66,6 @@ class PatchFinder {
 
   void add_equation(Basis& basis) {
     const std::size_t row = basis.rows();
-    if (row == unknowns_) throw OutOfUnknowns{};
     if (row % 64 == 0) std::fill_n(stripe(stripes_++), std::min(ring_, vertices_), 0);
     for (unsigned k = 0; k < Arity; ++k)
       stripe(stripes_ - 1)[stalls_.asides[aside_].vertex[k] & (ring_ - 1)] ^= u64{1} << row % 64;
@@ -117,17 +118,19 @@ u64 Mender::bytes(const Graph& graph, unsigned unknowns) {
 }
 
 template <unsigned Arity>
-std::vector<Patch> Mender::find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
-                                        const StepReader<Arity>& read) {
-  std::vector<Patch> patches;
-  if (stalls.asides.empty()) return patches;
+Outcome Mender::find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
+                             const StepReader<Arity>& read, std::vector<Patch>& patches) {
+  Outcome outcome = Outcome::solved;
+  if (stalls.asides.empty()) return outcome;
   auto* masks = masks_.reserve<u64>(mask_words(graph, std::min<u64>(unknowns, stalls.asides.size())));
-  for (PatchFinder<Arity> finder(graph, unknowns, stalls, read, masks); finder.has_next();)
-    patches.push_back(finder.next());
-  return patches;
+  PatchFinder<Arity> finder(graph, unknowns, stalls, read, masks);
+  while (outcome == Outcome::solved && finder.has_next()) outcome = finder.next(patches.emplace_back());
+  return outcome;
 }
 
-template std::vector<Patch> Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<3>&);
-template std::vector<Patch> Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<4>&);
+template Outcome Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<3>&,
+                                      std::vector<Patch>&);
+template Outcome Mender::find_patches(const Graph&, unsigned, const Stalls&, const StepReader<4>&,
+                                      std::vector<Patch>&);
 
 }  // namespace hyperpeel::detail

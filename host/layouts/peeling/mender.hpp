@@ -12,6 +12,7 @@
 #include "layouts/algebra/basis.hpp"
 #include "layouts/peeling/stalls.hpp"
 #include "layouts/peeling/updates.hpp"
+#include "layouts/shard.hpp"
 
 namespace hyperpeel::detail {
 
@@ -47,11 +48,11 @@ class Mender {
   /// Returns the most memory that a Mender, its patches and their Stalls hold.
   static u64 bytes(const Graph& graph, unsigned unknowns);
 
-  /// Returns the patches that cover all the set-aside edges. Throws OutOfUnknowns, or Unsolvable if the
-  /// shard's equations are not independent.
+  /// Finds the patches that cover all the set-aside edges. Fails if the shard's equations are not
+  /// independent.
   template <unsigned Arity>
-  [[nodiscard]] std::vector<Patch> find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
-                                                const StepReader<Arity>& read);
+  [[nodiscard]] Outcome find_patches(const Graph& graph, unsigned unknowns, const Stalls& stalls,
+                                     const StepReader<Arity>& read, std::vector<Patch>& patches);
 
  private:
   /// The masks are cut into stripes of one word, each in a ring of its own, so a patch pays only for the

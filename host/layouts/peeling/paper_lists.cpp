@@ -3,12 +3,12 @@
 
 namespace hyperpeel::detail {
 
-void solve_by_signature(const SolverTask& task) {
-  with_signature_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
+Outcome solve_by_signature(const SolverTask& task) {
+  return with_signature_list(task.shard.equations, [&](auto list) { return solve_with(list, task); });
 }
 
-void solve_by_index(const SolverTask& task) {
-  with_index_list(task.shard.equations, [&](auto list) { solve_with(list, task); });
+Outcome solve_by_index(const SolverTask& task) {
+  return with_index_list(task.shard.equations, [&](auto list) { return solve_with(list, task); });
 }
 
 }  // namespace hyperpeel::detail

@@ -43,35 +43,37 @@ class Peeler {
         aside_state_(aside_state),
         always_logs_(memory.log != nullptr && memory.ring.empty()) {}
 
-  /// Adds the shard's edges and peels all that it can. Throws Unsolvable if a degree outgrows its cell, or if
-  /// a ring has left a core behind.
-  void peel(const Shard& shard) {
+  /// Adds the shard's edges and peels all that it can. Fails if a degree outgrows its cell, or if a ring has
+  /// left a core behind.
+  [[nodiscard]] Outcome peel(const Shard& shard) {
     // A segment is scanned once no later edge can start in it.
     const u64 sorted = ~low_mask(64 - shard.sorted_bits);
     const unsigned words = shard.equations.words();
     disorder_ = disorder(graph_, shard.sorted_bits);
-    open();
+    if (!open()) return outcome_;
     if (aside_state_ != nullptr) {
       aside_state_->chooser.start(shard);
       aside_state_->stalls.clear();
     }
     shard.for_each_block([&](const EdgeBlock& block) {
-      if (edges_ + block.size > graph_.shard_vertices) throw Unsolvable{};
+      if (edges_ + block.size > graph_.shard_vertices) return fail();
       if (aside_state_ != nullptr) aside_state_->chooser.keep(block);
       const auto is_due = [&](std::size_t i) {
         return graph_.first_vertex(block.records[i * words] & sorted) < scanned_ + graph_.segment;
       };
       std::size_t done = 0;
-      for (; !is_due(block.size - 1); advance()) {
+      while (!is_due(block.size - 1)) {
         const std::size_t from = done;
         while (is_due(done)) ++done;
-        add(&block, from, done);
+        if (!add(&block, from, done) || !advance()) return false;
       }
-      add(&block, done, block.size);
+      const bool fits = add(&block, done, block.size);
       edges_ += block.size;
+      return fits;
     });
-    while (scanned_ < graph_.shard_vertices) advance();
+    while (outcome_ == Outcome::solved && scanned_ < graph_.shard_vertices) advance();
     if (aside_state_ != nullptr) aside_state_->stalls.steps = steps();
+    return outcome_;
   }
 
   [[nodiscard]] u64 steps() const { return stacks_.peeled(); }
@@ -89,14 +91,20 @@ class Peeler {
   }
 
  private:
+  /// Every step that returns false has called this.
+  bool fail(Outcome outcome = Outcome::try_again) {
+    outcome_ = outcome;
+    return false;
+  }
+
   /// Makes cells for the edges that come next.
-  __attribute__((noinline)) void open() {
+  __attribute__((noinline)) bool open() {
     const u64 end = scanned_ + kArity * graph_.segment + disorder_;
-    if (!cells_.open(end, aside_state_ != nullptr)) throw Unsolvable{};
+    return cells_.open(end, aside_state_ != nullptr) || fail();
   }
 
   /// Encodes edges `from` to `to - 1` of the block, and adds the edges that the call before encoded.
-  __attribute__((noinline)) void add(const EdgeBlock* block, std::size_t from, std::size_t to) {
+  __attribute__((noinline)) bool add(const EdgeBlock* block, std::size_t from, std::size_t to) {
     const auto& old = additions_[turn_];
     auto& fresh = additions_[turn_ ^= 1];
     fresh.count = to - from;
@@ -107,7 +115,7 @@ class Peeler {
     const bool fits = is_cached
                           ? old.template apply<kArity>(fresh)
                           : (disorder_ == 0 ? old.template apply<1>(fresh) : old.template apply<0>(fresh));
-    if (!fits) throw Unsolvable{};
+    return fits || fail();
   }
 
   void encode(const EdgeBlock& __restrict block, std::size_t from,
@@ -123,8 +131,8 @@ class Peeler {
   }
 
   /// Scans the next segment, peels all that this frees, and makes room for the edges that come next.
-  __attribute__((noinline)) void advance() {
-    add(nullptr, 0, 0);  // This adds the edges that are encoded but not yet added.
+  __attribute__((noinline)) bool advance() {
+    if (!add(nullptr, 0, 0)) return false;  // Adds the edges that are encoded but not yet added.
     stacks_.set_scanned(scanned_ + graph_.segment);
     if (aside_state_ != nullptr) aside_state_->stalls.scans.push_back(steps());
     stacks_.scan(cells_, scanned_, scanned_ + graph_.segment);
@@ -132,9 +140,11 @@ class Peeler {
     scanned_ += graph_.segment;
     if (aside_state_ != nullptr) {
       const u64 lag = scanned_ == graph_.shard_vertices ? 0 : max_lag(kArity) * graph_.segment;
-      for (; emptied_ + lag < scanned_; emptied_ += graph_.segment) set_aside();
+      for (; emptied_ + lag < scanned_; emptied_ += graph_.segment) {
+        if (!set_aside()) return false;
+      }
     }
-    open();
+    return open();
   }
 
   __attribute__((noinline)) void drain() {
@@ -163,15 +173,17 @@ class Peeler {
   }
 
   /// Sets aside edges of the oldest segment, and peels on after each, until that segment has none.
-  __attribute__((noinline)) void set_aside() {
-    if (!cells_.has_edges(emptied_)) return;
+  __attribute__((noinline)) bool set_aside() {
+    if (!cells_.has_edges(emptied_)) return true;
     const auto locate = cells_.locator();
     const Degrees degrees{reinterpret_cast<const u8*>(locate(0U)), cells_.mask(), sizeof(Cell<kWords>)};
     std::vector<Aside>& asides = aside_state_->stalls.asides;
-    aside_state_->chooser.gather(emptied_ / graph_.segment, degrees);
+    if (!aside_state_->chooser.gather(emptied_ / graph_.segment, degrees)) return fail();
     EdgeBlock block;
-    while (const std::optional<u64> index = aside_state_->chooser.pick(degrees, block)) {
-      if (asides.size() == aside_state_->max_asides) throw OutOfUnknowns{};
+    while (true) {
+      const auto [index, outcome] = aside_state_->chooser.pick(degrees, block);
+      if (!index) return outcome == Outcome::solved || fail(outcome);
+      if (asides.size() == aside_state_->max_asides) return fail(Outcome::out_of_unknowns);
       Aside& aside = asides.emplace_back(Aside{steps(), {}, block.value[0]});
       const Cell<kWords> share = list_.encode(block, 0, *index);
       for (unsigned k = 0; k < kArity; ++k) {
@@ -213,6 +225,7 @@ class Peeler {
   Stacks<kWords> stacks_;
   const AsideState* aside_state_;
   bool always_logs_;
+  Outcome outcome_ = Outcome::solved;
   unsigned turn_ = 0;
   u64 disorder_ = 0;
   u64 edges_ = 0;

@@ -47,18 +47,18 @@ class SmallGraph {
     return used;
   }
 
-  bool solve(const Shard& shard, Pages& masks) {
-    add_edges(shard);
-    if (is_too_dense()) throw TooDense{};
+  Outcome solve(const Shard& shard, Pages& masks) {
+    if (!add_edges(shard)) return Outcome::out_of_unknowns;
+    if (is_too_dense()) return Outcome::too_dense;
     queue_first_leaves();
     peel_from(0);
-    for (u32 bin = 0; left_ != 0; ++bin) {
-      if (!empty_bin(bin, shard.assumes_distinct)) return false;
-    }
+    Outcome outcome = Outcome::solved;
+    for (u32 bin = 0; left_ != 0 && outcome == Outcome::solved; ++bin)
+      outcome = empty_bin(bin, shard.assumes_distinct);
     std::fill_n(table_, vertices_ + 1, 0);
-    if (aside_count_ != 0 && !mend(masks)) return false;
-    assign(0);
-    return true;
+    if (aside_count_ != 0 && outcome == Outcome::solved) outcome = mend(masks);
+    if (outcome == Outcome::solved) assign(0);
+    return outcome;
   }
 
   [[nodiscard]] std::span<const Value> table() const { return {table_, vertices_}; }
@@ -87,21 +87,24 @@ class SmallGraph {
   [[nodiscard]] u32 bin_start(u32 bin) const { return 1 + bin * bin_size_; }
   [[nodiscard]] u32 degree(u32 vertex) const { return cells_[vertex] & kDegreeMask; }
 
-  void add_edges(const Shard& shard) {
+  /// Returns false if a bin or a degree overflows.
+  bool add_edges(const Shard& shard) {
     std::fill_n(cells_, vertices_ + 1, 0);
     for (u32 bin = 0; bin < bins_; ++bin) bin_ends_[bin] = bin_start(bin);
     edges_[0] = {};
     edges_[0].vertex.fill(static_cast<u16>(vertices_));
-    shard.for_each_block([this](const EdgeBlock& block) { add(block); });
+    bool fits = true;
+    shard.for_each_block([&](const EdgeBlock& block) { return fits = add(block); });
+    return fits;
   }
 
-  void add(const EdgeBlock& block) {
+  bool add(const EdgeBlock& block) {
     const SmallGraph graph = *this;  // No store to a cell can alias this copy.
     u32 indices[EdgeBlock::kSize];
     for (std::size_t i = 0; i < block.size; ++i) {
       const auto bin = static_cast<u32>(block.vertex[0][i] >> graph.log2_segment_);
       indices[i] = graph.bin_ends_[bin]++;
-      if (indices[i] == graph.bin_start(bin + 1)) throw OutOfUnknowns{};
+      if (indices[i] == graph.bin_start(bin + 1)) return false;
     }
     u32 seen = 0;
     for (std::size_t i = 0; i < block.size; ++i) {
@@ -115,7 +118,7 @@ class SmallGraph {
     }
     left_ += static_cast<u32>(block.size);
     // A degree sets its top bit long before it can carry out of its field.
-    if ((seen >> (kDegreeBits - 1) & 1) != 0) throw OutOfUnknowns{};
+    return (seen >> (kDegreeBits - 1) & 1) == 0;
   }
 
   /// Returns whether some stretch of bins has more edges than its segments and its two ends can hold. Less
@@ -213,11 +216,11 @@ class SmallGraph {
     return least == 0 ? 0 : sum << 48 | offsets;
   }
 
-  /// Sets aside edges of the first bin that has any, and peels on after each, until it has none. Returns
-  /// false if two edges are equal.
-  __attribute__((noinline)) bool empty_bin(u32 bin, bool assumes_distinct) {
+  /// Sets aside edges of the first bin that has any, and peels on after each, until it has none. Fails
+  /// if two edges are equal.
+  __attribute__((noinline)) Outcome empty_bin(u32 bin, bool assumes_distinct) {
     const u32* cells = cells_ + (bin << log2_segment_);
-    if (std::accumulate(cells, cells + (1 << log2_segment_), 0U, std::bit_or{}) == 0) return true;
+    if (std::accumulate(cells, cells + (1 << log2_segment_), 0U, std::bit_or{}) == 0) return Outcome::solved;
     u32 count = 0;
     for (u32 index = bin_start(bin); index < bin_ends_[bin]; ++index) {
       candidates_[count] = index;
@@ -230,17 +233,17 @@ class SmallGraph {
       for (const u32 index : std::span(candidates_, count)) {
         const u64 rank = rank_of(edges_[index]);
         if (rank - 1 == best && rank != 0) [[unlikely]] {
-          if (assumes_distinct && edges_[index].value == edges_[candidates_[chosen]].value)
-            throw DuplicateKey{};
-          return false;
+          const bool may_be_one_key =
+              assumes_distinct && edges_[index].value == edges_[candidates_[chosen]].value;
+          return may_be_one_key ? Outcome::duplicate : Outcome::try_again;
         }
         chosen = rank - 1 < best ? kept : chosen;
         best = std::min(best, rank - 1);
         candidates_[kept] = index;
         kept += rank != 0 ? 1 : 0;
       }
-      if (kept == 0) return true;
-      if (aside_count_ == unknowns_) throw OutOfUnknowns{};
+      if (kept == 0) return Outcome::solved;
+      if (aside_count_ == unknowns_) return Outcome::out_of_unknowns;
       count = kept - 1;
       const u32 index = std::exchange(candidates_[chosen], candidates_[count]);
       asides_[aside_count_++] = {steps_, index};
@@ -287,8 +290,8 @@ class SmallGraph {
       std::copy_n(memory + u64{leaves_[free_steps_[i]]} * kWords, kWords, columns + i * stride);
   }
 
-  /// Sets the free vertices so that the set-aside equations will hold. Returns false if they are dependent.
-  bool mend(Pages& memory) {
+  /// Sets the free vertices so that the set-aside equations will hold. Fails if they are dependent.
+  Outcome mend(Pages& memory) {
     free_steps_ = cells_;  // The cells are all empty by now.
     u32 count = 0;
     for (u32 step = asides_[0].step, end = steps_; step < end; ++step) {
@@ -299,7 +302,7 @@ class SmallGraph {
     const u32 stripe_words = aside_count_ <= 64 ? 1 : kStripeWords;
     const u64 stride = round_up(divide_up(aside_count_, 64), stripe_words);
     const u64 mask_words = u64{vertices_ + 1} * stripe_words;
-    if (free_count_ * stride > u64{vertices_} * kStripeWords) throw OutOfUnknowns{};
+    if (free_count_ * stride > u64{vertices_} * kStripeWords) return Outcome::out_of_unknowns;
     u64* masks = memory.reserve<u64>(mask_words + free_count_ * stride);
     u64* columns = masks + mask_words;
     if (stripe_words == 1) find_masks<u64>(0, masks, columns, stride);
@@ -313,13 +316,13 @@ class SmallGraph {
       if (!basis.is_complete())
         basis.offer({columns + i * stride, divide_up(basis.rows(), 64)}, leaves_[free_steps_[i]]);
     }
-    if (basis.rows() != aside_count_ || !basis.is_complete()) return false;
+    if (basis.rows() != aside_count_ || !basis.is_complete()) return Outcome::try_again;
     assign(asides_[0].step);
     const std::span errors(masks, aside_count_);
     for (u32 row = 0; row < aside_count_; ++row) errors[row] = error_of(asides_[row].edge);
     basis.solve(errors);
     for (u32 row = 0; row < aside_count_; ++row) table_[basis.name(row)] = static_cast<Value>(errors[row]);
-    return true;
+    return Outcome::solved;
   }
 
   u32 vertices_;
@@ -353,16 +356,16 @@ auto with_small_graph(const Graph& graph, unsigned width, unsigned unknowns, Vis
 
 }  // namespace
 
-bool SmallGraphSolver::solve(const Shard& shard, unsigned width, unsigned unknowns, std::byte* entries) {
+Outcome SmallGraphSolver::solve(const Shard& shard, unsigned width, unsigned unknowns, std::byte* entries) {
   return with_small_graph(shard.equations.graph(), width, unknowns, [&](auto graph) {
     graph.lay_out(memory_.reserve<std::byte>(graph.lay_out(nullptr)));
-    if (!graph.solve(shard, masks_)) return false;
+    if (const Outcome outcome = graph.solve(shard, masks_); outcome != Outcome::solved) return outcome;
     asides_ = graph.asides();
     with_entry_type(width, [&]<class Entry>(Entry) {
       std::ranges::transform(graph.table(), reinterpret_cast<Entry*>(entries),
                              [](u64 value) { return static_cast<Entry>(value); });
     });
-    return true;
+    return Outcome::solved;
   });
 }
 

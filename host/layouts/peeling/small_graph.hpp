@@ -9,13 +9,18 @@
 
 namespace hyperpeel::detail {
 
+/// A SmallGraphSolver numbers the vertices, and one more, with 16 bits, and their places in a segment
+/// with 12.
+constexpr bool is_small_graph(u64 segment, u64 segments) {
+  return segment <= 1 << 12 && segment * segments < 1 << 16;
+}
+
 /// A SmallGraphSolver belongs to one thread, and keeps its memory from one graph to the next.
 class SmallGraphSolver {
  public:
-  /// Writes the entries, each of entry_bytes(width), and returns true; or returns false if the graph has no
-  /// solution. They do not depend on the order of the records. It throws OutOfUnknowns if it would set more
-  /// than `unknowns` edges aside, or if the edges are far from uniform; and TooDense or DuplicateKey.
-  [[nodiscard]] bool solve(const Shard& shard, unsigned width, unsigned unknowns, std::byte* entries);
+  /// Writes the entries, each of entry_bytes(width), which do not depend on the order of the records. It is
+  /// out of unknowns if it would set more than `unknowns` edges aside, or if the edges are far from uniform.
+  [[nodiscard]] Outcome solve(const Shard& shard, unsigned width, unsigned unknowns, std::byte* entries);
 
   /// Returns how many edges the last solved graph set aside.
   [[nodiscard]] u64 asides() const { return asides_; }

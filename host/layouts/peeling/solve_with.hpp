@@ -32,8 +32,9 @@ std::optional<Solution> solve_core(const Shard& shard, const Peeler<List>& peele
       equation.value = block.value[i];
       count += is_core ? 1 : 0;
     }
+    return true;
   });
-  system.equations.pop_back();
+  system.equations.resize(count);  // A build that has failed elsewhere may have cut the second read short.
   return eliminate(system);
 }
 
@@ -76,11 +77,11 @@ template <unsigned Arity>
 using ReadSteps = std::function<void(u64 from, u64 to, bool backwards, Assignments<Arity>& steps)>;
 
 template <unsigned Arity>
-__attribute__((noinline)) std::vector<Patch> find_patches(const SolverTask& task,
-                                                          const ReadSteps<Arity>& read_steps) {
+__attribute__((noinline)) Outcome find_patches(const SolverTask& task, const ReadSteps<Arity>& read_steps,
+                                               std::vector<Patch>& patches) {
   return task.buffers.mender.find_patches<Arity>(
       task.shard.equations.graph(), task.options.unknowns, task.buffers.stalls,
-      [&](u64 from, u64 to, auto& steps) { read_steps(from, to, false, steps); });
+      [&](u64 from, u64 to, auto& steps) { read_steps(from, to, false, steps); }, patches);
 }
 
 /// Assigns the table. It starts from the solution of the core, and sets the entry of each step's leaf, from
@@ -111,9 +112,8 @@ __attribute__((noinline)) void assign(const SolverTask& task, const std::optiona
   });
 }
 
-/// Solves one graph. Throws Unsolvable, OutOfUnknowns or DuplicateKey.
 template <class List>
-void solve_with(List list, const SolverTask& task) {
+Outcome solve_with(List list, const SolverTask& task) {
   using VertexCell = Cell<List::kWords>;
   const Graph& graph = task.shard.equations.graph();
   const u64 vertices = graph.shard_vertices;
@@ -130,21 +130,24 @@ void solve_with(List list, const SolverTask& task) {
                        .log = lead != kBatch ? log : nullptr,
                        .stacks = buffers.stacks},
                       task.options.mends() ? &aside_state : nullptr);
-  peeler.peel(task.shard);
+  Outcome outcome = peeler.peel(task.shard);
 
   const ReadSteps<List::kArity> read_steps = [&](u64 from, u64 to, bool backwards, auto& steps) {
     peeler.read_steps(from, to, backwards, steps);
   };
   std::vector<Patch> patches;
-  if (task.options.mends()) patches = find_patches<List::kArity>(task, read_steps);
+  if (outcome == Outcome::solved && task.options.mends())
+    outcome = find_patches<List::kArity>(task, read_steps, patches);
+  if (outcome != Outcome::solved) return outcome;
   std::optional<Solution> core;
   if (peeler.core_edges() != 0) {
     // Elimination would solve two equal equations without noticing them.
-    if (task.shard.assumes_distinct) throw DuplicateKey{};
+    if (task.shard.assumes_distinct) return Outcome::duplicate;
     if (task.options.eliminates) core = solve_core(task.shard, peeler);
-    if (!core) throw Unsolvable{};
+    if (!core) return Outcome::try_again;
   }
   assign<List::kArity>(task, core, patches, peeler.steps(), read_steps);
+  return Outcome::solved;
 }
 
 template <class Visit>
@@ -162,7 +165,7 @@ auto with_index_list(const Equations& equations, Visit visit) {
 }
 
 // These two are compiled in paper_lists.cpp.
-void solve_by_signature(const SolverTask& task);
-void solve_by_index(const SolverTask& task);
+Outcome solve_by_signature(const SolverTask& task);
+Outcome solve_by_index(const SolverTask& task);
 
 }  // namespace hyperpeel::detail

@@ -4,9 +4,16 @@
 
 #include <vector>
 
-#include "layouts/sizing.hpp"
+#include "layouts/layout.hpp"
 
 namespace hyperpeel::detail {
+
+/// A solver that sets edges aside has three limits. A segment is so small that the offsets of an edge's
+/// vertices fit one word. A patch has at most kMaxUnknowns equations. A shard has at most max_asides() edges
+/// set aside.
+inline constexpr unsigned kMaxLog2MendedSegment = 16;
+inline constexpr unsigned kMaxUnknowns = 2048;
+constexpr u64 max_asides(u64 vertices) { return kMaxUnknowns + vertices / 512; }
 
 /// Returns how many segments the wave may fall behind the last one scanned, before edges are set aside. A
 /// moving wave is shorter than this. With the segments that are open ahead of it, it fills a ring of 16 or 32
@@ -38,15 +45,5 @@ struct Stalls {
     scans.clear();
   }
 };
-
-/// Unsolvable is thrown to stop the work on a graph that cannot be solved.
-struct Unsolvable {};
-
-/// TooDense is thrown for a shard that no seed would solve, because too many edges start in one stretch.
-struct TooDense {};
-
-/// OutOfUnknowns is thrown for a graph that may have a solution, but needs a larger patch than the Mender
-/// has.
-struct OutOfUnknowns {};
 
 }  // namespace hyperpeel::detail

@@ -1,56 +1,39 @@
-// The CPU's side of Solver::rounds: the rounds themselves, and the fallback for a shard that they cannot
-// solve.
+// The CPU's solver: the rounds themselves, and the fallback for a shard that they cannot solve.
 #pragma once
 
+#include "layouts/peeling/graph_solver.hpp"
 #include "layouts/rounds/rounds_peeler.hpp"
-#include "layouts/seeded_solver.hpp"
 
 namespace hyperpeel::detail {
 
-/// A FallbackSolver mends the shards that the rounds leave, on either back end. It starts from seed 0, so its
-/// result does not depend on where the rounds ran. It takes records in any order.
-class FallbackSolver final : public ShardSolver {
+/// Takes records in any order. Its fallback starts from seed 0, so the result does not depend on where the
+/// rounds ran.
+class RoundsSolver final : public TableSolver {
  public:
-  FallbackSolver(const Settings& settings, const FilePlan& plan)
-      : header_(plan.header), format_(settings.format), stack_(settings, plan) {}
+  /// With `has_tried_rounds`, it is only for the shards that a GPU has left.
+  explicit RoundsSolver(const TableSetup& setup, bool has_tried_rounds = false)
+      : header_(setup.header),
+        words_(setup.words),
+        has_tried_rounds_(has_tried_rounds),
+        peeler_(header_, words_, setup.options.ring),
+        fallback_(setup) {}
 
   [[nodiscard]] unsigned sorted_bits() const override { return header_.geometry.log2_shards; }
   [[nodiscard]] u64 bytes(bool has_place) const override;
-  std::vector<u64> solve(std::span<const u64> shards, ShardReader& reader,
-                         const ShardDestination& destination) override;
-  void add_to(BuildReport& report) const override { report.fallback_shards += solved_; }
+  std::optional<SolvedTable> solve(const ReadShard& read, unsigned sorted_bits, std::byte* place) override;
+  void add_to(BuildReport& report) const override { report.fallback_shards += fallbacks_; }
 
  private:
-  const Header& header_;
-  RecordFormat format_;
-  StackSolver stack_;
-  Pages records_;
-  u64 solved_ = 0;
-};
+  [[nodiscard]] std::optional<SolvedTable> solve_in_rounds(Chunk records, std::byte* place);
 
-class RoundsSolver final : public ShardSolver {
- public:
-  RoundsSolver(const Settings& settings, const FilePlan& plan)
-      : header_(plan.header),
-        format_(settings.format),
-        peeler_(plan.header, format_.words, plan.graphs[0].ring),
-        fallback_(settings, plan) {}
-
-  [[nodiscard]] unsigned sorted_bits() const override { return header_.geometry.log2_shards; }
-  [[nodiscard]] u64 bytes(bool has_place) const override;
-  std::vector<u64> solve(std::span<const u64> shards, ShardReader& reader,
-                         const ShardDestination& destination) override;
-  void add_to(BuildReport& report) const override { fallback_.add_to(report); }
-
- private:
-  [[nodiscard]] std::optional<SolvedShard> solve_in_rounds(Chunk records, std::byte* place);
-
-  const Header& header_;
-  RecordFormat format_;
+  Header header_;
+  unsigned words_;
+  bool has_tried_rounds_;
   rounds::RoundsPeeler peeler_;
-  FallbackSolver fallback_;
+  SeededSolver<GraphSolver> fallback_;
   Pages records_;
   Pages entries_;
+  u64 fallbacks_ = 0;
 };
 
 }  // namespace hyperpeel::detail

@@ -10,7 +10,6 @@
 #pragma once
 
 #include "layouts/equations.hpp"
-#include "layouts/rounds/rounds.hpp"
 
 namespace hyperpeel::detail::rounds {
 
@@ -21,7 +20,7 @@ inline constexpr unsigned kSeeds = 8;
 inline constexpr unsigned kDegreeBits = 5;
 /// Adding an edge to a cell of this degree would overflow the count, which fails the seed.
 inline constexpr u32 kMaxDegree = (1U << kDegreeBits) - 1;
-static_assert(kMaxRoundsVertices <= u64{1} << (32 - kDegreeBits));
+inline constexpr u64 kMaxVertices = u64{1} << (32 - kDegreeBits);
 
 HYPERPEEL_INLINE u32 term(u32 index) { return index << kDegreeBits | 1; }
 HYPERPEEL_INLINE u32 degree(u32 cell) { return cell & kMaxDegree; }

@@ -1,7 +1,7 @@
 // The code is Huffman's, over *groups*. A group is one frequent symbol, or 2^k rare ones of about equal
 // weight, or the escaped values of one width. A codeword is its group's prefix, which is short enough to look
 // up, and then k plain bits.
-#include "encodings/compressed/prefix_code.hpp"
+#include "encodings/prefix_code.hpp"
 
 #include <algorithm>
 #include <cmath>
