@@ -76,7 +76,7 @@ void single(benchmark::State& state, const Spec& spec) {
   run_queries(state, spec, [&, is_index = spec.is_index()](const Keys& keys) {
     u64 right = 0;
     if (keys.kind() == KeyKind::bytes) {
-      const char* bytes = keys.column().bytes;
+      const char* bytes = keys.column().offsets.bytes;
       const auto* offsets = reinterpret_cast<const u64*>(keys.column().data);
       for (std::size_t i = 0; i < keys.size(); ++i)
         right += filter.contains({bytes + offsets[i], offsets[i + 1] - offsets[i]}) ? 1 : 0;

@@ -68,7 +68,7 @@ auto build_pairs(const Keys& keys, const Values& values, const BuildOptions& opt
   }
 }
 
-Values positions_of(const Keys& keys) { return Values(detail::Column::counting(0, keys.size())); }
+Values positions_of(const Keys& keys) { return Values(detail::Column::of_counting(0, keys.size())); }
 
 }  // namespace
 

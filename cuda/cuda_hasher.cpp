@@ -172,7 +172,7 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
     if (found.forbidden_value.is_set() && batch.values) {
       Column value = batch.values->slice(found.forbidden_value.index(), 1);
       char bytes[8] = {};
-      if (value.form == Column::Form::integers) context_->download(bytes, value.data, value.width);
+      if (value.form != Form::counting) context_->download(bytes, value.data, value.width);
       value.data = bytes;
       setup_.limit.refuse(value, batch.position + found.forbidden_value.index());
     }

@@ -18,9 +18,9 @@ DeviceTable device_table(const Header& header, const std::byte* file, const Deco
 
 bool may_have_nulls(const Column& keys) {
   for (unsigned i = 0; i < keys.key_type().columns(); ++i) {
-    if (keys.part(i).validity != nullptr) return true;
+    if (keys.part(i).validity.bits != nullptr) return true;
   }
-  return keys.validity != nullptr;
+  return keys.validity.bits != nullptr;
 }
 
 [[noreturn]] void throw_damaged() {

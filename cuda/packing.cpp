@@ -53,8 +53,8 @@ std::size_t Packing::write(std::byte* host, const ValueLimit& limit) const {
     return keys_at() + count() * keys.width;
   }
   char* bytes = reinterpret_cast<char*>(host) + bytes_at();
-  if (keys.form == Column::Form::offsets) {
-    std::copy_n(keys.bytes + keys.integer(0), offsets_.back(), bytes);
+  if (keys.form == Form::offsets) {
+    std::copy_n(keys.offsets.bytes + keys.integer(0), offsets_.back(), bytes);
   } else {
     for (std::size_t i = 0; i < count(); ++i) std::ranges::copy(keys.string(i), bytes + offsets_[i]);
   }

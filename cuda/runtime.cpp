@@ -171,10 +171,11 @@ void Context::download(void* host, const void* device, std::size_t bytes) const 
 }
 
 void Context::check_readable(const Column& column, const char* what) const {
-  if (column.size == 0 || column.form == Column::Form::counting) return;
-  if (column.validity != nullptr)
-    check_reachable(column.validity + column.first_bit / 8, "validity bits of the " + std::string(what));
-  if (column.form == Column::Form::rows) {
+  if (column.size == 0 || column.form == Form::counting) return;
+  if (column.validity.bits != nullptr)
+    check_reachable(column.validity.bits + column.validity.first / 8,
+                    "validity bits of the " + std::string(what));
+  if (column.form == Form::rows) {
     for (unsigned i = 0; i < column.encoded_type.columns(); ++i)
       check_readable(column.part(i), (what + (" in " + describe_column(i))).c_str());
     return;
@@ -185,7 +186,8 @@ void Context::check_readable(const Column& column, const char* what) const {
   }
   check_reachable(column.data, what);
   // If there are no bytes, the kernels report any string that is not empty as a bad offset.
-  if (column.bytes != nullptr) check_reachable(column.bytes, "bytes of the " + std::string(what));
+  if (column.form == Form::offsets && column.offsets.bytes != nullptr)
+    check_reachable(column.offsets.bytes, "bytes of the " + std::string(what));
 }
 
 void Context::check_reachable(const void* pointer, const std::string& what) const {

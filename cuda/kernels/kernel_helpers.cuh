@@ -43,7 +43,7 @@ inline __device__ void add_up(u64& total, u64 part) {
 }
 
 inline __device__ u64 read_integer(const Column& column, u64 index) {
-  if (column.form == Column::Form::counting) return column.first + index * column.step;
+  if (column.form == Form::counting) return column.counting.first + index * column.counting.step;
   const char* address = column.address(index);
   if (column.width == 8) return *reinterpret_cast<const u64*>(address);
   u64 word = *reinterpret_cast<const u8*>(address);
@@ -66,8 +66,8 @@ struct DeviceString {
 inline __device__ DeviceString read_string(const Column& column, u64 index) {
   const auto start = static_cast<i64>(read_integer(column, index));
   const auto end = static_cast<i64>(read_integer(column, index + 1));
-  const bool is_valid = start >= 0 && start <= end && (column.bytes != nullptr || start == end);
-  return {column.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
+  const bool is_valid = start >= 0 && start <= end && (column.offsets.bytes != nullptr || start == end);
+  return {column.offsets.bytes + start, is_valid ? static_cast<u64>(end - start) : 0, is_valid};
 }
 
 }  // namespace hyperpeel::detail

@@ -14,7 +14,7 @@ inline __device__ KeyField read_field(const Column& column, u64 index) {
   }
   const auto first = static_cast<i64>(read_integer(column, index));
   const DateTime time =
-      column.form == Column::Form::ticks
+      column.form == Form::ticks
           ? DateTime::of(first, column.unit)
           : DateTime{first, reinterpret_cast<const i64*>(column.address(index))[1]}.normalized();
   return {column.encoded_type.kind(), static_cast<u64>(time.seconds), static_cast<u64>(time.nanoseconds)};

@@ -25,29 +25,20 @@ Column from_slices(const hyperpeel_column& column) {
     if (slices[i].bytes == nullptr && slices[i].length != 0)
       throw UsageError("the string in row " + std::to_string(i) + " of the batch is NULL, but has a length");
   }
-  return {.form = Column::Form::objects,
-          .size = column.count,
-          .data = static_cast<const char*>(column.data),
-          .stride = sizeof(hyperpeel_slice),
-          .view = [](const void* items, std::size_t count, std::string_view* out) {
-            for (std::size_t i = 0; i < count; ++i) {
-              const auto& [bytes, length] = static_cast<const hyperpeel_slice*>(items)[i];
-              out[i] = {static_cast<const char*>(bytes), length};
-            }
-          }};
+  const auto view = [](const void* items, std::size_t count, std::string_view* out) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const auto& [bytes, length] = static_cast<const hyperpeel_slice*>(items)[i];
+      out[i] = {static_cast<const char*>(bytes), length};
+    }
+  };
+  return Column::of_objects(column.data, column.count, sizeof(hyperpeel_slice), {view});
 }
 
 Column from_uuids(const hyperpeel_column& column) {
-  return {.form = Column::Form::objects,
-          .size = column.count,
-          .data = static_cast<const char*>(column.data),
-          .stride = 16,
-          .view =
-              [](const void* items, std::size_t count, std::string_view* out) {
-                for (std::size_t i = 0; i < count; ++i)
-                  out[i] = {static_cast<const char*>(items) + 16 * i, 16};
-              },
-          .folding = {.uuids = 1}};
+  const auto view = [](const void* items, std::size_t count, std::string_view* out) {
+    for (std::size_t i = 0; i < count; ++i) out[i] = {static_cast<const char*>(items) + 16 * i, 16};
+  };
+  return Column::of_objects(column.data, column.count, 16, {view}).folded({.uuids = 1});
 }
 
 bool has_floats(std::int32_t type) { return type >= HYPERPEEL_FLOAT16 && type <= HYPERPEEL_FLOAT64; }
@@ -85,12 +76,8 @@ Column to_column(const hyperpeel_column& column, const char* name) {
   }
   if (type >= HYPERPEEL_SLICES) return from_slices(column);
   const auto width = static_cast<detail::u8>(1 << (type - HYPERPEEL_INT8) / 2);
-  return {Column::Form::integers,
-          width,
-          (type - HYPERPEEL_INT8) % 2 == 0,
-          column.count,
-          static_cast<const char*>(column.data),
-          width};
+  return Column::of_numbers((type - HYPERPEEL_INT8) % 2 == 0 ? 'i' : 'u', column.data, width, column.count,
+                            width);
 }
 
 Column to_key_column(const hyperpeel_column& column) {

@@ -32,7 +32,7 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
   if (batch.values && (batch.values->is_encoded() || batch.values->folding.reads_uuid()))
     throw UsageError("times, UUIDs and several columns can be keys, but not values");
-  if (batch.keys.names != nullptr) check_column_order(input.column_names, *batch.keys.names);
+  if (batch.keys.names() != nullptr) check_column_order(input.column_names, *batch.keys.names());
   const KeyType key_type = batch.keys.key_type();
   if (settings.options.ignore_case && batch.keys.size != 0 && !key_type.has(KeyKind::bytes)) {
     throw UsageError("ignore_case is for keys that are strings, but these are " +
@@ -41,7 +41,7 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   if (batch.keys.size != 0) check_same_kinds(input, key_type, batch.has_labels(), batch.value_type());
   if (batch.has_labels() && settings.options.value_type)
     throw UsageError("value_type is for numbers, but these values are labels: leave it out");
-  if (batch.values && batch.values->holds_floats && !is_float(batch.value_type())) {
+  if (batch.values && batch.values->holds_floats() && !is_float(batch.value_type())) {
     throw UsageError("these values are floats, but value_type is " +
                      std::string(to_string(batch.value_type())) + ": leave it out, or give integers");
   }

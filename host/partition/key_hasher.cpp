@@ -18,7 +18,7 @@ void ValueLimit::check(const Batch& batch) const {
   const u64 mask = forbidden(values);
   const u64 last = values.integer(values.size - 1);
   const bool counts_within =
-      values.form == Column::Form::counting && (last & mask) == 0 && last >= values.first;
+      values.form == Form::counting && (last & mask) == 0 && last >= values.counting.first;
   if (values.is_stored_as_it_is() && (mask == 0 || counts_within)) return;
   constexpr std::size_t kBlock = 256;
   u64 block[kBlock];

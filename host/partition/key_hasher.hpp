@@ -31,7 +31,7 @@ struct Batch {
   /// Returns the bytes that a value takes in memory: 0 if there are no values, or if they are a counting
   /// sequence.
   [[nodiscard]] std::size_t value_bytes() const {
-    return values && values->form != Column::Form::counting ? values->width : 0;
+    return values && values->form != Form::counting ? values->width : 0;
   }
 
   [[nodiscard]] Batch slice(std::size_t start, std::size_t count) const {
@@ -57,9 +57,10 @@ struct ValueLimit {
     if (is_float(values.value_type)) return bytes_of(values.value_type) <= 4;
     if (values.value_type == ValueType::signed_int)
       return bits <= 32 || values.width < (values.is_signed ? 8 : 4);
-    return bits <= 32 || (values.form == Column::Form::counting
-                              ? values.first < (u64{1} << 32) && values.first + values.size <= u64{1} << 32
-                              : values.width <= 4);
+    return bits <= 32 ||
+           (values.form == Form::counting ? values.counting.first < (u64{1} << 32) &&
+                                                values.counting.first + values.size <= u64{1} << 32
+                                          : values.width <= 4);
   }
 
   /// Throws InputError for the first value of a batch in host memory that must be refused.

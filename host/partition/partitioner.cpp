@@ -8,8 +8,8 @@ namespace hyperpeel::detail {
 
 Batch Partitioner::make_batch(const Column& keys, std::optional<Column> values, bool on_device) const {
   const Settings& settings = context_.settings;
-  if (settings.kind == Kind::function && !values) values = Column::counting(input_.keys, keys.size);
-  if (settings.options.exclude && !values) values = Column::constant(kMember, keys.size);
+  if (settings.kind == Kind::function && !values) values = Column::of_counting(input_.keys, keys.size);
+  if (settings.options.exclude && !values) values = Column::of_counting(kMember, keys.size, 0);
   if (values) values = values->as(settings.options.value_type.value_or(values->implied_type()));
   Folding folding = folding_of(settings.options);
   if (input_.keys != 0) folding.uuids = input_.key_type.uuid_columns();  // Text may follow UUIDs.
@@ -41,8 +41,9 @@ void Partitioner::add(const Batch& batch) {
     std::tie(input_.key_type, input_.value_type) = std::pair(batch.keys.key_type(), batch.value_type());
     input_.column_names.clear();
   }
-  if (input_.column_names.empty() && batch.keys.names != nullptr && batch.keys.key_type() == input_.key_type)
-    input_.column_names = *batch.keys.names;
+  if (input_.column_names.empty() && batch.keys.names() != nullptr &&
+      batch.keys.key_type() == input_.key_type)
+    input_.column_names = *batch.keys.names();
   const Stopwatch stopwatch = context_.time(context_.report.seconds.hash);
   if (input_.labels && batch.values) return add_labelled(batch, *batch.values, *input_.labels);
   add_records(batch);

@@ -48,7 +48,7 @@ void BuilderState::add(const Column& keys, const std::optional<Column>& values, 
 void BuilderState::exclude(const Column& keys, bool on_device) {
   if (!context_.settings.options.exclude)
     throw UsageError("keys can be excluded only from a filter built with the option exclude");
-  add(keys, Column::constant(kExcluded, keys.size), on_device);
+  add(keys, Column::of_counting(kExcluded, keys.size, 0), on_device);
 }
 
 void BuilderState::finish(const std::function<void(Partitioner&)>& write) {

@@ -237,7 +237,7 @@ class Importer {
     if (integer_type < 8) {
       const auto width = static_cast<u8>(1 << integer_type / 2);
       return {
-          Column{Column::Form::integers, width, integer_type % 2 == 0, 0, data, width}.slice(first, count),
+          Column::of_numbers(integer_type % 2 == 0 ? 'i' : 'u', data, width, 0, width).slice(first, count),
           owner_, device_};
     }
     if (is_narrow || is_wide) {
@@ -292,8 +292,8 @@ class Importer {
       Chunk chunk = Chunk::owning(std::move(items), entries.owner);
       chunk.column.folding = entries.column.folding;
       chunk.column.is_signed = entries.column.is_signed;
-      chunk.column.holds_floats = entries.column.holds_floats;
-      if (entries.column.holds_floats) chunk.column.width = entries.column.width;
+      if (entries.column.holds_floats())
+        std::tie(chunk.column.form, chunk.column.width) = std::pair(Form::floats, entries.column.width);
       if (entries.column.is_encoded())
         chunk.column = chunk.column.as_times(entries.column.encoded_type.kind(), entries.column.unit);
       return chunk;

@@ -150,7 +150,7 @@ class Builder {
   }
 
   void add(const Chunk& keys, const Chunk* values) {
-    if (values != nullptr && values->column.form != Column::Form::counting && values->device != keys.device) {
+    if (values != nullptr && values->column.form != Form::counting && values->device != keys.device) {
       throw UsageError("keys and values must both be in host memory, or both on the same device");
     }
     start(keys.device)

@@ -50,14 +50,8 @@ Chunk from_fixed(const Chunk& items, std::size_t item_bytes, char kind, const Pl
 /// Makes a chunk of numbers that lie at an address. `kind` is NumPy's letter for their type.
 Chunk from_address(nb::object owner, std::uintptr_t address, std::size_t count, i64 stride, u8 width,
                    char kind, std::optional<int> device) {
-  return {{.width = width,
-           .is_signed = kind == 'i',
-           .size = count,
-           .data = std::bit_cast<const char*>(address),
-           .stride = stride,
-           .holds_floats = kind == 'f'},
-          std::make_shared<nb::object>(std::move(owner)),
-          device};
+  return {Column::of_numbers(kind, std::bit_cast<const char*>(address), width, count, stride),
+          std::make_shared<nb::object>(std::move(owner)), device};
 }
 
 /// Reads the 64-bit integers of a NumPy array of times, in which the least one stands for NaT.
@@ -139,7 +133,8 @@ void warn(const std::string& message) {
 Chunk join_columns(std::vector<Chunk> chunks, Nulls& nulls, detail::ColumnNames names) {
   std::vector<Column> columns;
   for (const Chunk& chunk : chunks) {
-    for (std::size_t i = 0; !chunk.device && chunk.column.validity != nullptr && i < chunk.column.size; ++i) {
+    for (std::size_t i = 0; !chunk.device && chunk.column.validity.bits != nullptr && i < chunk.column.size;
+         ++i) {
       if (chunk.column.is_null(i)) nulls.note(i);
     }
     if (!chunk.has_kind()) return Chunk::of_no_kind(chunk.column.size);
@@ -200,7 +195,7 @@ void bind_chunks(nb::module_& module) {
     return nulls.mark(join_columns(std::move(chunks), nulls, std::move(names)));
   });
   module.def("counting",
-             [](u64 first, std::size_t count) { return Chunk{Column::counting(first, count), nullptr}; });
+             [](u64 first, std::size_t count) { return Chunk{Column::of_counting(first, count), nullptr}; });
 }
 
 }  // namespace hyperpeel::python

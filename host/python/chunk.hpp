@@ -14,6 +14,7 @@ namespace hyperpeel::python {
 
 namespace nb = nanobind;
 using detail::Column;
+using detail::Form;
 using detail::i64;
 using detail::u64;
 using detail::u8;
@@ -32,8 +33,8 @@ struct Chunk {
   }
 
   /// Returns a chunk for rows that are all null, and so of no kind of key.
-  static Chunk of_no_kind(std::size_t rows) { return {Column::counting(0, rows), nullptr}; }
-  [[nodiscard]] bool has_kind() const { return column.form != Column::Form::counting; }
+  static Chunk of_no_kind(std::size_t rows) { return {Column::of_counting(0, rows), nullptr}; }
+  [[nodiscard]] bool has_kind() const { return column.form != Form::counting; }
 };
 
 /// A Place says where a chunk lies in the input, for messages and for the rules on what it may hold.

@@ -52,14 +52,9 @@ std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, cons
   }
   if (array->ndim() != 1) place.refuse_type("an array of " + std::to_string(array->ndim()) + " dimensions");
   const auto width = static_cast<u8>(dtype.bits / 8);
-  return Chunk{{.width = width,
-                .is_signed = is_signed,
-                .size = array->shape(0),
-                .data = static_cast<const char*>(array->data()),
-                .stride = array->stride(0) * width,
-                .holds_floats = is_float},
-               array,
-               device};
+  return Chunk{Column::of_numbers(is_float ? 'f' : (is_signed ? 'i' : 'u'), array->data(), width,
+                                  array->shape(0), array->stride(0) * width),
+               array, device};
 }
 
 }  // namespace

@@ -60,12 +60,11 @@ Chunk join_values(std::vector<u64> bits, std::span<const ValueType> types, const
   const unsigned width = detail::is_float(narrowest) ? detail::bytes_of(widest) : 8;
   for (std::size_t i = 0; i < bits.size() && widest != ValueType::unsigned_int; ++i) {
     if (detail::is_float(widest)) {
-      const Column item{.width = static_cast<u8>(detail::bytes_of(types[i])),
-                        .is_signed = types[i] == ValueType::signed_int,
-                        .holds_floats = detail::is_float(types[i]),
-                        .value_type = detail::float_type(width)};
+      const char kind = detail::is_float(types[i]) ? 'f' : (types[i] == ValueType::signed_int ? 'i' : 'u');
+      const Column item = Column::of_numbers(kind, nullptr, static_cast<u8>(detail::bytes_of(types[i])), 0, 0)
+                              .as(detail::float_type(width));
       const u64 magnitude = item.is_signed ? 0 - bits[i] : bits[i];
-      if (!item.holds_floats && magnitude != 0 && magnitude >> std::countr_zero(magnitude) >> 53 != 0) {
+      if (!item.holds_floats() && magnitude != 0 && magnitude >> std::countr_zero(magnitude) >> 53 != 0) {
         throw InputError(place.item(i) +
                          " is an integer that no float equals, and other values are floats: give integers "
                          "alone, or round it with float()");
@@ -78,7 +77,7 @@ Chunk join_values(std::vector<u64> bits, std::span<const ValueType> types, const
   Chunk chunk = Chunk::owning(std::move(bits));
   chunk.column.width = static_cast<u8>(width);
   chunk.column.is_signed = widest == ValueType::signed_int;
-  chunk.column.holds_floats = detail::is_float(widest);
+  if (detail::is_float(widest)) chunk.column.form = Form::floats;
   return chunk;
 }
 

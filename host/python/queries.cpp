@@ -121,7 +121,7 @@ bool overlap(const Column& out, const Column& other) {
   };
   for (unsigned i = 0; out.size != 0 && i < other.key_type().columns(); ++i) {
     const Column part = other.part(i);
-    if (part.form != Column::Form::integers && part.form != Column::Form::ticks) continue;
+    if (part.form > Form::floats && part.form != Form::ticks) continue;
     if (bounds(out).first < bounds(part).second && bounds(part).first < bounds(out).second) return true;
   }
   return false;
@@ -145,10 +145,10 @@ T* room_for(const Chunk& keys, const Chunk* out) {
 /// since some libraries have no others.
 ValueType type_for(const Column& out, ValueType held) {
   if (detail::is_float(held)) {
-    if (out.holds_floats && detail::can_give(held, out.implied_type())) return out.implied_type();
+    if (out.holds_floats() && detail::can_give(held, out.implied_type())) return out.implied_type();
     throw nb::type_error(("out must hold " + std::string(to_string(held)) + ", or wider floats").c_str());
   }
-  if (out.holds_floats) {
+  if (out.holds_floats()) {
     throw nb::type_error(
         ("out must hold 64-bit integers, not " + std::string(to_string(out.implied_type()))).c_str());
   }
@@ -219,7 +219,7 @@ void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const
                               found != nullptr ? found_out + first : nullptr, to - from);
     });
   }
-  for (std::size_t i = 0; keys.column.validity != nullptr && i < size; ++i) {
+  for (std::size_t i = 0; keys.column.validity.bits != nullptr && i < size; ++i) {
     if (!keys.column.is_null(i)) continue;
     if (values_out != nullptr) std::memset(values_out + i * width, 0, width);
     if (found_out != nullptr) found_out[i] = false;

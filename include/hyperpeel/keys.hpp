@@ -139,7 +139,7 @@ class Values {
 
   /// Returns the values first, first + 1, and so on, without storing them.
   static Values counting(std::uint64_t first, std::size_t count) {
-    return Values(detail::Column::counting(first, count));
+    return Values(detail::Column::of_counting(first, count));
   }
 
   /// Returns the number of values.

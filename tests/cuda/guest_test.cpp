@@ -99,7 +99,7 @@ TEST_F(OnEmulator, AutoLeavesCudaAloneUnlessItWillUseIt) {
 
   // Records that must go to disk gain nothing from having been on the device.
   const Settings settings(Kind::filter, {});
-  const Batch many{Column::counting(0, 200'000'000), {}};
+  const Batch many{Column::of_counting(0, 200'000'000), {}};
   EXPECT_EQ(reason_for_cpu(settings, many, 0, Budget(u64{8} << 30, 2)), "");
   EXPECT_THAT(reason_for_cpu(settings, many, 0, Budget(u64{1} << 30, 2)), ::testing::HasSubstr("cost model"));
 }

@@ -91,8 +91,8 @@ TEST_F(Kernels, ThreadsLoopOverMoreItemsThanAGridHas) {
   bits.back() = 0x7f;
   const DeviceArray<u8> validity(bits, stream_);
   const DeviceArray<FirstIndex> first(std::vector<FirstIndex>(1), stream_);
-  ASSERT_CUDA(
-      launch_find_null(Column::counting(0, kRows).with_validity(validity.data(), 0), first.data(), stream_));
+  ASSERT_CUDA(launch_find_null(Column::of_counting(0, kRows).with_validity(validity.data(), 0), first.data(),
+                               stream_));
   EXPECT_EQ(first.to_host()[0].index(), NullPlace::of(kRows - 1));
 }
 

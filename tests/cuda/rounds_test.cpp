@@ -264,7 +264,7 @@ TEST_F(OnEmulator, SeveralThreadsSolveRecordsThatStayOnTheDeviceIfThereAreManySh
 }
 
 TEST_F(OnEmulator, AutoTakesTheGpuForRoundsWhereItWouldNotForTheStackSolver) {
-  const Batch many{Column::counting(0, 1'000'000'000), {}};
+  const Batch many{Column::of_counting(0, 1'000'000'000), {}};
   const Budget budget(u64{64} << 30, 16);
   EXPECT_EQ(reason_for_cpu(Settings(Kind::filter, in_rounds()), many, 0, budget), "");
   EXPECT_NE(reason_for_cpu(Settings(Kind::filter, {}), many, 0, budget), "");

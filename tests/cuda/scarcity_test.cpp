@@ -17,7 +17,7 @@ class Scarcity : public OnEmulator {
                             {.allocator = &allocator_, .memory = kBudget}, stream_);
   }
 
-  [[nodiscard]] Batch batch() const { return {Keys(keys_).column(), Column::counting(0, keys_.size())}; }
+  [[nodiscard]] Batch batch() const { return {Keys(keys_).column(), Column::of_counting(0, keys_.size())}; }
 
   CountingAllocator allocator_;
   std::vector<u64> keys_ = random_keys(3000);
@@ -39,7 +39,7 @@ TEST_F(Scarcity, GrowingToTheLastRecordStaysWithinTheBudget) {
 }
 
 TEST_F(Scarcity, TheSlotsForUploadsCountAgainstTheBudget) {
-  EXPECT_GT(hasher(64)->reserve_on_device({Column::counting(0, kBudget), {}}), kBudget / 64);
+  EXPECT_GT(hasher(64)->reserve_on_device({Column::of_counting(0, kBudget), {}}), kBudget / 64);
   EXPECT_LE(allocator_.peak, kBudget);
 }
 

@@ -66,7 +66,7 @@ struct TwoWordKeys {
   }
 
   static std::vector<u64> words_of(const Column& keys, std::size_t row) {
-    if (keys.form == Column::Form::rows) return {keys.part(0).integer(row), keys.part(1).integer(row)};
+    if (keys.form == Form::rows) return {keys.part(0).integer(row), keys.part(1).integer(row)};
     return {static_cast<u64>(keys.time(row).seconds), static_cast<u64>(keys.time(row).nanoseconds)};
   }
 };

@@ -71,7 +71,8 @@ TEST(KeyHasher, MemoryAndDiskGiveTheSameRecordsWhateverTheRangesAndBuffers) {
   ProgressReporter progress;
   const auto hasher = make_cpu_hasher({format, {}, 3, runs, pool, progress});
   for (const auto& [start, count] : {std::pair<u64, u64>{0, 100'000}, {100'000, keys.size() - 100'000}}) {
-    hasher->add(Batch{Keys(keys).column(), Column::counting(kFirstValue, keys.size())}.slice(start, count));
+    hasher->add(
+        Batch{Keys(keys).column(), Column::of_counting(kFirstValue, keys.size())}.slice(start, count));
     hasher->flush();
   }
   EXPECT_LT(runs.resident_bytes(), 22 * keys.size());

@@ -76,12 +76,9 @@ class BinaryReader final : public Reader {
     for (std::size_t i = 0; layout_.is_big_endian && i < count; ++i)
       std::reverse(bytes + i * width, bytes + (i + 1) * width);
     if (width == 8) return;
-    const detail::Column column{.width = static_cast<detail::u8>(width),
-                                .is_signed = layout_.is_signed,
-                                .size = count,
-                                .data = bytes,
-                                .stride = static_cast<std::ptrdiff_t>(width)};
-    column.read_integers(0, count, out);
+    detail::Column::of_numbers(layout_.is_signed ? 'i' : 'u', bytes, static_cast<detail::u8>(width), count,
+                               static_cast<std::ptrdiff_t>(width))
+        .read_integers(0, count, out);
   }
 
   /// Replaces each number by its bits in the type of the values.
@@ -89,7 +86,7 @@ class BinaryReader final : public Reader {
     const ValueType type = setup_.options.type_of_values();
     detail::Column column = Values(batch.integers).column().as(type);
     column.is_signed = layout_.is_signed;
-    column.holds_floats = layout_.holds_floats;
+    if (layout_.holds_floats) column.form = detail::Form::floats;
     if (layout_.holds_floats) column.width = static_cast<detail::u8>(layout_.width);
     if (column.is_stored_as_it_is() && !column.is_signed) return;
     for (std::size_t i = 0; i < batch.size(); ++i) {
@@ -122,7 +119,7 @@ std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup) {
     auto source = std::make_unique<PeekSource>(std::move(setup.source));
     layout = read_npy_header(*source, setup.name, setup.role == Role::values);
     if (const std::optional<ValueType> type = setup.options.value_type;
-        layout.holds_floats && type && !detail::is_float(*type))
+        layout.holds_floats() && type && !detail::is_float(*type))
       throw InputError(setup.name + " holds floats, but the values are of type " +
                        std::string(to_string(*type)));
     setup.source = std::move(source);

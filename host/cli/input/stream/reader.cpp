@@ -90,9 +90,8 @@ Keys KeyBatch::keys() const {
     if (kind == KeyKind::bytes) {
       column = Column::of_objects(&first.text, size());
     } else if (kind == KeyKind::uuid) {
-      column.form = Column::Form::objects;
-      column.folding.uuids = 1;
-      column.view = kViewsOfUuids[cell_type.columns() - 1];
+      column = Column::of_objects(&first.number, size(), stride, {kViewsOfUuids[cell_type.columns() - 1]})
+                   .folded({.uuids = 1});
     } else if (kind != KeyKind::integer) {
       column = Column::of_times(&first.number, size());
       column.encoded_type = kind;

@@ -62,83 +62,116 @@ HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
 
 using ColumnNames = std::vector<std::string>;
 
-struct Column {
-  enum class Form : u8 {
-    integers,
-    counting,
-    offsets,
-    objects,
-    ticks,        ///< Each item is a time, as an integer of `unit`.
-    split_times,  ///< Each item is a DateTime or an Instant.
-    rows,         ///< Item i is made of item `first` + i of each of `parts`.
-    signatures    ///< The keys have been hashed. `data` has the high words, and `bytes` the low ones.
-  };
+struct Column;
 
+/// What the items of a Column are. The forms that need more than `data` have a struct of their own in it.
+enum class Form : u8 {
+  integers,
+  floats,  ///< Only values can be floats. They are read as integers with the same bits.
+  counting,
+  offsets,
+  objects,
+  ticks,        ///< Each item is a time, as an integer.
+  split_times,  ///< Each item is a DateTime or an Instant.
+  rows,
+  signatures  ///< The keys have been hashed, and `data` has the high words.
+};
+
+/// The numbers first, first + step, and so on, which are not stored.
+struct Counting {
+  u64 first;
+  u64 step;
+};
+
+/// Strings as Arrow has them. `data` has their offsets.
+struct Offsets {
+  const char* bytes;
+};
+
+struct Objects {
+  /// Reads `count` strings, so that one indirect call serves many. Null if the objects are string_views.
+  void (*view)(const void* objects, std::size_t count, std::string_view* out);
+};
+
+/// Item i is made of item `first` + i of each of `parts`, which are described in host memory.
+struct Rows {
+  const Column* parts;
+  const ColumnNames* names;  ///< One for each part, or null.
+  std::size_t first;
+};
+
+/// Arrow's bitmap of nulls, if there is one. Builds and queries on the host ignore it.
+struct Validity {
+  const u8* bits = nullptr;
+  u64 first = 0;
+};
+
+struct Column {
   Form form = Form::integers;
-  u8 width = 8;  // An integer or an offset has this many bytes.
+  u8 width = 8;  ///< The bytes of a number or an offset.
   bool is_signed = false;
   std::size_t size = 0;
   const char* data = nullptr;
   std::ptrdiff_t stride = 0;
-  u64 first = 0;                // Form::counting starts at this value.
-  const char* bytes = nullptr;  // Form::offsets has its strings here.
-  // Form::objects reads `count` strings with this, so that one indirect call serves many. It is null if the
-  // objects are string_views.
-  void (*view)(const void* objects, std::size_t count, std::string_view* out) = nullptr;
-  const u8* validity = nullptr;  // This is Arrow's bitmap of nulls. Builds and queries on the host ignore it.
-  u64 first_bit = 0;
-  u64 step = 1;       // Form::counting rises by this.
-  Folding folding{};  // Strings are hashed as if this had been done to them.
-  bool holds_floats =
-      false;  // If this is set, the integers are the bits of floats. Only values can be floats.
-  ValueType value_type = ValueType::unsigned_int;  // Values are converted to this type.
-  TimeUnit unit = TimeUnit::seconds;
-  KeyType encoded_type{};              // This is the type of times or of rows.
-  const Column* parts = nullptr;       // These are the columns of rows. They are always in host memory.
-  const ColumnNames* names = nullptr;  // Rows may have a name for each part.
+  union {
+    Rows rows{};
+    Counting counting;
+    Offsets offsets;
+    Objects objects;
+    TimeUnit unit;   ///< Of Form::ticks.
+    const u64* low;  ///< Of Form::signatures.
+  };
+  Validity validity{};
+  Folding folding{};                               ///< What is done to strings before they are hashed.
+  KeyType encoded_type{};                          ///< That of times or rows.
+  ValueType value_type = ValueType::unsigned_int;  ///< Values are converted to this.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
-    return {Form::integers, sizeof(T), std::is_signed_v<T>, size, reinterpret_cast<const char*>(data),
-            stride};
+    return of_numbers(std::is_signed_v<T> ? 'i' : 'u', data, sizeof(T), size, stride);
+  }
+
+  /// `kind` is NumPy's letter for the numbers: i, u or f.
+  static Column of_numbers(char kind, const void* data, u8 width, std::size_t size, std::ptrdiff_t stride) {
+    return {kind == 'f' ? Form::floats : Form::integers,
+            width,
+            kind == 'i',
+            size,
+            static_cast<const char*>(data),
+            stride,
+            {}};
   }
 
   static Column of_floats(const void* data, u8 width, std::size_t size, std::ptrdiff_t stride) {
-    return {.width = width,
-            .size = size,
-            .data = static_cast<const char*>(data),
-            .stride = stride,
-            .holds_floats = true};
+    return of_numbers('f', data, width, size, stride);
   }
 
-  static Column counting(u64 first, std::size_t size) {
-    return {.form = Form::counting, .size = size, .first = first};
-  }
-
-  static Column constant(u64 value, std::size_t size) {
-    return {.form = Form::counting, .size = size, .first = value, .step = 0};
+  static Column of_counting(u64 first, std::size_t size, u64 step = 1) {
+    return {.form = Form::counting, .size = size, .counting = {first, step}};
   }
 
   template <class T>
   static Column of_offsets(const char* bytes, const T* offsets, std::size_t size) {
     Column column = of_integers(offsets, size);
     column.form = Form::offsets;
-    column.bytes = bytes;
+    column.offsets = {bytes};
     return column;
+  }
+
+  static Column of_objects(const void* data, std::size_t size, std::ptrdiff_t stride, Objects objects) {
+    return {.form = Form::objects,
+            .size = size,
+            .data = static_cast<const char*>(data),
+            .stride = stride,
+            .objects = objects};
   }
 
   template <class T>
   static Column of_objects(const T* data, std::size_t size) {
-    Column column{.form = Form::objects,
-                  .size = size,
-                  .data = reinterpret_cast<const char*>(data),
-                  .stride = sizeof(T)};
-    if constexpr (!std::is_same_v<T, std::string_view>) {
-      column.view = [](const void* objects, std::size_t count, std::string_view* out) {
-        for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
-      };
-    }
-    return column;
+    const auto view = [](const void* objects, std::size_t count, std::string_view* out) {
+      for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
+    };
+    return of_objects(data, size, sizeof(T), {std::is_same_v<T, std::string_view> ? nullptr : +view});
   }
 
   template <class Time>
@@ -157,7 +190,7 @@ struct Column {
   static Column of_signatures(const u64* high, const u64* low, std::size_t size) {
     Column column = of_integers(high, size);
     column.form = Form::signatures;
-    column.bytes = reinterpret_cast<const char*>(low);
+    column.low = low;
     return column;
   }
 
@@ -178,10 +211,12 @@ struct Column {
 
   /// Returns one column of the keys, which is this one itself unless it holds rows.
   [[nodiscard]] Column part(unsigned index) const {
-    return form == Form::rows ? parts[index].slice(as_size(first), size).folded(folding.of_column(index))
+    return form == Form::rows ? rows.parts[index].slice(rows.first, size).folded(folding.of_column(index))
                               : *this;
   }
 
+  [[nodiscard]] const ColumnNames* names() const { return form == Form::rows ? rows.names : nullptr; }
+  [[nodiscard]] HYPERPEEL_HD bool holds_floats() const { return form == Form::floats; }
   [[nodiscard]] HYPERPEEL_HD bool holds_integers() const { return form <= Form::counting; }
 
   /// Returns whether the items are times or rows, which are hashed as key_encoding.hpp says.
@@ -192,11 +227,11 @@ struct Column {
   }
 
   [[nodiscard]] HYPERPEEL_HD bool is_null(u64 index) const {
-    return detail::is_null(validity, first_bit + index);
+    return detail::is_null(validity.bits, validity.first + index);
   }
 
-  /// Returns whether the column is a contiguous array of 64-bit integers.
-  [[nodiscard]] bool is_plain() const { return form == Form::integers && width == 8 && stride == 8; }
+  /// Returns whether the column is a contiguous array of 64-bit numbers.
+  [[nodiscard]] bool is_plain() const { return form <= Form::floats && width == 8 && stride == 8; }
 
   [[nodiscard]] HYPERPEEL_HD const char* address(std::size_t index) const {
     return data + static_cast<std::ptrdiff_t>(index) * stride;
@@ -206,15 +241,16 @@ struct Column {
     Column part = *this;
     part.size = count;
     part.data = address(start);
-    part.first += start * step;
-    part.first_bit += start;
+    part.validity.first += start;
+    if (form == Form::counting) part.counting.first += start * counting.step;
+    if (form == Form::rows) part.rows.first += start;
+    if (form == Form::signatures) part.low += start;
     return part;
   }
 
   [[nodiscard]] Column with_validity(const void* bitmap, u64 bit) const {
     Column column = *this;
-    column.validity = static_cast<const u8*>(bitmap);
-    column.first_bit = bit;
+    column.validity = {static_cast<const u8*>(bitmap), bit};
     return column;
   }
 
@@ -235,7 +271,7 @@ struct Column {
 
   /// Returns the value type that the column has if no option says otherwise.
   [[nodiscard]] ValueType implied_type() const {
-    return holds_floats ? float_type(width) : ValueType::unsigned_int;
+    return holds_floats() ? float_type(width) : ValueType::unsigned_int;
   }
 
   /// Returns the type that the numbers have in the column itself, in which a message shows them.
@@ -246,7 +282,7 @@ struct Column {
     if (value_type == ValueType::unsigned_int) return {item, true};
     if (value_type == ValueType::signed_int)
       return {to_stored(item, value_type), is_signed || item >> 63 == 0};
-    if (holds_floats) return resize_float(item, width, bytes_of(value_type));
+    if (holds_floats()) return resize_float(item, width, bytes_of(value_type));
     const bool is_negative = is_signed && item >> 63 != 0;
     return round_to_float(is_negative, is_negative ? 0 - item : item, 0, FloatFormat(bytes_of(value_type)));
   }
@@ -266,13 +302,13 @@ struct Column {
   // The functions below read the data, so they are only for columns in host memory.
 
   [[nodiscard]] u64 integer(std::size_t index) const {
-    if (form == Form::counting) return first + index * step;
+    if (form == Form::counting) return counting.first + index * counting.step;
     return with_type([&](auto zero) { return widen(load<decltype(zero)>(address(index))); });
   }
 
   void read_integers(std::size_t start, std::size_t count, u64* HYPERPEEL_RESTRICT out) const {
     if (form == Form::counting) {
-      for (std::size_t i = 0; i < count; ++i) out[i] = first + (start + i) * step;
+      for (std::size_t i = 0; i < count; ++i) out[i] = counting.first + (start + i) * counting.step;
     } else if (is_plain()) {
       std::memcpy(out, address(start), count * 8);
     } else {
@@ -295,7 +331,7 @@ struct Column {
   }
 
   [[nodiscard]] Signature signature(std::size_t index) const {
-    return {load<u64>(address(index)), load<u64>(bytes + 8 * (first + index))};
+    return {load<u64>(address(index)), low[index]};
   }
 
   [[nodiscard]] u64 value(std::size_t index) const { return stored(integer(index)).word; }
@@ -323,23 +359,25 @@ struct Column {
     return all_fit;
   }
 
+  [[nodiscard]] bool has_view() const { return form == Form::objects && objects.view != nullptr; }
+
   [[nodiscard]] std::string_view string(std::size_t index) const {
-    if (std::string_view text; view != nullptr) return view(address(index), 1, &text), text;
+    if (std::string_view text; has_view()) return objects.view(address(index), 1, &text), text;
     if (form == Form::objects) return *reinterpret_cast<const std::string_view*>(address(index));
     const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
     const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
-    return {bytes + start, as_size(end - start)};
+    return {offsets.bytes + start, as_size(end - start)};
   }
 
   /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.
   template <std::size_t N, class Visit>
   HYPERPEEL_HOST_INLINE void for_each_string(std::size_t start, std::size_t count, Visit visit) const {
-    if (view == nullptr) {
+    if (!has_view()) {
       for (std::size_t i = 0; i < count; ++i) visit(i, string(start + i));
       return;
     }
     std::string_view texts[N];
-    view(address(start), count, texts);
+    objects.view(address(start), count, texts);
     for (std::size_t i = 0; i < count; ++i) visit(i, texts[i]);
   }
 };

@@ -39,7 +39,7 @@ struct SignatureBlock {
     if (keys.is_encoded()) return hash_encoded(keys.slice(start, count), seed, high, low, Full);
     const auto copy = [&](std::size_t words) HYPERPEEL_ATTRIBUTES(always_inline) {
       std::memcpy(high, keys.address(start), 8 * words);
-      if constexpr (Full) std::memcpy(low, keys.bytes + 8 * (keys.first + start), 8 * words);
+      if constexpr (Full) std::memcpy(low, keys.low + start, 8 * words);
     };
     count == N ? copy(N) : copy(count);
   }

@@ -11,7 +11,7 @@ namespace hyperpeel::detail {
 /// the random accesses that their signatures cause.
 HYPERPEEL_HOST_INLINE void prefetch_after(const Column& numbers, std::size_t start, std::size_t count) {
   constexpr std::size_t kAhead = 128;
-  if (numbers.form == Column::Form::counting || start + kAhead + count > numbers.size) return;
+  if (numbers.form == Form::counting || start + kAhead + count > numbers.size) return;
   for (std::size_t i = 0; i < count; i += 8) prefetch_line(numbers.address(start + kAhead + i));
 }
 
@@ -29,7 +29,7 @@ inline void read_times(const Column& HYPERPEEL_RESTRICT times, std::size_t start
       nanoseconds[i] = static_cast<u64>(time.nanoseconds);
     }
   };
-  if (times.form != Column::Form::ticks) return put([&](std::size_t i) { return times.time(start + i); });
+  if (times.form != Form::ticks) return put([&](std::size_t i) { return times.time(start + i); });
   const bool are_words = times.width == 8 && times.stride == 8;
   if (!are_words) times.read_integers(start, count, seconds);
   const char* ticks = are_words ? times.address(start) : reinterpret_cast<const char*>(seconds);
@@ -77,9 +77,9 @@ HYPERPEEL_HOST_INLINE void hash_two_words(const Column& keys, std::size_t start,
                                           u64* high, u64* low) {
   const char* firsts = reinterpret_cast<const char*>(high);
   const char* seconds = reinterpret_cast<const char*>(low);
-  if (keys.form == Column::Form::rows) {
-    firsts = as_words(keys.parts[0], as_size(keys.first) + start, count, high);
-    seconds = as_words(keys.parts[1], as_size(keys.first) + start, count, low);
+  if (keys.form == Form::rows) {
+    firsts = as_words(keys.rows.parts[0], keys.rows.first + start, count, high);
+    seconds = as_words(keys.rows.parts[1], keys.rows.first + start, count, low);
   } else {
     prefetch_after(keys, start, count);
     read_times(keys, start, count, high, low);

@@ -27,9 +27,9 @@ struct KeyColumns {
   /// Puts columns side by side. One column stays what it is. Throws UsageError if they do not make keys.
   static KeyColumns join(std::vector<Column> columns) {
     check_column_count(columns.size());
-    Column rows{.form = Column::Form::rows, .size = columns[0].size};
+    Column rows{.form = Form::rows, .size = columns[0].size, .rows = {}};
     for (unsigned i = 0; i < columns.size(); ++i) {
-      if (columns[i].form == Column::Form::rows)
+      if (columns[i].form == Form::rows)
         throw UsageError(describe_column(i) +
                          " of the keys has columns of its own: list them all side by side");
       if (columns[i].size != rows.size) {
@@ -40,7 +40,7 @@ struct KeyColumns {
     }
     if (columns.size() == 1) return {columns[0]};
     const auto owned = std::make_shared<const std::vector<Column>>(std::move(columns));
-    rows.parts = owned->data();
+    rows.rows.parts = owned->data();
     rows.folding.uuids = rows.encoded_type.uuid_columns();
     return {rows, owned};
   }
@@ -59,7 +59,7 @@ struct KeyColumns {
     }
     const auto owned = std::make_shared<const std::pair<ColumnNames, KeyColumns>>(std::move(names), *this);
     KeyColumns result{column, owned};
-    result.column.names = &owned->first;
+    result.column.rows.names = &owned->first;
     return result;
   }
 
@@ -75,7 +75,7 @@ struct KeyColumns {
 
 /// Returns integers as times of this kind. Throws UsageError if the column holds anything else.
 inline Column ticks_as_times(const Column& ticks, KeyKind kind, TimeUnit unit) {
-  if (ticks.form != Column::Form::integers)
+  if (ticks.form != Form::integers)
     throw UsageError("times are made from integers, not from " + describe_keys(ticks.key_type()));
   if (unit > TimeUnit::nanoseconds) throw UsageError("unknown unit of time");
   return ticks.as_times(kind, unit);

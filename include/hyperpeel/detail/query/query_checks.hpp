@@ -110,7 +110,7 @@ inline void check_column_order(const ColumnNames& held, const ColumnNames& given
 
 /// Throws UsageError unless the file can be asked about keys of this kind, with columns in this order.
 inline void check_keys(const Header& header, const Column& keys) {
-  if (keys.names != nullptr && header.text) check_column_order(header.text->column_names, *keys.names);
+  if (keys.names() != nullptr && header.text) check_column_order(header.text->column_names, *keys.names());
   if (keys.size != 0) check_key_type(header, keys.key_type());
 }
 
