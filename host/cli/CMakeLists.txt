@@ -1,6 +1,7 @@
 hyperpeel_need_cli11()
 hyperpeel_need_compressors()
 hyperpeel_need_package(simdjson simdjson::simdjson simdjson simdjson/simdjson v3.10.1 SYSTEM)
+hyperpeel_need_package(nlohmann_json nlohmann_json::nlohmann_json nlohmann_json nlohmann/json v3.11.3 SYSTEM)
 
 # This library is the command without main(), so that tests and fuzzers can link it.
 add_library(hyperpeel-command STATIC
@@ -19,12 +20,12 @@ target_link_libraries(hyperpeel-command PUBLIC hyperpeel::build PRIVATE hyperpee
 # These files run once for a command, a file or a block, and not for each key.
 add_library(hyperpeel-command-setup OBJECT
   arguments.cpp build.cpp build_summary.cpp conflict_report.cpp devices.cpp info.cpp run.cpp
-  terminal/progress_bar.cpp terminal/signals.cpp input/binary/npy.cpp input/json/preview.cpp
+  terminal/json.cpp terminal/progress_bar.cpp terminal/signals.cpp input/binary/npy.cpp input/json/preview.cpp
   input/csv/csv_layout.cpp input/csv/csv_sample.cpp input/detect/detect_format.cpp input/detect/folders.cpp
   input/detect/formats.cpp input/detect/unsupported_formats.cpp input/lines/first_look.cpp
   input/stream/decompress.cpp input/stream/source.cpp)
 hyperpeel_conventions(hyperpeel-command-setup COLD)
-target_link_libraries(hyperpeel-command-setup PRIVATE hyperpeel::query CLI11::CLI11 hyperpeel::compressors)
+target_link_libraries(hyperpeel-command-setup PRIVATE hyperpeel::query CLI11::CLI11 nlohmann_json::nlohmann_json hyperpeel::compressors)
 
 add_library(hyperpeel-main OBJECT main.cpp)
 hyperpeel_conventions(hyperpeel-main)

@@ -2,9 +2,8 @@
 
 #include <unistd.h>
 
-#include "cli/terminal/output.hpp"
+#include "cli/terminal/json.hpp"
 #include "plan/graph_plan.hpp"
-#include "support/text.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -60,31 +59,27 @@ std::string summary_json(const Outcome& outcome) {
   const BuildReport& report = outcome.report;
   const Reading& first = outcome.readings.at(0);
   const bool is_table = first.format == Format::csv;
-  Json seconds;
-  seconds.real("read", outcome.read_seconds)
-      .real("hash", report.seconds.hash)
-      .real("sort", report.seconds.sort)
-      .real("solve", report.seconds.solve)
-      .real("write", report.seconds.write)
-      .real("total", outcome.total_seconds);
-  return to_json(outcome.info)
-      .text("format", name_of(first.format))
-      .raw("delimiter", is_table ? detail::json_string(first.delimiter) : "null")
-      .raw("header", is_table ? (first.has_header ? "true" : "false") : "null")
-      .text("backend", to_string(report.backend))
-      .text("backend_reason", report.backend_reason)
-      .integer("attempts", report.attempts)
-      .integer("duplicates", report.duplicates)
-      .integer("blank_lines", outcome.blank_lines)
-      .integer("bad_rows", outcome.bad_rows)
-      .integer("solver_threads", report.solver_threads)
-      .integer("spilled_bytes", report.spilled_bytes)
-      .integer("resumed_keys", report.resumed_keys)
-      .integer("resumed_shards", report.resumed_shards)
-      .integer("gpu_shards", report.gpu_shards)
-      .integer("fallback_shards", report.fallback_shards)
-      .raw("seconds", seconds.str())
-      .str();
+  const auto& [hash, sort, solve, write] = report.seconds;
+  Json json = to_json(outcome.info);
+  json.update({{"format", name_of(first.format)},
+               {"delimiter", is_table ? Json(first.delimiter) : Json()},
+               {"header", is_table ? Json(first.has_header) : Json()},
+               {"backend", to_string(report.backend)},
+               {"backend_reason", report.backend_reason},
+               {"attempts", report.attempts},
+               {"duplicates", report.duplicates},
+               {"blank_lines", outcome.blank_lines},
+               {"bad_rows", outcome.bad_rows},
+               {"solver_threads", report.solver_threads},
+               {"spilled_bytes", report.spilled_bytes},
+               {"resumed_keys", report.resumed_keys},
+               {"resumed_shards", report.resumed_shards},
+               {"gpu_shards", report.gpu_shards},
+               {"fallback_shards", report.fallback_shards}});
+  json["seconds"] = {
+      {"read", outcome.read_seconds},  {"hash", hash}, {"sort", sort}, {"solve", solve}, {"write", write},
+      {"total", outcome.total_seconds}};
+  return to_text(json);
 }
 
 std::string summary_text(const std::string& file, const Outcome& outcome) {

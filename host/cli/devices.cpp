@@ -3,7 +3,7 @@
 #include <hyperpeel/version.hpp>
 
 #include "cli/commands.hpp"
-#include "cli/terminal/output.hpp"
+#include "cli/terminal/json.hpp"
 #include "partition/backend.hpp"
 #include "support/machine.hpp"
 
@@ -20,8 +20,6 @@ std::string driver_release() {
   std::string release;
   return std::ifstream("/sys/module/nvidia/version") >> release ? release : "unknown";
 }
-
-void append(std::string& list, const Json& item) { list += (list.empty() ? "" : ", ") + item.str(); }
 
 std::string to_line(const detail::DeviceInfo& device) {
   return "cuda " + std::to_string(device.index) + ": " + device.name + ", compute capability " +
@@ -47,15 +45,14 @@ std::string to_line(const DeviceCheck& check) {
 
 Json to_json(const DeviceCheck& check) {
   const auto stages = [](const BuildReport::Seconds& seconds) {
-    return Json().real("hash", seconds.hash).real("sort", seconds.sort).real("solve", seconds.solve).str();
+    return Json{{"hash", seconds.hash}, {"sort", seconds.sort}, {"solve", seconds.solve}};
   };
-  return Json()
-      .text("name", check.name)
-      .integer("keys", check.keys)
-      .text("outcome", to_string(check.outcome))
-      .text("cause", check.cause)
-      .raw("cuda_seconds", stages(check.cuda))
-      .raw("cpu_seconds", stages(check.cpu));
+  return {{"name", check.name},
+          {"keys", check.keys},
+          {"outcome", to_string(check.outcome)},
+          {"cause", check.cause},
+          {"cuda_seconds", stages(check.cuda)},
+          {"cpu_seconds", stages(check.cpu)}};
 }
 
 }  // namespace
@@ -76,39 +73,36 @@ void run_devices(const Arguments& arguments) {
   const std::string_view isa = detail::kIsaNames[static_cast<std::size_t>(detail::active_isa().load())];
   if (arguments.check) say("hyperpeel " HYPERPEEL_VERSION "\n");
   say("cpu: " + std::to_string(detail::usable_cpus()) + " threads, " + std::string(isa) + "\n");
-  std::string cards;
+  Json cards = Json::array();
   for (const detail::DeviceInfo& device : devices) {
     say(to_line(device));
-    append(cards, Json()
-                      .text("name", device.name)
-                      .text("compute_capability", dotted(device.major, device.minor))
-                      .integer("memory", device.memory)
-                      .text("driver", driver_release())
-                      .text("driver_cuda", cuda_version(device.driver))
-                      .text("runtime_cuda", cuda_version(device.runtime)));
+    cards.push_back({{"name", device.name},
+                     {"compute_capability", dotted(device.major, device.minor)},
+                     {"memory", device.memory},
+                     {"driver", driver_release()},
+                     {"driver_cuda", cuda_version(device.driver)},
+                     {"runtime_cuda", cuda_version(device.runtime)}});
   }
   if (devices.empty()) say("cuda: none (" + reason + ")\n");
 
-  std::string checks;
+  Json checks = Json::array();
   unsigned failures = 0;
   if (arguments.check) {
     say("driver: " + driver_release() + ", for CUDA " + cuda_version(devices[0].driver) + "; runtime: CUDA " +
         cuda_version(devices[0].runtime) + "\n");
     detail::cuda_backend().check_device(arguments.most_keys, [&](const DeviceCheck& check) {
       say(to_line(check));
-      append(checks, to_json(check));
+      checks.push_back(to_json(check));
       failures += check.outcome == DeviceCheck::Outcome::failed ? 1 : 0;
     });
   }
   if (arguments.json) {
-    print(Json()
-              .integer("threads", detail::usable_cpus())
-              .text("isa", isa)
-              .raw("cuda", "[" + cards + "]")
-              .text("reason", reason)
-              .raw("checked", arguments.check && failures == 0 ? "true" : "false")
-              .raw("checks", "[" + checks + "]")
-              .str() +
+    print(to_text({{"threads", detail::usable_cpus()},
+                   {"isa", isa},
+                   {"cuda", cards},
+                   {"reason", reason},
+                   {"checked", arguments.check && failures == 0},
+                   {"checks", checks}}) +
           "\n");
   }
   if (failures != 0)

@@ -45,7 +45,7 @@ Diagnostics printed_diagnostics() {
 void run_info(const Arguments& arguments) {
   const detail::Header header = BuiltFile(arguments).header();
   const Info info = header.info();
-  if (arguments.json) return print(to_json(info).str() + "\n");
+  if (arguments.json) return print_as_json(info);
   std::string text;
   const auto line = [&](std::string name, std::string_view value) {
     name.resize(16, ' ');

@@ -248,9 +248,7 @@ void run_verify(const Arguments& arguments) {
   const u64 rejected = has_exclusions ? verify_exclusions(arguments, file, diagnostics, members) : 0;
   if (has_exclusions && arguments.inputs.empty() && info.keys != 0 && !arguments.is_sample)
     throw InputError("only excluded keys were given: give the members too" + std::string(kTrySample));
-  if (arguments.json)
-    return print(to_json(info).integer("verified_keys", keys).integer("verified_excluded", rejected).str() +
-                 "\n");
+  if (arguments.json) return print_as_json(info, {{"verified_keys", keys}, {"verified_excluded", rejected}});
   const u64 held = file.header().keys;
   const std::string checked =
       keys < held ? with_commas(keys) + " of its " + with_commas(held) : "all " + with_commas(keys);

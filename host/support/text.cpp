@@ -9,19 +9,17 @@ std::string hex(unsigned char byte) {
 }
 
 /// Appends the first character of `text`, escaped, and returns how many bytes that was.
-std::size_t escape_next(std::string_view text, bool as_json, std::string& out) {
+std::size_t escape_next(std::string_view text, std::string& out) {
   const auto byte = static_cast<unsigned char>(text[0]);
   const std::size_t length = utf8_length(text);
   const bool is_c1_control = length == 2 && byte == 0xc2 && static_cast<unsigned char>(text[1]) < 0xa0;
   constexpr std::string_view kSpecial = "\"\\\n\r\t";
   if (const std::size_t special = kSpecial.find(text[0]); special != std::string_view::npos) {
     out += {'\\', "\"\\nrt"[special]};
-  } else if (length == 0) {
-    out += as_json ? "\\ufffd" : "\\x" + hex(byte);
   } else if (is_c1_control) {
     out += "\\u00" + hex(static_cast<unsigned char>(text[1]));
-  } else if (byte < 0x20 || byte == 0x7f) {
-    out += (as_json ? "\\u00" : "\\x") + hex(byte);
+  } else if (length == 0 || byte < 0x20 || byte == 0x7f) {
+    out += "\\x" + hex(byte);
   } else {
     out += text.substr(0, length);
   }
@@ -51,14 +49,8 @@ std::string quote(std::string_view key) {
   constexpr std::size_t kLongest = 200;
   std::string out = "\"";
   std::size_t done = 0;
-  while (done < key.size() && done < kLongest) done += escape_next(key.substr(done), false, out);
+  while (done < key.size() && done < kLongest) done += escape_next(key.substr(done), out);
   return out + (done == key.size() ? "\"" : "\"... (" + std::to_string(key.size()) + " bytes)");
-}
-
-std::string json_string(std::string_view text) {
-  std::string out = "\"";
-  while (!text.empty()) text.remove_prefix(escape_next(text, true, out));
-  return out + '"';
 }
 
 }  // namespace hyperpeel::detail

@@ -1,4 +1,4 @@
-// Escapes keys for messages and JSON. A key is arbitrary bytes, and must not garble the text that shows it.
+// Escapes keys for messages. A key is arbitrary bytes, and must not garble the text that shows it.
 #pragma once
 
 #include <string>
@@ -12,8 +12,5 @@ std::size_t utf8_length(std::string_view text);
 /// Returns the key in double quotes, with control characters and stray bytes escaped. A long key is cut
 /// short.
 std::string quote(std::string_view key);
-
-/// Returns the text as a JSON string. Bytes that are not UTF-8 become U+FFFD.
-std::string json_string(std::string_view text);
 
 }  // namespace hyperpeel::detail

@@ -15,7 +15,7 @@ from support.reference import FILES, check_answers, each_file
 FOLDER = "słownik 辞書 😀"
 NOTHING_ELSE = " ".join(
     f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON"
-    for name in ["Threads", "CUDAToolkit", "ZLIB", "CLI11", "simdjson", "GTest"]
+    for name in ["Threads", "CUDAToolkit", "ZLIB", "CLI11", "simdjson", "nlohmann_json", "GTest"]
 )
 I686 = "/usr/i686-linux-gnu"
 

@@ -223,7 +223,6 @@ TEST(Machine, SoftLimitsHiddenParentsAndFilesInMemoryBoundItToo) {
 
 TEST(Text, KeysAreEscaped) {
   EXPECT_EQ(quote("a\"b\\\n\x1b[0m\xff\u00e9\u009b"), R"("a\"b\\\n\x1b[0m\xffé\u009b")");
-  EXPECT_EQ(json_string(std::string("\0\t\xff", 3)), R"("\u0000\t\ufffd")");
   EXPECT_THAT(quote(std::string(5000, 'x')), ::testing::EndsWith("\"... (5000 bytes)"));
 }
 

@@ -5,14 +5,12 @@
 
 #include <cerrno>
 #include <charconv>
-#include <cmath>
 #include <cstdio>
 #include <utility>
 
 #include <hyperpeel/error.hpp>
 
 #include "support/text.hpp"
-#include "values/value_text.hpp"
 
 namespace hyperpeel::cli {
 
@@ -77,50 +75,6 @@ std::string with_commas(std::uint64_t number) {
   std::string digits = std::to_string(number);
   for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
   return digits;
-}
-
-Json& Json::text(std::string_view name, std::string_view value) {
-  return raw(name, detail::json_string(value));
-}
-
-Json& Json::raw(std::string_view name, const std::string& json) {
-  members_ += (members_.empty() ? "" : ", ") + detail::json_string(name) + ": " + json;
-  return *this;
-}
-
-Json to_json(const Info& info) {
-  std::string kinds;
-  for (const KeyKind kind : info.column_kinds) {
-    if (kind != KeyKind::any) kinds += (kinds.empty() ? "" : ", ") + detail::json_string(to_string(kind));
-  }
-  std::string names;
-  for (const std::string& name : info.column_names)
-    names += (names.empty() ? "" : ", ") + detail::json_string(name);
-  const int bits = static_cast<int>(fingerprint_bits(info));
-  const std::string rate =
-      detail::format_value(std::bit_cast<std::uint64_t>(std::ldexp(1.0, -bits)), ValueType::float64);
-  return Json()
-      .text("kind", to_string(info.kind))
-      .integer("keys", info.keys)
-      .integer("bits", info.bits)
-      .integer("check_bits", info.check_bits)
-      .text("layout", to_string(info.layout))
-      .integer("shards", info.shards)
-      .integer("bytes", info.bytes)
-      .real("overhead", info.overhead)
-      .text("key_kind", to_string(info.key_kind))
-      .integer("signature_bits", info.signature_bits)
-      .integer("seed", info.seed)
-      .integer("format_version", info.format_version)
-      .raw("entropy", info.entropy ? fixed(*info.entropy, 9) : "null")
-      .integer("labels", info.labels)
-      .integer("excluded", info.excluded)
-      .raw("ignore_case", info.ignore_case ? "true" : "false")
-      .raw("trim", info.trim ? "true" : "false")
-      .text("value_type", to_string(info.value_type))
-      .raw("column_kinds", "[" + kinds + "]")
-      .raw("column_names", "[" + names + "]")
-      .raw("false_positive_rate", bits != 0 ? rate : "null");
 }
 
 }  // namespace hyperpeel::cli

@@ -42,8 +42,7 @@ class OrderedOutput {
 };
 
 /// Returns the text with each control character and stray byte, which a file's name may have, replaced by an
-/// escape such as
-/// \n.
+/// escape.
 std::string on_one_line(std::string_view text);
 
 /// Prints one line on standard error, after "hyperpeel: ".
@@ -54,25 +53,12 @@ std::string fixed(double number, int decimals);
 /// Formats a number as in 1,234,567.
 std::string with_commas(std::uint64_t number);
 
-/// Json writes one JSON object, a member at a time.
-class Json {
- public:
-  Json& text(std::string_view name, std::string_view value);
-  Json& integer(std::string_view name, std::uint64_t value) { return raw(name, std::to_string(value)); }
-  Json& real(std::string_view name, double value) { return raw(name, fixed(value, 9)); }
-  Json& raw(std::string_view name, const std::string& json);
-
-  [[nodiscard]] std::string str() const { return "{" + members_ + "}"; }
-
- private:
-  std::string members_;
-};
-
 /// Returns b, if a key outside the set is accepted with probability 2^-b.
 inline unsigned fingerprint_bits(const Info& info) {
   return info.kind == Kind::filter ? info.bits : info.check_bits;
 }
 
-Json to_json(const Info& info);
+/// Prints a file's facts as one JSON object, and `more` numbers after them.
+void print_as_json(const Info& info, std::initializer_list<std::pair<const char*, std::uint64_t>> more = {});
 
 }  // namespace hyperpeel::cli
