@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 
 
 def words(count: int) -> np.typing.NDArray[np.bytes_]:
-    """These are those of node.mjs: six letters, and up to six more."""
+    """Those of node.mjs: six letters, and up to six more."""
     rows = np.arange(count)[:, None]
     letters = np.hstack([97 + rows // 26 ** np.arange(6) % 26, ord("x") * (np.arange(6) < rows % 7)])
     return letters.astype(np.uint8).view("S12").ravel()

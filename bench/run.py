@@ -208,7 +208,7 @@ def cores(setup: Setup) -> list[Row]:
 
 def overhead(setup: Setup) -> list[Row]:
     """what more space buys, from a hundred keys up"""
-    # These are the overheads of binary fuse filters of the same sizes.
+    # The overheads of binary fuse filters of the same sizes.
     roomier = {10**2: 0.92, 10**3: 0.408, 10**4: 0.28, 10**5: 0.188, 10**6: 0.131}
     names = [
         f"build,seeds={max(1, 2_000_000 // keys)},keys={keys}{option}"

@@ -8,6 +8,7 @@
 
 #include "layouts/fuse2/wide_peeler.hpp"
 #include "layouts/peeling/graph_solver.hpp"
+#include "layouts/rounds/rounds.hpp"
 #include "layouts/rounds/rounds_peeler.hpp"
 #include "support/stopwatch.hpp"
 

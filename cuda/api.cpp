@@ -127,19 +127,6 @@ Function build_index(const Keys& keys, const BuildOptions& options, const Resour
   return build_function(keys, positions_of(keys), options, resources, stream);
 }
 
-Filter build_filter(const Keys& keys, const BuildOptions& options, cudaStream_t stream) {
-  return build_filter(keys, options, {}, stream);
-}
-
-Function build_function(const Keys& keys, const Values& values, const BuildOptions& options,
-                        cudaStream_t stream) {
-  return build_function(keys, values, options, {}, stream);
-}
-
-Function build_index(const Keys& keys, const BuildOptions& options, cudaStream_t stream) {
-  return build_index(keys, options, {}, stream);
-}
-
 DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options, const Resources& resources,
                                  cudaStream_t stream) {
   FilterBuilder builder(options, resources, stream);
@@ -156,19 +143,6 @@ DeviceFunction build_device_function(const Keys& keys, const Values& values, con
 DeviceFunction build_device_index(const Keys& keys, const BuildOptions& options, const Resources& resources,
                                   cudaStream_t stream) {
   return build_device_function(keys, positions_of(keys), options, resources, stream);
-}
-
-DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options, cudaStream_t stream) {
-  return build_device_filter(keys, options, {}, stream);
-}
-
-DeviceFunction build_device_function(const Keys& keys, const Values& values, const BuildOptions& options,
-                                     cudaStream_t stream) {
-  return build_device_function(keys, values, options, {}, stream);
-}
-
-DeviceFunction build_device_index(const Keys& keys, const BuildOptions& options, cudaStream_t stream) {
-  return build_device_index(keys, options, {}, stream);
 }
 
 }  // namespace hyperpeel::cuda

@@ -19,7 +19,7 @@ struct BatchPlan {
   ShardBatch blank;  ///< This batch has no shards, and no memory.
   u64 shard_bytes;
   bool uploads_records = false;  ///< If this is not set, the records are on the device already, and sorted.
-  bool is_in_place = false;      ///< If this is set, entries and seeds go straight to a file on the device.
+  bool is_in_place = false;      ///< If set, entries and seeds go straight to a file on the device.
 };
 
 /// BatchMemory is one allocation, divided into the arrays of a ShardBatch.

@@ -254,7 +254,7 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
   Uploads uploads_;
   Transfers transfers_;
   const DeviceBuckets* resident_ = nullptr;  // The result of sort_in_place(), while the build still has it.
-  std::optional<DeviceBuckets> draining_;  // These are the sorted records that drain() has yet to hand over.
+  std::optional<DeviceBuckets> draining_;    // The sorted records that drain() has yet to hand over.
 };
 
 std::vector<DeviceInfo> list_cuda_devices() {

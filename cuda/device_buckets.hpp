@@ -30,7 +30,7 @@ class DeviceBuckets final : public SortedBuckets {
   Transfers& transfers_;
   SortedRecords records_;
   unsigned words_;
-  mutable std::atomic<u64> value_union_{0};  // This is the OR of the values that have been read.
+  mutable std::atomic<u64> value_union_{0};  // The OR of the values that have been read.
 };
 
 }  // namespace hyperpeel::detail

@@ -13,8 +13,8 @@ namespace hyperpeel::detail {
 struct SortedRecords {
   const u64* words = nullptr;
   u64 value_union = 0;
-  std::vector<u32> starts;  ///< This has the start of each of 2^resolution ranges, and then the end.
-  std::vector<u64> sums;    ///< This has the sum of record_sum() in each range.
+  std::vector<u32> starts;  ///< The start of each of 2^resolution ranges, and then the end.
+  std::vector<u64> sums;    ///< The sum of record_sum() in each range.
 };
 
 /// DeviceRecords keeps its buffers from one run to the next. If the device has less memory than the
@@ -77,9 +77,9 @@ class DeviceRecords {
   u64 max_spare_;
   u64 size_ = 0;
   u64 taken_ = 0;      // sort() has taken out this many of the records.
-  u64 taken_sum_ = 0;  // This is the sum of their record_sum().
+  u64 taken_sum_ = 0;  // The sum of record_sum() over the records taken out.
   DeviceBuffer data_;
-  DeviceBuffer spare_;  // This is the sort's second buffer, and then holds its result.
+  DeviceBuffer spare_;  // The sort's second buffer, and then holds its result.
   DeviceBuffer workspace_;
   DeviceBuffer kernel_report_;
 };

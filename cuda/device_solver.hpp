@@ -21,7 +21,7 @@ struct SolvingRoom {
   const Context& context;
   Transfers& transfers;
   u64 bytes;                      ///< The solvers together may hold this much device memory.
-  const DeviceBuckets* resident;  ///< This is null unless the records are on the device.
+  const DeviceBuckets* resident;  ///< Null unless the records are on the device.
 };
 
 /// Does what SolverDevice::make_solvers() promises.

@@ -111,45 +111,35 @@ void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) cons
   if (null_key.is_set()) throw InputError(NullPlace::explain(null_key.index(), 0));
 }
 
-namespace {
+DeviceOwner::DeviceOwner(std::unique_ptr<DeviceStructure> structure) : structure_(std::move(structure)) {}
+DeviceOwner::DeviceOwner(DeviceOwner&&) noexcept = default;
+DeviceOwner& DeviceOwner::operator=(DeviceOwner&&) noexcept = default;
+DeviceOwner::~DeviceOwner() = default;
 
-const DeviceStructure& owned(const std::unique_ptr<DeviceStructure>& structure) {
-  if (!structure) throw UsageError("this device structure was moved from");
-  return *structure;
+Info DeviceOwner::info() const { return structure().header().info(); }
+
+const DeviceStructure& DeviceOwner::structure() const {
+  if (!structure_) throw UsageError("this device structure was moved from");
+  return *structure_;
 }
 
-}  // namespace
 }  // namespace detail
 
 namespace cuda {
 
 DeviceFilter::DeviceFilter(const Filter& filter, const Resources& resources, cudaStream_t stream)
-    : structure_(std::make_unique<detail::DeviceStructure>(filter.structure(), resources, stream)) {}
-DeviceFilter::DeviceFilter(std::unique_ptr<detail::DeviceStructure> structure)
-    : structure_(std::move(structure)) {}
-DeviceFilter::DeviceFilter(DeviceFilter&&) noexcept = default;
-DeviceFilter& DeviceFilter::operator=(DeviceFilter&&) noexcept = default;
-DeviceFilter::~DeviceFilter() = default;
+    : DeviceOwner(std::make_unique<detail::DeviceStructure>(filter.structure(), resources, stream)) {}
 
 void DeviceFilter::contains(const Keys& keys, bool* answers, cudaStream_t stream) const {
-  detail::owned(structure_).find(keys.column(), nullptr, answers, stream);
+  structure().find(keys.column(), nullptr, answers, stream);
 }
 
-Filter DeviceFilter::to_host(cudaStream_t stream) const {
-  return Filter(detail::owned(structure_).to_host(stream));
-}
+Filter DeviceFilter::to_host(cudaStream_t stream) const { return Filter(structure().to_host(stream)); }
 
-Info DeviceFilter::info() const { return detail::owned(structure_).header().info(); }
-
-FilterRef DeviceFilter::ref() const { return FilterRef(detail::owned(structure_).table()); }
+FilterRef DeviceFilter::ref() const { return FilterRef(structure().table()); }
 
 DeviceFunction::DeviceFunction(const Function& function, const Resources& resources, cudaStream_t stream)
-    : structure_(std::make_unique<detail::DeviceStructure>(function.structure(), resources, stream)) {}
-DeviceFunction::DeviceFunction(std::unique_ptr<detail::DeviceStructure> structure)
-    : structure_(std::move(structure)) {}
-DeviceFunction::DeviceFunction(DeviceFunction&&) noexcept = default;
-DeviceFunction& DeviceFunction::operator=(DeviceFunction&&) noexcept = default;
-DeviceFunction::~DeviceFunction() = default;
+    : DeviceOwner(std::make_unique<detail::DeviceStructure>(function.structure(), resources, stream)) {}
 
 void DeviceFunction::get(const Keys& keys, std::uint64_t* values, cudaStream_t stream) const {
   find(keys, values, nullptr, stream);
@@ -161,17 +151,13 @@ void DeviceFunction::find(const Keys& keys, std::uint64_t* values, bool* found, 
 
 void DeviceFunction::find_typed(const Keys& keys, ValueType type, void* values, bool* found,
                                 cudaStream_t stream) const {
-  if (found != nullptr) check_can_find(detail::owned(structure_).header());
-  detail::owned(structure_).find(keys.column(), values, found, stream, false, type);
+  if (found != nullptr) check_can_find(structure().header());
+  structure().find(keys.column(), values, found, stream, false, type);
 }
 
-Function DeviceFunction::to_host(cudaStream_t stream) const {
-  return Function(detail::owned(structure_).to_host(stream));
-}
+Function DeviceFunction::to_host(cudaStream_t stream) const { return Function(structure().to_host(stream)); }
 
-Info DeviceFunction::info() const { return detail::owned(structure_).header().info(); }
-
-FunctionRef DeviceFunction::ref() const { return FunctionRef(detail::owned(structure_).table()); }
+FunctionRef DeviceFunction::ref() const { return FunctionRef(structure().table()); }
 
 }  // namespace cuda
 }  // namespace hyperpeel

@@ -10,7 +10,7 @@ class DeviceStructure {
   /// A ShardNote is what the host remembers of a shard that has never been in host memory.
   struct ShardNote {
     u8 seed = 0;
-    u64 sum = 0;  ///< This is its entry_sum().
+    u64 sum = 0;  ///< entry_sum() of the shard.
   };
 
   /// Copies the file to the device, and waits for the copy. Without a `stream`, it makes a stream of its own.

@@ -32,7 +32,7 @@ bool has_context(int device) noexcept {
 std::optional<int> device_that_owns(const void* pointer) {
   static auto* const get_attributes =
       find_in_driver<decltype(cuPointerGetAttributes)>("cuPointerGetAttributes");
-  unsigned type = 0;  // This stays 0 for memory that CUDA does not know.
+  unsigned type = 0;  // Stays 0 for memory that CUDA does not know.
   int device = 0;
   CUpointer_attribute names[] = {CU_POINTER_ATTRIBUTE_MEMORY_TYPE, CU_POINTER_ATTRIBUTE_DEVICE_ORDINAL};
   void* answers[] = {&type, &device};

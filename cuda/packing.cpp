@@ -3,7 +3,7 @@
 namespace hyperpeel::detail {
 namespace {
 
-constexpr std::size_t kAlignment = 16;  // This leaves room for padding and for the last offset.
+constexpr std::size_t kAlignment = 16;  // Leaves room for padding and for the last offset.
 
 void copy_integers(const Column& column, std::byte* out) {
   if (column.stride == column.width) {

@@ -9,7 +9,7 @@ namespace hyperpeel::detail {
 /// as its own.
 void check(cudaError_t status, const char* doing);
 
-/// Returns whether a call succeeded, and clears its error if not. This is for destructors, and for calls
+/// Returns whether a call succeeded, and clears its error if not. It serves destructors, and for calls
 /// whose failure has a fallback.
 bool succeeded(cudaError_t status) noexcept;
 

@@ -40,8 +40,8 @@ class Transfers {
   const Context& context_;
   Staging& staging_;
   std::size_t slot_bytes_;
-  std::atomic<std::size_t> lanes_{0};  // This counts the lanes made so far.
-  std::mutex mutex_;                   // This guards only `idle_`.
+  std::atomic<std::size_t> lanes_{0};  // Counts the lanes made so far.
+  std::mutex mutex_;                   // Guards only `idle_`.
   std::vector<std::unique_ptr<Lane>> idle_;
 };
 

@@ -52,16 +52,16 @@ struct NullPlace {
 
 /// A KernelReport is what kernels tell the host. It starts as zeros.
 struct KernelReport {
-  FirstIndex null_key;  ///< This is a NullPlace.
+  FirstIndex null_key;  ///< A NullPlace.
   FirstIndex bad_offset;
   FirstIndex bad_uuid;
   FirstIndex null_value;
   FirstIndex forbidden_value;
-  u64 added_sum;  ///< This is the sum of record_sum() over all records, which no later step may change.
+  u64 added_sum;  ///< The sum of record_sum() over all records, which no later step may change.
 
   FirstIndex unsorted_high;
   FirstIndex unsorted_low;
-  FirstIndex conflict;  ///< This is the second of two neighbours that have one key and two values.
+  FirstIndex conflict;  ///< The second of two neighbours that have one key and two values.
   u64 sorted_sum;
   u64 duplicates;
 
@@ -78,14 +78,14 @@ struct Sample {
   Signature signature;
   u64 value;
   u64 length;  ///< If this is more than kLongest, the bytes are missing.
-  /// These are the key's columns in turn: an integer, the two numbers of a time, or the bytes of a string. A
+  /// The key's columns in turn: an integer, the two numbers of a time, or the bytes of a string. A
   /// string that is not the last column follows its length.
   char bytes[kLongest];
 };
 
 struct HashInput {
   Column keys;
-  Column values;  ///< This is set only if records have three words.
+  Column values;  ///< Set only if records have three words.
   u64 seed;
   u64 forbidden_values;
 };
@@ -125,8 +125,8 @@ cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRe
 /// RangeTables have an entry for each of 2^resolution equal ranges of signatures.
 struct RangeTables {
   unsigned resolution;
-  u64* sums;    ///< This has the sum of record_sum() in each range.
-  u32* starts;  ///< This has the start of each range, and then the end.
+  u64* sums;    ///< The sum of record_sum() in each range.
+  u32* starts;  ///< The start of each range, and then the end.
 };
 
 /// Fills in the tables and KernelReport::value_union, for the records that launch_select() kept out of

@@ -181,7 +181,7 @@ __global__ void __launch_bounds__(kPeelThreads) peel_shards(ShardBatch batch, Sh
   }
 }
 
-/// This is a counting sort. The order within a segment is left to chance, which changes no entry.
+/// A counting sort. The order within a segment is left to chance, which changes no entry.
 template <unsigned Words>
 __global__ void __launch_bounds__(kThreads) group_records(ShardBatch batch, Record<Words>* out) {
   const ShardView<Words> shard(batch, blockIdx.x);

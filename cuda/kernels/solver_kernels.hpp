@@ -11,10 +11,10 @@ namespace hyperpeel::detail {
 struct ShardResult {
   u32 rounds;  ///< The seed that peeled the shard took this many rounds. It is 0 if no seed did.
   u32 seed;
-  u64 record_sum;     ///< This is the sum of record_sum() over the records that the table was asked about.
-  u64 value_union;    ///< This is the OR of their values.
+  u64 record_sum;     ///< The sum of record_sum() over the records that the table was asked about.
+  u64 value_union;    ///< The OR of the values of those records.
   u64 wrong_answers;  ///< The table was wrong about this many of them.
-  u64 entry_sum;      ///< This is the sum of entry_term() over the packed entries, plus the stored seed.
+  u64 entry_sum;      ///< The sum of entry_term() over the packed entries, plus the stored seed.
 };
 
 /// The factor is odd and differs for each word, so a sum of these terms changes with any bit, and with the
@@ -24,9 +24,9 @@ HYPERPEEL_INLINE u64 entry_term(u64 word, u64 index) { return word * (2 * index 
 /// A ScratchLayout gives the offsets, in 32-bit words, of the parts of one shard's scratch memory. The first
 /// part has the index of the first edge of each segment, and then the end.
 struct ScratchLayout {
-  u32 round_ends;  ///< This has the length of the log after each round.
+  u32 round_ends;  ///< The length of the log after each round.
   u32 log;
-  u32 ring;  ///< This is there only if the ring does not fit shared memory.
+  u32 ring;  ///< Present only if the ring does not fit shared memory.
   u32 size;
 
   ScratchLayout(const rounds::RingShape& shape, bool has_ring)
@@ -41,7 +41,7 @@ struct SharedMemory {
   static constexpr u32 kCounterBytes =
       16;  ///< The length of the log comes first, padded for the ring's loads.
 
-  u32 ring_cells;      ///< This is 0 if the ring is in global memory.
+  u32 ring_cells;      ///< 0 if the ring is in global memory.
   u32 queue_capacity;  ///< Any further leaves of a round wait in the log.
   u32 limit;           ///< The device gives a block at most this many bytes.
 
@@ -58,10 +58,10 @@ struct ShardBatch {
   u32 shards = 0;
   const u64* records =
       nullptr;                  ///< Within a shard, these are grouped by the segment where their edges start.
-  const u32* bounds = nullptr;  ///< This has the index of each shard's first record, and then the end.
+  const u32* bounds = nullptr;  ///< The index of each shard's first record, and then the end.
   u32* scratch = nullptr;
   std::byte* entries = nullptr;  ///< Each entry takes entry_bytes() here.
-  std::byte* packed = nullptr;   ///< This is the same as `entries` if they need no packing.
+  std::byte* packed = nullptr;   ///< The same as `entries` if they need no packing.
   u8* seeds = nullptr;
   ShardResult* results = nullptr;
 };

@@ -1,4 +1,4 @@
-// This header converts what crosses between C and the library: errors, handles and columns.
+// Converts what crosses between C and the library: errors, handles and columns.
 #pragma once
 
 #include <hyperpeel/detail/query/structure.hpp>

@@ -1,4 +1,4 @@
-// This file implements the C functions that build.
+// Implements the C functions that build.
 #include "c/boundary.hpp"
 #include "pipeline/local_build.hpp"
 

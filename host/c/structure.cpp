@@ -1,4 +1,4 @@
-// This file implements the C functions that open and query files.
+// Implements the C functions that open and query files.
 #include <hyperpeel/version.hpp>
 
 #include "c/boundary.hpp"

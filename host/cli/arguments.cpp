@@ -1,4 +1,4 @@
-// This file parses the command line. Only it and option_group.hpp include CLI11.
+// Parses the command line. Only it and option_group.hpp include CLI11.
 #include <charconv>
 #include <utility>
 

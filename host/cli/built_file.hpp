@@ -13,7 +13,7 @@ namespace hyperpeel::cli {
 struct alignas(64) Answers {
   std::size_t slice = 0;  ///< The slices of a batch are numbered from 0.
   std::size_t first = 0;
-  std::vector<u64> values;        ///< These are as they are stored. A filter has none.
+  std::vector<u64> values;        ///< As they are stored. A filter has none.
   std::vector<detail::u8> found;  ///< A placeholder is never found.
 };
 

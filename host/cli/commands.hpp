@@ -1,4 +1,4 @@
-// This header declares the subcommands and the arguments that they share. Each subcommand throws if it fails.
+// Declares the subcommands and the arguments that they share. Each subcommand throws if it fails.
 #pragma once
 
 #include <hyperpeel/detail/query/structure.hpp>
@@ -9,7 +9,7 @@
 namespace hyperpeel::cli {
 
 struct Arguments {
-  std::string file;  ///< This is the .hpl file, which build writes and the other subcommands read.
+  std::string file;  ///< The .hpl file, which build writes and the other subcommands read.
   std::vector<std::string> inputs;
   std::vector<std::string> excluded;  ///< These files hold the keys that a filter must reject.
   InputOptions input;

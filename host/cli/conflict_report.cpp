@@ -1,4 +1,4 @@
-// This file names the key behind a conflict, and its places in the input.
+// Names the key behind a conflict, and its places in the input.
 #include "cli/commands.hpp"
 #include "cli/input/input.hpp"
 #include "pipeline/conflict.hpp"

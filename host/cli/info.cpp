@@ -1,4 +1,3 @@
-// This file implements the subcommand `info`, which describes a built file.
 #include "cli/built_file.hpp"
 #include "cli/input/input.hpp"
 #include "cli/terminal/output.hpp"

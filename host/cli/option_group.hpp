@@ -1,4 +1,4 @@
-// This header groups options under one heading of the help, on top of CLI11.
+// Groups options under one heading of the help, on top of CLI11.
 #pragma once
 
 #include <CLI/App.hpp>

@@ -1,4 +1,4 @@
-// This file runs the parsed subcommand, and turns its exceptions into messages and exit statuses.
+// Runs the parsed subcommand, and turns its exceptions into messages and exit statuses.
 #include "cli/run.hpp"
 
 #include <fcntl.h>

@@ -122,7 +122,7 @@ class Verifier {
 
  private:
   struct Mismatch {
-    u64 given;                           ///< This is the value that the file returned.
+    u64 given;                           ///< The value that the file returned.
     std::optional<std::string> fault{};  ///< An empty text means that there is no fault.
   };
 

@@ -1,4 +1,4 @@
-# This file has the flags that the project's own targets share. None of them reaches a consumer.
+# The flags that the project's own targets share. None of them reaches a consumer.
 
 include(CheckCXXCompilerFlag)
 # Skylake and its successors decode a loop afresh on every turn if its branch lies on a 32-byte boundary.

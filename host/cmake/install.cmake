@@ -1,4 +1,4 @@
-# This file sets up `cmake --install`, find_package(hyperpeel), and CPack's tarball and .deb.
+# Sets up `cmake --install`, find_package(hyperpeel), and CPack's tarball and .deb.
 include(CMakePackageConfigHelpers)
 
 set(config_dir ${CMAKE_INSTALL_LIBDIR}/cmake/hyperpeel)

@@ -76,7 +76,7 @@ class ValueCounter {
   // an old one puts a value too many in a stripe, which the next trim() moves.
   std::atomic<u64> ceiling_{~u64{0}};
   std::atomic<u64> smallest_outlier_{u64{1} << (kOutlierWidth - 1)};
-  // This guards the members below. A thread takes it once for thousands of values, and before any stripe's.
+  // Guards the members below. A thread takes it once for thousands of values, and before any stripe's.
   std::mutex mutex_;
   WidthCounts rest_{};
   std::vector<ValueCount> outliers_;  // A value may come several times until the next trim_outliers().

@@ -12,24 +12,24 @@ namespace hyperpeel::detail {
 
 /// One way to store the values.
 struct Coding {
-  unsigned front_bits = 0;  ///< This is 0 if there is no front table.
+  unsigned front_bits = 0;  ///< 0 if there is no front table.
   /// Keys with this value are not in the front table. They are in the main table only if the front table
   /// accepts them by mistake.
   u64 dominant = 0;
   unsigned bits = 1;            ///< An entry of the main table has this many bits.
-  std::vector<CodeRun> runs{};  ///< This is empty unless the main table is coded.
-  std::vector<u64> listed{};    ///< This is empty if an entry is the value itself.
-  /// This maps each listed value to its codeword or, in a table that is not coded, to its place in the list.
+  std::vector<CodeRun> runs{};  ///< Empty unless the main table is coded.
+  std::vector<u64> listed{};    ///< Empty if an entry is the value itself.
+  /// Maps each listed value to its codeword or, in a table that is not coded, to its place in the list.
   WordMap codewords{};
   std::array<Codeword, 65> escapes{};
-  /// If this is set, the front table has the dominant value's keys too, with wrong fingerprints. It then
+  /// If set, the front table has the dominant value's keys too, with wrong fingerprints. It then
   /// rejects them all, so the main table never has to hold that value.
   bool rejects_all_dominant = false;
 
   // The rest predicts what the tables will hold.
   double front_keys = 0;
   double equations = 0;
-  /// This is the standard deviation of `equations`, since false positives are not known in advance.
+  /// The standard deviation of `equations`, since false positives are not known in advance.
   double spread = 0;
   double clump = 1;  ///< The key of an equation has this many equations, on average.
 

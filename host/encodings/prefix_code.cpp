@@ -17,7 +17,7 @@ struct Group {
   double weight = 0;
   unsigned extra = 0;  ///< This many plain bits follow the prefix.
   bool is_escape = false;
-  u64 first = 0;  ///< This is the index of the first symbol or, for an escape, the width of its values.
+  u64 first = 0;  ///< The index of the first symbol or, for an escape, the width of its values.
   u64 count = 0;  ///< The group has this many symbols.
   unsigned prefix = 0;
   double least_weight = 0;  ///< The group counts as at least this heavy, so that its prefix is short enough.
@@ -114,7 +114,7 @@ std::optional<Code> make_code(std::span<const Symbol> symbols, const WidthCounts
   code.codewords.resize(symbols.size());
   code.listed.reserve(symbols.size());
   u64 slot = 0;
-  // This is true if the last run holds symbols and is full, so that the next group can extend it.
+  // True if the last run holds symbols and is full, so that the next group can extend it.
   bool is_open = false;
   for (const Group& group : groups) {
     const unsigned length = group.prefix + group.extra;

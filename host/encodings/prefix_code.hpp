@@ -27,8 +27,8 @@ struct Code {
   /// A value that is not a symbol is written as the escape for its bit width, and then the value without its
   /// leading 1.
   std::array<Codeword, 65> escapes{};
-  double bits = 0;     ///< This is the total length of the codewords of all keys.
-  double squares = 0;  ///< This is the sum of the squares of those lengths.
+  double bits = 0;     ///< The total length of the codewords of all keys.
+  double squares = 0;  ///< The sum of the squares of those lengths.
 };
 
 /// LongEscapes says what to do if Huffman's prefix leaves too little room for the escaped value behind it.

@@ -1,4 +1,4 @@
-# This makes hyperpeel.wasm, from the C interface that only queries. It stands alone, without Emscripten's JavaScript.
+# Makes hyperpeel.wasm, from the C interface that only queries. It stands alone, without Emscripten's JavaScript.
 add_executable(hyperpeel-wasm wasm_module.cpp ../support/iso_time.cpp ../support/calendar.cpp
                               $<TARGET_OBJECTS:hyperpeel-c-query-code>)
 hyperpeel_conventions(hyperpeel-wasm)

@@ -5,7 +5,7 @@
 namespace hyperpeel::detail {
 
 double lambert_w(double x) {
-  // This is Newton's method on w + ln w = ln x, which converges from any start below e * x.
+  // Newton's method on w + ln w = ln x, which converges from any start below e * x.
   double w = x < std::numbers::e ? x / (1 + x) : ln(x);
   for (int step = 0; step < 12; ++step) w = w * (1 + ln(x / w)) / (1 + w);
   return w;

@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 /// Returns the w for which w * e^w = x, for x > 0.
 double lambert_w(double x);
 
-/// Returns lg of the most shards that keep the largest within 1 + epsilon of the mean. This is the
+/// Returns lg of the most shards that keep the largest within 1 + epsilon of the mean: the
 /// balls-and-bins bound, with alpha = 1.
 double balls_and_bins_bound(double keys, double epsilon);
 

@@ -19,21 +19,21 @@ class LabelBudgetError : public BudgetError {
 /// MemoryNeeds says what one pass over the ranges would like to hold. Sizes are in bytes, unless they count
 /// records or tasks.
 struct MemoryNeeds {
-  u64 resident = 0;        ///< This is for the records in memory, or for the index of those on disk.
-  bool can_spill = false;  ///< This says whether the resident records could go to disk.
-  u64 table = 0;           ///< This is zero unless the table is best kept in memory.
+  u64 resident = 0;        ///< For the records in memory, or for the index of those on disk.
+  bool can_spill = false;  ///< Says whether the resident records could go to disk.
+  u64 table = 0;           ///< Zero unless the table is best kept in memory.
   u64 solver = 0;
   /// A solver needs only this much if the table is in memory, which saves it a buffer.
   u64 solver_beside_table = 0;
   u64 tasks = 1;
-  u64 reader = 0;  ///< A reader needs this much beside its records.
+  u64 reader = 0;  ///< What a RangeReader holds, apart from the records it returns.
   u64 reader_for_each_record = 1;
   u64 min_records = 0;  ///< With room for fewer records, a reader goes over its ranges more than once.
   u64 max_records = 0;  ///< A reader has no use for room beyond this many records.
 };
 
 struct MemoryPlan {
-  bool spills = false;  ///< If this is set, the rest is not: spill the records, and plan again.
+  bool spills = false;  ///< If set, the rest is not: spill the records, and plan again.
   bool keeps_table = false;
   unsigned threads = 1;
   u64 reader_records = 0;

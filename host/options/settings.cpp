@@ -78,7 +78,7 @@ bool needs_full_signatures(Kind kind, unsigned bits) {
 Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tuning& build_tuning)
     : kind(build_kind), options(build_options), tuning(build_tuning) {
   check(kind, options);
-  active_isa();  // This refuses a bad HYPERPEEL_ISA now, and not in the middle of the build.
+  active_isa();  // Refuses a bad HYPERPEEL_ISA now, and not in the middle of the build.
   if (kind == Kind::filter && !options.bits) options.bits = 8;
   if (options.exclude && options.on_conflict != OnConflict::exclude) options.on_conflict = OnConflict::error;
   max_value_bits = options.bits.value_or(64 - options.check_bits);

@@ -16,10 +16,10 @@ namespace hyperpeel::detail {
 struct Tuning {
   std::optional<unsigned> log2_shards{};
   std::optional<u64> max_records_in_memory{};  ///< The build spills beyond this, on the host or a device.
-  std::optional<unsigned> split_bits{};        ///< This replaces plan_split_bits().
+  std::optional<unsigned> split_bits{};        ///< Replaces plan_split_bits().
   Trace* trace = nullptr;
-  std::optional<double> cuda_start_seconds{};  ///< This replaces kCudaStartSeconds in the cost model.
-  std::optional<u64> max_records_on_host{};    ///< This limits host memory, and leaves a device alone.
+  std::optional<double> cuda_start_seconds{};  ///< Replaces kCudaStartSeconds in the cost model.
+  std::optional<u64> max_records_on_host{};    ///< Limits host memory, and leaves a device alone.
   std::optional<u32> queue_capacity{};         ///< A GPU keeps this many leaves of a round in shared memory.
 };
 
@@ -72,7 +72,7 @@ struct BuildContext {
   Settings settings;
   std::shared_ptr<ThreadPool> pool;
   ProgressReporter progress{settings.options.progress};
-  Budget budget = settings.budget_for(0);  ///< This grows once the build is known not to be small.
+  Budget budget = settings.budget_for(0);  ///< Grows once the build is known not to be small.
   BuildReport report{};
 };
 

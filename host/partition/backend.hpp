@@ -17,8 +17,8 @@ struct DeviceInfo {
   int major = 0;
   int minor = 0;
   u64 memory = 0;
-  int driver = 0;   ///< This is the latest CUDA that the driver can run, such as 13010 for 13.1.
-  int runtime = 0;  ///< This is the CUDA that the program was built with.
+  int driver = 0;   ///< The latest CUDA that the driver can run, such as 13010 for 13.1.
+  int runtime = 0;  ///< The CUDA that the program was built with.
 };
 
 /// The CUDA library fills this in when it is linked. Its first two functions throw DeviceError if there is no

@@ -15,7 +15,7 @@ struct Rates {
   double device;  ///< The device runs all its kernels, at 500 GB/s.
   double rounds;  ///< The CPU orders and solves with Solver::rounds.
   double send;    ///< The CPU reads records from its own memory, and sends them back to the device.
-  double table;   ///< This is not a rate, but the bytes of a typical table for each key: 8, 24 and 27 bits.
+  double table;   ///< Not a rate, but the bytes of a typical table for each key: 8, 24 and 27 bits.
 };
 
 /// These rates are for records of one, two and three words. The middle row is interpolated between the

@@ -6,7 +6,7 @@
 
 namespace hyperpeel::detail {
 
-/// This is the time to load the driver, make a context and pin some memory, with the little other work that
+/// The time to load the driver, make a context and pin some memory, with the little other work that
 /// one thread must do alone.
 inline constexpr double kCudaStartSeconds = 0.3;
 
@@ -16,7 +16,7 @@ struct Workload {
   double key_bytes = 8;  ///< A key takes this many bytes on average, with its value and its offset.
   bool are_strings = false;
   unsigned threads = 1;
-  /// This says whether all the records fit the device, so that solvers can fetch them from there.
+  /// Says whether all the records fit the device, so that solvers can fetch them from there.
   bool stays_on_device = true;
   double start_seconds = kCudaStartSeconds;
   bool solves_on_device = false;
@@ -25,9 +25,9 @@ struct Workload {
 /// Costs are in nanoseconds a key, for a whole build.
 struct Costs {
   double cpu;
-  double gpu;           ///< This is for keys in host memory, and includes starting CUDA.
-  double device_keys;   ///< This is for keys on the device, in a process that has started CUDA.
-  double device_table;  ///< This is for keys on the device, and a table that is wanted there too.
+  double gpu;           ///< For keys in host memory, and includes starting CUDA.
+  double device_keys;   ///< For keys on the device, in a process that has started CUDA.
+  double device_table;  ///< For keys on the device, and a table that is wanted there too.
 };
 
 Costs model_costs(const Workload& work);

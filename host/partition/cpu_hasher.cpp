@@ -126,7 +126,7 @@ class RunHasher final : public CpuHasher {
   std::size_t capacity_;  // The buffer holds at most this many records.
   Pages buffer_;
   std::size_t held_ = 0;
-  std::atomic<u64> value_union_{0};  // This is the OR of the values that are in no run yet.
+  std::atomic<u64> value_union_{0};  // The OR of the values that are in no run yet.
   std::optional<UnpartitionedRecords> unpartitioned_;
 };
 

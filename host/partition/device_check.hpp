@@ -16,7 +16,7 @@ struct DeviceCheck {
   std::string name;
   std::uint64_t keys = 0;
   Outcome outcome = Outcome::identical;
-  std::string cause{};  ///< This explains any outcome other than a pass.
+  std::string cause{};  ///< Explains any outcome other than a pass.
   BuildReport::Seconds cuda{};
   BuildReport::Seconds cpu{};
 };

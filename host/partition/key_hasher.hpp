@@ -22,7 +22,7 @@ class SolverDevice;
 struct Batch {
   Column keys;
   std::optional<Column> values;
-  u64 position = 0;  ///< This is the position of the batch's first key in the whole input.
+  u64 position = 0;  ///< The position of the batch's first key in the whole input.
   bool on_device = false;
 
   [[nodiscard]] bool has_labels() const { return values && values->holds_strings(); }
@@ -120,7 +120,7 @@ struct HasherSetup {
   Runs& runs;
   ThreadPool& pool;
   ProgressReporter& progress;
-  /// If this is set, add() may give up on host keys when the device is out of memory.
+  /// If set, add() may give up on host keys when the device is out of memory.
   bool may_give_up = false;
   unsigned readers = threads;  ///< At most this many threads will read the result at once.
 };

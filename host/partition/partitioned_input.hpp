@@ -11,10 +11,10 @@ class SolverDevice;
 
 /// An InputSummary describes the keys and values that a build has taken so far.
 struct InputSummary {
-  u64 keys = 0;    ///< This includes duplicates.
-  u64 digest = 0;  ///< This is the sum of digest_batch(), and is kept only where work can be resumed.
+  u64 keys = 0;    ///< Includes duplicates.
+  u64 digest = 0;  ///< The sum of digest_batch(), and is kept only where work can be resumed.
   KeyType key_type{};
-  std::optional<Labels> labels{};  ///< This is empty if the values are numbers.
+  std::optional<Labels> labels{};  ///< Empty if the values are numbers.
   ValueType value_type = ValueType::unsigned_int;
   ColumnNames column_names{};  ///< Those of the first batch that had any.
 
@@ -26,7 +26,7 @@ struct InputSummary {
 struct PartitionedInput {
   const InputSummary* summary;
   const Buckets* buckets;
-  SolverDevice* device = nullptr;                   ///< This is null unless the build runs on a GPU.
+  SolverDevice* device = nullptr;                   ///< Null unless the build runs on a GPU.
   KeyCounts record_counts = buckets->key_counts();  ///< These include any duplicates.
 };
 

@@ -57,7 +57,7 @@ class Partitioner {
   Runs runs_{context_.settings.format.words};
   BackendSelector backend_;
   Spiller spiller_{context_, input_, runs_, backend_, target_};
-  std::unique_ptr<Buckets> sorted_;  // This is set if a GPU has sorted all the records, and holds them.
+  std::unique_ptr<Buckets> sorted_;  // Set if a GPU has sorted all the records, and holds them.
 };
 
 }  // namespace hyperpeel::detail

@@ -11,7 +11,7 @@ struct SpillTarget {
   /// A Write puts one section at an offset of a file.
   using Write = std::function<SectionHeader(const File& file, u64 offset)>;
 
-  /// This chooses the file and the offset, and calls `write`.
+  /// Chooses the file and the offset, and calls `write`.
   std::function<void(const Write& write)> append;
   bool needs_digests = false;  ///< If so, each section says which keys it stands for, to other processes.
   u64 writers = 1;             ///< This many processes spill for the same build.

@@ -73,7 +73,7 @@ bool BuilderState::is_usable() try {
   const auto held = lock();
   return !std::holds_alternative<Spent>(state_);
 } catch (const UsageError&) {
-  return false;  // This is a forked child that may not use the builder.
+  return false;  // A forked child that may not use the builder.
 }
 
 }  // namespace hyperpeel::detail

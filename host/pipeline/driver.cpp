@@ -154,7 +154,7 @@ MemoryPlan Driver::plan_memory(const std::function<MemoryNeeds()>& needs) {
   if (const MemoryPlan memory = context_.budget.plan(wanted); !memory.spills) return memory;
   wanted.resident = 0;
   wanted.can_spill = false;
-  static_cast<void>(context_.budget.plan(wanted));  // This throws if spilling would not help.
+  static_cast<void>(context_.budget.plan(wanted));  // Throws if spilling would not help.
   input_ = input_.spill();
   return context_.budget.plan(needs());
 }

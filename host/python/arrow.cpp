@@ -1,4 +1,4 @@
-// This file imports chunks through the PyCapsules of Arrow's C data, stream and device interfaces.
+// Imports chunks through the PyCapsules of Arrow's C data, stream and device interfaces.
 #include <charconv>
 
 #include <hyperpeel/error.hpp>

@@ -1,4 +1,4 @@
-// This file binds builds and their stages. They run without the GIL, and take it now and then to check for
+// Binds builds and their stages. They run without the GIL, and take it now and then to check for
 // Ctrl-C.
 
 #include <hyperpeel/stages.hpp>

@@ -1,4 +1,4 @@
-// This file makes chunks from memory that an array interface describes, and from other chunks.
+// Makes chunks from memory that an array interface describes, and from other chunks.
 #include "python/chunk.hpp"
 
 #include <hyperpeel/error.hpp>

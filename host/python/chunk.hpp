@@ -40,9 +40,9 @@ struct Chunk {
 /// A Place says where a chunk lies in the input, for messages and for the rules on what it may hold.
 struct Place {
   bool holds_values;
-  std::optional<u64> row{};   ///< This is empty for a key that is not part of a sequence.
+  std::optional<u64> row{};   ///< Empty for a key that is not part of a sequence.
   bool allows_nulls = false;  ///< If nulls are allowed, they are marked in the column's validity bits.
-  /// This is set for the keys of a function that has no values, where pairs are probably keys and values.
+  /// Set for the keys of a function that has no values, where pairs are probably keys and values.
   bool refuses_pairs = false;
   std::string column{};  ///< In a column of a key, this is what messages call that column.
 

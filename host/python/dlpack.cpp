@@ -1,4 +1,4 @@
-// This file imports chunks through DLPack. nanobind takes the capsule, applies byte_offset, and calls the
+// Imports chunks through DLPack. nanobind takes the capsule, applies byte_offset, and calls the
 // deleter once.
 #include <hyperpeel/error.hpp>
 #include <nanobind/ndarray.h>

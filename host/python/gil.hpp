@@ -1,4 +1,4 @@
-// This header takes and releases the GIL safely on threads that may outlive the interpreter. Before 3.14,
+// Takes and releases the GIL safely on threads that may outlive the interpreter. Before 3.14,
 // Python ends a daemon thread that asks for the GIL during shutdown by unwinding its stack, and that aborts
 // the process at the first destructor or catch-all of C++. So every call that can take the GIL goes through
 // here, and such a thread sleeps instead.

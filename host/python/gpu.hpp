@@ -1,4 +1,4 @@
-// This header is all that the module needs of CUDA. In a build without CUDA, each function throws
+// All that the module needs of CUDA. In a build without CUDA, each function throws
 // DeviceError. Those that wait release the GIL first.
 #pragma once
 

@@ -1,4 +1,4 @@
-// This header converts Python's own objects, one at a time or from an iterator, into keys and values.
+// Converts Python's own objects, one at a time or from an iterator, into keys and values.
 #pragma once
 
 #include "python/chunk.hpp"

@@ -1,4 +1,4 @@
-// This file defines hyperpeel._core, the extension module behind the Python package. None of it is public.
+// Defines hyperpeel._core, the extension module behind the Python package. None of it is public.
 #include <hyperpeel/version.hpp>
 #include <nanobind/stl/optional.h>
 

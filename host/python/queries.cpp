@@ -1,4 +1,4 @@
-// This file binds a built file and its queries. The package's Filter and Function derive from its class, so
+// Binds a built file and its queries. The package's Filter and Function derive from its class, so
 // that `in` costs one call.
 #include "python/queries.hpp"
 
@@ -27,7 +27,7 @@ detail::Answer ask_converted(const detail::Structure& structure, PyObject* objec
                ? structure.find(std::string_view(field.text.bytes, field.text.length))
                : structure.find(detail::EncodedKey<1>{{field}});
   }
-  // These are made once, so that a query builds no text for messages.
+  // Made once, so that a query builds no text for messages.
   static const std::vector<Place> columns = [&] {
     std::vector<Place> all;
     all.reserve(kMaxKeyColumns);

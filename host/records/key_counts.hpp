@@ -50,17 +50,17 @@ Chunk clip(Chunk sorted, unsigned words, Range range);
 /// is asked about it.
 struct SampledKey {
   Signature signature;
-  u64 value;  ///< This is the value of the key's record, or 0 if it has none.
+  u64 value;  ///< The value of the key's record, or 0 if it has none.
 };
 
 /// KeyCounts is all that the planner needs to know about the records.
 struct KeyCounts {
-  /// This counts the records in each of 2^resolution() equal ranges, which are no wider than any plan's
+  /// Counts the records in each of 2^resolution() equal ranges, which are no wider than any plan's
   /// shards.
   std::vector<u64> per_range;
-  /// This is the bitwise OR of all the values.
+  /// The bitwise OR of all the values.
   u64 value_union = 0;
-  /// This is filled in only if the file depends on it. count() and merge() leave it alone.
+  /// Filled in only if the file depends on it. count() and merge() leave it alone.
   Histogram values;
 
   explicit KeyCounts(unsigned resolution = 0) : per_range(u64{1} << resolution) {}

@@ -13,7 +13,7 @@ struct ReadOptions {
   u64 capacity = 0;  ///< The buffer holds this many records. A range that has more takes several passes.
   /// Records must ascend in at least this many leading bits. With all 64, duplicates are dropped.
   unsigned sorted_bits = 64;
-  /// These are the counts of the distinct keys, if there are duplicates. Only a range that has more records
+  /// The counts of the distinct keys, if there are duplicates. Only a range that has more records
   /// than they say must be sorted.
   const KeyCounts* distinct = nullptr;
 };
@@ -56,14 +56,14 @@ class RangeReader final : private RecordSink {
   std::unique_ptr<Sorter> sorter_;
   Pages fetched_;
   Pages split_;
-  std::vector<u64> groups_;  // These are the sizes of the groups, if one radix pass orders a range.
+  std::vector<u64> groups_;  // The sizes of the groups, if one radix pass orders a range.
   Slice buffer_;
   std::size_t used_ = 0;
   bool was_full_ = false;
   bool is_stopped_ = false;
   bool has_dropped_duplicates_ = false;
   Range wanted_;
-  std::optional<Chunk> held_;  // These are the records of `wanted_`, once they are ordered.
+  std::optional<Chunk> held_;  // The records of `wanted_`, once they are ordered.
 };
 
 }  // namespace hyperpeel::detail

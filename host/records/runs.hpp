@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 
 struct Run {
   std::byte* records = nullptr;
-  u32* starts = nullptr;  ///< This has the index of each bucket's first record, and then the end.
+  u32* starts = nullptr;  ///< The index of each bucket's first record, and then the end.
   u32 record_bytes = 0;
 };
 

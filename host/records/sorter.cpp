@@ -1,4 +1,4 @@
-// This is a stable radix sort for uniform signatures. Two passes over the leading bits leave few records out
+// A stable radix sort for uniform signatures. Two passes over the leading bits leave few records out
 // of place, and an insertion sort moves those. Records that do not fit the cache are split by one more pass
 // first.
 #include "records/sorter.hpp"

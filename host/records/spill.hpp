@@ -19,10 +19,10 @@ namespace hyperpeel::detail {
 /// An InputDigest identifies the stretch of the input that a section holds.
 struct InputDigest {
   u64 options_tag = 0;
-  u64 keys = 0;    ///< This includes duplicates.
-  u64 digest = 0;  ///< This is the sum of digest_batch(), so the digests of sections add up.
-  u64 kinds = 0;   ///< This is InputSummary::kinds().
-  /// This identifies the labels that were saved beside a job's piece. It is 0 if the values are integers.
+  u64 keys = 0;    ///< Includes duplicates.
+  u64 digest = 0;  ///< The sum of digest_batch(), so the digests of sections add up.
+  u64 kinds = 0;   ///< InputSummary::kinds().
+  /// Identifies the labels that were saved beside a job's piece. It is 0 if the values are integers.
   u64 labels = 0;
 
   bool operator==(const InputDigest&) const = default;

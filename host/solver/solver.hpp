@@ -54,7 +54,7 @@ struct ShardDestination {
   std::function<std::byte*(u64 shard)> place;
   /// Takes a shard's entries, which may lie in their place already, and its seed. A checkpoint needs both.
   std::function<void(u64 shard, const SolvedShard& solved)> put;
-  /// If this is set, a solver on that device may use it in place of `put`.
+  /// If set, a solver on that device may use it in place of `put`.
   std::optional<DevicePlaces> on_device{};
 };
 

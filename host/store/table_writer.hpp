@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 /// A SolvedShard has the entries of one shard of each table, in the order of kParts.
 struct SolvedShard {
   std::span<const std::byte> entries;
-  u32 seeds = 0;  ///< This has one byte for each Part: the seed that solved it.
+  u32 seeds = 0;  ///< One byte for each Part: the seed that solved it.
 
   [[nodiscard]] u8 seed_of(Part part) const { return static_cast<u8>(seeds >> 8 * static_cast<u8>(part)); }
 };

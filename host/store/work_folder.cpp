@@ -258,7 +258,7 @@ std::unique_ptr<OwnedFolder> OwnedFolder::claim(const fs::path& parent, const st
 OwnedFolder::~OwnedFolder() {
   if (!lock_->is_held()) return;
   sweep(folder_.path(), !keeps_);
-  ::rmdir(folder_.path().c_str());  // This fails, as it should, if any file is kept.
+  ::rmdir(folder_.path().c_str());  // Fails, as it should, if any file is kept.
 }
 
 }  // namespace hyperpeel::detail

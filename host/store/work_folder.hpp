@@ -14,7 +14,7 @@ namespace hyperpeel::detail {
 
 /// A CheckpointKey is what the checkpoints of one attempt depend on, beside the options and the input.
 struct CheckpointKey {
-  unsigned attempt = 0;  ///< This identifies the attempt in the names of its checkpoint files.
+  unsigned attempt = 0;  ///< Identifies the attempt in the names of its checkpoint files.
   u64 digest = 0;        ///< See FilePlan::checkpoint_key().
   u64 shards = 0;
   u64 shard_bytes = 0;
@@ -95,7 +95,7 @@ class WorkFolder {
   struct Contents {
     std::span<const std::byte> bytes;
     u64 number = 0;
-    u64 basis = 0;  ///< This is a digest of what the step depends on, beside the tag.
+    u64 basis = 0;  ///< A digest of what the step depends on, beside the tag.
     u64 tag = 0;    ///< Only read() sets this.
   };
 

@@ -22,8 +22,8 @@ inline constexpr unsigned kOutlierWidth = 53;
 
 struct Histogram {
   std::vector<ValueCount> known;  ///< These values are counted one by one, and ascend.
-  WidthCounts rest{};  ///< This counts, by width, the values that were too many to count one by one.
-  /// These are the largest values of `rest`, ascending: the largest of all, and others of at least
+  WidthCounts rest{};             ///< Counts, by width, the values that were too many to count one by one.
+  /// The largest values of `rest`, ascending: the largest of all, and others of at least
   /// kOutlierWidth bits.
   std::vector<ValueCount> outliers{};
 };

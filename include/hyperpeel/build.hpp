@@ -1,4 +1,4 @@
-// This header builds filters and functions from keys in host memory. Link hyperpeel::build. error.hpp lists
+// Builds filters and functions from keys in host memory. Link hyperpeel::build. error.hpp lists
 // what a build throws.
 #pragma once
 

@@ -2,15 +2,9 @@
 // Keys::columns().
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
 #include <hyperpeel/detail/keys/column.hpp>
 #include <hyperpeel/detail/keys/key_encoding.hpp>
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 
 namespace hyperpeel {
 
@@ -81,7 +75,4 @@ HYPERPEEL_INLINE detail::EncodedKey<sizeof...(Items)> columns(const Items&... it
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

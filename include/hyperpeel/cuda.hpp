@@ -1,4 +1,4 @@
-// This header builds from keys in device memory, and queries there. Link hyperpeel::cuda; any C++ compiler
+// Builds from keys in device memory, and queries there. Link hyperpeel::cuda; any C++ compiler
 // will do.
 //
 // All work is ordered after what the given stream already holds. Nothing here synchronises the device or uses
@@ -30,6 +30,26 @@ concept RealDeviceVector = requires(const Vector& vector) {
   vector.size();
 };
 
+/// The members that DeviceFilter and DeviceFunction have in common. The memory is freed in the order of the
+/// stream that made it, which must outlive the owner. Queries on other streams must have ended by then.
+class DeviceOwner {
+ public:
+  /// For the library's own use.
+  explicit DeviceOwner(std::unique_ptr<DeviceStructure> structure);
+  DeviceOwner(DeviceOwner&&) noexcept;
+  DeviceOwner& operator=(DeviceOwner&&) noexcept;
+  ~DeviceOwner();
+
+  /// Returns the facts in the file's header. It needs no copy.
+  [[nodiscard]] Info info() const;
+
+ protected:
+  [[nodiscard]] const DeviceStructure& structure() const;
+
+ private:
+  std::unique_ptr<DeviceStructure> structure_;
+};
+
 }  // namespace detail
 
 namespace cuda {
@@ -48,7 +68,7 @@ class Allocator {
 
 /// Resources say which device the library uses, and how it gets memory there.
 struct Resources {
-  /// This is the device's index. The default is the current device.
+  /// The device's index. The default is the current device.
   std::optional<int> device{};
   /// All device memory comes from here. The default is cudaMallocAsync, or cudaMalloc on a device without
   /// memory pools.
@@ -59,69 +79,29 @@ struct Resources {
   std::uint64_t memory = 0;
 };
 
-/// Keys is a view of keys in device memory.
-class Keys {
+/// A view of keys in device memory. It has arrow(), columns() and the other members of detail::KeysView, in
+/// keys.hpp. In a query, text that is no UUID is a key outside the set, since reporting it would need a wait.
+class Keys : public detail::KeysView<Keys> {
  public:
+  using KeysView::KeysView;
+
   /// Views `count` integers.
   template <detail::Integer T>
-  Keys(const T* keys, std::size_t count) : Keys(detail::Column::of_integers(keys, count)) {}
+  Keys(const T* keys, std::size_t count) : KeysView(detail::Column::of_integers(keys, count)) {}
 
   /// Views `count` DateTimes or Instants.
   template <detail::SplitTime T>
-  Keys(const T* keys, std::size_t count) : Keys(detail::Column::of_times(keys, count)) {}
+  Keys(const T* keys, std::size_t count) : KeysView(detail::Column::of_times(keys, count)) {}
 
   /// Views a container such as thrust::device_vector.
   template <detail::DeviceVector Vector>
   Keys(const Vector& keys) : Keys(keys.data().get(), keys.size()) {}
-
-  /// These constructors are for the library's own use.
-  explicit Keys(const detail::Column& column) : keys_{column} {}
-  explicit Keys(detail::KeyColumns keys) : keys_(std::move(keys)) {}
-
-  /// Views strings as Arrow and cuDF lay them out: key i is bytes[offsets[i], offsets[i + 1]). For a slice,
-  /// advance `offsets` and leave `bytes` as it is.
-  template <detail::Offset T>
-  static Keys arrow(const char* bytes, const T* offsets, std::size_t count) {
-    return Keys(detail::Column::of_offsets(bytes, offsets, count));
-  }
-
-  /// These view integers as times, as those of hyperpeel::Keys do.
-  static Keys datetimes(const Keys& ticks, TimeUnit unit) {
-    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::datetime, unit));
-  }
-  static Keys instants(const Keys& ticks, TimeUnit unit) {
-    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
-  }
-
-  /// Views strings as UUIDs, as hyperpeel::Keys::uuids() does. In a query, text that is no UUID is a key
-  /// outside the set, since reporting it would need a wait.
-  static Keys uuids(const Keys& strings) { return Keys(detail::strings_as_uuids(strings.column())); }
-
-  /// Views keys of several columns, as hyperpeel::Keys::columns() does. The list is in host memory, and each
-  /// column may have its own validity bitmap.
-  static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
-  static Keys columns(std::initializer_list<Keys> list) {
-    return columns(std::span(list.begin(), list.size()));
-  }
-
-  /// Returns these keys with a name for each column, as hyperpeel::Keys::named() does.
-  [[nodiscard]] Keys named(std::vector<std::string> names) const {
-    return Keys(keys_.named(std::move(names)));
-  }
 
   /// Returns these keys with Arrow's validity bitmap, which may be null. The first key has bit `first_bit`. A
   /// null key is an InputError that names its row.
   [[nodiscard]] Keys with_validity(const void* bitmap, std::size_t first_bit = 0) const {
     return Keys(detail::KeyColumns{column().with_validity(bitmap, first_bit), keys_.parts});
   }
-
-  /// Returns the number of keys.
-  [[nodiscard]] std::size_t size() const { return column().size; }
-  /// This is for the library's own use.
-  [[nodiscard]] const detail::Column& column() const { return keys_.column; }
-
- private:
-  detail::KeyColumns keys_;
 };
 
 /// Values is a view of integers or floats in device memory, which are taken as hyperpeel::Values are.
@@ -146,30 +126,25 @@ class Values {
     return Values(detail::Column::of_floats(values, 2, count, 2));
   }
 
-  /// This constructor is for the library's own use.
+  /// For the library's own use.
   explicit Values(const detail::Column& column) : column_(column) {}
 
-  /// Returns the number of values.
   [[nodiscard]] std::size_t size() const { return column_.size; }
-  /// This is for the library's own use.
+  /// For the library's own use.
   [[nodiscard]] const detail::Column& column() const { return column_; }
 
  private:
   detail::Column column_;
 };
 
-/// A DeviceFilter owns a filter in device memory. The memory is freed in the order of the stream that made
-/// it, which must outlive this object. Queries on other streams must have ended by then.
-class DeviceFilter {
+/// Owns a filter in device memory, as detail::DeviceOwner says.
+class DeviceFilter : public detail::DeviceOwner {
  public:
+  using DeviceOwner::DeviceOwner;
+
   /// Copies a filter to the device, and waits for the stream.
   DeviceFilter(const Filter& filter, cudaStream_t stream) : DeviceFilter(filter, {}, stream) {}
   DeviceFilter(const Filter& filter, const Resources& resources, cudaStream_t stream);
-  /// This constructor is for the library's own use. Call build_device_filter().
-  explicit DeviceFilter(std::unique_ptr<detail::DeviceStructure> structure);
-  DeviceFilter(DeviceFilter&&) noexcept;
-  DeviceFilter& operator=(DeviceFilter&&) noexcept;
-  ~DeviceFilter();
 
   /// Sets answers[i] to whether the filter accepts keys[i]. `answers` must have room for keys.size() in
   /// device memory. It does not wait for the stream, unless the keys have a validity bitmap.
@@ -180,25 +155,16 @@ class DeviceFilter {
 
   /// Copies the filter to host memory, where it can be saved, and waits for the stream.
   [[nodiscard]] Filter to_host(cudaStream_t stream) const;
-
-  /// Returns the facts in the filter's header. It needs no copy.
-  [[nodiscard]] Info info() const;
-
- private:
-  std::unique_ptr<detail::DeviceStructure> structure_;
 };
 
-/// A DeviceFunction owns a function in device memory, which is freed as a DeviceFilter's is.
-class DeviceFunction {
+/// Owns a function in device memory, as detail::DeviceOwner says.
+class DeviceFunction : public detail::DeviceOwner {
  public:
+  using DeviceOwner::DeviceOwner;
+
   /// Copies a function to the device, and waits for the stream.
   DeviceFunction(const Function& function, cudaStream_t stream) : DeviceFunction(function, {}, stream) {}
   DeviceFunction(const Function& function, const Resources& resources, cudaStream_t stream);
-  /// This constructor is for the library's own use. Call build_device_function().
-  explicit DeviceFunction(std::unique_ptr<detail::DeviceStructure> structure);
-  DeviceFunction(DeviceFunction&&) noexcept;
-  DeviceFunction& operator=(DeviceFunction&&) noexcept;
-  ~DeviceFunction();
 
   /// Sets values[i] to the value of keys[i]. `values` must have room for keys.size() in device memory. It
   /// does not wait for the stream, unless the keys have a validity bitmap.
@@ -225,57 +191,65 @@ class DeviceFunction {
   /// Copies the function to host memory, where it can be saved, and waits for the stream.
   [[nodiscard]] Function to_host(cudaStream_t stream) const;
 
-  /// Returns the facts in the function's header. It needs no copy.
-  [[nodiscard]] Info info() const;
-
  private:
   void find_typed(const Keys& keys, ValueType type, void* values, bool* found, cudaStream_t stream) const;
-
-  std::unique_ptr<detail::DeviceStructure> structure_;
 };
 
 /// Builds a filter from keys on the device, as hyperpeel::build_filter() does, and waits for the stream. The
 /// result is in host memory, and has the same bytes as the CPU builds. `options.backend` is ignored.
-[[nodiscard]] Filter build_filter(const Keys& keys, const BuildOptions& options, cudaStream_t stream);
 [[nodiscard]] Filter build_filter(const Keys& keys, const BuildOptions& options, const Resources& resources,
                                   cudaStream_t stream);
+[[nodiscard]] inline Filter build_filter(const Keys& keys, const BuildOptions& options, cudaStream_t stream) {
+  return build_filter(keys, options, {}, stream);
+}
 
 /// Builds a function that maps keys[i] to values[i], both on the device. It waits for the stream, and returns
 /// its result in host memory, as cuda::build_filter() does.
 [[nodiscard]] Function build_function(const Keys& keys, const Values& values, const BuildOptions& options,
-                                      cudaStream_t stream);
-[[nodiscard]] Function build_function(const Keys& keys, const Values& values, const BuildOptions& options,
                                       const Resources& resources, cudaStream_t stream);
+[[nodiscard]] inline Function build_function(const Keys& keys, const Values& values,
+                                             const BuildOptions& options, cudaStream_t stream) {
+  return build_function(keys, values, options, {}, stream);
+}
 
 /// Builds a function that maps each key on the device to its position, counted from 0. It waits for the
 /// stream, and returns its result in host memory, as cuda::build_filter() does.
-[[nodiscard]] Function build_index(const Keys& keys, const BuildOptions& options, cudaStream_t stream);
 [[nodiscard]] Function build_index(const Keys& keys, const BuildOptions& options, const Resources& resources,
                                    cudaStream_t stream);
+[[nodiscard]] inline Function build_index(const Keys& keys, const BuildOptions& options,
+                                          cudaStream_t stream) {
+  return build_index(keys, options, {}, stream);
+}
 
 /// Builds a filter from keys on the device, and leaves it there, in memory from the allocator of `resources`.
 /// It waits for the stream, which must outlive the result. With Solver::rounds the GPU solves the shards, and
 /// the table never crosses the bus. With the default solver the host builds the table, and copies it to the
 /// device.
 [[nodiscard]] DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options,
-                                               cudaStream_t stream);
-[[nodiscard]] DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options,
                                                const Resources& resources, cudaStream_t stream);
+[[nodiscard]] inline DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options,
+                                                      cudaStream_t stream) {
+  return build_device_filter(keys, options, {}, stream);
+}
 
 /// Builds a function that maps keys[i] to values[i], and leaves it on the device as build_device_filter()
 /// does.
 [[nodiscard]] DeviceFunction build_device_function(const Keys& keys, const Values& values,
-                                                   const BuildOptions& options, cudaStream_t stream);
-[[nodiscard]] DeviceFunction build_device_function(const Keys& keys, const Values& values,
                                                    const BuildOptions& options, const Resources& resources,
                                                    cudaStream_t stream);
+[[nodiscard]] inline DeviceFunction build_device_function(const Keys& keys, const Values& values,
+                                                          const BuildOptions& options, cudaStream_t stream) {
+  return build_device_function(keys, values, options, {}, stream);
+}
 
 /// Builds a function that maps each key to its position, and leaves it on the device as build_device_filter()
 /// does.
 [[nodiscard]] DeviceFunction build_device_index(const Keys& keys, const BuildOptions& options,
-                                                cudaStream_t stream);
-[[nodiscard]] DeviceFunction build_device_index(const Keys& keys, const BuildOptions& options,
                                                 const Resources& resources, cudaStream_t stream);
+[[nodiscard]] inline DeviceFunction build_device_index(const Keys& keys, const BuildOptions& options,
+                                                       cudaStream_t stream) {
+  return build_device_index(keys, options, {}, stream);
+}
 
 /// A FilterBuilder builds a filter from batches on the device or on the host. It treats threads and
 /// exceptions as hyperpeel::FilterBuilder does. No batch is needed after the call that adds it.

@@ -48,7 +48,7 @@ namespace cuda {
 /// A FilterRef queries a DeviceFilter from device code.
 class FilterRef {
  public:
-  /// This constructor is for the library's own use. Call DeviceFilter::ref().
+  /// For the library's own use. Call DeviceFilter::ref().
   explicit FilterRef(const detail::DeviceTable& table) : table_(table) {}
 
 #ifdef __CUDACC__
@@ -75,7 +75,7 @@ class FunctionRef {
 
   using Result = ResultAs<std::uint64_t>;
 
-  /// This constructor is for the library's own use. Call DeviceFunction::ref().
+  /// For the library's own use. Call DeviceFunction::ref().
   explicit FunctionRef(const detail::DeviceTable& table) : table_(table) {}
 
 #ifdef __CUDACC__

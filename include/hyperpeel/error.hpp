@@ -2,18 +2,12 @@
 // caller's own callbacks throw.
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
 #include <cstdint>
 #include <stdexcept>
 #include <string>
 #include <system_error>
 
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {
@@ -43,8 +37,8 @@ class ConflictError : public InputError {
   /// A Conflict identifies the key and its two values. For labels and for excluded keys, the values are
   /// internal numbers, and only the message is meaningful. Signed and real values are given as their bits.
   struct Conflict {
-    std::uint64_t signature_high;  ///< This is the high half of the key's XXH3-128, under the build's seed.
-    std::uint64_t signature_low;   ///< This is the low half.
+    std::uint64_t signature_high;  ///< The high half of the key's XXH3-128, under the build's seed.
+    std::uint64_t signature_low;
     std::uint64_t first_value;
     std::uint64_t second_value;
   };
@@ -115,7 +109,4 @@ class Cancelled : public Error {
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

@@ -1,13 +1,7 @@
-// This header queries static filters. It needs xxHash's header, and no library.
+// Queries static filters. It needs xxHash's header, and no library.
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/detail/query/structure.hpp>
 
 namespace hyperpeel {
@@ -19,7 +13,7 @@ namespace hyperpeel {
 /// detail::Queryable, in detail/query/structure.hpp.
 class Filter : public detail::Queryable<Filter, Kind::filter> {
  public:
-  /// This constructor is for the library's own use. Call open(), view() or build_filter().
+  /// For the library's own use. Call open(), view() or build_filter().
   explicit Filter(detail::Structure structure) : Queryable(std::move(structure)) {}
 
   /// Returns whether the filter accepts an integer key.
@@ -49,7 +43,4 @@ class Filter : public detail::Queryable<Filter, Kind::filter> {
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

@@ -1,15 +1,9 @@
-// This header queries static functions. It needs xxHash's header, and no library.
+// Queries static functions. It needs xxHash's header, and no library.
 #pragma once
-
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
 
 #include <optional>
 
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/detail/query/structure.hpp>
 
 namespace hyperpeel {
@@ -26,7 +20,7 @@ namespace hyperpeel {
 /// function has no check bits, since it cannot tell then which keys it has.
 class Function : public detail::Queryable<Function, Kind::function> {
  public:
-  /// This constructor is for the library's own use. Call open(), view() or build_function().
+  /// For the library's own use. Call open(), view() or build_function().
   explicit Function(detail::Structure structure) : Queryable(std::move(structure)) {}
 
   /// Returns the value of an integer key. A key outside the set gets an arbitrary value.
@@ -139,7 +133,4 @@ class Function : public detail::Queryable<Function, Kind::function> {
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

@@ -1,4 +1,4 @@
-// This is the C interface, which builds on the CPU and queries. Link libhyperpeel (pkg-config: hyperpeel).
+// The C interface, which builds on the CPU and queries. Link libhyperpeel (pkg-config: hyperpeel).
 // The small and portable libhyperpeel-query has all the functions but hyperpeel_builder_*. On Windows, paths
 // are UTF-8. A function that can fail returns a status. Unless that is HYPERPEEL_OK, it also fills in
 // `error`, which may be NULL.
@@ -30,7 +30,7 @@ enum {
 
 /// A hyperpeel_error explains a failure. The caller allocates it, so any thread may read it.
 typedef struct hyperpeel_error {
-  int32_t system_error;  ///< This is errno for HYPERPEEL_IO_ERROR, and otherwise 0.
+  int32_t system_error;  ///< errno for HYPERPEEL_IO_ERROR, and otherwise 0.
   char message[1020];    ///< This text is UTF-8 if paths are, and is cut short if need be.
 } hyperpeel_error;
 
@@ -40,21 +40,21 @@ typedef struct hyperpeel_structure hyperpeel_structure;
 /// A builder is a build in progress. Threads may share it, and their calls take turns.
 typedef struct hyperpeel_builder hyperpeel_builder;
 
-/// These are the kinds of structure.
+/// The kinds of structure.
 enum { HYPERPEEL_FILTER = 1, HYPERPEEL_FUNCTION = 2 };
-/// These are the kinds of key. A structure whose builder was never given a batch has HYPERPEEL_KEYS_ANY.
+/// The kinds of key. A structure whose builder was never given a batch has HYPERPEEL_KEYS_ANY.
 enum {
   HYPERPEEL_KEYS_ANY = 0,
   HYPERPEEL_KEYS_INTEGER = 1,
   HYPERPEEL_KEYS_BYTES = 2,
-  HYPERPEEL_KEYS_DATETIME = 3,  ///< This is a date, or a time without a zone.
-  HYPERPEEL_KEYS_INSTANT = 4,   ///< This is a time with a zone.
+  HYPERPEEL_KEYS_DATETIME = 3,  ///< A date, or a time without a zone.
+  HYPERPEEL_KEYS_INSTANT = 4,   ///< A time with a zone.
   HYPERPEEL_KEYS_COLUMNS = 5,   ///< A key has several columns, each of one of the other kinds.
   HYPERPEEL_KEYS_UUID = 6       ///< A query may also give it as a string: its text, or its 16 bytes.
 };
 /// A key has at most this many columns.
 enum { HYPERPEEL_MAX_KEY_COLUMNS = 8 };
-/// These are the layouts, which docs/layouts.md compares.
+/// The layouts, which docs/layouts.md compares.
 enum {
   HYPERPEEL_LAYOUT_FUSE = 1,
   HYPERPEEL_LAYOUT_MWHC = 2,
@@ -70,9 +70,9 @@ enum {
   HYPERPEEL_ON_CONFLICT_LAST = 2,    ///< A function keeps the last value.
   HYPERPEEL_ON_CONFLICT_EXCLUDE = 3  ///< A filter rejects a key that is both a member and excluded.
 };
-/// These are the solvers, which hyperpeel::Solver explains.
+/// The solvers, which hyperpeel::Solver explains.
 enum { HYPERPEEL_SOLVER_STACK = 0, HYPERPEEL_SOLVER_ROUNDS = 1 };
-/// These are the types of a function's values, which hyperpeel::ValueType explains.
+/// The types of a function's values, which hyperpeel::ValueType explains.
 enum {
   HYPERPEEL_VALUES_UINT = 1,
   HYPERPEEL_VALUES_INT = 2,
@@ -80,7 +80,7 @@ enum {
   HYPERPEEL_VALUES_FLOAT32 = 4,
   HYPERPEEL_VALUES_FLOAT64 = 5
 };
-/// These are the phases of a build, as hyperpeel_progress gets them.
+/// The phases of a build, as hyperpeel_progress gets them.
 enum {
   HYPERPEEL_PHASE_HASH = 0,
   HYPERPEEL_PHASE_SORT = 1,
@@ -98,7 +98,7 @@ const char* hyperpeel_version(void);
 /// and real values are given as their bits.
 typedef struct hyperpeel_conflict {
   uint32_t size;
-  uint64_t signature_high;  ///< This is the high half of the key's XXH3-128, under the build's seed.
+  uint64_t signature_high;  ///< The high half of the key's XXH3-128, under the build's seed.
   uint64_t signature_low;
   uint64_t first_value;
   uint64_t second_value;
@@ -125,7 +125,7 @@ typedef struct hyperpeel_time {
   int64_t nanoseconds;
 } hyperpeel_time;
 
-/// These are the types of a column. For the integer types, `data` is an array of that type.
+/// The types of a column. For the integer types, `data` is an array of that type.
 enum {
   HYPERPEEL_INT8 = 1,
   HYPERPEEL_UINT8 = 2,
@@ -146,13 +146,13 @@ enum {
   /// `count` is their number. Those have equal counts, and key i is item i of each.
   HYPERPEEL_COLUMNS = 15,
   HYPERPEEL_DATE32 = 16,  ///< `data` is an array of int32_t: days since 1970. A date is its midnight.
-  /// These are times without a zone. `data` is an array of int64_t: units since the start of 1970.
+  /// Times without a zone. `data` is an array of int64_t: units since the start of 1970.
   HYPERPEEL_DATETIME_S = 17,
   HYPERPEEL_DATETIME_MS = 18,
   HYPERPEEL_DATETIME_US = 19,
   HYPERPEEL_DATETIME_NS = 20,
   HYPERPEEL_DATETIME = 21,  ///< `data` is an array of hyperpeel_time.
-  /// These are the same for times with a zone, which are counted in UTC.
+  /// The same for times with a zone, which are counted in UTC.
   HYPERPEEL_INSTANT_S = 22,
   HYPERPEEL_INSTANT_MS = 23,
   HYPERPEEL_INSTANT_US = 24,
@@ -164,15 +164,15 @@ enum {
 /// A column is a batch of keys or of values. Values are integers, floats, or strings as labels.
 /// A column is not needed after the call that takes it.
 typedef struct hyperpeel_column {
-  int32_t type;         ///< This is one of the types above.
-  size_t count;         ///< This is the number of items.
-  const void* data;     ///< This points to the items, or to their bytes.
+  int32_t type;  ///< One of the types above.
+  size_t count;
+  const void* data;     ///< Points to the items, or to their bytes.
   const void* offsets;  ///< For the two types with offsets, this points to count + 1 signed integers.
 } hyperpeel_column;
 
 // Files
 
-/// These are the flags of hyperpeel_open and hyperpeel_view.
+/// The flags of hyperpeel_open and hyperpeel_view.
 enum {
   /// Skips reading the table for its checksums. Damage then gives wrong answers, though no bad read.
   HYPERPEEL_OPEN_SKIP_CHECKSUMS = 1,
@@ -203,29 +203,29 @@ hyperpeel_status hyperpeel_get_bytes(const hyperpeel_structure* structure, hyper
 /// Frees a structure. NULL is ignored.
 void hyperpeel_close(hyperpeel_structure* structure);
 
-/// This describes a structure, as hyperpeel::Info does. The caller sets `size` to sizeof(hyperpeel_info).
+/// Describes a structure, as hyperpeel::Info does. The caller sets `size` to sizeof(hyperpeel_info).
 /// Later releases add members at the end, and a library zeroes those that it does not know.
 typedef struct hyperpeel_info {
   uint32_t size;
-  int32_t kind;             ///< This is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION.
-  int32_t key_kind;         ///< This is one of HYPERPEEL_KEYS_*.
-  int32_t layout;           ///< This is one of HYPERPEEL_LAYOUT_*.
-  uint32_t format_version;  ///< This is the file's version, as in docs/format.md.
-  uint32_t bits;            ///< This is the width of a filter's fingerprints or a function's values.
+  int32_t kind;             ///< HYPERPEEL_FILTER or HYPERPEEL_FUNCTION.
+  int32_t key_kind;         ///< One of HYPERPEEL_KEYS_*.
+  int32_t layout;           ///< One of HYPERPEEL_LAYOUT_*.
+  uint32_t format_version;  ///< The file's version, as in docs/format.md.
+  uint32_t bits;            ///< The width of a filter's fingerprints or a function's values.
   uint32_t check_bits;      ///< A function has this many fingerprint bits beside each value.
   uint32_t signature_bits;  ///< Keys were reduced to hashes of this width: 64 or 128.
-  uint64_t keys;            ///< This is the number of distinct keys.
+  uint64_t keys;            ///< The number of distinct keys.
   uint64_t shards;          ///< The table has this many independent parts.
-  uint64_t seed;            ///< This is the seed of the hash.
-  uint64_t bytes;           ///< This is the size of the whole file.
-  double overhead;          ///< This is table bits / (keys * (bits + check_bits)) - 1, or 0 without keys.
-  double entropy;           ///< This is the values' entropy in bits a key, or negative if unknown.
-  uint64_t labels;          ///< This is the number of distinct labels, or 0 if values are integers.
-  uint64_t excluded;        ///< A filter was built to reject this many distinct keys.
-  uint32_t ignore_case;     ///< This is 1 if it was built with `ignore_case`: queries then fold case.
-  uint32_t trim;            ///< This is 1 if it was built with `trim`: queries then trim their keys.
-  int64_t value_type;       ///< This is one of HYPERPEEL_VALUES_*.
-  /// This has one of HYPERPEEL_KEYS_* for each column of a key, and then zeros.
+  uint64_t seed;
+  uint64_t bytes;        ///< The size of the whole file.
+  double overhead;       ///< Table bits / (keys * (bits + check_bits)) - 1, or 0 without keys.
+  double entropy;        ///< The values' entropy in bits a key, or negative if unknown.
+  uint64_t labels;       ///< The number of distinct labels, or 0 if values are integers.
+  uint64_t excluded;     ///< A filter was built to reject this many distinct keys.
+  uint32_t ignore_case;  ///< 1 if it was built with `ignore_case`: queries then fold case.
+  uint32_t trim;         ///< 1 if it was built with `trim`: queries then trim their keys.
+  int64_t value_type;    ///< One of HYPERPEEL_VALUES_*.
+  /// One of HYPERPEEL_KEYS_* for each column of a key, and then zeros.
   uint8_t column_kinds[HYPERPEEL_MAX_KEY_COLUMNS];
 } hyperpeel_info;
 
@@ -279,35 +279,34 @@ typedef int32_t (*hyperpeel_progress)(void* context, int32_t phase, uint64_t don
 /// damaged checkpoint. The message lasts only for the call.
 typedef void (*hyperpeel_warning)(void* context, const char* message);
 
-/// These are the options of a build, which hyperpeel::BuildOptions explains more fully. Zero is the default
+/// The options of a build, which hyperpeel::BuildOptions explains more fully. Zero is the default
 /// of each. The caller sets `size` to sizeof(hyperpeel_options). Later releases add members at the end, and a
 /// library refuses one that it does not know unless it is zero. Strings are copied.
 typedef struct hyperpeel_options {
   uint32_t size;
-  uint32_t bits;         ///< This is from 1 to 64. By default, 8 for a filter, and enough for all values.
-  uint32_t check_bits;   ///< A function stores this many fingerprint bits, to tell absent keys.
-  int32_t layout;        ///< This is one of HYPERPEEL_LAYOUT_*. The default is `fine`.
-  int32_t on_conflict;   ///< This is one of HYPERPEEL_ON_CONFLICT_*.
-  uint32_t threads;      ///< The build uses at most this many threads: by default, one a CPU.
-  double overhead;       ///< This is the most space beyond keys * bits: 0.2 is a fifth more.
-  double epsilon;        ///< This bounds the share of space that uneven shards may cost.
-  uint64_t seed;         ///< This seeds the hash of the keys.
-  uint64_t memory;       ///< The build holds at most this many bytes, and spills the rest.
-  const char* temp_dir;  ///< The build spills here. The default is $TMPDIR, or /var/tmp.
-  const char* job;       ///< This names the work in `temp_dir`, so that it outlives a crash.
+  uint32_t bits;                 ///< From 1 to 64. By default, 8 for a filter, and enough for all values.
+  uint32_t check_bits;           ///< A function stores this many fingerprint bits, to tell absent keys.
+  int32_t layout;                ///< One of HYPERPEEL_LAYOUT_*. The default is `fine`.
+  int32_t on_conflict;           ///< One of HYPERPEEL_ON_CONFLICT_*.
+  uint32_t threads;              ///< The build uses at most this many threads: by default, one a CPU.
+  double overhead;               ///< The most space beyond keys * bits: 0.2 is a fifth more.
+  double epsilon;                ///< Bounds the share of space that uneven shards may cost.
+  uint64_t seed;                 ///< Seeds the hash of the keys.
+  uint64_t memory;               ///< The build holds at most this many bytes, and spills the rest.
+  const char* temp_dir;          ///< The build spills here. The default is $TMPDIR, or /var/tmp.
+  const char* job;               ///< Names the work in `temp_dir`, so that it outlives a crash.
   const char* input_version;     ///< Work is resumed only under the same text.
   uint64_t resume;               ///< If it is 1, the build continues from the work that `job` left.
   hyperpeel_progress progress;   ///< This callback reports progress, and may cancel.
-  void* progress_context;        ///< This is passed to `progress`.
+  void* progress_context;        ///< Passed to `progress`.
   uint32_t compress;             ///< If it is 1, a function takes about the entropy of its values.
   uint32_t exclude;              ///< If it is 1, hyperpeel_builder_exclude may be called.
   hyperpeel_warning on_warning;  ///< This callback gets warnings.
-  void* warning_context;         ///< This is passed to `on_warning`.
-  int64_t solver;                ///< This is one of HYPERPEEL_SOLVER_*.
+  void* warning_context;         ///< Passed to `on_warning`.
+  int64_t solver;                ///< One of HYPERPEEL_SOLVER_*.
   uint32_t ignore_case;          ///< If it is 1, ASCII capitals count as small letters, in queries too.
   uint32_t trim;                 ///< If it is 1, white space around a string key is ignored, in queries too.
-  int64_t
-      value_type;  ///< This is one of HYPERPEEL_VALUES_*. By default, UINT or the type of the floats given.
+  int64_t value_type;  ///< One of HYPERPEEL_VALUES_*. By default, UINT or the type of the floats given.
 } hyperpeel_options;
 
 /// Starts a build. `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.
@@ -341,10 +340,10 @@ typedef struct hyperpeel_report {
   uint64_t spilled_bytes;    ///< This many bytes of signatures went to the temporary folder.
   uint64_t resumed_keys;     ///< This many keys had been partitioned by an earlier run.
   uint64_t resumed_shards;   ///< This many shards had been solved by an earlier run.
-  double hash_seconds;       ///< This covers hashing, partitioning and spilling.
-  double sort_seconds;       ///< This covers sorting and removing duplicates.
-  double solve_seconds;      ///< This covers solving the shards, in all attempts.
-  double write_seconds;      ///< This covers making the output file durable.
+  double hash_seconds;       ///< Covers hashing, partitioning and spilling.
+  double sort_seconds;       ///< Covers sorting and removing duplicates.
+  double solve_seconds;      ///< Covers solving the shards, in all attempts.
+  double write_seconds;      ///< Covers making the output file durable.
   uint64_t fallback_shards;  ///< HYPERPEEL_SOLVER_ROUNDS left this many shards to the stack solver.
 } hyperpeel_report;
 

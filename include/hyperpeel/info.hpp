@@ -1,19 +1,14 @@
 // Info describes a built filter or function. The numbers of the enumerators here are those in the file.
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
 #include <array>
 #include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
+
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 
 namespace hyperpeel {
 
@@ -26,8 +21,8 @@ enum class KeyKind : std::uint8_t {
   any = 0,
   integer = 1,
   bytes = 2,
-  datetime = 3,  ///< This is a date, or a time without a zone.
-  instant = 4,   ///< This is a time with a zone.
+  datetime = 3,  ///< A date, or a time without a zone.
+  instant = 4,   ///< A time with a zone.
   columns = 5,   ///< A key has several columns, each of one of the other kinds.
   uuid = 6       ///< Its text, in either case, and its 16 bytes are the same key.
 };
@@ -89,28 +84,28 @@ constexpr LayoutFacts facts_of(Layout layout) {
 
 /// Info is what Filter::info() and Function::info() return, and what `hyperpeel info` prints.
 struct Info {
-  Kind kind{};                  ///< It is a filter or a function.
-  KeyKind key_kind{};           ///< Queries must use this kind of key.
-  Layout layout{};              ///< This is the shape of the table.
-  unsigned format_version = 0;  ///< This is the file's version, as in docs/format.md.
-  unsigned bits = 0;            ///< This is the width of a filter's fingerprints or a function's values.
+  Kind kind{};
+  KeyKind key_kind{};  ///< Queries must use this kind of key.
+  Layout layout{};
+  unsigned format_version = 0;  ///< The file's version, as in docs/format.md.
+  unsigned bits = 0;            ///< The width of a filter's fingerprints or a function's values.
   unsigned check_bits = 0;      ///< A function has this many fingerprint bits beside each value.
   unsigned signature_bits = 0;  ///< Keys were reduced to hashes of this width: 64 or 128.
-  std::uint64_t keys = 0;       ///< This is the number of distinct keys.
+  std::uint64_t keys = 0;       ///< The number of distinct keys.
   std::uint64_t shards = 0;     ///< The table has this many independent parts.
-  std::uint64_t seed = 0;       ///< This is BuildOptions::seed.
-  std::uint64_t bytes = 0;      ///< This is the size of the whole file.
-  double overhead = 0;          ///< This is table bits / (keys * (bits + check_bits)) - 1, or 0 without keys.
-  /// This is the entropy of the values, in bits a key. Only a function with compression or labels has it.
+  std::uint64_t seed = 0;
+  std::uint64_t bytes = 0;  ///< The size of the whole file.
+  double overhead = 0;      ///< Table bits / (keys * (bits + check_bits)) - 1, or 0 without keys.
+  /// The entropy of the values, in bits a key. Only a function with compression or labels has it.
   std::optional<double> entropy{};
-  std::uint64_t labels = 0;    ///< This is the number of distinct labels, or 0 if values are integers.
+  std::uint64_t labels = 0;    ///< The number of distinct labels, or 0 if values are integers.
   std::uint64_t excluded = 0;  ///< A filter was built to reject this many distinct keys.
-  /// This is true if the file was built with `ignore_case`. Every query then folds the case of its key.
+  /// True if the file was built with `ignore_case`. Every query then folds the case of its key.
   bool ignore_case = false;
   /// If the file was built with `trim`, every query trims the white space around its key.
   bool trim = false;
   ValueType value_type = ValueType::unsigned_int;  ///< A function's queries must ask for this type.
-  /// This has the kind of each column of a key, and then `any`. Most keys have one column, of `key_kind`.
+  /// The kind of each column of a key, and then `any`. Most keys have one column, of `key_kind`.
   std::array<KeyKind, kMaxKeyColumns> column_kinds{};
   /// Empty unless the keys have several columns, and those had names in the build.
   std::vector<std::string> column_names{};
@@ -136,7 +131,4 @@ constexpr std::string_view to_string(Layout layout) { return detail::facts_of(la
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

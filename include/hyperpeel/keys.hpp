@@ -2,13 +2,6 @@
 // they are passed to.
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -19,79 +12,90 @@
 
 #include <hyperpeel/columns.hpp>
 #include <hyperpeel/detail/keys/key_columns.hpp>
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {
+namespace detail {
+
+/// The members that Keys and cuda::Keys have in common.
+template <class Self>
+class KeysView {
+ public:
+  /// For the library's own use.
+  explicit KeysView(const Column& column) : keys_{column} {}
+  explicit KeysView(KeyColumns keys) : keys_(std::move(keys)) {}
+
+  /// Views strings in Arrow's layout: key i is bytes[offsets[i], offsets[i + 1]). Offsets must not decrease.
+  /// For a slice, advance `offsets` and leave `bytes` as it is.
+  template <Offset T>
+  static Self arrow(const char* bytes, const T* offsets, std::size_t count) {
+    return Self(Column::of_offsets(bytes, offsets, count));
+  }
+
+  /// Views integers as dates or times without a zone: each counts units from the start of 1970.
+  static Self datetimes(const Self& ticks, TimeUnit unit) {
+    return Self(ticks_as_times(ticks.column(), KeyKind::datetime, unit));
+  }
+
+  /// Views integers as times with a zone: each counts units from the start of 1970 in UTC.
+  static Self instants(const Self& ticks, TimeUnit unit) {
+    return Self(ticks_as_times(ticks.column(), KeyKind::instant, unit));
+  }
+
+  /// Views strings as UUIDs: each is 16 bytes, or text such as "123e4567-e89b-12d3-a456-426614174000". A
+  /// build needs this, to record the kind. A query of such a file reads any strings so.
+  static Self uuids(const Self& strings) { return Self(strings_as_uuids(strings.column())); }
+
+  /// Views keys of up to kMaxKeyColumns columns, as in `Keys::columns({ids, names})`: key i is item i of
+  /// each. Their order matters. A list of one column is that column. Throws UsageError if their lengths
+  /// differ.
+  static Self columns(std::span<const Self> list) { return Self(KeyColumns::join(list)); }
+  static Self columns(std::initializer_list<Self> list) {
+    return columns(std::span(list.begin(), list.size()));
+  }
+
+  /// Returns these keys with a name for each column. A file keeps the names of its build, and refuses a batch
+  /// that has them in another order.
+  [[nodiscard]] Self named(std::vector<std::string> names) const {
+    return Self(keys_.named(std::move(names)));
+  }
+
+  [[nodiscard]] std::size_t size() const { return column().size; }
+  /// Returns what the keys are.
+  [[nodiscard]] KeyKind kind() const { return column().key_type().kind(); }
+  /// For the library's own use.
+  [[nodiscard]] const Column& column() const { return keys_.column; }
+
+ protected:
+  KeyColumns keys_;
+};
+
+}  // namespace detail
 
 /// Keys is a batch of integers, of byte strings or of times. Any contiguous range of those converts to it,
 /// and columns() makes keys of several columns.
-class Keys {
+class Keys : public detail::KeysView<Keys> {
  public:
+  using KeysView::KeysView;
+
   /// Views integers of any width. Two are the same key if they are equal once sign-extended to 64 bits.
   template <detail::IntegerRange Range>
-  Keys(const Range& keys) : Keys(detail::Column::of_integers(std::data(keys), std::size(keys))) {}
+  Keys(const Range& keys) : KeysView(detail::Column::of_integers(std::data(keys), std::size(keys))) {}
 
   /// Views objects that convert to std::string_view. A key may hold any bytes.
   template <detail::StringRange Range>
-  Keys(const Range& keys) : Keys(detail::Column::of_objects(std::data(keys), std::size(keys))) {}
+  Keys(const Range& keys) : KeysView(detail::Column::of_objects(std::data(keys), std::size(keys))) {}
 
   /// Views times: DateTimes or std::chrono's local_times, which have no zone; or Instants or sys_times.
   template <detail::TimeRange Range>
-  Keys(const Range& keys) : Keys(detail::Column::of_times(std::data(keys), std::size(keys))) {}
-
-  /// These constructors are for the library's own use.
-  explicit Keys(const detail::Column& column) : keys_{column} {}
-  explicit Keys(detail::KeyColumns keys) : keys_(std::move(keys)) {}
+  Keys(const Range& keys) : KeysView(detail::Column::of_times(std::data(keys), std::size(keys))) {}
 
   /// Views integers that lie `stride` bytes apart, such as one member of an array of structs.
   template <detail::Integer T>
   static Keys strided(const T* first, std::size_t count, std::ptrdiff_t stride) {
     return Keys(detail::Column::of_integers(first, count, stride));
   }
-
-  /// Views strings in Arrow's layout: key i is bytes[offsets[i], offsets[i + 1]). Offsets must not decrease.
-  template <detail::Offset T>
-  static Keys arrow(const char* bytes, const T* offsets, std::size_t count) {
-    return Keys(detail::Column::of_offsets(bytes, offsets, count));
-  }
-
-  /// Views integers as dates or times without a zone: each counts units from the start of 1970.
-  static Keys datetimes(const Keys& ticks, TimeUnit unit) {
-    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::datetime, unit));
-  }
-
-  /// Views integers as times with a zone: each counts units from the start of 1970 in UTC.
-  static Keys instants(const Keys& ticks, TimeUnit unit) {
-    return Keys(detail::ticks_as_times(ticks.column(), KeyKind::instant, unit));
-  }
-
-  /// Views strings as UUIDs: each is 16 bytes, or text such as "123e4567-e89b-12d3-a456-426614174000". A
-  /// build needs this, to record the kind. A query of such a file reads any strings so.
-  static Keys uuids(const Keys& strings) { return Keys(detail::strings_as_uuids(strings.column())); }
-
-  /// Views keys of up to kMaxKeyColumns columns, as in `Keys::columns({ids, names})`: key i is item i of
-  /// each. Their order matters. A list of one column is that column. Throws UsageError if their lengths
-  /// differ.
-  static Keys columns(std::span<const Keys> list) { return Keys(detail::KeyColumns::join(list)); }
-  static Keys columns(std::initializer_list<Keys> list) {
-    return columns(std::span(list.begin(), list.size()));
-  }
-
-  /// Returns these keys with a name for each column. A file keeps the names of its build, and refuses a batch
-  /// that has them in another order.
-  [[nodiscard]] Keys named(std::vector<std::string> names) const {
-    return Keys(keys_.named(std::move(names)));
-  }
-
-  /// Returns the number of keys.
-  [[nodiscard]] std::size_t size() const { return column().size; }
-  /// Returns what the keys are.
-  [[nodiscard]] KeyKind kind() const { return column().key_type().kind(); }
-  /// This is for the library's own use.
-  [[nodiscard]] const detail::Column& column() const { return keys_.column; }
-
- private:
-  detail::KeyColumns keys_;
 };
 
 /// Values is a batch of integers, of floats, or of labels, which are strings. Any contiguous range of those
@@ -111,7 +115,7 @@ class Values {
   template <detail::StringRange Range>
   Values(const Range& labels) : column_(Keys(labels).column()) {}
 
-  /// This constructor is for the library's own use.
+  /// For the library's own use.
   explicit Values(const detail::Column& column) : column_(column) {}
 
   /// Views labels in the layout that Keys::arrow() takes.
@@ -142,9 +146,8 @@ class Values {
     return Values(detail::Column::of_counting(first, count));
   }
 
-  /// Returns the number of values.
   [[nodiscard]] std::size_t size() const { return column_.size; }
-  /// This is for the library's own use.
+  /// For the library's own use.
   [[nodiscard]] const detail::Column& column() const { return column_; }
 
  private:
@@ -153,7 +156,4 @@ class Values {
 
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

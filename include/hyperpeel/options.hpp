@@ -57,19 +57,19 @@ constexpr std::string_view to_string(Phase phase) {
 
 /// Progress is the argument of BuildOptions::progress.
 struct Progress {
-  Phase phase{};            ///< This is the phase that is running.
+  Phase phase{};
   std::uint64_t done = 0;   ///< This many keys have been through the phase.
-  std::uint64_t total = 0;  ///< This is the number of keys, or 0 while they are still being added.
+  std::uint64_t total = 0;  ///< The number of keys, or 0 while they are still being added.
 };
 
 /// A BuildReport says how a build went. Point BuildOptions::report at one to have it filled in.
 struct BuildReport {
   /// Seconds holds the wall-clock time of each phase.
   struct Seconds {
-    double hash = 0;   ///< This covers hashing, partitioning and spilling.
-    double sort = 0;   ///< This covers sorting and removing duplicates.
-    double solve = 0;  ///< This covers solving the shards, in all attempts.
-    double write = 0;  ///< This covers making the output file durable.
+    double hash = 0;   ///< Covers hashing, partitioning and spilling.
+    double sort = 0;   ///< Covers sorting and removing duplicates.
+    double solve = 0;  ///< Covers solving the shards, in all attempts.
+    double write = 0;  ///< Covers making the output file durable.
   };
 
   Backend backend{};                 ///< This back end hashed and sorted the keys.
@@ -84,7 +84,7 @@ struct BuildReport {
   std::uint64_t gpu_shards = 0;  ///< A GPU solved this many shards, which needs Solver::rounds.
   /// Solver::rounds could not solve this many shards, and left them to the CPU's stack solver.
   std::uint64_t fallback_shards = 0;
-  /// This is Info::bits before the layout `fuse2` rounded it up.
+  /// Info::bits before the layout `fuse2` rounded it up.
   unsigned needed_bits = 0;
 };
 
@@ -92,7 +92,7 @@ struct BuildReport {
 struct BuildOptions {
   // The options in this group affect the bytes of the file.
 
-  /// This is the width of a filter's fingerprints or a function's values, from 1 to 64. The default is 8 for
+  /// The width of a filter's fingerprints or a function's values, from 1 to 64. The default is 8 for
   /// a filter, which then accepts 1 in 256 other keys, and what the largest value needs for a function.
   /// In the layout `fuse2`, this and `check_bits` must add up to a multiple of 8, and the default is rounded
   /// up.
@@ -100,19 +100,19 @@ struct BuildOptions {
   /// A function stores this many fingerprint bits beside each value, so that Function::find() can tell absent
   /// keys. Together with `bits`, it must be at most 64.
   unsigned check_bits = 0;
-  /// This is the shape of the table, which trades space against speed. docs/layouts.md compares the layouts.
+  /// The shape of the table, which trades space against speed. docs/layouts.md compares the layouts.
   Layout layout = Layout::fine;
-  /// This bounds the share of space that uneven shards may cost, and so their number. It is between 0 and 1.
+  /// Bounds the share of space that uneven shards may cost, and so their number. It is between 0 and 1.
   /// The default is 0.001 for `fuse` and 0.01 for `mwhc`; `fine` and `fuse4` are bounded by `overhead` alone.
   std::optional<double> epsilon{};
-  /// This seeds the hash of the keys. Filters with different seeds have different false positives.
+  /// Seeds the hash of the keys. Filters with different seeds have different false positives.
   std::uint64_t seed = 0;
-  /// This says what to do when a key has two values, or is both a member and excluded.
+  /// Says what to do when a key has two values, or is both a member and excluded.
   OnConflict on_conflict = OnConflict::error;
 
   // The options in this group do not affect the file.
 
-  /// This says where keys are hashed and sorted.
+  /// Says where keys are hashed and sorted.
   Backend backend = Backend::automatic;
   /// The build uses at most this many threads. 0 means one for each CPU that the process may use.
   unsigned threads = 0;
@@ -121,16 +121,16 @@ struct BuildOptions {
   std::uint64_t memory = 0;
   /// Signatures go to this folder when they outgrow `memory`. The default is $TMPDIR, or /var/tmp.
   std::filesystem::path temp_dir{};
-  /// This names the build's work in `temp_dir`, so that the work outlives a crash. Unnamed work never does.
+  /// Names the build's work in `temp_dir`, so that the work outlives a crash. Unnamed work never does.
   std::string job{};
-  /// This is any text that changes when the input does, such as the sizes and times of its files. Work is
+  /// Any text that changes when the input does, such as the sizes and times of its files. Work is
   /// resumed only under the same text, and only if the keys that it covers prove to be the same.
   std::string input_version{};
-  /// If this is true, the build continues from the work that `job` left, and keeps the work if it fails too.
+  /// If true, the build continues from the work that `job` left, and keeps the work if it fails too.
   bool resume = false;
-  /// This says where the solver keeps peeled edges. The default takes the least memory.
+  /// Says where the solver keeps peeled edges. The default takes the least memory.
   Visit visit = Visit::low_memory;
-  /// This says what the solver stores at each vertex. The default is the fastest.
+  /// Says what the solver stores at each vertex. The default is the fastest.
   PeelBy peel_by = PeelBy::edge;
   /// The build calls this now and then, on the calling thread alone. The last call of each phase has `done ==
   /// total`. If it returns false, the build throws Cancelled.
@@ -140,31 +140,31 @@ struct BuildOptions {
 
   // Each of the remaining options says if it affects the file.
 
-  /// This is the most space to spend beyond keys * bits, as a fraction: 0.2 is a fifth more. The build takes
+  /// The most space to spend beyond keys * bits, as a fraction: 0.2 is a fifth more. The build takes
   /// the fastest plan within it, so it affects the file. The default is 0.107 for large sets, and more for
   /// small ones. A table that wastes at most 512 bytes, or 512 entries, is allowed whatever the limit.
   std::optional<double> overhead{};
-  /// If this is true, a function takes about the entropy of its values, if that is smaller. It affects the
+  /// If true, a function takes about the entropy of its values, if that is smaller. It affects the
   /// file.
   bool compress = false;
-  /// If this is true, a filter's builder accepts keys that the filter must reject. It affects the file.
+  /// If true, a filter's builder accepts keys that the filter must reject. It affects the file.
   bool exclude = false;
 
   /// The build calls this, on the calling thread, when it recovers from something that the user should know
   /// of, such as a damaged checkpoint whose work is done again.
   std::function<void(const std::string& message)> on_warning{};
 
-  /// This says how the shards are solved, and it affects the file. Solver::rounds needs the layout `fine`,
+  /// Says how the shards are solved, and it affects the file. Solver::rounds needs the layout `fine`,
   /// and does not work with `compress` or `epsilon`. Its `overhead` is by default 0.21.
   Solver solver = Solver::stack;
 
-  /// If this is true, the ASCII capitals of string keys count as small letters. The file records that, and
+  /// If true, the ASCII capitals of string keys count as small letters. The file records that, and
   /// every query does the same to its key. Integer keys are refused.
   bool ignore_case = false;
-  /// If this is true, white space at either end of a string key does not count. The file records that too.
+  /// If true, white space at either end of a string key does not count. The file records that too.
   bool trim = false;
 
-  /// This is the type of a function's values, and it affects the file. By default integers are
+  /// The type of a function's values, and it affects the file. By default integers are
   /// ValueType::unsigned_int, whatever their C++ type, and floats keep their own type. Signed integers from
   /// -2^(b-1) to 2^(b-1) - 1 take b bits. Numbers are rounded to a float type, and refused if they overflow
   /// it.

@@ -1,4 +1,4 @@
-// This header splits a build into stages that separate processes can run, through a folder that they all see.
+// Splits a build into stages that separate processes can run, through a folder that they all see.
 // Link hyperpeel::build. The file is the same as a single process builds from the pieces in order.
 #pragma once
 
@@ -13,7 +13,7 @@ class Partition;
 /// A PieceWriter hashes one piece of the input into a job's folder. The piece appears there only at finish().
 class PieceWriter {
  public:
-  /// This constructor is for the library's own use. Call Job::partition().
+  /// For the library's own use. Call Job::partition().
   explicit PieceWriter(std::unique_ptr<detail::Partition> partition);
   PieceWriter(PieceWriter&&) noexcept;
   PieceWriter& operator=(PieceWriter&&) noexcept;
@@ -39,9 +39,9 @@ class PieceWriter {
 
 /// A JobPlan is the result of Job::plan(), which the later stages take. It can be sent to other processes.
 struct JobPlan {
-  unsigned attempt = 0;      ///< This is the argument of Job::plan().
+  unsigned attempt = 0;      ///< The argument of Job::plan().
   std::uint64_t shards = 0;  ///< This many shards must be solved.
-  std::uint64_t keys = 0;    ///< This is the number of distinct keys.
+  std::uint64_t keys = 0;    ///< The number of distinct keys.
 };
 
 /// A Job runs the five stages of a build: partition(), count(), plan(), solve() and assemble().

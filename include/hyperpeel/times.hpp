@@ -1,16 +1,10 @@
 // Dates and times as keys, on the host and on a device. A time is the same key whatever its unit.
 #pragma once
 
-#ifdef _WIN32  // A program that has included <windows.h> may have macros of these names.
-#pragma push_macro("min")
-#pragma push_macro("max")
-#undef min
-#undef max
-#endif
-
 #include <concepts>
 
 #include <hyperpeel/detail/platform/base.hpp>
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {
@@ -98,7 +92,4 @@ consteval TimeUnit unit_of() {
 }  // namespace detail
 }  // namespace hyperpeel
 
-#ifdef _WIN32
-#pragma pop_macro("min")
-#pragma pop_macro("max")
-#endif
+#include <hyperpeel/detail/platform/restore_macros.inc>

@@ -1,4 +1,4 @@
-// This is the release number. CMake and the Python package read it from here.
+// The release number. CMake and the Python package read it from here.
 #pragma once
 
 #define HYPERPEEL_VERSION "0.3.0"

@@ -64,12 +64,12 @@ class Input {
   std::unique_ptr<Reader> reader_;
   bool has_binary_file_ = false;
   KeyBatch batch_;
-  // This maps each blank key to its first position.
+  // Maps each blank key to its first position.
   std::map<std::string, u64, std::less<>> blank_positions_;
-  u64 position_ = 0;  // This counts the keys returned so far.
+  u64 position_ = 0;  // Counts the keys returned so far.
   std::unique_ptr<Reader> values_reader_;
   KeyBatch values_;
-  // This holds the batch's labels, which may come from several batches of the values file.
+  // Holds the batch's labels, which may come from several batches of the values file.
   std::string label_text_;
   std::size_t values_taken_ = 0;
   u64 values_read_ = 0;

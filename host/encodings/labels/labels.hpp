@@ -12,7 +12,7 @@
 namespace hyperpeel::detail {
 
 inline constexpr u64 kMaxLabels = u64{1} << 20;
-inline constexpr u64 kMaxLabelBytes = u64{64} << 20;  // This limits all the distinct labels together.
+inline constexpr u64 kMaxLabelBytes = u64{64} << 20;  // Limits all the distinct labels together.
 
 u64 hash_label(std::string_view label, u64 seed);
 
@@ -51,7 +51,7 @@ class Labels {
 
   u64 seed_;
   u64 limit_;
-  WordMap numbers_;  // This maps a label's hash to its index plus one.
+  WordMap numbers_;  // Maps a label's hash to its index plus one.
   std::vector<u32> bounds_{0};
   std::string text_;
 };

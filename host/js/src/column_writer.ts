@@ -3,7 +3,7 @@ import { UsageError } from "./errors.js";
 import type { ColumnKind } from "./info.js";
 import { type Module, Scratch } from "./module.js";
 
-// These are types of a hyperpeel_column. A typed array is known by its tag, since one from another realm, such as
+// Types of a hyperpeel_column. A typed array is known by its tag, since one from another realm, such as
 // a frame or a test runner's, is no instance of our classes.
 const INT64 = 7;
 const OFFSETS32 = 10;

@@ -13,7 +13,7 @@ export interface OpenOptions {
   /** If this is false, the table is not read for its checksums, and damage to it gives wrong answers. */
   verifyChecksums?: boolean;
   /**
-   * This is hyperpeel.wasm, for a bundler that does not find it, or a host that only runs modules that it has
+   * hyperpeel.wasm, for a bundler that does not find it, or a host that only runs modules that it has
    * compiled itself. By default it is loaded once, from beside the package's scripts.
    */
   wasm?: WebAssembly.Module | Source;

@@ -6,35 +6,35 @@ export interface Info {
   readonly kind: "filter" | "function";
   /** Queries must use this kind of key. A file that was never given any key has "any". */
   readonly keyKind: ColumnKind | "columns" | "any";
-  /** This has the kind of each column of a key. Most keys have one column. */
+  /** The kind of each column of a key. Most keys have one column. */
   readonly columnKinds: readonly ColumnKind[];
   /** Empty unless the keys have several columns, and those had names in the build. */
   readonly columnNames: readonly string[];
-  /** This is the number of distinct keys. */
+  /** The number of distinct keys. */
   readonly keys: number;
-  /** This is the width of a filter's fingerprints or a function's values. */
+  /** The width of a filter's fingerprints or a function's values. */
   readonly bits: number;
   /** A function has this many fingerprint bits beside each value, to tell absent keys. */
   readonly checkBits: number;
   readonly valueType: "uint" | "int" | "float16" | "float32" | "float64";
-  /** This is the number of distinct labels, or 0 if values are numbers. */
+  /** The number of distinct labels, or 0 if values are numbers. */
   readonly labels: number;
   /** A filter was built to reject this many distinct keys. */
   readonly excluded: number;
-  /** If this is true, every query treats ASCII capitals as small letters. */
+  /** If true, every query treats ASCII capitals as small letters. */
   readonly ignoreCase: boolean;
-  /** If this is true, every query trims the white space around its strings. */
+  /** If true, every query trims the white space around its strings. */
   readonly trim: boolean;
   readonly layout: string;
   readonly formatVersion: number;
   readonly signatureBits: number;
   readonly shards: number;
   readonly seed: bigint;
-  /** This is the size of the whole file. */
+  /** The size of the whole file. */
   readonly bytes: number;
-  /** This is the space beyond keys * (bits + checkBits), as a fraction. */
+  /** The space beyond keys * (bits + checkBits), as a fraction. */
   readonly overhead: number;
-  /** This is the values' entropy in bits a key. Only a function with compression or labels has it. */
+  /** The values' entropy in bits a key. Only a function with compression or labels has it. */
   readonly entropy: number | undefined;
 }
 

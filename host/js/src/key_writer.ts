@@ -5,7 +5,7 @@ import type { ColumnKind } from "./info.js";
 import { Columns, type Key, type Keys } from "./keys.js";
 import { COLUMN_BYTES, MAX_KEY_COLUMNS, type Module } from "./module.js";
 
-const COLUMNS = 15; // This is HYPERPEEL_COLUMNS.
+const COLUMNS = 15; // HYPERPEEL_COLUMNS.
 
 /** A Table is a batch of keys by column, and what messages call the items of each column. */
 export interface Table {

@@ -2,7 +2,7 @@
 // after about a hundred, so files share one for as long as it has room.
 import { FormatError, HyperpeelError, UsageError } from "./errors.js";
 
-/** These are the module's exports. hyperpeel.h describes the functions, whose pointers are addresses here. */
+/** The module's exports. hyperpeel.h describes the functions, whose pointers are addresses here. */
 interface Exports {
   memory: WebAssembly.Memory;
   _initialize(): void;
@@ -37,14 +37,14 @@ const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 
 export class Module {
   readonly exports: Exports;
-  /** This is the address of the hyperpeel_error that every call is given. */
+  /** The address of the hyperpeel_error that every call is given. */
   readonly error: number;
   // The addresses of a result of the C interface, and of the answers for STEP keys. Every query reads them
   // before it returns, so all files share them.
   readonly result: number;
   readonly values: number;
   readonly found: number;
-  // These are views of the whole memory. They are made again whenever it grows.
+  // Views of the whole memory. They are made again whenever it grows.
   bytes = new Uint8Array(0);
   words = new Int32Array(0);
   view = new DataView(new ArrayBuffer(0));

@@ -13,7 +13,7 @@ export type Value = number | bigint | string;
 /** Values is what `getMany` returns: an array of the type that `get` would give. */
 export type Values = Float64Array | BigUint64Array | BigInt64Array | string[];
 
-// These are HYPERPEEL_VALUES_UINT, _INT and _FLOAT64. Every float is asked for as a double.
+// HYPERPEEL_VALUES_UINT, _INT and _FLOAT64. Every float is asked for as a double.
 const ASKED_AS = { uint: 1, int: 2, float16: 5, float32: 5, float64: 5 };
 const SKIP_CHECKSUMS = 1;
 

@@ -36,8 +36,8 @@ class DenseSystem {
   std::size_t row_words_;
   Pages coefficients_;
   std::vector<u64> values_;
-  std::vector<u32> pivot_row_;  // This has the row of each column that is a pivot.
-  std::vector<u64> is_pivot_;   // This has one bit for each column.
+  std::vector<u32> pivot_row_;  // The row of each column that is a pivot.
+  std::vector<u64> is_pivot_;   // One bit for each column.
 };
 
 }  // namespace hyperpeel::detail

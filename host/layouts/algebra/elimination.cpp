@@ -16,7 +16,7 @@ namespace {
 
 /// A Schedule is the outcome of the lazy phase.
 struct Schedule {
-  /// These are in the order of their solving. Each has its solved variable first, and its others are active
+  /// In the order of their solving. Each has its solved variable first, and its others are active
   /// or were solved earlier.
   std::vector<Equation> solved;
   std::vector<Equation> dense;
@@ -74,8 +74,8 @@ class LazyPhase {
 
  private:
   struct State {
-    u32 priority = 0;  // This counts the equation's idle variables.
-    u32 idle_xor = 0;  // This is their XOR, so at priority one it is the idle variable.
+    u32 priority = 0;  // Counts the equation's idle variables.
+    u32 idle_xor = 0;  // Their XOR, so at priority one it is the idle variable.
   };
 
   [[nodiscard]] u32 weight(u32 variable) const { return starts_[variable + 1] - starts_[variable]; }
@@ -111,10 +111,10 @@ class LazyPhase {
   }
 
   const System& system_;
-  std::vector<u32> starts_;  // This says where the equations of each variable start in `occurrences_`.
+  std::vector<u32> starts_;  // Says where the equations of each variable start in `occurrences_`.
   std::vector<u32> occurrences_;
   std::vector<State> states_;
-  std::vector<u32> ready_;  // These are equations, in the order in which their priority fell to one.
+  std::vector<u32> ready_;  // Equations, in the order in which their priority fell to one.
   std::size_t ready_count_ = 0;
 };
 

@@ -30,7 +30,7 @@ struct Field {
 
   [[nodiscard]] u8 times(u8 a, u8 b) const { return by_nibble[a][b & 15] ^ by_nibble[a][16 + (b >> 4)]; }
 
-  /// These are an element's products with each low and each high nibble.
+  /// An element's products with each low and each high nibble.
   alignas(32) u8 by_nibble[256][32]{};
   u8 inverse[256]{};
 };
@@ -59,7 +59,7 @@ u64 to_table_word(u64 unknowns) {
   return word;
 }
 
-/// This is Gauss-Jordan elimination, which takes the first column that it can as each pivot.
+/// Gauss-Jordan elimination, which takes the first column that it can as each pivot.
 __attribute__((noinline)) bool invert_with_pivots(const FieldMatrix& coefficients, unsigned count,
                                                   FieldMatrix& inverse) {
   const Field& gf = field();

@@ -43,7 +43,7 @@ template <class Entry>
 struct __attribute__((packed)) Slot {
   u64 coefficients;  ///< These also give the gap between the edge's vertices.
   Entry value;
-  u8 twin;  ///< This is twice the edge's slot at its other vertex, plus one if that vertex is the earlier.
+  u8 twin;  ///< Twice the edge's slot at its other vertex, plus one if that vertex is the earlier.
 };
 
 /// A Step is an entry of the log: a peeled vertex, and the equations that it must satisfy.

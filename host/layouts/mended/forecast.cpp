@@ -95,8 +95,8 @@ class Model {
   ShardLoad load_;
   unsigned arity_;
   double segment_;
-  double root_;       // This is the size of a segment, in units of `deviation_`.
-  double deviation_;  // This is the standard deviation of the number of edges in a segment.
+  double root_;       // The size of a segment, in units of `deviation_`.
+  double deviation_;  // The standard deviation of the number of edges in a segment.
   double duplicates_;
 };
 

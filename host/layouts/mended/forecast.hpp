@@ -9,7 +9,7 @@ namespace hyperpeel::detail {
 
 struct Forecast {
   GraphSize size;
-  double nanoseconds = 0;  ///< This is the time for a key, on one thread. Only ratios of these matter.
+  double nanoseconds = 0;  ///< The time for a key, on one thread. Only ratios of these matter.
 };
 
 /// Returns the graph of at most `max_vertices` that is solved soonest, or nothing if none is likely to be

@@ -46,10 +46,10 @@ class AsideChooser {
 
  private:
   struct Candidate {
-    /// These are the offsets of the edge's vertices in their segments, 16 bits each from the top.
+    /// The offsets of the edge's vertices in their segments, 16 bits each from the top.
     u64 offsets;
     u32 index;
-    /// This is the sum of the degrees of the edge's vertices, or 0 once the edge has left the graph.
+    /// The sum of the degrees of the edge's vertices, or 0 once the edge has left the graph.
     u32 weight;
   };
 
@@ -71,10 +71,10 @@ class AsideChooser {
 
   const Shard* shard_ = nullptr;
   Pages memory_;
-  u64* records_ = nullptr;  // This is a ring of the latest records.
+  u64* records_ = nullptr;  // A ring of the latest records.
   u64 capacity_ = 0;        // The ring holds this many records, which is a whole number of blocks.
   u64 kept_ = 0;
-  u64 first_ = 0;  // This is the first vertex of the segment that was gathered.
+  u64 first_ = 0;  // The first vertex of the segment that was gathered.
   Candidates rest_;
   Candidates lightest_;
 };

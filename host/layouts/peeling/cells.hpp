@@ -9,7 +9,7 @@
 #include <hyperpeel/detail/layouts/edge.hpp>
 #include <hyperpeel/detail/platform/isa.hpp>
 
-#include "support/first_touch.hpp"
+#include "support/pages.hpp"
 
 namespace hyperpeel::detail {
 

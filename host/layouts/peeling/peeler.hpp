@@ -14,7 +14,7 @@ template <unsigned Words>
 struct PeelerMemory {
   Cell<Words>* cells;
   std::span<Cell<Words>> ring;  ///< This may be empty.
-  Cell<Words>* log;             ///< This is null if there is no ring, except in the high-memory visit.
+  Cell<Words>* log;             ///< Null if there is no ring, except in the high-memory visit.
   Pages& stacks;
 };
 

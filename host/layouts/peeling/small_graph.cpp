@@ -74,7 +74,7 @@ class SmallGraph {
   };
 
   struct SetAside {
-    u32 step;  ///< This is the step that came next.
+    u32 step;  ///< The step that came next.
     u32 edge;
   };
 
@@ -336,12 +336,12 @@ class SmallGraph {
   Edge* edges_ = nullptr;
   u32* bin_ends_ = nullptr;
   u32* cells_ = nullptr;
-  u16* leaves_ = nullptr;  // This has the leaf of each step.
-  u32* peeled_ = nullptr;  // This has the edge of each step, which is the dummy if the leaf was free by then.
+  u16* leaves_ = nullptr;  // The leaf of each step.
+  u32* peeled_ = nullptr;  // The edge of each step, which is the dummy if the leaf was free by then.
   Value* table_ = nullptr;
   SetAside* asides_ = nullptr;
   u32* candidates_ = nullptr;
-  u32* free_steps_ = nullptr;  // These are the steps, from the first aside on, whose leaves were free.
+  u32* free_steps_ = nullptr;  // The steps, from the first aside on, whose leaves were free.
   u32 free_count_ = 0;
 };
 

@@ -9,7 +9,7 @@
 #include "layouts/peeling/leaves.hpp"
 #include "support/pages.hpp"
 
-// This keeps GCC from unrolling a short loop completely before it has vectorised it.
+// Keeps GCC from unrolling a short loop completely before it has vectorised it.
 #ifdef __clang__
 #define HYPERPEEL_INDEPENDENT
 #else
@@ -27,7 +27,7 @@ template <unsigned Words>
 struct Leaves {
   alignas(64) u32 vertex[kBatch];
   CellBatch<Words, kBatch> cells;
-  /// This is where each cell was read from, unless that was the log.
+  /// Where each cell was read from, unless that was the log.
   alignas(64) Cell<Words>* place[kBatch];
   std::size_t count;
 
@@ -232,7 +232,7 @@ class Stacks {
   u64 logged_ = 0;
   u64 touched_ = 0;
   std::vector<Scan> scans_;
-  std::size_t scan_ = 0;  // This is the index of the scan that was last read from.
+  std::size_t scan_ = 0;  // The index of the scan that was last read from.
 };
 
 }  // namespace hyperpeel::detail

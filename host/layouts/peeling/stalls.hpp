@@ -22,7 +22,7 @@ constexpr unsigned max_lag(unsigned arity) { return arity == 3 ? 12 : 27; }
 
 /// An Aside is an edge that was taken out of the graph without being peeled, so that the wave could move on.
 struct Aside {
-  u64 step;  ///< This is the step that came next.
+  u64 step;  ///< The step that came next.
   u32 vertex[kMaxArity];
   u64 value;
 };
@@ -35,7 +35,7 @@ struct FreeVertex {
 
 struct Stalls {
   std::vector<Aside> asides;
-  std::vector<FreeVertex> free;  ///< These are recorded only from the first aside on.
+  std::vector<FreeVertex> free;  ///< Recorded only from the first aside on.
   std::vector<u64> scans;        ///< For each segment, this is the step that came next when it was scanned.
   u64 steps = 0;
 

@@ -35,10 +35,10 @@ class RoundsPeeler {
   Equations equations_;
   RingShape shape_;
   unsigned width_;
-  std::vector<u32> starts_;  // This has the index of the first edge of each segment, and then the end.
+  std::vector<u32> starts_;  // The index of the first edge of each segment, and then the end.
   u32 rounds_ = 0;
   Pages buffer_;
-  u64* records_ = nullptr;  // These are grouped by the segment in which their edges start.
+  u64* records_ = nullptr;  // Grouped by the segment in which their edges start.
   u64* values_ = nullptr;
   Vertices* edges_ = nullptr;
   Step* log_ = nullptr;

@@ -44,13 +44,13 @@ class Report:
     resumed_shards: int
     """This many shards had been solved by an earlier run."""
     hash_seconds: float
-    """This covers hashing, partitioning and spilling."""
+    """Covers hashing, partitioning and spilling."""
     sort_seconds: float
-    """This covers sorting and removing duplicates."""
+    """Covers sorting and removing duplicates."""
     solve_seconds: float
-    """This covers solving the shards, in all attempts."""
+    """Covers solving the shards, in all attempts."""
     write_seconds: float
-    """This covers making the output file durable."""
+    """Covers making the output file durable."""
     gpu_shards: int = 0
     """A GPU solved this many shards, which needs solver="rounds"."""
     fallback_shards: int = 0
@@ -66,7 +66,7 @@ class BaseBuilder:
         self._turn = threading.RLock()
         self._is_busy = False
         self.report: Report | None = None
-        """This says how the build went, once `finish` has succeeded."""
+        """Says how the build went, once `finish` has succeeded."""
 
     def close(self) -> None:
         """Drops the keys, with their memory and temporary files, unless `resume` keeps the files."""

@@ -139,7 +139,7 @@ def _from_iterable(data: Array, place: Place) -> Iterator[Chunk]:
     except TypeError:
         iterator = None
     if iterator is None:
-        _core.take(iter([data]), 1, place)  # This names a type that cannot be an item either.
+        _core.take(iter([data]), 1, place)  # Names a type that cannot be an item either.
         raise TypeError(f"expected many items, not one {type(data).__name__}: put it in a list")
     while (chunk := _core.take(iterator, _STEP, place)) is not None:
         yield chunk

@@ -22,7 +22,7 @@ class Columns:
 
     arrays: Sequence[Array]
     names: Sequence[object] = ()
-    """These are the columns' labels, if they have any."""
+    """The columns' labels, if they have any."""
 
     def __len__(self) -> int:
         return len(self.arrays[0])
@@ -97,7 +97,7 @@ def _columns_of(data: Array) -> Columns | None:
     if is_instance(data, "polars", "DataFrame"):
         return Columns(data.get_columns(), data.columns)
     if hasattr(data, "__arrow_c_device_array__") and callable(getattr(data, "columns", None)):
-        return Columns(data.columns())  # This is a table of pylibcudf.
+        return Columns(data.columns())  # A table of pylibcudf.
     return None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Error(Exception):
-    """This is the base of the library's own exceptions."""
+    """The base of the library's own exceptions."""
 
 
 class UsageError(Error, ValueError, TypeError):
@@ -23,9 +23,9 @@ class ConflictError(InputError):
     """One key came with two values, or as both a member and an excluded key."""
 
     values: tuple[Any, Any]
-    """These are the two values, as int or float. For labels and exclusions, they are internal numbers."""
+    """The two values, as int or float. For labels and exclusions, they are internal numbers."""
     signature: int
-    """This is the key's XXH3-128, under the build's seed."""
+    """The key's XXH3-128, under the build's seed."""
 
 
 class FormatError(Error, ValueError):

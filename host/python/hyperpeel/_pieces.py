@@ -57,7 +57,7 @@ def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, i
     if len(key_columns) <= 1:
         frame, key_columns = _frame_of(keys), [getattr(keys, "name", None)]
     if frame is not None and _frame_of(values) is not None and _frame_of(values)._name == frame._name:
-        return _columns(frame, key_columns, values.name)  # This reads no other column.
+        return _columns(frame, key_columns, values.name)  # Reads no other column.
     if hasattr(type(values), "rechunk") and hasattr(type(keys), "rechunk") and values.shape == keys.shape:
         values = values.rechunk(keys.chunks)
     key_parts, value_parts = partitions_together(keys, values)

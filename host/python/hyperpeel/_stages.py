@@ -23,11 +23,11 @@ class Plan:
     """Holds the result of `Job.plan`, which the later stages take. It can be sent to other processes."""
 
     attempt: int
-    """This is the argument of `Job.plan`."""
+    """The argument of `Job.plan`."""
     shards: int
     """This many shards must be solved."""
     keys: int
-    """This is the number of distinct keys."""
+    """The number of distinct keys."""
 
 
 class Job:

@@ -38,44 +38,42 @@ class Info:
     """Describes a filter or a function, as `hyperpeel info` does."""
 
     kind: str
-    """This is "filter" or "function"."""
+    """Either "filter" or "function"."""
     key_kind: str
     """Queries must use this kind of key: "integer", "bytes", "datetime" (without a zone), "instant" (with
     one), "uuid", "columns", or "any" if no batch was ever added."""
     layout: str
-    """This is the shape of the table, such as "fine"."""
+    """The shape of the table, such as "fine"."""
     format_version: int
-    """This is the version of the file's format."""
     bits: int
-    """This is the width of a filter's fingerprints or a function's values."""
+    """The width of a filter's fingerprints or a function's values."""
     check_bits: int
     """A function has this many fingerprint bits beside each value."""
     signature_bits: int
     """Keys were reduced to hashes of this width: 64 or 128."""
     keys: int
-    """This is the number of distinct keys."""
+    """The number of distinct keys."""
     shards: int
     """The table has this many independent parts."""
     seed: int
-    """This is the seed of the hash."""
     bytes: int
-    """This is the size of the whole file."""
+    """The size of the whole file."""
     overhead: float
-    """This is the space beyond keys * (bits + check_bits), as a fraction."""
+    """The space beyond keys * (bits + check_bits), as a fraction."""
     entropy: float | None = None
-    """This is the values' entropy in bits a key. Only a function with compression or labels has it."""
+    """The values' entropy in bits a key. Only a function with compression or labels has it."""
     labels: int = 0
-    """This is the number of distinct labels, or 0 if values are integers."""
+    """The number of distinct labels, or 0 if values are integers."""
     excluded: int = 0
     """A filter was built to reject this many distinct keys."""
     ignore_case: bool = False
-    """If this is True, every query folds the case of its keys."""
+    """If True, every query folds the case of its keys."""
     trim: bool = False
-    """If this is True, every query trims the white space around its keys."""
+    """If True, every query trims the white space around its keys."""
     value_type: str = "uint"
     """A function's values are of this type: "uint", "int", "float16", "float32" or "float64"."""
     column_kinds: tuple[str, ...] = ()
-    """This has the kind of each column of a key. Most keys have one column, of `key_kind`."""
+    """The kind of each column of a key. Most keys have one column, of `key_kind`."""
     column_names: tuple[str, ...] = ()
     """Empty unless the keys have several columns, and those had names in the build."""
 

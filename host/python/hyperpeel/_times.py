@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ._containers import is_instance
 from ._errors import InputError
 
-# These are NumPy's names for the values of the library's TimeUnit, in their order.
+# NumPy's names for the values of the library's TimeUnit, in their order.
 UNITS = ["D", "s", "ms", "us", "ns"]
 _NANOSECONDS = {"D": 86_400 * 10**9, "s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _NEAREST_UNIT = {"generic": "s", "Y": "D", "M": "D", "W": "D", "h": "s", "m": "s"}

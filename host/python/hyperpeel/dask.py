@@ -138,7 +138,7 @@ class _Tasks:
         return Info(*_core.open(path, False, False)._describe())
 
     def check_output(self, path: str) -> None:
-        self.job()  # This makes the folder for the work, and so may make the output's folder.
+        self.job()  # Makes the folder for the work, and so may make the output's folder.
         _core.check_output(path)
 
     def clean(self) -> None:

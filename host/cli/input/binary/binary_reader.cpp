@@ -1,4 +1,4 @@
-// This file reads packed integers: the formats `u32`, `u64` and `npy`.
+// Reads packed integers: the formats `u32`, `u64` and `npy`.
 
 #include <algorithm>
 
@@ -104,7 +104,7 @@ class BinaryReader final : public Reader {
   ReaderSetup setup_;
   IntegerLayout layout_;
   std::vector<u64> narrow_;
-  std::string partial_;  // This holds the first bytes of an integer whose rest has not been read.
+  std::string partial_;  // Holds the first bytes of an integer whose rest has not been read.
   u64 done_ = 0;
 };
 
@@ -119,7 +119,7 @@ std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup) {
     auto source = std::make_unique<PeekSource>(std::move(setup.source));
     layout = read_npy_header(*source, setup.name, setup.role == Role::values);
     if (const std::optional<ValueType> type = setup.options.value_type;
-        layout.holds_floats() && type && !detail::is_float(*type))
+        layout.holds_floats && type && !detail::is_float(*type))
       throw InputError(setup.name + " holds floats, but the values are of type " +
                        std::string(to_string(*type)));
     setup.source = std::move(source);

@@ -1,4 +1,4 @@
-// This header parses the header of NumPy's .npy format, versions 1 to 3.
+// Parses the header of NumPy's .npy format, versions 1 to 3.
 #pragma once
 
 #include "cli/input/stream/source.hpp"

@@ -1,4 +1,4 @@
-// This header works out a CSV file's delimiter, header and columns from its first rows, or explains why it
+// Works out a CSV file's delimiter, header and columns from its first rows, or explains why it
 // cannot.
 #pragma once
 
@@ -11,7 +11,7 @@ namespace hyperpeel::cli {
 
 struct CsvLayout {
   Syntax syntax;
-  std::vector<std::size_t> keys{0};  ///< These are the columns of the key, which are numbered from 0 here.
+  std::vector<std::size_t> keys{0};  ///< The columns of the key, which are numbered from 0 here.
   std::optional<std::size_t> value{};
   std::size_t fields = 1;  ///< A row with fewer is taken only if nothing can have cut it short.
   std::size_t min_fields = 1;

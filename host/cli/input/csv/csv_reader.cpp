@@ -127,7 +127,7 @@ class CsvReader final : public Reader {
   TextBuffer buffer_;
   std::optional<CsvLayout> layout_;
   std::deque<CsvPart> parts_;
-  u64 rows_ = 0;           // This counts the rows of data so far.
+  u64 rows_ = 0;           // Counts the rows of data so far.
   u64 line_of_total_ = 0;  // Set if the last row so far looks like a total.
   bool has_cut_a_row_ = false;
 };

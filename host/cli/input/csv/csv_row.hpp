@@ -1,4 +1,4 @@
-// This header parses one CSV row, following RFC 4180.
+// Parses one CSV row, following RFC 4180.
 #pragma once
 
 #include <string>
@@ -39,11 +39,11 @@ struct Row {
   Status status = Status::whole;
   std::vector<Field> fields;
   std::size_t bytes = 0;  ///< The line end is included.
-  u64 lines = 0;          ///< This counts the line ends in the row or, if it is malformed, before the fault.
+  u64 lines = 0;          ///< Counts the line ends in the row or, if it is malformed, before the fault.
   const char* fault = nullptr;
   bool has_quotes = false;     ///< It is set if any field starts with a quote.
   bool is_comment = false;     ///< A row that is only a comment has one empty field.
-  std::string_view comment{};  ///< This is the comment at the end of the row, if any.
+  std::string_view comment{};  ///< The comment at the end of the row, if any.
 
   /// Returns the number of fields up to the last one that is not blank.
   [[nodiscard]] std::size_t width() const;

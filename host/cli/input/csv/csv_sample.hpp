@@ -10,7 +10,7 @@ namespace hyperpeel::cli {
 /// A SampleRow is a row that is not blank.
 struct SampleRow {
   Row row;
-  std::size_t start;  ///< This is its offset in the text.
+  std::size_t start;  ///< Its offset in the text.
   u64 line;
 };
 

@@ -1,4 +1,4 @@
-// This header works out a file's compression, encoding and format.
+// Works out a file's compression, encoding and format.
 #pragma once
 
 #include "cli/input/stream/reader.hpp"

@@ -1,4 +1,4 @@
-// This header tells what the options and the names of the files imply about the input, before any of it is
+// Tells what the options and the names of the files imply about the input, before any of it is
 // read.
 #pragma once
 

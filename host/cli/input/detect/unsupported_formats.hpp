@@ -1,4 +1,4 @@
-// This header recognises files whose real format is not the one that they are being read as.
+// Recognises files whose real format is not the one that they are being read as.
 #pragma once
 
 #include "cli/input/stream/reader.hpp"

@@ -125,7 +125,7 @@ class JsonParser::Walk {
   std::string_view line_;
   std::deque<std::string>* unescaped_ = nullptr;
   JsonRow row_;
-  unsigned found_ = 0;  // This has a bit for each name.
+  unsigned found_ = 0;  // A bit for each name.
 };
 
 JsonParser::JsonParser(std::vector<std::string> fields) : walk_(std::make_unique<Walk>(std::move(fields))) {}

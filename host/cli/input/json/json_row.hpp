@@ -1,4 +1,4 @@
-// This header finds the key and the value in one line of JSON, with simdjson.
+// Finds the key and the value in one line of JSON, with simdjson.
 #pragma once
 
 #include <deque>
@@ -11,7 +11,7 @@
 namespace hyperpeel::cli {
 
 struct JsonScalar {
-  /// This is a string's content, or any other value as it is written. It is empty for null.
+  /// A string's content, or any other value as it is written. It is empty for null.
   std::string_view text;
   bool is_null = false;
   bool is_boolean = false;

@@ -1,4 +1,4 @@
-// This header finds line ends with vector instructions.
+// Finds line ends with vector instructions.
 #pragma once
 
 #include <span>

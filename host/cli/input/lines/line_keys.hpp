@@ -1,4 +1,4 @@
-// This header extracts keys from lines: each whole line, or a field of JSON lines.
+// Extracts keys from lines: each whole line, or a field of JSON lines.
 #pragma once
 
 #include <deque>
@@ -15,10 +15,10 @@ struct alignas(64) LinePart {
   KeyBatch found;
   u64 lines = 0;
   BadRows bad_rows;
-  std::string fault;          ///< This is the error on line number `lines`, where parsing stopped.
+  std::string fault;          ///< The error on line number `lines`, where parsing stopped.
   std::string_view bad_text;  ///< If parsing stopped at an invalid byte, this is the text around it.
   std::unique_ptr<JsonParser> json;
-  std::deque<std::string> unescaped;  ///< This stores the keys and labels that had escapes.
+  std::deque<std::string> unescaped;  ///< Stores the keys and labels that had escapes.
 };
 
 /// Returns whether the file's lines are read as integers.

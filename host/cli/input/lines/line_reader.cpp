@@ -1,4 +1,4 @@
-// This file reads the formats `lines`, `raw-lines` and `jsonl`. Each block is cut at line ends into parts,
+// Reads the formats `lines`, `raw-lines` and `jsonl`. Each block is cut at line ends into parts,
 // which the threads share.
 
 #include <algorithm>

@@ -109,7 +109,7 @@ class Gunzip final : public Decompressor {
 
   z_stream stream_{};
   gz_header header_{};
-  std::array<Bytef, 2> extra_{};  // This receives the name of the member's first extra field.
+  std::array<Bytef, 2> extra_{};  // Receives the name of the member's first extra field.
 };
 
 class Unzstd final : public Decompressor {

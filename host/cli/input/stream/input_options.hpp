@@ -55,7 +55,7 @@ struct InputOptions {
   std::string value_column{};
   std::string values_file{};
   std::optional<Format> values_format{};
-  /// This says whether quotes enclose fields. By default they do, and a file is refused where that looks
+  /// Says whether quotes enclose fields. By default they do, and a file is refused where that looks
   /// wrong.
   std::optional<bool> quotes{};
   u64 skipped_lines = 0;
@@ -66,12 +66,12 @@ struct InputOptions {
   bool splits_at_white_space = false;
   std::size_t last_column = 0;    ///< This column, counted from 1, takes the rest of its row. 0 means none.
   bool takes_each_field = false;  ///< If it is set, the key column and all after it each hold a key.
-  std::vector<std::string> comments{};  ///< These are the prefixes that start a comment.
+  std::vector<std::string> comments{};  ///< The prefixes that start a comment.
   bool skips_bad_rows = false;
   bool ignore_case = false;
   bool keeps_blanks = false;
-  std::vector<std::string> given_keys{};  ///< These are the keys of --key, which replace input files.
-  /// These are the kinds that the user has stated: none, one for all the key's columns, or one for each.
+  std::vector<std::string> given_keys{};  ///< The keys of --key, which replace input files.
+  /// The kinds that the user has stated: none, one for all the key's columns, or one for each.
   std::vector<KeyKind> key_kinds{};
   /// `any`, unless keys are times or UUIDs, or have several columns. See settle_key_type().
   detail::KeyType cell_type{};
@@ -176,13 +176,13 @@ struct Diagnostics {
   std::function<void(const std::string&)> warn = [](const std::string&) {};
   u64 blank_lines = 0;
   std::vector<Reading> readings{};    ///< Each way is listed once.
-  std::vector<std::string> header{};  ///< These are the column names of the last table that had a header.
-  /// This is called with the text of each table's header, after `header` has been set and before any of its
+  std::vector<std::string> header{};  ///< The column names of the last table that had a header.
+  /// Called with the text of each table's header, after `header` has been set and before any of its
   /// rows.
   std::function<void(std::string_view)> see_header = [](std::string_view) {};
   u64 bad_rows = 0;
   u64 bad_rows_told = 0;
-  /// This is the place and the fault of the first bad row that has not been reported.
+  /// The place and the fault of the first bad row that has not been reported.
   std::string first_bad_row{};
 };
 

@@ -82,7 +82,7 @@ class ReadAhead final : public Source {
   SourcePtr inner_;
   std::size_t size_;
   std::size_t bulk_ = 0;
-  detail::Pages memory_;  // This is a ring buffer, with room for the last read to overshoot its end.
+  detail::Pages memory_;  // A ring buffer, with room for the last read to overshoot its end.
   std::mutex mutex_;
   std::condition_variable_any changed_;
   std::size_t put_ = 0;

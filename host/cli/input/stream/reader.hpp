@@ -27,10 +27,10 @@ struct KeyCell {
 
 /// A KeyBatch is valid until its reader is asked for the next one.
 struct KeyBatch {
-  std::string name;                      ///< This is the file's name.
+  std::string name;
   std::vector<std::string_view> texts;   ///< A binary file leaves this empty.
   std::vector<u64> lines;                ///< Each text has its line number here.
-  std::vector<u64> integers;             ///< This is filled if the keys are integers.
+  std::vector<u64> integers;             ///< Filled if the keys are integers.
   std::vector<u64> values;               ///< If values were asked for, these are their bits.
   std::vector<std::string_view> labels;  ///< These replace `values` if the values are text.
   /// If rows were asked for, these are the original rows, with their line ends.
@@ -41,7 +41,7 @@ struct KeyBatch {
   detail::KeyType cell_type{};
   detail::ColumnNames column_names;  ///< Empty, or one for each column of the key.
   ValueType value_type = ValueType::unsigned_int;
-  u64 first_index = 0;        ///< This is the index of the first key in a binary file.
+  u64 first_index = 0;        ///< The index of the first key in a binary file.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
   detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
 

@@ -18,7 +18,7 @@ class FileSource final : public Source {
   FileSource(detail::File file, const InputOptions& options) : file_(std::move(file)), options_(options) {}
 
   std::size_t read(std::span<char> out) override {
-    // This bounds the wait after a signal that came just before poll().
+    // Bounds the wait after a signal that came just before poll().
     constexpr int kPollMilliseconds = 100;
     while (!has_ended_) {
       if (stop_signal() != 0 || read_ahead_stop().stop_requested()) throw Cancelled();

@@ -1,4 +1,4 @@
-// This header declares streams of bytes, and the layers that undo compression and encodings.
+// Declares streams of bytes, and the layers that undo compression and encodings.
 #pragma once
 
 #include <functional>

@@ -1,4 +1,4 @@
-// This header turns the texts of a row into a time, a UUID, or a key of several columns. Every text format
+// Turns the texts of a row into a time, a UUID, or a key of several columns. Every text format
 // uses it.
 #pragma once
 

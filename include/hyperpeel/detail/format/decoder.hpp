@@ -20,11 +20,11 @@ struct DecodedRun {
 
 /// No lookup of a Decoder leaves its arrays, whatever the file holds. By default it changes no entry.
 struct Decoder {
-  const u8* run_of_slot = nullptr;  ///< This is null unless the table is coded.
+  const u8* run_of_slot = nullptr;  ///< Null unless the table is coded.
   const DecodedRun* runs = nullptr;
-  const u64* listed = nullptr;  ///< This has at least one value, and none above `largest`.
+  const u64* listed = nullptr;  ///< At least one value, and none above `largest`.
   u64 last_listed = 0;
-  /// If this is set, an entry of a table that is not coded is a place in the list.
+  /// If set, an entry of a table that is not coded is a place in the list.
   bool lists_entries = false;
   u64 largest = ~u64{0};
 

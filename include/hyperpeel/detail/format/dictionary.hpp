@@ -15,7 +15,7 @@ namespace hyperpeel::detail {
 
 /// A file stores a CodeRun as its first kRunBytes bytes.
 struct CodeRun {
-  u64 first;  ///< This is the run's first value, or its first place in the list.
+  u64 first;  ///< The run's first value, or its first place in the list.
   u16 slots;
   u8 length;
   u8 is_listed;
@@ -103,7 +103,7 @@ class Dictionary {
     require(slot == kSlots, "its code has gaps");
   }
 
-  std::span<const std::byte> rest_;  // This is the part that has not been parsed yet.
+  std::span<const std::byte> rest_;  // The part that has not been parsed yet.
   bool is_coded_;
   u64 largest_;
   std::size_t listed_ = 0;

@@ -22,7 +22,7 @@ inline constexpr unsigned kValueTypeShift = 4;  // The value type is three bits 
 inline constexpr unsigned kColumnsShift = 8;    // The flags from here on are the kinds of several columns.
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
-inline constexpr unsigned kMaxLog2Shards = 24;  // This keeps the offset of every bit below 2^62.
+inline constexpr unsigned kMaxLog2Shards = 24;  // Keeps the offset of every bit below 2^62.
 inline constexpr u64 kMaxShardVertices = 0xffffffff;
 
 [[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_file(const char* fault) {
@@ -236,7 +236,8 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
   const auto more = std::bit_cast<RawScheme>(raw.reserved);
   if (raw.version >= 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
-  if (more.unused != 0 || (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
+  if (more.unused != 0 || (layout.version < 3 && raw.log2_window != 0) ||
+      (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 

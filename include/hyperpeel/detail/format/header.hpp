@@ -22,8 +22,8 @@ inline constexpr u64 kTailBytes = 16;
 /// segments.
 enum class Part : u8 {
   main,
-  front,  ///< This is a filter. A key that it rejects has the dominant value, or is absent.
-  check   ///< This has a function's check bits, where they cannot lie beside its values.
+  front,  ///< A filter. A key that it rejects has the dominant value, or is absent.
+  check   ///< A function's check bits, where they cannot lie beside its values.
 };
 
 inline constexpr Part kParts[] = {Part::main, Part::front, Part::check};
@@ -37,10 +37,10 @@ struct Extent {
 
 /// How answers are made from several tables and a dictionary. A file of one plain table has no Scheme.
 struct Scheme {
-  bool is_coded = false;  ///< If this is set, a key has a codeword in the main table, and not one entry.
+  bool is_coded = false;  ///< If set, a key has a codeword in the main table, and not one entry.
   bool has_labels = false;
   unsigned bits = 0;        ///< An entry of the main table has this many bits, without its check bits.
-  unsigned front_bits = 0;  ///< This is 0 if there is no front table.
+  unsigned front_bits = 0;  ///< 0 if there is no front table.
   u32 dictionary_bytes = 0;
   Extent front{};
   Extent check{};
@@ -59,11 +59,11 @@ struct Header {
   unsigned check_bits = 0;
   u64 keys = 0;
   u64 seed = 0;
-  Geometry geometry;  ///< This is the geometry of the main table.
+  Geometry geometry;  ///< The geometry of the main table.
   std::optional<Scheme> scheme{};
   Folding folding{};
   ValueType value_type = ValueType::unsigned_int;
-  bool is_coded = false;                    ///< This is set only in a Header that of() returns.
+  bool is_coded = false;                    ///< Set only in a Header that of() returns.
   u64 text_bytes = 0;                       ///< The size of the section of named text, with its padding.
   std::shared_ptr<const NamedText> text{};  ///< Null if there is no such section.
 

@@ -20,7 +20,7 @@ struct SignatureBlock {
   alignas(64) u64 high[N]{};
   alignas(64) u64 low[N]{};
 
-  /// This is not inlined, so that one copy of xxHash serves every instruction set.
+  /// Not inlined, so that one copy of xxHash serves every instruction set.
   HYPERPEEL_ATTRIBUTES(noinline)
   void hash_strings(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
     const Folding folding = keys.folding;

@@ -14,7 +14,7 @@ inline constexpr unsigned kMaxKeyWords = 2 * kMaxKeyColumns;
 /// A KeyField is what one key has in one column.
 struct KeyField {
   KeyKind kind;
-  u64 number = 0;  ///< This is an integer, or the seconds of a time.
+  u64 number = 0;  ///< An integer, or the seconds of a time.
   u64 nanoseconds = 0;
   Text text{};
 };

@@ -88,7 +88,7 @@ class KeyType {
     return code_ == (asked.code_ | uuid_bits) || code_ == 0;
   }
 
-  /// This is takes(KeyKind::integer), in one comparison.
+  /// Does takes(KeyKind::integer) in one comparison.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes_integers() const {
     return code_ <= static_cast<u32>(KeyKind::integer);
   }

@@ -1,5 +1,5 @@
-// Defines how a signature gives a shard, an edge and a fingerprint, for host and device. This is part of the
-// file format, and docs/format.md says the same in words. SingleQuery has a shorter way to the same edges,
+// Defines how a signature gives a shard, an edge and a fingerprint, for host and device. The file format
+// depends on it, and docs/format.md says the same in words. SingleQuery has a shorter way to the same edges,
 // for queries one at a time, and tests hold the two equal.
 #pragma once
 
@@ -65,7 +65,7 @@ using Edge = EdgeOf<u64>;
 /// A Graph is a Geometry with the constants that the arithmetic of edges needs.
 struct Graph {
   u64 high_factor = 0;
-  u64 low_factor = 0;  ///< This is zero with local signatures.
+  u64 low_factor = 0;  ///< Zero with local signatures.
   u64 scatter_key = 0;
   u64 shards = 0;
   u64 shard_vertices = 0;

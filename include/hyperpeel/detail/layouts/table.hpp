@@ -63,7 +63,7 @@ struct Table {
   IntegerHasher hasher;
   u64 seed = 0;
   const std::byte* entries = nullptr;
-  const u8* shard_seeds = nullptr;  ///< This is null unless the layout gives each shard a seed.
+  const u8* shard_seeds = nullptr;  ///< Null unless the layout gives each shard a seed.
   u64 width = 0;
   u64 value_mask = 0;
   u64 fingerprint_mask = 0;

@@ -66,7 +66,7 @@ HYPERPEEL_INLINE Product split(u64 word, [[maybe_unused]] unsigned bits, [[maybe
 
 inline constexpr u64 kGoldenRatio = 0x9e3779b97f4a7c15;
 
-/// Mixes the bits of a word, one to one. This is the finaliser of SplitMix64.
+/// Mixes the bits of a word, one to one, with the finaliser of SplitMix64.
 HYPERPEEL_INLINE constexpr u64 mix(u64 word) {
   word = (word ^ word >> 30) * 0xbf58476d1ce4e5b9;
   word = (word ^ word >> 27) * 0x94d049bb133111eb;

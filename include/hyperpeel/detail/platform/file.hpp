@@ -1,4 +1,4 @@
-// This is the one seam between queries and the operating system. Each system's header defines these, and
+// The one seam between queries and the operating system. Each system's header defines these, and
 // throws an IoError that names the file for every failure.
 //
 //   NativePath                  is how the system takes a path. A std::filesystem::path converts to it.

@@ -165,8 +165,8 @@ class File {
 
 /// UnnamedFiles is a system's way to write a file before it has any name, which POSIX lacks.
 struct UnnamedFiles {
-  int (*create)(const char* folder);              ///< This returns a descriptor, or -1.
-  int (*link)(int descriptor, const char* name);  ///< This returns 0, or -1 with errno set.
+  int (*create)(const char* folder);              ///< Returns a descriptor, or -1.
+  int (*link)(int descriptor, const char* name);  ///< Returns 0, or -1 with errno set.
 };
 
 /// A Replacement appears at its path whole, on commit(), or not at all. Until then it has a temporary name

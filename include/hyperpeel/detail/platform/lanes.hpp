@@ -54,7 +54,7 @@ HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Vec&
 HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word == 0 ? 1 : 0; }
 
 #ifdef HYPERPEEL_X86
-// These are the indices with which a byte shuffle reverses the first word of each 16 bytes, and the second.
+// The indices with which a byte shuffle reverses the first word of each 16 bytes, and the second.
 inline constexpr u64 kReverseFirst = 0x0001020304050607;
 inline constexpr u64 kReverseSecond = 0x08090a0b0c0d0e0f;
 

@@ -128,7 +128,7 @@ class SingleQuery {
   using Read = std::conditional_t<std::is_class_v<Entry>, u64, Entry>;
 
   struct Start {
-    u64 first;  ///< This is the edge's first vertex.
+    u64 first;  ///< The edge's first vertex.
     u64 bits;   ///< These bits place its other vertices.
   };
 
@@ -206,9 +206,9 @@ class SingleQuery {
   Table table_;
   Path path_ = Path::other;
   bool has_one_factor_ = true;
-  bool is_scattered_three_ = false;  // This is set only if one load can read an entry.
+  bool is_scattered_three_ = false;  // Set only if one load can read an entry.
   unsigned slot_shift_ = 0;
-  u64 first_vertices_ = 0;  // This counts the first vertices of all shards together.
+  u64 first_vertices_ = 0;  // Counts the first vertices of all shards together.
   u64 offset_mask_ = 0;
   const std::byte* sides_[kMaxArity] = {};  // Side k reads the table from its segment k on.
   std::shared_ptr<const u64> factors_;

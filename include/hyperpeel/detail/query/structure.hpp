@@ -15,7 +15,7 @@ namespace hyperpeel {
 
 /// OpenOptions say how open() and view() of a Filter or a Function treat the bytes.
 struct OpenOptions {
-  /// If this is true, opening reads the whole table once, to verify its checksums. If not, opening takes
+  /// If true, opening reads the whole table once, to verify its checksums. If not, opening takes
   /// constant time for each shard, and damage to the table gives wrong answers, though never a read out of
   /// bounds.
   bool verify_checksums = true;
@@ -184,7 +184,7 @@ class Structure {
   Header header_;
   Strings strings_ = strings_of(header_);
   SingleQuery single_;
-  std::shared_ptr<const Compound> compound_;  // This is null for a plain table.
+  std::shared_ptr<const Compound> compound_;  // Null for a plain table.
 };
 
 template <class>
@@ -328,7 +328,7 @@ class Queryable {
   /// Returns the number of distinct keys.
   [[nodiscard]] std::uint64_t size() const { return structure_.header().keys; }
 
-  /// This is not part of the public interface.
+  /// Not part of the public interface.
   [[nodiscard]] const Structure& structure() const { return structure_; }
 
  private:

@@ -109,7 +109,7 @@ struct CarrylessDot {
 #endif
 
  private:
-  /// This has what the terms of degree 8 to 14 reduce to.
+  /// What the terms of degree 8 to 14 reduce to.
   static constexpr std::array<u8, 128> kReduced = [] {
     std::array<u8, 128> reduced{};
     for (u32 high = 0; high < reduced.size(); ++high) reduced[high] = reduce_terms(high << 8);

@@ -56,8 +56,9 @@ struct XorSteps {
                            ? table_.graph.edge_bits<Full>(signature, load_lanes<Vec>(signatures.factor + i))
                            : table_.graph.edge_bits<Full>(signature, one_factor_);
       const EdgeOf<Vec> edge = table_.graph.edge<S>(signature.high, bits, table_.shard_start(signature.high));
+      constexpr unsigned kArity = arity_of(S);
       HYPERPEEL_UNROLL(4)
-      for (unsigned k = 0; k < arity_of(S); ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
+      for (unsigned k = 0; k < kArity; ++k) store_lanes(&vertices[k * kBlock + i], edge.vertex[k]);
       store_lanes(block.fingerprint + i, Graph::fingerprint<Full>(signature));
     }
   }
