@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 namespace {
 
 struct ForkState {
-  std::atomic<u64> forks{0};  // This counts the forks between the first process and this one.
+  std::atomic<u64> forks{0};  // Counts the forks between the first process and this one.
   std::mutex mutex;           // fork() holds this mutex, so a child never sees `locks` half changed.
   std::set<File*> locks;
 };

@@ -97,7 +97,7 @@ class IsoParser {
   }
 
   std::string_view rest_;
-  bool is_extended_ = false;  // This is set if the date has hyphens, so that the time must have colons.
+  bool is_extended_ = false;  // Set if the date has hyphens, so that the time must have colons.
   bool is_valid_ = true;
   const char* fault_ = nullptr;
 };

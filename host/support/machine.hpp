@@ -14,7 +14,7 @@ unsigned usable_cpus(const std::filesystem::path& root = "/");
 
 struct MemoryLimit {
   u64 available = 0;
-  std::string cause;  ///< This names the tightest limit, such as "the container's limit of 2G".
+  std::string cause;  ///< Names the tightest limit, such as "the container's limit of 2G".
 };
 
 MemoryLimit memory_limit(const std::filesystem::path& root = "/");

@@ -6,7 +6,6 @@
 #endif
 
 #include <algorithm>
-#include <atomic>
 #include <new>
 
 #ifndef __has_feature
@@ -65,52 +64,18 @@ std::byte* map_aligned(std::size_t length) {
   return data;
 }
 
-/// A *spare* is a mapping that is kept for the next small build, which would spend a quarter of its time
-/// clearing a new one. A slot holds a spare's address plus its length in small pages, or zero. The slots are
-/// atomic, so that a fork cannot inherit a held lock.
-using Slot = std::atomic<std::byte*>;
-Slot short_spares[6];  // These are of one huge page each.
-Slot long_spares[3];
-
-constexpr std::size_t kLongestSpare = 8 * kHugePage;
-
-std::span<Slot> slots_for(std::size_t length) {
-  if (length == kHugePage) return short_spares;
-  return length <= kLongestSpare ? long_spares : std::span<Slot>();
-}
-
-std::span<std::byte> mapping_in(std::byte* spare) {
-  const std::size_t pages = reinterpret_cast<std::uintptr_t>(spare) % kHugePage;
-  return {spare - pages, pages * kLargestPage};
-}
-
-void free_spares(std::span<Slot> slots) {
-  for (Slot& slot : slots) {
-    if (std::byte* spare = slot.exchange(nullptr))
-      ::munmap(mapping_in(spare).data(), mapping_in(spare).size());
-  }
-}
-
-std::byte* map(std::size_t length, bool is_zeroed) {
-  for (Slot& slot : slots_for(length)) {
-    std::byte* spare = slot;
-    if (spare == nullptr || mapping_in(spare).size() != length) continue;
-    if (!is_zeroed && slot.compare_exchange_strong(spare, nullptr)) return mapping_in(spare).data();
-  }
-  // A new mapping frees the spares, so they add little to a peak.
-  if (length > kHugePage) free_spares(long_spares);
-  if (length > 2 * kHugePage) free_spares(short_spares);
-  return map_aligned(length);
-}
-
-void unmap(std::byte* data, std::size_t length) {
-  for (Slot& slot : slots_for(length)) {
-    if (std::byte* none = nullptr; slot.compare_exchange_strong(none, data + length / kLargestPage)) return;
-  }
-  ::munmap(data, length);
-}
-
 }  // namespace
+
+void first_touch([[maybe_unused]] void* data, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_POPULATE_WRITE
+  const auto address = reinterpret_cast<std::uintptr_t>(data);
+  const u64 start = round_up(address, kLargestPage);
+  const u64 end = (address + bytes) / kLargestPage * kLargestPage;
+  // If this fails, ordinary page faults do the work later.
+  if (start < end)
+    ::madvise(static_cast<std::byte*>(data) + (start - address), end - start, MADV_POPULATE_WRITE);
+#endif
+}
 
 Pages::Pages(std::size_t bytes, bool is_zeroed) {
   const bool shares = !is_zeroed && bytes >= kMappedFrom && bytes <= kHugePage / 4 * 3;
@@ -119,11 +84,11 @@ Pages::Pages(std::size_t bytes, bool is_zeroed) {
 
 Pages::~Pages() {
   if (shared_) return;
-  size_ >= kMappedFrom ? unmap(data_, mapped_length(size_)) : free_on_heap(data_);
+  size_ >= kMappedFrom ? static_cast<void>(::munmap(data_, mapped_length(size_))) : free_on_heap(data_);
 }
 
 void Pages::allocate(std::size_t bytes, bool is_zeroed) {
-  data_ = bytes >= kMappedFrom ? map(mapped_length(bytes), is_zeroed) : allocate_on_heap(bytes);
+  data_ = bytes >= kMappedFrom ? map_aligned(mapped_length(bytes)) : allocate_on_heap(bytes);
   size_ = bytes;
   if (is_zeroed && bytes < kMappedFrom) std::memset(data_, 0, bytes);
 }

@@ -7,12 +7,15 @@
 #include <utility>
 #include <vector>
 
-#include "support/first_touch.hpp"
+#include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
 
 inline constexpr std::size_t kHugePage = std::size_t{2} << 20;
 inline constexpr std::size_t kLargestPage = std::size_t{64} << 10;  ///< No CPU has a larger ordinary page.
+
+/// Faults in, with one system call, a part of a buffer that is about to be written. Its contents stay.
+void first_touch(void* data, std::size_t bytes);
 
 /// Pages is a buffer that is aligned to a cache line. It can be reused, and never shrinks.
 class Pages {
@@ -67,7 +70,7 @@ class Pages {
 
   std::byte* data_ = nullptr;
   std::size_t size_ = 0;
-  std::shared_ptr<Pages> shared_;  // This is set if the buffer is a part of a huge page that others share.
+  std::shared_ptr<Pages> shared_;  // Set if the buffer is a part of a huge page that others share.
 };
 
 /// Gives whole huge pages of a buffer back to the system. Their contents are lost.

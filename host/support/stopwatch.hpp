@@ -1,4 +1,4 @@
-// Clocks for the build report, the page allocator and the benchmarks.
+// Clocks for the build report and the benchmarks.
 #pragma once
 
 #include <chrono>

@@ -58,7 +58,7 @@ class ThreadPool {
   void forget_threads_of_parent();
 
   Trace* trace_;
-  std::unique_ptr<Threads> threads_;  // This is null until a step needs a second thread.
+  std::unique_ptr<Threads> threads_;  // Null until a step needs a second thread.
   bool is_running_ = false;
 };
 

@@ -10,23 +10,6 @@
 namespace hyperpeel::testing {
 namespace {
 
-TEST(Pages, SmallOnesAreChosenOnlyWhileHugeOnesCostMore) {
-  PageCosts costs;
-  const auto huge_of_64 = [&](double huge_cost, double small_cost) {
-    int count = 0;
-    for (int page = 0; page < 64; ++page) {
-      const bool huge = costs.choose_huge();
-      costs.record(huge, huge ? huge_cost : small_cost);
-      count += huge ? 1 : 0;
-    }
-    return count;
-  };
-  EXPECT_EQ(huge_of_64(0.2, 0.6), 64);
-  EXPECT_LE(huge_of_64(1.7, 0.6), 3);
-  EXPECT_GE(huge_of_64(0.2, 0.6), 32);
-  EXPECT_GE(huge_of_64(1.7, 2.5), 62);
-}
-
 TEST(Pages, AFirstTouchChangesNothing) {
   const Pages pages(3 * kHugePage + 12'345);
   for (const std::size_t place : {std::size_t{0}, kHugePage + 70'000}) pages.data()[place] = std::byte{7};
@@ -42,7 +25,7 @@ TEST(Pages, ZeroedOnesAreNeverUsedOnes) {
   }
 }
 
-TEST(Pages, BuffersThatSharePagesOrReuseSparesNeverOverlap) {
+TEST(Pages, BuffersThatSharePagesNeverOverlap) {
   std::vector<Pages> buffers(12);
   for (u64 turn = 0; turn < 300; ++turn) {
     const std::size_t index = mix(turn) % buffers.size();
