@@ -12,9 +12,9 @@ add_executable(library-tests
   count/unsorted_test.cpp options/budget_test.cpp partition/offline_test.cpp
   pipeline/build_test.cpp pipeline/cases_test.cpp pipeline/recovery_test.cpp plan/plan_test.cpp
   query/columns_test.cpp query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
-  query/questions_test.cpp records/records_test.cpp solver/interface_test.cpp solver/rounds_test.cpp solver/solver_test.cpp
-  solver/small_test.cpp solver/wave_test.cpp solver/words_test.cpp
-  store/resume_test.cpp support/support_test.cpp values/entropy_test.cpp values/types_test.cpp)
+  query/questions_test.cpp records/records_test.cpp solver/interface_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
+  layouts/pairs_test.cpp layouts/small_test.cpp layouts/wave_test.cpp layouts/fuse2_test.cpp
+  store/resume_test.cpp support/support_test.cpp encodings/entropy_test.cpp values/types_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
 gtest_discover_tests(library-tests DISCOVERY_MODE PRE_TEST)

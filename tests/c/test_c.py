@@ -73,7 +73,7 @@ def test_a_c99_program_writes_the_commands_files(libraries, static):
         stdin=b"-3,0.5\n4,-2.25\n",
     )
     assert Path("columns.hpl").read_bytes() == built(
-        "function - --key-kind integer,bytes,datetime,instant --check-bits 30",
+        "function - --key-kind integer,bytes,datetime,instant --check-bits 30 --no-trim",
         stdin=b"-1,x,1969-12-31,1969-12-31T23:59:58.5Z\n2,yz,2024-02-29,1970-01-01T00:00Z\n",
     )
     run("verify words.hpl - --sample", stdin=b"red\ngreen\n")  # the command has no way to give the empty key

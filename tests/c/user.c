@@ -260,9 +260,9 @@ static void solvers(void) {
   OK(build(HYPERPEEL_FILTER, &in_words, keys, NULL, &filter));
   OK(hyperpeel_save(filter, "fuse2.hpl", &error));
   hyperpeel_close(filter);
-  options.exclude = 1;
+  options.epsilon = 0.1;
   FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR,
-        "rounds does not work with exclude");
+        "rounds does not work with epsilon");
   options.solver = 2;
   FAILS(build(HYPERPEEL_FILTER, &options, keys, NULL, &filter), USAGE_ERROR, "unknown solver");
 }

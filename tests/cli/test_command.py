@@ -293,12 +293,11 @@ def test_the_solver_rounds_names_what_it_cannot_do():
     table = "function pairs.csv --key-column 1 --value-column 2"
     for option, name in [
         ("--compress", "compress"),
-        ("--labels", "labels"),
+        ("--epsilon 0.1", "epsilon"),
         ("--layout fuse", "layout fuse"),
     ]:
         refused(f"build {table} {option} --solver rounds -o f.hpl", name, "use the solver stack", status=2)
         run(f"build {table} {option} --solver stack -o f.hpl")
-    refused("build filter pairs.csv --exclude pairs.csv --solver rounds -o f.hpl", "exclude", status=2)
     summary = report(f"build {table} --solver rounds --ignore-case --backend cpu -o f.hpl")
     assert (summary["gpu_shards"], summary["fallback_shards"]) == (0, 0)
     assert run("query f.hpl --key B").out == "2\n"

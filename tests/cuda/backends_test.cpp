@@ -4,6 +4,7 @@
 #include "kernels/kernels.hpp"
 #include "partition/key_hasher.hpp"
 #include "support/folded.hpp"
+#include "support/pairs.hpp"
 #include "support/skewed.hpp"
 
 namespace hyperpeel::testing {
@@ -459,6 +460,32 @@ TEST_F(OnEmulator, OnlyHostKeysOfAnAutomaticBuildFallBackToTheCpu) {
     const std::vector<u64> on_host = sequence(10'000);
     EXPECT_ERROR(build.add(on_device ? keys.keys().column() : Keys(on_host).column(), {}, on_device),
                  DeviceError, "out of device memory");
+  }
+}
+
+using Pairs = OnDevice;
+
+TEST_F(Pairs, TheCudaBackEndGivesTheBytesOfTheCpu) {
+  const std::vector<u64> keys = random_keys(900);
+  for_each_pair([&](const TableLayout& layout, const EncodingCase& encoding, BuildOptions options) {
+    if (encoding.compresses && !layout.limits.holds_codewords) return;
+    const Structure expected = encoding.build(keys, options);
+    options.backend = Backend::cuda;
+    EXPECT_TRUE(same_bytes(encoding.build(keys, options), expected));
+  });
+}
+
+TEST_F(Pairs, AFileOfSeveralTablesCanStayOnTheDevice) {
+  const std::vector<u64> keys = random_keys(900);
+  const std::vector<u64> excluded = random_keys(2000, 1);
+  for (const TableLayout* layout : all_layouts()) {
+    const BuildOptions options{
+        .layout = layout->layout, .backend = Backend::cpu, .exclude = true, .solver = layout->solver};
+    cuda::FilterBuilder builder(options, stream_);
+    builder.add_host(keys);
+    builder.exclude_host(excluded);
+    EXPECT_TRUE(
+        same_bytes(builder.finish_on_device().to_host(stream_), build_filter(keys, excluded, options)));
   }
 }
 

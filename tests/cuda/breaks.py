@@ -1,7 +1,7 @@
 """Breaks a copy of the CUDA code on purpose, one way at a time, and sees that the tests catch each.
 
-Usage: ./dev breaks [PART OF A NAME OR OF A FILE'S NAME...]. The breaks are in breaks.txt. All of them
-take over an hour, and so are not in CI.
+Usage: ./dev breaks [PART OF A NAME OR OF A FILE'S NAME...]. The breaks are in breaks.txt. They take too
+long for CI.
 """
 
 import os
@@ -16,7 +16,8 @@ ROOT = Path(__file__).resolve().parents[2]
 MODES = {"lazy": {}, "eager, seeded": {"EMULATOR_EAGER": "1", "EMULATOR_SEED": "1"}}
 # The quick suites come first, since most breaks fail there.
 FILTERS = ["Rounds.*", "Kernels.*:Downloaded.*:OnDevice.*-*Xxh3*", "Scarcity.*:OnEmulator.*", "Backends.*"]
-LONGEST_RUN = 180  # seconds; a break that makes the tests hang counts as caught
+LONGEST_RUN = 600  # seconds
+TIMED_OUT = 124
 
 
 @dataclass
@@ -64,6 +65,8 @@ def first_failure(out):
                 text=True,
                 errors="replace",
             )
+            if result.returncode == TIMED_OUT:  # A slow machine would time out with nothing broken.
+                continue
             if result.returncode != 0:
                 # The tests after the first failure are listed as run too.
                 until_failure = result.stdout.partition("[  FAILED  ]")[0]

@@ -81,7 +81,7 @@ TEST_F(OnEmulator, AnUploadedTableThatHasChangedIsNotBroughtBack) {
 }
 
 TEST_F(OnDevice, TheTableIsAskedAboutEveryKeyOfAShard) {
-  constexpr u32 kKeys = 2500;  // This is more than the threads that share a shard.
+  constexpr u32 kKeys = 2500;  // More than the threads that share a shard.
   const std::vector<u64> keys = random_keys(kKeys);
   const Function function = build_index(keys, in_rounds({.check_bits = 9, .backend = Backend::cpu}));
   const Header& header = function.structure().header();

@@ -13,7 +13,7 @@ def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
     assert len([path for path in FILES if path.parent.name == "v3"]) == 18
-    assert len([path for path in FILES if path.parent.name == "v4"]) == 8
+    assert len([path for path in FILES if path.parent.name == "v4"]) == 10
 
 
 @each_file

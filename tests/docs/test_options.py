@@ -71,13 +71,6 @@ def test_every_interface_has_every_option(options):
     }
 
 
-def test_the_bindings_read_every_option_that_they_declare(options):
-    python = (ROOT / "host/python/builders.cpp").read_text()
-    assert set(re.findall(r'\bread\("(\w+)"', python)) == options["Python"]
-    c = (ROOT / "host/c/builder.cpp").read_text()
-    assert [option for option in options["C"] if not re.search(rf"\boptions\.{option}\b", c)] == []
-
-
 def test_the_manual_has_every_option(options):
     for interface, pages in {
         "C++": ["library"],

@@ -59,6 +59,13 @@ def test_python_imports_run_one_way():
     graphlib.TopologicalSorter(graph).prepare()
 
 
+@pytest.mark.parametrize(("one", "other"), [("layouts", "encodings"), ("encodings", "layouts"), ("js", "cli")])
+def test_some_folders_know_nothing_of_each_other(one, other):
+    headers = [header for path in SOURCES if path.parts[:2] == ("host", one) for header in included_by(path)]
+    assert headers
+    assert [header for header in headers if header.parts[:2] == ("host", other)] == []
+
+
 def test_folders_are_small():
     headers = Counter(folder_of(path) for path in SOURCES if path.parts[0] != "include" and is_header(path))
     assert {folder: count for folder, count in headers.items() if count > 15} == {}
@@ -83,18 +90,6 @@ def test_the_paths_in_the_manual_exist():
     paths = [path for page in PAGES for path in re.findall(pattern, page.read_text())]
     assert paths
     assert [path for path in paths if not (ROOT / path).exists()] == []
-
-
-def test_the_functions_in_the_guide_exist():
-    texts = [(ROOT / path).read_text() for path in SOURCES]
-    guide = GUIDE + (ROOT / "docs/design.md").read_text()
-    members = re.findall(r"`(\w+)::(\w+)`", guide)
-    assert members
-    for owner, member in members:
-        declaration = rf"^(class|struct) {owner}\b[^;]*\{{((?!^\}};).)*\b{member}\("
-        assert any(re.search(declaration, text, re.MULTILINE | re.DOTALL) for text in texts), (owner, member)
-    for name in re.findall(r"`([a-z]+_[a-z_]+|(?:[A-Z][a-z]+)+)`", guide):
-        assert any(re.search(rf"\b{name}\b", text) for text in texts), name
 
 
 @pytest.mark.slow

@@ -27,7 +27,7 @@ struct Counters {
   std::uint64_t spinning_waits = 0;  ///< for a stream, or for an event without cudaEventBlockingSync
   std::uint64_t pooled_bytes = 0;    ///< freed by cudaFreeAsync, and kept by the pool until the host waits
   std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
-  /// This counts, for each kernel's mangled name, the PTX instructions that its threads have reached.
+  /// Counts, for each kernel's mangled name, the PTX instructions that its threads have reached.
   std::map<std::string, std::uint64_t> thread_instructions{};
   std::uint64_t kernel_loads =
       0;  ///< A kernel is loaded once on each device: when asked for, or when first used.

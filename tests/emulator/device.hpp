@@ -92,7 +92,7 @@ struct Device {
   std::map<int, Stream> default_streams{};
   std::vector<Stream> unnamed_streams{};  // those of threads, and those destroyed but not yet waited for
   std::vector<std::pair<Clock, u64>> pooled{};  // the frees that the host has not waited for, and their bytes
-  /// This has the dynamic shared memory that each kernel has opted in to, on each device.
+  /// The dynamic shared memory that each kernel has opted in to, on each device.
   std::map<std::pair<const Kernel*, int>, u64> opted_in{};
   std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events{};
 };

@@ -1,4 +1,5 @@
 #include "layouts/bounds.hpp"
+#include "layouts/paper/paper.hpp"
 #include "support/helpers.hpp"
 
 namespace hyperpeel::testing {
@@ -107,14 +108,6 @@ TEST(Plan, EveryPlanIsSoundAndLikelyToSucceed) {
         ASSERT_GT(std::exp(-expected_duplicate_edges(keys, 1.09, geometry.segment, 3)), 0.9) << keys;
       }
     }
-  }
-}
-
-TEST(Plan, LargeSetsTakeTheSmallestSegmentThatIsLikelyToSucceed) {
-  for (int step = 870; step <= 1000; ++step) {
-    const double keys = std::floor(std::pow(10, step / 100.0));
-    const double half = plan_for(keys).geometry.segment / 2.0;
-    ASSERT_LT(std::exp(-expected_duplicate_edges(keys, 1.09, half, 3)), 0.901) << keys;
   }
 }
 

@@ -19,7 +19,7 @@ NOTHING_ELSE = " ".join(
 )
 I686 = "/usr/i686-linux-gnu"
 
-# These are each platform's C and C++ compilers, and its other options for CMake.
+# Each platform's C and C++ compilers, and its other options for CMake.
 PLATFORMS = {
     "windows": (
         "x86_64-w64-mingw32-gcc-posix",

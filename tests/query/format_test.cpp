@@ -122,11 +122,8 @@ TEST(Format, NoHeaderThatOpensHasAnEdgeOutsideItsFile) {
       const Function function = Function::view(bytes, {.verify_checksums = false});
       const Table& table = function.structure().table();
       for (const u64 high : {u64{0}, ~u64{0}, u64{random()}, u64{random()}}) {
-        with_shape(table.graph.shape, [&]<Shape S>(ShapeTag<S>) {
-          for (const u64 vertex : table.edge<S, true>({high, random()}, 255).vertex) {
-            ASSERT_LE(header.table_offset() + vertex * table.width / 64 * 8 + 16, bytes.size());
-          }
-        });
+        for (const u64 vertex : XorLayout::locate(table, {high, random()}).vertex)
+          ASSERT_LE(header.table_offset() + vertex * table.width / 64 * 8 + 16, bytes.size());
       }
       EXPECT_THAT(get_all(function, sequence(40)), ::testing::Each(0));
       ++opened;

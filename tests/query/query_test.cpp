@@ -249,8 +249,7 @@ TEST(Query, EveryBitOfAWideFingerprintCounts) {
     std::vector<std::size_t> differing(bits);
     for (const u64 other : random_keys(20'000, 1)) {
       const Signature signature = table.hasher.hash(other);
-      const u64 entry =
-          table.combine<Shape::three_wise, WordReader>(table.edge<Shape::three_wise, true>(signature, 0));
+      const u64 entry = XorLayout::read(table, XorLayout::locate(table, signature));
       for (unsigned bit = 0; bit < bits; ++bit) differing[bit] += (entry ^ signature.low) >> bit & 1;
     }
     for (unsigned bit = 0; bit < bits; ++bit) {
@@ -294,17 +293,17 @@ TEST(Query, AddressesPastFourBillionDoNotOverflow) {
   EXPECT_EQ(header.file_bytes() - header.table_offset() - kTailBytes, vertices / 8 * 33);
   const Table table{.graph = Graph(header.geometry), .hasher = {}};
   for (const u64 high : {~u64{0}, u64{1} << 63, mix(5)}) {
-    const Edge edge = table.edge<Shape::three_wise, false>({high, 0}, 0);
+    const Edge edge = table.graph.edge<Shape::three_wise>(high, u64{0}, table.shard_start(high));
     for (unsigned side = 0; side < 3; ++side) {
       const auto vertex = [&]<class Vec>(const Vec& lanes) {
-        return table.edge<Shape::three_wise, false, Vec>({lanes, lanes}, u64{0}).vertex[side];
+        return table.graph.edge<Shape::three_wise, Vec>(lanes, u64{0}, table.shard_start(lanes)).vertex[side];
       };
       for_each_isa([&] { EXPECT_EQ(in_lanes(high, vertex), edge.vertex[side]); });
       EXPECT_EQ(edge.vertex[side] / header.geometry.shard_vertices(), high >> 53);
       EXPECT_EQ(edge.vertex[side] >> 21, (edge.vertex[0] >> 21) + side);
     }
   }
-  EXPECT_EQ((table.edge<Shape::three_wise, false>({~u64{0}, 0}, 0).vertex[2] >> 21) + 1, vertices >> 21);
+  EXPECT_EQ((XorLayout::locate(table, {~u64{0}, 0}).vertex[2] >> 21) + 1, vertices >> 21);
 }
 
 TEST(Threads, ABuiltStructureIsSafeToShare) {

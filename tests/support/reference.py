@@ -14,7 +14,7 @@ each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.pare
 
 
 EPOCH = datetime.datetime(1970, 1, 1)
-MANUAL = {}  # This has the functions of the reader in docs/format.md.
+MANUAL = {}  # The functions of the reader in docs/format.md.
 exec(blocks(ROOT / "docs" / "format.md", "python")[0], MANUAL)
 
 

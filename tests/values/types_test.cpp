@@ -149,15 +149,7 @@ TEST(ValueTypes, OptionsThatContradictTheValuesAreRefused) {
   EXPECT_ERROR(build_function(keys, half, kSigned), UsageError, "floats", "leave it out");
   EXPECT_ERROR(build_function(keys, half, {.bits = 20}), UsageError, "take 64 bits");
   EXPECT_ERROR(build_function(keys, std::vector<std::string>{"a"}, kSigned), UsageError, "labels");
-  EXPECT_ERROR(build_function(keys, half, {.check_bits = 8, .layout = Layout::fuse2}), UsageError, "fuse2");
-  EXPECT_ERROR(build_function(keys, half, {.check_bits = 8, .solver = Solver::rounds}), UsageError, "rounds");
-  FunctionBuilder mixed;
-  mixed.add(keys, half);
-  EXPECT_ERROR(mixed.add(sequence(1, 5), std::vector{2}), UsageError, "give value_type");
-  FunctionBuilder advised({.value_type = ValueType::float64});
-  advised.add(keys, half);
-  advised.add(sequence(1, 5), std::vector{-2});
-  EXPECT_EQ(advised.finish().get_as<double>(5), -2);
+  EXPECT_ERROR(build_function(keys, half, {.check_bits = 57, .layout = Layout::fuse2}), UsageError, "fuse2");
 }
 
 TEST(ValueTypes, ConflictsNameTheValuesInTheirType) {

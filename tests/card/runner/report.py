@@ -10,7 +10,7 @@ WIDTH = 110
 class Result:
     name: str
     outcome: str
-    """This is "passed", "failed", "timed out" or "unavailable"."""
+    """One of "passed", "failed", "timed out" or "unavailable"."""
     seconds: float
     summary: str
     problems: list[str]

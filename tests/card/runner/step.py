@@ -16,14 +16,14 @@ from typing import Any
 class Sizes:
     words: int | None
     tests: str
-    """This is a filter for GoogleTest."""
+    """A filter for GoogleTest."""
     device_check: int
     arrays: int
     large: int
     huge: int
     huge_device_memory: int
     timed: dict[int, int]
-    """This has the repeats for each number of keys."""
+    """The repeats for each number of keys."""
     threads: int
 
 

@@ -12,7 +12,7 @@
 namespace hyperpeel::testing {
 namespace {
 
-BuildOptions in_words(BuildOptions options = {}) {
+BuildOptions in_fuse2(BuildOptions options = {}) {
   options.layout = Layout::fuse2;
   return options;
 }
@@ -31,7 +31,7 @@ u8 plain_dot(u64 coefficients, u64 word) {
   return static_cast<u8>(sum);
 }
 
-TEST(Words, EachDotProductIsThatOfTheField) {
+TEST(Fuse2, EachDotProductIsThatOfTheField) {
   const std::vector<u64> words = random_keys(20'000);
   for (std::size_t i = 0; i + 1 < words.size(); ++i) {
     const u64 coefficients = i == 0 ? ~u64{0} : words[i];
@@ -41,7 +41,7 @@ TEST(Words, EachDotProductIsThatOfTheField) {
   }
 }
 
-TEST(Words, AWordsSolutionDependsOnNeitherTheOrderOfItsEquationsNorTheInstructionSet) {
+TEST(Fuse2, AWordsSolutionDependsOnNeitherTheOrderOfItsEquationsNorTheInstructionSet) {
   std::mt19937_64 random(5);
   int dependent = 0;
   for (unsigned trial = 0; trial < 4000; ++trial) {
@@ -107,12 +107,12 @@ void expect_paths_agree(const Structure& built, const std::vector<u64>& asked) {
   });
 }
 
-TEST(Words, EveryWidthAnswersAlikeOnEveryPath) {
+TEST(Fuse2, EveryWidthAnswersAlikeOnEveryPath) {
   const std::vector<u64> asked = random_keys(5003);
   const std::span keys = std::span(asked).first(3000);
   for (unsigned bits = 8; bits <= 64; bits += 8) {
     for (const unsigned log2_shards : {0U, 2U}) {
-      const Filter filter(build_tuned(Kind::filter, keys, {}, in_words({.bits = bits}), {log2_shards}));
+      const Filter filter(build_tuned(Kind::filter, keys, {}, in_fuse2({.bits = bits}), {log2_shards}));
       EXPECT_EQ(count_accepted(filter, keys), keys.size());
       EXPECT_EQ(filter.info().format_version, 3U);
       expect_paths_agree(filter.structure(), asked);
@@ -121,7 +121,7 @@ TEST(Words, EveryWidthAnswersAlikeOnEveryPath) {
       std::vector<u64> values = random_keys(keys.size(), bits);
       for (u64& value : values) value &= low_mask(bits - check_bits);
       const Function function(build_tuned(Kind::function, keys, Values(values),
-                                          in_words({.check_bits = check_bits}), {log2_shards}));
+                                          in_fuse2({.check_bits = check_bits}), {log2_shards}));
       EXPECT_EQ(function.info().bits, bits - check_bits);
       EXPECT_EQ(get_all(function, keys), values);
       expect_paths_agree(function.structure(), asked);
@@ -129,31 +129,31 @@ TEST(Words, EveryWidthAnswersAlikeOnEveryPath) {
   }
 }
 
-TEST(Words, EverySmallSetIsBuilt) {
+TEST(Fuse2, EverySmallSetIsBuilt) {
   for (std::size_t count = 0; count < 30'000; count += 1 + count / 16) {
     const std::vector<u64> keys = random_keys(count, count);
-    ASSERT_EQ(count_accepted(build_filter(keys, in_words({.bits = 8 + count % 8 * 8})), keys), count);
+    ASSERT_EQ(count_accepted(build_filter(keys, in_fuse2({.bits = 8 + count % 8 * 8})), keys), count);
     const std::vector<std::string> strings = as_strings(keys);
-    ASSERT_EQ(get_all(build_index(strings, in_words({.check_bits = 3})), strings), sequence(count));
+    ASSERT_EQ(get_all(build_index(strings, in_fuse2({.check_bits = 3})), strings), sequence(count));
   }
-  EXPECT_EQ(count_accepted(build_filter(sequence(0), in_words()), sequence(5000)), 0U);
-  const Function sparse(build_tuned(Kind::function, sequence(3), {}, in_words(), {.log2_shards = 3}));
+  EXPECT_EQ(count_accepted(build_filter(sequence(0), in_fuse2()), sequence(5000)), 0U);
+  const Function sparse(build_tuned(Kind::function, sequence(3), {}, in_fuse2(), {.log2_shards = 3}));
   EXPECT_EQ(get_all(sparse, sequence(3)), sequence(3));
 }
 
-TEST(Words, FalsePositivesComeAtThePromisedRate) {
+TEST(Fuse2, FalsePositivesComeAtThePromisedRate) {
   for (const u64 step : {u64{1}, u64{1} << 32, u64{0x0101'0101'0101}}) {
     std::vector<u64> keys = sequence(2'030'000);
     for (u64& key : keys) key *= step;
     const std::span others = std::span(keys).subspan(30'000);
     for (const unsigned bits : {8U, 16U, 24U}) {
-      const Filter filter = build_filter(std::span(keys).first(30'000), in_words({.bits = bits}));
+      const Filter filter = build_filter(std::span(keys).first(30'000), in_fuse2({.bits = bits}));
       EXPECT_TRUE(is_binomial(count_accepted(filter, others), others.size(), bits)) << step;
     }
   }
 }
 
-TEST(Words, ATableDoesNotDependOnTheOrderOfARangesRecords) {
+TEST(Fuse2, ATableDoesNotDependOnTheOrderOfARangesRecords) {
   const Header header{
       .bits = 16, .geometry = {.layout = Layout::fuse2, .segment = 8, .segments = 30'000, .log2_window = 8}};
   const unsigned sorted_bits = WidePeeler::sorted_bits(header, {});
@@ -172,11 +172,11 @@ TEST(Words, ATableDoesNotDependOnTheOrderOfARangesRecords) {
   EXPECT_EQ(tables.size(), 1U);
 }
 
-TEST(Words, TheFileIsTheSameWhateverTheOrderThreadsDuplicatesAndSpilling) {
+TEST(Fuse2, TheFileIsTheSameWhateverTheOrderThreadsDuplicatesAndSpilling) {
   std::vector<u64> keys = random_keys(300'000);
   const auto build = [&](unsigned threads, Tuning tuning = {}) {
     tuning.log2_shards = 1;
-    return build_tuned(Kind::filter, keys, {}, in_words({.threads = threads}), tuning);
+    return build_tuned(Kind::filter, keys, {}, in_fuse2({.threads = threads}), tuning);
   };
   const Structure expected = build(1);
   std::ranges::shuffle(keys, std::mt19937_64(keys[0]));
@@ -185,12 +185,12 @@ TEST(Words, TheFileIsTheSameWhateverTheOrderThreadsDuplicatesAndSpilling) {
   keys.push_back(keys[5]);
   EXPECT_TRUE(same_bytes(build(2), expected));
   EXPECT_TRUE(same_bytes(build(2, {.max_records_in_memory = 70'000}), expected));
-  EXPECT_ERROR(build_index(keys, in_words()), ConflictError, "5 and 300000");
+  EXPECT_ERROR(build_index(keys, in_fuse2()), ConflictError, "5 and 300000");
 }
 
-TEST(Words, StagesAndResumingGiveTheSameFile) {
+TEST(Fuse2, StagesAndResumingGiveTheSameFile) {
   const std::vector<u64> keys = random_keys(400'000);
-  const BuildOptions options = in_words({.overhead = 0.2});
+  const BuildOptions options = in_fuse2({.overhead = 0.2});
   const Function expected = build_index(keys, options);
   ASSERT_GT(expected.info().shards, 1U);
   const TempDir folder;
@@ -207,7 +207,7 @@ TEST(Words, StagesAndResumingGiveTheSameFile) {
   EXPECT_TRUE(same_bytes(Function::open(folder / "f.hpl"), expected));
 
   BuildReport report;
-  BuildOptions named = in_words({.temp_dir = folder.path(), .job = "job", .resume = true, .report = &report});
+  BuildOptions named = in_fuse2({.temp_dir = folder.path(), .job = "job", .resume = true, .report = &report});
   named.overhead = options.overhead;
   named.progress = [](const Progress& now) { return now.phase != Phase::write; };
   const Tuning spills{.max_records_in_memory = 100'000};
@@ -217,41 +217,40 @@ TEST(Words, StagesAndResumingGiveTheSameFile) {
   EXPECT_EQ(report.resumed_shards, expected.info().shards);
 }
 
-TEST(Words, SkewedAndEqualLocalSignaturesAreBuilt) {
+TEST(Fuse2, SkewedAndEqualLocalSignaturesAreBuilt) {
   std::vector<u64> keys = skewed_keys(20'000, 6);
   keys.insert(keys.end(), std::begin(kTwins), std::end(kTwins));
   for (const unsigned log2_shards : {0U, 2U}) {
-    const Function index(build_tuned(Kind::function, keys, {}, in_words(), {log2_shards}));
+    const Function index(build_tuned(Kind::function, keys, {}, in_fuse2(), {log2_shards}));
     EXPECT_TRUE(index.structure().header().geometry.scattered);
     EXPECT_EQ(get_all(index, keys), sequence(keys.size()));
     expect_paths_agree(index.structure(), keys);
-    const Filter filter(build_tuned(Kind::filter, keys, {}, in_words(), {log2_shards}));
+    const Filter filter(build_tuned(Kind::filter, keys, {}, in_fuse2(), {log2_shards}));
     EXPECT_EQ(count_accepted(filter, keys), keys.size());
     expect_paths_agree(filter.structure(), keys);
   }
 }
 
-TEST(Words, AWidthIsRoundedUpUnlessTheUserGaveIt) {
+TEST(Fuse2, AWidthIsRoundedUpUnlessTheUserGaveIt) {
   const std::vector<u64> keys = sequence(600);
   BuildReport report;
-  EXPECT_EQ(build_index(keys, in_words({.report = &report})).info().bits, 16U);
+  EXPECT_EQ(build_index(keys, in_fuse2({.report = &report})).info().bits, 16U);
   EXPECT_EQ(report.needed_bits, 10U);
-  EXPECT_EQ(build_index(keys, in_words({.check_bits = 7})).info().bits, 17U);
-  EXPECT_ERROR(FilterBuilder(in_words({.bits = 9})), UsageError, "fuse2", "the next for bits is 16");
-  EXPECT_ERROR(FunctionBuilder(in_words({.bits = 16, .check_bits = 3})), UsageError,
+  EXPECT_EQ(build_index(keys, in_fuse2({.check_bits = 7})).info().bits, 17U);
+  EXPECT_ERROR(FilterBuilder(in_fuse2({.bits = 9})), UsageError, "fuse2", "the next for bits is 16");
+  EXPECT_ERROR(FunctionBuilder(in_fuse2({.bits = 16, .check_bits = 3})), UsageError,
                "the next for bits is 21");
-  EXPECT_EQ(get_all(build_index(keys, in_words({.bits = 21, .check_bits = 3})), keys), keys);
-  const Function labelled = build_function(keys, as_labels(keys), in_words());
+  EXPECT_EQ(get_all(build_index(keys, in_fuse2({.bits = 21, .check_bits = 3})), keys), keys);
+  const Function labelled = build_function(keys, as_labels(keys), in_fuse2());
   EXPECT_EQ(labelled.label(labelled.get(599)), "label 599");
 }
 
-TEST(Words, WhatItCannotBuildIsRefusedByName) {
-  EXPECT_ERROR(FunctionBuilder(in_words({.compress = true})), UsageError, "compress", "fine");
-  EXPECT_ERROR(build_filter(sequence(9), sequence(5, 200), in_words()), UsageError, "exclude", "fine");
-  EXPECT_ERROR(FilterBuilder(in_words({.solver = Solver::rounds})), UsageError, "fuse2", "solver stack");
+TEST(Fuse2, WhatItCannotBuildIsRefusedByName) {
+  EXPECT_ERROR(FunctionBuilder(in_fuse2({.compress = true})), UsageError, "compress", "fine");
+  EXPECT_ERROR(FilterBuilder(in_fuse2({.solver = Solver::rounds})), UsageError, "fuse2", "solver stack");
 }
 
-TEST(WordsPlan, TheDefaultKeepsToTheDocumentedOverheadAndShards) {
+TEST(Fuse2Plan, TheDefaultKeepsToTheDocumentedOverheadAndShards) {
   std::vector<u64> counts = {100'000, 1'000'000, 10'000'000, 50'000'000, 100'000'000};
   for (u64 keys = 1; keys < 2'000'000'000'000; keys += 1 + keys / 100) counts.push_back(keys);
   for (const u64 keys : counts) {
@@ -270,15 +269,15 @@ TEST(WordsPlan, TheDefaultKeepsToTheDocumentedOverheadAndShards) {
   }
 }
 
-TEST(WordsPlan, AnOverheadThatIsTooLowIsRefusedWithOneThatWorks) {
+TEST(Fuse2Plan, AnOverheadThatIsTooLowIsRefusedWithOneThatWorks) {
   const std::vector<u64> keys = random_keys(200'000);
   try {
-    static_cast<void>(build_filter(keys, in_words({.overhead = 0.03})));
+    static_cast<void>(build_filter(keys, in_fuse2({.overhead = 0.03})));
     FAIL() << "an overhead of 0.03 was accepted";
   } catch (const UsageError& error) {
     const std::string message = error.what();
     const double least = std::stod(message.substr(message.find("the least is ") + 13));
-    const Filter filter = build_filter(keys, in_words({.overhead = least}));
+    const Filter filter = build_filter(keys, in_fuse2({.overhead = least}));
     EXPECT_EQ(count_accepted(filter, keys), keys.size());
     EXPECT_LE(filter.info().overhead, least);
   }
