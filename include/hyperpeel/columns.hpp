@@ -2,9 +2,9 @@
 // Keys::columns().
 #pragma once
 
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/detail/keys/column.hpp>
 #include <hyperpeel/detail/keys/key_encoding.hpp>
-#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 
 namespace hyperpeel {
 

@@ -10,9 +10,9 @@
 #include <span>
 #include <string_view>
 
+#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/columns.hpp>
 #include <hyperpeel/detail/keys/key_columns.hpp>
-#include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {

@@ -3,8 +3,8 @@
 
 #include <concepts>
 
-#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
+#include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/info.hpp>
 
 namespace hyperpeel {
