@@ -6,9 +6,9 @@ endif()
 
 # The kernels, as a function so that tests can compile the same files for the interpreter's architecture.
 function(hyperpeel_add_kernels target)
-  set(here ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/kernels)
-  add_library(${target} OBJECT ${here}/sort.cu ${here}/distinct.cu ${here}/hash.cu ${here}/query.cu
-    ${here}/peel.cu ${here}/assign.cu)
+  file(GLOB_RECURSE kernels CONFIGURE_DEPENDS ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/*.cu)
+  add_library(${target} OBJECT ${kernels})
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_FUNCTION_LIST_DIR})
   hyperpeel_conventions(${target})
   target_link_libraries(${target} PRIVATE hyperpeel::query)
   # Our CUB lives in a namespace of its own, and hidden, so that it cannot meet the caller's.
@@ -18,10 +18,9 @@ function(hyperpeel_add_kernels target)
 endfunction()
 hyperpeel_add_kernels(hyperpeel-kernels)
 
-add_library(hyperpeel-cuda-host OBJECT
-  api.cpp device_buckets.cpp device_records.cpp device_structure.cpp transfers.cpp driver_api.cpp cuda_hasher.cpp
-  batch_memory.cpp device_output.cpp device_solver.cpp kernel_loading.cpp packing.cpp runtime.cpp
-  self_check.cpp spot_check.cpp staging.cpp uploads.cpp)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(hyperpeel-cuda-host OBJECT ${sources})
+target_include_directories(hyperpeel-cuda-host PRIVATE .)
 hyperpeel_conventions(hyperpeel-cuda-host)
 target_link_libraries(hyperpeel-cuda-host PRIVATE hyperpeel::query CUDA::toolkit)
 

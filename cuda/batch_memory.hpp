@@ -1,25 +1,23 @@
 // The device memory in which a batch of shards is solved.
 #pragma once
 
-#include "kernels/solver_kernels.hpp"
+#include "layouts/device_layout.hpp"
 #include "runtime.hpp"
 
 namespace hyperpeel::detail {
 
+/// Returns what solves the tables of a plan that solves_on_device().
+DeviceLayout device_layout_of(const Header& header);
+
 /// A BatchPlan holds what all the batches of a build have in common.
 struct BatchPlan {
-  /// `queue_capacity` replaces the usual one, for tests. The context's device must be current.
-  BatchPlan(const Context& context, const Header& header, unsigned words, unsigned ring,
-            std::optional<u32> queue_capacity);
-
   /// Returns the device memory for a batch of this many shards.
   [[nodiscard]] u64 bytes(u64 shards) const;
 
-  SharedMemory shared;
-  ShardBatch blank;  ///< This batch has no shards, and no memory.
-  u64 shard_bytes;
-  bool uploads_records = false;  ///< If this is not set, the records are on the device already, and sorted.
-  bool is_in_place = false;      ///< If set, entries and seeds go straight to a file on the device.
+  TableSetup table;
+  std::shared_ptr<const LayoutKernels> kernels;
+  bool uploads_records;  ///< If this is not set, the records are on the device already, and sorted.
+  bool is_in_place;      ///< If set, entries and seeds go straight to a file on the device.
 };
 
 /// BatchMemory is one allocation, divided into the arrays of a ShardBatch.
@@ -29,12 +27,10 @@ class BatchMemory {
   BatchMemory(const Context& context, const BatchPlan& plan, u64 shards);
 
   /// Returns a batch that points to this memory. It lacks what the plan says is elsewhere: the records, or
-  /// the packed entries and the seeds.
+  /// the packed entries and the seeds. Its bounds have room after its results.
   [[nodiscard]] const ShardBatch& batch() const { return arrays_.batch; }
 
-  [[nodiscard]] u32* bounds() const { return arrays_.bounds; }
   [[nodiscard]] u64* uploaded() const { return arrays_.uploaded; }
-  [[nodiscard]] u64* grouped() const { return arrays_.grouped; }
 
  private:
   friend struct BatchPlan;
@@ -43,9 +39,7 @@ class BatchMemory {
     Arrays(const BatchPlan& plan, u64 shards, std::byte* memory);
 
     ShardBatch batch;
-    u32* bounds = nullptr;
     u64* uploaded = nullptr;
-    u64* grouped = nullptr;
     u64 bytes = 0;
   };
 

@@ -17,11 +17,11 @@ namespace {
 
 constexpr u64 kSmallestBudget = u64{1} << 20;
 
-/// Returns the part of the device's budget that keys from the host pass through.
-u64 upload_budget(const Context& context) {
-  if (context.budget() >= kSmallestBudget) return context.budget() / 16;
+u64 checked_budget(const Context& context) {
+  const u64 budget = context.budget();
+  if (budget >= kSmallestBudget) return budget;
   throw DeviceError("out of device memory: a build needs a budget of " + format_size(kSmallestBudget) +
-                    ", and has " + format_size(context.budget()));
+                    ", and has " + format_size(budget));
 }
 
 class CudaHasher final : public GpuHasher, private SolverDevice {
@@ -29,9 +29,9 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
   CudaHasher(const HasherSetup& setup, std::unique_ptr<Context> context)
       : setup_(setup),
         context_(std::move(context)),
-        upload_budget_(upload_budget(*context_)),
-        spot_check_(*context_, setup.format.seed),
+        budget_(checked_budget(*context_)),
         records_(*context_, setup.format, records_budget()),
+        spot_check_(*context_, records_.findings(), setup.format.seed),
         staging_(*context_, 2 * slot_within(upload_budget_ / 2) * std::max(setup.threads, setup.readers)),
         uploads_(*context_, staging_, upload_budget_, setup.threads),
         transfers_(*context_, staging_, slot_within(upload_budget_ / 2)) {
@@ -120,9 +120,7 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
                                destination);
   }
 
-  [[nodiscard]] u64 records_budget() const {
-    return context_->budget() - upload_budget_ - SpotCheck::kMaxSamples * sizeof(Sample);
-  }
+  [[nodiscard]] u64 records_budget() const { return budget_ - upload_budget_; }
 
   /// Returns how many keys of the batch there is room for. Throws OutOfDeviceMemory.
   u64 reserve(const Batch& batch) {
@@ -160,7 +158,7 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
   void add_from_device(const Batch& batch) {
     context_->follow_caller();
     hash(batch, records_.extend(batch.keys.size), context_->stream());
-    const KernelReport found = records_.read_report();
+    const KernelReport found = spot_check_.fetch();
     const auto row = [&](FirstIndex first) {
       return " in row " + std::to_string(batch.position + first.index());
     };
@@ -220,8 +218,8 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
     lane.upload(
         [&](std::byte* host) { return write(reinterpret_cast<u64*>(host)), count * setup_.format.bytes(); },
         [&](const std::byte* device) {
-          check(launch_split(reinterpret_cast<const u64*>(device), count, out, records_.kernel_report(),
-                             lane.stream()),
+          check(launch_split(reinterpret_cast<const u64*>(device), count, out,
+                             &records_.kernel_report()->added_sum, lane.stream()),
                 "unpacking signatures");
         });
   }
@@ -246,9 +244,10 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
 
   HasherSetup setup_;
   std::unique_ptr<Context> context_;
-  u64 upload_budget_;
-  SpotCheck spot_check_;
+  u64 budget_;
+  u64 upload_budget_ = budget_ / 16;  // Keys from the host pass through this part.
   DeviceRecords records_;
+  SpotCheck spot_check_;
   Staging staging_;
   // This comes after the buffers that its kernels write to, because its destructor waits for them.
   Uploads uploads_;

@@ -1,5 +1,8 @@
 #include "device_output.hpp"
 
+#include <map>
+
+#include "batch_memory.hpp"
 #include "device_solver.hpp"
 #include "pipeline/sample_check.hpp"
 
@@ -21,7 +24,7 @@ class DeviceOutput final : public Output {
     const auto note = [this](u64 shard, u8 seed, u64 sum) { structure_->note(shard) = {seed, sum}; };
     return {[](u64 /*shard*/) { return nullptr; },
             [this](u64 shard, const SolvedShard& solved) { upload(shard, solved); },
-            DevicePlaces{structure_->context().device(), structure_->file(), note}};
+            DevicePlaces{structure_->context().device(), structure_->context().stream(), structure_->file(), note}};
   }
 
   void end() override {
@@ -29,30 +32,39 @@ class DeviceOutput final : public Output {
   }
   void discard() override { structure_ ? structure_.reset() : host_.discard(); }
 
-  /// Downloads the seeds and, for each sample, the three segments that its edge lies in.
+  /// The host answers for each sample itself, from the few groups of entries that the sample needs.
   void check(std::span<const SampledKey> samples) const override {
     if (!structure_) return host_.check(samples);
     const Header& header = structure_->header();
-    const Context& context = structure_->context();
-    const DeviceGuard guard(context.device());
     std::vector<u8> seeds(header.geometry.shards());
-    context.download(seeds.data(), structure_->file() + header.seeds_offset(), seeds.size());
-    for (u64 shard = 0; shard < seeds.size(); ++shard) {
-      if (seeds[shard] != structure_->note(shard).seed) throw_wrong_result("a shard has the wrong seed");
-    }
-    const u64 segment_bytes = u64{header.geometry.segment} / 8 * header.width();
-    std::vector<std::byte> segments(3 * segment_bytes + kTailBytes);
+    for (u64 shard = 0; shard < seeds.size(); ++shard) seeds[shard] = structure_->note(shard).seed;
     Table table = structure_->table().main;
     table.shard_seeds = seeds.data();
+    const auto answer = [&](Signature signature, const GroupReader& group_at) {
+      if (table.graph.scattered) signature = table.graph.scatter(signature);
+      return table.decode(device_layout_of(header).read(table, signature, group_at),
+                          table.fingerprint(signature));
+    };
+
+    const u64 words = header.width();  // Those of a group.
+    const std::vector<u64> zeros(words + 1);
+    std::vector<u64> offsets;
+    std::map<u64, std::size_t> places;
     for (const SampledKey& sample : samples) {
-      const Graph& graph = table.graph;
-      const u64 high = graph.scattered ? graph.scatter(sample.signature).high : sample.signature.high;
-      const u64 offset =
-          graph.shard(high) * header.shard_bytes() + graph.first_vertex(high) / graph.segment * segment_bytes;
-      context.download(segments.data(), structure_->file() + header.table_offset() + offset,
-                       3 * segment_bytes);
-      table.entries = bytes_before(segments.data(), offset);
-      check_answer(find_in(table, sample.signature), settings_, sample);
+      answer(sample.signature, [&](u64 group) {
+        if (places.emplace(group, offsets.size()).second)
+          offsets.push_back(header.table_offset() + 8 * words * group);
+        return reinterpret_cast<const std::byte*>(zeros.data());
+      });
+    }
+    const std::vector<u64> groups = gather(offsets);
+    if (std::memcmp(&groups[offsets.size() * words], seeds.data(), seeds.size()) != 0)
+      throw_wrong_result("a shard has the wrong seed");
+    for (const SampledKey& sample : samples) {
+      const auto group_at = [&](u64 group) {
+        return reinterpret_cast<const std::byte*>(&groups[places.at(group) * words]);
+      };
+      check_answer(answer(sample.signature, group_at), settings_, sample);
     }
   }
 
@@ -62,6 +74,23 @@ class DeviceOutput final : public Output {
   }
 
  private:
+  /// Downloads the groups at these offsets in the file, and then all the seeds, in one copy.
+  [[nodiscard]] std::vector<u64> gather(std::span<const u64> offsets) const {
+    const Header& header = structure_->header();
+    const Context& context = structure_->context();
+    const DeviceGuard guard(context.device());
+    const u64 bytes = 8 * offsets.size() * header.width() + header.geometry.shards();
+    const DeviceBuffer wanted = DeviceBuffer::copy_of(context, std::as_bytes(offsets));
+    const DeviceBuffer found(context, bytes);
+    detail::check(launch_gather(structure_->file(), wanted.as<u64>(), offsets.size(), header.width(),
+                                structure_->table().main.shard_seeds, header.geometry.shards(), found.as<u64>(),
+                                context.stream()),
+                  "sampling the table");
+    std::vector<u64> arrived(divide_up(bytes, 8));
+    context.download(arrived.data(), found.as<void>(), bytes);
+    return arrived;
+  }
+
   /// Puts a shard that the host has in its place. No kernel checks such a shard, so it is read back and
   /// compared.
   void upload(u64 shard, const SolvedShard& solved) const {

@@ -20,22 +20,14 @@ DeviceRecords::DeviceRecords(const Context& context, const RecordFormat& format,
     : context_(context),
       format_(format),
       capacity_limit_(
-          std::min(kMaxRecords, (budget - kWorkspaceBytes) / (2 * format.bytes() + kWorkspacePerRecord))),
+          std::min(kMaxRecords, (budget - kWorkspaceBytes - sizeof(HashFindings)) / (2 * format.bytes() + kWorkspacePerRecord))),
       max_spare_(capacity_limit_),
-      kernel_report_(context, sizeof(KernelReport)) {
-  clear_report(0);
+      findings_(context, sizeof(HashFindings)) {
+  clear_report();
 }
 
-void DeviceRecords::clear_report(std::size_t from) const {
-  check(cudaMemsetAsync(kernel_report_.as<std::byte>() + from, 0, sizeof(KernelReport) - from,
-                        context_.stream()),
-        "clearing memory");
-}
-
-KernelReport DeviceRecords::read_report() const {
-  KernelReport found{};
-  context_.download(&found, kernel_report(), sizeof found);
-  return found;
+void DeviceRecords::clear_report() const {
+  check(cudaMemsetAsync(kernel_report(), 0, sizeof(KernelReport), context_.stream()), "clearing memory");
 }
 
 u64 DeviceRecords::reserve(u64 count) {
@@ -87,10 +79,10 @@ std::size_t DeviceRecords::workspace_bytes(u64 count, unsigned resolution) const
   SplitRecords none{nullptr, nullptr, format_.words};
   std::size_t to_sort = 0;
   std::size_t to_select = 0;
-  check(launch_sort(nullptr, to_sort, none, none, count, context_.stream()), "sizing the sort");
+  check(launch_sort(nullptr, to_sort, none, none, count, 64, context_.stream()), "sizing the sort");
   check(launch_select(nullptr, to_select, none, count, false, nullptr, kernel_report(), context_.stream()),
         "sizing the duplicate removal");
-  return std::max({to_sort, to_select, (sizeof(u64) + sizeof(u32)) * ((std::size_t{1} << resolution) + 1)});
+  return std::max({to_sort, to_select, Survey::bytes(resolution)});
 }
 
 void DeviceRecords::copy(SplitRecords from, SplitRecords to, u64 count) const {
@@ -123,8 +115,8 @@ void DeviceRecords::release() {
   spare_ = {};
 }
 
-/// Sorts stably by one word. The records end in the buffer where they began, so that the spare one is free.
-void DeviceRecords::sort_by_word(SplitRecords records, u64 count, unsigned word) const {
+/// Sorts stably by the leading bits of one word. The records end in the buffer where they began, so that the spare one is free.
+void DeviceRecords::sort_by_word(SplitRecords records, u64 count, unsigned word, unsigned bits) const {
   const auto swap_with_first_word = [&] {
     if (word != 0) check(launch_swap_words(records, count, word, context_.stream()), "sorting");
   };
@@ -132,66 +124,65 @@ void DeviceRecords::sort_by_word(SplitRecords records, u64 count, unsigned word)
   SplitRecords result = records;
   SplitRecords other = split(spare_);
   std::size_t bytes = workspace_.size();
-  check(launch_sort(workspace_.as<void>(), bytes, result, other, count, context_.stream()), "sorting");
+  check(launch_sort(workspace_.as<void>(), bytes, result, other, count, bits, context_.stream()), "sorting");
   // This copy is needed only after an odd number of radix passes.
   if (result.highs != records.highs) copy(result, records, count);
   swap_with_first_word();
 }
 
-KernelReport DeviceRecords::sort_fully(SplitRecords records, u64 count) const {
-  const auto sort_and_inspect = [&] {
-    sort_by_word(records, count, 0);
-    clear_report(offsetof(KernelReport, unsorted_high));
-    check(launch_inspect(records, count, kernel_report(), context_.stream()), "checking the sort");
-    return read_report();
-  };
-  KernelReport found = sort_and_inspect();
-  if (found.unsorted_low.is_set()) {  // Two keys share a high word, so their low words must decide.
-    sort_by_word(records, count, 1);
-    found = sort_and_inspect();
-  }
-  if (found.conflict.is_set() && format_.on_conflict == OnConflict::exclude) {
-    sort_by_word(records, count, 2);  // An exclusion has the larger value, and so comes last for its key.
-    sort_by_word(records, count, 1);
-    found = sort_and_inspect();
-  }
-  if (found.unsorted_high.is_set() || found.unsorted_low.is_set())
-    throw_wrong_result("its sort left signatures out of order");
+/// Examines the whole records in the spare buffer, and waits for the result.
+Survey DeviceRecords::survey(u64 count, SortedRecords& sorted) const {
+  const unsigned resolution = bit_width(sorted.sums.size()) - 1;
+  check(launch_survey(spare_.as<u64>(), count, format_.words, sorts_by_value(), resolution, kernel_report(),
+                      workspace_.as<Survey>(), context_.stream()),
+        "checking the sort");
+  std::vector<Survey> arrived(divide_up(Survey::bytes(resolution), sizeof(Survey)));
+  Survey& found = arrived[0];
+  context_.download(&found, workspace_.as<void>(), Survey::bytes(resolution));
+  std::memcpy(sorted.sums.data(), found.sums(), sorted.sums.size() * sizeof(u64));
+  std::memcpy(sorted.starts.data(), found.starts(resolution), sorted.starts.size() * sizeof(u32));
   return found;
 }
 
-void DeviceRecords::report_conflict(SplitRecords sorted, u64 index) const {
-  u64 high = 0;
-  Record<2> tails[2] = {};
-  context_.download(&high, sorted.from(index).highs, sizeof high);
-  context_.download(tails, sorted.from(index - 1).tails, sizeof tails);
-  throw ConflictError({high, tails[0].word[0], tails[0].word[1], tails[1].word[1]});
+/// Leaves the records in the spare buffer, whole and in order. Each sort after the first is needed only if a
+/// tie is too long to settle, as with skewed signatures or a key that comes very often.
+Survey DeviceRecords::sort_fully(SplitRecords records, u64 count, SortedRecords& sorted) const {
+  const auto sort_and_settle = [&](unsigned bits) {
+    sort_by_word(records, count, 0, bits);
+    check(launch_settle(records, count, bits, sorts_by_value(), spare_.as<u64>(), context_.stream()),
+          "sorting");
+    return survey(count, sorted);
+  };
+  // There is then less than one record for each value of the sorted bits.
+  Survey found = sort_and_settle(static_cast<unsigned>(round_up(bit_width(count), 8)));
+  if (found.unsorted_high.is_set()) found = sort_and_settle(64);
+  if (found.unsorted_tail.is_set() && format_.words > 1) {
+    if (sorts_by_value() && format_.words > 2) sort_by_word(records, count, 2);
+    sort_by_word(records, count, 1);
+    found = sort_and_settle(64);
+  }
+  if (!found.is_sorted()) throw_wrong_result("its sort left signatures out of order");
+  return found;
 }
 
-void DeviceRecords::select(SplitRecords records, u64 count, SortedRecords& sorted) const {
+void DeviceRecords::report_conflict(u64 index) const {
+  Record<3> pair[2] = {};
+  context_.download(pair, spare_.as<Record<3>>() + index - 1, sizeof pair);
+  throw ConflictError({pair[0].high(), pair[0].low(), pair[0].value(), pair[1].value()});
+}
+
+/// Removes the duplicates in the spare buffer. CUB cannot select in place, so they pass through `records`.
+Survey DeviceRecords::select(SplitRecords records, u64 count, u64 distinct, SortedRecords& sorted) const {
   std::size_t bytes = workspace_.size();
-  const bool keeps_last =
-      format_.on_conflict == OnConflict::last || format_.on_conflict == OnConflict::exclude;
+  const bool keeps_last = format_.on_conflict == OnConflict::last || sorts_by_value();
+  check(launch_split(spare_.as<u64>(), count, records, nullptr, context_.stream()), "removing duplicates");
   check(launch_select(workspace_.as<void>(), bytes, records, count, keeps_last, spare_.as<u64>(),
                       kernel_report(), context_.stream()),
         "removing duplicates");
-  const std::size_t ranges = sorted.sums.size();
-  const RangeTables tables{bit_width(ranges) - 1, workspace_.as<u64>(),
-                           reinterpret_cast<u32*>(workspace_.as<u64>() + ranges)};
-  check(
-      launch_range_counts(spare_.as<u64>(), count, format_.words, tables, kernel_report(), context_.stream()),
-      "finding shard boundaries");
-  context_.download(sorted.sums.data(), tables.sums, ranges * sizeof(u64));
-  context_.download(sorted.starts.data(), tables.starts, (ranges + 1) * sizeof(u32));
-  const KernelReport found = read_report();
-  const bool has_lost =
-      found.duplicates == 0 && std::reduce(sorted.sums.begin(), sorted.sums.end()) != found.sorted_sum;
-  if (has_lost || found.kept != count - found.duplicates || sorted.starts.front() != 0 ||
-      sorted.starts.back() != found.kept || !std::ranges::is_sorted(sorted.starts)) {
+  const Survey found = survey(distinct, sorted);
+  if (found.kept != distinct || found.duplicates != 0 || !found.is_sorted())
     throw_wrong_result("its counts do not add up");
-  }
-  sorted.words = spare_.as<u64>();
-  sorted.value_union = found.value_union;
+  return found;
 }
 
 SortedRecords DeviceRecords::sort(unsigned resolution) {
@@ -205,15 +196,22 @@ SortedRecords DeviceRecords::sort(unsigned resolution) {
     workspace_ = DeviceBuffer(context_, bytes);
   }
   const SplitRecords records = split(data_).from(taken_);
-  const KernelReport found = sort_fully(records, count);
+  Survey found = sort_fully(records, count, sorted);
   taken_ += count;
-  taken_sum_ += found.sorted_sum;
+  taken_sum_ += found.sum;
   if (taken_ == size_ && taken_sum_ != found.added_sum) throw_wrong_result("its sort changed the signatures");
   if (found.conflict.is_set() && format_.on_conflict == OnConflict::error)
-    report_conflict(records, found.conflict.index());
-  select(records, count, sorted);
+    report_conflict(found.conflict.index());
+  const u64 distinct = count - std::min(count, found.duplicates);
+  if (distinct != count) found = select(records, count, distinct, sorted);
+  if (std::reduce(sorted.sums.begin(), sorted.sums.end()) != found.sum || sorted.starts.front() != 0 ||
+      sorted.starts.back() != distinct || !std::ranges::is_sorted(sorted.starts)) {
+    throw_wrong_result("its counts do not add up");
+  }
+  sorted.words = spare_.as<u64>();
+  sorted.value_union = found.value_union;
   if (taken_ == size_) {
-    clear_report(0);
+    clear_report();
     size_ = taken_ = taken_sum_ = 0;
   }
   return sorted;

@@ -25,7 +25,8 @@ class DeviceRecords {
   DeviceRecords(const Context& context, const RecordFormat& format, u64 budget);
 
   [[nodiscard]] bool empty() const { return size_ == 0; }
-  [[nodiscard]] KernelReport* kernel_report() const { return kernel_report_.as<KernelReport>(); }
+  [[nodiscard]] HashFindings* findings() const { return findings_.as<HashFindings>(); }
+  [[nodiscard]] KernelReport* kernel_report() const { return &findings()->report; }
 
   /// Makes room for `count` more records, or for as many as it can, and returns for how many: none if the
   /// device is full. Throws OutOfDeviceMemory if it cannot hold even a few thousand.
@@ -33,9 +34,6 @@ class DeviceRecords {
 
   /// Returns where kernels are to write `count` more records, for which reserve() has made room.
   [[nodiscard]] SplitRecords extend(u64 count);
-
-  /// Waits for the stream, and downloads the kernels' report.
-  [[nodiscard]] KernelReport read_report() const;
 
   /// Returns whether one sort() will take all the records.
   [[nodiscard]] bool can_sort_all();
@@ -51,7 +49,9 @@ class DeviceRecords {
   void release();
 
   /// Returns the device memory that the object holds.
-  [[nodiscard]] u64 bytes() const { return data_.size() + spare_.size() + workspace_.size(); }
+  [[nodiscard]] u64 bytes() const {
+    return data_.size() + spare_.size() + workspace_.size() + findings_.size();
+  }
 
  private:
   [[nodiscard]] SplitRecords split(const DeviceBuffer& buffer) const {
@@ -65,11 +65,14 @@ class DeviceRecords {
   void take_spare(u64 capacity);
   void widen_spare(u64 wanted);
   void copy(SplitRecords from, SplitRecords to, u64 count) const;
-  void clear_report(std::size_t from) const;
-  void sort_by_word(SplitRecords records, u64 count, unsigned word) const;
-  [[nodiscard]] KernelReport sort_fully(SplitRecords records, u64 count) const;
-  void select(SplitRecords records, u64 count, SortedRecords& sorted) const;
-  [[noreturn]] void report_conflict(SplitRecords sorted, u64 index) const;
+  void clear_report() const;
+  /// An exclusion has a larger value than a member, and must come last for its key.
+  [[nodiscard]] bool sorts_by_value() const { return format_.on_conflict == OnConflict::exclude; }
+  void sort_by_word(SplitRecords records, u64 count, unsigned word, unsigned bits = 64) const;
+  [[nodiscard]] Survey survey(u64 count, SortedRecords& sorted) const;
+  [[nodiscard]] Survey sort_fully(SplitRecords records, u64 count, SortedRecords& sorted) const;
+  [[nodiscard]] Survey select(SplitRecords records, u64 count, u64 distinct, SortedRecords& sorted) const;
+  [[noreturn]] void report_conflict(u64 index) const;
 
   const Context& context_;
   RecordFormat format_;
@@ -81,7 +84,7 @@ class DeviceRecords {
   DeviceBuffer data_;
   DeviceBuffer spare_;  // The sort's second buffer, and then holds its result.
   DeviceBuffer workspace_;
-  DeviceBuffer kernel_report_;
+  DeviceBuffer findings_;
 };
 
 }  // namespace hyperpeel::detail

@@ -3,8 +3,6 @@
 #include <numeric>
 
 #include "batch_memory.hpp"
-#include "layouts/entries.hpp"
-#include "layouts/rounds/rounds_solver.hpp"
 
 namespace hyperpeel::detail {
 
@@ -32,21 +30,21 @@ u64 sum_of(Chunk records, unsigned words) {
 class DeviceSolver final : public ShardSolver {
  public:
   /// Throws OutOfDeviceMemory.
-  DeviceSolver(const SolvingRoom& room, const Settings& settings, const FilePlan& plan,
-               const BatchPlan& batch_plan, u64 batch_shards, u64 batches)
-      : room_(room),
-        header_(plan.header),
-        batch_plan_(batch_plan),
-        batch_shards_(batch_shards),
-        fallback_(table_setup(settings, plan), true) {
+  DeviceSolver(const SolvingRoom& room, BatchPlan plan, u64 batch_shards, u64 batches,
+               const ShardDestination& destination)
+      : room_(room), batch_plan_(std::move(plan)), batch_shards_(batch_shards) {
     for (u64 i = 0; i < batches; ++i)
-      slots_.emplace_back(BatchMemory(room.context, batch_plan, batch_shards));
+      slots_.emplace_back(BatchMemory(room.context, batch_plan_, batch_shards));
+    // Memory exists only in the order of the stream that allocated it.
+    record(allocated_, room.context.stream());
+    follow(stream_.get(), allocated_);
+    if (batch_plan_.is_in_place && destination.on_device)
+      follow(stream_.get(), static_cast<cudaStream_t>(destination.on_device->stream));
   }
 
   ~DeviceSolver() override {
     const DeviceGuard guard(room_.context.device(), std::nothrow);
-    // After an error or a failed shard, kernels may still be using the memory.
-    succeeded(cudaStreamSynchronize(stream_.get()));
+    drain(stream_.get());  // After an error or a failed shard, kernels may still be using the memory.
     stream_.reset();
     slots_.clear();
   }
@@ -73,7 +71,7 @@ class DeviceSolver final : public ShardSolver {
 
   void add_to(BuildReport& report) const override {
     report.gpu_shards += solved_;
-    fallback_.add_to(report);
+    fallback_->add_to(report);
   }
 
  private:
@@ -102,7 +100,6 @@ class DeviceSolver final : public ShardSolver {
       batch.seeds =
           reinterpret_cast<u8*>(destination.on_device->file + header_.seeds_offset() + batch.first_shard);
     }
-    if (is_whole(batch.width)) batch.entries = batch.packed;
 
     slot.bounds.clear();
     slot.record_sums.clear();
@@ -111,16 +108,15 @@ class DeviceSolver final : public ShardSolver {
     } else if (!send_records(slot, reader)) {
       return false;
     }
-    room_.transfers.send(reinterpret_cast<std::byte*>(slot.memory.bounds()),
-                         [&](const Transfers::Sink& sink) { sink(std::as_bytes(std::span(slot.bounds))); });
 
+    // One small copy, which the host does not wait for, brings the bounds and clears the results before them.
+    std::vector<u32> start(batch.shards * sizeof(ShardResult) / sizeof(u32));
+    start.insert(start.end(), slot.bounds.begin(), slot.bounds.end());
+    batch.bounds = reinterpret_cast<const u32*>(batch.results + batch.shards);
     cudaStream_t stream = stream_.get();
-    check(cudaMemsetAsync(batch.results, 0, batch.shards * sizeof(ShardResult), stream), "clearing memory");
-    if (room_.resident == nullptr)
-      check(launch_group(batch, slot.memory.uploaded(), slot.memory.grouped(), stream),
-            "grouping signatures");
-    check(launch_peel(batch, batch_plan_.shared, stream), "peeling");
-    check(launch_assign(batch, stream), "assigning");
+    check(cudaMemcpyAsync(batch.results, start.data(), start.size() * sizeof(u32), cudaMemcpyHostToDevice, stream),
+          "copying to the device");
+    check(batch_plan_.kernels->launch(batch, stream), "solving");
     check(launch_verify(batch, table_of(batch), stream), "checking the table");
     record(slot.done, stream);
     return true;
@@ -139,14 +135,13 @@ class DeviceSolver final : public ShardSolver {
     }
   }
 
-  /// Returns false if a shard has more records than vertices, or a duplicate that was assumed not to be
+  /// Returns false if a shard has more records than entries, or a duplicate that was assumed not to be
   /// there.
   bool send_records(Slot& slot, ShardReader& reader) const {
     const unsigned words = slot.batch.equations.words();
     bool fits = true;
-    slot.batch.records = slot.memory.grouped();
     slot.bounds.push_back(0);
-    room_.transfers.send(reinterpret_cast<std::byte*>(slot.memory.uploaded()),
+    room_.transfers.send(reinterpret_cast<std::byte*>(slot.memory.uploaded()), allocated_,
                          [&](const Transfers::Sink& sink) {
                            for (u64 i = 0; i < slot.batch.shards && fits; ++i) {
                              u64 keys = 0;
@@ -154,7 +149,7 @@ class DeviceSolver final : public ShardSolver {
                              reader.read(slot.batch.first_shard + i, [&](Chunk chunk) {
                                keys += chunk.size() / words;
                                sum += sum_of(chunk, words);
-                               fits = keys <= slot.batch.shape.vertices();
+                               fits = keys <= header_.geometry.shard_vertices();
                                if (fits) sink(std::as_bytes(chunk));
                                return fits;
                              });
@@ -168,7 +163,7 @@ class DeviceSolver final : public ShardSolver {
   /// Returns a table that has the batch's shards at their own numbers, and no others.
   [[nodiscard]] Table table_of(const ShardBatch& batch) const {
     Table table = make_table(header_, batch.packed);
-    table.entries = bytes_before(batch.packed, batch.first_shard * batch_plan_.shard_bytes);
+    table.entries = bytes_before(batch.packed, batch.first_shard * shard_bytes_);
     table.shard_seeds = bytes_before(batch.seeds, batch.first_shard);
     return table;
   }
@@ -179,16 +174,27 @@ class DeviceSolver final : public ShardSolver {
     const ShardBatch& batch = slot.batch;
     // The table's page faults are most of the host's work, so they are taken while the kernels run.
     if (std::byte* place = destination.place(batch.first_shard))
-      first_touch(place, batch.shards * batch_plan_.shard_bytes);
-    wait_for(slot.done);
+      first_touch(place, batch.shards * shard_bytes_);
     std::vector<ShardResult> results(batch.shards);
-    fetch(reinterpret_cast<const std::byte*>(batch.results), std::as_writable_bytes(std::span(results)));
+    room_.transfers.fetch(
+        std::as_bytes(std::span(batch.results, batch.shards)),
+        [out = std::as_writable_bytes(std::span(results)).begin()](std::span<const std::byte> bytes) mutable {
+          out = std::ranges::copy(bytes, out).out;
+        },
+        &slot.done);
+    std::span<std::byte> arrived;
     for (std::size_t i = 0; i < results.size(); ++i) {
       const u64 shard = batch.first_shard + i;
+      std::span<std::byte> entries;
+      if (!batch_plan_.is_in_place) {
+        if (arrived.empty()) arrived = fetch_entries(batch, i, destination.place(shard));
+        entries = std::exchange(arrived, arrived.subspan(shard_bytes_)).first(shard_bytes_);
+      }
       if (room_.resident != nullptr) reader.skip(slot.bounds[i + 1] - slot.bounds[i]);
-      if (results[i].rounds == 0) {
-        const std::optional<SolvedTable> solved = fallback_.solve(
-            [&](const ChunkTaker& take) { reader.read(shard, take, false); }, 0, destination.place(shard));
+      if (results[i].steps == 0) {
+        const std::optional<SolvedTable> solved =
+            fallback_->solve([&](const ChunkTaker& take) { reader.read(shard, take, false); },
+                             reader.sorted_bits(), destination.place(shard));
         if (!solved || reader.has_failed()) return i;
         destination.put(shard, {solved->entries, solved->seed});
         continue;
@@ -197,38 +203,39 @@ class DeviceSolver final : public ShardSolver {
       if (results[i].record_sum != slot.record_sums[i])
         throw_wrong_result("it solved other signatures than it was given");
       if (room_.resident != nullptr) room_.resident->note_values(results[i].value_union);
-      hand_over(shard, results[i], batch.packed + i * batch_plan_.shard_bytes, destination);
+      hand_over(shard, results[i], entries, destination);
       ++solved_;
     }
     reader.skip(0);  // The build may be cancelled here.
     return results.size();
   }
 
-  void hand_over(u64 shard, const ShardResult& result, const std::byte* packed,
-                 const ShardDestination& destination) {
+  /// Brings the entries of a batch, from one shard on, to their `place`. If that is null, it brings as many
+  /// shards as fit a small buffer.
+  std::span<std::byte> fetch_entries(const ShardBatch& batch, u64 from, std::byte* place) {
+    const u64 most = place != nullptr ? batch.shards : std::max<u64>(kHugePage / shard_bytes_, 1);
+    const u64 bytes = std::min(batch.shards - from, most) * shard_bytes_;
+    const std::span entries(place != nullptr ? place : entries_.reserve<std::byte>(bytes), bytes);
+    room_.transfers.fetch_whole(batch.packed + from * shard_bytes_, entries);
+    return entries;
+  }
+
+  void hand_over(u64 shard, const ShardResult& result, std::span<const std::byte> entries,
+                 const ShardDestination& destination) const {
     if (destination.on_device && batch_plan_.is_in_place)
       return destination.on_device->note(shard, static_cast<u8>(result.seed), result.entry_sum);
-    std::byte* place = destination.place(shard);
-    const std::span entries(place != nullptr ? place : entries_.reserve<std::byte>(batch_plan_.shard_bytes),
-                            batch_plan_.shard_bytes);
-    fetch(packed, entries);
     if (entry_sum({entries, result.seed}) != result.entry_sum)
       throw_wrong_result("a shard changed on its way back");
     destination.put(shard, {entries, result.seed});
   }
 
-  void fetch(const std::byte* device, std::span<std::byte> host) const {
-    room_.transfers.fetch({device, host.size()},
-                          [out = host.begin()](std::span<const std::byte> bytes) mutable {
-                            out = std::ranges::copy(bytes, out).out;
-                          });
-  }
-
   SolvingRoom room_;
-  const Header& header_;
   BatchPlan batch_plan_;
+  const Header& header_ = batch_plan_.table.header;
+  u64 shard_bytes_ = header_.shard_bytes();
   u64 batch_shards_;
-  RoundsSolver fallback_;
+  std::unique_ptr<TableSolver> fallback_ = batch_plan_.kernels->make_fallback();
+  Event allocated_ = make_event();
   std::vector<Slot> slots_;
   Stream stream_ = make_stream();
   Pages entries_;
@@ -241,20 +248,22 @@ std::vector<std::unique_ptr<ShardSolver>> make_device_solvers(const SolvingRoom&
                                                               const Settings& settings, const FilePlan& plan,
                                                               u64 shards, unsigned threads,
                                                               const ShardDestination& destination) {
-  // A batch of this many shards fills any GPU, at one block or a few for each multiprocessor.
-  constexpr u64 kFullBatch = 512;
-  // Records from the host come no faster than a thread can read them, so more threads share them, in smaller
-  // batches.
-  constexpr u64 kUploadedBatch = 16;
-
   const DeviceGuard guard(room.context.device());
-  BatchPlan batch_plan(room.context, plan.header, settings.format.words, plan.graphs[0].ring,
-                       settings.tuning.queue_capacity);
-  batch_plan.uploads_records = room.resident == nullptr;
-  batch_plan.is_in_place = destination.on_device && destination.on_device->device == room.context.device();
+  int shared_memory = 0;
+  check(cudaDeviceGetAttribute(&shared_memory, cudaDevAttrMaxSharedMemoryPerBlockOptin, room.context.device()),
+        "asking about shared memory");
+  const bool uploads = room.resident == nullptr;
+  const TableSetup table = table_setup(settings, plan);
+  const BatchPlan batch_plan{
+      table,
+      device_layout_of(plan.header)
+          .make_kernels({table, static_cast<u32>(shared_memory), !uploads, settings.tuning.queue_capacity}),
+      uploads, destination.on_device && destination.on_device->device == room.context.device()};
   const u64 bytes = room.bytes - std::min(room.bytes, batch_plan.is_in_place ? plan.header.file_bytes() : 0);
-  const u64 wanted = std::min(batch_plan.uploads_records ? kUploadedBatch : kFullBatch,
-                              (u64{1} << 31) / plan.header.geometry.shard_vertices());
+  // Either 512 shards or 2^27 entries fill any GPU. Records from the host come no faster than a thread can
+  // read them, so more threads share them, in batches of a thirty-second of that.
+  const u64 wanted = std::max<u64>(
+      std::min<u64>(512, (u64{1} << 27) / plan.header.geometry.shard_vertices()) / (uploads ? 32 : 1), 1);
 
   for (u64 fitting = bytes / batch_plan.bytes(1); fitting != 0;) {
     const u64 workers = std::clamp<u64>(std::min(fitting / 2, shards / wanted), 1, threads);
@@ -264,8 +273,7 @@ std::vector<std::unique_ptr<ShardSolver>> make_device_solvers(const SolvingRoom&
     try {
       std::vector<std::unique_ptr<ShardSolver>> solvers(workers);
       for (std::unique_ptr<ShardSolver>& solver : solvers)
-        solver = std::make_unique<DeviceSolver>(room, settings, plan, batch_plan, batch_shards, batches);
-      room.context.wait();  // The memory is then ready for the workers' streams.
+        solver = std::make_unique<DeviceSolver>(room, batch_plan, batch_shards, batches, destination);
       return solvers;
     } catch (const OutOfDeviceMemory&) {
       fitting = workers * batches * batch_shards / 2;

@@ -1,4 +1,4 @@
-// The GPU's side of Solver::rounds. Each worker thread has a stream, and solves its shards there in batches.
+// Solves shards on a GPU. Each worker thread has a stream, and solves its shards there in batches.
 #pragma once
 
 #include "device_buckets.hpp"

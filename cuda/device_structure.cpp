@@ -53,7 +53,6 @@ DeviceStructure::DeviceStructure(const Header& header, const cuda::Resources& re
   const DeviceGuard guard(context_.device());
   file_ = DeviceBuffer(context_, header.file_bytes());
   table_ = device_table(header, file());
-  context_.wait();  // The memory is then ready for the streams of the build's threads.
 }
 
 Structure DeviceStructure::to_host(cudaStream_t stream) const {

@@ -17,8 +17,8 @@ class DeviceStructure {
   DeviceStructure(const Structure& structure, const cuda::Resources& resources,
                   std::optional<cudaStream_t> stream);
 
-  /// Allocates a file of one table, for a build to write its entries and its seeds into, and waits for the
-  /// stream.
+  /// Allocates a file of one table, for a build to write its entries and its seeds into. It does not wait
+  /// for the stream.
   DeviceStructure(const Header& header, const cuda::Resources& resources, std::optional<cudaStream_t> stream);
 
   [[nodiscard]] std::byte* file() const { return file_.as<std::byte>(); }

@@ -95,9 +95,22 @@ void follow(cudaStream_t stream, const Event& event) {
 void wait_for(const Event& event) { check(cudaEventSynchronize(event.get()), "waiting for the device"); }
 
 void wait_for(cudaStream_t stream) {
+  const cudaError_t status = cudaStreamQuery(stream);
+  if (status != cudaErrorNotReady) return check(status, "waiting for the device");
+  succeeded(status);
   const Event done = make_event();
   record(done, stream);
   wait_for(done);
+}
+
+void drain(cudaStream_t stream) noexcept {
+  if (!succeeded(cudaStreamQuery(stream))) succeeded(cudaStreamSynchronize(stream));
+}
+
+void follow(cudaStream_t stream, cudaStream_t earlier) {
+  const Event ready = make_event();
+  record(ready, earlier);
+  follow(stream, ready);
 }
 
 void refuse_capture(cudaStream_t stream) {
@@ -114,7 +127,7 @@ void refuse_capture(cudaStream_t stream) {
 }
 
 Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream, AtEnd at_end)
-    : allocator_(resources.allocator), at_end_(at_end), budget_(resources.memory) {
+    : allocator_(resources.allocator), at_end_(at_end), memory_(resources.memory) {
   const int devices = count_devices();
   check(cudaGetDevice(&device_), "finding the current device");
   device_ = resources.device.value_or(device_);
@@ -125,17 +138,7 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
   const DeviceGuard guard(device_);
   if (stream) refuse_capture(*stream);
   load_kernels(device_);
-  int has_pools = 0;
-  check(cudaDeviceGetAttribute(&has_pools, cudaDevAttrMemoryPoolsSupported, device_),
-        "asking about memory pools");
-  has_pools_ = has_pools != 0;
-  if (budget_ == 0) {
-    std::size_t free = 0;
-    std::size_t total = 0;
-    check(cudaMemGetInfo(&free, &total), "asking about free memory");
-    // The caller's allocator may be a pool that owns all the memory that looks taken.
-    budget_ = allocator_ != nullptr ? total / 2 : free / 8 * 7;
-  }
+  pool_ = MemoryPool(device_);
   // cudaStreamPerThread is another stream on each thread, and a build has several threads.
   follows_thread_ = stream == cudaStreamPerThread;
   if (!stream || follows_thread_) own_stream_ = make_stream();
@@ -144,25 +147,44 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
 
 Context::~Context() {
   const DeviceGuard guard(device_, std::nothrow);
-  // CUDA's pool gives freed memory back to the system only when the host next waits for the device.
-  if (at_end_ == AtEnd::return_memory) succeeded(cudaStreamSynchronize(callers_stream()));
+  if (at_end_ == AtEnd::return_memory && pool_.keeps_too_much())
+    succeeded(cudaStreamSynchronize(callers_stream()));
   own_stream_.reset();
 }
 
+u64 Context::budget() const {
+  if (memory_ != 0) return memory_;
+  std::size_t free = 0;
+  std::size_t total = 0;
+  check(cudaMemGetInfo(&free, &total), "asking about free memory");
+  // The caller's allocator may be a pool that owns all the memory that looks taken.
+  return allocator_ != nullptr ? total / 2 : (free + pool_.idle_bytes()) / 8 * 7;
+}
+
 void Context::follow_caller() const {
-  if (!follows_thread_) return;
-  const Event ready = make_event();
-  record(ready, cudaStreamPerThread);
-  follow(stream_, ready);
+  if (follows_thread_) follow(stream_, cudaStreamPerThread);
 }
 
 void Context::precede_caller() const noexcept try {
-  if (!follows_thread_) return;
-  const Event done = make_event();
-  record(done, stream_);
-  follow(cudaStreamPerThread, done);
+  if (follows_thread_) follow(cudaStreamPerThread, stream_);
 } catch (...) {
   succeeded(cudaStreamSynchronize(stream_));
+}
+
+void* Context::try_to_allocate(std::size_t bytes) const {
+  void* memory = nullptr;
+  if (allocator_ == nullptr) {
+    const cudaError_t status = pool_.allocate(&memory, bytes, callers_stream());
+    if (status != cudaErrorMemoryAllocation) check(status, "allocating device memory");
+    return succeeded(status) ? memory : nullptr;
+  }
+  try {
+    memory = allocator_->allocate(bytes, callers_stream());
+  } catch (const std::bad_alloc&) {
+    memory = nullptr;
+  }
+  cudaGetLastError();  // The caller's pool may have met an error, and coped with it.
+  return memory;
 }
 
 void Context::download(void* host, const void* device, std::size_t bytes) const {
@@ -205,24 +227,14 @@ void Context::check_reachable(const void* pointer, const std::string& what) cons
 DeviceBuffer::DeviceBuffer(const Context& context, std::size_t bytes) : DeviceBuffer() {
   context_ = &context;
   size_ = std::max<std::size_t>(bytes, 1);  // An allocator may answer a request for nothing with null.
-  cudaError_t status = cudaSuccess;
-  if (context.allocator_ != nullptr) {
-    try {
-      data_ = context.allocator_->allocate(size_, context.callers_stream());
-    } catch (const std::bad_alloc&) {
-      status = cudaErrorMemoryAllocation;
-    }
-    cudaGetLastError();  // A pool may have met an error, and coped with it.
-    if (data_ == nullptr) status = cudaErrorMemoryAllocation;
-  } else {
-    status = context.has_pools_ ? cudaMallocAsync(&data_, size_, context.callers_stream())
-                                : cudaMalloc(&data_, size_);
+  data_ = context.try_to_allocate(size_);
+  // Our pool's idle memory may be too scattered for this request, and no other allocator can use it.
+  if (data_ == nullptr && context.pool_.idle_bytes() != 0) {
+    check(cudaStreamSynchronize(context.callers_stream()), "waiting for the device");
+    context.pool_.trim();
+    data_ = context.try_to_allocate(size_);
   }
-  if (status == cudaErrorMemoryAllocation) {
-    succeeded(status);
-    throw OutOfDeviceMemory("out of device memory, asking for " + format_size(size_));
-  }
-  check(status, "allocating device memory");
+  if (data_ == nullptr) throw OutOfDeviceMemory("out of device memory, asking for " + format_size(size_));
   context.follow_caller();
 }
 
@@ -240,7 +252,7 @@ DeviceBuffer::~DeviceBuffer() {
   if (context_->allocator_ != nullptr) {
     context_->allocator_->deallocate(data_, size_, context_->callers_stream());
   } else {
-    succeeded(context_->has_pools_ ? cudaFreeAsync(data_, context_->callers_stream()) : cudaFree(data_));
+    context_->pool_.free(data_, context_->callers_stream());
   }
 }
 

@@ -62,16 +62,43 @@ void follow(cudaStream_t stream, const Event& event);
 void wait_for(const Event& event);
 void wait_for(cudaStream_t stream);
 
+/// Waits for a stream that may still have work, in a destructor.
+void drain(cudaStream_t stream) noexcept;
+
+/// Orders the later work of one stream after what another holds now.
+void follow(cudaStream_t stream, cudaStream_t earlier);
+
 /// Throws UsageError if the stream is being captured into a graph, where nothing can be waited for. The
 /// capture stays valid.
 void refuse_capture(cudaStream_t stream);
+
+/// The library's pool of memory on one device, which keeps a bounded amount from one build to the next. On a
+/// device without pools, it stands for cudaMalloc.
+class MemoryPool {
+ public:
+  MemoryPool() = default;
+  /// The device must be current, here and in every call.
+  explicit MemoryPool(int device);
+
+  [[nodiscard]] cudaError_t allocate(void** memory, std::size_t bytes, cudaStream_t stream) const noexcept;
+  void free(void* memory, cudaStream_t stream) const noexcept;
+
+  [[nodiscard]] u64 idle_bytes() const noexcept;
+  /// Returns whether the pool is beyond its bound, as it stays until the host next waits for a free.
+  [[nodiscard]] bool keeps_too_much() const noexcept;
+  /// Gives the driver all the idle memory whose frees the host has waited for.
+  void trim() const noexcept;
+
+ private:
+  cudaMemPool_t pool_ = nullptr;
+};
 
 /// A Context says on which device and stream work runs, and how much memory it may use. Its owner makes the
 /// device current around any use.
 class Context {
  public:
-  /// AtEnd says whether the destructor waits for the stream, so that other libraries can have the memory at
-  /// once.
+  /// AtEnd says whether the destructor may wait for the stream, so that other libraries can have at once what
+  /// the pool does not keep.
   enum class AtEnd : u8 { return_memory, never_wait };
 
   /// Without a `stream`, it makes one of its own. Throws DeviceError if there is no GPU that can run our
@@ -84,7 +111,9 @@ class Context {
 
   [[nodiscard]] int device() const { return device_; }
   [[nodiscard]] cudaStream_t stream() const { return stream_; }
-  [[nodiscard]] u64 budget() const { return budget_; }
+
+  /// Returns Resources::memory, or the default for it. The device must be current.
+  [[nodiscard]] u64 budget() const;
 
   /// Returns the stream that the caller gave, or stream() if it gave none. Memory is allocated and freed on
   /// it, because an allocator such as RMM's pool keeps the handle, and would use it after a stream of ours
@@ -107,6 +136,9 @@ class Context {
  private:
   friend class DeviceBuffer;
 
+  /// Returns null if there is no room.
+  [[nodiscard]] void* try_to_allocate(std::size_t bytes) const;
+
   /// Orders the caller's stream after what stream() holds now, if the two are not the same.
   void precede_caller() const noexcept;
 
@@ -118,8 +150,8 @@ class Context {
   cuda::Allocator* allocator_;
   AtEnd at_end_;
   bool follows_thread_ = false;
-  bool has_pools_ = false;
-  u64 budget_ = 0;
+  MemoryPool pool_;
+  u64 memory_;
 };
 
 /// OutOfDeviceMemory says that an allocation failed, though a smaller one might succeed.

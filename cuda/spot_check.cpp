@@ -37,10 +37,10 @@ void SpotCheck::take(const HashInput& input, cudaStream_t stream) {
   unsigned first = taken_;
   unsigned count = 0;
   do {
-    count = static_cast<unsigned>(std::min<u64>({kFromOneBatch, kMaxSamples - first, input.keys.size}));
+    count = static_cast<unsigned>(std::min<u64>({kFromOneBatch, HashFindings::kMaxSamples - first, input.keys.size}));
     if (count == 0) return;
   } while (!taken_.compare_exchange_weak(first, first + count));
-  check(launch_sample(input, count, samples_.as<Sample>() + first, stream), "sampling keys");
+  check(launch_sample(input, count, findings_->samples + first, stream), "sampling keys");
 }
 
 void SpotCheck::note(const Batch& on_host) {
@@ -54,12 +54,18 @@ void SpotCheck::note(const Batch& on_host) {
   }
 }
 
+KernelReport SpotCheck::fetch() {
+  const unsigned taken = taken_;
+  const auto found = std::make_unique<HashFindings>();
+  context_.download(found.get(), findings_,
+                    sizeof(KernelReport) + (taken != fetched_ ? taken : 0) * sizeof(Sample));
+  unchecked_.insert(unchecked_.end(), found->samples + std::exchange(fetched_, taken), found->samples + taken);
+  return found->report;
+}
+
 std::vector<SampledKey> SpotCheck::collect() {
-  std::vector<Sample> samples(taken_ - fetched_);
-  if (!samples.empty())
-    context_.download(samples.data(), samples_.as<Sample>() + fetched_, samples.size() * sizeof(Sample));
-  fetched_ = taken_;
-  for (const Sample& sample : samples) {
+  if (taken_ != fetched_) fetch();
+  for (const Sample& sample : std::exchange(unchecked_, {})) {
     if (sample.length > Sample::kLongest) continue;
     const Signature signature = hash_on_host(sample, key_type_, folding_, seed_);
     if (signature != sample.signature) throw_wrong_result("its hash of a key differs from xxHash's");

@@ -10,10 +10,9 @@ namespace hyperpeel::detail {
 
 class SpotCheck {
  public:
-  static constexpr unsigned kMaxSamples = 48;
-
-  SpotCheck(const Context& context, u64 seed)
-      : context_(context), seed_(seed), samples_(context, kMaxSamples * sizeof(Sample)) {}
+  /// `findings` are in device memory.
+  SpotCheck(const Context& context, HashFindings* findings, u64 seed)
+      : context_(context), findings_(findings), seed_(seed) {}
 
   /// Samples keys of the first few batches, on the device, without waiting. Several threads may call it at
   /// once.
@@ -22,18 +21,22 @@ class SpotCheck {
   /// Samples keys before they leave the host, so that the check of the table also shows whether they arrived.
   void note(const Batch& on_host);
 
+  /// Waits for the stream, and returns the kernels' report. Any new samples come in the same copy.
+  KernelReport fetch();
+
   /// Returns the samples since the last call. Throws DeviceError if the device hashed one wrongly.
   [[nodiscard]] std::vector<SampledKey> collect();
 
  private:
   const Context& context_;
+  HashFindings* findings_;
   u64 seed_;
-  DeviceBuffer samples_;
   std::atomic<unsigned> taken_{0};
   // All the batches of a build have the same folding and type.
   std::atomic<Folding> folding_{};
   std::atomic<KeyType> key_type_{};
   unsigned fetched_ = 0;
+  std::vector<Sample> unchecked_;
   std::size_t noted_ = 0;
   std::vector<SampledKey> collected_;
 };

@@ -31,17 +31,18 @@ void Transfers::with_lane(const std::function<void(Lane&)>& use) {
     use(*lane);
   } catch (...) {
     // One copy may still be running.
-    succeeded(cudaStreamSynchronize(lane->stream.get()));
+    drain(lane->stream.get());
     give_back();
     throw;
   }
   give_back();
 }
 
-void Transfers::fetch(std::span<const std::byte> device, const Sink& visit) {
+void Transfers::fetch(std::span<const std::byte> device, const Sink& visit, const Event* after) {
   if (device.empty()) return;
   with_lane([&](const Lane& lane) {
     cudaStream_t stream = lane.stream.get();
+    if (after != nullptr) follow(stream, *after);
     const auto request = [&](std::size_t slot) {
       const std::span host(lane.slots + slot * slot_bytes_, std::min(slot_bytes_, device.size()));
       if (!host.empty()) {
@@ -60,8 +61,17 @@ void Transfers::fetch(std::span<const std::byte> device, const Sink& visit) {
   });
 }
 
-void Transfers::send(std::byte* device, const std::function<void(const Sink&)>& produce) {
+void Transfers::fetch_whole(const std::byte* device, std::span<std::byte> host) {
   with_lane([&](const Lane& lane) {
+    check(cudaMemcpyAsync(host.data(), device, host.size(), cudaMemcpyDeviceToHost, lane.stream.get()),
+          "copying from the device");
+    wait_for(lane.stream.get());
+  });
+}
+
+void Transfers::send(std::byte* device, const Event& after, const std::function<void(const Sink&)>& produce) {
+  with_lane([&](const Lane& lane) {
+    follow(lane.stream.get(), after);
     std::size_t filling = 0;
     std::size_t used = 0;
     const auto flush = [&] {

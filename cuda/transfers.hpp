@@ -19,12 +19,16 @@ class Transfers {
   ~Transfers();
 
   /// Gives `visit` the bytes in parts, each of which lasts only for that call. The device memory must be
-  /// ready for any stream, and is not touched after fetch() returns. Several threads may call it at once.
-  void fetch(std::span<const std::byte> device, const Sink& visit);
+  /// ready for any stream, or be so `after` an event. It is not touched after fetch() returns. Several threads
+  /// may call it at once.
+  void fetch(std::span<const std::byte> device, const Sink& visit, const Event* after = nullptr);
+
+  /// Copies device memory that is ready for any stream straight to the host, in one piece.
+  void fetch_whole(const std::byte* device, std::span<std::byte> host);
 
   /// Copies to `device` all the bytes that `produce` gives its sink, and waits for them to arrive. The device
-  /// memory must be ready for any stream. Several threads may call it at once.
-  void send(std::byte* device, const std::function<void(const Sink&)>& produce);
+  /// memory must be ready for any stream `after` the event. Several threads may call it at once.
+  void send(std::byte* device, const Event& after, const std::function<void(const Sink&)>& produce);
 
  private:
   struct Lane {

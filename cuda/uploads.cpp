@@ -10,7 +10,7 @@ constexpr u64 kSmallestSlot = u64{8} << 10;
 UploadLane::UploadLane(std::byte* host, std::byte* device, std::size_t slot_bytes)
     : host_(host), device_(device), slot_bytes_(slot_bytes) {}
 
-UploadLane::~UploadLane() { succeeded(cudaStreamSynchronize(stream())); }
+UploadLane::~UploadLane() { drain(stream()); }
 
 void UploadLane::upload(const std::function<std::size_t(std::byte*)>& fill,
                         const std::function<void(const std::byte*)>& launch) {

@@ -52,7 +52,7 @@ if(TARGET hyperpeel-cuda)
 
   add_library(cuda-test-code OBJECT
     cuda/test_kernels.cu cuda/backends_test.cpp cuda/device_columns_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
-    cuda/guest_test.cpp cuda/scarcity_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp
+    cuda/fixed_costs_test.cpp cuda/guest_test.cpp cuda/scarcity_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp
     cuda/rounds_test.cpp cuda/rounds_guards_test.cpp cuda/tour_test.cpp)
   hyperpeel_test_code(cuda-test-code)
   hyperpeel_for_emulator(cuda-test-code 75)
@@ -84,7 +84,7 @@ if(TARGET hyperpeel-cuda)
     gtest_discover_tests(hopper-tests TEST_PREFIX compute_90. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       PROPERTIES ENVIRONMENT EMULATOR_SEED=90)
   endif()
-  gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.*:Scarcity.* DISCOVERY_MODE PRE_TEST)
+  gtest_discover_tests(gpu-tests TEST_PREFIX gpu. TEST_FILTER -OnEmulator.*:Scarcity.*:Pool.* DISCOVERY_MODE PRE_TEST)
 else()
   add_test(NAME cuda.NotBuilt COMMAND sh -c "echo 'built without CUDA, so its tests did not run'; exit 77")
   set_tests_properties(cuda.NotBuilt PROPERTIES SKIP_RETURN_CODE 77)

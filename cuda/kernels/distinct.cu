@@ -14,18 +14,6 @@ namespace cub = CUB_NS_QUALIFIER;
 namespace thrust = THRUST_NS_QUALIFIER;
 
 template <unsigned Words>
-struct Gather {
-  SplitRecords split;
-
-  __host__ __device__ Record<Words> operator()(u64 index) const {
-    Record<Words> record;
-    record.word[0] = split.highs[index];
-    for (unsigned w = 1; w < Words; ++w) record.word[w] = split.tails[index * (Words - 1) + w - 1];
-    return record;
-  }
-};
-
-template <unsigned Words>
 struct IsKept {
   Gather<Words> gather;
   u64 count;
@@ -37,75 +25,67 @@ struct IsKept {
   }
 };
 
+/// Compares each record with the one before it, and adds up the checksum of each range. A block takes
+/// neighbouring records, so a thread seldom meets a new range.
 template <unsigned Words>
 __global__ void __launch_bounds__(kThreads)
-    inspect(Gather<Words> gather, u64 count, KernelReport* kernel_report) {
+    inspect(const Record<Words>* records, u64 count, bool by_value, unsigned resolution, Survey* survey) {
+  const u64 share = divide_up(count, u64{gridDim.x} * kThreads) * kThreads;
+  const u64 end = ::min(count, (blockIdx.x + 1) * share);
+  u32 range = 0;
+  u64 range_sum = 0;
   u64 sum = 0;
+  u64 values = 0;
   u64 duplicates = 0;
   // Under OnConflict::first or last there may be many conflicts, so each thread reports only its first.
   u64 conflict = count;
-  for_each_index(count, [&](u64 i) {
-    const Record<Words> record = gather(i);
+  for (u64 i = blockIdx.x * share + threadIdx.x; i < end; i += kThreads) {
+    const Record<Words> record = records[i];
+    if (leading(record.high(), resolution) != range) {
+      if (range_sum != 0) atomicAdd(as_atomic(survey->sums()[range]), range_sum);
+      range = static_cast<u32>(leading(record.high(), resolution));
+      range_sum = 0;
+    }
+    range_sum += record_sum(record.high(), record.low(), record.value());
     sum += record_sum(record.high(), record.low(), record.value());
-    if (i == 0) return;
-    const Record<Words> before = gather(i - 1);
-    if (record.precedes(before))
-      report(record.high() == before.high() ? kernel_report->unsorted_low : kernel_report->unsorted_high, i);
-    if (!record.same_key(before)) return;
+    values |= record.value();
+    if (i == 0) continue;
+    const Record<Words> before = records[i - 1];
+    if (belongs_before(record, before, by_value))
+      report(record.high() == before.high() ? survey->unsorted_tail : survey->unsorted_high, i);
+    if (!record.same_key(before)) continue;
     ++duplicates;
     if (conflict == count && record.value() != before.value()) conflict = i;
-  });
-  if (conflict != count) report(kernel_report->conflict, conflict);
-  add_up(kernel_report->sorted_sum, sum);
-  add_up(kernel_report->duplicates, duplicates);
-}
-
-/// Adds up the checksum of each range. A block takes neighbouring records, so a thread seldom meets a new
-/// range.
-__global__ void __launch_bounds__(kThreads)
-    sum_kept(const u64* kept, unsigned words, RangeTables tables, KernelReport* kernel_report) {
-  const u64 share = divide_up(kernel_report->kept, u64{gridDim.x} * kThreads) * kThreads;
-  const u64 end = ::min(kernel_report->kept, (blockIdx.x + 1) * share);
-  u64 range = 0;
-  u64 sum = 0;
-  u64 values = 0;
-  for (u64 i = blockIdx.x * share + threadIdx.x; i < end; i += kThreads) {
-    const u64* record = kept + i * words;
-    if (leading(record[0], tables.resolution) != range) {
-      if (sum != 0) atomicAdd(as_atomic(tables.sums[range]), sum);
-      range = leading(record[0], tables.resolution);
-      sum = 0;
-    }
-    const u64 value = words > 2 ? record[2] : 0;
-    sum += record_sum(record[0], words > 1 ? record[1] : 0, value);
-    values |= value;
   }
-  if (sum != 0) atomicAdd(as_atomic(tables.sums[range]), sum);
-  for (unsigned distance = 16; distance != 0; distance /= 2)
-    values |= __shfl_down_sync(~0U, values, distance);
-  if (threadIdx.x % 32 == 0 && values != 0) atomicOr(as_atomic(kernel_report->value_union), values);
+  if (__all_sync(~0U, range == __shfl_sync(~0U, range, 0)) != 0) {
+    add_up(survey->sums()[range], range_sum);
+  } else if (range_sum != 0) {
+    atomicAdd(as_atomic(survey->sums()[range]), range_sum);
+  }
+  if (conflict != count) report(survey->conflict, conflict);
+  add_up(survey->sum, sum);
+  add_up(survey->duplicates, duplicates);
+  unite(survey->value_union, values);
 }
 
-__global__ void __launch_bounds__(kThreads) find_starts(const u64* kept, unsigned words, unsigned resolution,
-                                                        u32* starts, const KernelReport* kernel_report) {
+__global__ void __launch_bounds__(kThreads)
+    find_starts(const u64* records, u64 count, unsigned words, unsigned resolution,
+                const KernelReport* kernel_report, Survey* survey) {
   for_each_index((u64{1} << resolution) + 1, [&](u64 part) {
     u64 first = 0;
-    for (u64 end = kernel_report->kept; first < end;) {
+    for (u64 end = count; first < end;) {
       const u64 middle = (first + end) / 2;
-      if (leading(kept[middle * words], resolution) < part) {
+      if (leading(records[middle * words], resolution) < part) {
         first = middle + 1;
       } else {
         end = middle;
       }
     }
-    starts[part] = static_cast<u32>(first);
+    survey->starts(resolution)[part] = static_cast<u32>(first);
+    if (part != 0) return;
+    survey->added_sum = kernel_report->added_sum;
+    survey->kept = kernel_report->kept;
   });
-}
-
-template <unsigned Words>
-cudaError_t inspect_words(SplitRecords sorted, u64 count, KernelReport* kernel_report, cudaStream_t stream) {
-  inspect<Words><<<blocks_for(count), kThreads, 0, stream>>>({sorted}, count, kernel_report);
-  return cudaGetLastError();
 }
 
 template <unsigned Words>
@@ -122,9 +102,20 @@ cudaError_t select_words(void* workspace, std::size_t& workspace_bytes, SplitRec
 
 }  // namespace
 
-cudaError_t launch_inspect(SplitRecords sorted, u64 count, KernelReport* kernel_report, cudaStream_t stream) {
-  constexpr std::array kByWords = {inspect_words<1>, inspect_words<2>, inspect_words<3>};
-  return kByWords[sorted.words - 1](sorted, count, kernel_report, stream);
+cudaError_t launch_survey(const u64* records, u64 count, unsigned words, bool by_value, unsigned resolution,
+                          const KernelReport* kernel_report, Survey* survey, cudaStream_t stream) {
+  cudaError_t status = cudaMemsetAsync(survey, 0, Survey::bytes(resolution), stream);
+  if (status != cudaSuccess) return status;
+  // Every warp ends with atomic operations on the same few words, so each takes many records.
+  constexpr u64 kForEachThread = 8;
+  with_words(words, [&]<unsigned Words>(WordsTag<Words>) {
+    inspect<Words><<<blocks_for(count / kForEachThread), kThreads, 0, stream>>>(
+        reinterpret_cast<const Record<Words>*>(records), count, by_value, resolution, survey);
+  });
+  if (status = cudaGetLastError(); status != cudaSuccess) return status;
+  find_starts<<<blocks_for(u64{1} << resolution), kThreads, 0, stream>>>(records, count, words, resolution,
+                                                                         kernel_report, survey);
+  return cudaGetLastError();
 }
 
 cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRecords sorted, u64 count,
@@ -132,18 +123,6 @@ cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRe
   constexpr std::array kByWords = {select_words<1>, select_words<2>, select_words<3>};
   return kByWords[sorted.words - 1](workspace, workspace_bytes, sorted, count, keeps_last, out, kernel_report,
                                     stream);
-}
-
-cudaError_t launch_range_counts(const u64* kept, u64 most, unsigned words, RangeTables tables,
-                                KernelReport* kernel_report, cudaStream_t stream) {
-  const u64 ranges = u64{1} << tables.resolution;
-  cudaError_t status = cudaMemsetAsync(tables.sums, 0, ranges * sizeof(u64), stream);
-  if (status != cudaSuccess) return status;
-  sum_kept<<<blocks_for(most), kThreads, 0, stream>>>(kept, words, tables, kernel_report);
-  if (status = cudaGetLastError(); status != cudaSuccess) return status;
-  find_starts<<<blocks_for(ranges), kThreads, 0, stream>>>(kept, words, tables.resolution, tables.starts,
-                                                           kernel_report);
-  return cudaGetLastError();
 }
 
 }  // namespace hyperpeel::detail

@@ -59,13 +59,13 @@ __global__ void take_samples(Reader keys, HashInput input, Sample* samples) {
 }
 
 __global__ void __launch_bounds__(kThreads)
-    split_records(const u64* records, u64 count, SplitRecords out, KernelReport* kernel_report) {
+    split_records(const u64* records, u64 count, SplitRecords out, u64* total) {
   u64 sum = 0;
   for_each_index(count, [&](u64 i) {
     const u64* record = records + i * out.words;
     sum += write_record(out, i, {record[0], out.words > 1 ? record[1] : 0}, out.words > 2 ? record[2] : 0);
   });
-  add_up(kernel_report->added_sum, sum);
+  if (total != nullptr) add_up(*total, sum);
 }
 
 template <class Reader>
@@ -103,9 +103,8 @@ cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, c
                          [&](const auto& keys) { take_samples<<<1, count, 0, stream>>>(keys, input, out); });
 }
 
-cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, KernelReport* kernel_report,
-                         cudaStream_t stream) {
-  split_records<<<blocks_for(count), kThreads, 0, stream>>>(records, count, out, kernel_report);
+cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, u64* sum, cudaStream_t stream) {
+  split_records<<<blocks_for(count), kThreads, 0, stream>>>(records, count, out, sum);
   return cudaGetLastError();
 }
 

@@ -39,7 +39,31 @@ inline __device__ void report(FirstIndex& first, u64 index) { atomicMax(as_atomi
 /// must call it.
 inline __device__ void add_up(u64& total, u64 part) {
   for (unsigned distance = 16; distance != 0; distance /= 2) part += __shfl_down_sync(~0U, part, distance);
-  if (threadIdx.x % 32 == 0) atomicAdd(as_atomic(total), part);
+  if (threadIdx.x % 32 == 0 && part != 0) atomicAdd(as_atomic(total), part);
+}
+
+/// Does what add_up() does, with OR.
+inline __device__ void unite(u64& all, u64 bits) {
+  for (unsigned distance = 16; distance != 0; distance /= 2) bits |= __shfl_down_sync(~0U, bits, distance);
+  if (threadIdx.x % 32 == 0 && bits != 0) atomicOr(as_atomic(all), bits);
+}
+
+/// Reads split records as whole ones.
+template <unsigned Words>
+struct Gather {
+  SplitRecords split;
+
+  __host__ __device__ Record<Words> operator()(u64 index) const {
+    Record<Words> record;
+    record.word[0] = split.highs[index];
+    for (unsigned w = 1; w < Words; ++w) record.word[w] = split.tails[index * (Words - 1) + w - 1];
+    return record;
+  }
+};
+
+template <unsigned Words>
+__device__ bool belongs_before(const Record<Words>& a, const Record<Words>& b, bool by_value) {
+  return a.precedes(b) || (by_value && a.same_key(b) && a.value() < b.value());
 }
 
 inline __device__ u64 read_integer(const Column& column, u64 index) {

@@ -50,7 +50,7 @@ struct NullPlace {
   }
 };
 
-/// A KernelReport is what kernels tell the host. It starts as zeros.
+/// A KernelReport is what the kernels that hash tell the host. It starts as zeros.
 struct KernelReport {
   FirstIndex null_key;  ///< A NullPlace.
   FirstIndex bad_offset;
@@ -58,15 +58,31 @@ struct KernelReport {
   FirstIndex null_value;
   FirstIndex forbidden_value;
   u64 added_sum;  ///< The sum of record_sum() over all records, which no later step may change.
+  u64 kept;       ///< launch_select() has kept this many records.
+};
 
+/// A Survey is what the kernels find in sorted records. In memory it is followed by the sum of record_sum() in
+/// each of 2^resolution equal ranges of signatures, and then by the start of each range and the end, so that
+/// one copy brings all of that to the host.
+struct Survey {
   FirstIndex unsorted_high;
-  FirstIndex unsorted_low;
-  FirstIndex conflict;  ///< The second of two neighbours that have one key and two values.
-  u64 sorted_sum;
+  FirstIndex unsorted_tail;  ///< Records with one high word are out of order.
+  FirstIndex conflict;       ///< The second of two neighbours that have one key and two values.
+  u64 sum;
   u64 duplicates;
-
-  u64 kept;
   u64 value_union;
+  u64 added_sum;  ///< This and the next are copies of the KernelReport's.
+  u64 kept;
+
+  [[nodiscard]] bool is_sorted() const { return !unsorted_high.is_set() && !unsorted_tail.is_set(); }
+
+  [[nodiscard]] HYPERPEEL_INLINE u64* sums() { return reinterpret_cast<u64*>(this + 1); }
+  [[nodiscard]] HYPERPEEL_INLINE u32* starts(unsigned resolution) {
+    return reinterpret_cast<u32*>(sums() + (u64{1} << resolution));
+  }
+  static std::size_t bytes(unsigned resolution) {
+    return sizeof(Survey) + (std::size_t{12} << resolution) + sizeof(u32);
+  }
 };
 
 HYPERPEEL_INLINE u64 record_sum(u64 high, u64 low, u64 value) { return high + 3 * low + 5 * value; }
@@ -81,6 +97,14 @@ struct Sample {
   /// The key's columns in turn: an integer, the two numbers of a time, or the bytes of a string. A
   /// string that is not the last column follows its length.
   char bytes[kLongest];
+};
+
+/// HashFindings lie together, so that one copy brings the report and the samples so far to the host.
+struct HashFindings {
+  static constexpr unsigned kMaxSamples = 48;
+
+  KernelReport report;
+  Sample samples[kMaxSamples];
 };
 
 struct HashInput {
@@ -103,36 +127,36 @@ cudaError_t launch_sample(const HashInput& input, unsigned count, Sample* out, c
 cudaError_t launch_find_conflict(const HashInput& input, Signature signature, u64 first_value,
                                  u64 second_value, FirstIndex* places, cudaStream_t stream);
 
-/// Splits whole records, which were hashed on the host, into `out`.
-cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, KernelReport* kernel_report,
-                         cudaStream_t stream);
+/// Splits whole records into `out`, and adds their record_sum() to `sum` unless that is null.
+cudaError_t launch_split(const u64* records, u64 count, SplitRecords out, u64* sum, cudaStream_t stream);
 
-/// Sorts stably by the high words. The result is in `data`, which may have been swapped with `spare`. With a
-/// null workspace, this and launch_select() only set `workspace_bytes`.
+/// Sorts stably by so many leading `bits` of the high words. The result is in `data`, which may have been
+/// swapped with `spare`. With a null workspace, this and launch_select() only set `workspace_bytes`.
 cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitRecords& data,
-                        SplitRecords& spare, u64 count, cudaStream_t stream);
+                        SplitRecords& spare, u64 count, unsigned bits, cudaStream_t stream);
+
+/// A *tie* is a run of records that are equal in the bits that have been sorted.
+inline constexpr unsigned kLongestTie = 32;
+
+/// Writes records that ascend in their leading `bits` to `out`, whole. Each tie of up to kLongestTie records is
+/// put in order on the way, stably: by signature and then, if `by_value`, by value.
+cudaError_t launch_settle(SplitRecords sorted, u64 count, unsigned bits, bool by_value, u64* out,
+                          cudaStream_t stream);
 
 /// Exchanges the high word of each record with its word number `word`: 1 is the low word, and 2 the value.
 cudaError_t launch_swap_words(SplitRecords data, u64 count, unsigned word, cudaStream_t stream);
 
-/// Compares each record with the one before it, and reports disorder, duplicates and conflicts.
-cudaError_t launch_inspect(SplitRecords sorted, u64 count, KernelReport* kernel_report, cudaStream_t stream);
+/// Clears a Survey of this resolution, and fills it in for whole records. `by_value` is as for launch_settle().
+cudaError_t launch_survey(const u64* records, u64 count, unsigned words, bool by_value, unsigned resolution,
+                          const KernelReport* kernel_report, Survey* survey, cudaStream_t stream);
 
 /// Writes the first or the last record of each key to `out`, whole, and their number to KernelReport::kept.
 cudaError_t launch_select(void* workspace, std::size_t& workspace_bytes, SplitRecords sorted, u64 count,
                           bool keeps_last, u64* out, KernelReport* kernel_report, cudaStream_t stream);
 
-/// RangeTables have an entry for each of 2^resolution equal ranges of signatures.
-struct RangeTables {
-  unsigned resolution;
-  u64* sums;    ///< The sum of record_sum() in each range.
-  u32* starts;  ///< The start of each range, and then the end.
-};
-
-/// Fills in the tables and KernelReport::value_union, for the records that launch_select() kept out of
-/// `most`.
-cudaError_t launch_range_counts(const u64* kept, u64 most, unsigned words, RangeTables tables,
-                                KernelReport* kernel_report, cudaStream_t stream);
+/// Copies to `out` the `words` words at each of `count` offsets in a file, and then `seed_count` seeds.
+cudaError_t launch_gather(const std::byte* file, const u64* offsets, u64 count, u64 words, const u8* seeds,
+                          u64 seed_count, u64* out, cudaStream_t stream);
 
 /// Reports the NullPlace of the first null key.
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);

@@ -42,6 +42,7 @@ class ShardReader {
 /// DevicePlaces let a GPU's solver leave its shards in a file that is in device memory.
 struct DevicePlaces {
   int device;
+  void* stream;  ///< The file exists in the order of this CUDA stream.
   std::byte* file;
   /// Says that a shard's entries and its seed are in the file. `sum` is their entry_sum().
   std::function<void(u64 shard, u8 seed, u64 sum)> note;

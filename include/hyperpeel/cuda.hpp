@@ -70,14 +70,18 @@ class Allocator {
 struct Resources {
   /// The device's index. The default is the current device.
   std::optional<int> device{};
-  /// All device memory comes from here. The default is cudaMallocAsync, or cudaMalloc on a device without
-  /// memory pools.
+  /// All device memory comes from here. The default is the library's own pool, which keeps up to a sixteenth
+  /// of the device's memory for the next build.
   Allocator* allocator = nullptr;
   /// A build holds at most this many bytes of device memory, which must be at least 1 MiB. If the keys do not
   /// fit, they are sorted in several runs. 0 means most of what is free or, with an allocator, half of the
   /// device. If that much cannot be allocated, the build uses less.
   std::uint64_t memory = 0;
 };
+
+/// Gives back the memory that the library's own pools keep between builds. Unlike every other call, it
+/// synchronises each device that has such a pool.
+void release_memory();
 
 /// A view of keys in device memory. It has arrow(), columns() and the other members of detail::KeysView, in
 /// keys.hpp. In a query, text that is no UUID is a key outside the set, since reporting it would need a wait.

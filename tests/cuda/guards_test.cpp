@@ -10,13 +10,18 @@ namespace {
 /// Leaves them in order, so that only the records can show it.
 void move_a_bound(u32* starts) { ++*std::adjacent_find(starts + 1, starts + kBuckets, std::less{}); }
 
+constexpr std::size_t kWithSixteenSamples = sizeof(KernelReport) + 16 * sizeof(Sample);
+
+Survey& as_survey(void* bytes) { return *static_cast<Survey*>(bytes); }
+Sample* samples_in(void* bytes) { return static_cast<HashFindings*>(bytes)->samples; }
+
 TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   const std::vector<u64> keys = random_keys(1000);
   const auto expect_caught = [&](std::size_t copy_size, const std::function<void(u64*)>& damage,
-                                 const char* symptom, int earlier_of_that_size = 0) {
+                                 const char* symptom) {
+    bool is_done = false;
     emulator::configure({.on_download = [&](std::span<std::byte> bytes) {
-      if (bytes.size() == copy_size && earlier_of_that_size-- == 0)
-        damage(reinterpret_cast<u64*>(bytes.data()));
+      if (bytes.size() == copy_size && !std::exchange(is_done, true)) damage(reinterpret_cast<u64*>(bytes.data()));
     }});
     EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong result", symptom);
     emulator::configure({});
@@ -28,31 +33,33 @@ TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   expect_caught(8000, swap_within_a_range, "out of order");
   expect_caught(8000, [](u64* words) { std::swap(words[5], words[600]); }, "wrong shard");
   expect_caught(8000, [](u64* words) { words[500] ^= 1; }, "changed on their way");
-  expect_caught(
-      sizeof(u32) * (kBuckets + 1), [](u64* starts) { move_a_bound(reinterpret_cast<u32*>(starts)); },
-      "wrong shard");
-  expect_caught(sizeof(u64) * kBuckets, [](u64* sums) { ++sums[7]; }, "do not add up");
-  expect_caught(std::size_t{16} * 512, [](u64* sample) { sample[0] ^= 1; }, "hash of a key", 1);
+  const std::size_t survey = Survey::bytes(kLog2Buckets);
+  expect_caught(survey, [](u64* words) { move_a_bound(as_survey(words).starts(kLog2Buckets)); }, "wrong shard");
+  expect_caught(survey, [](u64* words) { ++as_survey(words).sums()[7]; }, "do not add up");
+  expect_caught(kWithSixteenSamples, [](u64* words) { samples_in(words)->signature.high ^= 1; }, "hash of a key");
   // A sample that is right in itself, but that the sort never saw.
   expect_caught(
-      std::size_t{16} * 512,
-      [](u64* sample) {
-        const Signature signature = IntegerHasher(0).hash(sample[4] = 12345);
-        std::tie(sample[0], sample[1]) = std::tie(signature.high, signature.low);
+      kWithSixteenSamples,
+      [](u64* words) {
+        store<u64>(samples_in(words)->bytes, 12345);
+        samples_in(words)->signature = IntegerHasher(0).hash(12345);
       },
-      "wrong about a sampled key", 1);
+      "wrong about a sampled key");
 
   emulator::configure(
       {.on_upload = [](std::span<std::byte> bytes) { std::ranges::fill(bytes, std::byte{0}); }});
   EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong about a sampled key");
 }
 
-/// Damages the copies to the host that have the size of T, from number `first` (counted from 0) on.
-template <class T>
-void damage_downloads(const std::function<void(T&)>& damage, int first = 0) {
-  emulator::configure({.on_download = [=](std::span<std::byte> bytes) mutable {
-    if (bytes.size() == sizeof(T) && first-- <= 0) damage(*reinterpret_cast<T*>(bytes.data()));
+/// Damages the copies to the host that have this size.
+void damage_downloads(std::size_t size, const std::function<void(void*)>& damage) {
+  emulator::configure({.on_download = [=](std::span<std::byte> bytes) {
+    if (bytes.size() == size) damage(bytes.data());
   }});
+}
+
+void damage_surveys(const std::function<void(Survey&)>& damage) {
+  damage_downloads(Survey::bytes(kLog2Buckets), [=](void* bytes) { damage(as_survey(bytes)); });
 }
 
 TEST_F(OnEmulator, EachOfTheDevicesOwnFindingsIsHeeded) {
@@ -60,28 +67,30 @@ TEST_F(OnEmulator, EachOfTheDevicesOwnFindingsIsHeeded) {
   const auto expect_caught = [&](const char* symptom) {
     EXPECT_ERROR(build_index(keys, {.backend = Backend::cuda}), DeviceError, "wrong result", symptom);
   };
-  damage_downloads<KernelReport>([](KernelReport& found) { found.unsorted_high.inverted = ~u64{5}; });
+  damage_surveys([](Survey& found) { found.unsorted_high.inverted = ~u64{5}; });
   expect_caught("its sort left signatures out of order");
-  damage_downloads<KernelReport>([](KernelReport& found) { found.unsorted_low.inverted = ~u64{5}; });
+  damage_surveys([](Survey& found) { found.unsorted_tail.inverted = ~u64{5}; });
   expect_caught("its sort left signatures out of order");
-  damage_downloads<KernelReport>([](KernelReport& found) { ++found.added_sum; });
+  damage_surveys([](Survey& found) { ++found.added_sum; });
   expect_caught("its sort changed the signatures");
-  damage_downloads<KernelReport>([](KernelReport& found) { ++found.duplicates; });
+  damage_surveys([](Survey& found) { ++found.duplicates; });
   expect_caught("do not add up");
-  damage_downloads<KernelReport>([](KernelReport& found) { found.value_union >>= 1; });
+  damage_surveys([](Survey& found) { found.value_union >>= 1; });
   expect_caught("signatures changed");
-  damage_downloads<KernelReport>([](KernelReport& found) { found.value_union |= 1 << 20; });
+  damage_surveys([](Survey& found) { found.value_union |= 1 << 20; });
   expect_caught("values changed");
   EXPECT_ERROR(
       build_tuned(Kind::function, keys, {}, {.backend = Backend::cuda}, {.max_records_in_memory = 600}),
       DeviceError, "values changed");
 
-  using Starts = std::array<u32, kBuckets + 1>;
-  damage_downloads<Starts>([](Starts& starts) { std::ranges::replace(starts, 0U, 1U); });
+  const auto damage_starts = [](const std::function<void(std::span<u32>)>& damage) {
+    damage_surveys([=](Survey& found) { damage({found.starts(kLog2Buckets), kBuckets + 1}); });
+  };
+  damage_starts([](std::span<u32> starts) { std::ranges::replace(starts, 0U, 1U); });
   expect_caught("do not add up");
-  damage_downloads<Starts>([](Starts& starts) { std::ranges::replace(starts, 1000U, 999U); });
+  damage_starts([](std::span<u32> starts) { std::ranges::replace(starts, 1000U, 999U); });
   expect_caught("do not add up");
-  damage_downloads<Starts>([](Starts& starts) { starts[500] = 0; });
+  damage_starts([](std::span<u32> starts) { starts[500] = 0; });
   expect_caught("do not add up");
 }
 
@@ -178,10 +187,9 @@ TEST_F(OnEmulator, SamplesOfEveryKindOfBatchAreAskedForTheirValues) {
   const DeviceArray<u64> device_keys(keys, stream_);
   const DeviceStrings<i64> strings(std::vector<std::string>{std::string(Sample::kLongest, 'x')}, stream_);
   EXPECT_EQ(cuda::build_filter(strings.keys(), {}, stream_).size(), 1U);
-  using Sixteen = std::array<Sample, 16>;
-  damage_downloads<Sixteen>([](Sixteen& samples) { ++samples[15].value; }, 1);
+  damage_downloads(kWithSixteenSamples, [](void* bytes) { ++samples_in(bytes)[15].value; });
   EXPECT_ERROR(cuda::build_index(device_keys.keys(), {}, stream_), DeviceError, "sampled key");
-  damage_downloads<Sample>([](Sample& sample) { ++sample.signature.low; });
+  damage_downloads(sizeof(KernelReport) + sizeof(Sample), [](void* bytes) { ++samples_in(bytes)->signature.low; });
   EXPECT_ERROR(cuda::build_filter(strings.keys(), {}, stream_), DeviceError, "hash of a key");
 }
 

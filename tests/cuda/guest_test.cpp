@@ -227,24 +227,6 @@ TEST_F(OnEmulator, ABuilderThatIsDroppedWithWorkInFlightFreesItsMemoryAfterThatW
   }
 }
 
-TEST_F(OnEmulator, ABuildsMemoryHasLeftThePoolWhenTheBuildReturns) {
-  const DeviceArray<u64> keys(std::vector<u64>{1, 2, 1}, stream_);
-  ASSERT_CUDA(cudaStreamSynchronize(stream_));
-  for (const cudaStream_t stream : {stream_, cudaStreamPerThread}) {
-    cuda::FilterBuilder builder({}, stream);
-    builder.add(keys.keys());
-    const Filter filter = builder.finish();
-    EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
-    EXPECT_THROW(static_cast<void>(cuda::build_index(keys.keys(), {}, stream)), ConflictError);
-    EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
-
-    // A structure on the caller's stream is freed in that stream's order, without a wait.
-    static_cast<void>(cuda::DeviceFilter(filter, stream));
-    EXPECT_GT(emulator::counters().pooled_bytes, 0U);
-    ASSERT_CUDA(cudaStreamSynchronize(stream));
-  }
-}
-
 TEST_F(OnDevice, AStructureCanBeQueriedOnAnyStreamOnceItIsMade) {
   const DeviceArray<u64> keys(sequence(100), nullptr);
   const DeviceArray<u8> answers(100, nullptr);

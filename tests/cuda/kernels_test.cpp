@@ -12,16 +12,19 @@ constexpr u64 kHighHalf = u64{1} << 32;
 
 class Kernels : public OnDevice {
  protected:
-  KernelReport inspect(const std::vector<Record<3>>& records) {
-    std::vector<u64> words;
-    words.reserve(3 * records.size());
-    for (const Record<3>& record : records) words.push_back(record.high());
-    for (const Record<3>& record : records) words.insert(words.end(), {record.low(), record.value()});
-    const DeviceArray<u64> split(words, stream_);
+  /// Returns a Survey, and the sums and starts that follow it.
+  template <unsigned Words>
+  std::vector<Survey> survey(const std::vector<Record<Words>>& records, unsigned resolution, bool by_value) {
+    const DeviceArray<Record<Words>> whole(records, stream_);
     const DeviceArray<KernelReport> kernel_report(std::vector<KernelReport>(1), stream_);
-    must(launch_inspect({split.data(), split.data() + records.size(), 3}, records.size(),
-                        kernel_report.data(), stream_));
-    return kernel_report.to_host()[0];
+    const DeviceArray<Survey> found(divide_up(Survey::bytes(resolution), sizeof(Survey)), stream_);
+    must(launch_survey(whole.data()->word, records.size(), Words, by_value, resolution, kernel_report.data(),
+                       found.data(), stream_));
+    return found.to_host();
+  }
+
+  Survey inspect(const std::vector<Record<3>>& records, bool by_value = false) {
+    return survey(records, 0, by_value)[0];
   }
 
   template <class T>
@@ -35,8 +38,10 @@ TEST_F(Kernels, NeighboursAreComparedInAllTheirBits) {
   for (const u64 difference : {u64{1}, kHighHalf, u64{1} << 63}) {
     EXPECT_EQ(inspect({{{1, 1, 0}}, {{2, 2, 0}}, {{2, 2, difference}}}).conflict.index(), 2U);
     EXPECT_EQ(inspect({{{difference, 0, 0}}, {{0, 0, 0}}}).unsorted_high.index(), 1U);
-    const KernelReport low = inspect({{{1, difference, 0}}, {{1, 0, 1}}});
-    EXPECT_EQ(low.unsorted_low.index(), 1U);
+    const Survey low = inspect({{{1, difference, 0}}, {{1, 0, 1}}});
+    EXPECT_EQ(low.unsorted_tail.index(), 1U);
+    EXPECT_TRUE(inspect({{{1, 1, difference}}, {{1, 1, 0}}}).is_sorted());
+    EXPECT_FALSE(inspect({{{1, 1, difference}}, {{1, 1, 0}}}, true).is_sorted());
     EXPECT_FALSE(low.unsorted_high.is_set() || low.conflict.is_set() || low.duplicates != 0);
   }
 }
@@ -74,15 +79,36 @@ TEST_F(Kernels, ABlockThatMeetsManyRangesSumsEachApart) {
   std::ranges::sort(highs);
   std::vector<u64> sums(8);
   for (const u64 high : highs) sums[leading(high, 3)] += high;
-  const DeviceArray<u64> kept(highs, stream_);
-  const DeviceArray<u64> device_sums(8, stream_);
-  const DeviceArray<u32> starts(9, stream_);
-  std::vector<KernelReport> before(1);
-  before[0].kept = highs.size();
-  const DeviceArray<KernelReport> kernel_report(before, stream_);
-  ASSERT_CUDA(launch_range_counts(kept.data(), 600, 1, {3, device_sums.data(), starts.data()},
-                                  kernel_report.data(), stream_));
-  EXPECT_EQ(device_sums.to_host(), sums);
+  std::vector<Record<1>> records;
+  records.reserve(highs.size());
+  for (const u64 high : highs) records.push_back({{high}});
+  std::vector<Survey> found = survey(records, 3, false);
+  EXPECT_EQ(std::vector(found[0].sums(), found[0].sums() + 8), sums);
+}
+
+TEST_F(Kernels, TiesAreSettledStablyUpToTheLongestAndLongerOnesStayAsTheyAre) {
+  std::vector<Record<3>> records;
+  for (u64 length = 1; length <= 2 * kLongestTie + 3; ++length) {
+    for (u64 i = 0; i < length; ++i) {
+      const u64 chance = mix(records.size());
+      records.push_back({{length << 56 | chance % 3, chance / 3 % 2, chance >> 8}});
+    }
+  }
+  std::vector<u64> words;
+  words.reserve(3 * records.size());
+  for (const Record<3>& record : records) words.push_back(record.high());
+  for (const Record<3>& record : records) words.insert(words.end(), {record.low(), record.value()});
+  const DeviceArray<u64> split(words, stream_);
+  const DeviceArray<u64> out(words.size(), stream_);
+  for (const bool by_value : {false, true}) {
+    must(launch_settle({split.data(), split.data() + records.size(), 3}, records.size(), 8, by_value, out.data(),
+                       stream_));
+    std::ranges::stable_sort(std::span(records).first(kLongestTie * (kLongestTie + 1) / 2), {},
+                             [&](const Record<3>& record) {
+                               return std::tuple(record.high(), record.low(), by_value ? record.value() : 0);
+                             });
+    EXPECT_EQ(std::memcmp(out.to_host().data(), records.data(), 8 * words.size()), 0) << by_value;
+  }
 }
 
 TEST_F(Kernels, ThreadsLoopOverMoreItemsThanAGridHas) {
@@ -175,9 +201,9 @@ TEST_F(Kernels, TheSortHeedsEveryBit) {
     SplitRecords data{first.data(), first.data() + kCount, words};
     SplitRecords spare{second.data(), second.data() + kCount, words};
     std::size_t bytes = 0;
-    must(launch_sort(nullptr, bytes, data, spare, kCount, stream_));
+    must(launch_sort(nullptr, bytes, data, spare, kCount, 64, stream_));
     const DeviceArray<std::byte> workspace(bytes, stream_);
-    must(launch_sort(workspace.data(), bytes, data, spare, kCount, stream_));
+    must(launch_sort(workspace.data(), bytes, data, spare, kCount, 64, stream_));
     std::ranges::reverse(std::span(records).first(kCount));
     const std::vector<u64> sorted = (data.highs == first.data() ? first : second).to_host();
     EXPECT_EQ(sorted, records) << words;

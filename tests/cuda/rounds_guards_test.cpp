@@ -18,8 +18,11 @@ TEST_F(OnEmulator, DamageToAnyCopyOfARoundsBuildIsCaughtOrHarmless) {
       copies = 0;
       const auto damage = [&](std::span<std::byte> bytes) {
         if (!is_solving || bytes.empty() || copies++ != damaged) return;
-        // The bounds of a batch are small numbers, which must stay near their places.
-        bytes[bytes.size() == 12 ? 4 : bytes.size() / 2] ^= std::byte{1};
+        // The bounds of a batch are small numbers, which must stay near their places. The last byte of a
+        // sample of the table is a seed.
+        const bool has_bounds = bytes.size() == 2 * sizeof(ShardResult) + 12;
+        const bool has_seeds = bytes.size() % 8 == 2;
+        bytes[has_bounds ? bytes.size() - 8 : (has_seeds ? bytes.size() - 1 : bytes.size() / 16 * 8)] ^= std::byte{8};
       };
       emulator::configure({.on_download = damage, .on_upload = damage});
       const auto progress = [&](const Progress& now) {
@@ -33,8 +36,6 @@ TEST_F(OnEmulator, DamageToAnyCopyOfARoundsBuildIsCaughtOrHarmless) {
         const Structure built =
             stays ? finish_on_device(build, {}, stream_)->to_host(stream_) : build.finish();
         EXPECT_EQ(get_all(Function(built), keys), sequence(keys.size())) << variant << " " << damaged;
-        // Once the samples are reached, the rest of their copies are of one kind.
-        if (copies > damaged + 3) damaged = copies - 3;
       } catch (const DeviceError& error) {
         symptoms.insert(error.what());
         copies = damaged + 2;
@@ -68,7 +69,7 @@ TEST_F(OnEmulator, EachFindingAboutASolvedShardIsHeeded) {
 TEST_F(OnEmulator, TheHostChecksItsSamplesOfATableThatStays) {
   const DeviceArray<u64> keys(random_keys(500), stream_);
   emulator::configure({.on_download = [](std::span<std::byte> bytes) {
-    if (bytes.size() == std::size_t{3} * 64) std::ranges::fill(bytes, std::byte{0});
+    if (bytes.size() % 64 == 1) std::ranges::fill(bytes.first(bytes.size() - 1), std::byte{0});  // One seed follows.
   }});
   EXPECT_ERROR(cuda::build_device_filter(keys.keys(), in_rounds(), stream_), DeviceError, "a sampled key");
 }
@@ -85,9 +86,6 @@ TEST_F(OnDevice, TheTableIsAskedAboutEveryKeyOfAShard) {
   const std::vector<u64> keys = random_keys(kKeys);
   const Function function = build_index(keys, in_rounds({.check_bits = 9, .backend = Backend::cpu}));
   const Header& header = function.structure().header();
-  const Context context({}, stream_);
-  const BatchPlan plan(context, header, 3, 15, {});
-  const BatchMemory memory(context, plan, 1);
   const DeviceArray<std::byte> file(std::vector(function.bytes().begin(), function.bytes().end()), stream_);
   const DeviceArray<u32> bounds(std::vector{0U, kKeys}, stream_);
   Table table = make_table(header, file.data());
@@ -99,7 +97,8 @@ TEST_F(OnDevice, TheTableIsAskedAboutEveryKeyOfAShard) {
     }
     const DeviceArray<Record<3>> on_device(records, stream_);
     const DeviceArray<ShardResult> result(std::vector{ShardResult{1, 0, 0, 0, 0, 0}}, stream_);
-    ShardBatch batch = memory.batch();
+    ShardBatch batch{Equations(header, 3, 0), header.width()};
+    batch.seeds = reinterpret_cast<u8*>(file.data() + header.seeds_offset());
     batch.shards = 1;
     batch.records = on_device.data()->word;
     batch.bounds = bounds.data();

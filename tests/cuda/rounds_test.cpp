@@ -301,8 +301,8 @@ TEST_F(OnEmulator, OnlyTheTableAndTheRecordsOfAFailedShardCrossTheBus) {
   const double fixed = bytes_to_host(random_keys(12'000), false);
   EXPECT_LT(fixed, 22'000);
   EXPECT_NEAR(bytes_to_host(keys_with_hub(12'000, 40, 3, 5), false) - fixed, 8 * 1500 - 2000, 1500);
-  // A table that stays sends three segments for each of 16 samples.
-  EXPECT_NEAR(bytes_to_host(random_keys(12'000), true) - fixed, 16 * 3 * 128, 3500);
+  // A table that stays sends three groups of entries for each of 16 samples.
+  EXPECT_NEAR(bytes_to_host(random_keys(12'000), true) - fixed, 16 * 3 * 64, 500);
 }
 
 TEST_F(OnEmulator, ASolverWithoutRoomOnTheDeviceTakesLessOrLeavesTheRoundsToTheCpu) {

@@ -131,11 +131,6 @@ TEST_F(Scarcity, ALaneNeverLiesBeyondTheStagingMemory) {
   });
 }
 
-TEST_F(Scarcity, AStructureOnItsOwnStreamLeavesThePoolWhenItGoes) {
-  static_cast<void>(DeviceStructure(build_filter(keys_, kOnCpu).structure(), {}, std::nullopt));
-  EXPECT_EQ(emulator::counters().pooled_bytes, 0U);
-}
-
 TEST_F(Scarcity, ManyThreadsShareFewLanesWhoseSlotsStayUseful) {
   const Context context({}, stream_);
   Staging staging(context, 0);

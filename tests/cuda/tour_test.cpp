@@ -1,6 +1,7 @@
 // One short test that launches every kernel of ours, for tools that are too slow for all the tests:
 // compute-sanitizer on a card. On the interpreter it also shows that it leaves none out.
 #include "cuda/fixture.hpp"
+#include "kernels/kernels.hpp"
 #include "support/rounds.hpp"
 
 namespace hyperpeel::testing {
@@ -65,7 +66,7 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
   // The host hashes these keys, and the twins need the sort by low words. They are enough for CUB's large
   // sort.
   std::vector<u64> many = random_keys(12'000);
-  many.insert(many.end(), {kTwins[0], kTwins[1], kTwins[0]});
+  for (unsigned i = 0; i <= kLongestTie; ++i) many.push_back(kTwins[i % 2]);
   for (const Keys& keys : {Keys(many), Keys::datetimes(integers, TimeUnit::nanoseconds)}) {
     for (const unsigned bits : {8U, 32U}) {
       EXPECT_TRUE(same_bytes(build_filter(keys, {.bits = bits, .backend = Backend::cuda}),
@@ -77,6 +78,7 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
     solve(Kind::filter, bits, bits % 4 == 3);
     solve(Kind::function, bits, bits == 7);
   }
+  EXPECT_EQ(cuda::build_device_filter(device_integers.keys(), in_rounds(), stream_).info().keys, 300U);
   // No card's shared memory holds this ring.
   constexpr ChosenGraph kLongRing{0, 8192, 12, 12};
   for (const std::optional<unsigned> filter_bits : {std::optional(8U), {32U}, {}}) {

@@ -14,6 +14,9 @@ namespace emulator {
 struct Counters {
   std::uint64_t calls = 0;  ///< of the runtime, of those that can fail
   std::uint64_t launches = 0;
+  std::uint64_t operations = 0;  ///< Launches, memsets and copies.
+  /// Calls that may block the host, even on an idle stream: synchronisations, and copies to pageable memory.
+  std::uint64_t waits = 0;
   std::uint64_t bytes_to_device = 0;  ///< of copies that have really run
   std::uint64_t bytes_to_host = 0;
   std::uint64_t pageable_bytes = 0;  ///< of those, the ones to or from memory that is not pinned
@@ -21,11 +24,12 @@ struct Counters {
   std::uint64_t device_synchronisations = 0;
   std::uint64_t default_stream_uses = 0;
   std::uint64_t allocations = 0;   ///< of device memory
+  std::uint64_t driver_allocations = 0;  ///< Those of them that no pool's idle memory could serve.
   std::uint64_t contexts = 0;      ///< a bit for each device that has one
   std::uint64_t used_devices = 0;  ///< a bit for each device that was current in a call that needs a context
   std::uint64_t pinnings = 0;      ///< calls that tried to pin host memory
   std::uint64_t spinning_waits = 0;  ///< for a stream, or for an event without cudaEventBlockingSync
-  std::uint64_t pooled_bytes = 0;    ///< freed by cudaFreeAsync, and kept by the pool until the host waits
+  std::uint64_t pooled_bytes = 0;    ///< Pools hold so many bytes that the program has freed.
   std::uint64_t polls = 0;  ///< atomic loads that a warp has repeated at once, as in waiting for another
   /// Counts, for each kernel's mangled name, the PTX instructions that its threads have reached.
   std::map<std::string, std::uint64_t> thread_instructions{};
@@ -40,6 +44,8 @@ struct Settings {
   std::uint64_t pinned_memory = std::uint64_t{500} << 20;
   /// The device has the shared memory of this architecture, such as 89. With 0, it has that of the program's.
   int shared_memory_of = 0;
+  int multiprocessors = 2;
+  int bus_bits = 256;  ///< Only reported, as the clocks are.
   bool has_memory_pools = true;
   bool reads_pageable_memory = false;
   bool has_driver = true;
@@ -70,13 +76,13 @@ void set_mode(const Mode& mode);
 /// False in the programs that are linked with the real runtime. The rest then does nothing.
 bool is_active();
 
-/// Also zeroes the counters, clears a fault, and ends the contexts of devices that hold nothing.
+/// Also zeroes the counters, empties the pools, clears a fault, and ends the contexts of devices that hold nothing.
 void configure(const Settings& settings);
 
 /// Sets Settings::failing_call alone, and so leaves the work that is in flight as it is.
 void fail_call(std::uint64_t call);
 
-/// As another process would, it takes all but so many bytes of what is free, until the next configure().
+/// As another process would, it takes all but so many bytes of what is free or idle in a pool, until the next configure().
 void take_memory_but(std::uint64_t bytes);
 
 /// The processor time that this thread has spent in the runtime's calls.

@@ -108,7 +108,10 @@ void Device::enqueue(const Stream& stream, std::function<void()> work, std::vect
 void Device::wait(const Mark& mark) {
   run_to(mark);
   memory.settle(mark.clock, tickets + 1);
-  std::erase_if(pooled, [&](const auto& freed) { return mark.clock.covers(freed.first); });
+  for (CUmemPoolHandle_st& pool : pools) {
+    std::erase_if(pool.pending, [&](const auto& freed) { return mark.clock.covers(freed.first); });
+    pool.trim_to(pool.threshold);
+  }
 }
 
 void Device::run_to(const Mark& mark) {
@@ -136,7 +139,8 @@ void Device::wait_for_all() {
 }
 
 u64 Device::free_memory(int device) const {
-  const u64 taken = memory.held(Allocation::Kind::device, device).first + taken_by_others;
+  u64 taken = memory.held(Allocation::Kind::device, device).first + taken_by_others;
+  for (const CUmemPoolHandle_st& pool : pools) taken += pool.device == device ? pool.reserved - pool.used : 0;
   return settings.memory - std::min(settings.memory, taken);
 }
 
@@ -169,6 +173,7 @@ void configure(const Settings& settings) {
   Device& device = Device::instance();
   const std::lock_guard lock(device.mutex);
   device.wait_for_all();
+  for (CUmemPoolHandle_st& pool : device.pools) pool.trim_to(0);
   device.settings = settings;
   device.counters = {.peak_memory = device.memory.held(Allocation::Kind::device).first};
   for (int index = 0; index < settings.devices; ++index) {
@@ -200,6 +205,10 @@ void fail_call(u64 call) {
 void take_memory_but(u64 bytes) {
   Device& device = Device::instance();
   const std::lock_guard lock(device.mutex);
+  for (CUmemPoolHandle_st& pool : device.pools) {
+    pool.pending.clear();
+    pool.trim_to(0);
+  }
   const u64 free = device.free_memory(current_device);
   device.taken_by_others += free - std::min(free, bytes);
 }
@@ -209,7 +218,7 @@ double seconds_inside() { return seconds_in_calls; }
 Counters counters() {
   const std::lock_guard lock(Device::instance().mutex);
   Counters now = Device::instance().counters;
-  for (const auto& [clock, bytes] : Device::instance().pooled) now.pooled_bytes += bytes;
+  for (const CUmemPoolHandle_st& pool : Device::instance().pools) now.pooled_bytes += pool.reserved - pool.used;
   return now;
 }
 

@@ -9,7 +9,29 @@
 #include "emulator/control.hpp"
 #include "emulator/kernel.hpp"
 
-// The runtime's headers leave these two for it to define.
+// The runtime's headers leave these types for it to define.
+struct CUgraph_st {
+  std::vector<std::function<void()>> work;
+};
+
+struct CUgraphExec_st : CUgraph_st {};
+
+/// A pool's memory never fragments.
+struct CUmemPoolHandle_st {
+  int device = 0;
+  emulator::u64 threshold = 0;  ///< When the host waits, the pool gives up what it can beyond this.
+  emulator::u64 reserved = 0;
+  emulator::u64 used = 0;
+  /// The frees that the host has not waited for, and their bytes, which the pool cannot give up yet.
+  std::vector<std::pair<emulator::Clock, emulator::u64>> pending{};
+
+  void trim_to(emulator::u64 kept) {
+    emulator::u64 held = used;
+    for (const auto& [clock, bytes] : pending) held += bytes;
+    reserved = std::min(reserved, std::max(kept, held));
+  }
+};
+
 struct CUstream_st {
   emulator::u64 number = 0;
   int device = 0;
@@ -18,6 +40,7 @@ struct CUstream_st {
   std::deque<std::function<void()>> work{};
   emulator::u64 done = 0;
   emulator::Clock clock{};  ///< of its last operation
+  CUgraph_st captured{};
 };
 
 namespace emulator {
@@ -59,8 +82,8 @@ struct Device {
 
   Stream make_stream(bool is_blocking);
   Stream find_stream(cudaStream_t handle);
-  /// Returns a stream that is to be given work or waited for. No graph is recorded, so either spoils a
-  /// capture.
+  /// Returns a stream that is to be given work or waited for. Only launches are recorded in a graph, so
+  /// either spoils a capture.
   Stream stream(cudaStream_t handle);
   CUevent_st& event(cudaEvent_t handle) const;
 
@@ -91,7 +114,8 @@ struct Device {
   std::map<cudaStream_t, Stream> streams{};  // those that the program made
   std::map<int, Stream> default_streams{};
   std::vector<Stream> unnamed_streams{};  // those of threads, and those destroyed but not yet waited for
-  std::vector<std::pair<Clock, u64>> pooled{};  // the frees that the host has not waited for, and their bytes
+  std::deque<CUmemPoolHandle_st> pools{{0}, {1}};  // The first are the devices' default pools.
+  std::map<u64, CUmemPoolHandle_st*> pool_of{};    // By the address of an allocation.
   /// The dynamic shared memory that each kernel has opted in to, on each device.
   std::map<std::pair<const Kernel*, int>, u64> opted_in{};
   std::map<cudaEvent_t, std::unique_ptr<CUevent_st>> events{};

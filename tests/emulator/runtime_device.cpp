@@ -127,7 +127,10 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device
         const std::map<cudaDeviceAttr, int> values = {
             {cudaDevAttrMemoryPoolsSupported, state.settings.has_memory_pools ? 1 : 0},
             {cudaDevAttrPageableMemoryAccess, state.settings.reads_pageable_memory ? 1 : 0},
-            {cudaDevAttrMultiProcessorCount, 2},
+            {cudaDevAttrMultiProcessorCount, state.settings.multiprocessors},
+            {cudaDevAttrClockRate, 1'500'000},
+            {cudaDevAttrMemoryClockRate, 5'000'000},
+            {cudaDevAttrGlobalMemoryBusWidth, state.settings.bus_bits},
             {cudaDevAttrMaxGridDimX, 0x7fffffff},
             {cudaDevAttrMaxSharedMemoryPerBlock, 48 << 10},
             {cudaDevAttrMaxSharedMemoryPerBlockOptin, static_cast<int>(state.shared_memory_limit())},
@@ -142,6 +145,7 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int /*device
 cudaError_t cudaDeviceSynchronize() {
   return call([&](Device& device) {
     ++device.counters.device_synchronisations;
+    ++device.counters.waits;
     device.wait_for_all();
   });
 }
@@ -176,7 +180,17 @@ cudaError_t cudaStreamDestroy(cudaStream_t stream) {
 cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
   return call([&](Device& device) {
     ++device.counters.spinning_waits;
+    ++device.counters.waits;
     device.wait(Device::end_of(device.stream(stream)));
+  });
+}
+
+cudaError_t cudaStreamQuery(cudaStream_t stream) {
+  return call([&](Device& device) {
+    const Device::Stream asked = device.stream(stream);
+    require(asked->work.empty(), cudaErrorNotReady);
+    // As on a card, the host now knows the work to have ended, but no pool gives up memory.
+    device.memory.settle(asked->clock, device.tickets + 1);
   });
 }
 
@@ -187,13 +201,31 @@ cudaError_t cudaStreamBeginCapture(cudaStream_t stream, cudaStreamCaptureMode /*
 cudaError_t cudaStreamEndCapture(cudaStream_t stream, cudaGraph_t* pGraph) {
   return call([&](Device& device) {
     *pGraph = nullptr;
-    require(std::exchange(device.find_stream(stream)->capture, cudaStreamCaptureStatusNone) ==
-                cudaStreamCaptureStatusActive,
+    const Device::Stream ended = device.find_stream(stream);
+    CUgraph_st graph = std::exchange(ended->captured, {});
+    require(std::exchange(ended->capture, cudaStreamCaptureStatusNone) == cudaStreamCaptureStatusActive,
             cudaErrorStreamCaptureInvalidated);
+    *pGraph = new CUgraph_st(std::move(graph));
   });
 }
 
-cudaError_t cudaGraphDestroy(cudaGraph_t /*graph*/) { return cudaSuccess; }
+cudaError_t cudaGraphInstantiate(cudaGraphExec_t* pGraphExec, cudaGraph_t graph, unsigned long long /*flags*/) {
+  return call([&](Device&) { *pGraphExec = new CUgraphExec_st{*graph}; });
+}
+
+cudaError_t cudaGraphLaunch(cudaGraphExec_t graphExec, cudaStream_t stream) {
+  return call([&](Device& device) {
+    for (const std::function<void()>& work : graphExec->work) device.enqueue(device.stream(stream), work);
+  });
+}
+
+cudaError_t cudaGraphDestroy(cudaGraph_t graph) {
+  return call([&](Device&) { delete graph; }, Call::releases);
+}
+
+cudaError_t cudaGraphExecDestroy(cudaGraphExec_t graphExec) {
+  return call([&](Device&) { delete graphExec; }, Call::releases);
+}
 
 cudaError_t cudaStreamIsCapturing(cudaStream_t stream, cudaStreamCaptureStatus* pCaptureStatus) {
   return call([&](Device& device) {
@@ -239,6 +271,7 @@ cudaError_t cudaEventRecord(cudaEvent_t event, cudaStream_t stream) {
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
   return call([&](Device& device) {
     device.counters.spinning_waits += device.event(event).blocks ? 0 : 1;
+    ++device.counters.waits;
     device.wait(device.event(event).mark);
   });
 }

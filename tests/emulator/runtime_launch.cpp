@@ -118,7 +118,8 @@ void launch(Device& device, const Kernel& kernel, dim3 grid, dim3 block, void** 
   require(kernel.shared_bytes <= kUsualSharedBytes && shared <= most_dynamic_bytes(device, kernel));
   device.counters.most_shared_bytes =
       std::max(device.counters.most_shared_bytes, kernel.shared_bytes + shared);
-  const Device::Stream stream = device.stream(handle);
+  const bool is_captured = device.find_stream(handle)->capture == cudaStreamCaptureStatusActive;
+  const Device::Stream stream = is_captured ? device.find_stream(handle) : device.stream(handle);
   require(stream->device == current_device, cudaErrorInvalidResourceHandle);
 
   Launch work{&kernel,
@@ -130,11 +131,14 @@ void launch(Device& device, const Kernel& kernel, dim3 grid, dim3 block, void** 
     std::memcpy(&work.parameters[kernel.parameters[i].offset], arguments[i], kernel.parameters[i].size);
   }
   ++device.counters.launches;
-  device.enqueue(stream, [&device, work = std::move(work)]() mutable {
+  ++device.counters.operations;
+  std::function<void()> running = [&device, work = std::move(work)]() mutable {
     Machine machine{device.memory, device.settings, device.mode, device.counters};
     if (device.fault.code == cudaSuccess) run(work, machine);
     device.counters.thread_instructions[work.kernel->name] += machine.thread_instructions;
-  });
+  };
+  if (is_captured) return stream->captured.work.push_back(std::move(running));
+  device.enqueue(stream, std::move(running));
 }
 
 struct Configuration {

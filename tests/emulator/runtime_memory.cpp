@@ -47,6 +47,7 @@ cudaError_t free_now(Allocation::Kind kind, void* pointer) {
 void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemcpyKind kind,
           const Device::Stream& stream) {
   if (size == 0) return;
+  ++device.counters.operations;
   const bool to_device = device.memory.is_device_address(address_of(to));
   const bool from_device = device.memory.is_device_address(address_of(from));
   require(kind == cudaMemcpyDefault || kind == (from_device ? 2 : 0) + (to_device ? 1 : 0));
@@ -71,13 +72,18 @@ void copy(Device& device, void* to, const void* from, std::size_t size, cudaMemc
     const auto& watcher = from_device ? device.settings.on_download : device.settings.on_upload;
     if (watcher) watcher({target, size});
   });
-  if (to_pageable) device.wait(Device::end_of(stream));
+  if (!to_pageable) return;
+  ++device.counters.waits;
+  device.wait(Device::end_of(stream));
 }
 
 }  // namespace
 
 cudaError_t cudaMalloc(void** devPtr, size_t size) {
-  return call([&](Device& device) { allocate(device, Allocation::Kind::device, size, devPtr); });
+  return call([&](Device& device) {
+    allocate(device, Allocation::Kind::device, size, devPtr);
+    ++device.counters.driver_allocations;
+  });
 }
 
 cudaError_t cudaMallocHost(void** ptr, size_t size) {
@@ -96,16 +102,55 @@ cudaError_t cudaHostRegister(void* ptr, size_t size, unsigned /*flags*/) {
 
 cudaError_t cudaHostUnregister(void* ptr) { return free_now(Allocation::Kind::registered, ptr); }
 
-cudaError_t cudaMallocAsync(void** devPtr, size_t size, cudaStream_t hStream) {
+cudaError_t cudaMemPoolCreate(cudaMemPool_t* memPool, const cudaMemPoolProps* poolProps) {
   return call([&](Device& device) {
     require(device.settings.has_memory_pools, cudaErrorNotSupported);
-    const Device::Stream stream = device.stream(hStream);
-    Allocation& allocation = allocate(device, Allocation::Kind::device, size, devPtr);
-    allocation.device = stream->device;
-    device.enqueue(stream, [] {});
-    allocation.origin.counts[stream->number] = Device::end_of(stream).position;
+    require(poolProps->allocType == cudaMemAllocationTypePinned &&
+            poolProps->location.type == cudaMemLocationTypeDevice);
+    *memPool = &device.pools.emplace_back(CUmemPoolHandle_st{poolProps->location.id});
+  });
+}
+
+cudaError_t cudaMemPoolSetAttribute(cudaMemPool_t memPool, cudaMemPoolAttr attr, void* value) {
+  if (attr != cudaMemPoolAttrReleaseThreshold) unsupported("pool attribute " + std::to_string(attr));
+  return call([&](Device&) { memPool->threshold = *static_cast<const u64*>(value); });
+}
+
+cudaError_t cudaMemPoolGetAttribute(cudaMemPool_t memPool, cudaMemPoolAttr attr, void* value) {
+  const std::map<cudaMemPoolAttr, u64 CUmemPoolHandle_st::*> members = {
+      {cudaMemPoolAttrReleaseThreshold, &CUmemPoolHandle_st::threshold},
+      {cudaMemPoolAttrReservedMemCurrent, &CUmemPoolHandle_st::reserved},
+      {cudaMemPoolAttrUsedMemCurrent, &CUmemPoolHandle_st::used}};
+  if (!members.contains(attr)) unsupported("pool attribute " + std::to_string(attr));
+  return call([&](Device&) { *static_cast<u64*>(value) = memPool->*members.at(attr); });
+}
+
+cudaError_t cudaMemPoolTrimTo(cudaMemPool_t memPool, size_t minBytesToKeep) {
+  return call([&](Device&) { memPool->trim_to(minBytesToKeep); });
+}
+
+cudaError_t cudaMallocFromPoolAsync(void** ptr, size_t size, cudaMemPool_t memPool, cudaStream_t stream) {
+  return call([&](Device& device) {
+    require(device.settings.has_memory_pools, cudaErrorNotSupported);
+    const Device::Stream ordered = device.stream(stream);
+    CUmemPoolHandle_st& pool = memPool != nullptr ? *memPool : device.pools.at(ordered->device);
+    const u64 reused = std::min<u64>(size, pool.reserved - pool.used);
+    require(size - reused <= device.free_memory(current_device), cudaErrorMemoryAllocation);
+    pool.reserved -= reused;
+    Allocation& allocation = allocate(device, Allocation::Kind::device, size, ptr);
+    device.counters.driver_allocations += reused < size ? 1 : 0;
+    pool.reserved += size;
+    pool.used += size;
+    device.pool_of[allocation.address] = &pool;
+    allocation.device = pool.device;
+    device.enqueue(ordered, [] {});
+    allocation.origin.counts[ordered->number] = Device::end_of(ordered).position;
     allocation.known_from = ~u64{0};
   });
+}
+
+cudaError_t cudaMallocAsync(void** devPtr, size_t size, cudaStream_t hStream) {
+  return cudaMallocFromPoolAsync(devPtr, size, nullptr, hStream);
 }
 
 cudaError_t cudaFree(void* devPtr) { return free_now(Allocation::Kind::device, devPtr); }
@@ -119,7 +164,10 @@ cudaError_t cudaFreeAsync(void* devPtr, cudaStream_t hStream) {
         allocation.is_freed = true;
         const u64 bytes = allocation.bytes.size();
         device.enqueue(stream, [&device, devPtr] { device.memory.release_in_order(address_of(devPtr)); });
-        device.pooled.emplace_back(Device::end_of(stream).clock, bytes);
+        if (const auto owner = device.pool_of.extract(address_of(devPtr))) {
+          owner.mapped()->used -= bytes;
+          owner.mapped()->pending.emplace_back(Device::end_of(stream).clock, bytes);
+        }
       },
       Call::releases);
 }
@@ -140,6 +188,7 @@ cudaError_t cudaMemcpy(void* dst, const void* src, size_t count, cudaMemcpyKind 
 cudaError_t cudaMemsetAsync(void* devPtr, int value, size_t count, cudaStream_t stream) {
   return call([&](Device& device) {
     if (count == 0) return;
+    ++device.counters.operations;
     device.enqueue(device.stream(stream), [=, &device] {
       std::memset(device.memory.resolve(address_of(devPtr), count), value, count);
     });

@@ -29,7 +29,7 @@ class Sizes:
 
 FULL = Sizes(
     words=None,
-    tests="-OnEmulator.*:Scarcity.*",
+    tests="-OnEmulator.*:Scarcity.*:Pool.*",
     device_check=10**7,
     arrays=90_000,
     large=10**8,

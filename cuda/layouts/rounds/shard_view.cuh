@@ -1,8 +1,8 @@
 // One shard of a batch, as the block that works on it sees it.
 #pragma once
 
-#include "kernel_helpers.cuh"
-#include "solver_kernels.hpp"
+#include "kernels/kernel_helpers.cuh"
+#include "rounds_kernels.hpp"
 
 namespace hyperpeel::detail {
 
@@ -10,11 +10,11 @@ namespace hyperpeel::detail {
 template <unsigned Words>
 class ShardView {
  public:
-  __device__ ShardView(const ShardBatch& batch, u32 shard)
+  __device__ ShardView(const RoundsBatch& batch, u32 shard)
       : equations_(batch.equations),
         records_(reinterpret_cast<const Record<Words>*>(batch.records) + batch.bounds[shard]),
         keys_(batch.bounds[shard + 1] - batch.bounds[shard]),
-        scratch_(batch.scratch + u64{shard} * batch.layout.size),
+        scratch_(reinterpret_cast<u32*>(batch.scratch) + u64{shard} * batch.layout.size),
         layout_(batch.layout) {}
 
   __device__ void set_seed(u32 seed) { equations_.set_seed(static_cast<u8>(seed)); }

@@ -159,7 +159,7 @@ __device__ void find_segment_starts(const ShardView<Words>& shard, RingShape sha
 /// The place of the ring is a template parameter, so that the usual one gets the instructions of shared
 /// memory.
 template <unsigned Words, bool IsRingShared>
-__global__ void __launch_bounds__(kPeelThreads) peel_shards(ShardBatch batch, SharedMemory shared) {
+__global__ void __launch_bounds__(kPeelThreads) peel_shards(RoundsBatch batch, SharedMemory shared) {
   extern __shared__ uint4 shared_memory[];
   u32* const log_length = reinterpret_cast<u32*>(shared_memory);
   u32* const shared_ring = log_length + SharedMemory::kCounterBytes / 4;
@@ -173,7 +173,7 @@ __global__ void __launch_bounds__(kPeelThreads) peel_shards(ShardBatch batch, Sh
             .peel();
     if (rounds == 0) continue;
     if (threadIdx.x == 0) {
-      batch.results[blockIdx.x].rounds = rounds;
+      batch.results[blockIdx.x].steps = rounds;
       batch.results[blockIdx.x].seed = seed;
       batch.seeds[blockIdx.x] = static_cast<u8>(seed);
     }
@@ -183,7 +183,7 @@ __global__ void __launch_bounds__(kPeelThreads) peel_shards(ShardBatch batch, Sh
 
 /// A counting sort. The order within a segment is left to chance, which changes no entry.
 template <unsigned Words>
-__global__ void __launch_bounds__(kThreads) group_records(ShardBatch batch, Record<Words>* out) {
+__global__ void __launch_bounds__(kThreads) group_records(RoundsBatch batch, Record<Words>* out) {
   const ShardView<Words> shard(batch, blockIdx.x);
   u32* const places = shard.segment_starts();
   const auto take_place = [&](const Record<Words>& record) {
@@ -208,16 +208,14 @@ __global__ void __launch_bounds__(kThreads) group_records(ShardBatch batch, Reco
 
 }  // namespace
 
-cudaError_t launch_group(const ShardBatch& batch, const u64* records, u64* out, cudaStream_t stream) {
-  ShardBatch ungrouped = batch;
-  ungrouped.records = records;
+cudaError_t launch_group(const RoundsBatch& batch, u64* out, cudaStream_t stream) {
   with_words(batch.equations.words(), [&]<unsigned Words>(WordsTag<Words>) {
-    group_records<<<batch.shards, kThreads, 0, stream>>>(ungrouped, reinterpret_cast<Record<Words>*>(out));
+    group_records<<<batch.shards, kThreads, 0, stream>>>(batch, reinterpret_cast<Record<Words>*>(out));
   });
   return cudaGetLastError();
 }
 
-cudaError_t launch_peel(const ShardBatch& batch, const SharedMemory& shared, cudaStream_t stream) {
+cudaError_t launch_peel(const RoundsBatch& batch, const SharedMemory& shared, cudaStream_t stream) {
   const auto kernel = with_words(batch.equations.words(), [&]<unsigned Words>(WordsTag<Words>) {
     return shared.ring_cells != 0 ? peel_shards<Words, true> : peel_shards<Words, false>;
   });

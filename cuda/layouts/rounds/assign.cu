@@ -1,4 +1,4 @@
-// The kernels that follow peeling. They assign the entries, pack them, and ask the table about every key.
+// The kernels that follow peeling. They assign the entries, and pack them.
 // Assignment is a kernel of its own because it needs no shared memory, so several of its blocks share a
 // multiprocessor and hide each other's waits for global memory.
 #include "layouts/entries.hpp"
@@ -13,10 +13,10 @@ using namespace rounds;
 /// then their entries. Each turn of the loop loads those for four different rounds, so that it waits only
 /// once.
 template <unsigned Words, class Entry>
-__global__ void __launch_bounds__(kThreads) assign_shards(ShardBatch batch) {
+__global__ void __launch_bounds__(kThreads) assign_shards(RoundsBatch batch) {
   ShardView<Words> shard(batch, blockIdx.x);
   shard.set_seed(batch.results[blockIdx.x].seed);
-  const u32 rounds = batch.results[blockIdx.x].rounds;
+  const u32 rounds = batch.results[blockIdx.x].steps;
   Entry* const entries = reinterpret_cast<Entry*>(batch.entries) + u64{blockIdx.x} * batch.shape.vertices();
   for (u32 i = threadIdx.x; i < batch.shape.vertices() / 16 * sizeof(Entry); i += kThreads)
     reinterpret_cast<uint4*>(entries)[i] = {};
@@ -73,41 +73,9 @@ __global__ void __launch_bounds__(kThreads)
   });
 }
 
-/// Several blocks share a shard, so that a batch of few shards still fills the device.
-constexpr unsigned kVerifyBlocks = 8;
-
-template <unsigned Words>
-__global__ void __launch_bounds__(kThreads) verify_shards(ShardBatch batch, Table table) {
-  const u32 index = blockIdx.x / kVerifyBlocks;
-  ShardResult& result = batch.results[index];
-  if (result.rounds == 0) return;
-  const ShardView<Words> shard(batch, index);
-  const u32 first = blockIdx.x % kVerifyBlocks * kThreads + threadIdx.x;
-  u64 sum = 0;
-  u64 values = 0;
-  u64 wrong = 0;
-  for (u32 i = first; i < shard.keys(); i += kVerifyBlocks * kThreads) {
-    const Record<Words> record = shard.record(i);
-    sum += record_sum(record.high(), record.low(), record.value());
-    values |= record.value();
-    // The table of a batch has only its own shards, so a damaged record must not lead to another.
-    const bool is_here = table.graph.shard(record.high()) == batch.first_shard + index;
-    const Answer answer = is_here ? find_in(table, record.signature()) : Answer{};
-    wrong += answer.found && answer.value == record.value() ? 0 : 1;
-  }
-  const u32 words = batch.shape.vertices() / 64 * batch.width;
-  const u64* packed = reinterpret_cast<const u64*>(batch.packed) + u64{index} * words;
-  u64 entry_sum = first == 0 ? batch.seeds[index] : 0;
-  for (u32 i = first; i < words; i += kVerifyBlocks * kThreads) entry_sum += entry_term(packed[i], i);
-  add_up(result.record_sum, sum);
-  add_up(result.entry_sum, entry_sum);
-  if (wrong != 0) atomicAdd(as_atomic(result.wrong_answers), wrong);
-  if (values != 0) atomicOr(as_atomic(result.value_union), values);
-}
-
 }  // namespace
 
-cudaError_t launch_assign(const ShardBatch& batch, cudaStream_t stream) {
+cudaError_t launch_assign(const RoundsBatch& batch, cudaStream_t stream) {
   cudaError_t status = cudaSuccess;
   with_entry_type(batch.width, [&]<class Entry>(Entry) {
     // A filter's records have two words if its entries have more than 16 bits, and otherwise one.
@@ -126,13 +94,6 @@ cudaError_t launch_assign(const ShardBatch& batch, cudaStream_t stream) {
     status = cudaGetLastError();
   });
   return status;
-}
-
-cudaError_t launch_verify(const ShardBatch& batch, const Table& table, cudaStream_t stream) {
-  const auto kernel = with_words(batch.equations.words(),
-                                 []<unsigned Words>(WordsTag<Words>) { return verify_shards<Words>; });
-  kernel<<<batch.shards * kVerifyBlocks, kThreads, 0, stream>>>(batch, table);
-  return cudaGetLastError();
 }
 
 }  // namespace hyperpeel::detail
