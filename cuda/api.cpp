@@ -1,7 +1,7 @@
 // The build functions and builders of <hyperpeel/cuda.hpp>, each a thin layer over a LocalBuild.
 #include "cuda_hasher.hpp"
 #include "device_output.hpp"
-#include "kernels/kernels.hpp"
+#include "spot_check.hpp"
 #include "values/value_text.hpp"
 
 namespace hyperpeel::cuda {
@@ -31,25 +31,20 @@ detail::LocalBuild& finishing(detail::LocalBuild& build, const Resources& resour
   return build;
 }
 
-/// Throws the conflict again, with the positions of its two values. The key itself stays on the device.
-[[noreturn]] void locate_conflict(const ConflictError& error, const detail::HashInput& input,
-                                  const detail::Context& context) {
-  const auto& [high, low, first_value, second_value] = error.conflict();
-  const ValueType type = error.value_type();
+/// Throws the conflict again, with its key and the positions of its two values.
+[[noreturn]] void explain(const ConflictError& error, const detail::Column& keys, const detail::Column& values,
+                          std::uint64_t seed, const detail::Context& context) {
   const detail::DeviceGuard guard(context.device());
-  detail::FirstIndex places[2] = {};
-  const detail::DeviceBuffer buffer(context, sizeof places);
-  detail::check(cudaMemsetAsync(buffer.as<void>(), 0, buffer.size(), context.stream()), "clearing memory");
-  detail::check(launch_find_conflict(input, {high, low}, detail::to_stored(first_value, type),
-                                     detail::to_stored(second_value, type), buffer.as<detail::FirstIndex>(),
-                                     context.stream()),
-                "looking for a conflict");
-  context.download(places, buffer.as<void>(), sizeof places);
-  throw ConflictError("one key has two values: " + detail::format_value(first_value, type) + " at position " +
-                          std::to_string(places[0].index()) + " and " +
-                          detail::format_value(second_value, type) + " at position " +
-                          std::to_string(places[1].index()),
-                      error.conflict(), type);
+  const auto [first, second] = locate_conflict(context, error, seed, keys, values);
+  if (!first.is_set() || !second.is_set()) throw error;
+  const std::optional key = fetch_item(context, keys, first.index());
+  const auto place = [&](std::uint64_t value, detail::FirstIndex position) {
+    return detail::format_value(value, error.value_type()) + " at position " + std::to_string(position.index());
+  };
+  throw ConflictError((key ? "the key " + describe_item(key->column, 0) : "one key") + " has two values: " +
+                          place(error.conflict().first_value, first) + " and " +
+                          place(error.conflict().second_value, second),
+                      error.conflict(), error.value_type());
 }
 
 /// Builds a function from one batch. `finish` says where the result goes.
@@ -61,10 +56,8 @@ auto build_pairs(const Keys& keys, const Values& values, const BuildOptions& opt
     builder.add(keys, values);
     return finish(builder);
   } catch (const ConflictError& error) {
-    locate_conflict(error,
-                    {keys.column().folded(detail::folding_of(options)),
-                     values.column().as(error.value_type()), options.seed, 0},
-                    detail::Context(resources, stream));
+    explain(error, keys.column().folded(detail::folding_of(options)), values.column(), options.seed,
+            detail::Context(resources, stream));
   }
 }
 

@@ -84,20 +84,21 @@ Structure DeviceStructure::to_host(cudaStream_t stream) const {
   return writer.finish();
 }
 
-void DeviceStructure::find(const Column& keys, void* values, bool* found, cudaStream_t stream,
-                           bool allows_nulls, ValueType type) const {
-  if (values != nullptr) check_value_type(header_, type);
+void DeviceStructure::find(const Column& keys, const QueryOutputs& outputs, cudaStream_t stream) const {
+  if (outputs.values != nullptr) check_can_hold(header_, outputs.type, outputs.value_bytes);
   check_keys(header_, keys);
   if (keys.size == 0) return;
   const StageRange stage("hyperpeel: query");
   const DeviceGuard guard(context_.device());
   context_.check_readable(keys, "keys");
-  const auto width = static_cast<u8>(bytes_of(type));
-  if (values != nullptr)
-    context_.check_readable(Column::of_floats(values, width, keys.size, width), "values");
-  if (found != nullptr) context_.check_readable(Column::of_integers(found, keys.size), "answers");
-  if (may_have_nulls(keys) && !allows_nulls) refuse_nulls(keys, stream);
-  check(launch_query(table_, keys, type, values, found, stream), "querying");
+  const auto check_output = [&](const void* output, u8 width, const char* what) {
+    if (output != nullptr) context_.check_readable(Column::of_numbers('u', output, width, 1, width), what);
+  };
+  check_output(outputs.values, outputs.value_bytes, "values");
+  check_output(outputs.flags, 1, "answers");
+  check_output(outputs.bitmask, 4, "answers");
+  if (may_have_nulls(keys) && !keys.nulls_are_absent) refuse_nulls(keys, stream);
+  check(launch_query(table_, keys, outputs, stream), "querying");
 }
 
 void DeviceStructure::refuse_nulls(const Column& keys, cudaStream_t stream) const {
@@ -117,6 +118,12 @@ DeviceOwner::~DeviceOwner() = default;
 
 Info DeviceOwner::info() const { return structure().header().info(); }
 
+void DeviceOwner::query(const Column& keys, const QueryOutputs& outputs, cudaStream_t stream) const {
+  if (outputs.has_default || outputs.flags != nullptr || outputs.bitmask != nullptr)
+    check_can_find(structure().header());
+  structure().find(keys, outputs, stream);
+}
+
 const DeviceStructure& DeviceOwner::structure() const {
   if (!structure_) throw UsageError("this device structure was moved from");
   return *structure_;
@@ -129,30 +136,12 @@ namespace cuda {
 DeviceFilter::DeviceFilter(const Filter& filter, const Resources& resources, cudaStream_t stream)
     : DeviceOwner(std::make_unique<detail::DeviceStructure>(filter.structure(), resources, stream)) {}
 
-void DeviceFilter::contains(const Keys& keys, bool* answers, cudaStream_t stream) const {
-  structure().find(keys.column(), nullptr, answers, stream);
-}
-
 Filter DeviceFilter::to_host(cudaStream_t stream) const { return Filter(structure().to_host(stream)); }
 
 FilterRef DeviceFilter::ref() const { return FilterRef(structure().table()); }
 
 DeviceFunction::DeviceFunction(const Function& function, const Resources& resources, cudaStream_t stream)
     : DeviceOwner(std::make_unique<detail::DeviceStructure>(function.structure(), resources, stream)) {}
-
-void DeviceFunction::get(const Keys& keys, std::uint64_t* values, cudaStream_t stream) const {
-  find(keys, values, nullptr, stream);
-}
-
-void DeviceFunction::find(const Keys& keys, std::uint64_t* values, bool* found, cudaStream_t stream) const {
-  find_as(keys, values, found, stream);
-}
-
-void DeviceFunction::find_typed(const Keys& keys, ValueType type, void* values, bool* found,
-                                cudaStream_t stream) const {
-  if (found != nullptr) check_can_find(structure().header());
-  structure().find(keys.column(), values, found, stream, false, type);
-}
 
 Function DeviceFunction::to_host(cudaStream_t stream) const { return Function(structure().to_host(stream)); }
 

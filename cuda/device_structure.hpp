@@ -31,10 +31,8 @@ class DeviceStructure {
   [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] const DeviceTable& table() const { return table_; }
 
-  /// Answers for a batch of keys. Either output may be null. A null key is an InputError, or is absent if
-  /// nulls are allowed. The values are given as this `type`.
-  void find(const Column& keys, void* values, bool* found, cudaStream_t stream, bool allows_nulls = false,
-            ValueType type = ValueType::unsigned_int) const;
+  /// Answers for a batch of keys.
+  void find(const Column& keys, const QueryOutputs& outputs, cudaStream_t stream) const;
 
  private:
   void refuse_nulls(const Column& keys, cudaStream_t stream) const;

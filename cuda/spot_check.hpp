@@ -1,12 +1,22 @@
 // A few keys come back from the device. The host hashes them again with xxHash, and later asks the finished
-// table about them.
+// table about them. An error shows the key that it is about.
 #pragma once
+
+#include <array>
 
 #include "kernels/kernels.hpp"
 #include "partition/key_hasher.hpp"
 #include "runtime.hpp"
 
 namespace hyperpeel::detail {
+
+/// Returns one item of a column on the device, as a column in host memory, or nothing if it is very long.
+std::optional<KeyColumns> fetch_item(const Context& context, const Column& column, u64 index);
+
+/// Returns where the key of a conflict first has each of its two values. Without `values`, both are the first
+/// place of the key.
+std::array<FirstIndex, 2> locate_conflict(const Context& context, const ConflictError& error, u64 seed,
+                                          const Column& keys, const std::optional<Column>& values);
 
 class SpotCheck {
  public:

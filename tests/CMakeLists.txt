@@ -53,7 +53,7 @@ if(TARGET hyperpeel-cuda)
   add_library(cuda-test-code OBJECT
     cuda/test_kernels.cu cuda/backends_test.cpp cuda/device_columns_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
     cuda/fixed_costs_test.cpp cuda/guest_test.cpp cuda/scarcity_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp
-    cuda/rounds_test.cpp cuda/rounds_guards_test.cpp cuda/tour_test.cpp)
+    cuda/queries_test.cpp cuda/rounds_test.cpp cuda/rounds_guards_test.cpp cuda/tour_test.cpp)
   hyperpeel_test_code(cuda-test-code)
   hyperpeel_for_emulator(cuda-test-code 75)
   target_include_directories(cuda-test-code PRIVATE ${PROJECT_SOURCE_DIR}/cuda)
@@ -69,7 +69,7 @@ if(TARGET hyperpeel-cuda)
 
   # The same again, where a card would be free to differ. Sanitizers would see no other host code.
   if(NOT CMAKE_BUILD_TYPE STREQUAL Sanitized)
-    set(portable "OnDevice.*:Backends.*:Kernels.*:Rounds.*:Tour.*-*Xxh3*:*AQuarterOfAMillion*")
+    set(portable "OnDevice.*:Backends.*:Kernels.*:Queries.*:Rounds.*:Tour.*-*Xxh3*:*AQuarterOfAMillion*")
     gtest_discover_tests(emulated-tests TEST_PREFIX eager. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       TEST_LIST eager_tests PROPERTIES ENVIRONMENT EMULATOR_EAGER=1)
     gtest_discover_tests(emulated-tests TEST_PREFIX pageable. DISCOVERY_MODE PRE_TEST

@@ -45,7 +45,7 @@ __global__ void take_samples(Reader keys, HashInput input, Sample* samples) {
     const KeyField field = keys.field(column, index);
     if (field.kind != KeyKind::bytes) {
       append_word(field.number);
-      if (field.kind != KeyKind::integer) append_word(field.nanoseconds);
+      if (field.has_two_numbers()) append_word(field.nanoseconds);
       continue;
     }
     if (column + 1 != keys.columns()) append_word(field.text.length);

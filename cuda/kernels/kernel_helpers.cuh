@@ -88,6 +88,7 @@ struct DeviceString {
 };
 
 inline __device__ DeviceString read_string(const Column& column, u64 index) {
+  if (column.form == Form::fixed) return {column.address(index), column.length, true};
   const auto start = static_cast<i64>(read_integer(column, index));
   const auto end = static_cast<i64>(read_integer(column, index + 1));
   const bool is_valid = start >= 0 && start <= end && (column.offsets.bytes != nullptr || start == end);

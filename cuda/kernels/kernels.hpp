@@ -7,6 +7,8 @@
 #include <vector>
 
 #include <hyperpeel/cuda_ref.hpp>
+#include <hyperpeel/detail/keys/column.hpp>
+#include <hyperpeel/detail/query/outputs.hpp>
 
 #include "records/record.hpp"
 
@@ -161,8 +163,8 @@ cudaError_t launch_gather(const std::byte* file, const u64* offsets, u64 count, 
 /// Reports the NullPlace of the first null key.
 cudaError_t launch_find_null(const Column& keys, FirstIndex* null_key, cudaStream_t stream);
 
-/// Answers for a batch of keys. Either output may be null. A null key is absent.
-cudaError_t launch_query(const DeviceTable& table, const Column& keys, ValueType type, void* values,
-                         bool* found, cudaStream_t stream);
+/// Answers for a batch of keys, which is not empty. A null key is absent.
+cudaError_t launch_query(const DeviceTable& table, const Column& keys, const QueryOutputs& outputs,
+                         cudaStream_t stream);
 
 }  // namespace hyperpeel::detail

@@ -13,6 +13,10 @@ inline __device__ KeyField read_field(const Column& column, u64 index) {
     return field_of(ByteString{string.bytes, string.length});
   }
   const auto first = static_cast<i64>(read_integer(column, index));
+  if (column.form == Form::wide) {
+    const u64 high = reinterpret_cast<const u64*>(column.address(index))[1];
+    return field_of(Wide{static_cast<u64>(first), high, column.is_signed});
+  }
   const DateTime time =
       column.form == Form::ticks
           ? DateTime::of(first, column.unit)
@@ -53,7 +57,7 @@ struct PlainKeys {
   }
 };
 
-/// EncodedKeys reads times, and rows. It has copies of the rows' parts, which a Column has in host memory.
+/// EncodedKeys reads times, wide integers and rows. It has copies of the rows' parts, which a Column has in host memory.
 struct EncodedKeys {
   explicit EncodedKeys(const Column& whole) : keys(whole), count(whole.encoded_type.columns()) {
     for (unsigned column = 0; column < count; ++column) parts[column] = whole.part(column);

@@ -31,7 +31,7 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
   if (batch.values && (batch.values->is_encoded() || batch.values->folding.reads_uuid()))
-    throw UsageError("times, UUIDs and several columns can be keys, but not values");
+    throw UsageError("times, UUIDs, 128-bit integers and several columns can be keys, but not values");
   if (batch.keys.names() != nullptr) check_column_order(input.column_names, *batch.keys.names());
   const KeyType key_type = batch.keys.key_type();
   if (settings.options.ignore_case && batch.keys.size != 0 && !key_type.has(KeyKind::bytes)) {

@@ -42,8 +42,20 @@ std::string format_item(const Column& column, std::size_t index) {
   return format_value(column.integer(index), column.own_type());
 }
 
+std::string format_wide(Wide integer) {
+  const bool is_negative = integer.is_signed && integer.high >> 63 != 0;
+  __uint128_t rest = __uint128_t{integer.high} << 64 | integer.low;
+  if (is_negative) rest = 0 - rest;
+  std::string digits;
+  do {
+    digits.insert(digits.begin(), static_cast<char>('0' + rest % 10));
+  } while ((rest /= 10) != 0);
+  return is_negative ? "-" + digits : digits;
+}
+
 std::string describe_item(const Column& column, std::size_t index) {
   const KeyType type = column.key_type();
+  if (column.form == Form::wide) return format_wide(column.wide(index));
   if (type == KeyKind::integer) return format_item(column, index);
   if (column.holds_strings()) return quote(column.string(index));
   if (!type.has_several_columns()) return format_time(column.time(index), type.kind());

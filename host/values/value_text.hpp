@@ -17,4 +17,6 @@ std::string format_item(const Column& column, std::size_t index);
 /// Returns any key or value of a column in host memory, as a message shows it.
 std::string describe_item(const Column& column, std::size_t index);
 
+std::string format_wide(Wide integer);
+
 }  // namespace hyperpeel::detail

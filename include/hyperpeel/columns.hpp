@@ -3,7 +3,6 @@
 #pragma once
 
 #include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
-#include <hyperpeel/detail/keys/column.hpp>
 #include <hyperpeel/detail/keys/key_encoding.hpp>
 
 namespace hyperpeel {
@@ -25,6 +24,12 @@ HYPERPEEL_INLINE KeyField field_of(ByteString string) {
   return {KeyKind::bytes, 0, 0, {string.bytes, string.length}};
 }
 
+template <WideInteger T>
+HYPERPEEL_INLINE KeyField field_of(T integer) {
+  return field_of(Wide{static_cast<u64>(integer), static_cast<u64>(integer >> 64), T(-1) < T(1)});
+}
+
+#ifdef HYPERPEEL_HOST
 inline KeyField field_of(std::string_view string) {
   return field_of(ByteString{string.data(), string.size()});
 }
@@ -35,22 +40,28 @@ KeyField field_of(const T& time) {
 }
 
 template <class T>
-concept ColumnOfKey = Integer<T> || SplitTime<T> || TimePoint<T> || std::same_as<T, ByteString> ||
-                      std::convertible_to<const T&, std::string_view>;
-
-/// An EncodableKey is a time, or what columns() returns.
+concept HostString = std::convertible_to<const T&, std::string_view>;
+#else
 template <class T>
-concept EncodableKey = SplitTime<T> || TimePoint<T> || requires(const T& key) { key.fields[0].nanoseconds; };
+concept HostString = false;
+#endif
 
 template <class T>
-concept OneKey = Integer<T> || std::convertible_to<const T&, std::string_view> || EncodableKey<T>;
+concept ColumnOfKey = Integer<T> || SplitTime<T> || TimePoint<T> || std::same_as<T, ByteString> || HostString<T>;
+
+/// An EncodableKey is a time, an integer of 128 bits, or what columns() returns.
+template <class T>
+concept EncodableKey = SplitTime<T> || TimePoint<T> || WideInteger<T> || requires(const T& key) { key.fields[0].nanoseconds; };
+
+template <class T>
+concept OneKey = Integer<T> || HostString<T> || EncodableKey<T>;
 
 #ifdef __NVCC__  // Only host code instantiates the next template for what only the host has.
 #pragma nv_exec_check_disable
 #endif
 template <EncodableKey Key>
 HYPERPEEL_INLINE auto encoded(const Key& key) {
-  if constexpr (SplitTime<Key> || TimePoint<Key>) {
+  if constexpr (SplitTime<Key> || TimePoint<Key> || WideInteger<Key>) {
     return EncodedKey<1>{{field_of(key)}};
   } else {
     return key;

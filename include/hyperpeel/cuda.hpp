@@ -11,24 +11,26 @@
 
 #include <hyperpeel/build.hpp>
 #include <hyperpeel/cuda_ref.hpp>
+#include <hyperpeel/detail/query/outputs.hpp>
 
 namespace hyperpeel {
 namespace detail {
 
 class DeviceStructure;
 
-/// A DeviceVector is a container of integers in device memory, such as thrust::device_vector.
+/// Returns the address of the items of a container or a span, whose data() may be a fancy pointer.
 template <class Vector>
-concept DeviceVector = requires(const Vector& vector) {
-  requires Integer<std::remove_cvref_t<decltype(*vector.data().get())>>;
-  vector.size();
-};
+  requires requires(const Vector& vector) { vector.size(), *vector.data(); }
+auto address_of_items(const Vector& vector) {
+  if constexpr (std::is_pointer_v<decltype(vector.data())>) {
+    return vector.data();
+  } else {
+    return vector.data().get();
+  }
+}
 
 template <class Vector>
-concept RealDeviceVector = requires(const Vector& vector) {
-  requires Real<std::remove_cvref_t<decltype(*vector.data().get())>>;
-  vector.size();
-};
+using ItemOf = std::remove_cvref_t<decltype(*address_of_items(std::declval<const Vector&>()))>;
 
 /// The members that DeviceFilter and DeviceFunction have in common. The memory is freed in the order of the
 /// stream that made it, which must outlive the owner. Queries on other streams must have ended by then.
@@ -45,6 +47,7 @@ class DeviceOwner {
 
  protected:
   [[nodiscard]] const DeviceStructure& structure() const;
+  void query(const Column& keys, const QueryOutputs& outputs, cudaStream_t stream) const;
 
  private:
   std::unique_ptr<DeviceStructure> structure_;
@@ -97,15 +100,34 @@ class Keys : public detail::KeysView<Keys> {
   template <detail::SplitTime T>
   Keys(const T* keys, std::size_t count) : KeysView(detail::Column::of_times(keys, count)) {}
 
-  /// Views a container such as thrust::device_vector.
-  template <detail::DeviceVector Vector>
-  Keys(const Vector& keys) : Keys(keys.data().get(), keys.size()) {}
+  /// Views `count` integers of 128 bits. One that fits 64 bits is the same key as in any other type.
+  template <detail::WideInteger T>
+  Keys(const T* keys, std::size_t count) : KeysView(detail::Column::of_wide(keys, T(-1) < T(1), count)) {}
+
+  /// Views a container or a span of any of those, such as rmm::device_uvector, thrust::device_vector or
+  /// cuda::std::span.
+  template <class Vector, class T = detail::ItemOf<Vector>>
+    requires detail::Integer<T> || detail::WideInteger<T> || detail::SplitTime<T>
+  Keys(const Vector& keys) : Keys(detail::address_of_items(keys), static_cast<std::size_t>(keys.size())) {}
 
   /// Returns these keys with Arrow's validity bitmap, which may be null. The first key has bit `first_bit`. A
-  /// null key is an InputError that names its row.
+  /// null key is an InputError that names its row, and a query waits for the stream to look for one.
   [[nodiscard]] Keys with_validity(const void* bitmap, std::size_t first_bit = 0) const {
     return Keys(detail::KeyColumns{column().with_validity(bitmap, first_bit), keys_.parts});
   }
+
+  /// Returns these keys for a query in which a null, in any column, is an absent key. It then does not wait.
+  [[nodiscard]] Keys with_nulls_absent() const {
+    Keys keys = *this;
+    keys.keys_.column.nulls_are_absent = true;
+    return keys;
+  }
+};
+
+/// A Bitmask takes one bit for each key, in the order of Arrow and cuDF: key i has bit i % 32 of word i / 32.
+/// The rest of the last word is cleared.
+struct Bitmask {
+  std::uint32_t* words;
 };
 
 /// Values is a view of integers or floats in device memory, which are taken as hyperpeel::Values are.
@@ -120,10 +142,9 @@ class Values {
   Values(const T* values, std::size_t count)
       : column_(detail::Column::of_floats(values, sizeof(T), count, sizeof(T))) {}
 
-  /// Views a container such as thrust::device_vector.
-  template <class Vector>
-    requires detail::DeviceVector<Vector> || detail::RealDeviceVector<Vector>
-  Values(const Vector& values) : Values(values.data().get(), values.size()) {}
+  /// Views a container or a span of either.
+  template <class Vector, detail::DeviceValue = detail::ItemOf<Vector>>
+  Values(const Vector& values) : Values(detail::address_of_items(values), static_cast<std::size_t>(values.size())) {}
 
   /// Views floats of 16 bits, such as CUDA's __half.
   static Values float16(const void* values, std::size_t count) {
@@ -141,7 +162,8 @@ class Values {
   detail::Column column_;
 };
 
-/// Owns a filter in device memory, as detail::DeviceOwner says.
+/// Owns a filter in device memory, as detail::DeviceOwner says. Outputs must have room for keys.size() answers
+/// in device memory. A query neither waits nor allocates, unless it must refuse nulls, so a graph can capture it.
 class DeviceFilter : public detail::DeviceOwner {
  public:
   using DeviceOwner::DeviceOwner;
@@ -150,9 +172,13 @@ class DeviceFilter : public detail::DeviceOwner {
   DeviceFilter(const Filter& filter, cudaStream_t stream) : DeviceFilter(filter, {}, stream) {}
   DeviceFilter(const Filter& filter, const Resources& resources, cudaStream_t stream);
 
-  /// Sets answers[i] to whether the filter accepts keys[i]. `answers` must have room for keys.size() in
-  /// device memory. It does not wait for the stream, unless the keys have a validity bitmap.
-  void contains(const Keys& keys, bool* answers, cudaStream_t stream) const;
+  /// Sets answer i to whether the filter accepts keys[i].
+  void contains(const Keys& keys, bool* answers, cudaStream_t stream) const {
+    query(keys.column(), {.flags = answers}, stream);
+  }
+  void contains(const Keys& keys, Bitmask answers, cudaStream_t stream) const {
+    query(keys.column(), {.bitmask = answers.words}, stream);
+  }
 
   /// Returns a reference for the caller's own kernels. It is valid as long as this object.
   [[nodiscard]] FilterRef ref() const;
@@ -161,7 +187,8 @@ class DeviceFilter : public detail::DeviceOwner {
   [[nodiscard]] Filter to_host(cudaStream_t stream) const;
 };
 
-/// Owns a function in device memory, as detail::DeviceOwner says.
+/// Owns a function in device memory, and is queried as a DeviceFilter is. A `Value` is any integer or float
+/// that holds all of the function's `bits`; any other is a UsageError.
 class DeviceFunction : public detail::DeviceOwner {
  public:
   using DeviceOwner::DeviceOwner;
@@ -170,23 +197,47 @@ class DeviceFunction : public detail::DeviceOwner {
   DeviceFunction(const Function& function, cudaStream_t stream) : DeviceFunction(function, {}, stream) {}
   DeviceFunction(const Function& function, const Resources& resources, cudaStream_t stream);
 
-  /// Sets values[i] to the value of keys[i]. `values` must have room for keys.size() in device memory. It
-  /// does not wait for the stream, unless the keys have a validity bitmap.
-  void get(const Keys& keys, std::uint64_t* values, cudaStream_t stream) const;
-  /// Does what get() does, and also sets found[i] to false where the check bits show keys[i] to be absent.
-  /// Throws UsageError if there are none.
-  void find(const Keys& keys, std::uint64_t* values, bool* found, cudaStream_t stream) const;
-
-  /// These do what get() and find() do, and give the values as Function::get_as() does. get() and find()
-  /// throw UsageError unless the values are unsigned.
-  template <detail::Number Value>
-  void get_as(const Keys& keys, Value* values, cudaStream_t stream) const {
-    find_as(keys, values, nullptr, stream);
+  /// Sets values[i] to the value of keys[i]. A key outside the set gets an arbitrary value, and a null 0.
+  template <detail::DeviceValue Value>
+  void get(const Keys& keys, Value* values, cudaStream_t stream) const {
+    query(keys.column(), detail::QueryOutputs::of(values), stream);
   }
 
-  template <detail::Number Value>
+  /// Does the same, but a null, or a key that the check bits show to be absent, gets the value `absent`. Throws
+  /// UsageError if there are no check bits.
+  template <detail::DeviceValue Value>
+  void get(const Keys& keys, Value* values, std::type_identity_t<Value> absent, cudaStream_t stream) const {
+    detail::QueryOutputs outputs = detail::QueryOutputs::of(values);
+    outputs.has_default = true;
+    std::memcpy(&outputs.absent, &absent, sizeof absent);
+    query(keys.column(), outputs, stream);
+  }
+
+  /// Does what get() does, and also says which keys were found: a null is not, and nor is a key that the check
+  /// bits show to be absent. Throws UsageError if there are no check bits.
+  template <detail::DeviceValue Value>
+  void find(const Keys& keys, Value* values, bool* found, cudaStream_t stream) const {
+    detail::QueryOutputs outputs = detail::QueryOutputs::of(values);
+    outputs.flags = found;
+    query(keys.column(), outputs, stream);
+  }
+
+  template <detail::DeviceValue Value>
+  void find(const Keys& keys, Value* values, Bitmask found, cudaStream_t stream) const {
+    detail::QueryOutputs outputs = detail::QueryOutputs::of(values);
+    outputs.bitmask = found.words;
+    query(keys.column(), outputs, stream);
+  }
+
+  /// These are get() and find(), under the names that signed and real values have on the host.
+  template <detail::DeviceValue Value>
+  void get_as(const Keys& keys, Value* values, cudaStream_t stream) const {
+    get(keys, values, stream);
+  }
+
+  template <detail::DeviceValue Value>
   void find_as(const Keys& keys, Value* values, bool* found, cudaStream_t stream) const {
-    find_typed(keys, detail::kTypeOf<Value>, values, found, stream);
+    find(keys, values, found, stream);
   }
 
   /// Returns a reference for the caller's own kernels. It is valid as long as this object.
@@ -194,9 +245,6 @@ class DeviceFunction : public detail::DeviceOwner {
 
   /// Copies the function to host memory, where it can be saved, and waits for the stream.
   [[nodiscard]] Function to_host(cudaStream_t stream) const;
-
- private:
-  void find_typed(const Keys& keys, ValueType type, void* values, bool* found, cudaStream_t stream) const;
 };
 
 /// Builds a filter from keys on the device, as hyperpeel::build_filter() does, and waits for the stream. The

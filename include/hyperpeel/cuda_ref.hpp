@@ -1,6 +1,6 @@
 // FilterRef and FunctionRef let the caller's own kernels query a structure in device memory. Kernels take
 // them by value. They come from DeviceFilter::ref() and DeviceFunction::ref(), and are valid as long as their
-// owner.
+// owner. NVRTC can compile this header, with -std=c++20.
 //
 // A key is an integer, a DateTime, an Instant, what columns() has made, or two arguments: the bytes of a
 // string and its length. A query with another kind of key, or for another type of value, traps, since a
@@ -8,7 +8,7 @@
 #pragma once
 
 #include <hyperpeel/columns.hpp>
-#include <hyperpeel/detail/keys/xxh3.hpp>
+#include <hyperpeel/detail/keys/value_types.hpp>
 #include <hyperpeel/detail/layouts/tables.hpp>
 
 namespace hyperpeel {
@@ -49,7 +49,7 @@ namespace cuda {
 class FilterRef {
  public:
   /// For the library's own use. Call DeviceFilter::ref().
-  explicit FilterRef(const detail::DeviceTable& table) : table_(table) {}
+  HYPERPEEL_HD explicit FilterRef(const detail::DeviceTable& table) : table_(table) {}
 
 #ifdef __CUDACC__
   /// Returns whether the filter accepts a key.
@@ -76,7 +76,7 @@ class FunctionRef {
   using Result = ResultAs<std::uint64_t>;
 
   /// For the library's own use. Call DeviceFunction::ref().
-  explicit FunctionRef(const detail::DeviceTable& table) : table_(table) {}
+  HYPERPEEL_HD explicit FunctionRef(const detail::DeviceTable& table) : table_(table) {}
 
 #ifdef __CUDACC__
   /// Returns the value of a key. A key outside the set gets an arbitrary value.

@@ -33,6 +33,11 @@ class KeysView {
     return Self(Column::of_offsets(bytes, offsets, count));
   }
 
+  /// Views `count` strings of `length` bytes each, which lie side by side, as digests and UUIDs often do.
+  static Self fixed(const void* bytes, std::size_t length, std::size_t count) {
+    return Self(Column::of_fixed(bytes, length, count, static_cast<std::ptrdiff_t>(length)));
+  }
+
   /// Views integers as dates or times without a zone: each counts units from the start of 1970.
   static Self datetimes(const Self& ticks, TimeUnit unit) {
     return Self(ticks_as_times(ticks.column(), KeyKind::datetime, unit));
@@ -82,6 +87,10 @@ class Keys : public detail::KeysView<Keys> {
   /// Views integers of any width. Two are the same key if they are equal once sign-extended to 64 bits.
   template <detail::IntegerRange Range>
   Keys(const Range& keys) : KeysView(detail::Column::of_integers(std::data(keys), std::size(keys))) {}
+
+  /// Views integers of 128 bits. One that fits 64 bits is the same key as in any other type.
+  template <detail::WideRange Range, class T = std::ranges::range_value_t<Range>>
+  Keys(const Range& keys) : KeysView(detail::Column::of_wide(std::data(keys), T(-1) < T(1), std::size(keys))) {}
 
   /// Views objects that convert to std::string_view. A key may hold any bytes.
   template <detail::StringRange Range>

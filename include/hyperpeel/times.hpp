@@ -1,11 +1,9 @@
 // Dates and times as keys, on the host and on a device. A time is the same key whatever its unit.
 #pragma once
 
-#include <concepts>
-
 #include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
 #include <hyperpeel/detail/platform/base.hpp>
-#include <hyperpeel/info.hpp>
+#include <hyperpeel/kinds.hpp>
 
 namespace hyperpeel {
 
@@ -77,7 +75,7 @@ template <TimePoint T>
 inline constexpr KeyKind kKindOfTimePoint = SystemTimePoint<T> ? KeyKind::instant : KeyKind::datetime;
 
 template <TimePoint T>
-consteval TimeUnit unit_of() {
+HYPERPEEL_HD consteval TimeUnit unit_of() {
   constexpr i64 kSeconds = T::period::num;
   constexpr i64 kTicks = T::period::den;
   static_assert(kSeconds == 1

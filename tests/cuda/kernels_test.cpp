@@ -2,7 +2,6 @@
 #include "kernels/kernels.hpp"
 
 #include "cuda/fixture.hpp"
-#include "device_structure.hpp"
 #include "packing.hpp"
 
 namespace hyperpeel::testing {
@@ -168,20 +167,19 @@ TEST_F(Kernels, BulkQueriesCheckTheirOutputsAndCanTakeNullsAsAbsent) {
   const DeviceArray<u64> values(2, stream_);
   const DeviceArray<u8> found(2, stream_);
   auto* flags = reinterpret_cast<bool*>(found.data());
-  const DeviceStructure copy(function.structure(), {}, stream_);
-  copy.find(keys.keys().with_validity(validity.data()).column(), values.data(), flags, stream_, true);
+  cuda::DeviceFunction owner(function, stream_);
+  owner.find(keys.keys().with_validity(validity.data()).with_nulls_absent(), values.data(), flags, stream_);
   EXPECT_THAT(found.to_host(), ::testing::ElementsAre(1, 0));
 
   u64 host_values[2];
   bool host_flags[2];
-  cuda::DeviceFunction owner(function, stream_);
   if (!reads_host_memory(0)) {
     EXPECT_ERROR(owner.find(keys.keys(), host_values, flags, stream_), UsageError,
                  "values are in host memory");
     EXPECT_ERROR(owner.find(keys.keys(), values.data(), host_flags, stream_), UsageError,
                  "answers are in host");
   }
-  owner.get(cuda::Keys::arrow(nullptr, static_cast<const int*>(nullptr), 0), nullptr, stream_);
+  owner.get(cuda::Keys::arrow(nullptr, static_cast<const int*>(nullptr), 0), host_values, stream_);
   const cuda::DeviceFunction moved = std::move(owner);
   EXPECT_ERROR(owner.ref(), UsageError, "moved from");  // NOLINT(bugprone-use-after-move): that is the test
 }

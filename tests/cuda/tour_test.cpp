@@ -27,6 +27,18 @@ class Tour : public OnDevice {
     }
   }
 
+  /// Asks a table of each kind that has a query kernel of its own.
+  void ask_usual_tables(const Keys& on_host, const cuda::Keys& keys) {
+    const DeviceArray<u8> found(keys.size(), stream_);
+    for (const Layout layout : kLayouts) {
+      for (const unsigned bits : {8U, 16U, 24U, 32U}) {
+        const Filter filter = build_filter(on_host, {.bits = bits, .layout = layout, .overhead = 1});
+        cuda::DeviceFilter(filter, stream_).contains(keys, reinterpret_cast<bool*>(found.data()), stream_);
+        EXPECT_THAT(found.to_host(), ::testing::Each(1));
+      }
+    }
+  }
+
   /// Solves on the device, from records that stay there, or that come back from the host.
   void solve(Kind kind, unsigned bits, bool from_host) {
     const std::vector<u64> keys = random_keys(1000);
@@ -57,6 +69,10 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
   read_keys(Keys::columns({integers, strings}),
             cuda::Keys::columns({device_integers.keys(), device_strings.keys()}));
 
+  ask_usual_tables(integers, device_integers.keys());
+  ask_usual_tables(Keys::columns({integers, integers}),
+                   cuda::Keys::columns({device_integers.keys(), device_integers.keys()}));
+
   const DeviceArray<u64> same_integers(std::vector<u64>{7, 7}, stream_);
   const DeviceStrings<i64> same_strings({"a", "a"}, stream_);
   for (const cuda::Keys& keys : {same_integers.keys(), same_strings.keys(),
@@ -67,6 +83,7 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
   // sort.
   std::vector<u64> many = random_keys(12'000);
   for (unsigned i = 0; i <= kLongestTie; ++i) many.push_back(kTwins[i % 2]);
+  EXPECT_EQ(build_index(many, {.on_conflict = OnConflict::last, .backend = Backend::cuda}).size(), 12'002U);
   for (const Keys& keys : {Keys(many), Keys::datetimes(integers, TimeUnit::nanoseconds)}) {
     for (const unsigned bits : {8U, 32U}) {
       EXPECT_TRUE(same_bytes(build_filter(keys, {.bits = bits, .backend = Backend::cuda}),

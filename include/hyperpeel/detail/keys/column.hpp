@@ -8,19 +8,11 @@
 #include <type_traits>
 #include <vector>
 
-#include <hyperpeel/detail/keys/folding.hpp>
-#include <hyperpeel/detail/keys/key_type.hpp>
-#include <hyperpeel/detail/keys/signature.hpp>
+#include <hyperpeel/detail/keys/key_encoding.hpp>
 #include <hyperpeel/detail/keys/value_types.hpp>
 #include <hyperpeel/times.hpp>
 
 namespace hyperpeel::detail {
-
-// Characters are left out, so that one string is never taken for a batch of integers.
-template <class T>
-concept Integer = std::integral<T> && sizeof(T) <= 8 && !std::same_as<T, bool> && !std::same_as<T, char> &&
-                  !std::same_as<T, wchar_t> && !std::same_as<T, char8_t> && !std::same_as<T, char16_t> &&
-                  !std::same_as<T, char32_t>;
 
 template <class T>
 concept Offset = Integer<T> && std::is_signed_v<T> && sizeof(T) >= 4;
@@ -30,6 +22,9 @@ concept Array = std::ranges::contiguous_range<Range> && std::ranges::sized_range
 
 template <class Range>
 concept IntegerRange = Array<Range> && Integer<std::ranges::range_value_t<Range>>;
+
+template <class Range>
+concept WideRange = Array<Range> && WideInteger<std::ranges::range_value_t<Range>>;
 
 template <class Range>
 concept RealRange = Array<Range> && Real<std::ranges::range_value_t<Range>>;
@@ -49,12 +44,6 @@ concept TimeRange = Array<Range> && (SplitTime<std::ranges::range_value_t<Range>
 template <class Range>
 concept FlagRange = Array<Range> && sizeof(std::ranges::range_value_t<Range>) == 1;
 
-/// Converts an integer to 64 bits, and extends its sign if T is signed.
-template <class T>
-HYPERPEEL_INLINE constexpr u64 widen(T integer) {
-  return static_cast<u64>(static_cast<std::conditional_t<std::is_signed_v<T>, i64, u64>>(integer));
-}
-
 /// Returns whether Arrow's validity bitmap marks a row as null. There may be no bitmap.
 HYPERPEEL_INLINE bool is_null(const void* validity, u64 bit) {
   return validity != nullptr && (static_cast<const u8*>(validity)[bit / 8] >> bit % 8 & 1) == 0;
@@ -71,8 +60,10 @@ enum class Form : u8 {
   counting,
   offsets,
   objects,
+  fixed,  ///< Each item is a string of one length.
   ticks,        ///< Each item is a time, as an integer.
   split_times,  ///< Each item is a DateTime or an Instant.
+  wide,  ///< Each item is an integer of two words.
   rows,
   signatures  ///< The keys have been hashed, and `data` has the high words.
 };
@@ -118,13 +109,15 @@ struct Column {
     Counting counting;
     Offsets offsets;
     Objects objects;
+    std::size_t length;  ///< Of Form::fixed.
     TimeUnit unit;   ///< Of Form::ticks.
     const u64* low;  ///< Of Form::signatures.
   };
   Validity validity{};
   Folding folding{};                               ///< What is done to strings before they are hashed.
-  KeyType encoded_type{};                          ///< That of times or rows.
+  KeyType encoded_type{};                          ///< That of times, wide integers or rows.
   ValueType value_type = ValueType::unsigned_int;  ///< Values are converted to this.
+  bool nulls_are_absent = false;  ///< If not, a query on a device refuses a null.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {
@@ -174,6 +167,20 @@ struct Column {
     return of_objects(data, size, sizeof(T), {std::is_same_v<T, std::string_view> ? nullptr : +view});
   }
 
+  static Column of_fixed(const void* data, std::size_t length, std::size_t size, std::ptrdiff_t stride) {
+    Column column = of_numbers('u', data, 1, size, stride);
+    column.form = Form::fixed;
+    column.length = length;
+    return column;
+  }
+
+  static Column of_wide(const void* data, bool is_signed, std::size_t size, std::ptrdiff_t stride = 16) {
+    Column column = of_numbers(is_signed ? 'i' : 'u', data, 8, size, stride);
+    column.form = Form::wide;
+    column.encoded_type = KeyKind::integer;
+    return column;
+  }
+
   template <class Time>
   static Column of_times(const Time* times, std::size_t size) {
     if constexpr (SplitTime<Time>) {
@@ -219,11 +226,11 @@ struct Column {
   [[nodiscard]] HYPERPEEL_HD bool holds_floats() const { return form == Form::floats; }
   [[nodiscard]] HYPERPEEL_HD bool holds_integers() const { return form <= Form::counting; }
 
-  /// Returns whether the items are times or rows, which are hashed as key_encoding.hpp says.
+  /// Returns whether the items are times, wide integers or rows, which are hashed as key_encoding.hpp says.
   [[nodiscard]] HYPERPEEL_HD bool is_encoded() const { return form >= Form::ticks && form <= Form::rows; }
 
   [[nodiscard]] HYPERPEEL_HD bool holds_strings() const {
-    return form == Form::offsets || form == Form::objects;
+    return form >= Form::offsets && form <= Form::fixed;
   }
 
   [[nodiscard]] HYPERPEEL_HD bool is_null(u64 index) const {
@@ -330,6 +337,10 @@ struct Column {
                                : load<DateTime>(address(index)).normalized();
   }
 
+  [[nodiscard]] Wide wide(std::size_t index) const {
+    return {load<u64>(address(index)), load<u64>(address(index) + 8), is_signed};
+  }
+
   [[nodiscard]] Signature signature(std::size_t index) const {
     return {load<u64>(address(index)), low[index]};
   }
@@ -364,6 +375,7 @@ struct Column {
   [[nodiscard]] std::string_view string(std::size_t index) const {
     if (std::string_view text; has_view()) return objects.view(address(index), 1, &text), text;
     if (form == Form::objects) return *reinterpret_cast<const std::string_view*>(address(index));
+    if (form == Form::fixed) return {address(index), length};
     const u64 start = width == 4 ? load<u32>(address(index)) : load<u64>(address(index));
     const u64 end = width == 4 ? load<u32>(address(index + 1)) : load<u64>(address(index + 1));
     return {offsets.bytes + start, as_size(end - start)};

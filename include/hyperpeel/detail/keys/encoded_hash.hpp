@@ -127,10 +127,18 @@ class EncodedBlock {
   unsigned size_ = 0;
 };
 
-/// Writes the signatures of times or of rows. `low` is valid only if the caller `needs_low`, but must always
+/// Writes the signatures of times, wide integers or rows. `low` is valid only if the caller `needs_low`, but must always
 /// have room.
 HYPERPEEL_ATTRIBUTES(noinline)
 inline void hash_encoded(const Column& keys, u64 seed, u64* high, u64* low, bool needs_low = true) {
+  if (keys.form == Form::wide) {
+    for (std::size_t i = 0; i < keys.size; ++i) {
+      const Signature signature = EncodedKey<1>{{field_of(keys.wide(i))}}.signature({}, seed);
+      high[i] = signature.high;
+      low[i] = signature.low;
+    }
+    return;
+  }
   if (keys.encoded_type.has_two_words()) {
     return with_isa([&]<class Target>(Target) HYPERPEEL_ATTRIBUTES(always_inline) {
       needs_low ? hash_two_words<typename Target::Vec, true>(keys, 0, keys.size, seed, high, low)

@@ -3,6 +3,7 @@
 // different keys have different words. This header does that for one key, on the host or a device.
 #pragma once
 
+#include <hyperpeel/detail/keys/integers.hpp>
 #include <hyperpeel/detail/keys/key_type.hpp>
 #include <hyperpeel/detail/keys/xxh3.hpp>
 #include <hyperpeel/times.hpp>
@@ -14,10 +15,17 @@ inline constexpr unsigned kMaxKeyWords = 2 * kMaxKeyColumns;
 /// A KeyField is what one key has in one column.
 struct KeyField {
   KeyKind kind;
-  u64 number = 0;  ///< An integer, or the seconds of a time.
-  u64 nanoseconds = 0;
+  u64 number = 0;       ///< An integer, or the seconds of a time.
+  u64 nanoseconds = 0;  ///< Those of a time, or the high word of an integer that `is_wide`.
   Text text{};
+  bool is_wide = false;  ///< Set only in a key of one column, where no other word could be mistaken for it.
+
+  [[nodiscard]] HYPERPEEL_INLINE bool has_two_numbers() const { return kind != KeyKind::integer || is_wide; }
 };
+
+HYPERPEEL_INLINE KeyField field_of(Wide integer) {
+  return {KeyKind::integer, integer.low, integer.high, {}, !integer.is_narrow()};
+}
 
 template <SplitTime Time>
 HYPERPEEL_INLINE KeyField field_of(const Time& time) {
@@ -40,12 +48,11 @@ class KeyWords {
       return;
     }
     words_[count_++] = field.number;
-    if (field.kind != KeyKind::integer) words_[count_++] = field.nanoseconds;
+    if (field.has_two_numbers()) words_[count_++] = field.nanoseconds;
   }
 
-  /// There must be at least two words, as there are for a time or for two columns.
   [[nodiscard]] HYPERPEEL_INLINE Signature signature() const {
-    return xxh3::hash_words(words_, count_, seed_);
+    return count_ == 1 ? IntegerHasher(seed_).hash(words_[0]) : xxh3::hash_words(words_, count_, seed_);
   }
 
  private:
@@ -55,7 +62,7 @@ class KeyWords {
   u64 words_[kMaxKeyWords];
 };
 
-/// An EncodedKey is one time, or one key of several columns. It does not own the bytes of its strings.
+/// An EncodedKey is one time, one integer of 128 bits, or one key of several columns. It does not own the bytes of its strings.
 template <unsigned Columns>
 struct EncodedKey {
   KeyField fields[Columns];

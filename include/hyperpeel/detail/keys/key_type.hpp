@@ -1,10 +1,12 @@
 // A KeyType is the kind of a key or, for a key of several columns, the kind of each.
 #pragma once
 
-#include <string>
-
 #include <hyperpeel/detail/platform/base.hpp>
+#include <hyperpeel/kinds.hpp>
+
+#ifdef HYPERPEEL_HOST
 #include <hyperpeel/info.hpp>
+#endif
 
 namespace hyperpeel::detail {
 
@@ -47,7 +49,7 @@ class KeyType {
     return of_code(code_ | static_cast<u32>(kind) << kBits * columns());
   }
 
-  [[nodiscard]] constexpr bool has(KeyKind kind) const {
+  [[nodiscard]] HYPERPEEL_HD constexpr bool has(KeyKind kind) const {
     for (unsigned i = 0; i < columns(); ++i) {
       if (column(i) == kind) return true;
     }
@@ -55,14 +57,14 @@ class KeyType {
   }
 
   /// Returns a bit for each column of UUIDs, as Folding::uuids has.
-  [[nodiscard]] constexpr u16 uuid_columns() const {
+  [[nodiscard]] HYPERPEEL_HD constexpr u16 uuid_columns() const {
     unsigned mask = 0;
     for (unsigned i = 0; i < columns(); ++i) mask |= column(i) == KeyKind::uuid ? 1U << i : 0;
     return static_cast<u16>(mask);
   }
 
   /// Returns this type, with UUIDs for those of its strings that have a bit in `mask`.
-  [[nodiscard]] constexpr KeyType with_uuids(unsigned mask) const {
+  [[nodiscard]] HYPERPEEL_HD constexpr KeyType with_uuids(unsigned mask) const {
     u32 code = code_;
     for (unsigned i = 0; mask >> i != 0; ++i)
       code |= (mask >> i & 1) != 0 && column(i) == KeyKind::bytes ? kUuidBit << kBits * i : 0;
@@ -76,7 +78,7 @@ class KeyType {
   }
 
   /// Returns whether a key is encoded as two words, as a time is, and a pair of integers.
-  [[nodiscard]] constexpr bool has_two_words() const {
+  [[nodiscard]] HYPERPEEL_HD constexpr bool has_two_words() const {
     return *this == KeyType(KeyKind::integer).followed_by(KeyKind::integer) ||
            (is_encoded() && !has_several_columns());
   }
@@ -105,6 +107,7 @@ class KeyType {
   u32 code_ = 0;
 };
 
+#ifdef HYPERPEEL_HOST
 /// Returns the kinds of the columns, as in "integer, bytes".
 inline std::string list_kinds(KeyType type) {
   std::string text;
@@ -129,5 +132,6 @@ inline std::string describe_column(unsigned index) {
   constexpr const char* kEndings[] = {"st", "nd", "rd"};
   return "the " + std::to_string(index + 1) + (index < 3 ? kEndings[index] : "th") + " column";
 }
+#endif
 
 }  // namespace hyperpeel::detail

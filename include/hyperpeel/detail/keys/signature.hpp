@@ -2,9 +2,6 @@
 // device and vectors, and tests hold it to xxHash's output.
 #pragma once
 
-#include <compare>
-#include <type_traits>
-
 #include <hyperpeel/detail/platform/base.hpp>
 
 namespace hyperpeel::detail {
@@ -14,7 +11,9 @@ struct SignatureOf {
   Vec high;
   Vec low;
 
+#ifdef HYPERPEEL_HOST
   friend constexpr auto operator<=>(const SignatureOf&, const SignatureOf&) = default;
+#endif
 };
 
 using Signature = SignatureOf<u64>;

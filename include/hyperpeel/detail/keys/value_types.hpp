@@ -3,10 +3,8 @@
 // every CPU and GPU gives the same bits, for NaNs too.
 #pragma once
 
-#include <type_traits>
-
 #include <hyperpeel/detail/platform/base.hpp>
-#include <hyperpeel/info.hpp>
+#include <hyperpeel/kinds.hpp>
 
 namespace hyperpeel::detail {
 
@@ -32,7 +30,7 @@ concept Real = std::is_same_v<T, float> || std::is_same_v<T, double>;
 
 /// A Number is a C++ type in which a function can give its values.
 template <class T>
-concept Number = Real<T> || (std::is_integral_v<T> && sizeof(T) == 8);
+concept Number = Real<T> || (std::integral<T> && sizeof(T) == 8);
 
 template <Number T>
 inline constexpr ValueType kTypeOf =

@@ -3,27 +3,30 @@
 // for queries one at a time, and tests hold the two equal.
 #pragma once
 
-#include <type_traits>
-
 #include <hyperpeel/detail/keys/signature.hpp>
+#include <hyperpeel/kinds.hpp>
+
+#ifdef HYPERPEEL_HOST
 #include <hyperpeel/info.hpp>
+#endif
 
 namespace hyperpeel::detail {
 
 inline constexpr unsigned kMaxArity = 4;
 
-constexpr Shape shape_of(Layout layout) { return facts_of(layout).shape; }
-
 HYPERPEEL_HD constexpr unsigned arity_of(Shape shape) { return shape == Shape::four_wise ? 4 : 3; }
 
 /// Returns lg of the largest segment. An edge takes the offsets of its vertices from disjoint fields of one
 /// word, which limits their width.
-constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::four_wise ? 15 : 25; }
+HYPERPEEL_HD constexpr unsigned max_log2_segment(Shape shape) { return shape == Shape::four_wise ? 15 : 25; }
 
 /// Returns where in Graph::edge_bits() the offset of side 1, 2 or 3 of a fuse graph lies.
 HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
   return 64 - side * (arity == 4 ? 16 : 25);
 }
+
+#ifdef HYPERPEEL_HOST
+constexpr Shape shape_of(Layout layout) { return facts_of(layout).shape; }
 
 template <Shape S>
 using ShapeTag = std::integral_constant<Shape, S>;
@@ -54,6 +57,7 @@ struct Geometry {
   [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
   [[nodiscard]] constexpr bool has_shard_seeds() const { return facts_of(layout).has_shard_seeds; }
 };
+#endif
 
 template <class Vec>
 struct EdgeOf {
@@ -77,6 +81,7 @@ struct Graph {
   bool full_signatures = false;
   bool scattered = false;
 
+#ifdef HYPERPEEL_HOST
   Graph() = default;
   explicit Graph(const Geometry& geometry)
       : high_factor(mix(geometry.graph_seed + kGoldenRatio) | 1),
@@ -96,6 +101,7 @@ struct Graph {
     first_vertices = static_cast<u32>(shard_vertices - segment);
     window_shift = 64 - geometry.log2_window;
   }
+#endif
 
   /// Shuffles signatures, one to one. A key's shard and first vertex follow the leading bits of its
   /// signature, and no seed moves them. If those bits are not uniform, as when keys were selected by their

@@ -7,11 +7,13 @@
 
 namespace hyperpeel::detail {
 
+#ifdef HYPERPEEL_HOST
 /// Returns whether no query of a table with this geometry can leave the table.
 inline bool has_sound_shape(const Geometry& geometry) {
   return shape_of(geometry.layout) == Shape::dot_product ? DotLayout::is_sound(geometry)
                                                          : XorLayout::is_sound(geometry);
 }
+#endif
 
 /// Asks a table of any layout and width. The branches go the same way for every key.
 HYPERPEEL_INLINE Answer find_in(const Table& table, Signature signature) {

@@ -1,16 +1,9 @@
 // Integer types, and the arithmetic on 64-bit words that host and device code share.
 #pragma once
 
-#include <bit>
-#include <cstddef>
-#include <cstdint>
-#include <cstring>
-
 #include <hyperpeel/detail/platform/compiler.hpp>
 
 namespace hyperpeel::detail {
-
-static_assert(std::endian::native == std::endian::little, "tables are used in place, and are little-endian");
 
 using u8 = std::uint8_t;
 using u16 = std::uint16_t;
@@ -57,7 +50,7 @@ HYPERPEEL_INLINE u64 scale(u64 word, u32 range) { return multiply(word, range).h
 /// Returns the leading `bits` bits of a word in `high`, and the rest, moved up, in `low`. `power` is 2^bits.
 /// Without BMI2, one product takes a third of the steps of two shifts by a variable.
 HYPERPEEL_INLINE Product split(u64 word, [[maybe_unused]] unsigned bits, [[maybe_unused]] u64 power) {
-#if defined(__CUDA_ARCH__) || defined(HYPERPEEL_INT128)
+#if defined(HYPERPEEL_INT128) && !defined(__CUDA_ARCH__)
   return multiply(word, power);
 #else
   return {word >> 1 >> (63 - bits), word << bits};
@@ -84,8 +77,6 @@ HYPERPEEL_INLINE constexpr Vec leading(const Vec& word, unsigned bits) {
 HYPERPEEL_INLINE constexpr u64 divide_up(u64 a, u64 b) { return a / b + (a % b != 0 ? 1 : 0); }
 HYPERPEEL_INLINE constexpr u64 round_up(u64 a, u64 step) { return divide_up(a, step) * step; }
 
-constexpr unsigned bit_width(u64 word) { return 64 - static_cast<unsigned>(std::countl_zero(word)); }
-
 /// Converts an offset or a length in something that is in memory, and so fits a size_t on 32 bits too.
 HYPERPEEL_INLINE constexpr std::size_t as_size(u64 number) { return static_cast<std::size_t>(number); }
 
@@ -108,9 +99,15 @@ HYPERPEEL_INLINE u64 read32(const u8* bytes) { return load<u32>(bytes); }
 HYPERPEEL_INLINE u64 read64(const u8* bytes) { return load<u64>(bytes); }
 #endif
 
+#ifdef HYPERPEEL_HOST
+static_assert(std::endian::native == std::endian::little, "tables are used in place, and are little-endian");
+
+constexpr unsigned bit_width(u64 word) { return 64 - static_cast<unsigned>(std::countl_zero(word)); }
+
 template <class T>
 inline void store(void* address, const T& value) {
   std::memcpy(address, &value, sizeof value);
 }
+#endif
 
 }  // namespace hyperpeel::detail

@@ -3,7 +3,7 @@
 // program.
 #pragma once
 
-#include <cstdlib>
+#include <hyperpeel/detail/platform/standard.hpp>
 
 // nvcc 12.0 compiles designated initialisers wrongly and gives no warning: a column of keys comes out empty.
 #if defined(__NVCC__) && __CUDACC_VER_MAJOR__ * 100 + __CUDACC_VER_MINOR__ < 1201
@@ -54,6 +54,7 @@
 #endif
 #endif
 
+#ifdef HYPERPEEL_HOST
 namespace hyperpeel::detail {
 
 /// Returns the value of HYPERPEEL_ISA in the environment, or null. Only where there is a choice of
@@ -87,3 +88,4 @@ HYPERPEEL_HOST_INLINE void hide_from_optimiser([[maybe_unused]] T& value) {
 }
 
 }  // namespace hyperpeel::detail
+#endif

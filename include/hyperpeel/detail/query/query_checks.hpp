@@ -38,6 +38,18 @@ HYPERPEEL_HOST_INLINE void check_value_type(const Header& header, ValueType want
   if (!can_give(header.value_type, wanted)) refuse_value_type(header.value_type, wanted);
 }
 
+/// Throws UsageError unless numbers of so many bytes hold every value of a function. An integer's `wanted`
+/// type says whether it has a sign.
+inline void check_can_hold(const Header& header, ValueType wanted, unsigned bytes) {
+  const ValueType held = header.value_type;
+  if (held != ValueType::unsigned_int || wanted != ValueType::signed_int) check_value_type(header, wanted);
+  const unsigned bits = bit_width(header.largest_value());
+  const unsigned room = 8 * bytes - (held != wanted ? 1 : 0);
+  if (is_float(held) || bits <= room) return;
+  throw UsageError("this function's values have " + std::to_string(bits) + " bits, and the integers for them have room for " +
+                   std::to_string(room) + ": give wider ones, or build it with fewer bits");
+}
+
 [[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_finding() {
   throw UsageError(
       "a function without check_bits cannot tell which keys it has: build it with some, or ask for values "

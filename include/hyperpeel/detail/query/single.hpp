@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include <hyperpeel/detail/layouts/fuse2/carryless.hpp>
 #include <hyperpeel/detail/layouts/tables.hpp>
 
 namespace hyperpeel::detail {

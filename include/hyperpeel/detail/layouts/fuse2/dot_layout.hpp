@@ -18,10 +18,12 @@ struct DotLayout {
     Vec coefficients;
   };
 
+#ifdef HYPERPEEL_HOST
   static bool is_sound(const Geometry& geometry) {
     return geometry.segment == kVertexEntries && geometry.log2_window >= 1 && geometry.log2_window <= 24 &&
            geometry.segments > u64{1} << geometry.log2_window;
   }
+#endif
 
   /// `bits` are Graph::edge_bits(). The set bit keeps the coefficients from all being zero.
   template <class Vec>

@@ -1,6 +1,7 @@
 // The steps that BatchQuery takes for the layout `fuse2`.
 #pragma once
 
+#include <hyperpeel/detail/layouts/fuse2/carryless.hpp>
 #include <hyperpeel/detail/layouts/fuse2/dot_layout.hpp>
 #include <hyperpeel/detail/platform/lanes.hpp>
 

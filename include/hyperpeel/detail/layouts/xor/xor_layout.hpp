@@ -6,6 +6,7 @@
 namespace hyperpeel::detail {
 
 struct XorLayout {
+#ifdef HYPERPEEL_HOST
   static bool is_sound(const Geometry& geometry) {
     const Shape shape = shape_of(geometry.layout);
     if (geometry.log2_window != 0) return false;
@@ -13,6 +14,7 @@ struct XorLayout {
     return std::has_single_bit(geometry.segment) && geometry.segment <= u64{1} << max_log2_segment(shape) &&
            geometry.segments >= arity_of(shape);
   }
+#endif
 
   HYPERPEEL_INLINE static Edge locate(const Table& table, Signature signature) {
     const Graph& graph = table.graph;
