@@ -2,7 +2,6 @@
 // them on so many workers. It ignores memory bandwidth, shared caches and the kernel's locks.
 #include <queue>
 
-#include "partition/cost_model.hpp"
 #include "pipeline/local_build.hpp"
 #include "spec.hpp"
 
@@ -61,22 +60,6 @@ void model(benchmark::State& state, const Spec& spec) {
   state.counters["serial_ms"] = 1e3 * shared.serial;
 }
 
-/// What `auto` goes by.
-void costs(benchmark::State& state, const Spec& spec) {
-  Costs modelled{};
-  for ([[maybe_unused]] auto iteration : state) {
-    modelled = model_costs({.keys = spec.keys(),
-                            .words = spec.is_index() ? 3U : 1U,
-                            .threads = spec.options().threads,
-                            .solves_on_device = spec.options().solver != Solver::stack});
-  }
-  state.counters["modelled_cpu_ns"] = modelled.cpu;
-  state.counters["modelled_host_keys_ns"] = modelled.gpu;
-  state.counters["modelled_device_keys_ns"] = modelled.device_keys;
-  state.counters["modelled_device_table_ns"] = modelled.device_table;
-}
-
-const Registration kCosts("costs", costs);
 const Registration kModel("model", model);
 
 }  // namespace

@@ -310,7 +310,6 @@ def rounds(setup: Setup) -> list[Row]:
     rows = measure(setup, [f"build,kind={kind},solver={solver},keys={keys}" for kind, solver in grid])
     shards = max(keys // 1000, 10)
     rows += measure(setup, [f"rounds,keys={size},shards={shards}" for size in ["1e7", "1e9"]])
-    rows += measure(setup, [f"costs,solver=rounds,threads={count},keys=1e9" for count in [8, 32, 128]])
     if not (setup.bin / "hyperpeel-host-bench").exists():
         return [*rows, {"name": "gpu-rounds", "note": "skipped: built without CUDA"}]
     for case in ["table=host", "table=device", f"device_memory={max(6 * keys, 2**20)}"]:
@@ -319,15 +318,9 @@ def rounds(setup: Setup) -> list[Row]:
 
 
 def host(setup: Setup) -> list[Row]:
-    """the host's side of a CUDA build, on the interpreter, and the cost model; takes five minutes a run"""
+    """the host's side of a CUDA build, on the interpreter; takes five minutes a run"""
     keys = min(setup.most_keys, 10**7)
-    rows = measure(
-        setup,
-        [
-            f"costs,kind={kind},threads={count},keys=1e9"
-            for kind, count in product(["filter", "index"], [8, 32, 128])
-        ],
-    )
+    rows: list[Row] = []
     if not (setup.bin / "hyperpeel-host-bench").exists():
         return [*rows, {"name": "gpu-host", "note": "skipped: built without CUDA"}]
     cases = ["kind=filter", "kind=index", "threads=4", "from=host", "from=host,input=urls"]

@@ -228,7 +228,7 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
   /// others from staying on the device.
   void adopt_runs() {
     const u64 count = setup_.runs.records();
-    if (count == 0 || count > kSmallBuildKeys || records_.reserve(count) != count) return;
+    if (count == 0 || count > setup_.most_adopted || records_.reserve(count) != count) return;
     std::vector<u64> buffer(uploads_.slot_bytes() / 8);
     uploads_.run(setup_.pool, setup_.progress, 1, [&](u64 /*task*/, UploadLane& lane) {
       BlockSink sink(buffer, [&](Slice records) {
@@ -269,9 +269,25 @@ std::vector<DeviceInfo> list_cuda_devices() {
   return devices;
 }
 
+CardRates rates_of(std::optional<int> wanted) {
+  const int device = choose_device(wanted);
+  const auto attribute = [device](cudaDeviceAttr name) {
+    int value = 0;
+    check(cudaDeviceGetAttribute(&value, name, device), "asking about a device");
+    return static_cast<double>(value);
+  };
+  // Clocks are in kilohertz. Memory moves two bits a cycle on each line, and a multiprocessor is taken to run
+  // one warp's instruction in each. No property tells the speed of the bus, but PCIe 4 came with Ampere.
+  return {attribute(cudaDevAttrMemoryClockRate) / 1e6 * attribute(cudaDevAttrGlobalMemoryBusWidth) / 4,
+          attribute(cudaDevAttrClockRate) / 1e6 * attribute(cudaDevAttrMultiProcessorCount) * 32,
+          attribute(cudaDevAttrComputeCapabilityMajor) >= 8 ? 24.0 : 12.0};
+}
+
 bool announce() noexcept {
-  cuda_backend() = {[](const HasherSetup& setup) { return make_cuda_hasher(setup, {}, std::nullopt); },
-                    list_cuda_devices, check_device};
+  const auto make_hasher = [](const HasherSetup& setup, const GpuChoice& gpu) {
+    return make_cuda_hasher(setup, {.device = gpu.device, .memory = gpu.memory}, std::nullopt);
+  };
+  cuda_backend() = {make_hasher, rates_of, list_cuda_devices, check_device};
   return true;
 }
 

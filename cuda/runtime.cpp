@@ -37,6 +37,13 @@ int count_devices() {
   return count;
 }
 
+int choose_device(std::optional<int> wanted) {
+  const int devices = count_devices();
+  if (!wanted) check(cudaGetDevice(&wanted.emplace()), "finding the current device");
+  if (*wanted >= 0 && *wanted < devices) return *wanted;
+  throw UsageError("there is no CUDA device " + std::to_string(*wanted) + " among " + std::to_string(devices));
+}
+
 bool reads_host_memory(int device) {
   int reads = 0;
   check(cudaDeviceGetAttribute(&reads, cudaDevAttrPageableMemoryAccess, device), "asking about host memory");
@@ -127,14 +134,7 @@ void refuse_capture(cudaStream_t stream) {
 }
 
 Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream, AtEnd at_end)
-    : allocator_(resources.allocator), at_end_(at_end), memory_(resources.memory) {
-  const int devices = count_devices();
-  check(cudaGetDevice(&device_), "finding the current device");
-  device_ = resources.device.value_or(device_);
-  if (device_ < 0 || device_ >= devices) {
-    throw UsageError("there is no CUDA device " + std::to_string(device_) + " among " +
-                     std::to_string(devices));
-  }
+    : device_(choose_device(resources.device)), allocator_(resources.allocator), at_end_(at_end), memory_(resources.memory) {
   const DeviceGuard guard(device_);
   if (stream) refuse_capture(*stream);
   load_kernels(device_);

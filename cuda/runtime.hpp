@@ -197,6 +197,9 @@ class DeviceBuffer {
 /// Returns the number of GPUs. If there is none, it throws DeviceError with the reason.
 int count_devices();
 
+/// Returns the device that is wanted, or else the current one. Throws UsageError if there is no such device.
+int choose_device(std::optional<int> wanted);
+
 /// Loads our kernels, CUB's included, on the current device, whose index is `device`. Throws DeviceError if
 /// it cannot run them.
 void load_kernels(int device);

@@ -229,9 +229,15 @@ void add_threads(Options options, BuildOptions& build) {
   options.number("--threads", "By default, or with 0, one for each CPU", 0U, 4096U, build.threads);
 }
 
-void add_resource_options(CLI::App* command, BuildOptions& build) {
+void add_resource_options(CLI::App* command, Arguments& arguments) {
+  BuildOptions& build = arguments.build;
   Options options(command, "Resources (these never change the file)");
   options.choice<Backend>("--backend", "By default auto", build.backend);
+  options.number("--device", "N", "The GPU to use; by default the first", 0U, 1023U, arguments.device);
+  options.custom("--device-memory", "SIZE", "The most of the GPU's memory; by default most of what is free",
+                 [&arguments](const std::string& text) {
+                   arguments.device_memory = detail::parse_size("--device-memory", text);
+                 });
   add_threads(options, build);
   options.custom("--memory", "SIZE", "For the whole process; by default most of what is available",
                  [&build](const std::string& text) { build.memory = detail::parse_size("--memory", text); });
@@ -266,7 +272,7 @@ CLI::App* add_build(CLI::App* build, Kind kind, Arguments& arguments) {
   add_structure_options(command, kind, arguments);
   add_input_options(command, arguments);
   if (kind == Kind::function) add_value_options(command, arguments);
-  add_resource_options(command, arguments.build);
+  add_resource_options(command, arguments);
   return command;
 }
 

@@ -93,10 +93,12 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   options.ignore_case = arguments.input.ignore_case;
   options.trim = arguments.input.trim;
   options.input_version = files.version;
+  const auto share_read = [&]() -> std::optional<double> {
+    if (files.bytes.value_or(0) == 0) return std::nullopt;
+    return static_cast<double>(bytes_read()) / static_cast<double>(*files.bytes);
+  };
   options.progress = [&](const Progress& progress) {
-    bar.update(progress, files.bytes > 0 ? std::optional(static_cast<double>(bytes_read()) /
-                                                         static_cast<double>(files.bytes.value_or(1)))
-                                         : std::nullopt);
+    bar.update(progress, share_read());
     return stop_signal() == 0;
   };
   Diagnostics diagnostics{[&](const std::string& warning) {
@@ -119,13 +121,15 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   check_readable(arguments.excluded);
 
   options.value_type = input->value_type();
-  detail::LocalBuild build(kind, options, {}, {}, reading.pool);
+  detail::LocalBuild build(kind, options, {.gpu = {arguments.device, arguments.device_memory}}, {}, reading.pool);
   const auto next = [&](Input& from) {
     const detail::Stopwatch stopwatch(outcome.read_seconds);
     return from.next();
   };
-  while (const KeyBatch* batch = next(*input)) {
+  for (double keys = 0; const KeyBatch* batch = next(*input);) {
     outcome.key_type = batch->keys().column().key_type();
+    keys += static_cast<double>(batch->size());
+    if (const std::optional share = share_read(); share > 0) build.expect(static_cast<u64>(keys / *share));
     build.add(batch->keys().column(),
               kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
   }

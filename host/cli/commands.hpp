@@ -14,6 +14,8 @@ struct Arguments {
   std::vector<std::string> excluded;  ///< These files hold the keys that a filter must reject.
   InputOptions input;
   BuildOptions build;
+  std::optional<int> device;
+  std::uint64_t device_memory = 0;
   std::optional<unsigned> bits_for_rate;  ///< --fpr needs this many bits, which the layout may round up.
   std::optional<bool> trims;              ///< From --trim or --no-trim.
   std::string absent = "-";

@@ -12,7 +12,14 @@
 
 namespace hyperpeel::detail {
 
-/// Tests and benchmarks set these, to reach with few keys what otherwise takes very many.
+/// The GPU that a build takes if it has no stream of the caller's, as in cuda::Resources.
+struct GpuChoice {
+  std::optional<int> device{};
+  u64 memory = 0;
+};
+
+/// What BuildOptions leaves out. Apart from `gpu`, only tests and benchmarks set these, to reach with few keys
+/// what otherwise takes very many.
 struct Tuning {
   std::optional<unsigned> log2_shards{};
   std::optional<u64> max_records_in_memory{};  ///< The build spills beyond this, on the host or a device.
@@ -21,6 +28,7 @@ struct Tuning {
   std::optional<double> cuda_start_seconds{};  ///< Replaces kCudaStartSeconds in the cost model.
   std::optional<u64> max_records_on_host{};    ///< Limits host memory, and leaves a device alone.
   std::optional<u32> queue_capacity{};         ///< A GPU keeps this many leaves of a round in shared memory.
+  GpuChoice gpu{};
 };
 
 /// Returns whether keys are told apart by all 128 bits of their signatures, and not by a local signature of
@@ -74,6 +82,7 @@ struct BuildContext {
   ProgressReporter progress{settings.options.progress};
   Budget budget = settings.budget_for(0);  ///< Grows once the build is known not to be small.
   BuildReport report{};
+  std::atomic<u64> expected_keys{0};  ///< A guess at the size of the whole input, or 0.
 };
 
 }  // namespace hyperpeel::detail

@@ -1,7 +1,5 @@
 #include "partition/backend.hpp"
 
-#include "partition/cost_model.hpp"
-
 namespace hyperpeel::detail {
 namespace {
 
@@ -11,6 +9,9 @@ const CudaBackend& linked_backend() {
   if (cuda_backend().make_hasher == nullptr) throw DeviceError(kWithoutCuda);
   return cuda_backend();
 }
+
+/// Returns how many keys, which the CPU has hashed already, a GPU takes over.
+u64 most_adopted(u64 expected_keys) { return std::max(kSmallBuildKeys, expected_keys / 16); }
 
 /// Estimates from a sample how many bytes each key of a batch would send to the device.
 double mean_bytes(const Batch& batch, const RecordFormat& format) {
@@ -34,25 +35,25 @@ CudaBackend& cuda_backend() {
 
 std::vector<DeviceInfo> list_devices() { return linked_backend().list_devices(); }
 
-std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
-                           const Budget& budget) {
+std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget, Outlook& outlook) {
   if (cuda_backend().make_hasher == nullptr) return kWithoutCuda;
   if (next.on_device) return {};
-  // Later batches are not known yet, so the model goes by the keys so far.
-  const u64 keys = keys_before + next.keys.size;
+  const u64 keys = std::max(outlook.keys_before + next.keys.size, outlook.expected_keys);
   if (keys <= kSmallBuildKeys) return "too few keys to gain from a GPU";
   const unsigned threads = budget.threads();
   const bool spills = keys > budget.room() / settings.format.bytes();
-  const Costs costs =
-      model_costs({.keys = keys,
-                   .words = settings.format.words,
-                   .key_bytes = mean_bytes(next, settings.format),
-                   .are_strings = next.keys.holds_strings(),
-                   .threads = threads,
-                   .stays_on_device = keys_before <= kSmallBuildKeys && keys >> 31 == 0 && !spills,
-                   .start_seconds = settings.tuning.cuda_start_seconds.value_or(kCudaStartSeconds),
-                   .solves_on_device = settings.layout().limits.solves_on_device});
-  if (costs.gpu < costs.cpu) return {};
+  const bool follows = outlook.keys_before <= most_adopted(outlook.expected_keys);
+  const Workload work{.keys = keys,
+                      .words = settings.format.words,
+                      .key_bytes = mean_bytes(next, settings.format),
+                      .are_strings = next.keys.holds_strings(),
+                      .threads = threads,
+                      .stays_on_device = follows && keys >> 31 == 0 && !spills,
+                      .start_seconds = settings.tuning.cuda_start_seconds.value_or(kCudaStartSeconds),
+                      .solves_on_device = settings.layout().limits.solves_on_device,
+                      .solving_time = settings.layout().limits.solving_time};
+  if (!outlook.card && is_faster_on({}, work)) outlook.card = cuda_backend().rates_of(settings.tuning.gpu.device);
+  if (outlook.card && is_faster_on(*outlook.card, work)) return {};
   return "by the cost model, " + std::to_string(threads) + (threads == 1 ? " thread" : " threads") +
          " will finish these keys before a GPU could start and receive them";
 }
@@ -66,7 +67,7 @@ BackendSelector::BackendSelector(BuildContext& context, const InputSummary& inpu
     context.budget = context.settings.budget_for(kSmallBuildKeys + 1);
     use_gpu();
   } else {
-    use_cpu(wanted == Backend::automatic ? reason_for_cpu(context.settings, {}, 0, context.budget) : "");
+    use_cpu(wanted == Backend::automatic ? reason_for_cpu(context.settings, {}, context.budget, outlook_) : "");
   }
 }
 
@@ -85,7 +86,8 @@ HasherSetup BackendSelector::setup() const {
           *context_.pool,
           context_.progress,
           settings.options.backend == Backend::automatic,
-          context_.budget.threads()};
+          context_.budget.threads(),
+          most_adopted(context_.expected_keys)};
 }
 
 void BackendSelector::use_cpu(std::string reason) {
@@ -96,7 +98,7 @@ void BackendSelector::use_cpu(std::string reason) {
 }
 
 void BackendSelector::use_gpu() {
-  gpu_ = cuda_ ? cuda_(setup()) : linked_backend().make_hasher(setup());
+  gpu_ = cuda_ ? cuda_(setup()) : linked_backend().make_hasher(setup(), context_.settings.tuning.gpu);
   cpu_.reset();
   gpu_process_.adopt();
   report_.backend = Backend::cuda;
@@ -104,7 +106,9 @@ void BackendSelector::use_gpu() {
 }
 
 void BackendSelector::prepare_for(const Batch& next) {
-  if (is_small_ && (next.on_device || input_.keys + next.keys.size > kSmallBuildKeys)) {
+  outlook_.keys_before = input_.keys;
+  outlook_.expected_keys = context_.expected_keys;
+  if (is_small_ && (next.on_device || std::max(input_.keys + next.keys.size, outlook_.expected_keys) > kSmallBuildKeys)) {
     hasher().flush();
     is_small_ = false;
     context_.budget = context_.settings.budget_for(kSmallBuildKeys + 1);
@@ -112,10 +116,10 @@ void BackendSelector::prepare_for(const Batch& next) {
   }
   if (context_.settings.options.backend != Backend::automatic || report_.backend == Backend::cuda) return;
   if (has_gpu_failed_ && !next.on_device) return;
-  report_.backend_reason = reason_for_cpu(context_.settings, next, input_.keys, context_.budget);
-  if (!report_.backend_reason.empty()) return;
-  hasher().flush();
   try {
+    report_.backend_reason = reason_for_cpu(context_.settings, next, context_.budget, outlook_);
+    if (!report_.backend_reason.empty()) return;
+    hasher().flush();
     use_gpu();
   } catch (const DeviceError& error) {
     has_gpu_failed_ = true;

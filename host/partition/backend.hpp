@@ -2,6 +2,7 @@
 // so that this library does not depend on CUDA.
 #pragma once
 
+#include "partition/cost_model.hpp"
 #include "partition/device_check.hpp"
 #include "partition/key_hasher.hpp"
 #include "partition/partitioned_input.hpp"
@@ -21,10 +22,11 @@ struct DeviceInfo {
   int runtime = 0;  ///< The CUDA that the program was built with.
 };
 
-/// The CUDA library fills this in when it is linked. Its first two functions throw DeviceError if there is no
+/// The CUDA library fills this in when it is linked. Its first three functions throw DeviceError if there is no
 /// usable GPU.
 struct CudaBackend {
-  std::unique_ptr<GpuHasher> (*make_hasher)(const HasherSetup&) = nullptr;
+  std::unique_ptr<GpuHasher> (*make_hasher)(const HasherSetup&, const GpuChoice&) = nullptr;
+  CardRates (*rates_of)(std::optional<int> device) = nullptr;
   std::vector<DeviceInfo> (*list_devices)() = nullptr;
   void (*check_device)(u64 most_keys, const DeviceCheckListener& tell) = nullptr;
 };
@@ -34,10 +36,16 @@ CudaBackend& cuda_backend();
 /// Returns the GPUs. If there is none, it throws DeviceError with the reason.
 std::vector<DeviceInfo> list_devices();
 
-/// Returns why Backend::automatic should leave this batch to the CPU, after `keys_before` keys, or an empty
-/// string if it should try a GPU. It makes no CUDA call.
-std::string reason_for_cpu(const Settings& settings, const Batch& next, u64 keys_before,
-                           const Budget& budget);
+/// What Backend::automatic knows of a build beside its next batch.
+struct Outlook {
+  u64 keys_before = 0;
+  u64 expected_keys = 0;            ///< See BuildContext::expected_keys.
+  std::optional<CardRates> card{};  ///< Filled in once it is needed.
+};
+
+/// Returns why Backend::automatic should leave this batch to the CPU, or an empty string if it should try a GPU.
+/// It calls CUDA only if some card could be faster, and then throws DeviceError if there is none.
+std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget, Outlook& outlook);
 
 /// A BackendSelector owns the hasher of a build, and replaces it as the input grows. The build report says
 /// which back end is in use, and why.
@@ -75,6 +83,7 @@ class BackendSelector {
   GpuHasherFactory cuda_;
   bool is_small_ = true;
   bool has_gpu_failed_ = false;
+  Outlook outlook_;
   ForkDetector gpu_process_;
   std::unique_ptr<CpuHasher> cpu_;
   std::unique_ptr<GpuHasher> gpu_;

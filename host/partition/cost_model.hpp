@@ -1,6 +1,9 @@
-// Predicts the time of a build on each back end. The host's rates are measured, and the GPU's are assumed:
-// docs/gpu.md has both. The prediction decides only where keys are hashed, and never changes the file.
+// Predicts the time of a build from keys in host memory, on each back end. The host's rates are measured, and
+// a card's follow from its properties. The prediction decides only where keys are hashed, and never changes
+// the file.
 #pragma once
+
+#include <limits>
 
 #include <hyperpeel/detail/platform/base.hpp>
 
@@ -9,6 +12,13 @@ namespace hyperpeel::detail {
 /// The time to load the driver, make a context and pin some memory, with the little other work that
 /// one thread must do alone.
 inline constexpr double kCudaStartSeconds = 0.3;
+
+/// What a card does in a nanosecond. By default it is faster than any real one.
+struct CardRates {
+  double memory_bytes = std::numeric_limits<double>::infinity();
+  double instructions = std::numeric_limits<double>::infinity();  ///< Counts those of each thread.
+  double bus_bytes = 24;
+};
 
 struct Workload {
   u64 keys = 1;
@@ -20,16 +30,9 @@ struct Workload {
   bool stays_on_device = true;
   double start_seconds = kCudaStartSeconds;
   bool solves_on_device = false;
+  double solving_time = 1;  ///< See Limits::solving_time.
 };
 
-/// Costs are in nanoseconds a key, for a whole build.
-struct Costs {
-  double cpu;
-  double gpu;           ///< For keys in host memory, and includes starting CUDA.
-  double device_keys;   ///< For keys on the device, in a process that has started CUDA.
-  double device_table;  ///< For keys on the device, and a table that is wanted there too.
-};
-
-Costs model_costs(const Workload& work);
+bool is_faster_on(const CardRates& card, const Workload& work);
 
 }  // namespace hyperpeel::detail

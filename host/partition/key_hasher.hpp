@@ -123,6 +123,7 @@ struct HasherSetup {
   /// If set, add() may give up on host keys when the device is out of memory.
   bool may_give_up = false;
   unsigned readers = threads;  ///< At most this many threads will read the result at once.
+  u64 most_adopted = 0;        ///< A GPU takes over the records of `runs` if they are at most this many.
 };
 
 std::unique_ptr<CpuHasher> make_cpu_hasher(const HasherSetup& setup);

@@ -20,6 +20,9 @@ class LocalBuild {
   }
   void exclude(const Column& keys, bool on_device = false) { state_.exclude(keys, on_device); }
 
+  /// Says about how many keys there will be in all, so that Backend::automatic can choose at once.
+  void expect(u64 keys) { context_.expected_keys = keys; }
+
   /// Builds the file. The result is in memory if the budget allows, and otherwise maps the file at `path`, or
   /// a temporary one. After an IoError it can be called again.
   Structure finish(const std::optional<std::filesystem::path>& path = {});

@@ -282,6 +282,20 @@ TEST_F(OnEmulator, AutoTakesTheGpuWhereThatShouldBeFasterAndSaysWhyIfNot) {
   expect_cpu("cost model, 32 threads");
 }
 
+TEST_F(OnEmulator, AutoGoesByTheKeysThatAreExpectedAndNotByTheFirstBatch) {
+  const std::vector<u64> keys = random_keys(2000);
+  for (const u64 expected : {u64{0}, u64{200'000'000}}) {
+    BuildReport report;
+    emulator::configure({});
+    LocalBuild build(Kind::filter, {.threads = 1, .memory = u64{8} << 30, .report = &report}, {.gpu = {1, kSmallDevice}});
+    build.expect(expected);
+    build.add(Keys(keys).column());
+    EXPECT_TRUE(same_bytes(build.finish(), build_filter(keys, kOnCpu)));
+    EXPECT_EQ(report.backend, expected != 0 ? Backend::cuda : Backend::cpu);
+    EXPECT_EQ(emulator::counters().used_devices, expected != 0 ? 0b10U : 0U);
+  }
+}
+
 TEST_F(OnEmulator, AutoFinishesOnTheCpuIfTheGpuIsTakenAway) {
   const std::vector<u64> keys = random_keys(40'000);
   const Filter expected = build_filter(keys, {.backend = Backend::cpu});
@@ -437,7 +451,7 @@ TEST_F(OnEmulator, KeysThatTheCpuHashedFirstMoveToTheDeviceOnlyIfTheyAreFewAndFi
     Runs runs(2);
     ThreadPool pool;
     ProgressReporter progress;
-    const HasherSetup setup{{.words = 2}, {}, 1, runs, pool, progress};
+    const HasherSetup setup{{.words = 2}, {}, 1, runs, pool, progress, false, 1, kSmallBuildKeys};
     const auto cpu = make_cpu_hasher(setup);
     cpu->add({Keys(keys).column(), {}});
     cpu->flush();

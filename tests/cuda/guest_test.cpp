@@ -100,8 +100,9 @@ TEST_F(OnEmulator, AutoLeavesCudaAloneUnlessItWillUseIt) {
   // Records that must go to disk gain nothing from having been on the device.
   const Settings settings(Kind::filter, {});
   const Batch many{Column::of_counting(0, 200'000'000), {}};
-  EXPECT_EQ(reason_for_cpu(settings, many, 0, Budget(u64{8} << 30, 2)), "");
-  EXPECT_THAT(reason_for_cpu(settings, many, 0, Budget(u64{1} << 30, 2)), ::testing::HasSubstr("cost model"));
+  Outlook outlook;
+  EXPECT_EQ(reason_for_cpu(settings, many, Budget(u64{8} << 30, 2), outlook), "");
+  EXPECT_THAT(reason_for_cpu(settings, many, Budget(u64{1} << 30, 2), outlook), ::testing::HasSubstr("cost model"));
 }
 
 TEST_F(OnEmulator, LaterDevicefulsAllocateNothing) {

@@ -266,8 +266,14 @@ TEST_F(OnEmulator, SeveralThreadsSolveRecordsThatStayOnTheDeviceIfThereAreManySh
 TEST_F(OnEmulator, AutoTakesTheGpuForRoundsWhereItWouldNotForTheStackSolver) {
   const Batch many{Column::of_counting(0, 1'000'000'000), {}};
   const Budget budget(u64{64} << 30, 16);
-  EXPECT_EQ(reason_for_cpu(Settings(Kind::filter, in_rounds()), many, 0, budget), "");
-  EXPECT_NE(reason_for_cpu(Settings(Kind::filter, {}), many, 0, budget), "");
+  const auto takes_gpu = [&](const BuildOptions& options, int multiprocessors) {
+    emulator::configure({.multiprocessors = multiprocessors});
+    Outlook outlook;
+    return reason_for_cpu(Settings(Kind::filter, options), many, budget, outlook).empty();
+  };
+  EXPECT_TRUE(takes_gpu(in_rounds(), 40));
+  EXPECT_FALSE(takes_gpu(in_rounds(), 2));
+  EXPECT_FALSE(takes_gpu({}, 40));
 }
 
 TEST_F(OnEmulator, ARingThatDoesNotFitTheCardLivesInGlobalMemory) {

@@ -15,8 +15,9 @@ EXEMPT = {
     "visit": ({"C"}, SAME_FILE),
     "peel_by": ({"C"}, SAME_FILE),
     "fpr": ({"C++", "C"}, "it is another way to give `bits`, for people"),
-    "device": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command obeys CUDA_VISIBLE_DEVICES"),
-    "device_memory": ({"C++", "C", "command"}, f"{GPU_RESOURCE}; the command has the device to itself"),
+    "device": ({"C++", "C"}, GPU_RESOURCE),
+    "device_memory": ({"C++", "C"}, GPU_RESOURCE),
+    "stream": ({"C++", "C", "command"}, "C++ takes it as an argument, and the others have no streams"),
     "ignore_case": ({"command"}, AN_INPUT_OPTION),
     "value_type": (
         {"command"},
