@@ -32,17 +32,18 @@ detail::LocalBuild& finishing(detail::LocalBuild& build, const Resources& resour
 }
 
 /// Throws the conflict again, with its key and the positions of its two values.
-[[noreturn]] void explain(const ConflictError& error, const detail::Column& keys, const detail::Column& values,
-                          std::uint64_t seed, const detail::Context& context) {
+[[noreturn]] void explain(const ConflictError& error, const detail::Column& keys,
+                          const detail::Column& values, std::uint64_t seed, const detail::Context& context) {
   const detail::DeviceGuard guard(context.device());
   const auto [first, second] = locate_conflict(context, error, seed, keys, values);
   if (!first.is_set() || !second.is_set()) throw error;
   const std::optional key = fetch_item(context, keys, first.index());
   const auto place = [&](std::uint64_t value, detail::FirstIndex position) {
-    return detail::format_value(value, error.value_type()) + " at position " + std::to_string(position.index());
+    return detail::format_value(value, error.value_type()) + " at position " +
+           std::to_string(position.index());
   };
-  throw ConflictError((key ? "the key " + describe_item(key->column, 0) : "one key") + " has two values: " +
-                          place(error.conflict().first_value, first) + " and " +
+  throw ConflictError((key ? "the key " + describe_item(key->column, 0) : "one key") +
+                          " has two values: " + place(error.conflict().first_value, first) + " and " +
                           place(error.conflict().second_value, second),
                       error.conflict(), error.value_type());
 }

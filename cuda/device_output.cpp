@@ -24,7 +24,8 @@ class DeviceOutput final : public Output {
     const auto note = [this](u64 shard, u8 seed, u64 sum) { structure_->note(shard) = {seed, sum}; };
     return {[](u64 /*shard*/) { return nullptr; },
             [this](u64 shard, const SolvedShard& solved) { upload(shard, solved); },
-            DevicePlaces{structure_->context().device(), structure_->context().stream(), structure_->file(), note}};
+            DevicePlaces{structure_->context().device(), structure_->context().stream(), structure_->file(),
+                         note}};
   }
 
   void end() override {
@@ -83,8 +84,8 @@ class DeviceOutput final : public Output {
     const DeviceBuffer wanted = DeviceBuffer::copy_of(context, std::as_bytes(offsets));
     const DeviceBuffer found(context, bytes);
     detail::check(launch_gather(structure_->file(), wanted.as<u64>(), offsets.size(), header.width(),
-                                structure_->table().main.shard_seeds, header.geometry.shards(), found.as<u64>(),
-                                context.stream()),
+                                structure_->table().main.shard_seeds, header.geometry.shards(),
+                                found.as<u64>(), context.stream()),
                   "sampling the table");
     std::vector<u64> arrived(divide_up(bytes, 8));
     context.download(arrived.data(), found.as<void>(), bytes);

@@ -19,8 +19,8 @@ constexpr u64 kWorkspacePerRecord = 2;
 DeviceRecords::DeviceRecords(const Context& context, const RecordFormat& format, u64 budget)
     : context_(context),
       format_(format),
-      capacity_limit_(
-          std::min(kMaxRecords, (budget - kWorkspaceBytes - sizeof(HashFindings)) / (2 * format.bytes() + kWorkspacePerRecord))),
+      capacity_limit_(std::min(kMaxRecords, (budget - kWorkspaceBytes - sizeof(HashFindings)) /
+                                                (2 * format.bytes() + kWorkspacePerRecord))),
       max_spare_(capacity_limit_),
       findings_(context, sizeof(HashFindings)) {
   clear_report();
@@ -115,7 +115,8 @@ void DeviceRecords::release() {
   spare_ = {};
 }
 
-/// Sorts stably by the leading bits of one word. The records end in the buffer where they began, so that the spare one is free.
+/// Sorts stably by the leading bits of one word. The records end in the buffer where they began, so that the
+/// spare one is free.
 void DeviceRecords::sort_by_word(SplitRecords records, u64 count, unsigned word, unsigned bits) const {
   const auto swap_with_first_word = [&] {
     if (word != 0) check(launch_swap_words(records, count, word, context_.stream()), "sorting");

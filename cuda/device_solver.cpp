@@ -114,7 +114,8 @@ class DeviceSolver final : public ShardSolver {
     start.insert(start.end(), slot.bounds.begin(), slot.bounds.end());
     batch.bounds = reinterpret_cast<const u32*>(batch.results + batch.shards);
     cudaStream_t stream = stream_.get();
-    check(cudaMemcpyAsync(batch.results, start.data(), start.size() * sizeof(u32), cudaMemcpyHostToDevice, stream),
+    check(cudaMemcpyAsync(batch.results, start.data(), start.size() * sizeof(u32), cudaMemcpyHostToDevice,
+                          stream),
           "copying to the device");
     check(batch_plan_.kernels->launch(batch, stream), "solving");
     check(launch_verify(batch, table_of(batch), stream), "checking the table");
@@ -250,8 +251,9 @@ std::vector<std::unique_ptr<ShardSolver>> make_device_solvers(const SolvingRoom&
                                                               const ShardDestination& destination) {
   const DeviceGuard guard(room.context.device());
   int shared_memory = 0;
-  check(cudaDeviceGetAttribute(&shared_memory, cudaDevAttrMaxSharedMemoryPerBlockOptin, room.context.device()),
-        "asking about shared memory");
+  check(
+      cudaDeviceGetAttribute(&shared_memory, cudaDevAttrMaxSharedMemoryPerBlockOptin, room.context.device()),
+      "asking about shared memory");
   const bool uploads = room.resident == nullptr;
   const TableSetup table = table_setup(settings, plan);
   const BatchPlan batch_plan{

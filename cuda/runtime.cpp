@@ -41,7 +41,8 @@ int choose_device(std::optional<int> wanted) {
   const int devices = count_devices();
   if (!wanted) check(cudaGetDevice(&wanted.emplace()), "finding the current device");
   if (*wanted >= 0 && *wanted < devices) return *wanted;
-  throw UsageError("there is no CUDA device " + std::to_string(*wanted) + " among " + std::to_string(devices));
+  throw UsageError("there is no CUDA device " + std::to_string(*wanted) + " among " +
+                   std::to_string(devices));
 }
 
 bool reads_host_memory(int device) {
@@ -134,7 +135,10 @@ void refuse_capture(cudaStream_t stream) {
 }
 
 Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> stream, AtEnd at_end)
-    : device_(choose_device(resources.device)), allocator_(resources.allocator), at_end_(at_end), memory_(resources.memory) {
+    : device_(choose_device(resources.device)),
+      allocator_(resources.allocator),
+      at_end_(at_end),
+      memory_(resources.memory) {
   const DeviceGuard guard(device_);
   if (stream) refuse_capture(*stream);
   load_kernels(device_);
@@ -147,9 +151,13 @@ Context::Context(const cuda::Resources& resources, std::optional<cudaStream_t> s
 
 Context::~Context() {
   const DeviceGuard guard(device_, std::nothrow);
-  if (at_end_ == AtEnd::return_memory && pool_.keeps_too_much())
-    succeeded(cudaStreamSynchronize(callers_stream()));
+  if (at_end_ == AtEnd::return_memory) return_excess_memory();
   own_stream_.reset();
+}
+
+void Context::return_excess_memory() const noexcept {
+  const DeviceGuard guard(device_, std::nothrow);
+  if (pool_.keeps_too_much()) succeeded(cudaStreamSynchronize(callers_stream()));
 }
 
 u64 Context::budget() const {

@@ -127,6 +127,9 @@ class Context {
 
   void wait() const { wait_for(stream_); }
 
+  /// Waits for the stream's frees if the pool holds more than it may keep, so that it gives that back.
+  void return_excess_memory() const noexcept;
+
   /// Copies device memory to the host, and waits for the stream.
   void download(void* host, const void* device, std::size_t bytes) const;
 

@@ -78,7 +78,8 @@ void SpotCheck::take(const HashInput& input, cudaStream_t stream) {
   unsigned first = taken_;
   unsigned count = 0;
   do {
-    count = static_cast<unsigned>(std::min<u64>({kFromOneBatch, HashFindings::kMaxSamples - first, input.keys.size}));
+    count = static_cast<unsigned>(
+        std::min<u64>({kFromOneBatch, HashFindings::kMaxSamples - first, input.keys.size}));
     if (count == 0) return;
   } while (!taken_.compare_exchange_weak(first, first + count));
   check(launch_sample(input, count, findings_->samples + first, stream), "sampling keys");
@@ -100,7 +101,8 @@ KernelReport SpotCheck::fetch() {
   const auto found = std::make_unique<HashFindings>();
   context_.download(found.get(), findings_,
                     sizeof(KernelReport) + (taken != fetched_ ? taken : 0) * sizeof(Sample));
-  unchecked_.insert(unchecked_.end(), found->samples + std::exchange(fetched_, taken), found->samples + taken);
+  unchecked_.insert(unchecked_.end(), found->samples + std::exchange(fetched_, taken),
+                    found->samples + taken);
   return found->report;
 }
 

@@ -19,8 +19,8 @@ class Transfers {
   ~Transfers();
 
   /// Gives `visit` the bytes in parts, each of which lasts only for that call. The device memory must be
-  /// ready for any stream, or be so `after` an event. It is not touched after fetch() returns. Several threads
-  /// may call it at once.
+  /// ready for any stream, or be so `after` an event. It is not touched after fetch() returns. Several
+  /// threads may call it at once.
   void fetch(std::span<const std::byte> device, const Sink& visit, const Event* after = nullptr);
 
   /// Copies device memory that is ready for any stream straight to the host, in one piece.

@@ -63,9 +63,9 @@ struct KernelReport {
   u64 kept;       ///< launch_select() has kept this many records.
 };
 
-/// A Survey is what the kernels find in sorted records. In memory it is followed by the sum of record_sum() in
-/// each of 2^resolution equal ranges of signatures, and then by the start of each range and the end, so that
-/// one copy brings all of that to the host.
+/// A Survey is what the kernels find in sorted records. In memory it is followed by the sum of record_sum()
+/// in each of 2^resolution equal ranges of signatures, and then by the start of each range and the end, so
+/// that one copy brings all of that to the host.
 struct Survey {
   FirstIndex unsorted_high;
   FirstIndex unsorted_tail;  ///< Records with one high word are out of order.
@@ -140,15 +140,16 @@ cudaError_t launch_sort(void* workspace, std::size_t& workspace_bytes, SplitReco
 /// A *tie* is a run of records that are equal in the bits that have been sorted.
 inline constexpr unsigned kLongestTie = 32;
 
-/// Writes records that ascend in their leading `bits` to `out`, whole. Each tie of up to kLongestTie records is
-/// put in order on the way, stably: by signature and then, if `by_value`, by value.
+/// Writes records that ascend in their leading `bits` to `out`, whole. Each tie of up to kLongestTie records
+/// is put in order on the way, stably: by signature and then, if `by_value`, by value.
 cudaError_t launch_settle(SplitRecords sorted, u64 count, unsigned bits, bool by_value, u64* out,
                           cudaStream_t stream);
 
 /// Exchanges the high word of each record with its word number `word`: 1 is the low word, and 2 the value.
 cudaError_t launch_swap_words(SplitRecords data, u64 count, unsigned word, cudaStream_t stream);
 
-/// Clears a Survey of this resolution, and fills it in for whole records. `by_value` is as for launch_settle().
+/// Clears a Survey of this resolution, and fills it in for whole records. `by_value` is as for
+/// launch_settle().
 cudaError_t launch_survey(const u64* records, u64 count, unsigned words, bool by_value, unsigned resolution,
                           const KernelReport* kernel_report, Survey* survey, cudaStream_t stream);
 

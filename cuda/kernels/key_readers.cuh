@@ -57,7 +57,8 @@ struct PlainKeys {
   }
 };
 
-/// EncodedKeys reads times, wide integers and rows. It has copies of the rows' parts, which a Column has in host memory.
+/// EncodedKeys reads times, wide integers and rows. It has copies of the rows' parts, which a Column has in
+/// host memory.
 struct EncodedKeys {
   explicit EncodedKeys(const Column& whole) : keys(whole), count(whole.encoded_type.columns()) {
     for (unsigned column = 0; column < count; ++column) parts[column] = whole.part(column);

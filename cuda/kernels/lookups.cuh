@@ -1,5 +1,5 @@
-// How the query kernel asks a table. A thread calls begin() for each of its kInFlight keys, which starts their
-// reads, and only then end(), which waits for them.
+// How the query kernel asks a table. A thread calls begin() for each of its kInFlight keys, which starts
+// their reads, and only then end(), which waits for them.
 #pragma once
 
 #include "kernel_helpers.cuh"
@@ -31,11 +31,13 @@ __device__ ShardEdge three_wise_edge(const Table& table, Signature signature) {
   const auto shard = static_cast<u32>(graph.shard(signature.high));
   const u64 bits = graph.edge_bits<Full>(signature, graph.shard_factor(table.shard_seeds[shard]));
   const Edge edge = graph.edge<Shape::three_wise, u64>(signature.high, bits, 0);
-  return {u64{shard} * static_cast<u32>(graph.shard_vertices),
-          {static_cast<u32>(edge.vertex[0]), static_cast<u32>(edge.vertex[1]), static_cast<u32>(edge.vertex[2])}};
+  return {
+      u64{shard} * static_cast<u32>(graph.shard_vertices),
+      {static_cast<u32>(edge.vertex[0]), static_cast<u32>(edge.vertex[1]), static_cast<u32>(edge.vertex[2])}};
 }
 
-/// Asks a three-wise table whose entries are whole integers. Unless its signatures are `Full`, it is a filter.
+/// Asks a three-wise table whose entries are whole integers. Unless its signatures are `Full`, it is a
+/// filter.
 template <class Entry, bool Full>
 struct WholeLookup {
   static constexpr unsigned kInFlight = 4;
@@ -57,7 +59,8 @@ struct WholeLookup {
 
   __device__ Answer end(const Pending& key) const {
     const u32 entry = key.entries[0] ^ key.entries[1] ^ key.entries[2];
-    return Full ? table.decode(entry, key.fingerprint) : Answer{0, static_cast<Entry>(entry ^ key.fingerprint) == 0};
+    return Full ? table.decode(entry, key.fingerprint)
+                : Answer{0, static_cast<Entry>(entry ^ key.fingerprint) == 0};
   }
 };
 

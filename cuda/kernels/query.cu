@@ -6,8 +6,8 @@
 namespace hyperpeel::detail {
 namespace {
 
-/// A block takes consecutive keys. Threads beyond the last key ask about that one again, so that every warp is
-/// whole when it votes for the bitmask.
+/// A block takes consecutive keys. Threads beyond the last key ask about that one again, so that every warp
+/// is whole when it votes for the bitmask.
 template <class Keys, class Lookup>
 __global__ void __launch_bounds__(kThreads, std::is_same_v<Lookup, AnyLookup> ? 2 : 4)
     query_keys(Keys keys, u64 count, Lookup lookup, ValueType held, QueryOutputs out) {
@@ -59,7 +59,8 @@ __global__ void __launch_bounds__(kThreads, std::is_same_v<Lookup, AnyLookup> ? 
   const auto value_of = [&](unsigned k) { return answers[k].value; };
   if (out.value_bytes == 4) return write(static_cast<u32*>(out.values), value_of);
   if (out.value_bytes == 8) return write(static_cast<u64*>(out.values), value_of);
-  out.value_bytes == 2 ? write(static_cast<u16*>(out.values), value_of) : write(static_cast<u8*>(out.values), value_of);
+  out.value_bytes == 2 ? write(static_cast<u16*>(out.values), value_of)
+                       : write(static_cast<u8*>(out.values), value_of);
 }
 
 template <class Reader>

@@ -64,7 +64,8 @@ struct Bitmaps {
 
   __device__ bool is_null(u64 index) const {
     bool has_any = false;
-    for (const Validity& validity : validities) has_any |= detail::is_null(validity.bits, validity.first + index);
+    for (const Validity& validity : validities)
+      has_any |= detail::is_null(validity.bits, validity.first + index);
     return has_any;
   }
 };
@@ -88,11 +89,13 @@ struct TwoWordKeys : Bitmaps<3> {
     const bool is_pair = keys.form == Form::rows && keys.encoded_type.columns() == 2;
     // 16 bytes are a UUID as they stand.
     const bool is_folded = !keys.folding.reads_uuid() && (keys.folding.ignore_case || keys.folding.trim);
-    const bool is_aligned = (reinterpret_cast<std::uintptr_t>(keys.data) | static_cast<u64>(keys.stride)) % 4 == 0;
+    const bool is_aligned =
+        (reinterpret_cast<std::uintptr_t>(keys.data) | static_cast<u64>(keys.stride)) % 4 == 0;
     const bool is_string = keys.form == Form::fixed && keys.length == 16 && is_aligned && !is_folded;
     if (!is_pair && !is_string && keys.form != Form::wide) return std::nullopt;
     const auto part = [&](unsigned index) {
-      return is_pair ? keys.part(index) : Column::of_numbers('u', keys.data + 8 * index, 8, keys.size, keys.stride);
+      return is_pair ? keys.part(index)
+                     : Column::of_numbers('u', keys.data + 8 * index, 8, keys.size, keys.stride);
     };
     const std::optional first = WordColumn::of(part(0));
     const std::optional second = WordColumn::of(part(1));

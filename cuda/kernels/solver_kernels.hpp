@@ -34,7 +34,8 @@ struct ShardBatch {
   ShardResult* results = nullptr;
 };
 
-/// Asks `table`, with the code of queries, about every record of the shards that were solved. It does not wait.
+/// Asks `table`, with the code of queries, about every record of the shards that were solved. It does not
+/// wait.
 cudaError_t launch_verify(const ShardBatch& batch, const Table& table, cudaStream_t stream);
 
 }  // namespace hyperpeel::detail

@@ -11,9 +11,11 @@ namespace cub = CUB_NS_QUALIFIER;
 
 template <class Tail>
 cudaError_t sort_pairs(void* workspace, std::size_t& workspace_bytes, cub::DoubleBuffer<u64>& highs,
-                       SplitRecords& data, SplitRecords& spare, u64 count, int first_bit, cudaStream_t stream) {
+                       SplitRecords& data, SplitRecords& spare, u64 count, int first_bit,
+                       cudaStream_t stream) {
   cub::DoubleBuffer<Tail> tails(reinterpret_cast<Tail*>(data.tails), reinterpret_cast<Tail*>(spare.tails));
-  return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, first_bit, 64, stream);
+  return cub::DeviceRadixSort::SortPairs(workspace, workspace_bytes, highs, tails, count, first_bit, 64,
+                                         stream);
 }
 
 __global__ void __launch_bounds__(kThreads) swap_words(SplitRecords data, u64 count, unsigned word) {

@@ -33,8 +33,9 @@ __global__ void __launch_bounds__(kThreads) verify_shards(ShardBatch batch, Tabl
   unite(result.value_union, values);
 }
 
-__global__ void __launch_bounds__(kThreads) gather_words(const std::byte* file, const u64* offsets, u64 count,
-                                                         u64 words, const u8* seeds, u64 seed_count, u64* out) {
+__global__ void __launch_bounds__(kThreads)
+    gather_words(const std::byte* file, const u64* offsets, u64 count, u64 words, const u8* seeds,
+                 u64 seed_count, u64* out) {
   for_each_index(count * words,
                  [&](u64 i) { out[i] = reinterpret_cast<const u64*>(file + offsets[i / words])[i % words]; });
   for_each_index(seed_count, [&](u64 i) { reinterpret_cast<u8*>(out + count * words)[i] = seeds[i]; });
@@ -46,7 +47,8 @@ cudaError_t launch_verify(const ShardBatch& batch, const Table& table, cudaStrea
   constexpr u64 kForEachThread = 8;
   const u64 shard_bytes = table.bytes >> table.graph.log2_shards;
   const u64 entries = 8 * shard_bytes / batch.width;
-  const dim3 grid(std::min(blocks_for(entries / kForEachThread), std::max(8U, 4096 / batch.shards)), batch.shards);
+  const dim3 grid(std::min(blocks_for(entries / kForEachThread), std::max(8U, 4096 / batch.shards)),
+                  batch.shards);
   const auto kernel = with_words(batch.equations.words(),
                                  []<unsigned Words>(WordsTag<Words>) { return verify_shards<Words>; });
   kernel<<<grid, kThreads, 0, stream>>>(batch, table, static_cast<u32>(shard_bytes / 8));
@@ -55,8 +57,8 @@ cudaError_t launch_verify(const ShardBatch& batch, const Table& table, cudaStrea
 
 cudaError_t launch_gather(const std::byte* file, const u64* offsets, u64 count, u64 words, const u8* seeds,
                           u64 seed_count, u64* out, cudaStream_t stream) {
-  gather_words<<<blocks_for(count * words), kThreads, 0, stream>>>(file, offsets, count, words, seeds, seed_count,
-                                                                   out);
+  gather_words<<<blocks_for(count * words), kThreads, 0, stream>>>(file, offsets, count, words, seeds,
+                                                                   seed_count, out);
   return cudaGetLastError();
 }
 

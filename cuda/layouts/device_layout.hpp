@@ -8,8 +8,8 @@ namespace hyperpeel::detail {
 
 struct KernelSetup {
   TableSetup table;
-  u32 shared_memory;  ///< The device gives a block at most this many bytes.
-  bool are_sorted;  ///< If not, a shard's records come in any order.
+  u32 shared_memory;                    ///< The device gives a block at most this many bytes.
+  bool are_sorted;                      ///< If not, a shard's records come in any order.
   std::optional<u32> queue_capacity{};  ///< See Tuning::queue_capacity.
 };
 

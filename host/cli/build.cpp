@@ -121,7 +121,8 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   check_readable(arguments.excluded);
 
   options.value_type = input->value_type();
-  detail::LocalBuild build(kind, options, {.gpu = {arguments.device, arguments.device_memory}}, {}, reading.pool);
+  detail::LocalBuild build(kind, options, {.gpu = {arguments.device, arguments.device_memory}}, {},
+                           reading.pool);
   const auto next = [&](Input& from) {
     const detail::Stopwatch stopwatch(outcome.read_seconds);
     return from.next();

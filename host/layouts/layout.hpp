@@ -67,7 +67,8 @@ struct Limits {
   bool solves_on_device = false;
   double least_expansion = threshold(3);  ///< No table has fewer entries for each key.
   u64 max_shard_vertices = kMaxShardVertices;
-  double solving_time = 1;  ///< On a CPU, beside that of the default layout. Only the choice of a back end reads it.
+  double solving_time =
+      1;  ///< On a CPU, beside that of the default layout. Only the choice of a back end reads it.
 };
 
 class TableLayout {

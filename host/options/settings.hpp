@@ -18,8 +18,8 @@ struct GpuChoice {
   u64 memory = 0;
 };
 
-/// What BuildOptions leaves out. Apart from `gpu`, only tests and benchmarks set these, to reach with few keys
-/// what otherwise takes very many.
+/// What BuildOptions leaves out. Apart from `gpu`, only tests and benchmarks set these, to reach with few
+/// keys what otherwise takes very many.
 struct Tuning {
   std::optional<unsigned> log2_shards{};
   std::optional<u64> max_records_in_memory{};  ///< The build spills beyond this, on the host or a device.

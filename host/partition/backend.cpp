@@ -35,7 +35,8 @@ CudaBackend& cuda_backend() {
 
 std::vector<DeviceInfo> list_devices() { return linked_backend().list_devices(); }
 
-std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget, Outlook& outlook) {
+std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget,
+                           Outlook& outlook) {
   if (cuda_backend().make_hasher == nullptr) return kWithoutCuda;
   if (next.on_device) return {};
   const u64 keys = std::max(outlook.keys_before + next.keys.size, outlook.expected_keys);
@@ -52,7 +53,8 @@ std::string reason_for_cpu(const Settings& settings, const Batch& next, const Bu
                       .start_seconds = settings.tuning.cuda_start_seconds.value_or(kCudaStartSeconds),
                       .solves_on_device = settings.layout().limits.solves_on_device,
                       .solving_time = settings.layout().limits.solving_time};
-  if (!outlook.card && is_faster_on({}, work)) outlook.card = cuda_backend().rates_of(settings.tuning.gpu.device);
+  if (!outlook.card && is_faster_on({}, work))
+    outlook.card = cuda_backend().rates_of(settings.tuning.gpu.device);
   if (outlook.card && is_faster_on(*outlook.card, work)) return {};
   return "by the cost model, " + std::to_string(threads) + (threads == 1 ? " thread" : " threads") +
          " will finish these keys before a GPU could start and receive them";
@@ -67,7 +69,8 @@ BackendSelector::BackendSelector(BuildContext& context, const InputSummary& inpu
     context.budget = context.settings.budget_for(kSmallBuildKeys + 1);
     use_gpu();
   } else {
-    use_cpu(wanted == Backend::automatic ? reason_for_cpu(context.settings, {}, context.budget, outlook_) : "");
+    use_cpu(wanted == Backend::automatic ? reason_for_cpu(context.settings, {}, context.budget, outlook_)
+                                         : "");
   }
 }
 
@@ -108,7 +111,8 @@ void BackendSelector::use_gpu() {
 void BackendSelector::prepare_for(const Batch& next) {
   outlook_.keys_before = input_.keys;
   outlook_.expected_keys = context_.expected_keys;
-  if (is_small_ && (next.on_device || std::max(input_.keys + next.keys.size, outlook_.expected_keys) > kSmallBuildKeys)) {
+  if (is_small_ &&
+      (next.on_device || std::max(input_.keys + next.keys.size, outlook_.expected_keys) > kSmallBuildKeys)) {
     hasher().flush();
     is_small_ = false;
     context_.budget = context_.settings.budget_for(kSmallBuildKeys + 1);

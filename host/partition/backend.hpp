@@ -22,8 +22,8 @@ struct DeviceInfo {
   int runtime = 0;  ///< The CUDA that the program was built with.
 };
 
-/// The CUDA library fills this in when it is linked. Its first three functions throw DeviceError if there is no
-/// usable GPU.
+/// The CUDA library fills this in when it is linked. Its first three functions throw DeviceError if there is
+/// no usable GPU.
 struct CudaBackend {
   std::unique_ptr<GpuHasher> (*make_hasher)(const HasherSetup&, const GpuChoice&) = nullptr;
   CardRates (*rates_of)(std::optional<int> device) = nullptr;
@@ -43,9 +43,10 @@ struct Outlook {
   std::optional<CardRates> card{};  ///< Filled in once it is needed.
 };
 
-/// Returns why Backend::automatic should leave this batch to the CPU, or an empty string if it should try a GPU.
-/// It calls CUDA only if some card could be faster, and then throws DeviceError if there is none.
-std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget, Outlook& outlook);
+/// Returns why Backend::automatic should leave this batch to the CPU, or an empty string if it should try a
+/// GPU. It calls CUDA only if some card could be faster, and then throws DeviceError if there is none.
+std::string reason_for_cpu(const Settings& settings, const Batch& next, const Budget& budget,
+                           Outlook& outlook);
 
 /// A BackendSelector owns the hasher of a build, and replaces it as the input grows. The build report says
 /// which back end is in use, and why.

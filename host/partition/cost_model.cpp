@@ -33,7 +33,8 @@ bool is_faster_on(const CardRates& card, const Workload& work) {
   const HostRates& host = kHostRates[work.words - 1];
   const double threads = work.threads;
   const double record_bytes = 8.0 * work.words;
-  const double hash = host.hash + (work.are_strings ? kHashingPerString + kHashingPerByte * work.key_bytes : 0);
+  const double hash =
+      host.hash + (work.are_strings ? kHashingPerString + kHashingPerByte * work.key_bytes : 0);
   const double pack = kPackingPerByte * work.key_bytes + (work.are_strings ? kPackingPerString : 0);
   const double from_runs = (host.order + host.solve) * work.solving_time / threads;
 
@@ -41,13 +42,15 @@ bool is_faster_on(const CardRates& card, const Workload& work) {
   const double upload = std::max(work.key_bytes / card.bus_bytes, pack / threads);
   const double copy = record_bytes / card.bus_bytes;
   const double to_runs = std::max(copy, (host.check + host.keep) / threads);
-  double solve = work.stays_on_device ? std::max(copy, (host.check + host.solve) / threads) : to_runs + from_runs;
+  double solve =
+      work.stays_on_device ? std::max(copy, (host.check + host.solve) / threads) : to_runs + from_runs;
   if (work.solves_on_device) {
     const double kernels = kSolvingInstructions / card.instructions;
     solve = work.stays_on_device ? kernels : to_runs + std::max({kernels, copy, host.order / threads});
   }
   const double start = 1e9 * work.start_seconds / static_cast<double>(work.keys);
-  return start + upload + kRecordPasses * record_bytes / card.memory_bytes + solve < hash / threads + from_runs;
+  return start + upload + kRecordPasses * record_bytes / card.memory_bytes + solve <
+         hash / threads + from_runs;
 }
 
 }  // namespace hyperpeel::detail

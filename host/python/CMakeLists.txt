@@ -36,6 +36,7 @@ function(hyperpeel_add_module target folder backend)
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME _core LINKER_LANGUAGE CXX LIBRARY_OUTPUT_DIRECTORY ${folder}/hyperpeel)
   file(MAKE_DIRECTORY ${folder}/hyperpeel)
+  file(CREATE_LINK ${PROJECT_SOURCE_DIR}/include ${folder}/hyperpeel/include SYMBOLIC)
   file(GLOB files CONFIGURE_DEPENDS hyperpeel/*.py)
   foreach(file IN LISTS files)
     cmake_path(GET file FILENAME name)
@@ -56,6 +57,7 @@ endif()
 
 if(SKBUILD)
   install(TARGETS hyperpeel-python LIBRARY DESTINATION hyperpeel)
+  install(DIRECTORY ${PROJECT_SOURCE_DIR}/include DESTINATION hyperpeel)  # For get_include().
   if(HYPERPEEL_MANYLINUX)
     install(TARGETS hyperpeel-cli RUNTIME DESTINATION hyperpeel/bin)
     # conda-forge's compiler puts its own folder on the search path of all that it links. Setting another path

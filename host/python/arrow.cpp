@@ -246,20 +246,22 @@ class Importer {
                                    : Column::of_offsets(bytes, reinterpret_cast<const i64*>(data), 0);
       return {all.slice(first, count), owner_, device_};
     }
-    if (device_) place_.refuse_type("string views or fixed-size strings on a device: cast them to string");
-    std::size_t size = 0;
-    std::from_chars(format.data() + 2, format.data() + format.size(), size);
+    if (!is_view) {
+      std::size_t size = 0;
+      std::from_chars(format.data() + 2, format.data() + format.size(), size);
+      const Column all =
+          Column::of_fixed(data, size, 0, static_cast<std::ptrdiff_t>(size)).slice(first, count);
+      const bool are_uuids = extension_name(schema) == "arrow.uuid" && !place_.holds_values;
+      return {are_uuids ? detail::strings_as_uuids(all) : all, owner_, device_};
+    }
+    if (device_) place_.refuse_type("string views on a device: cast them to string");
     std::vector<std::string_view> strings(count);
     for (std::size_t i = 0; i < count; ++i) {
       // A null row's contents may be invalid.
-      if (is_view && array.null_count != 0 && is_null(array.buffers[0], first + i)) continue;
-      strings[i] = is_view ? read_view(array, data + 16 * (first + i))
-                           : std::string_view(data + size * (first + i), size);
+      if (array.null_count == 0 || !is_null(array.buffers[0], first + i))
+        strings[i] = read_view(array, data + 16 * (first + i));
     }
-    Chunk chunk = Chunk::owning(std::move(strings), owner_);
-    if (extension_name(schema) == "arrow.uuid" && !place_.holds_values)
-      chunk.column = detail::strings_as_uuids(chunk.column);
-    return chunk;
+    return Chunk::owning(std::move(strings), owner_);
   }
 
   /// Returns the string of a view, which is a length and then either the bytes themselves, or a prefix, a
@@ -322,9 +324,9 @@ std::optional<Chunk> from_arrow(const nb::capsule& schema_capsule, const nb::cap
     check_device_type(array->device_type);
     device = static_cast<int>(std::max<i64>(array->device_id, 0));
     if (array->sync_event != nullptr) {
-      wait_for_event(*device, *array->sync_event);
+      wait_for_event(*device, *array->sync_event, place.stream);
     } else {
-      wait_for_default_streams(*device);
+      wait_for_default_streams(*device, place.stream);
     }
   }
   return Importer(array, device, place).import(*schema, *array);

@@ -1,6 +1,8 @@
 // Binds builds and their stages. They run without the GIL, and take it now and then to check for
 // Ctrl-C.
 
+#include <map>
+
 #include <hyperpeel/stages.hpp>
 #include <nanobind/stl/filesystem.h>
 #include <nanobind/stl/optional.h>
@@ -19,8 +21,8 @@ namespace {
 /// Options holds the keyword arguments of a build.
 struct Options {
   BuildOptions build;
-  std::optional<int> device;
-  u64 device_memory = 0;
+  detail::GpuChoice gpu;
+  StreamNumber stream;
 };
 
 template <class T>
@@ -113,8 +115,9 @@ Options to_options(bool is_function, const nb::dict& given) {
   read("peel_by", build.peel_by, to_choice<PeelBy>);
   read("progress", *progress, to_callable);
   read("on_warning", *on_warning, to_callable);
-  read("device", options.device, to_number<int>);
-  read("device_memory", options.device_memory, to_size);
+  read("device", options.gpu.device, to_number<int>);
+  read("device_memory", options.gpu.memory, to_size);
+  read("stream", options.stream, to_number<std::uintptr_t>);
   if (!unread.empty())
     throw nb::type_error(("there is no build option named " + unread.begin()->first).c_str());
   if (rate) {
@@ -161,12 +164,12 @@ class Builder {
   void exclude(const Chunk& keys) { start(keys.device).exclude(keys.column, keys.device.has_value()); }
 
   StructureHandle finish(const std::optional<std::filesystem::path>& path) {
-    return {start({}).finish(path), {}};
+    return {start({}).finish(path)};
   }
 
   DeviceFile finish_on_device() {
     detail::LocalBuild& build = start({});
-    return python::finish_on_device(build, options_.device);
+    return python::finish_on_device(build, options_.gpu.device);
   }
 
   bool is_usable() { return !build_ || build_->is_usable(); }
@@ -187,9 +190,9 @@ class Builder {
     if (build_) return *build_;
     BuildOptions options = options_.build;
     if (keys_device && options.backend == Backend::automatic) options.backend = Backend::cuda;
-    if (!options_.device) options_.device = keys_device;
-    return build_.emplace(kind_, options, detail::Tuning{},
-                          gpu_hasher(options_.device, options_.device_memory));
+    if (!options_.gpu.device) options_.gpu.device = keys_device;
+    return build_.emplace(kind_, options, detail::Tuning{.gpu = options_.gpu},
+                          gpu_hasher(options_.gpu, options_.stream));
   }
 
   Kind kind_;

@@ -8,8 +8,10 @@
 #include <nanobind/stl/vector.h>
 
 #include "pipeline/conflict.hpp"
+#include "python/gpu.hpp"
 #include "python/items.hpp"
 #include "support/calendar.hpp"
+#include "values/value_text.hpp"
 
 namespace hyperpeel::python {
 namespace {
@@ -24,11 +26,13 @@ void append_utf8(detail::u32 code, std::string& out) {
 /// zeros, and U is padded too and has 4-byte characters, which must be re-encoded.
 Chunk from_fixed(const Chunk& items, std::size_t item_bytes, char kind, const Place& place) {
   const Column& column = items.column;
-  if (kind != 'U') {
+  if (kind == 'V')
+    return {Column::of_fixed(column.data, item_bytes, column.size, column.stride), items.owner, items.device};
+  if (kind == 'S') {
     std::vector<std::string_view> strings(column.size);
     for (std::size_t i = 0; i < column.size; ++i) {
       const std::string_view padded(column.address(i), item_bytes);
-      strings[i] = kind == 'V' ? padded : padded.substr(0, padded.find_last_not_of('\0') + 1);
+      strings[i] = padded.substr(0, padded.find_last_not_of('\0') + 1);
     }
     return Chunk::owning(std::move(strings), items.owner);
   }
@@ -67,6 +71,7 @@ Chunk from_ticks(Chunk ticks, u8 unit, const Place& place) {
 /// Returns an item for a message. A time is given as its text.
 nb::object item_in(const Column& column, std::size_t index) {
   const detail::KeyType type = column.key_type();
+  if (column.form == Form::wide) return nb::int_(nb::str(detail::format_wide(column.wide(index)).c_str()));
   if (type == KeyKind::integer) return to_python(column.integer(index), column.own_type());
   if (column.holds_strings()) return nb::bytes(column.string(index).data(), column.string(index).size());
   if (!type.has_several_columns())
@@ -77,12 +82,14 @@ nb::object item_in(const Column& column, std::size_t index) {
 }
 
 nb::object item_of(const Chunk& chunk, std::size_t index) {
-  if (chunk.device || index >= chunk.column.size) throw nb::index_error();
-  return item_in(chunk.column, index);
+  if (index >= chunk.column.size) throw nb::index_error();
+  if (!chunk.device) return item_in(chunk.column, index);
+  const std::optional copy = fetch_item_from(*chunk.device, chunk.column, index);
+  return copy ? item_in(copy->column, 0) : nb::ellipsis();
 }
 
 /// Returns where the chunk has the key of a ConflictError, as detail::find_conflict() does. `options` are the
-/// build's. Keys on a device are not searched.
+/// build's.
 std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, const nb::dict& options,
                                          const Chunk* values, unsigned side) {
   const auto is_set = [&](const char* name) {
@@ -96,10 +103,10 @@ std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, co
                                {nb::cast<u64>(signature >> nb::int_(64)),
                                 PyLong_AsUnsignedLongLongMask(signature.ptr()), first, second},
                                ValueType{type});
-  if (keys.device) return std::nullopt;
+  const std::optional paired = values != nullptr ? std::optional(values->column) : std::nullopt;
   const WithoutGil release;
-  return detail::find_conflict(conflict, seed, column,
-                               values != nullptr ? std::optional(values->column) : std::nullopt, side);
+  return keys.device ? find_conflict_on(*keys.device, conflict, seed, column, paired, side)
+                     : detail::find_conflict(conflict, seed, column, paired, side);
 }
 
 }  // namespace
@@ -156,7 +163,15 @@ void bind_chunks(nb::module_& module) {
       .def_ro("holds_values", &Place::holds_values)
       .def_ro("allows_nulls", &Place::allows_nulls)
       .def_ro("column", &Place::column)
+      .def_ro("stream", &Place::stream)
       .def("in_column", &Place::in_column)
+      .def(
+          "on",
+          [](Place place, StreamNumber stream) {
+            place.stream = stream;
+            return place;
+          },
+          nb::arg().none())
       .def("after",
            [](Place place, u64 rows) {
              place.row = place.row.value_or(0) + rows;
@@ -166,7 +181,14 @@ void bind_chunks(nb::module_& module) {
       .def("refuse_type", [](const Place& place, const char* type) { place.refuse_type(type); });
   nb::class_<Chunk>(module, "Chunk")
       .def("__len__", [](const Chunk& chunk) { return chunk.column.size; })
-      .def_prop_ro("is_on_device", [](const Chunk& chunk) { return chunk.device.has_value(); })
+      .def_ro("device", &Chunk::device)
+      .def("moved",
+           [](Chunk chunk, std::ptrdiff_t bytes, std::size_t count, std::ptrdiff_t stride) {
+             chunk.column.data += bytes;
+             chunk.column.size = count;
+             chunk.column.stride = stride;
+             return chunk;
+           })
       .def("slice",
            [](const Chunk& chunk, std::size_t start, std::size_t count) {
              if (start > chunk.column.size) throw nb::index_error();

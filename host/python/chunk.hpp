@@ -19,6 +19,9 @@ using detail::i64;
 using detail::u64;
 using detail::u8;
 
+/// A stream of the caller's, numbered as in DLPack: 1 is the legacy default stream, and 2 the per-thread one.
+using StreamNumber = std::optional<std::uintptr_t>;
+
 /// A Chunk may be copied and destroyed only under the GIL, because its owner may hold Python objects.
 struct Chunk {
   Column column;
@@ -44,12 +47,17 @@ struct Place {
   bool allows_nulls = false;  ///< If nulls are allowed, they are marked in the column's validity bits.
   /// Set for the keys of a function that has no values, where pairs are probably keys and values.
   bool refuses_pairs = false;
-  std::string column{};  ///< In a column of a key, this is what messages call that column.
+  std::string column{};   ///< In a column of a key, this is what messages call that column.
+  StreamNumber stream{};  ///< If there is one, arrays on a device are ordered on it, and not waited for.
 
   /// Returns the place of one column of the keys. Its `name` may be empty.
   [[nodiscard]] Place in_column(unsigned index, const std::string& name) const {
-    return {holds_values, row, allows_nulls, false,
-            name.empty() ? detail::describe_column(index) : "the column " + name};
+    return {holds_values,
+            row,
+            allows_nulls,
+            false,
+            name.empty() ? detail::describe_column(index) : "the column " + name,
+            stream};
   }
 
   [[nodiscard]] std::string item(u64 index) const {

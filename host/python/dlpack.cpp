@@ -3,6 +3,8 @@
 #include <hyperpeel/error.hpp>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
 
 #include "python/chunk.hpp"
 #include "python/gpu.hpp"
@@ -10,9 +12,12 @@
 namespace hyperpeel::python {
 namespace {
 
+/// The first item of a tensor, its shape, and its strides in bytes.
+using Tensor = std::tuple<Chunk, std::vector<i64>, std::vector<i64>>;
+
 /// Imports a tensor on the device of this type and index. `export_to(stream)` returns its capsule.
-std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, const Place& place,
-                                 bool is_written) {
+std::optional<Tensor> from_dlpack(nb::handle export_to, int type, int index, const Place& place,
+                                  bool is_written) {
   constexpr int kPinned = 3;
   std::optional<int> device;
   nb::object capsule;
@@ -25,7 +30,8 @@ std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, cons
     check_device_type(type);
     device = index;
     // The producer makes our stream wait for the data.
-    with_stream(index, [&](std::uintptr_t stream) { take_capsule(nb::int_(stream)); });
+    const auto take_on = [&](std::uintptr_t stream) { take_capsule(nb::int_(stream)); };
+    place.stream ? take_on(*place.stream) : with_stream(index, take_on);
   }
   const auto array = std::make_shared<nb::ndarray<nb::ro>>();
   if (!is_written) {
@@ -50,11 +56,12 @@ std::optional<Chunk> from_dlpack(nb::handle export_to, int type, int index, cons
                           ? "float" + std::to_string(dtype.bits)
                           : "the DLPack type " + std::to_string(dtype.code));
   }
-  if (array->ndim() != 1) place.refuse_type("an array of " + std::to_string(array->ndim()) + " dimensions");
   const auto width = static_cast<u8>(dtype.bits / 8);
-  return Chunk{Column::of_numbers(is_float ? 'f' : (is_signed ? 'i' : 'u'), array->data(), width,
-                                  array->shape(0), array->stride(0) * width),
-               array, device};
+  const std::vector shape(array->shape_ptr(), array->shape_ptr() + array->ndim());
+  std::vector<i64> strides(shape.size());
+  for (std::size_t i = 0; i < shape.size(); ++i) strides[i] = array->stride(i) * width;
+  const char kind = is_float ? 'f' : (is_signed ? 'i' : 'u');
+  return Tensor{{Column::of_numbers(kind, array->data(), width, 0, width), array, device}, shape, strides};
 }
 
 }  // namespace

@@ -2,8 +2,62 @@
 #include "device_output.hpp"
 #include "driver_api.hpp"
 #include "python/gpu.hpp"
+#include "spot_check.hpp"
 
 namespace hyperpeel::python {
+namespace {
+
+cudaStream_t as_stream(std::uintptr_t number) { return std::bit_cast<cudaStream_t>(number); }
+
+/// A graph cannot be ordered with work outside it, so its maker sees to that.
+bool is_captured(cudaStream_t stream) {
+  cudaStreamCaptureStatus capture = cudaStreamCaptureStatusNone;
+  detail::check(cudaStreamIsCapturing(stream, &capture), "examining the stream");
+  return capture != cudaStreamCaptureStatusNone;
+}
+
+void query(const detail::DeviceStructure& file, const Column& keys, const detail::QueryOutputs& outputs,
+           bool stay, StreamNumber number) {
+  const detail::Context& context = file.context();
+  const detail::DeviceGuard guard(context.device());
+  if (number && stay) {
+    file.find(keys, outputs, as_stream(*number));
+    // The table is freed on its own stream, which must come after this query.
+    if (!is_captured(as_stream(*number))) detail::follow(context.stream(), as_stream(*number));
+    return;
+  }
+  if (number) {
+    detail::refuse_capture(as_stream(*number));
+    detail::follow(context.stream(), as_stream(*number));
+  }
+  if (stay) {
+    file.find(keys, outputs, context.stream());
+    return context.wait();  // The answers are then ready for any stream of the caller's.
+  }
+  const detail::DeviceBuffer values(context, outputs.values != nullptr ? outputs.value_bytes * keys.size : 0);
+  const detail::DeviceBuffer flags(context, keys.size);
+  detail::QueryOutputs on_device = outputs;
+  if (outputs.values != nullptr) on_device.values = values.as<void>();
+  on_device.flags = flags.as<bool>();
+  file.find(keys, on_device, context.stream());
+  if (outputs.values != nullptr) context.download(outputs.values, values.as<void>(), values.size());
+  if (outputs.flags != nullptr) context.download(outputs.flags, flags.as<bool>(), keys.size);
+}
+
+DeviceFile file_of(const std::shared_ptr<const detail::DeviceStructure>& file) {
+  static_assert(sizeof(cuda::FilterRef) == sizeof(detail::DeviceTable) &&
+                sizeof(cuda::FunctionRef) == sizeof(detail::DeviceTable));
+  return {file->header(),
+          file->context().device(),
+          {reinterpret_cast<const char*>(&file->table()), sizeof(detail::DeviceTable)},
+          [file](const Column& keys, const detail::QueryOutputs& outputs, bool stay, StreamNumber stream) {
+            query(*file, keys, outputs, stay, stream);
+            if (!stay) file->context().return_excess_memory();
+          },
+          [file] { return file->to_host(file->context().stream()); }};
+}
+
+}  // namespace
 
 int device_of(std::uintptr_t address) {
   detail::count_devices();
@@ -18,18 +72,24 @@ int device_of(std::uintptr_t address) {
   return current;
 }
 
-void wait_for_stream(int device, std::uintptr_t stream) {
+void wait_for_stream(int device, std::uintptr_t stream, StreamNumber consumer) {
   const WithoutGil release;
   const detail::DeviceGuard guard(device);
-  detail::refuse_capture(std::bit_cast<cudaStream_t>(stream));
-  detail::check(cudaStreamSynchronize(std::bit_cast<cudaStream_t>(stream)), "waiting for the array's stream");
+  if (!consumer) {
+    detail::refuse_capture(as_stream(stream));
+    return detail::check(cudaStreamSynchronize(as_stream(stream)), "waiting for the array's stream");
+  }
+  if (consumer != stream && !is_captured(as_stream(*consumer)))
+    detail::follow(as_stream(*consumer), as_stream(stream));
 }
 
-void wait_for_event(int device, void* event) {
+void wait_for_event(int device, void* event, StreamNumber consumer) {
   const WithoutGil release;
   detail::count_devices();
   const detail::DeviceGuard guard(device);
-  detail::check(cudaEventSynchronize(static_cast<cudaEvent_t>(event)), "waiting for the array's event");
+  auto* const ready = static_cast<cudaEvent_t>(event);
+  detail::check(consumer ? cudaStreamWaitEvent(as_stream(*consumer), ready, 0) : cudaEventSynchronize(ready),
+                "waiting for the array's event");
 }
 
 void with_stream(int device, const std::function<void(std::uintptr_t)>& use) {
@@ -37,52 +97,40 @@ void with_stream(int device, const std::function<void(std::uintptr_t)>& use) {
   const detail::DeviceGuard guard(device);
   const detail::Stream stream = detail::make_stream();
   use(reinterpret_cast<std::uintptr_t>(stream.get()));
-  wait_for_stream(device, reinterpret_cast<std::uintptr_t>(stream.get()));
+  wait_for_stream(device, reinterpret_cast<std::uintptr_t>(stream.get()), {});
 }
 
-detail::GpuHasherFactory gpu_hasher(std::optional<int> device, u64 memory) {
+detail::GpuHasherFactory gpu_hasher(const detail::GpuChoice& gpu, StreamNumber stream) {
   return [=](const detail::HasherSetup& setup) {
-    return detail::make_cuda_hasher(setup, {.device = device, .memory = memory}, std::nullopt);
+    return detail::make_cuda_hasher(setup, {.device = gpu.device, .memory = gpu.memory},
+                                    stream ? std::optional(as_stream(*stream)) : std::nullopt);
   };
 }
 
-namespace {
-
-DeviceQuery query_of(const std::shared_ptr<const detail::DeviceStructure>& copy) {
-  return [copy](const Column& keys, const Answers& answers) {
-    const auto [values, found, are_on_device, allows_nulls, type] = answers;
-    const u64 value_bytes = values != nullptr ? detail::bytes_of(type) * keys.size : 0;
-    const detail::Context& context = copy->context();
-    const detail::DeviceGuard guard(context.device());
-    if (are_on_device) {
-      copy->find(keys, values, found, context.stream(), allows_nulls, type);
-      return context.wait();  // The answers are then ready for any stream of the caller's.
-    }
-    {
-      const detail::DeviceBuffer device_values(context, value_bytes);
-      const detail::DeviceBuffer device_found(context, keys.size);
-      copy->find(keys, values != nullptr ? device_values.as<u64>() : nullptr, device_found.as<bool>(),
-                 context.stream(), allows_nulls, type);
-      if (values != nullptr) context.download(values, device_values.as<u64>(), value_bytes);
-      if (found != nullptr) context.download(found, device_found.as<bool>(), keys.size);
-    }
-    context.wait();  // CUDA's pool returns freed buffers to the system only at a wait.
-  };
-}
-
-}  // namespace
-
-DeviceQuery upload(const detail::Structure& structure, int device) {
-  return query_of(
+DeviceFile upload(const detail::Structure& structure, std::optional<int> device) {
+  return file_of(
       std::make_shared<detail::DeviceStructure>(structure, cuda::Resources{.device = device}, std::nullopt));
 }
 
 DeviceFile finish_on_device(detail::LocalBuild& build, std::optional<int> device) {
   detail::count_devices();  // Without a GPU this throws now, and the builder keeps its keys.
-  const std::shared_ptr<const detail::DeviceStructure> built =
-      detail::finish_on_device(build, {.device = device}, std::nullopt);
-  return {built->header(), built->context().device(), query_of(built),
-          [built] { return built->to_host(built->context().stream()); }};
+  return file_of(detail::finish_on_device(build, {.device = device}, std::nullopt));
 }
+
+std::optional<std::size_t> find_conflict_on(int device, const ConflictError& error, u64 seed,
+                                            const Column& keys, const std::optional<Column>& values,
+                                            unsigned side) {
+  const detail::DeviceGuard guard(device);
+  const detail::FirstIndex place =
+      locate_conflict(detail::Context({}, std::nullopt), error, seed, keys, values).at(side);
+  return place.is_set() ? std::optional(place.index()) : std::nullopt;
+}
+
+std::optional<detail::KeyColumns> fetch_item_from(int device, const Column& column, std::size_t index) {
+  const detail::DeviceGuard guard(device);
+  return fetch_item(detail::Context({}, std::nullopt), column, index);
+}
+
+void release_device_memory() { cuda::release_memory(); }
 
 }  // namespace hyperpeel::python

@@ -73,6 +73,7 @@ NB_MODULE(_core, module) {
   bind_structure(module);
   bind_builders(module);
   module.def("device_of", device_of);
-  module.def("wait_for_stream", wait_for_stream);
-  module.def("wait_for_default_streams", wait_for_default_streams);
+  module.def("wait_for_stream", wait_for_stream, nb::arg(), nb::arg(), nb::arg().none());
+  module.def("wait_for_default_streams", wait_for_default_streams, nb::arg(), nb::arg().none());
+  module.def("release_device_memory", release_device_memory, nb::call_guard<WithoutGil>());
 }

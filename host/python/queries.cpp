@@ -141,30 +141,47 @@ T* room_for(const Chunk& keys, const Chunk* out) {
   return reinterpret_cast<T*>(const_cast<char*>(column.data));
 }
 
-/// Returns the type in which `out` takes the values of a file. Unsigned values may go to signed integers,
-/// since some libraries have no others.
-ValueType type_for(const Column& out, ValueType held) {
+/// Returns the type in which `out` takes the values of a file. Unsigned values of 64 bits may go to signed
+/// integers, since some libraries have no others.
+ValueType type_for(const Column& out, const detail::Header& header) {
+  const ValueType held = header.value_type;
   if (detail::is_float(held)) {
     if (out.holds_floats() && detail::can_give(held, out.implied_type())) return out.implied_type();
     throw nb::type_error(("out must hold " + std::string(to_string(held)) + ", or wider floats").c_str());
   }
-  if (out.holds_floats()) {
+  if (out.holds_floats())
     throw nb::type_error(
-        ("out must hold 64-bit integers, not " + std::string(to_string(out.implied_type()))).c_str());
-  }
-  if (out.width != 8) throw nb::type_error("out must hold 64-bit integers");
+        ("out must hold integers, not " + std::string(to_string(out.implied_type()))).c_str());
   if (held == ValueType::signed_int && !out.is_signed) throw nb::type_error("out must hold signed integers");
-  return held;
+  const ValueType type = out.width == 8 ? held : out.own_type();
+  check_can_hold(header, type, out.width);
+  return type;
+}
+
+/// Returns the bits of a default for absent keys, as an item of `out`.
+u64 bits_of_default(nb::handle given, const Column& out) {
+  const Item item = to_item(given, Place{true});
+  const bool is_real = detail::is_float(item.type);
+  const u64 bits = item.field.number;
+  const Column own = Column::of_numbers(is_real ? 'f' : (item.type == ValueType::signed_int ? 'i' : 'u'),
+                                        nullptr, static_cast<u8>(detail::bytes_of(item.type)), 0, 0);
+  if (item.field.kind == KeyKind::integer &&
+      (out.holds_floats() || (!is_real && (out.is_signed || !own.is_signed)))) {
+    const auto [stored, fits] = own.as(out.own_type()).stored(bits);
+    if (fits && stored <= detail::low_mask(8U * out.width)) return out.holds_floats() ? stored : bits;
+  }
+  throw UsageError("the default " + std::string(nb::repr(given).c_str()) + " does not fit the type of out");
 }
 
 /// Checks the outputs of a batch query, and returns where its answers go.
-Answers answers_for(const detail::Header& header, const Chunk& keys, const Chunk* values, const Chunk* found,
-                    bool allows_nulls) {
+detail::QueryOutputs outputs_for(const detail::Header& header, const Chunk& keys, const Chunk* values,
+                                 const Chunk* found) {
   if (found != nullptr && found->column.width != 1) throw nb::type_error("out must hold bools");
-  const ValueType type = values != nullptr ? type_for(values->column, header.value_type) : header.value_type;
-  const auto is_on_device = [](const Chunk* out) { return out != nullptr && out->device; };
-  const Answers answers{room_for<std::byte>(keys, values), room_for<bool>(keys, found),
-                        is_on_device(values) || is_on_device(found), allows_nulls, type};
+  detail::QueryOutputs answers{
+      .type = values != nullptr ? type_for(values->column, header) : header.value_type,
+      .value_bytes = values != nullptr ? values->column.width : u8{8}};
+  answers.values = room_for<std::byte>(keys, values);
+  answers.flags = room_for<bool>(keys, found);
   if (values != nullptr && found != nullptr && values->device != found->device)
     throw UsageError("the two arrays of out must be in the same place");
   for (const Chunk* out : {values, found}) {
@@ -175,37 +192,54 @@ Answers answers_for(const detail::Header& header, const Chunk& keys, const Chunk
   return answers;
 }
 
-void query_device_file(const DeviceFile& file, const Chunk& keys, const Chunk* values, const Chunk* found,
-                       bool allows_nulls) {
-  const Answers answers = answers_for(file.header, keys, values, found, allows_nulls);
-  if (keys.column.size != 0 && keys.device != file.device) {
+/// `absent` is the default for absent keys, or None.
+void query_device_file(const DeviceFile& file, nb::handle absent, StreamNumber stream, const Chunk& keys,
+                       const Chunk* values, const Chunk* found, bool allows_nulls) {
+  detail::QueryOutputs outputs = outputs_for(file.header, keys, values, found);
+  outputs.has_default = values != nullptr && !absent.is_none();
+  if (outputs.has_default) outputs.absent = bits_of_default(absent, values->column);
+  if (keys.column.size == 0) return;
+  if (keys.device != file.device) {
     throw UsageError("this " + std::string(to_string(file.header.kind)) + " is on device " +
                      std::to_string(file.device) +
                      ", and the keys are not: query what to_host() returns, which takes keys from anywhere");
   }
+  Column column = keys.column;
+  column.nulls_are_absent = allows_nulls;
+  const Chunk* out = values != nullptr ? values : found;
   const WithoutGil release;
-  if (keys.column.size != 0) file.query(keys.column, answers);
+  file.query(column, outputs, out != nullptr && out->device, stream);
 }
 
-void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const Chunk* found,
-           bool allows_nulls, unsigned threads) {
+/// Answers for keys in host memory, from the output at `first` on.
+void answer(const detail::Structure& structure, const Column& keys, const detail::QueryOutputs& outputs,
+            std::size_t first) {
+  const std::size_t width = outputs.value_bytes;
+  std::byte* values =
+      outputs.values != nullptr ? static_cast<std::byte*>(outputs.values) + first * width : nullptr;
+  bool* flags = outputs.flags != nullptr ? outputs.flags + first : nullptr;
+  if (values == nullptr || width == detail::bytes_of(outputs.type))
+    return structure.find_as(Keys(keys), outputs.type, values, flags, keys.size);
+  constexpr std::size_t kStep = 4096;
+  u64 wide[kStep];
+  for (std::size_t start = 0; start < keys.size; start += kStep) {
+    const std::size_t count = std::min(kStep, keys.size - start);
+    structure.find_as(Keys(keys.slice(start, count)), structure.header().value_type, wide,
+                      flags != nullptr ? flags + start : nullptr, count);
+    for (std::size_t i = 0; i < count; ++i) std::memcpy(values + (start + i) * width, &wide[i], width);
+  }
+}
+
+void query(const StructureHandle& built, unsigned threads, const Chunk& keys, const Chunk* values,
+           const Chunk* found) {
   constexpr std::size_t kMinPerThread = std::size_t{1} << 16;
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
+  if (keys.device) throw UsageError("these keys are on a device");
   const std::size_t size = keys.column.size;
-  const Answers answers = answers_for(built.structure.header(), keys, values, found, allows_nulls);
-  const std::size_t width = detail::bytes_of(answers.type);
-  std::byte* values_out = answers.values;
-  bool* found_out = answers.found;
-  if (keys.device) {
-    DeviceQuery on_device = built.uploads[*keys.device];
-    {
-      const WithoutGil release;
-      if (!on_device) on_device = upload(built.structure, *keys.device);
-      on_device(keys.column, answers);
-    }
-    built.uploads[*keys.device] = on_device;
-    return;
-  }
+  const detail::QueryOutputs outputs = outputs_for(built.structure.header(), keys, values, found);
+  const std::size_t width = outputs.value_bytes;
+  auto* values_out = static_cast<std::byte*>(outputs.values);
+  bool* found_out = outputs.flags;
   if (threads == 0) threads = size < 2 * kMinPerThread ? 1 : detail::usable_cpus();
   detail::ThreadPool pool;
   for (std::size_t start = 0; start < size && keys.has_kind(); start += kBetweenSignalChecks) {
@@ -213,10 +247,7 @@ void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const
     const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
     pool.run_slices(count, kMinPerThread, threads, [&](u64 from, u64 to) {
-      const std::size_t first = start + from;
-      built.structure.find_as(Keys(keys.column.slice(first, to - from)), answers.type,
-                              values != nullptr ? values_out + first * width : nullptr,
-                              found != nullptr ? found_out + first : nullptr, to - from);
+      answer(built.structure, keys.column.slice(start + from, to - from), outputs, start + from);
     });
   }
   for (std::size_t i = 0; keys.column.validity.bits != nullptr && i < size; ++i) {
@@ -229,7 +260,7 @@ void query(StructureHandle& built, const Chunk& keys, const Chunk* values, const
 StructureHandle from_bytes(const nb::bytes& bytes, bool verify_checksums) {
   const WithoutGil release;
   const auto given = std::as_bytes(std::span(bytes.c_str(), bytes.size()));
-  return {detail::Structure::view(given, {.verify_checksums = verify_checksums, .copy = true}), {}};
+  return {detail::Structure::view(given, {.verify_checksums = verify_checksums, .copy = true})};
 }
 
 nb::tuple describe(const detail::Header& header) {
@@ -259,7 +290,13 @@ void bind_structure(nb::module_& module) {
             return nb::steal(value_of(self.h.ptr(), key.ptr()));
           },
           nb::arg().none())
-      .def("_query", query, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg())
+      .def("_query", query, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none())
+      .def(
+          "_to_device",
+          [](const StructureHandle& built, std::optional<int> device) {
+            return upload(built.structure, device);
+          },
+          nb::arg().none(), Release())
       .def(
           "_equals",
           [](const StructureHandle& a, const StructureHandle& b) {
@@ -280,17 +317,18 @@ void bind_structure(nb::module_& module) {
       });
   nb::class_<DeviceFile>(module, "DeviceFile")
       .def_ro("device", &DeviceFile::device)
-      .def("query", query_device_file, nb::arg(), nb::arg().none(), nb::arg().none(), nb::arg())
+      .def("query", query_device_file, nb::arg().none(), nb::arg().none(), nb::arg(), nb::arg().none(),
+           nb::arg().none(), nb::arg())
+      .def("ref", [](const DeviceFile& file) { return nb::bytes(file.ref.data(), file.ref.size()); })
       .def("describe", [](const DeviceFile& file) { return describe(file.header); })
-      .def("to_host", [](const DeviceFile& file) { return StructureHandle{file.to_host(), {}}; }, Release());
+      .def("to_host", [](const DeviceFile& file) { return StructureHandle{file.to_host()}; }, Release());
   module.def("speed_up_subscripts", speed_up_subscripts);
   module.def("refuse_finding", detail::refuse_finding);
   module.def("from_bytes", from_bytes);
   module.def(
       "open",
       [](const std::filesystem::path& path, bool verify_checksums, std::optional<bool> copy) {
-        return StructureHandle{detail::Structure::open(detail::File::open(path), {verify_checksums, copy}),
-                               {}};
+        return StructureHandle{detail::Structure::open(detail::File::open(path), {verify_checksums, copy})};
       },
       nb::arg(), nb::arg(), nb::arg().none(), Release());
 }

@@ -47,11 +47,13 @@ concept HostString = false;
 #endif
 
 template <class T>
-concept ColumnOfKey = Integer<T> || SplitTime<T> || TimePoint<T> || std::same_as<T, ByteString> || HostString<T>;
+concept ColumnOfKey =
+    Integer<T> || SplitTime<T> || TimePoint<T> || std::same_as<T, ByteString> || HostString<T>;
 
 /// An EncodableKey is a time, an integer of 128 bits, or what columns() returns.
 template <class T>
-concept EncodableKey = SplitTime<T> || TimePoint<T> || WideInteger<T> || requires(const T& key) { key.fields[0].nanoseconds; };
+concept EncodableKey =
+    SplitTime<T> || TimePoint<T> || WideInteger<T> || requires(const T& key) { key.fields[0].nanoseconds; };
 
 template <class T>
 concept OneKey = Integer<T> || HostString<T> || EncodableKey<T>;

@@ -144,7 +144,8 @@ class Values {
 
   /// Views a container or a span of either.
   template <class Vector, detail::DeviceValue = detail::ItemOf<Vector>>
-  Values(const Vector& values) : Values(detail::address_of_items(values), static_cast<std::size_t>(values.size())) {}
+  Values(const Vector& values)
+      : Values(detail::address_of_items(values), static_cast<std::size_t>(values.size())) {}
 
   /// Views floats of 16 bits, such as CUDA's __half.
   static Values float16(const void* values, std::size_t count) {
@@ -162,8 +163,9 @@ class Values {
   detail::Column column_;
 };
 
-/// Owns a filter in device memory, as detail::DeviceOwner says. Outputs must have room for keys.size() answers
-/// in device memory. A query neither waits nor allocates, unless it must refuse nulls, so a graph can capture it.
+/// Owns a filter in device memory, as detail::DeviceOwner says. Outputs must have room for keys.size()
+/// answers in device memory. A query neither waits nor allocates, unless it must refuse nulls, so a graph can
+/// capture it.
 class DeviceFilter : public detail::DeviceOwner {
  public:
   using DeviceOwner::DeviceOwner;
@@ -203,8 +205,8 @@ class DeviceFunction : public detail::DeviceOwner {
     query(keys.column(), detail::QueryOutputs::of(values), stream);
   }
 
-  /// Does the same, but a null, or a key that the check bits show to be absent, gets the value `absent`. Throws
-  /// UsageError if there are no check bits.
+  /// Does the same, but a null, or a key that the check bits show to be absent, gets the value `absent`.
+  /// Throws UsageError if there are no check bits.
   template <detail::DeviceValue Value>
   void get(const Keys& keys, Value* values, std::type_identity_t<Value> absent, cudaStream_t stream) const {
     detail::QueryOutputs outputs = detail::QueryOutputs::of(values);
@@ -213,8 +215,8 @@ class DeviceFunction : public detail::DeviceOwner {
     query(keys.column(), outputs, stream);
   }
 
-  /// Does what get() does, and also says which keys were found: a null is not, and nor is a key that the check
-  /// bits show to be absent. Throws UsageError if there are no check bits.
+  /// Does what get() does, and also says which keys were found: a null is not, and nor is a key that the
+  /// check bits show to be absent. Throws UsageError if there are no check bits.
   template <detail::DeviceValue Value>
   void find(const Keys& keys, Value* values, bool* found, cudaStream_t stream) const {
     detail::QueryOutputs outputs = detail::QueryOutputs::of(values);

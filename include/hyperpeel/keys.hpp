@@ -90,7 +90,8 @@ class Keys : public detail::KeysView<Keys> {
 
   /// Views integers of 128 bits. One that fits 64 bits is the same key as in any other type.
   template <detail::WideRange Range, class T = std::ranges::range_value_t<Range>>
-  Keys(const Range& keys) : KeysView(detail::Column::of_wide(std::data(keys), T(-1) < T(1), std::size(keys))) {}
+  Keys(const Range& keys)
+      : KeysView(detail::Column::of_wide(std::data(keys), T(-1) < T(1), std::size(keys))) {}
 
   /// Views objects that convert to std::string_view. A key may hold any bytes.
   template <detail::StringRange Range>

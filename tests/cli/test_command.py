@@ -321,18 +321,18 @@ def test_the_layout_fuse2_says_when_rounding_costs_space_and_its_advice_works():
 @needs_nvcc
 def test_the_command_takes_the_device_and_the_memory_that_it_is_given():
     write("keys.txt", "".join(f"{key}\n" for key in range(3000)))
-    build = f"{BUILD}/bin/hyperpeel-emulated build filter keys.txt -o f.hpl --backend cuda"
-    assert json.loads(sh(f"{build} --device 1 --device-memory 1M --json"))["backend"] == "cuda"
-    assert "no CUDA device 2 among 2" in sh(f"! {build} --device 2 2>&1")
-    assert "needs a budget of 1M" in sh(f"! {build} --device-memory 100K 2>&1")
+    build = "build filter keys.txt -o f.hpl --backend cuda"
+    refused(f"{build} --device 2", "no CUDA device 2 among 2", program=EMULATED, status=None)
+    refused(f"{build} --device-memory 100K", "needs a budget of 1M", program=EMULATED, status=2)
+    assert report(f"{build} --device 1 --device-memory 1M", program=EMULATED)["backend"] == "cuda"
 
 
 @needs_nvcc
 def test_auto_judges_by_the_size_of_the_input():
     """A device that does not exist shows whether a GPU was tried, long before the hole in the file is read."""
     write("keys.txt", "".join(f"{key}\n" for key in range(300_000)))
-    build = f"{BUILD}/bin/hyperpeel-emulated build filter keys.txt --integers -o f.hpl --threads 1 --memory 60G"
-    assert json.loads(sh(f"{build} --device 2 --json"))["backend"] == "cpu"
+    build = "build filter keys.txt --integers -o f.hpl --threads 1 --memory 60G --device 2"
+    assert report(build, program=EMULATED)["backend"] == "cpu"
     with open("keys.txt", "a") as file:
         file.truncate(2 << 30)
-    assert "no CUDA device 2 among 2" in sh(f"! {build} --device 2 2>&1")
+    refused(build, "no CUDA device 2 among 2", program=EMULATED, status=None)

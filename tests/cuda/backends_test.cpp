@@ -287,7 +287,8 @@ TEST_F(OnEmulator, AutoGoesByTheKeysThatAreExpectedAndNotByTheFirstBatch) {
   for (const u64 expected : {u64{0}, u64{200'000'000}}) {
     BuildReport report;
     emulator::configure({});
-    LocalBuild build(Kind::filter, {.threads = 1, .memory = u64{8} << 30, .report = &report}, {.gpu = {1, kSmallDevice}});
+    LocalBuild build(Kind::filter, {.threads = 1, .memory = u64{8} << 30, .report = &report},
+                     {.gpu = {1, kSmallDevice}});
     build.expect(expected);
     build.add(Keys(keys).column());
     EXPECT_TRUE(same_bytes(build.finish(), build_filter(keys, kOnCpu)));

@@ -48,7 +48,8 @@ TEST_F(OnDevice, KeysThatComeOftenOrShareTheirLeadingBitsGetTheFullSort) {
   const DeviceArray<u64> on_device(keys, stream_);
   for (const OnConflict policy : {OnConflict::first, OnConflict::last}) {
     const BuildOptions options{.on_conflict = policy, .backend = Backend::cpu};
-    EXPECT_TRUE(same_bytes(cuda::build_index(on_device.keys(), options, stream_), build_index(keys, options)));
+    EXPECT_TRUE(
+        same_bytes(cuda::build_index(on_device.keys(), options, stream_), build_index(keys, options)));
   }
   const BuildOptions options{.on_conflict = OnConflict::exclude, .backend = Backend::cpu, .exclude = true};
   cuda::FilterBuilder builder(options, stream_);

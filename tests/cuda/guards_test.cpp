@@ -21,7 +21,8 @@ TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
                                  const char* symptom) {
     bool is_done = false;
     emulator::configure({.on_download = [&](std::span<std::byte> bytes) {
-      if (bytes.size() == copy_size && !std::exchange(is_done, true)) damage(reinterpret_cast<u64*>(bytes.data()));
+      if (bytes.size() == copy_size && !std::exchange(is_done, true))
+        damage(reinterpret_cast<u64*>(bytes.data()));
     }});
     EXPECT_ERROR(build_filter(keys, {.backend = Backend::cuda}), DeviceError, "wrong result", symptom);
     emulator::configure({});
@@ -34,9 +35,11 @@ TEST_F(OnEmulator, WrongResultsFromTheDeviceAreCaughtOnTheHost) {
   expect_caught(8000, [](u64* words) { std::swap(words[5], words[600]); }, "wrong shard");
   expect_caught(8000, [](u64* words) { words[500] ^= 1; }, "changed on their way");
   const std::size_t survey = Survey::bytes(kLog2Buckets);
-  expect_caught(survey, [](u64* words) { move_a_bound(as_survey(words).starts(kLog2Buckets)); }, "wrong shard");
+  expect_caught(
+      survey, [](u64* words) { move_a_bound(as_survey(words).starts(kLog2Buckets)); }, "wrong shard");
   expect_caught(survey, [](u64* words) { ++as_survey(words).sums()[7]; }, "do not add up");
-  expect_caught(kWithSixteenSamples, [](u64* words) { samples_in(words)->signature.high ^= 1; }, "hash of a key");
+  expect_caught(
+      kWithSixteenSamples, [](u64* words) { samples_in(words)->signature.high ^= 1; }, "hash of a key");
   // A sample that is right in itself, but that the sort never saw.
   expect_caught(
       kWithSixteenSamples,
@@ -189,7 +192,8 @@ TEST_F(OnEmulator, SamplesOfEveryKindOfBatchAreAskedForTheirValues) {
   EXPECT_EQ(cuda::build_filter(strings.keys(), {}, stream_).size(), 1U);
   damage_downloads(kWithSixteenSamples, [](void* bytes) { ++samples_in(bytes)[15].value; });
   EXPECT_ERROR(cuda::build_index(device_keys.keys(), {}, stream_), DeviceError, "sampled key");
-  damage_downloads(sizeof(KernelReport) + sizeof(Sample), [](void* bytes) { ++samples_in(bytes)->signature.low; });
+  damage_downloads(sizeof(KernelReport) + sizeof(Sample),
+                   [](void* bytes) { ++samples_in(bytes)->signature.low; });
   EXPECT_ERROR(cuda::build_filter(strings.keys(), {}, stream_), DeviceError, "hash of a key");
 }
 

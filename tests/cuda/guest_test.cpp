@@ -102,7 +102,8 @@ TEST_F(OnEmulator, AutoLeavesCudaAloneUnlessItWillUseIt) {
   const Batch many{Column::of_counting(0, 200'000'000), {}};
   Outlook outlook;
   EXPECT_EQ(reason_for_cpu(settings, many, Budget(u64{8} << 30, 2), outlook), "");
-  EXPECT_THAT(reason_for_cpu(settings, many, Budget(u64{1} << 30, 2), outlook), ::testing::HasSubstr("cost model"));
+  EXPECT_THAT(reason_for_cpu(settings, many, Budget(u64{1} << 30, 2), outlook),
+              ::testing::HasSubstr("cost model"));
 }
 
 TEST_F(OnEmulator, LaterDevicefulsAllocateNothing) {

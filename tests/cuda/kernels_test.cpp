@@ -100,8 +100,8 @@ TEST_F(Kernels, TiesAreSettledStablyUpToTheLongestAndLongerOnesStayAsTheyAre) {
   const DeviceArray<u64> split(words, stream_);
   const DeviceArray<u64> out(words.size(), stream_);
   for (const bool by_value : {false, true}) {
-    must(launch_settle({split.data(), split.data() + records.size(), 3}, records.size(), 8, by_value, out.data(),
-                       stream_));
+    must(launch_settle({split.data(), split.data() + records.size(), 3}, records.size(), 8, by_value,
+                       out.data(), stream_));
     std::ranges::stable_sort(std::span(records).first(kLongestTie * (kLongestTie + 1) / 2), {},
                              [&](const Record<3>& record) {
                                return std::tuple(record.high(), record.low(), by_value ? record.value() : 0);

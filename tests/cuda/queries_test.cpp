@@ -49,7 +49,8 @@ class Queries : public OnDevice {
         options.check_bits = bits - 12;
         const Function function(build_tuned(Kind::function, half, {}, options, {1}));
         function.find(keys, expected_values, expected);
-        cuda::DeviceFunction(function, stream_).find(on_device, values.data(), cuda::Bitmask{mask.data()}, stream_);
+        cuda::DeviceFunction(function, stream_)
+            .find(on_device, values.data(), cuda::Bitmask{mask.data()}, stream_);
         ASSERT_EQ(values.to_host(), expected_values);
         ASSERT_EQ(mask.to_host(), as_bitmask(expected));
       }
@@ -113,7 +114,8 @@ TEST_F(Queries, StringsOfOneLengthAtAnyAlignment) {
   expect_positions(Keys::uuids(uuids.texts), kOnCpu, cuda::Keys::fixed(on_device.data(), 16, 100));
   for (const std::size_t length : {16, 20}) {
     for (const std::size_t start : {0, 1}) {
-      expect_positions(Keys::fixed(&bytes[start], length, 100), {.backend = Backend::cpu, .ignore_case = start == 0},
+      expect_positions(Keys::fixed(&bytes[start], length, 100),
+                       {.backend = Backend::cpu, .ignore_case = start == 0},
                        cuda::Keys::fixed(on_device.data() + start, length, 100));
     }
   }
@@ -131,7 +133,8 @@ TEST_F(Queries, ValuesComeInAnyTypeThatHoldsThemWithADefaultForAbsentKeysAndNull
   };
   const auto build = [&](const Values& values, std::optional<ValueType> type = {}) {
     return cuda::DeviceFunction(
-        build_function(members, values, {.check_bits = 24, .backend = Backend::cpu, .value_type = type}), stream_);
+        build_function(members, values, {.check_bits = 24, .backend = Backend::cpu, .value_type = type}),
+        stream_);
   };
   using ::testing::ElementsAre;
   const cuda::DeviceFunction bytes = build(std::vector{1, 2, 255});
@@ -188,7 +191,8 @@ TEST_F(Queries, AConflictNamesItsKey) {
   const DeviceStrings<i64> long_names(std::vector(2, std::string(1000, 'x')), stream_);
   EXPECT_ERROR(cuda::build_index(long_names.keys(), {}, stream_), ConflictError, "one key has two values");
   const DeviceArray<__int128_t> wide(std::vector(2, -(__int128_t{1} << 64)), stream_);
-  EXPECT_ERROR(cuda::build_index(wide.keys(), {}, stream_), ConflictError, "the key -18446744073709551616 has");
+  EXPECT_ERROR(cuda::build_index(wide.keys(), {}, stream_), ConflictError,
+               "the key -18446744073709551616 has");
 }
 
 }  // namespace

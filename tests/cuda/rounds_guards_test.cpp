@@ -22,7 +22,8 @@ TEST_F(OnEmulator, DamageToAnyCopyOfARoundsBuildIsCaughtOrHarmless) {
         // sample of the table is a seed.
         const bool has_bounds = bytes.size() == 2 * sizeof(ShardResult) + 12;
         const bool has_seeds = bytes.size() % 8 == 2;
-        bytes[has_bounds ? bytes.size() - 8 : (has_seeds ? bytes.size() - 1 : bytes.size() / 16 * 8)] ^= std::byte{8};
+        bytes[has_bounds ? bytes.size() - 8 : (has_seeds ? bytes.size() - 1 : bytes.size() / 16 * 8)] ^=
+            std::byte{8};
       };
       emulator::configure({.on_download = damage, .on_upload = damage});
       const auto progress = [&](const Progress& now) {
@@ -69,7 +70,8 @@ TEST_F(OnEmulator, EachFindingAboutASolvedShardIsHeeded) {
 TEST_F(OnEmulator, TheHostChecksItsSamplesOfATableThatStays) {
   const DeviceArray<u64> keys(random_keys(500), stream_);
   emulator::configure({.on_download = [](std::span<std::byte> bytes) {
-    if (bytes.size() % 64 == 1) std::ranges::fill(bytes.first(bytes.size() - 1), std::byte{0});  // One seed follows.
+    if (bytes.size() % 64 == 1)
+      std::ranges::fill(bytes.first(bytes.size() - 1), std::byte{0});  // One seed follows.
   }});
   EXPECT_ERROR(cuda::build_device_filter(keys.keys(), in_rounds(), stream_), DeviceError, "a sampled key");
 }

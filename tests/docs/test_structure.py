@@ -59,7 +59,9 @@ def test_python_imports_run_one_way():
     graphlib.TopologicalSorter(graph).prepare()
 
 
-@pytest.mark.parametrize(("one", "other"), [("layouts", "encodings"), ("encodings", "layouts"), ("js", "cli")])
+@pytest.mark.parametrize(
+    ("one", "other"), [("layouts", "encodings"), ("encodings", "layouts"), ("js", "cli")]
+)
 def test_some_folders_know_nothing_of_each_other(one, other):
     headers = [header for path in SOURCES if path.parts[:2] == ("host", one) for header in included_by(path)]
     assert headers

@@ -23,9 +23,9 @@ struct Counters {
   std::uint64_t peak_memory = 0;
   std::uint64_t device_synchronisations = 0;
   std::uint64_t default_stream_uses = 0;
-  std::uint64_t allocations = 0;   ///< of device memory
+  std::uint64_t allocations = 0;         ///< of device memory
   std::uint64_t driver_allocations = 0;  ///< Those of them that no pool's idle memory could serve.
-  std::uint64_t contexts = 0;      ///< a bit for each device that has one
+  std::uint64_t contexts = 0;            ///< a bit for each device that has one
   std::uint64_t used_devices = 0;  ///< a bit for each device that was current in a call that needs a context
   std::uint64_t pinnings = 0;      ///< calls that tried to pin host memory
   std::uint64_t spinning_waits = 0;  ///< for a stream, or for an event without cudaEventBlockingSync
@@ -76,13 +76,15 @@ void set_mode(const Mode& mode);
 /// False in the programs that are linked with the real runtime. The rest then does nothing.
 bool is_active();
 
-/// Also zeroes the counters, empties the pools, clears a fault, and ends the contexts of devices that hold nothing.
+/// Also zeroes the counters, empties the pools, clears a fault, and ends the contexts of devices that hold
+/// nothing.
 void configure(const Settings& settings);
 
 /// Sets Settings::failing_call alone, and so leaves the work that is in flight as it is.
 void fail_call(std::uint64_t call);
 
-/// As another process would, it takes all but so many bytes of what is free or idle in a pool, until the next configure().
+/// As another process would, it takes all but so many bytes of what is free or idle in a pool, until the next
+/// configure().
 void take_memory_but(std::uint64_t bytes);
 
 /// The processor time that this thread has spent in the runtime's calls.

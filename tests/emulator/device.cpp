@@ -218,7 +218,8 @@ double seconds_inside() { return seconds_in_calls; }
 Counters counters() {
   const std::lock_guard lock(Device::instance().mutex);
   Counters now = Device::instance().counters;
-  for (const CUmemPoolHandle_st& pool : Device::instance().pools) now.pooled_bytes += pool.reserved - pool.used;
+  for (const CUmemPoolHandle_st& pool : Device::instance().pools)
+    now.pooled_bytes += pool.reserved - pool.used;
   return now;
 }
 

@@ -192,6 +192,11 @@ void emulator::run_ptx(const std::string& ptx, void* argument, unsigned blocks, 
   });
 }
 
+/// Lets Python run one block.
+extern "C" void emulator_run_ptx(const char* ptx, void* argument, unsigned threads) {
+  run_ptx(ptx, argument, 1, threads);
+}
+
 cudaError_t cudaLaunchKernel(const void* func, dim3 gridDim, dim3 blockDim, void** args, size_t sharedMem,
                              cudaStream_t stream) {
   return call([&](Device& device) {

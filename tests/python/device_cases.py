@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from hyperpeel import Filter, FilterBuilder, Function
+from support import nvrtc
 from support.programs import BUILD
 
 runtime = c.CDLL(str(BUILD / "tests" / "emulator" / "libemulator.so"))
@@ -389,5 +390,98 @@ def test_what_a_table_on_a_device_cannot_do_is_done_by_its_copy(producer):
         with pytest.raises(TypeError, match="to_host"):
             use(seen)
         assert use(seen.to_host())
-    with pytest.raises(hyperpeel.ConflictError):
-        hyperpeel.DeviceFunction.build(producer.interface(np.array([4, 4])), solver="rounds")
+
+
+def test_a_conflict_on_the_device_names_its_key(producer):
+    keys = type("Sized", (type(producer.interface(np.array([-4, 9, -4]))),), {"__len__": lambda _: 3})()
+    with pytest.raises(hyperpeel.ConflictError, match="key -4 has two values: 0.5 in row 0 and 2.5 in row 2"):
+        hyperpeel.DeviceFunction.build(keys, producer.interface(np.float32([0.5, 1, 2.5])), solver="rounds")
+    with pytest.raises(hyperpeel.ConflictError, match="key 9 is both"):
+        Filter.build(keys, exclude=producer.interface(np.array([9])))
+
+
+def address_of(array):
+    return array.__cuda_array_interface__["data"][0]
+
+
+@pytest.mark.parametrize("kind", ["interface", "tensor", "arrow"])
+def test_a_query_on_a_stream_follows_the_producer_and_does_not_wait(producer, kind):
+    ids = Function.build(KEYS[:2000], check_bits=30).to_device()
+    keys = getattr(producer, kind)(pa.array(KEYS) if kind == "arrow" else KEYS)
+    out = producer.interface(np.zeros(3000, np.int16))
+    stream = make("cudaStreamCreateWithFlags", 1)
+    assert ids.get(keys, -1, out=out, stream=SimpleNamespace(cuda_stream=stream.value)) is out
+    assert runtime.cudaStreamQuery(producer.stream) != 0  # Even the copy of the keys has yet to run.
+    del ids  # Its memory goes only after the query.
+    assert runtime.cudaStreamSynchronize(stream) == runtime.cudaStreamDestroy(stream) == 0
+    assert producer.download(address_of(out), 3000, np.int16).tolist() == [*range(2000), *[-1] * 1000]
+
+
+def test_a_build_takes_a_stream_and_a_graph_captures_a_query(producer):
+    keys, out = producer.interface(KEYS), producer.interface(np.zeros(3000, bool))
+    stream = SimpleNamespace(__cuda_stream__=lambda: (0, producer.stream.value))
+    seen = hyperpeel.DeviceFilter.build(keys, solver="rounds", stream=stream)
+    assert seen.contains(keys, stream=producer.stream.value).all()
+    graph = c.c_void_p()
+    assert runtime.cudaStreamBeginCapture(producer.stream, 0) == 0
+    seen.contains(keys, out=out, stream=stream)
+    assert runtime.cudaStreamEndCapture(producer.stream, c.byref(graph)) == 0
+    runnable = make("cudaGraphInstantiate", graph, c.c_uint64(0))
+    assert not producer.download(address_of(out), 3000, bool).any()
+    assert (
+        runtime.cudaGraphLaunch(runnable, producer.stream)
+        == runtime.cudaStreamSynchronize(producer.stream)
+        == 0
+    )
+    assert producer.download(address_of(out), 3000, bool).all()
+    assert runtime.cudaGraphExecDestroy(runnable) == runtime.cudaGraphDestroy(graph) == 0
+    with pytest.raises(TypeError, match="stream must be"):
+        seen.contains(keys, stream="default")
+    hyperpeel.release_device_memory()
+
+
+def test_keys_of_any_shape_get_answers_of_that_shape(producer):
+    ids = Function.build(KEYS, check_bits=8).to_device()
+    grid = KEYS.reshape(10, 20, 15)
+    for view in [grid, grid[:, :7], grid.transpose(2, 0, 1)[:3, :4], grid[:0]]:
+        keys = producer.interface(grid, shape=view.shape, strides=view.strides)
+        assert np.array_equal(ids.get(keys, -1), view + 1500)
+        out = producer.interface(np.zeros(view.shape, np.int32))
+        ids.get(keys, -1, out=out)
+        assert np.array_equal(producer.download(address_of(out), view.size, np.int32), view.ravel() + 1500)
+    keys = producer.interface(grid)
+    with pytest.raises(hyperpeel.UsageError, match="shape"):
+        ids.get(keys, -1, out=producer.interface(np.zeros((20, 10, 15), np.int32)))
+    with pytest.raises(TypeError, match="ravel"):
+        Filter.build(keys)
+    for default, dtype in [(-1, np.uint16), (1 << 15, np.int16), (0.5, np.int32), (0, np.int8)]:
+        with pytest.raises(hyperpeel.UsageError, match=r"does not fit|room for 7"):
+            ids.get(keys, default, out=producer.interface(np.zeros(3000, dtype)))
+
+
+def test_keys_of_16_bytes_on_the_device(producer):
+    digests = np.frombuffer(np.random.default_rng(0).bytes(1600), "V16")
+    expected = Function.build(digests.tolist())
+    for keys in [producer.interface(digests), producer.arrow(pa.array(digests.tolist(), pa.binary(16)))]:
+        assert Function.build(keys) == expected
+        assert expected.to_device().get(keys).tolist() == list(range(100))
+
+
+KERNEL = rb"""
+#include <hyperpeel/cuda_ref.hpp>
+struct Arguments { hyperpeel::cuda::FunctionRef ids; const int* keys; long long* out; };
+extern "C" __global__ void map(Arguments* given) {
+  const auto [value, found] = given->ids.find(given->keys[threadIdx.x]);
+  given->out[threadIdx.x] = found ? static_cast<long long>(value) : -1;
+}
+"""
+
+
+def test_nvrtc_compiles_a_kernel_that_takes_the_reference(producer):
+    ids = Function.build(KEYS[:20], check_bits=30).to_device()
+    keys, out = producer.upload(KEYS[:32]), producer.upload(np.zeros(32, np.int64))
+    arguments = producer.upload(ids.ref().tobytes() + np.uint64([keys, out]).tobytes())
+    assert runtime.cudaStreamSynchronize(producer.stream) == 0
+    runtime.emulator_run_ptx(nvrtc.to_ptx(KERNEL, hyperpeel.get_include()), c.c_void_p(arguments), 32)
+    assert producer.download(out, 32, np.int64).tolist() == [*range(20), *[-1] * 12]
+    assert ids.ref().shape == (1,)  # CuPy passes such an array by value.

@@ -367,3 +367,16 @@ def test_a_private_copy_outlives_its_file():
     copies = [Function.open("f.hpl", copy=True), hyperpeel.open("f.hpl", copy=True)]
     open("f.hpl", "w").close()
     assert [copy[9998] for copy in copies] == [9998, 9998]
+
+
+def test_a_query_of_any_shape_gets_answers_of_that_shape():
+    grid = np.arange(24).reshape(2, 3, 4)
+    rank = Function.build(np.arange(20), check_bits=30)
+    assert np.array_equal(rank.get(grid.T, -1), np.where(grid < 20, grid, -1).T)
+    assert np.array_equal(rank(grid).mask, grid >= 20)
+    values, found = np.zeros(grid.shape, np.int8), np.zeros(grid.shape, bool)
+    rank.find(grid, out=(values, found))
+    assert np.array_equal(values[found], np.arange(20))
+    assert Filter.build(["a", "b"], 30).contains(np.array([["a"], ["c"]])).tolist() == [[True], [False]]
+    with pytest.raises(TypeError, match="if the bytes of each row are a key"):
+        Filter.build([b"a" * 16]).contains(np.zeros((3, 16), np.uint8))

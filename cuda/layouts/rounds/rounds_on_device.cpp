@@ -29,7 +29,8 @@ class RoundsKernels final : public LayoutKernels {
     RoundsBatch batch{given, shape_, layout_, is_whole(given.width) ? given.packed : entries};
     if (!setup_.are_sorted) {
       auto* grouped = reinterpret_cast<u64*>(entries + entries_bytes(given.shards));
-      if (const cudaError_t status = launch_group(batch, grouped, stream); status != cudaSuccess) return status;
+      if (const cudaError_t status = launch_group(batch, grouped, stream); status != cudaSuccess)
+        return status;
       batch.records = grouped;
     }
     const cudaError_t status = launch_peel(batch, shared_, stream);
@@ -41,7 +42,9 @@ class RoundsKernels final : public LayoutKernels {
   }
 
  private:
-  [[nodiscard]] u64 logs_bytes(u64 shards) const { return round_up(shards * layout_.size * sizeof(u32), 256); }
+  [[nodiscard]] u64 logs_bytes(u64 shards) const {
+    return round_up(shards * layout_.size * sizeof(u32), 256);
+  }
 
   [[nodiscard]] u64 entries_bytes(u64 shards) const {
     const unsigned width = setup_.table.header.width();

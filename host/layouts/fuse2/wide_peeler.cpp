@@ -1,5 +1,7 @@
 #include "layouts/fuse2/wide_peeler.hpp"
 
+#include <hyperpeel/detail/layouts/fuse2/carryless.hpp>
+
 #include "layouts/entries.hpp"
 #include "layouts/fuse2/field_algebra.hpp"
 #include "records/record.hpp"

@@ -12,10 +12,12 @@ unsigned ring_segments(unsigned log2_segment);
 
 struct RoundsLayout final : SpendingLayout {
   constexpr explicit RoundsLayout(Layout stored)
-      : SpendingLayout(
-            stored,
-            {.takes_epsilon = false, .solves_on_device = true, .max_shard_vertices = rounds::kMaxVertices, .solving_time = 2.3},
-            Solver::rounds) {}
+      : SpendingLayout(stored,
+                       {.takes_epsilon = false,
+                        .solves_on_device = true,
+                        .max_shard_vertices = rounds::kMaxVertices,
+                        .solving_time = 2.3},
+                       Solver::rounds) {}
 
   [[nodiscard]] unsigned max_log2_shards(const PlanOptions& options, u64 max_keys) const override;
   [[nodiscard]] Sharding spend(const PlanOptions& options, u64 keys) const override;

@@ -4,7 +4,7 @@ from ._build import Report
 from ._builders import FilterBuilder, FunctionBuilder
 from ._columns import columns, uuids
 from ._core import __version__
-from ._device import DeviceFilter, DeviceFunction
+from ._device import DeviceFilter, DeviceFunction, get_include, release_device_memory
 from ._errors import (
     BudgetError,
     Cancelled,
@@ -41,7 +41,9 @@ __all__ = [
     "UsageError",
     "__version__",
     "columns",
+    "get_include",
     "open",
+    "release_device_memory",
     "uuids",
 ]
 

@@ -18,6 +18,7 @@ from ._options import Array, Options, Path
 from ._order import check_not_a_mapping
 from ._pairs import pairs
 from ._parquet import row_groups
+from ._tensors import stream_number
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -60,7 +61,11 @@ class Report:
 class BaseBuilder:
     def __init__(self, is_function: bool, bits: int | None, options: Mapping[str, object]) -> None:
         options, self._callbacks = hold_callbacks(options)
-        self._builder: _core.Builder | None = _core.Builder(is_function, {"bits": bits, **options})
+        self._stream_owner = options.get("stream")
+        self._stream = stream_number(self._stream_owner)
+        self._builder: _core.Builder | None = _core.Builder(
+            is_function, {"bits": bits, **options, "stream": self._stream}
+        )
         self._rows = {False: 0, True: 0}  # These count the rows taken, by whether their keys are excluded.
         self._process = os.getpid()
         self._turn = threading.RLock()
@@ -122,7 +127,7 @@ class BaseBuilder:
     def _add_keys(self, keys: Array, *, are_excluded: bool = False) -> None:
         with self._open() as builder:
             check_not_a_mapping(keys, is_function=False)
-            for chunk in chunks(keys, row=self._rows[are_excluded]):
+            for chunk in chunks(keys, row=self._rows[are_excluded], stream=self._stream):
                 builder.exclude(chunk) if are_excluded else builder.add(chunk, None)
                 self._rows[are_excluded] += len(chunk)
 
@@ -130,7 +135,7 @@ class BaseBuilder:
         with self._open() as builder:
             if values is None:
                 check_not_a_mapping(keys, is_function=True)
-            for key_chunk, value_chunk in pairs(keys, values, self._rows[False]):
+            for key_chunk, value_chunk in pairs(keys, values, self._rows[False], self._stream):
                 builder.add(key_chunk, value_chunk)
                 self._rows[False] += len(key_chunk)
 

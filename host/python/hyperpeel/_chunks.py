@@ -3,10 +3,7 @@
 import json
 import os
 import re
-import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext, suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +13,13 @@ from ._containers import Columns, Uuids, Zoned, check_several_columns, is_instan
 from ._core import Chunk, Place
 from ._errors import InputError, UsageError
 from ._options import Array
+from ._tensors import is_tensor, to_tensor
 from ._times import UNITS, in_known_unit
 
 # Strings that cannot be read in place are converted this many at a time.
 _STEP = 1 << 18
 _MOST_COLUMNS = 8
+_ADVICE_FOR_ITEMS = "; if each item counts, pass array.ravel()"
 
 
 def chunks(
@@ -30,9 +29,27 @@ def chunks(
     row: int = 0,
     allows_nulls: bool = False,
     refuses_pairs: bool = False,
+    stream: int | None = None,
 ) -> Iterator[Chunk]:
     """Yields the keys or values of any container as chunks. `row` numbers the first item, for messages."""
-    return _chunks_at(data, Place(values, row, allows_nulls, refuses_pairs))
+    return _chunks_at(data, Place(values, row, allows_nulls, refuses_pairs).on(stream))
+
+
+def flat_chunks(data: Array, *, allows_nulls: bool, stream: int | None) -> Iterator[Chunk]:
+    """Yields every item of an array of several dimensions as a key, row by row."""
+    place = Place(False, 0, allows_nulls, False).on(stream)
+    if isinstance(data, np.ndarray):
+        return _from_numpy(np.ma.ravel(data) if np.ma.isMaskedArray(data) else np.ravel(data), place)
+    tensor = to_tensor(data, place)
+    return iter(()) if tensor is None else tensor.chunks()
+
+
+def shape_of(data: Array) -> tuple[int, ...]:
+    """Returns the shape of an array that has several dimensions, and () for anything else."""
+    if not isinstance(data, np.ndarray) and (not is_tensor(data) or hasattr(data, "columns")):
+        return ()
+    shape = getattr(data, "shape", None) or getattr(data, "__cuda_array_interface__", {}).get("shape", ())
+    return tuple(shape) if len(shape) > 1 else ()
 
 
 def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
@@ -56,10 +73,11 @@ def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
     elif hasattr(data, "__arrow_c_array__"):
         schema, array = data.__arrow_c_array__()
         chunk = _core.from_arrow(schema, array, place)
-    elif hasattr(data, "__dlpack_device__"):  # DLPack comes first, as it orders streams.
-        chunk = _from_dlpack(data, place, is_written=False)
-    elif hasattr(data, "__cuda_array_interface__"):
-        chunk = _from_cuda_interface(data, place)
+    elif is_tensor(data):
+        tensor = to_tensor(data, place)
+        if tensor is not None and len(tensor.shape) != 1:
+            place.refuse_type(f"an array of {len(tensor.shape)} dimensions{_ADVICE_FOR_ITEMS}")
+        chunk = None if tensor is None else next(tensor.chunks())
     elif hasattr(data, "__arrow_c_stream__"):
         stream = _core.ArrowStream(data.__arrow_c_stream__())
         while (chunk := stream.next(place)) is not None:
@@ -72,26 +90,37 @@ def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
         yield chunk
 
 
-def writable(out: Array) -> Chunk | None:
+def writable(out: Array, stream: int | None = None) -> Chunk | None:
     """Returns a chunk over the memory of an output array, never a copy. It may be None for an empty array."""
-    place = Place(True, 0, False, False)
     if isinstance(out, np.ndarray):
-        if out.ndim != 1 or out.dtype.kind not in "iubf" or out.itemsize > 8 or not out.dtype.isnative:
-            raise TypeError(f"out must be one row of bools or numbers, not {out.dtype} of shape {out.shape}")
+        if out.ndim == 0 or out.dtype.kind not in "iubf" or out.itemsize > 8 or not out.dtype.isnative:
+            raise TypeError(f"out must be an array of bools or numbers, not {out.dtype} of shape {out.shape}")
         if not out.flags.writeable:
             raise UsageError("out is read-only")
+        if out.ndim != 1 and not out.flags.c_contiguous:
+            raise UsageError("out must be contiguous and aligned")
         return _core.from_address(
-            out, out.ctypes.data, len(out), out.strides[0], out.itemsize, out.dtype.kind, None
+            out,
+            out.ctypes.data,
+            out.size,
+            out.strides[0] if out.ndim == 1 else out.itemsize,
+            out.itemsize,
+            out.dtype.kind,
+            None,
         )
     if is_instance(out, "jax", "Array"):  # It exports its memory as writable, though it may be shared.
         raise UsageError("out is a JAX array, which must never change: leave out `out`, or pass another kind")
-    if hasattr(out, "__dlpack_device__") and not hasattr(out, "__arrow_c_array__"):
-        return _from_dlpack(out, place, is_written=True)
-    if hasattr(out, "__cuda_array_interface__"):
-        if out.__cuda_array_interface__["data"][1]:
-            raise UsageError("out is read-only")
-        return _from_cuda_interface(out, place)
-    raise TypeError(f"out must be a NumPy, DLPack or CUDA array, not {type(out).__name__}")
+    if not is_tensor(out) or hasattr(out, "__arrow_c_array__"):
+        raise TypeError(f"out must be a NumPy, DLPack or CUDA array, not {type(out).__name__}")
+    if not hasattr(out, "__dlpack_device__") and out.__cuda_array_interface__["data"][1]:
+        raise UsageError("out is read-only")
+    tensor = to_tensor(out, Place(True, 0, False, False).on(stream), is_written=True)
+    if tensor is None:
+        return None
+    whole, *others = tensor.chunks()
+    if others:
+        raise UsageError("out must be contiguous and aligned")
+    return whole
 
 
 def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
@@ -169,7 +198,7 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     if array.ndim != 1:
         may_be_table = array.ndim == 2 and not values and not place.column
         advice = _advice_for_rows(array) if may_be_table else ""
-        place.refuse_type(f"an array of {array.ndim} dimensions{advice}")
+        place.refuse_type(f"an array of {array.ndim} dimensions{advice}{_ADVICE_FOR_ITEMS}")
     while (names := array.dtype.names) is not None:
         if (len(names) != 1 and values) or any(array.dtype[name].shape != () for name in names):
             place.refuse_type(f"records of {array.dtype}: select one field")
@@ -236,58 +265,3 @@ def _has_cut_digests(array: np.ndarray[Any, Any]) -> bool:
     # A few digests may have no control character, but are then still too full and too random for text.
     is_full = array.itemsize >= 16 and min(map(len, sample)) >= array.itemsize - 2
     return is_full and "\ufffd" in b"\n".join(sample).decode(errors="replace")
-
-
-def _from_dlpack(data: Array, place: Place, *, is_written: bool) -> Chunk | None:
-    device_type, device = data.__dlpack_device__()
-    return _core.from_dlpack(
-        partial(_export_dlpack, data, is_written), int(device_type), device or 0, place, is_written
-    )
-
-
-def _export_dlpack(data: Array, is_written: bool, stream: int | None) -> object:
-    """Asks in the newest way first, since older producers refuse the arguments that they do not know.
-
-    Only a versioned capsule can hold a read-only tensor. Answers written to a copy would be lost, and a
-    producer too old to know `copy` never makes one.
-    """
-    ordering: dict[str, object] = {} if stream is None else {"stream": stream}
-    versioned: dict[str, object] = {"max_version": (1, 0)}
-    with _on_its_device(data):
-        for newer in [{**versioned, "copy": False}, versioned] if is_written else [versioned]:
-            with suppress(TypeError):
-                return data.__dlpack__(**newer, **ordering)
-        return data.__dlpack__(**ordering)
-
-
-def _on_its_device(data: Array) -> AbstractContextManager[object]:
-    """Selects a tensor's device. PyTorch exports only from its own current one, which is not CUDA's."""
-    if is_instance(data, "torch", "Tensor") and data.is_cuda:
-        selected: AbstractContextManager[object] = sys.modules["torch"].cuda.device(
-            data.__dlpack_device__()[1]
-        )
-        return selected
-    return nullcontext()
-
-
-def _from_cuda_interface(data: Array, place: Place) -> Chunk | None:
-    interface = data.__cuda_array_interface__
-    dtype = np.dtype(interface["typestr"])
-    if len(interface["shape"]) != 1:
-        place.refuse_type(f"an array of {len(interface['shape'])} dimensions")
-    if dtype.kind not in ("iubf" if place.holds_values else "iu") or dtype.itemsize > 8 or not dtype.isnative:
-        if interface["shape"][0] == 0:
-            return None
-        place.refuse_type(str(dtype))
-    if interface.get("mask") is not None:
-        raise InputError("this device array has a mask, so it may hold nulls: drop them first")
-    address = interface["data"][0]
-    device = _core.device_of(address)
-    if stream := interface.get("stream"):
-        _core.wait_for_stream(device, stream)
-    else:  # Numba gives 0 for its default stream, which may be either of CUDA's.
-        _core.wait_for_default_streams(device)
-    (stride,) = interface.get("strides") or (dtype.itemsize,)
-    return _core.from_address(
-        data, address, interface["shape"][0], stride, dtype.itemsize, dtype.kind, device
-    )

@@ -82,7 +82,7 @@ def unwrap(data: Array, place: Place) -> Array:
         place.refuse_type("a Dask data frame: compute it first, or use hyperpeel.dask")
     if _wraps_numpy(data):
         return data.to_numpy()
-    return _unwrap_pylibcudf(data)
+    return _unwrap_pylibcudf(data, place)
 
 
 def _columns_of(data: Array) -> Columns | None:
@@ -143,6 +143,7 @@ def _unwrap_pandas(data: Any, place: Place) -> Array:
 def _unwrap_cudf(data: Any, place: Place) -> Array:
     dtype = getattr(data, "dtype", None)
     if dtype is not None and getattr(dtype, "name", None) == "category":
+        _check_may_copy(place, "a categorical column", "astype")
         dtype = dtype.categories.dtype
         data = data.astype(dtype)  # A categorical column holds codes, not the items.
     has_nulls = place.allows_nulls and getattr(data, "null_count", 1) != 0  # Only Arrow carries nulls.
@@ -150,12 +151,22 @@ def _unwrap_cudf(data: Any, place: Place) -> Array:
         return data
     if not hasattr(type(data), "to_pylibcudf"):
         place.refuse_type(f"{dtype} in a cuDF without to_pylibcudf: upgrade it, or pass to_arrow()")
-    column = _unwrap_pylibcudf(data.to_pylibcudf()[0])
+    column = _unwrap_pylibcudf(data.to_pylibcudf()[0], place)
     return Zoned(column) if getattr(dtype, "tz", None) is not None else column
 
 
-def _unwrap_pylibcudf(data: Array) -> Array:
-    if not hasattr(data, "__arrow_c_device_array__"):
+def _unwrap_pylibcudf(data: Array, place: Place) -> Array:
+    is_sliced = callable(getattr(data, "offset", None)) and data.offset() != 0
+    if not hasattr(data, "__arrow_c_device_array__") or not is_sliced:
         return data
     # A sliced column of strings is exported with all its offsets, as if it started at the first.
-    return data.copy() if callable(getattr(data, "offset", None)) and data.offset() != 0 else data
+    _check_may_copy(place, "a slice of a column", "copy")
+    return data.copy()
+
+
+def _check_may_copy(place: Place, what: str, method: str) -> None:
+    """A copy of ours would be freed on cuDF's stream, while the caller's stream may still have to read it."""
+    if place.stream is not None:
+        raise TypeError(
+            f"with a stream, {what} of cuDF cannot be read in place: pass what its {method} returns"
+        )

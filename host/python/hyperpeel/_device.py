@@ -2,21 +2,33 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+import os
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._batches import Nulls, ask, ask_both, ask_values, check_can_find
+from ._batches import Nulls, Query, ask, ask_both, ask_values, check_can_find
 from ._build import BaseBuilder, Source, build_filter, build_function
 from ._help import with_options
 from ._options import Array, Options
-from ._structures import Filter, Function, Info
+from ._structures import Filter, Function, Info, with_default
+from ._tensors import stream_number
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
+
+
+def get_include() -> str:
+    """Returns the folder of the C++ headers, for a kernel that includes <hyperpeel/cuda_ref.hpp>."""
+    return os.path.join(os.path.dirname(__file__), "include")
+
+
+def release_device_memory() -> None:
+    """Gives back the GPU memory that is kept between builds. It waits for all the work of those GPUs."""
+    _core.release_device_memory()
 
 
 class _OnDevice:
@@ -25,7 +37,7 @@ class _OnDevice:
     def __init__(self, file: _core.DeviceFile) -> None:
         self._file = file
 
-    @property
+    @cached_property
     def info(self) -> Info:
         """Returns the kind, the widths, the size and the other facts in the file's header."""
         return Info(*self._file.describe())
@@ -34,6 +46,18 @@ class _OnDevice:
     def device(self) -> int:
         """Returns the index of the GPU that has the table. The keys of a query must be on the same one."""
         return self._file.device
+
+    def ref(self) -> NDArray[np.void]:
+        """Returns a kernel's argument of type hyperpeel::cuda::FilterRef or FunctionRef, as for CuPy's RawKernel.
+
+        This object must outlive the kernels that are given it.
+        """
+        words = np.frombuffer(self._file.ref(), np.uint64)
+        return words.view([("words", np.uint64, words.shape)]).copy()
+
+    def _query(self, stream: object, absent: object = None) -> Query:
+        number = stream_number(stream)
+        return Query(partial(self._file.query, absent, number), self.info.key_kind, number)
 
     def __len__(self) -> int:
         return self.info.keys
@@ -63,9 +87,15 @@ class DeviceFilter(_OnDevice):
         """
         return DeviceFilter(build_filter(Source(keys), exclude, bits, options, BaseBuilder._finish_on_device))
 
-    def contains(self, keys: Array, *, out: Array = None, nulls: Nulls = "error") -> Any:
-        """Returns a mask of the keys that the filter accepts, as `Filter.contains` does."""
-        return ask(self._file.query, keys, (None, out), values=None, found=True, nulls=nulls)[1]
+    def contains(
+        self, keys: Array, *, out: Array = None, nulls: Nulls = "error", stream: object = None
+    ) -> Any:
+        """Returns a mask of the keys that the filter accepts, as `Filter.contains` does.
+
+        With a `stream` and an `out` on the GPU, the query is only put on that stream, and nothing waits unless
+        nulls must be refused. The arrays must then last as they would for any kernel on it.
+        """
+        return ask(self._query(stream), keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
     def to_host(self) -> Filter:
         """Copies the filter to host memory, where it can be saved."""
@@ -88,18 +118,43 @@ class DeviceFunction(_OnDevice):
             build_function(Source(keys, values), bits, options, BaseBuilder._finish_on_device)
         )
 
-    def get(self, keys: Array, *, out: Array = None) -> Any:
-        """Returns the value of each key, as `Function.get` does for a batch."""
+    def get(
+        self,
+        keys: Array,
+        default: object = None,
+        *,
+        out: Array = None,
+        nulls: Nulls = "error",
+        stream: object = None,
+    ) -> Any:
+        """Returns the value of each key, as `Function.get` does for a batch.
+
+        `out` may have any type that holds the values and the `default`, which absent keys get. `nulls` needs a
+        default too. `stream` is as for `DeviceFilter.contains`.
+        """
         info = self.info
-        labels = self._labels if info.labels != 0 and out is None else np.empty(0, object)
-        return ask_values(self._file.query, info.value_type, info.check_bits, keys, out, labels)
+        if default is None:
+            if nulls != "error":
+                raise TypeError("nulls can be absent only with a default, or in find")
+            labels = self._labels if info.labels != 0 and out is None else np.empty(0, object)
+            return ask_values(self._query(stream), info.value_type, info.check_bits, keys, out, labels)
+        if out is None:
+            return with_default(*self.find(keys, nulls=nulls, stream=stream), default, info.bits)
+        check_can_find(info.check_bits)
+        query = self._query(stream, default)
+        return ask(query, keys, (out, None), values=info.value_type, found=False, nulls=nulls)[0]
 
     def find(
-        self, keys: Array, *, out: tuple[Array, Array] | None = None, nulls: Nulls = "error"
+        self,
+        keys: Array,
+        *,
+        out: tuple[Array, Array] | None = None,
+        nulls: Nulls = "error",
+        stream: object = None,
     ) -> tuple[Any, Any]:
-        """Returns the values and a mask, as `Function.find` does."""
+        """Returns the values and a mask, as `Function.find` does. `stream` is as for `DeviceFilter.contains`."""
         check_can_find(self.info.check_bits)
-        values, found = ask_both(self._file.query, self.info.value_type, keys, out, nulls)
+        values, found = ask_both(self._query(stream), self.info.value_type, keys, out, nulls)
         return self._named(values, out), found
 
     def to_host(self) -> Function:

@@ -69,3 +69,5 @@ class Options(TypedDict, total=False):
     """The GPU to build on. The default is that of the keys, or else the current one."""
     device_memory: int | str
     """The most GPU memory to hold, in bytes or as "2G". The default is most of what is free."""
+    stream: object
+    """A CUDA stream, or its handle, after which the GPU's work is ordered. The default is one of our own."""

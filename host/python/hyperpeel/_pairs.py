@@ -11,7 +11,9 @@ from ._options import Array
 from ._order import check_aligned
 
 
-def pairs(keys: Array, values: Array, row: int = 0) -> Iterator[tuple[Chunk, Chunk]]:
+def pairs(
+    keys: Array, values: Array, row: int = 0, stream: int | None = None
+) -> Iterator[tuple[Chunk, Chunk]]:
     """Yields chunks of keys and of values of equal length, however each side was cut.
 
     Without values, the keys of a mapping get the mapping's values, and other keys get their positions.
@@ -25,19 +27,19 @@ def pairs(keys: Array, values: Array, row: int = 0) -> Iterator[tuple[Chunk, Chu
         values = keys.values()
     check_aligned(keys, values)
     if values is None:
-        for chunk in chunks(keys, row=row, refuses_pairs=not isinstance(keys, Mapping)):
+        for chunk in chunks(keys, row=row, refuses_pairs=not isinstance(keys, Mapping), stream=stream):
             yield chunk, _core.counting(row, len(chunk))
             row += len(chunk)
         return
     key_parts, value_parts = [keys], [values]
     if is_lazy(keys) and is_lazy(values):
         key_parts, value_parts = compute_together(keys, values)
-    yield from _zip(_chain(key_parts, False, row), _chain(value_parts, True, row), row)
+    yield from _zip(_chain(key_parts, False, row, stream), _chain(value_parts, True, row, stream), row)
 
 
-def _chain(parts: Iterable[Array], values: bool, row: int) -> Iterator[Chunk]:
+def _chain(parts: Iterable[Array], values: bool, row: int, stream: int | None) -> Iterator[Chunk]:
     for part in parts:
-        for chunk in chunks(part, values=values, row=row):
+        for chunk in chunks(part, values=values, row=row, stream=stream):
             yield chunk
             row += len(chunk)
 

@@ -15,6 +15,8 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
+import hyperpeel  # A structure and its copy on a device return each other, so this one goes through the package.
+
 from . import _core
 from ._answers import Answers
 from ._batches import Nulls, Query, ask, ask_both, ask_values, check_can_find
@@ -139,12 +141,12 @@ class _Built(_core.Structure):
         return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
 
     @cached_property
-    def _has_columns(self) -> bool:
-        return self.info.key_kind == "columns"
+    def _key_kind(self) -> str:
+        return self.info.key_kind
 
     def _is_row(self, keys: Array) -> bool:
         """Returns whether this is one key of several columns. For any other file, a tuple is a batch."""
-        if not isinstance(keys, tuple) or not self._has_columns:
+        if not isinstance(keys, tuple) or self._key_kind != "columns":
             return False
         return len(keys) != 0 and not any(isinstance(item, tuple) for item in keys)
 
@@ -161,7 +163,18 @@ class _Built(_core.Structure):
     def _on_threads(self, threads: int | None) -> Query:
         if threads is not None and (isinstance(threads, bool) or not 0 <= operator.index(threads) <= 4096):
             raise UsageError(f"threads must be from 0 to 4096, not {threads!r}")
-        return lambda keys, values, found, nulls: self._query(keys, values, found, nulls, threads or 0)
+        copies: dict[int, _core.DeviceFile] = {}  # They last for one batch.
+
+        def run(
+            keys: _core.Chunk, values: _core.Chunk | None, found: _core.Chunk | None, nulls: bool
+        ) -> None:
+            if keys.device is None:
+                return self._query(threads or 0, keys, values, found)
+            if keys.device not in copies:
+                copies[keys.device] = self._to_device(keys.device)
+            return copies[keys.device].query(None, None, keys, values, found, nulls)
+
+        return Query(run, self._key_kind)
 
 
 def _is_file(path: Path | BinaryIO, method: str) -> TypeIs[BinaryIO]:
@@ -199,7 +212,7 @@ def _type_with(own: np.dtype[Any], bits: int, default: Any) -> type:
     return np.float64 if own.kind in "iu" and is_float and bits <= 53 else object
 
 
-def _with_default(values: NDArray[Any], found: NDArray[np.bool_], default: object, bits: int) -> NDArray[Any]:
+def with_default(values: NDArray[Any], found: NDArray[np.bool_], default: object, bits: int) -> NDArray[Any]:
     """Replaces the values of absent keys by `default`, in a type that holds it and any value exactly."""
     dtype = _type_with(values.dtype, bits, default)
     filler: NDArray[Any] = np.empty((), dtype)
@@ -249,9 +262,10 @@ class Filter(_Built):
     ) -> Any:
         """Returns a mask of bools that says which of a batch of keys the filter accepts.
 
-        The mask is written to `out` if that is given, in host memory or on the keys' device. A null key is an
-        InputError, unless `nulls` is "absent". A large batch is shared among `threads`: by default, one for
-        each CPU.
+        The mask has the shape of the keys. It is written to `out` if that is given, in host memory or on the
+        keys' device. A null key is an InputError, unless `nulls` is "absent". A large batch is shared among
+        `threads`: by default, one for each CPU. For keys on a GPU, each call copies the filter there, which
+        `to_device` does once.
         """
         keys = self._as_batch(keys)
         return ask(self._on_threads(threads), keys, (None, out), values=None, found=True, nulls=nulls)[1]
@@ -267,6 +281,10 @@ class Filter(_Built):
         if self._is_one_key(keys):
             return keys in self
         return Answers().like(keys, self.contains(keys, nulls="absent"))
+
+    def to_device(self, device: int | None = None) -> hyperpeel.DeviceFilter:
+        """Copies the filter to a GPU, by default the current one."""
+        return hyperpeel.DeviceFilter(self._to_device(device))
 
 
 class Function(_Built):
@@ -333,8 +351,8 @@ class Function(_Built):
         and a batch is a masked array.
 
         A batch gives uint64, int64 or floats, by the value type, unless the default needs another type.
-        Labels come as objects. `out` is as for `Filter.contains`, but of 64-bit integers, or of floats that
-        are wide enough; it gets a label's place in `labels`. With check bits, an absent key is then an
+        Labels come as objects. `out` is as for `Filter.contains`, but of integers or floats that are
+        wide enough; it gets a label's place in `labels`. With check bits, an absent key is then an
         error, and so is an `out` on a GPU: `find` takes room for a mask too.
         """
         has_default = default is not _NO_DEFAULT
@@ -346,7 +364,7 @@ class Function(_Built):
             raise TypeError("out is for a batch of keys, without a default")
         if not is_one_key:
             values, found = self.find(keys, threads=threads)
-            return _with_default(values, found, default, self.info.bits)
+            return with_default(values, found, default, self.info.bits)
         if has_default and keys not in self:
             return default
         try:
@@ -402,6 +420,10 @@ class Function(_Built):
         return self._answers.like(
             keys, *ask_both(self._on_threads(None), self._value_type, keys, None, "absent")
         )
+
+    def to_device(self, device: int | None = None) -> hyperpeel.DeviceFunction:
+        """Copies the function to a GPU, by default the current one."""
+        return hyperpeel.DeviceFunction(self._to_device(device))
 
     @cached_property
     def _answers(self) -> Answers:

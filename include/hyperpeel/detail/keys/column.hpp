@@ -60,10 +60,10 @@ enum class Form : u8 {
   counting,
   offsets,
   objects,
-  fixed,  ///< Each item is a string of one length.
+  fixed,        ///< Each item is a string of one length.
   ticks,        ///< Each item is a time, as an integer.
   split_times,  ///< Each item is a DateTime or an Instant.
-  wide,  ///< Each item is an integer of two words.
+  wide,         ///< Each item is an integer of two words.
   rows,
   signatures  ///< The keys have been hashed, and `data` has the high words.
 };
@@ -110,14 +110,14 @@ struct Column {
     Offsets offsets;
     Objects objects;
     std::size_t length;  ///< Of Form::fixed.
-    TimeUnit unit;   ///< Of Form::ticks.
-    const u64* low;  ///< Of Form::signatures.
+    TimeUnit unit;       ///< Of Form::ticks.
+    const u64* low;      ///< Of Form::signatures.
   };
   Validity validity{};
   Folding folding{};                               ///< What is done to strings before they are hashed.
   KeyType encoded_type{};                          ///< That of times, wide integers or rows.
   ValueType value_type = ValueType::unsigned_int;  ///< Values are converted to this.
-  bool nulls_are_absent = false;  ///< If not, a query on a device refuses a null.
+  bool nulls_are_absent = false;                   ///< If not, a query on a device refuses a null.
 
   template <class T>
   static Column of_integers(const T* data, std::size_t size, std::ptrdiff_t stride = sizeof(T)) {

@@ -127,8 +127,8 @@ class EncodedBlock {
   unsigned size_ = 0;
 };
 
-/// Writes the signatures of times, wide integers or rows. `low` is valid only if the caller `needs_low`, but must always
-/// have room.
+/// Writes the signatures of times, wide integers or rows. `low` is valid only if the caller `needs_low`, but
+/// must always have room.
 HYPERPEEL_ATTRIBUTES(noinline)
 inline void hash_encoded(const Column& keys, u64 seed, u64* high, u64* low, bool needs_low = true) {
   if (keys.form == Form::wide) {

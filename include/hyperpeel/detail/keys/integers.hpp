@@ -25,8 +25,8 @@ HYPERPEEL_INLINE constexpr u64 widen(T integer) {
   return static_cast<u64>(static_cast<std::conditional_t<std::is_signed_v<T>, i64, u64>>(integer));
 }
 
-/// An integer of 128 bits. From -2^63 to 2^64 - 1 it is the same key as a narrower one, and is hashed as its low
-/// word. Any other is hashed as both words.
+/// An integer of 128 bits. From -2^63 to 2^64 - 1 it is the same key as a narrower one, and is hashed as its
+/// low word. Any other is hashed as both words.
 struct Wide {
   u64 low;
   u64 high;

@@ -14,7 +14,8 @@ namespace hyperpeel::detail {
 inline constexpr std::size_t kLongestColumnName = 4096;
 
 inline constexpr const char* kWideColumn =
-    " of the keys has integers of 128 bits, which can only be a whole key: cast them to 64 bits, or to strings";
+    " of the keys has integers of 128 bits, which can only be a whole key: cast them to 64 bits, or to "
+    "strings";
 
 /// Throws UsageError unless a key can have this many columns.
 inline void check_column_count(std::size_t count) {
@@ -35,7 +36,8 @@ struct KeyColumns {
       if (columns[i].form == Form::rows)
         throw UsageError(describe_column(i) +
                          " of the keys has columns of its own: list them all side by side");
-      if (columns[i].form == Form::wide && columns.size() > 1) throw UsageError(describe_column(i) + kWideColumn);
+      if (columns[i].form == Form::wide && columns.size() > 1)
+        throw UsageError(describe_column(i) + kWideColumn);
       rows.nulls_are_absent |= columns[i].nulls_are_absent;
       if (columns[i].size != rows.size) {
         throw UsageError(describe_column(i) + " of the keys has " + std::to_string(columns[i].size) +

@@ -62,7 +62,8 @@ class KeyWords {
   u64 words_[kMaxKeyWords];
 };
 
-/// An EncodedKey is one time, one integer of 128 bits, or one key of several columns. It does not own the bytes of its strings.
+/// An EncodedKey is one time, one integer of 128 bits, or one key of several columns. It does not own the
+/// bytes of its strings.
 template <unsigned Columns>
 struct EncodedKey {
   KeyField fields[Columns];

@@ -1,5 +1,5 @@
-// The parts of the standard library that code for both host and device uses. NVRTC has no standard headers, so
-// there they are declared here, and all that only the host needs is left out.
+// The parts of the standard library that code for both host and device uses. NVRTC has no standard headers,
+// so there they are declared here, and all that only the host needs is left out.
 #pragma once
 
 #if (defined(_MSVC_LANG) ? _MSVC_LANG : __cplusplus) < 202002L

@@ -46,8 +46,9 @@ inline void check_can_hold(const Header& header, ValueType wanted, unsigned byte
   const unsigned bits = bit_width(header.largest_value());
   const unsigned room = 8 * bytes - (held != wanted ? 1 : 0);
   if (is_float(held) || bits <= room) return;
-  throw UsageError("this function's values have " + std::to_string(bits) + " bits, and the integers for them have room for " +
-                   std::to_string(room) + ": give wider ones, or build it with fewer bits");
+  throw UsageError("this function's values have " + std::to_string(bits) +
+                   " bits, and the integers for them have room for " + std::to_string(room) +
+                   ": give wider ones, or build it with fewer bits");
 }
 
 [[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_finding() {

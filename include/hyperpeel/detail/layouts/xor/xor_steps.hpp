@@ -113,11 +113,11 @@ struct XorSteps {
 
   template <class T, bool Packed, bool Coded = false>
   HYPERPEEL_HOST_INLINE void read(const Block& coming, Block& due, std::size_t from) const {
-    using Wide = std::conditional_t<sizeof(T) < 4, u32, T>;
+    using Word = std::conditional_t<sizeof(T) < 4, u32, T>;
     const auto side = [&](unsigned k, std::size_t i) {
       prefetch_line(coming.place[k * kBlock + i]);
       if (Packed && sizeof(T) > 2) prefetch_line(coming.place[k * kBlock + i] + sizeof(T) - 1);
-      const Wide word = load<T>(due.place[k * kBlock + i]);
+      const Word word = load<T>(due.place[k * kBlock + i]);
       if constexpr (Coded) return std::rotr(word, static_cast<int>(due.shift[k * kBlock + i]));
       return word >> (Packed ? due.shift[k * kBlock + i] : 0);
     };
