@@ -49,16 +49,17 @@ def compiling(setup: Setup) -> list[Row]:
 
 
 def kernel_resources(files: list[str]) -> list[Row]:
-    """Returns what ptxas reports of each kernel in these files of cuda/kernels, for sm_75."""
+    """Returns what ptxas reports of each kernel in these files of cuda/, for sm_90."""
     rows: list[Row] = []
     for file in files:
-        command = ["nvcc", "-std=c++20", "-O3", "-arch=sm_75", "-Xptxas", "-v", "-Iinclude", "-Ihost", "-c"]
-        command += [f"cuda/kernels/{file}", "-o", os.devnull]
+        command = ["nvcc", "-std=c++20", "-O3", "-arch=sm_90", "-Xptxas", "-v", "-Iinclude", "-Ihost", "-c"]
+        command += ["-Icuda", f"cuda/{file}", "-o", os.devnull]
         said = subprocess.run(
             command, cwd=Path(__file__).parents[1], check=True, capture_output=True, text=True
         ).stderr
         pattern = r"entry function '(\w+)'.*?(\d+) bytes spill stores.*?Used (\d+) registers"
         for mangled, spilled, registers in re.findall(pattern, said, re.DOTALL):
-            name = subprocess.check_output(["c++filt", "-p", mangled], text=True).strip().rpartition("::")[2]
+            name = subprocess.check_output(["c++filt", "-p", mangled], text=True).strip()
+            name = re.sub(r"hyperpeel::detail::|\(anonymous namespace\)::", "", name)
             rows.append({"name": f"ptxas,{name}", "registers": int(registers), "spilled_bytes": int(spilled)})
     return rows

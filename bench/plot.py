@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,6 +11,8 @@ from matplotlib import ticker
 from results import Row, Setup
 
 Panel = tuple[str, dict[str, str]]
+
+CHOSEN_LAYOUTS = ["fine", "blocks", "fuse4", "fuse2"]
 
 SCALING: list[Panel] = [
     (
@@ -97,7 +100,7 @@ def draw_times(axes: Any, rows: list[Row], panel: Panel, *, as_ratios: bool) -> 
 
 
 def draw_overhead(axes: Any, setup: Setup) -> None:
-    for layout in ["fuse", "fine", "fuse4", "fuse2", "mwhc"]:
+    for layout in [*CHOSEN_LAYOUTS, "fuse", "mwhc"]:
         plans = setup.json_lines("hyperpeel-plan", 8, layout, *np.geomspace(1e4, 1e12, 240))
         axes.plot(
             [plan["keys"] for plan in plans],
@@ -110,8 +113,32 @@ def draw_overhead(axes: Any, setup: Setup) -> None:
     )
 
 
+def draw_space(rows: list[Row], path: Path) -> None:
+    """Draws space against query time, for the most keys that the rows have."""
+    keys = max(int(row["name"].rpartition("=")[2]) for row in rows)
+    named = {re.sub(r",seeds=\d+", "", row["name"]): row for row in rows if "ns_per_key" in row}
+    cases = {layout: f"{{}},layout={layout},keys={keys}" for layout in CHOSEN_LAYOUTS}
+    cases["Boost.Bloom"] = f"bloom-{{}},keys={keys}"
+    figure, grid = plt.subplots(1, 2, figsize=(9.2, 3.6), layout="constrained")
+    for axes, what, title in zip(grid, ["batch", "single"], ["In batches", "One by one"], strict=True):
+        for label, name in cases.items():
+            if built := named.get(name.format("build")):
+                point = (
+                    built.get("bits_per_key") or 8 * (1 + built["overhead"]),
+                    named[name.format(what)]["ns_per_key"],
+                )
+                axes.plot(*point, "o", color="C0" if label in CHOSEN_LAYOUTS else "C1")
+                axes.annotate(label, point, xytext=(6, -3), textcoords="offset points")
+        axes.set(title=f"{title}, {keys:,} keys", xlabel="bits a key", ylabel="ns a query", xlim=(8, 14.2))
+        axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        axes.grid(alpha=0.3)
+    figure.savefig(path, dpi=90)
+
+
 def draw(setup: Setup) -> None:
     plt.switch_backend("agg")
+    if (filters := setup.out / "filters.json").exists():
+        draw_space(json.loads(filters.read_text()), setup.out / "space.png")
     for name, panels, shape in [("scaling", SCALING, (1, 3)), ("paper", PAPER, (3, 2))]:
         source = setup.out / f"{name}.json"
         if not source.exists():

@@ -16,7 +16,7 @@ import packages
 import plot
 from results import Row, Setup, print_table
 
-LAYOUTS = ["fine", "fuse", "fuse4", "fuse2", "mwhc", "unsharded"]
+LAYOUTS = ["fine", "fuse", "fuse4", "fuse2", "blocks", "mwhc", "unsharded"]
 WIDTHS = [8, 9, 16, 17, 32, 33]
 COUNTERS = [
     "ns_per_key",
@@ -60,6 +60,7 @@ COUNTERS = [
     "bytes_to_device",
     "peel_instructions",
     "assign_instructions",
+    "solve_level_instructions",
     "verify_instructions",
     "all_instructions",
     "shared_bytes",
@@ -221,7 +222,8 @@ def overhead(setup: Setup) -> list[Row]:
 def soak(setup: Setup) -> list[Row]:
     """a million seeded builds of small sets, each checked; times are for a build"""
     names = ["soak,keys=1e4,seeds=1e6", "soak,keys=1e4,seeds=1e5,layout=fuse4", "soak,keys=3e5,seeds=1e4"]
-    names += ["soak,keys=1e4,seeds=1e5,layout=fuse2", "soak,keys=3e5,seeds=2e3,layout=fuse2"]
+    for layout in ["fuse2", "blocks"]:
+        names += [f"soak,keys=1e4,seeds=1e5,layout={layout}", f"soak,keys=3e5,seeds=2e3,layout={layout}"]
     return measure(replace(setup, runs=1), names)
 
 
@@ -237,12 +239,14 @@ def layouts(setup: Setup) -> list[Row]:
     )
 
 
-def fuse2(setup: Setup) -> list[Row]:
-    """the layout `fuse2` beside `fine`, at 8 and 16 bits"""
+def filters(setup: Setup) -> list[Row]:
+    """8-bit filters in each layout that users choose from, beside Boost.Bloom; the README's table and plot"""
     rows = []
-    for keys, bits in product(sizes(setup, [1e5, 1e7, 1e8]), [8, 16]):
-        grid = product([f"build,seeds={max(1, 2_000_000 // keys)}", "batch", "single"], ["fine", "fuse2"])
-        rows += measure(setup, [f"{what},layout={layout},bits={bits},keys={keys}" for what, layout in grid])
+    for keys in sizes(setup, [1e5, 1e7, 1e8]):
+        grid = product(plot.CHOSEN_LAYOUTS, [f"build,seeds={max(1, 2_000_000 // keys)}", "batch", "single"])
+        names = [f"{what},layout={layout}" for layout, what in grid]
+        names += [f"bloom-{what}" for what in ["build", "batch", "single"]]
+        rows += measure(setup, [f"{name},keys={keys}" for name in names])
     return rows
 
 
@@ -293,13 +297,18 @@ def gpu(setup: Setup) -> list[Row]:
     rows = measure(setup, [f"gpu-stages,keys={keys}"])
     if "note" in rows[0]:
         return rows
-    cases = ["solver=stack", "solver=rounds", f"solver=rounds,device_memory={max(6 * keys, 2**20)}"]
+    cases = [
+        "solver=stack",
+        "solver=rounds",
+        "layout=blocks",
+        f"solver=rounds,device_memory={max(6 * keys, 2**20)}",
+    ]
     cases += ["solver=rounds,overhead=0.17"] if keys >= 10**6 else []
     names = [f"gpu-build,{case},threads=0" for case in cases]
     names += ["gpu-memory", *(f"gpu-peer,peer={peer}" for peer in ["bloom", "cuco-bloom", "cuco-map"])]
-    for solver in ["stack", "rounds"]:
-        names += [f"gpu-join,solver={solver}"]
-        names += [f"build,solver={solver},backend={backend},threads=0" for backend in ["cuda", "cpu"]]
+    for method in ["solver=stack", "solver=rounds", "layout=blocks"]:
+        names += [f"gpu-join,{method}"]
+        names += [f"build,{method},backend={backend},threads=0" for backend in ["cuda", "cpu"]]
     return rows + measure(setup, [f"{name},keys={keys}" for name in names])
 
 
@@ -314,7 +323,15 @@ def rounds(setup: Setup) -> list[Row]:
         return [*rows, {"name": "gpu-rounds", "note": "skipped: built without CUDA"}]
     for case in ["table=host", "table=device", f"device_memory={max(6 * keys, 2**20)}"]:
         rows += measure(setup, [f"gpu-rounds,{case},keys={keys}"], "hyperpeel-host-bench")
-    return rows + compiling.kernel_resources(["peel.cu", "assign.cu"])
+    return rows
+
+
+def kernels(setup: Setup) -> list[Row]:
+    """the registers and spills of kernels, and the instructions that `blocks` takes to solve"""
+    files = ["layouts/rounds/peel.cu", "layouts/rounds/assign.cu", "layouts/blocks/solve_level.cu"]
+    rows = compiling.kernel_resources([*files, "kernels/query.cu"])
+    name = f"gpu-rounds,layout=blocks,table=device,keys={min(setup.most_keys, 10**6)}"
+    return rows + measure(replace(setup, runs=1), [name], "hyperpeel-host-bench")
 
 
 def host(setup: Setup) -> list[Row]:
@@ -389,8 +406,9 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         gpu,
         host,
         rounds,
+        kernels,
         layouts,
-        fuse2,
+        filters,
         visits,
         success,
         paper,

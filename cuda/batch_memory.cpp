@@ -1,10 +1,13 @@
 #include "batch_memory.hpp"
 
+#include "layouts/blocks/blocks_kernels.hpp"
 #include "layouts/rounds/rounds_kernels.hpp"
 
 namespace hyperpeel::detail {
 
-DeviceLayout device_layout_of(const Header& /*header*/) { return rounds_on_device(); }
+DeviceLayout device_layout_of(const Header& header) {
+  return header.geometry.layout == Layout::blocks ? blocks_on_device() : rounds_on_device();
+}
 
 u64 BatchPlan::bytes(u64 shards) const { return BatchMemory::Arrays(*this, shards, nullptr).bytes; }
 

@@ -14,6 +14,7 @@ add_executable(library-tests
   query/columns_test.cpp query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
   query/questions_test.cpp records/records_test.cpp solver/interface_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
   layouts/pairs_test.cpp layouts/small_test.cpp layouts/wave_test.cpp layouts/fuse2_test.cpp
+  layouts/blocks_test.cpp layouts/whole_bytes_test.cpp
   store/resume_test.cpp support/support_test.cpp encodings/entropy_test.cpp values/types_test.cpp)
 hyperpeel_test_code(library-tests)
 target_link_libraries(library-tests PRIVATE hyperpeel::build GTest::gmock_main)
@@ -51,7 +52,7 @@ if(TARGET hyperpeel-cuda)
   add_subdirectory(emulator)
 
   add_library(cuda-test-code OBJECT
-    cuda/test_kernels.cu cuda/backends_test.cpp cuda/device_columns_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
+    cuda/test_kernels.cu cuda/backends_test.cpp cuda/device_blocks_test.cpp cuda/device_columns_test.cpp cuda/emulator_test.cpp cuda/guards_test.cpp
     cuda/fixed_costs_test.cpp cuda/guest_test.cpp cuda/scarcity_test.cpp cuda/kernels_test.cpp cuda/pipeline_test.cpp
     cuda/queries_test.cpp cuda/rounds_test.cpp cuda/rounds_guards_test.cpp cuda/tour_test.cpp)
   hyperpeel_test_code(cuda-test-code)
@@ -69,7 +70,7 @@ if(TARGET hyperpeel-cuda)
 
   # The same again, where a card would be free to differ. Sanitizers would see no other host code.
   if(NOT CMAKE_BUILD_TYPE STREQUAL Sanitized)
-    set(portable "OnDevice.*:Backends.*:Kernels.*:Queries.*:Rounds.*:Tour.*-*Xxh3*:*AQuarterOfAMillion*")
+    set(portable "OnDevice.*:Backends.*:DeviceBlocks.*:Kernels.*:Queries.*:Rounds.*:Tour.*-*Xxh3*:*AQuarterOfAMillion*")
     gtest_discover_tests(emulated-tests TEST_PREFIX eager. TEST_FILTER ${portable} DISCOVERY_MODE PRE_TEST
       TEST_LIST eager_tests PROPERTIES ENVIRONMENT EMULATOR_EAGER=1)
     gtest_discover_tests(emulated-tests TEST_PREFIX pageable. DISCOVERY_MODE PRE_TEST

@@ -3,6 +3,7 @@
 
 #include "cuda_hasher.hpp"
 #include "join.hpp"
+#include "options/combinations.hpp"
 #include "rig.hpp"
 #include "support/machine.hpp"
 
@@ -44,7 +45,8 @@ void time_join(Rig& rig, benchmark::State& state, const Spec& spec) {
     std::optional<cuda::DeviceFilter> filter;
     rig.time("build_ns", [&] {
       filter = cuda::build_device_filter({rig.keys(), divide_up(rig.size(), 10)},
-                                         {.solver = spec.options().solver}, rig.stream());
+                                         {.layout = spec.options().layout, .solver = spec.options().solver},
+                                         rig.stream());
     });
     rig.time("compact_ns", [&, ref = filter.value().ref()] {
       std::size_t bytes = 0;
@@ -96,7 +98,8 @@ void time_builds_with(Rig& rig, benchmark::State& state, const Spec& spec) {
   state.counters["bits_per_key"] = 8 * static_cast<double>(info.bytes) / static_cast<double>(rig.size());
   state.counters["gpu_shards"] = static_cast<double>(report.gpu_shards);
   state.counters["fallback_shards"] = static_cast<double>(report.fallback_shards);
-  if (options.solver == Solver::rounds && report.gpu_shards == 0) throw Error("the GPU solved no shard");
+  if (layout_of(options.layout, options.solver).limits.solves_on_device && report.gpu_shards == 0)
+    throw Error("the GPU solved no shard");
 
   const Query query = [&](const u64* keys, u64 count, void* answers) {
     ask(*built, {keys, count}, answers, rig.stream());

@@ -155,7 +155,7 @@ void gpu_rounds(benchmark::State& state, const Spec& spec) {
   BuildReport report;
   BuildOptions options = spec.options();
   options.backend = Backend::cuda;
-  options.solver = Solver::rounds;
+  if (options.layout == Layout::fine) options.solver = Solver::rounds;
   options.report = &report;
   const auto build_from = [&](u64 count) {
     LocalBuild build(
@@ -189,6 +189,7 @@ void gpu_rounds(benchmark::State& state, const Spec& spec) {
   state.counters["bytes_to_device"] = for_each_key(counted.bytes_to_device);
   state.counters["peel_instructions"] = instructions_of("peel_shards");
   state.counters["assign_instructions"] = instructions_of("assign_shards") + instructions_of("pack_words");
+  state.counters["solve_level_instructions"] = instructions_of("solve_level") + instructions_of("distribute");
   state.counters["verify_instructions"] = instructions_of("verify_shards");
   state.counters["all_instructions"] = instructions_of("");
   state.counters["shared_bytes"] = static_cast<double>(counted.most_shared_bytes);

@@ -100,4 +100,19 @@ struct PackedLookup {
   }
 };
 
+/// Asks a table of the layout `blocks`, whose entries have so many `Bytes`, or any number if that is 0. A
+/// key's read is a whole line, so one for each thread keeps memory busy.
+template <u64 Bytes>
+struct LineLookup {
+  static constexpr unsigned kInFlight = 1;
+  static constexpr bool kHasValues = true;
+
+  Table table;
+
+  __device__ Answer begin(Signature signature) const {
+    return table.decode(BlocksLayout::read<Bytes>(table, signature), table.fingerprint(signature));
+  }
+  __device__ Answer end(Answer answer) const { return answer; }
+};
+
 }  // namespace hyperpeel::detail

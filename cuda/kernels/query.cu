@@ -79,6 +79,10 @@ bool with_own_lookup(const DeviceTable& tables, const QueryOutputs& out, const L
       table.shard_seeds == nullptr) {
     return false;
   }
+  if (table.graph.shape == Shape::lines) {
+    table.width == 8 ? launch(LineLookup<1>{table}) : launch(LineLookup<0>{table});
+    return true;
+  }
   const bool is_local = !table.graph.full_signatures;
   if (table.graph.shape != Shape::three_wise || (is_local && table.value_mask != 0)) return false;
   if (is_local && table.width == 8) {

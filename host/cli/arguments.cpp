@@ -233,7 +233,7 @@ void add_resource_options(CLI::App* command, Arguments& arguments) {
   BuildOptions& build = arguments.build;
   Options options(command, "Resources (these never change the file)");
   options.choice<Backend>("--backend", "By default auto", build.backend);
-  options.number("--device", "N", "The GPU to use; by default the first", 0U, 1023U, arguments.device);
+  options.number("--device", "The GPU to use; by default the first", 0U, 1023U, arguments.device);
   options.custom("--device-memory", "SIZE", "The most of the GPU's memory; by default most of what is free",
                  [&arguments](const std::string& text) {
                    arguments.device_memory = detail::parse_size("--device-memory", text);

@@ -31,6 +31,8 @@ class Equations {
   [[nodiscard]] HYPERPEEL_INLINE const Graph& graph() const { return graph_; }
   [[nodiscard]] HYPERPEEL_INLINE unsigned words() const { return words_; }
 
+  [[nodiscard]] HYPERPEEL_INLINE u64 shard_factor() const { return shard_factor_; }
+
   HYPERPEEL_INLINE void set_seed(u8 shard_seed) { shard_factor_ = graph_.shard_factor(shard_seed); }
 
   [[nodiscard]] bool is_coded() const { return is_coded_; }

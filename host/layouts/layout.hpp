@@ -40,6 +40,7 @@ struct GraphSize {
   unsigned unknowns = 0;
   unsigned ring = 0;
   unsigned log2_window = 0;
+  unsigned later_share = 0;
   /// If other shards would not meet the overhead either, the fewest vertices that the whole table can have.
   std::optional<double> least_vertices{};
 

@@ -48,7 +48,7 @@ class TableSolver {
 
 /// Tries one seed after another. A `Peeler` makes each try.
 template <class Peeler>
-class SeededSolver final : public TableSolver {
+class SeededSolver : public TableSolver {
  public:
   explicit SeededSolver(TableSetup setup)
       : setup_(std::move(setup)), peeler_(setup_.header, setup_.options) {}

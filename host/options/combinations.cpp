@@ -1,5 +1,6 @@
 #include "options/combinations.hpp"
 
+#include "layouts/blocks/blocks.hpp"
 #include "layouts/fine/fine.hpp"
 #include "layouts/fuse2/fuse2.hpp"
 #include "layouts/fuse4/fuse4.hpp"
@@ -12,11 +13,13 @@ namespace {
 constexpr FineLayout kFine;
 constexpr Fuse4Layout kFuse4;
 constexpr Fuse2Layout kFuse2;
+constexpr BlockLayout kBlocks;
 constexpr RoundsLayout kRounds(Layout::fine);
 constexpr PaperLayout kFuse(Layout::fuse);
 constexpr PaperLayout kMwhc(Layout::mwhc);
 constexpr PaperLayout kUnsharded(Layout::unsharded);
-constexpr const TableLayout* kAll[] = {&kFine, &kFuse4, &kFuse2, &kRounds, &kFuse, &kMwhc, &kUnsharded};
+constexpr const TableLayout* kAll[] = {&kFine,   &kFuse4, &kFuse2, &kBlocks,
+                                       &kRounds, &kFuse,  &kMwhc,  &kUnsharded};
 
 std::string name_of(Layout layout) { return "the layout " + std::string(to_string(layout)); }
 

@@ -123,7 +123,7 @@ std::optional<GraphPlan> plan_graph(const PlanOptions& options, u64 keys, std::o
   }
   return GraphPlan{
       {options.layout, options.full_signatures, scatters, log2_shards, static_cast<u32>(size.segment),
-       static_cast<u32>(size.segments), attempt, size.log2_window},
+       static_cast<u32>(size.segments), attempt, size.log2_window, size.later_share},
       size.eliminates,
       size.unknowns,
       size.ring};

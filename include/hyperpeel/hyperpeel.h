@@ -61,7 +61,8 @@ enum {
   HYPERPEEL_LAYOUT_UNSHARDED = 3,
   HYPERPEEL_LAYOUT_FUSE4 = 4,
   HYPERPEEL_LAYOUT_FINE = 5,
-  HYPERPEEL_LAYOUT_FUSE2 = 6
+  HYPERPEEL_LAYOUT_FUSE2 = 6,
+  HYPERPEEL_LAYOUT_BLOCKS = 7
 };
 /// These say what a build does when one key comes with two values.
 enum {

@@ -14,8 +14,8 @@
 namespace hyperpeel {
 
 /// Every layout.
-inline constexpr Layout kLayouts[] = {Layout::fuse, Layout::fine,      Layout::fuse4,
-                                      Layout::mwhc, Layout::unsharded, Layout::fuse2};
+inline constexpr Layout kLayouts[] = {Layout::fuse,      Layout::fine,  Layout::fuse4, Layout::mwhc,
+                                      Layout::unsharded, Layout::fuse2, Layout::blocks};
 
 namespace detail {
 
@@ -43,6 +43,8 @@ constexpr LayoutFacts facts_of(Layout layout) {
       return {"fine", Shape::three_wise, true};
     case Layout::fuse2:
       return {"fuse2", Shape::dot_product, true, 8, 3};
+    case Layout::blocks:
+      return {"blocks", Shape::lines, true, 8, 4};
   }
   return {};
 }

@@ -24,7 +24,15 @@ enum class KeyKind : std::uint8_t {
 inline constexpr unsigned kMaxKeyColumns = 8;
 
 /// A Layout says how signatures become edges, and so where a query reads. docs/layouts.md compares them.
-enum class Layout : std::uint8_t { fuse = 1, mwhc = 2, unsharded = 3, fuse4 = 4, fine = 5, fuse2 = 6 };
+enum class Layout : std::uint8_t {
+  fuse = 1,
+  mwhc = 2,
+  unsharded = 3,
+  fuse4 = 4,
+  fine = 5,
+  fuse2 = 6,
+  blocks = 7
+};
 
 /// A ValueType says what a function's values are: integers that are not negative, integers of either sign, or
 /// IEEE 754 floats of 16, 32 or 64 bits. Labels count as `unsigned_int`.
@@ -39,7 +47,7 @@ enum class ValueType : std::uint8_t {
 namespace detail {
 
 /// How a query finds and combines a key's entries. Several layouts share one.
-enum class Shape : std::uint8_t { three_wise, four_wise, partite, dot_product };
+enum class Shape : std::uint8_t { three_wise, four_wise, partite, dot_product, lines };
 
 }  // namespace detail
 }  // namespace hyperpeel

@@ -329,7 +329,7 @@ def test_the_command_takes_the_device_and_the_memory_that_it_is_given():
 
 @needs_nvcc
 def test_auto_judges_by_the_size_of_the_input():
-    """A device that does not exist shows whether a GPU was tried, long before the hole in the file is read."""
+    """A device that does not exist shows whether a GPU was tried, long before the file's hole is read."""
     write("keys.txt", "".join(f"{key}\n" for key in range(300_000)))
     build = "build filter keys.txt --integers -o f.hpl --threads 1 --memory 60G --device 2"
     assert report(build, program=EMULATED)["backend"] == "cpu"

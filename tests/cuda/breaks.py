@@ -15,7 +15,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 MODES = {"lazy": {}, "eager, seeded": {"EMULATOR_EAGER": "1", "EMULATOR_SEED": "1"}}
 # The quick suites come first, since most breaks fail there.
-FILTERS = ["Rounds.*", "Kernels.*:Downloaded.*:OnDevice.*-*Xxh3*", "Scarcity.*:OnEmulator.*", "Backends.*"]
+FILTERS = [
+    "Rounds.*:DeviceBlocks.*",
+    "Kernels.*:Downloaded.*:OnDevice.*:Queries.*-*Xxh3*",
+    "Scarcity.*:OnEmulator.*:Pool.*",
+    "Backends.*",
+]
 LONGEST_RUN = 600  # seconds
 TIMED_OUT = 124
 

@@ -40,19 +40,19 @@ class Tour : public OnDevice {
   }
 
   /// Solves on the device, from records that stay there, or that come back from the host.
-  void solve(Kind kind, unsigned bits, bool from_host) {
+  void solve(Kind kind, unsigned bits, bool from_host, BuildOptions options) {
     const std::vector<u64> keys = random_keys(1000);
     const Tuning tuning{.log2_shards = 1,
                         .max_records_in_memory = from_host ? std::optional<u64>(600) : std::nullopt};
     const std::vector<u8> ones(keys.size(), 1);
     const auto values = kind == Kind::function ? std::optional(Values(ones)) : std::nullopt;
     BuildReport report;
-    const Structure built = build_tuned(
-        kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cuda, .report = &report}), tuning,
-        keys.size(), on_stream());
+    std::tie(options.bits, options.backend) = std::pair(bits, Backend::cpu);
+    const Structure expected = build_tuned(kind, keys, values, options, {1});
+    std::tie(options.backend, options.report) = std::pair(Backend::cuda, &report);
+    EXPECT_TRUE(
+        same_bytes(build_tuned(kind, keys, values, options, tuning, keys.size(), on_stream()), expected));
     EXPECT_EQ(report.gpu_shards, 2U);
-    EXPECT_TRUE(same_bytes(
-        built, build_tuned(kind, keys, values, in_rounds({.bits = bits, .backend = Backend::cpu}), {1})));
   }
 };
 
@@ -92,8 +92,12 @@ TEST_F(Tour, EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes) {
   }
 
   for (const unsigned bits : {7U, 13U, 27U, 59U}) {
-    solve(Kind::filter, bits, bits % 4 == 3);
-    solve(Kind::function, bits, bits == 7);
+    solve(Kind::filter, bits, bits % 4 == 3, in_rounds());
+    solve(Kind::function, bits, bits == 7, in_rounds());
+  }
+  for (const bool from_host : {false, true}) {
+    for (const unsigned bits : {8U, 24U}) solve(Kind::filter, bits, from_host, {.layout = Layout::blocks});
+    solve(Kind::function, 16, from_host, {.layout = Layout::blocks});
   }
   EXPECT_EQ(cuda::build_device_filter(device_integers.keys(), in_rounds(), stream_).info().keys, 300U);
   // No card's shared memory holds this ring.

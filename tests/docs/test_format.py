@@ -13,7 +13,7 @@ def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
     assert len([path for path in FILES if path.parent.name == "v3"]) == 18
-    assert len([path for path in FILES if path.parent.name == "v4"]) == 10
+    assert len([path for path in FILES if path.parent.name == "v4"]) == 17
 
 
 @each_file
@@ -56,9 +56,10 @@ def test_files_with_mended_shards_are_of_version_1(options):
         assert MANUAL["query"](rank_bytes, key) == (key, True)
 
 
-def test_the_manual_reads_a_file_of_fuse2_that_has_many_shards():
-    rank = hyperpeel.Function.build(range(1_000_000), check_bits=4, layout="fuse2", overhead=0.15)
-    assert rank.info.format_version == 3
+@pytest.mark.parametrize(("layout", "version"), [("fuse2", 3), ("blocks", 4)])
+def test_the_manual_reads_a_file_that_has_many_shards(layout, version):
+    rank = hyperpeel.Function.build(range(1_000_000), check_bits=4, layout=layout, overhead=0.15)
+    assert rank.info.format_version == version
     assert rank.info.shards > 2
     file, keys = rank.to_bytes(), list(range(0, 1_200_000, 397))
     assert [MANUAL["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))

@@ -15,11 +15,12 @@ TEST(Pairs, TheListsOfLayoutsAgree) {
   for (const TableLayout* layout : all_layouts()) built.insert(layout->layout);
   EXPECT_EQ(std::set(std::begin(kLayouts), std::end(kLayouts)), named);
   EXPECT_EQ(built, named);
-  EXPECT_THAT(
-      (std::array{Layout::fuse, Layout::mwhc, Layout::unsharded, Layout::fuse4, Layout::fine, Layout::fuse2}),
-      ::testing::ElementsAre(Layout{HYPERPEEL_LAYOUT_FUSE}, Layout{HYPERPEEL_LAYOUT_MWHC},
-                             Layout{HYPERPEEL_LAYOUT_UNSHARDED}, Layout{HYPERPEEL_LAYOUT_FUSE4},
-                             Layout{HYPERPEEL_LAYOUT_FINE}, Layout{HYPERPEEL_LAYOUT_FUSE2}));
+  EXPECT_THAT((std::array{Layout::fuse, Layout::mwhc, Layout::unsharded, Layout::fuse4, Layout::fine,
+                          Layout::fuse2, Layout::blocks}),
+              ::testing::ElementsAre(Layout{HYPERPEEL_LAYOUT_FUSE}, Layout{HYPERPEEL_LAYOUT_MWHC},
+                                     Layout{HYPERPEEL_LAYOUT_UNSHARDED}, Layout{HYPERPEEL_LAYOUT_FUSE4},
+                                     Layout{HYPERPEEL_LAYOUT_FINE}, Layout{HYPERPEEL_LAYOUT_FUSE2},
+                                     Layout{HYPERPEEL_LAYOUT_BLOCKS}));
   EXPECT_EQ(Solver{HYPERPEEL_SOLVER_ROUNDS}, Solver::rounds);
 }
 

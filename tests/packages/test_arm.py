@@ -35,4 +35,7 @@ def test_it_builds_the_same_files(answer, count):
     sh(f"{answer} {count} arm.hpl")
     keys = "".join(f"{key}\n" for key in range(count)).encode()
     assert Path("arm.hpl").read_bytes() == built("function - --integers", stdin=keys)
-    assert Path("arm.hpl.fuse2").read_bytes() == built("filter - --integers --layout fuse2", stdin=keys)
+    for layout in ["fuse2", "blocks"]:
+        assert Path(f"arm.hpl.{layout}").read_bytes() == built(
+            f"filter - --integers --layout {layout}", stdin=keys
+        )

@@ -94,13 +94,19 @@ def test_every_step_passes_on_the_interpreter():
     assert outcomes(steps) == {name: "unavailable" if name in SANITIZERS else "passed" for name in steps}
     assert all("first instrumented API call" in steps[name]["summary"] for name in SANITIZERS)
     assert steps["tests"]["data"]["Tour.EveryKernelIsLoadedAtOnceAndGivesTheCpusBytes"] == "passed"
-    assert steps["arrays"]["data"] == {"torch": 18, "jax": 18, "interpreter": 18, "cupy": 1, "numba": 1}
+    assert steps["arrays"]["data"] == {"torch": 20, "jax": 20, "interpreter": 20, "cupy": 1, "numba": 1}
     assert len(steps["examples"]["data"]) == (ROOT / "docs" / "gpu.md").read_text().count("```cuda")
-    assert [run["checked_keys"] for run in steps["huge"]["data"].values()] == [21_000, 21_000, 16_383, 21_000]
+    assert [run["checked_keys"] for run in steps["huge"]["data"].values()] == [
+        21_000,
+        21_000,
+        16_383,
+        21_000,
+        21_000,
+    ]
     table = Path("out/table.txt").read_text().splitlines()
     assert "INTERPRETER" in table[0]
     assert any(line.startswith("cuco-map") for line in table)
-    assert len(table) <= 30
+    assert len(table) <= 32
     assert max(map(len, table)) <= 120
 
 

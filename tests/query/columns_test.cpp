@@ -92,7 +92,7 @@ TEST(Columns, EveryFormOfTwoWordsIsAnsweredWithAndWithoutPrefetching) {
   const TwoWordKeys source;
   for (const Keys& keys : source.forms()) {
     const Keys later(keys.column().slice(3, keys.size() - 3));
-    for (const Layout layout : {Layout::fine, Layout::fuse2}) {
+    for (const Layout layout : {Layout::fine, Layout::fuse2, Layout::blocks}) {
       const Function index = build_index(later, {.layout = layout});
       const Filter filter = build_filter(later, {.layout = layout});
       const auto check = [&] {

@@ -27,7 +27,7 @@ TEST(Format, EveryTruncationAndExtensionIsRefused) {
 }
 
 TEST(Format, EveryFlippedBitIsRefusedWithTheReason) {
-  for (const Layout layout : {Layout::fuse, Layout::fine, Layout::fuse2}) {
+  for (const Layout layout : {Layout::fuse, Layout::fine, Layout::fuse2, Layout::blocks}) {
     std::vector<std::byte> bytes = small_file(layout);
     const Header header = parse_file(bytes);
     const std::pair<u64, const char*> regions[] = {{8, "magic"},
@@ -75,13 +75,42 @@ TEST(Format, AForgedHeaderOfVersion3IsRefused) {
       {[](RawHeader& raw) { raw.layout = 5; }, "reserved"},
       {[](RawHeader& raw) { raw.bits = 7; }, "widths"},
       {[](RawHeader& raw) { raw.segment = 16; }, "geometry"},
-      {[](RawHeader& raw) { raw.log2_window = 0; }, "geometry"},
-      {[](RawHeader& raw) { raw.log2_window = 200; }, "geometry"},
-      {[](RawHeader& raw) { raw.segments = 1U << raw.log2_window; }, "geometry"}};
+      {[](RawHeader& raw) { raw.shape_parameter = 0; }, "geometry"},
+      {[](RawHeader& raw) { raw.shape_parameter = 200; }, "geometry"},
+      {[](RawHeader& raw) { raw.segments = 1U << raw.shape_parameter; }, "geometry"}};
   for (const auto& each : cases)
     EXPECT_ERROR(Filter::view(forged(small_file(Layout::fuse2), each.first)), FormatError, each.second);
   EXPECT_ERROR(Filter::view(forged(small_file(), [](RawHeader& raw) { raw.version = 3; })), FormatError,
                "nothing of its version");
+}
+
+TEST(Format, ForgedLevelsAreRefusedOrStayInsideTheTable) {
+  const std::vector<std::byte> bytes = small_file(Layout::blocks);
+  const std::pair<std::function<void(RawHeader&)>, const char*> cases[] = {
+      {[](RawHeader& raw) { raw.version = 3; }, "layout 7"},
+      {[](RawHeader& raw) { raw.bits = 7; }, "widths"},
+      {[](RawHeader& raw) { raw.segment = 8; }, "geometry"},
+      {[](RawHeader& raw) { raw.segments = 0; }, "geometry"},
+      {[](RawHeader& raw) { raw.segments = (1 << 23) + 1; }, "geometry"}};
+  for (const auto& each : cases)
+    EXPECT_ERROR(Filter::view(forged(bytes, each.first)), FormatError, each.second);
+
+  // Thresholds of zero send nearly every key through all the levels.
+  for (const std::size_t keys : {1, 70, 20'000}) {
+    const Filter built = build_filter(sequence(keys), {.layout = Layout::blocks});
+    std::vector<std::byte> zeroed(built.bytes().begin(), built.bytes().end());
+    std::fill(zeroed.data() + built.structure().header().table_offset(), zeroed.data() + zeroed.size(),
+              std::byte{0});
+    for (const u8 share : {u8{0}, u8{255}}) {
+      const auto file = forged(zeroed, [&](RawHeader& raw) { raw.shape_parameter = share; });
+      const Filter filter = Filter::view(file, {.verify_checksums = false});
+      const std::vector<u64> asked = sequence(3000);
+      const auto zeros =
+          std::ranges::count_if(asked, [](u64 key) { return IntegerHasher(0).hash(key).high % 256 == 0; });
+      EXPECT_EQ(std::ranges::count_if(asked, [&](u64 key) { return filter.contains(key); }), zeros);
+      for_each_isa([&] { EXPECT_EQ(count_accepted(filter, asked), static_cast<std::size_t>(zeros)); });
+    }
+  }
 }
 
 TEST(Format, AForgedValueTypeIsRefused) {

@@ -192,9 +192,9 @@ TEST(Query, ShortBatchesAgreeWithTheGeneralPathAtEveryWidthAndForEveryFormOfKey)
   const std::vector<u64> asked = sequence(100);
   const std::vector<u16> narrow(asked.begin(), asked.end());
   const std::vector<std::string> texts = as_strings(asked);
-  for (const Layout layout : {Layout::fine, Layout::fuse4, Layout::fuse2}) {
+  for (const Layout layout : {Layout::fine, Layout::fuse4, Layout::fuse2, Layout::blocks}) {
     for (unsigned width = 1; width <= 64; ++width) {
-      if (layout == Layout::fuse2 && width % 8 != 0) continue;
+      if (width % facts_of(layout).entry_step != 0) continue;
       for (const Keys& keys : {Keys(asked), Keys(narrow), Keys(texts)}) {
         const Keys members(keys.column().slice(30, 40));
         const unsigned check_bits = width % 3 == 0 ? 2 : 0;

@@ -48,7 +48,7 @@ class _OnDevice:
         return self._file.device
 
     def ref(self) -> NDArray[np.void]:
-        """Returns a kernel's argument of type hyperpeel::cuda::FilterRef or FunctionRef, as for CuPy's RawKernel.
+        """Returns a hyperpeel::cuda::FilterRef or FunctionRef, as an argument for CuPy's RawKernel.
 
         This object must outlive the kernels that are given it.
         """
@@ -83,7 +83,7 @@ class DeviceFilter(_OnDevice):
     ) -> DeviceFilter:
         """Builds a filter as `Filter.build` does, and leaves it on the keys' device.
 
-        With `solver="rounds"` the GPU solves the shards, and the table never comes to the host.
+        With `layout="blocks"` or `solver="rounds"` the GPU solves it, and it never comes to the host.
         """
         return DeviceFilter(build_filter(Source(keys), exclude, bits, options, BaseBuilder._finish_on_device))
 
@@ -92,8 +92,8 @@ class DeviceFilter(_OnDevice):
     ) -> Any:
         """Returns a mask of the keys that the filter accepts, as `Filter.contains` does.
 
-        With a `stream` and an `out` on the GPU, the query is only put on that stream, and nothing waits unless
-        nulls must be refused. The arrays must then last as they would for any kernel on it.
+        With a `stream` and an `out` on the GPU, the query is only put on that stream, and nothing waits
+        unless nulls must be refused. The arrays must then last as they would for any kernel on it.
         """
         return ask(self._query(stream), keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
@@ -112,7 +112,7 @@ class DeviceFunction(_OnDevice):
     ) -> DeviceFunction:
         """Builds a function as `Function.build` does, and leaves it on the keys' device.
 
-        With `solver="rounds"` the GPU solves the shards, and the table never comes to the host.
+        With `layout="blocks"` or `solver="rounds"` the GPU solves it, and it never comes to the host.
         """
         return DeviceFunction(
             build_function(Source(keys, values), bits, options, BaseBuilder._finish_on_device)
@@ -129,8 +129,8 @@ class DeviceFunction(_OnDevice):
     ) -> Any:
         """Returns the value of each key, as `Function.get` does for a batch.
 
-        `out` may have any type that holds the values and the `default`, which absent keys get. `nulls` needs a
-        default too. `stream` is as for `DeviceFilter.contains`.
+        `out` may have any type that holds the values and the `default`, which absent keys get. `nulls` needs
+        a default too. `stream` is as for `DeviceFilter.contains`.
         """
         info = self.info
         if default is None:
@@ -152,7 +152,7 @@ class DeviceFunction(_OnDevice):
         nulls: Nulls = "error",
         stream: object = None,
     ) -> tuple[Any, Any]:
-        """Returns the values and a mask, as `Function.find` does. `stream` is as for `DeviceFilter.contains`."""
+        """Returns values and a mask, as `Function.find` does. `stream` is as in `DeviceFilter.contains`."""
         check_can_find(self.info.check_bits)
         values, found = ask_both(self._query(stream), self.info.value_type, keys, out, nulls)
         return self._named(values, out), found

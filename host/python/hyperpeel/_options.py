@@ -27,8 +27,8 @@ class Options(TypedDict, total=False):
     """For a function: the type of its values. By default integers are "uint", and floats keep their type."""
     compress: bool
     """For a function: stores the values in about their entropy, if that is smaller."""
-    layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded", "fuse2"]
-    """The shape of the table. The default is "fine"; "fuse2" is smaller, for whole bytes in large sets."""
+    layout: Literal["fuse", "fine", "fuse4", "mwhc", "unsharded", "fuse2", "blocks"]
+    """The default is "fine". For whole bytes, "blocks" is faster in batches, and "fuse2" is smaller."""
     solver: Literal["stack", "rounds"]
     """How shards are solved. The default is "stack"; "rounds" lets a GPU solve them, for more space."""
     overhead: float | None

@@ -15,7 +15,7 @@ from uuid import UUID
 import numpy as np
 from numpy.typing import NDArray
 
-import hyperpeel  # A structure and its copy on a device return each other, so this one goes through the package.
+import hyperpeel  # A structure and its copy on a device return each other, so they meet in the package.
 
 from . import _core
 from ._answers import Answers

@@ -4,6 +4,7 @@ HYPERPEEL_LIBRARY names a module `with_NAME` beside this one, which has:
 
 - `array(items)` and `to_numpy(array)`, which copy to the device and back;
 - `late(items)`, a context with an array that gets its items only after much other work on a side stream;
+- `stream_of(array)`, which gives that side stream inside the context, if the arrays are mutable;
 - `IS_ON_DEVICE` and `IS_MUTABLE`.
 """
 
@@ -96,12 +97,34 @@ def test_answers_go_to_out_unless_it_must_never_change():
     assert np.array_equal(library.to_numpy(values)[: COUNT // 2], np.arange(COUNT // 2))
 
 
-@pytest.mark.parametrize("solver", ["stack", "rounds"])
-def test_a_table_that_stays_on_the_device(solver):
+@pytest.mark.parametrize("method", [{}, {"solver": "rounds"}, {"layout": "blocks"}], ids=str)
+def test_a_table_that_stays_on_the_device(method):
     keys = library.array(KEYS)
-    seen, rank = on_gpu(DeviceFilter, keys, solver=solver), on_gpu(DeviceFunction, keys, solver=solver)
-    assert seen.to_host() == Filter.build(KEYS, solver=solver, backend="cpu")
+    seen, rank = on_gpu(DeviceFilter, keys, **method), on_gpu(DeviceFunction, keys, **method)
+    assert seen.to_host() == Filter.build(KEYS, **method, backend="cpu")
     if not library.IS_ON_DEVICE:
         seen, rank = seen.to_host(), rank.to_host()
     assert seen.contains(keys).all()
     assert np.array_equal(rank.get(keys), np.arange(COUNT))
+
+
+def test_an_id_map_of_a_matrix_on_the_librarys_stream():
+    ids = Function.build(KEYS[: COUNT // 2], check_bits=30, backend="cpu")
+    grid = KEYS.reshape(-1, 3)
+    expected = ids.get(grid, -1)
+    if not (library.IS_ON_DEVICE and library.IS_MUTABLE):
+        assert np.array_equal(ids.get(library.array(grid), -1), expected)
+        return
+    on_device, rows = ids.to_device(), library.array(np.zeros(grid.shape, np.int32))
+    with library.late(grid) as keys:
+        on_device.get(keys, -1, out=rows, stream=library.stream_of(keys))
+    assert np.array_equal(library.to_numpy(rows), expected)
+    hyperpeel.release_device_memory()
+
+
+if hasattr(library, "ask_in_kernel"):
+
+    def test_a_kernel_that_is_compiled_at_run_time():
+        seen = Filter.build(KEYS[: COUNT // 2], layout="blocks", backend="cpu")
+        found = library.ask_in_kernel(seen.to_device(), library.array(KEYS))
+        assert np.array_equal(found, seen.contains(KEYS))

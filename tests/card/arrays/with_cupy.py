@@ -1,6 +1,7 @@
 from contextlib import contextmanager
 
 import cupy
+import hyperpeel
 
 IS_ON_DEVICE = True
 IS_MUTABLE = True
@@ -26,3 +27,22 @@ def late(items):
         cupy.copyto(written, ready)
         yield written
     cupy.cuda.runtime.deviceSynchronize()
+
+
+def stream_of(_):
+    return cupy.cuda.get_current_stream()
+
+
+KERNEL = """
+#include <hyperpeel/cuda_ref.hpp>
+extern "C" __global__ void ask(hyperpeel::cuda::FilterRef seen, const long long* keys, bool* found) {
+  found[blockIdx.x] = seen.contains(keys[blockIdx.x]);
+}
+"""
+
+
+def ask_in_kernel(seen, keys):
+    kernel = cupy.RawKernel(KERNEL, "ask", options=("-std=c++20", f"-I{hyperpeel.get_include()}"))
+    found = cupy.empty(len(keys), bool)
+    kernel((len(keys),), (1,), (seen.ref(), keys, found))
+    return to_numpy(found)

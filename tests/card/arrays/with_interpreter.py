@@ -59,4 +59,10 @@ def to_numpy(items):
 
 @contextmanager
 def late(items):
-    yield array(items)
+    written = array(items)
+    yield written
+    assert runtime.cudaStreamSynchronize(written.stream) == 0
+
+
+def stream_of(items):
+    return items.stream.value

@@ -30,3 +30,7 @@ def late(items):
     DeviceNDArray.copy_to_device(written, ready, stream=stream)
     yield DeviceNDArray.bind(written, stream)
     cuda.synchronize()
+
+
+def stream_of(items):
+    return items.stream

@@ -29,3 +29,7 @@ def late(items):
         written.copy_(ready)
         yield written
     streams.synchronize()
+
+
+def stream_of(_):
+    return streams.current_stream()

@@ -12,6 +12,8 @@ from typing import Any
 from .step import Output, Step, Unavailable
 
 LIBRARIES = ["torch", "cupy", "jax", "numba"]
+METHODS = {"stack": "solver=stack", "rounds": "solver=rounds", "blocks": "layout=blocks"}
+"""The ways to build on a GPU, and the option that asks for each."""
 TOUR = "--gtest_filter=Tour.*"
 
 
@@ -36,16 +38,16 @@ def card(step: Step) -> str:
 
 
 def words(step: Step) -> str:
-    """the word list as a filter and as a function, with each solver, against the CPU's bytes"""
+    """the word list as a filter and as a function, by each method, against the CPU's bytes"""
     lines = gzip.decompress((step.bundle / "words.gz").read_bytes()).splitlines(keepends=True)[
         : step.sizes.words
     ]
     (step.scratch / "words").write_bytes(b"".join(lines))
-    for kind, solver in product(["filter", "function"], ["stack", "rounds"]):
-        name = f"{kind}-{solver}"
+    for kind, (method, option) in product(["filter", "function"], METHODS.items()):
+        name = f"{kind}-{method}"
         files = {backend: step.scratch / f"{name}-{backend}.hpl" for backend in ["cuda", "cpu"]}
         for backend, file in files.items():
-            build = ["build", kind, "words", "--solver", solver, "--backend", backend, "-o", file, "--json"]
+            build = ["build", kind, "words", f"--{option}", "--backend", backend, "-o", file, "--json"]
             step.data[file.stem] = _json_in(step.expect(name, step.command, *build))
         if not all(file.exists() for file in files.values()):
             continue
@@ -54,7 +56,7 @@ def words(step: Step) -> str:
         if not filecmp.cmp(files["cuda"], files["cpu"], shallow=False):
             step.problems.append(f"{name}: the files differ")
         step.expect(name, step.command, "verify", files["cuda"], "words")
-    return f"{len(lines):,} words: filter and function have the CPU's bytes, with both solvers"
+    return f"{len(lines):,} words: filter and function have the CPU's bytes, by each method"
 
 
 def tests(step: Step) -> str:

@@ -35,7 +35,8 @@ def _cells(name: str, counters: dict[str, float]) -> dict[str, str]:
 
     settings = _settings(name)
     if name.startswith("gpu-build"):
-        return {"{kind}, {solver}, {from} keys".format(**settings): pair("build_ns", "query_ns")}
+        method = settings.get("solver") or settings["layout"]
+        return {f"{settings['kind']}, {method}, {settings['from']} keys": pair("build_ns", "query_ns")}
     if name.startswith("gpu-peer"):
         return {settings["peer"]: pair("build_ns", "query_ns")}
     if name.startswith("gpu-memory"):

@@ -40,7 +40,7 @@ FULL = Sizes(
 )
 SMALL = Sizes(
     words=3000,
-    tests="Kernels.*:Tour.*",
+    tests="Kernels.*:DeviceBlocks.EverySize*:Tour.*",
     device_check=50_000,
     arrays=900,
     large=3000,

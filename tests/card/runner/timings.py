@@ -4,10 +4,8 @@ import json
 import os
 from itertools import product
 
-from .checks import refuse_if
+from .checks import METHODS, refuse_if
 from .step import Step
-
-SOLVERS = ["stack", "rounds"]
 
 
 def _measure(step: Step, names: list[str], **variables: str) -> None:
@@ -30,9 +28,9 @@ def _measure(step: Step, names: list[str], **variables: str) -> None:
             step.data[name] = {counter: value for counter, value in run.items() if counter.endswith(wanted)}
 
 
-def build_name(kind: str, solver: str, source: str, keys: int, repeats: int, more: str = "") -> str:
+def build_name(kind: str, method: str, source: str, keys: int, repeats: int, more: str = "") -> str:
     return (
-        f"gpu-build,kind={kind},solver={solver},from={source},keys={keys},repeats={repeats},threads=0{more}"
+        f"gpu-build,kind={kind},{METHODS[method]},from={source},keys={keys},repeats={repeats},threads=0{more}"
     )
 
 
@@ -42,8 +40,8 @@ def _checked(step: Step, what: str) -> str:
 
 def large(step: Step) -> str:
     """builds of 10^8 keys, with every key checked, against the CPU's bytes"""
-    grid = product(["filter", "index"], SOLVERS)
-    _measure(step, [build_name(kind, solver, "device", step.sizes.large, 0) for kind, solver in grid])
+    grid = product(["filter", "index"], METHODS)
+    _measure(step, [build_name(kind, method, "device", step.sizes.large, 0) for kind, method in grid])
     return _checked(step, f"{step.sizes.large:,} keys")
 
 
@@ -52,22 +50,23 @@ def huge(step: Step) -> str:
     keys = step.sizes.huge
     one_sort = 2 ** (keys.bit_length() - 1) - 1
     memory = f",device_memory={step.sizes.huge_device_memory}"
-    for kind, solver, count, compares in [
+    for kind, method, count, compares in [
         ("filter", "stack", keys, 1),
         ("filter", "rounds", keys, 0),
         ("filter", "rounds", one_sort, 0),
+        ("filter", "blocks", keys, 0),
         ("index", "stack", keys, 0),
     ]:
-        _measure(step, [build_name(kind, solver, "device", count, 0, f",compare={compares}{memory}")])
+        _measure(step, [build_name(kind, method, "device", count, 0, f",compare={compares}{memory}")])
     return _checked(step, f"up to {keys:,} keys")
 
 
 def speed(step: Step) -> str:
-    """warmed builds and queries of 10^5 to 10^9 keys, by stage, for each solver, from device and host keys"""
-    cases = [*product(["filter"], SOLVERS, ["device", "host"]), ("index", "rounds", "device")]
+    """warmed builds and queries of 10^5 to 10^9 keys, by stage, for each method, from device and host keys"""
+    cases = [*product(["filter"], METHODS, ["device", "host"]), ("index", "rounds", "device")]
     for keys, repeats in step.sizes.timed.items():
         more = f",compare={int(keys <= step.sizes.large)}"
-        names = [build_name(kind, solver, source, keys, repeats, more) for kind, solver, source in cases]
+        names = [build_name(kind, method, source, keys, repeats, more) for kind, method, source in cases]
         _measure(step, [*names, f"gpu-stages,keys={keys},repeats={repeats}"])
     return f"{len(step.data)} benchmarks"
 
@@ -95,8 +94,11 @@ def threads(step: Step) -> str:
 
 def profile(step: Step) -> str:
     """Nsight Compute on the kernels of a build and a query; it runs only if it is named"""
-    name = build_name("filter", "rounds", "device", step.sizes.large, 0, ",compare=0")
-    flags = ["--set", "detailed", "--clock-control", "none", "--launch-count", "60"]
-    output = step.expect("ncu", step.tool("ncu"), *flags, step.program("hyperpeel-bench"), name)
+    names = [
+        build_name("filter", each, "device", step.sizes.large, 0, ",compare=0")
+        for each in ["blocks", "rounds"]
+    ]
+    flags = ["--set", "detailed", "--clock-control", "none", "--launch-count", "90"]
+    output = step.expect("ncu", step.tool("ncu"), *flags, step.program("hyperpeel-bench"), *names)
     refuse_if(step, output, "ERR_NVGPUCTRPERM|Failed to initialize|failed to connect|is not supported")
     return "the kernels' counters are in the log"

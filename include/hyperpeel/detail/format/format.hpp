@@ -41,7 +41,7 @@ struct RawHeader {
   u8 bits;
   u8 check_bits;
   u8 log2_shards;
-  u8 log2_window;
+  u8 shape_parameter;  ///< Geometry::log2_window or Geometry::later_share. No layout has both.
   u64 keys;
   u64 seed;
   u64 graph_seed;
@@ -126,7 +126,7 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
       .bits = static_cast<u8>(header.bits),
       .check_bits = static_cast<u8>(header.check_bits),
       .log2_shards = static_cast<u8>(geometry.log2_shards),
-      .log2_window = static_cast<u8>(geometry.log2_window),
+      .shape_parameter = static_cast<u8>(geometry.log2_window + geometry.later_share),
       .keys = header.keys,
       .seed = header.seed,
       .graph_seed = geometry.graph_seed,
@@ -236,11 +236,12 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
   const auto more = std::bit_cast<RawScheme>(raw.reserved);
   if (raw.version >= 2 && (more.flags & ~(kFlagCoded | kFlagLabels)) != 0) throw unknown("flags", more.flags);
-  if (more.unused != 0 || (layout.version < 3 && raw.log2_window != 0) ||
+  if (more.unused != 0 || (layout.version < 3 && raw.shape_parameter != 0) ||
       (raw.version == 1 && raw.reserved != decltype(raw.reserved){})) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
+  const bool has_levels = layout.shape == Shape::lines;
   Header header{
       Kind{raw.kind},
       key_type,
@@ -249,7 +250,8 @@ inline Header decode_header(std::span<const std::byte> bytes) {
       raw.keys,
       raw.seed,
       {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
-       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed, raw.log2_window},
+       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed, has_levels ? 0U : raw.shape_parameter,
+       has_levels ? raw.shape_parameter : 0U},
       raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
       folding,
       value_type};

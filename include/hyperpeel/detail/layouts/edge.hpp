@@ -4,6 +4,7 @@
 #pragma once
 
 #include <hyperpeel/detail/keys/signature.hpp>
+#include <hyperpeel/detail/layouts/blocks/level.hpp>
 #include <hyperpeel/kinds.hpp>
 
 #ifdef HYPERPEEL_HOST
@@ -52,6 +53,7 @@ struct Geometry {
   /// If this is not 0, a whole segment acts as one vertex, and an edge ends within a *window* of
   /// 2^log2_window vertices after its start.
   unsigned log2_window = 0;
+  unsigned later_share = 0;  ///< For Shape::lines, whose segments are blocks: see Level::of().
 
   [[nodiscard]] constexpr u64 shards() const { return u64{1} << log2_shards; }
   [[nodiscard]] constexpr u64 shard_vertices() const { return u64{segment} * segments; }
@@ -77,6 +79,7 @@ struct Graph {
   u32 first_vertices = 0;  ///< An edge can start at this many of a shard's vertices.
   unsigned log2_shards = 0;
   unsigned window_shift = 0;  ///< Leaves the bits that place an edge's end in its window.
+  u32 later_share = 0;
   Shape shape = Shape::three_wise;
   bool full_signatures = false;
   bool scattered = false;
@@ -92,9 +95,15 @@ struct Graph {
         segment(geometry.segment),
         first_vertices(geometry.segment * (geometry.segments + 1 - arity_of(shape_of(geometry.layout)))),
         log2_shards(geometry.log2_shards),
+        later_share(geometry.later_share),
         shape(shape_of(geometry.layout)),
         full_signatures(geometry.full_signatures),
         scattered(geometry.scattered) {
+    if (shape == Shape::lines) {  // Spots act as vertices, and a key starts at one of the first level.
+      shard_vertices = u64{geometry.segments} << kRankBits;
+      first_vertices = Level::of(0, 0, geometry.segments, later_share).blocks << kRankBits;
+      segment = 0;
+    }
     if (geometry.log2_window == 0) return;
     shard_vertices = geometry.segments;
     segment = u64{1} << geometry.log2_window;

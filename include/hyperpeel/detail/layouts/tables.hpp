@@ -2,6 +2,7 @@
 #pragma once
 
 #include <hyperpeel/detail/format/decoder.hpp>
+#include <hyperpeel/detail/layouts/blocks/blocks_layout.hpp>
 #include <hyperpeel/detail/layouts/fuse2/dot_layout.hpp>
 #include <hyperpeel/detail/layouts/xor/xor_layout.hpp>
 
@@ -10,17 +11,23 @@ namespace hyperpeel::detail {
 #ifdef HYPERPEEL_HOST
 /// Returns whether no query of a table with this geometry can leave the table.
 inline bool has_sound_shape(const Geometry& geometry) {
-  return shape_of(geometry.layout) == Shape::dot_product ? DotLayout::is_sound(geometry)
-                                                         : XorLayout::is_sound(geometry);
+  const Shape shape = shape_of(geometry.layout);
+  if (shape == Shape::lines) return BlocksLayout::is_sound(geometry);
+  return shape == Shape::dot_product ? DotLayout::is_sound(geometry) : XorLayout::is_sound(geometry);
 }
 #endif
 
 /// Asks a table of any layout and width. The branches go the same way for every key.
 HYPERPEEL_INLINE Answer find_in(const Table& table, Signature signature) {
   if (table.graph.scattered) signature = table.graph.scatter(signature);
-  const u64 entry = table.graph.shape == Shape::dot_product
-                        ? DotLayout::read(table, DotLayout::locate(table, signature))
-                        : XorLayout::read(table, XorLayout::locate(table, signature));
+  u64 entry = 0;
+  if (table.graph.shape == Shape::lines) {
+    entry = BlocksLayout::read(table, signature);
+  } else if (table.graph.shape == Shape::dot_product) {
+    entry = DotLayout::read(table, DotLayout::locate(table, signature));
+  } else {
+    entry = XorLayout::read(table, XorLayout::locate(table, signature));
+  }
   return table.decode(entry, table.fingerprint(signature));
 }
 

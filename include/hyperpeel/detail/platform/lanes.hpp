@@ -53,6 +53,11 @@ HYPERPEEL_HOST_INLINE void store_pointers(const std::byte** pointers, const Vec&
 /// Writes a byte for each lane: 1 if it is zero, and otherwise 0.
 HYPERPEEL_HOST_INLINE void store_is_zero(u8* flags, u64 word) { *flags = word == 0 ? 1 : 0; }
 
+/// Returns `word`, with `term` XORed into it if `a` and `b` have a bit in common.
+HYPERPEEL_HOST_INLINE u64 xor_if_shared(u64 a, u64 b, u64 word, u64 term) {
+  return word ^ (term & (0 - static_cast<u64>((a & b) != 0)));
+}
+
 #ifdef HYPERPEEL_X86
 // The indices with which a byte shuffle reverses the first word of each 16 bytes, and the second.
 inline constexpr u64 kReverseFirst = 0x0001020304050607;
@@ -108,6 +113,15 @@ struct Avx2Unit {
   __attribute__((target(HYPERPEEL_AVX2))) static void store_is_zero(u8* flags, const Vector& words) {
     const auto bits = static_cast<u32>(__builtin_ia32_movmskpd256(reinterpret_cast<Reals>(words == 0)));
     store<u32>(flags, bits * 0x204081 & 0x01010101);  // The product moves bit i to byte i.
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void xor_where(const Vector& test, const Vector& term,
+                                                                Vector& words) {
+    words ^= term & ~reinterpret_cast<Vector>(test == 0);
+  }
+
+  __attribute__((target(HYPERPEEL_AVX2))) static void bytes_where(const Vector& test, Vector& words) {
+    words &= ~reinterpret_cast<Vector>(reinterpret_cast<Bytes>(test) == 0);
   }
 };
 
@@ -167,6 +181,16 @@ struct Avx512Unit {
     const u64 bits = __builtin_ia32_cmpq512_mask(reinterpret_cast<Signed>(words), Signed{}, 0, 0xff);
     store<u64>(flags, __builtin_ia32_pdep_di(bits, 0x0101010101010101));
   }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void xor_where(const Vector& test, const Vector& term,
+                                                                  Vector& words) {
+    words = test != 0 ? words ^ term : words;
+  }
+
+  __attribute__((target(HYPERPEEL_AVX512))) static void bytes_where(const Vector& test, Vector& words) {
+    words = reinterpret_cast<Vector>(reinterpret_cast<Bytes>(test) != 0 ? reinterpret_cast<Bytes>(words)
+                                                                        : Bytes{});
+  }
 };
 
 /// Lanes is only for kernels of with_isa(). Any function that takes or returns one must be inlined into the
@@ -204,6 +228,9 @@ class Lanes {
   HYPERPEEL_HOST_INLINE friend Lanes operator+(const Lanes& a, const Lanes& b) {
     return of(a.vector_ + b.vector_);
   }
+  HYPERPEEL_HOST_INLINE friend Lanes operator-(const Lanes& a, const Lanes& b) {
+    return of(a.vector_ - b.vector_);
+  }
   HYPERPEEL_HOST_INLINE friend Lanes operator&(const Lanes& a, const Lanes& b) {
     return of(a.vector_ & b.vector_);
   }
@@ -239,6 +266,27 @@ class Lanes {
     return reversed;
   }
 
+  HYPERPEEL_HOST_INLINE friend Lanes xor_if_shared(const Lanes& a, const Lanes& b, const Lanes& word,
+                                                   const Lanes& term) {
+    Lanes result = word;
+    Unit::xor_where((a & b).vector_, term.vector_, result.vector_);
+    return result;
+  }
+
+  /// Keeps the bytes of `words` at which `test` has a byte that is not zero.
+  HYPERPEEL_HOST_INLINE friend Lanes bytes_where(const Lanes& words, const Lanes& test) {
+    Lanes kept = words;
+    Unit::bytes_where(test.vector_, kept.vector_);
+    return kept;
+  }
+
+  /// Lane i is the XOR of lanes i and i ^ Step: of `b` if i has the bit `Step`, and otherwise of `a`.
+  template <std::size_t Step>
+  HYPERPEEL_HOST_INLINE static Lanes fold(const Lanes& a, const Lanes& b) {
+    constexpr auto kAll = std::make_index_sequence<sizeof(Vector) / 8>();
+    return interleave<Step, 0>(a, b, kAll) ^ interleave<Step, Step>(a, b, kAll);
+  }
+
   HYPERPEEL_HOST_INLINE friend ProductOf<Lanes> multiply(const Lanes& a, u64 b) {
     constexpr u64 kHalf = 0xffffffff;
     const Lanes low = multiply_halves(a, b);
@@ -256,6 +304,17 @@ class Lanes {
   }
 
  private:
+  template <std::size_t Step, std::size_t Flip, std::size_t... I>
+  HYPERPEEL_HOST_INLINE static Lanes interleave(const Lanes& a, const Lanes& b,
+                                                std::index_sequence<I...> /*lanes*/) {
+    constexpr std::size_t kSecond = sizeof...(I);
+#ifdef __clang__
+    return of(__builtin_shufflevector(a.vector_, b.vector_, ((I ^ Flip) + (I & Step) / Step * kSecond)...));
+#else
+    return of(__builtin_shuffle(a.vector_, b.vector_, Vector{((I ^ Flip) + (I & Step) / Step * kSecond)...}));
+#endif
+  }
+
   HYPERPEEL_HOST_INLINE static Lanes of(const Vector& vector) {
     Lanes lanes;
     lanes.vector_ = vector;

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <hyperpeel/detail/keys/column_hash.hpp>
+#include <hyperpeel/detail/layouts/blocks/blocks_steps.hpp>
 #include <hyperpeel/detail/layouts/fuse2/dot_steps.hpp>
 #include <hyperpeel/detail/layouts/xor/xor_steps.hpp>
 #include <hyperpeel/detail/query/single.hpp>
@@ -11,13 +12,14 @@
 namespace hyperpeel::detail {
 
 /// A layout's `Steps` can `locate` the keys of a Block, and `read` half of one while they prefetch for half
-/// of another. All members are copies, so that no store to an output can alias them.
+/// of another. If some keys need more reads, they also have a `Queue`, which corrects the answers of those.
+/// All members are copies, so that no store to an output can alias them.
 template <class Vec, class Steps>
 class BatchQuery {
  public:
   /// The table must have keys.
   HYPERPEEL_HOST_INLINE BatchQuery(const SingleQuery& single, const Column& keys)
-      : steps_{single.table()}, factors_(single.factors()), keys_(keys) {}
+      : steps_{single.table()}, factors_(kHasQueue ? nullptr : single.factors()), keys_(keys) {}
 
   /// Answers for the keys in whole blocks, and returns how many those are. Either output may be null.
   HYPERPEEL_HOST_INLINE std::size_t run(u64* values, u8* found) const {
@@ -26,6 +28,7 @@ class BatchQuery {
     signatures.are_seeded = factors_ != nullptr;
     alignas(64) typename Steps::Vertices vertices{};
     const std::size_t blocks = keys_.size / kBlock;
+    [[maybe_unused]] auto queue = make_queue(values, found);
     if (blocks != 0) hash(0, signatures);
     for (std::size_t turn = 0; blocks != 0 && turn < blocks + kAnswerLag; ++turn) {
       // In the first turns, `turn - lag` wraps round to a large number.
@@ -35,11 +38,15 @@ class BatchQuery {
         return ring[(is_due(lag) ? turn - lag : 0) % std::size(ring)];
       };
       if (is_due(kAnswerLag)) answer(behind(kAnswerLag), (turn - kAnswerLag) * kBlock, values, found);
+      if constexpr (kHasQueue) {
+        if (is_due(kAnswerLag)) queue.add(behind(kAnswerLag), (turn - kAnswerLag) * kBlock);
+      }
       if (is_due(0)) steps_.locate(signatures, vertices, behind(0));
       steps_.read(behind(kPrefetchLag), behind(kReadLag), 0);
       if (turn + 1 < blocks) hash((turn + 1) * kBlock, signatures);
       steps_.read(behind(kPrefetchLag), behind(kReadLag), kBlock / 2);
     }
+    if constexpr (kHasQueue) queue.finish();
     return blocks * kBlock;
   }
 
@@ -52,6 +59,15 @@ class BatchQuery {
   static constexpr std::size_t kReadLag = kCanPrefetch ? 3 : 0;
   static constexpr std::size_t kAnswerLag = kCanPrefetch ? 5 : 1;
   static constexpr std::size_t kRing = 8;
+  static constexpr bool kHasQueue = requires { typename Steps::Queue; };
+
+  HYPERPEEL_HOST_INLINE auto make_queue([[maybe_unused]] u64* values, [[maybe_unused]] u8* found) const {
+    if constexpr (kHasQueue) {
+      return typename Steps::Queue(steps_, values, found);
+    } else {
+      return nullptr;
+    }
+  }
 
   struct Signatures : SignatureBlock<kBlock> {
     alignas(64) u64 factor[kBlock];  ///< That of each key's shard, if `are_seeded`.
@@ -119,8 +135,13 @@ HYPERPEEL_ATTRIBUTES(noinline) void find_batch(const SingleQuery& single, const 
         return BatchQuery<typename Target::Vec, Steps<typename Target::Vec>>(single, keys).run(values, found);
       });
     };
-    done = table.graph.shape == Shape::dot_product ? run.template operator()<DotSteps>()
-                                                   : run.template operator()<XorSteps>();
+    if (table.graph.shape == Shape::lines) {
+      done = run.template operator()<BlocksSteps>();
+    } else if (table.graph.shape == Shape::dot_product) {
+      done = run.template operator()<DotSteps>();
+    } else {
+      done = run.template operator()<XorSteps>();
+    }
   }
   constexpr std::size_t kStep = 16;
   SignatureBlock<kStep> block;

@@ -7,6 +7,7 @@
 #include <memory>
 #include <vector>
 
+#include <hyperpeel/detail/layouts/blocks/line_query.hpp>
 #include <hyperpeel/detail/layouts/fuse2/carryless.hpp>
 #include <hyperpeel/detail/layouts/tables.hpp>
 
@@ -35,6 +36,7 @@ class SingleQuery {
     offset_mask_ = graph.segment - 1;
     for (unsigned side = 0; side < arity_of(graph.shape) && graph.window_shift == 0; ++side)
       sides_[side] = table.entries + side * graph.segment / 8 * table.width;
+    has_avx2_ = graph.shape == Shape::lines && uses_carryless() && active_isa() != Isa::portable;
     // Without a wide product, start() saves half of its multiplications by leaving the largest tables alone.
     const bool can_start = kHasWideProduct || first_vertices_ >> 32 == 0;
     path_ = stands_alone && can_start ? choose_path(table) : Path::other;
@@ -62,9 +64,11 @@ class SingleQuery {
     // The paths for local signatures are tested apart, or the compiler would work out the low word for them
     // too.
     if (path_ < Path::other) {
+      if (path_ == Path::local8_line) return static_cast<u8>(high) == read_lines<1>(high);
       if (path_ == Path::local8_dot) return static_cast<u8>(high) == read_dot(start(high), 1);
       if (path_ == Path::local_packed) return matches(read<Packed, 3>(start(high)), high);
       if (path_ == Path::local16_dot) return static_cast<u16>(high) == read_dot(start(high), 2);
+      if (path_ == Path::local16_line) return static_cast<u16>(high) == read_lines<2>(high);
       if (path_ == Path::local8_four) return static_cast<u8>(high) == read<u8, 4>(start(high));
       return matches(read<Packed, 4>(start(high)), high);
     }
@@ -111,6 +115,8 @@ class SingleQuery {
     local_packed_four,
     local8_dot,
     local16_dot,
+    local8_line,
+    local16_line,
     other,
     coded,
     full_packed,
@@ -119,7 +125,8 @@ class SingleQuery {
     full32,
     full64,
     full_packed_four,
-    full_dot
+    full_dot,
+    full_line
   };
 
   using Packed = PackedReader;
@@ -140,6 +147,10 @@ class SingleQuery {
     if (graph.scattered || graph.shape == Shape::partite || !table.has_keys ||
         (is_local && table.value_mask != 0))
       return Path::other;
+    if (graph.shape == Shape::lines) {
+      if (is_local && width > 16) return Path::other;
+      return is_local ? (width == 8 ? Path::local8_line : Path::local16_line) : Path::full_line;
+    }
     if (graph.shape == Shape::dot_product) {
       if (!uses_carryless() || (is_local && width > 16)) return Path::other;
       return is_local ? (width == 8 ? Path::local8_dot : Path::local16_dot) : Path::full_dot;
@@ -186,6 +197,11 @@ class SingleQuery {
                                    table_.entries + 8 * bytes * edge.second, bytes);
   }
 
+  template <u64 Bytes>
+  [[nodiscard]] HYPERPEEL_HOST_INLINE u64 read_lines(u64 high) const {
+    return LineQuery<Bytes>::read(table_, start(high).first, {high, 0}, has_avx2_);
+  }
+
   [[nodiscard]] HYPERPEEL_HOST_INLINE Start start_full(Signature signature) const {
     const Start local = start(signature.high);
     return {local.first, local.bits + signature.low * table_.graph.low_factor};
@@ -201,6 +217,7 @@ class SingleQuery {
     hide_from_optimiser(path);
     if (path == Path::full8) return read<u8, 3>(edge);
     if (path == Path::full_dot) return read_dot(edge, table_.width / 8);
+    if (path == Path::full_line) return LineQuery<0>::read(table_, edge.first, signature, has_avx2_);
     return path == Path::full64 ? read<u64, 3>(edge) : read<Packed, 4>(edge);
   }
 
@@ -208,6 +225,7 @@ class SingleQuery {
   Path path_ = Path::other;
   bool has_one_factor_ = true;
   bool is_scattered_three_ = false;  // Set only if one load can read an entry.
+  bool has_avx2_ = false;            // Set only for the paths that read lines.
   unsigned slot_shift_ = 0;
   u64 first_vertices_ = 0;  // Counts the first vertices of all shards together.
   u64 offset_mask_ = 0;
