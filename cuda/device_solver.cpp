@@ -46,6 +46,7 @@ class DeviceSolver final : public ShardSolver {
     const DeviceGuard guard(room_.context.device(), std::nothrow);
     drain(stream_.get());  // After an error or a failed shard, kernels may still be using the memory.
     stream_.reset();
+    allocated_.reset();
     slots_.clear();
   }
 

@@ -85,7 +85,7 @@ class BriefFormatter final : public CLI::Formatter {
 /// Hides all but the `common` options from a command's help, and returns a paragraph that names the hidden
 /// ones.
 inline std::string shorten_help(CLI::App* command, std::span<const std::string_view> common) {
-  constexpr std::size_t kWidth = 96;
+  constexpr std::size_t kWidth = 110;
   std::string names;
   for (CLI::Option* option : command->get_options()) {
     if (option->get_positional() || option->get_group().empty()) continue;

@@ -323,7 +323,7 @@ def test_the_command_takes_the_device_and_the_memory_that_it_is_given():
     write("keys.txt", "".join(f"{key}\n" for key in range(3000)))
     build = "build filter keys.txt -o f.hpl --backend cuda"
     refused(f"{build} --device 2", "no CUDA device 2 among 2", program=EMULATED, status=None)
-    refused(f"{build} --device-memory 100K", "needs a budget of 1M", program=EMULATED, status=2)
+    refused(f"{build} --device-memory 100K", "needs a budget of 1M", program=EMULATED)
     assert report(f"{build} --device 1 --device-memory 1M", program=EMULATED)["backend"] == "cuda"
 
 

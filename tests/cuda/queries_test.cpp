@@ -87,7 +87,7 @@ TEST_F(Queries, IntegersOf128BitsAreTheSameKeysAsNarrowerOnesWhereTheyFit) {
   std::vector<__int128_t> keys = around_zero<__int128_t>(600);
   const std::vector<i64> narrow(keys.begin(), keys.end());
   EXPECT_TRUE(same_bytes(build_index(keys, kOnCpu), build_index(narrow, kOnCpu)));
-  for (std::size_t i = 0; i < keys.size(); i += 2) keys[i] *= __int128_t{1} << 56;
+  for (std::size_t i = 0; i < keys.size(); i += 2) keys[i] *= (__int128_t{1} << 56) + 1;
   keys[0] = i64{-1} * (__int128_t{1} << 63) - 1;
   keys[2] = (__int128_t{1} << 63) - 1;  // It has the low word of the one before.
   const DeviceArray<__int128_t> on_device(keys, stream_);

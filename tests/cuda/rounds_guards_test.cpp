@@ -22,7 +22,7 @@ TEST_F(OnEmulator, DamageToAnyCopyOfARoundsBuildIsCaughtOrHarmless) {
         // sample of the table is a seed.
         const bool has_bounds = bytes.size() == 2 * sizeof(ShardResult) + 12;
         const bool has_seeds = bytes.size() % 8 == 2;
-        bytes[has_bounds ? bytes.size() - 8 : (has_seeds ? bytes.size() - 1 : bytes.size() / 16 * 8)] ^=
+        bytes[has_bounds ? bytes.size() - 8 : (has_seeds ? bytes.size() - 1 : bytes.size() / 32 * 8)] ^=
             std::byte{8};
       };
       emulator::configure({.on_download = damage, .on_upload = damage});

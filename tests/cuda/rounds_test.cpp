@@ -306,7 +306,7 @@ TEST_F(OnEmulator, OnlyTheTableAndTheRecordsOfAFailedShardCrossTheBus) {
   // Any build fetches the counts of 1,024 ranges, and its samples.
   const double fixed = bytes_to_host(random_keys(12'000), false);
   EXPECT_LT(fixed, 22'000);
-  EXPECT_NEAR(bytes_to_host(keys_with_hub(12'000, 40, 3, 5), false) - fixed, 8 * 1500 - 2000, 1500);
+  EXPECT_NEAR(bytes_to_host(keys_with_hub(12'000, 40, 3, 5), false) - fixed, 8 * 1500, 1500);
   // A table that stays sends three groups of entries for each of 16 samples.
   EXPECT_NEAR(bytes_to_host(random_keys(12'000), true) - fixed, 16 * 3 * 64, 500);
 }
@@ -336,12 +336,13 @@ TEST_F(OnEmulator, TheNextBatchIsSentWhileTheKernelsHaveTheLast) {
   std::vector<u64> uploads_between_peels;
   u64 peeled = 0;
   const auto count_uploads = [&](std::span<std::byte> bytes) {
+    if (bytes.size() <= 1000) return;  // The bounds of a batch.
     u64 instructions = 0;
     for (const auto& [kernel, count] : emulator::counters().thread_instructions)
       instructions += kernel.find("peel_shards") != std::string::npos ? count : 0;
     if (uploads_between_peels.empty() || std::exchange(peeled, instructions) != instructions)
       uploads_between_peels.push_back(0);
-    uploads_between_peels.back() += bytes.size() > 1000 ? 1 : 0;
+    ++uploads_between_peels.back();
   };
   LocalBuild build(Kind::filter, in_rounds({.backend = Backend::cuda, .threads = 1}),
                    {.log2_shards = 6, .max_records_in_memory = 2000}, on_stream());

@@ -393,7 +393,7 @@ def test_what_a_table_on_a_device_cannot_do_is_done_by_its_copy(producer):
 
 
 def test_a_conflict_on_the_device_names_its_key(producer):
-    keys = type("Sized", (type(producer.interface(np.array([-4, 9, -4]))),), {"__len__": lambda _: 3})()
+    keys = producer.interface(np.array([-4, 9, -4]))
     with pytest.raises(hyperpeel.ConflictError, match="key -4 has two values: 0.5 in row 0 and 2.5 in row 2"):
         hyperpeel.DeviceFunction.build(keys, producer.interface(np.float32([0.5, 1, 2.5])), solver="rounds")
     with pytest.raises(hyperpeel.ConflictError, match="key 9 is both"):

@@ -313,7 +313,7 @@ def test_the_solver_rounds_gives_the_file_of_one_process(client):
 
 @pytest.mark.parametrize("layout", ["fuse2", "blocks"])
 def test_a_layout_of_whole_bytes_gives_the_file_of_one_process(client, layout):
-    keys = da.arange(500_000, chunks=150_000) % 400_000
+    keys = da.arange(600_000, chunks=150_000) % 500_000
     assert build_filter(keys, "f.hpl", layout=layout, overhead=0.2, fpr=0.001).shards > 1
     expect_only(Filter.build(keys.compute(), 16, layout=layout, overhead=0.2))
 

@@ -306,7 +306,7 @@ def test_answers_go_to_out():
         (keys, ValueError, "shares memory"),
         (frozen, ValueError, "read-only"),
         (OnlyDlpack(frozen), ValueError, "read-only"),
-        (np.zeros(100, np.int32), TypeError, "64-bit"),
+        (np.zeros(100, bool), TypeError, "bool"),
         (np.zeros(100), TypeError, "float64"),
         (pa.array(range(100)), TypeError, "Int64Array"),
         ([0] * 100, TypeError, "list"),

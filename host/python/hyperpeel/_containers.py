@@ -46,10 +46,12 @@ class Uuids:
 
 
 def can_be_read_again(data: Array) -> bool:
-    """Only a sized container is sure to give the same items a second time."""
+    """Only a sized container or an array is sure to give the same items a second time."""
     if isinstance(data, Columns):
         return all(map(can_be_read_again, data.arrays))
-    return can_be_read_again(data.strings) if isinstance(data, Uuids) else isinstance(data, Sized)
+    if isinstance(data, Uuids):
+        return can_be_read_again(data.strings)
+    return isinstance(data, Sized) or hasattr(data, "__cuda_array_interface__")
 
 
 def is_instance(data: Array, module: str, name: str) -> bool:
@@ -156,8 +158,8 @@ def _unwrap_cudf(data: Any, place: Place) -> Array:
 
 
 def _unwrap_pylibcudf(data: Array, place: Place) -> Array:
-    is_sliced = callable(getattr(data, "offset", None)) and data.offset() != 0
-    if not hasattr(data, "__arrow_c_device_array__") or not is_sliced:
+    is_column = hasattr(data, "__arrow_c_device_array__") and callable(getattr(data, "offset", None))
+    if not is_column or data.offset() == 0:
         return data
     # A sliced column of strings is exported with all its offsets, as if it started at the first.
     _check_may_copy(place, "a slice of a column", "copy")
