@@ -165,7 +165,8 @@ class CudaHasher final : public GpuHasher, private SolverDevice {
     if (found.null_key.is_set()) throw InputError(NullPlace::explain(found.null_key.index(), batch.position));
     if (found.bad_offset.is_set())
       throw InputError("the string" + row(found.bad_offset) + " has impossible offsets");
-    if (found.bad_uuid.is_set()) throw InputError("the key" + row(found.bad_uuid) + " " + kNotUuid);
+    if (found.ill_formed.is_set())
+      throw InputError("the key" + row(found.ill_formed) + " " + fault_of_form(batch.keys.folding));
     if (found.null_value.is_set()) throw InputError("the value" + row(found.null_value) + " is null");
     if (found.forbidden_value.is_set() && batch.values) {
       Column value = batch.values->slice(found.forbidden_value.index(), 1);

@@ -21,7 +21,7 @@ __global__ void __launch_bounds__(kThreads)
     if (const u64 place = keys.null_place(i); place != NullPlace::kNone)
       report(kernel_report->null_key, place);
     if (keys.has_bad_offsets(i)) report(kernel_report->bad_offset, i);
-    if (keys.has_bad_uuid(i)) report(kernel_report->bad_uuid, i);
+    if (keys.has_ill_formed(i)) report(kernel_report->ill_formed, i);
     const auto [value, fits] = out.words == 3 ? read_value(input.values, i) : Converted{0, true};
     if (input.values.is_null(i)) report(kernel_report->null_value, i);
     if ((value & input.forbidden_values) != 0 || !fits) report(kernel_report->forbidden_value, i);

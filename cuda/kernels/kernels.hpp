@@ -56,7 +56,7 @@ struct NullPlace {
 struct KernelReport {
   FirstIndex null_key;  ///< A NullPlace.
   FirstIndex bad_offset;
-  FirstIndex bad_uuid;
+  FirstIndex ill_formed;
   FirstIndex null_value;
   FirstIndex forbidden_value;
   u64 added_sum;  ///< The sum of record_sum() over all records, which no later step may change.

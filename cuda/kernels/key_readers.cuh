@@ -24,10 +24,10 @@ inline __device__ KeyField read_field(const Column& column, u64 index) {
   return {column.encoded_type.kind(), static_cast<u64>(time.seconds), static_cast<u64>(time.nanoseconds)};
 }
 
-inline __device__ bool is_bad_uuid(const Column& column, u64 index) {
-  if (!column.folding.reads_uuid() || !column.holds_strings()) return false;
+inline __device__ bool is_ill_formed(const Column& column, u64 index) {
+  if (!column.folding.is_strict() || !column.holds_strings()) return false;
   const DeviceString string = read_string(column, index);
-  return !read_uuid({string.bytes, string.length}).is_valid;
+  return !is_well_formed({string.bytes, string.length}, column.folding);
 }
 
 /// PlainKeys reads integers, or strings.
@@ -43,7 +43,7 @@ struct PlainKeys {
     return keys.is_null(index) ? NullPlace::of(index) : NullPlace::kNone;
   }
   __device__ bool has_bad_offsets(u64 index) const { return Strings && !read_string(keys, index).is_valid; }
-  __device__ bool has_bad_uuid(u64 index) const { return Strings && is_bad_uuid(keys, index); }
+  __device__ bool has_ill_formed(u64 index) const { return Strings && is_ill_formed(keys, index); }
 
   __device__ Signature hash(u64 index, u64 seed) const {
     if constexpr (Strings) {
@@ -86,10 +86,10 @@ struct EncodedKeys {
     return false;
   }
 
-  __device__ bool has_bad_uuid(u64 index) const {
+  __device__ bool has_ill_formed(u64 index) const {
 #pragma unroll 1
     for (unsigned column = 0; keys.folding.uuids >> column != 0; ++column) {
-      if (is_bad_uuid(parts[column], index)) return true;
+      if (is_ill_formed(parts[column], index)) return true;
     }
     return false;
   }

@@ -87,8 +87,11 @@ struct TwoWordKeys : Bitmaps<3> {
 
   static std::optional<TwoWordKeys> of(const Column& keys, u64 seed) {
     const bool is_pair = keys.form == Form::rows && keys.encoded_type.columns() == 2;
-    // 16 bytes are a UUID as they stand.
-    const bool is_folded = !keys.folding.reads_uuid() && (keys.folding.ignore_case || keys.folding.trim);
+    // 16 bytes are a UUID, or a digest of that width, as they stand.
+    const Folding folding = keys.folding;
+    const bool is_folded =
+        !folding.reads_uuid() &&
+        (folding.digest_bytes != 0 ? folding.digest_bytes != 16 : folding.ignore_case || folding.trim);
     const bool is_aligned =
         (reinterpret_cast<std::uintptr_t>(keys.data) | static_cast<u64>(keys.stride)) % 4 == 0;
     const bool is_string = keys.form == Form::fixed && keys.length == 16 && is_aligned && !is_folded;

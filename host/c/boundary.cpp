@@ -34,13 +34,6 @@ Column from_slices(const hyperpeel_column& column) {
   return Column::of_objects(column.data, column.count, sizeof(hyperpeel_slice), {view});
 }
 
-Column from_uuids(const hyperpeel_column& column) {
-  const auto view = [](const void* items, std::size_t count, std::string_view* out) {
-    for (std::size_t i = 0; i < count; ++i) out[i] = {static_cast<const char*>(items) + 16 * i, 16};
-  };
-  return Column::of_objects(column.data, column.count, 16, {view}).folded({.uuids = 1});
-}
-
 bool has_floats(std::int32_t type) { return type >= HYPERPEEL_FLOAT16 && type <= HYPERPEEL_FLOAT64; }
 
 Column from_times(const hyperpeel_column& column) {
@@ -62,13 +55,20 @@ Column from_times(const hyperpeel_column& column) {
 /// Converts a column of any type but HYPERPEEL_COLUMNS.
 Column to_column(const hyperpeel_column& column, const char* name) {
   const std::int32_t type = column.type;
-  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_UUIDS)
+  if (type < HYPERPEEL_INT8 || type > HYPERPEEL_UINT128)
     throw UsageError("the " + std::string(name) + " are of an unknown type, " + std::to_string(type));
   if (type == HYPERPEEL_OFFSETS32 && column.count != 0) return from_offsets<std::int32_t>(column, name);
   if (type == HYPERPEEL_OFFSETS64 && column.count != 0) return from_offsets<std::int64_t>(column, name);
   if (column.data == nullptr && column.count != 0)
     throw UsageError("the data of the " + std::string(name) + " is NULL");
-  if (type == HYPERPEEL_UUIDS) return from_uuids(column);
+  if (type >= HYPERPEEL_INT128) return Column::of_wide(column.data, type == HYPERPEEL_INT128, column.count);
+  if (type == HYPERPEEL_DIGESTS) {
+    const Column strings = from_slices(column);
+    return strings.size == 0 ? strings
+                             : detail::strings_as_digests(strings, detail::width_of_digests(strings));
+  }
+  if (type == HYPERPEEL_UUIDS)
+    return detail::strings_as_uuids(Column::of_fixed(column.data, 16, column.count, 16));
   if (type >= HYPERPEEL_DATE32) return from_times(column);
   if (has_floats(type)) {
     const auto bytes = static_cast<detail::u8>(2 << (type - HYPERPEEL_FLOAT16));

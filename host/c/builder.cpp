@@ -69,6 +69,10 @@ BuildOptions to_build_options(const hyperpeel_options& options) {
                      .trim = options.trim != 0};
   if (options.value_type != 0) build.value_type = to_value_type(options.value_type);
   if (options.layout != 0) build.layout = to_enum<Layout>(options.layout, 1, std::size(kLayouts), "layout");
+  for (const char* const* entry = options.metadata; entry != nullptr && *entry != nullptr; entry += 2) {
+    if (!build.metadata.emplace(entry[0], given(entry[1], "a text of the metadata")).second)
+      throw UsageError("the metadata has a name twice");
+  }
   if (options.progress != nullptr) {
     build.progress = [call = options.progress, context = options.progress_context](const Progress& now) {
       return call(context, static_cast<std::int32_t>(now.phase), now.done, now.total) == 0;

@@ -9,7 +9,7 @@ using namespace hyperpeel;
 using namespace hyperpeel::c;
 
 static_assert(HYPERPEEL_FUNCTION == static_cast<int>(Kind::function) &&
-              HYPERPEEL_KEYS_UUID == static_cast<int>(KeyKind::uuid) &&
+              HYPERPEEL_KEYS_HEX == static_cast<int>(KeyKind::hex) &&
               HYPERPEEL_MAX_KEY_COLUMNS == kMaxKeyColumns);
 
 OpenOptions to_open_options(std::uint32_t flags) {
@@ -95,7 +95,10 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
                          info.ignore_case ? 1U : 0U,
                          info.trim ? 1U : 0U,
                          static_cast<int>(info.value_type) + HYPERPEEL_VALUES_UINT,
-                         {}};
+                         {},
+                         info.false_positive_rate.value_or(1),
+                         info.digest_bytes,
+                         static_cast<std::uint32_t>(info.metadata.size())};
     detail::store(known.column_kinds, info.column_kinds);
     fill_sized(result, known, 72, "hyperpeel_info");
   });
@@ -106,8 +109,21 @@ hyperpeel_status hyperpeel_get_column_name(const hyperpeel_structure* structure,
   return guarded(error, [&] {
     const detail::Header& header = unwrap(structure).header();
     if (column >= header.key_type.columns()) throw UsageError("the keys have no such column");
-    const std::string_view name = header.text ? header.text->column_names[column] : std::string_view("");
+    const bool has_names = header.text && !header.text->column_names.empty();
+    const std::string_view name = has_names ? header.text->column_names[column] : std::string_view("");
     *given(result, "the result") = {name.data(), name.size()};
+  });
+}
+
+hyperpeel_status hyperpeel_get_metadata(const hyperpeel_structure* structure, uint32_t entry,
+                                        const char** name, const char** text, hyperpeel_error* error) {
+  return guarded(error, [&] {
+    const detail::NamedText* named = unwrap(structure).header().text.get();
+    if (named == nullptr || entry >= named->metadata.size())
+      throw UsageError("the metadata has no such entry");
+    const auto found = std::next(named->metadata.begin(), static_cast<std::ptrdiff_t>(entry));
+    *given(name, "the result") = found->first.c_str();
+    *given(text, "the result") = found->second.c_str();
   });
 }
 

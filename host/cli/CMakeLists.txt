@@ -6,6 +6,7 @@ hyperpeel_need_package(nlohmann_json nlohmann_json::nlohmann_json nlohmann_json 
 # This library is the command without main(), so that tests and fuzzers can link it.
 add_library(hyperpeel-command STATIC
   built_file.cpp query.cpp verify.cpp terminal/output.cpp input/given_reader.cpp input/input.cpp
+  input/typed_keys.cpp value_appender.cpp
   input/binary/binary_reader.cpp
   input/csv/csv_keys.cpp input/csv/csv_reader.cpp input/csv/csv_row.cpp input/csv/row_faults.cpp
   input/json/json_row.cpp
@@ -23,7 +24,7 @@ add_library(hyperpeel-command-setup OBJECT
   terminal/json.cpp terminal/progress_bar.cpp terminal/signals.cpp input/binary/npy.cpp input/json/preview.cpp
   input/csv/csv_layout.cpp input/csv/csv_sample.cpp input/detect/detect_format.cpp input/detect/folders.cpp
   input/detect/formats.cpp input/detect/unsupported_formats.cpp input/lines/first_look.cpp
-  input/stream/decompress.cpp input/stream/source.cpp)
+  input/stream/decompress.cpp input/stream/source.cpp input/tables/table_reader.cpp)
 hyperpeel_conventions(hyperpeel-command-setup COLD)
 target_link_libraries(hyperpeel-command-setup PRIVATE hyperpeel::query CLI11::CLI11 nlohmann_json::nlohmann_json hyperpeel::compressors)
 

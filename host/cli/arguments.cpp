@@ -7,6 +7,7 @@
 #include "cli/commands.hpp"
 #include "cli/input/detect/folders.hpp"
 #include "cli/input/detect/formats.hpp"
+#include "cli/input/tables/table_reader.hpp"
 #include "cli/option_group.hpp"
 #include "cli/terminal/output.hpp"
 #include "options/settings.hpp"
@@ -17,9 +18,9 @@ namespace {
 
 constexpr const char* kFilterExamples = R"(Examples:
   hyperpeel build filter words.txt -o words.hpl
+  hyperpeel build filter files.parquet --key-column sha256 --key-kind hex --skip-nulls -o seen.hpl
   hyperpeel build filter users.csv --key-column email --ignore-case --fpr 1e-5 -o users.hpl
   hyperpeel build filter visits.csv --key-column user --key-column day --key-kind integer,datetime -o v.hpl
-  hyperpeel build filter hosts --delimiter whitespace --key-column 2 --comment '#' -o hosts.hpl
   hyperpeel build filter ids.u64 --format u64 --memory 2G --temp-dir . --resume -o ids.hpl
 )";
 constexpr const char* kFunctionExamples = R"(Examples:
@@ -30,7 +31,7 @@ constexpr const char* kFunctionExamples = R"(Examples:
 constexpr const char* kQueryExamples = R"(Examples:
   hyperpeel query words.hpl --key zebra
   hyperpeel query users.hpl orders.csv --key-column email --matching --rows
-  hyperpeel query rank.hpl words.txt --with-keys
+  hyperpeel query age.hpl orders.csv --key-column email --rows --as age
 )";
 constexpr const char* kVerifyExamples = R"(Examples:
   hyperpeel verify words.hpl
@@ -81,7 +82,7 @@ char parse_delimiter(const std::string& text) {
 std::vector<KeyKind> parse_kinds(const std::string& text) {
   detail::Names<KeyKind> names;
   for (const KeyKind kind :
-       {KeyKind::bytes, KeyKind::integer, KeyKind::datetime, KeyKind::instant, KeyKind::uuid})
+       {KeyKind::bytes, KeyKind::integer, KeyKind::datetime, KeyKind::instant, KeyKind::uuid, KeyKind::hex})
     names.emplace_back(to_string(kind), kind);
   std::vector<KeyKind> kinds;
   for (std::size_t start = 0, end = 0; start <= text.size(); start = end + 1) {
@@ -124,7 +125,30 @@ void complete_input_options(InputOptions& input, std::optional<bool> trims) {
     throw UsageError("--each-field needs the column at which the keys start, as in --key-column 2-");
   settle_key_type(input);
   const Format format = input.format.value_or(Format::lines);
-  input.trim = trims.value_or(!input.keeps_blanks && format != Format::raw_lines && !is_binary(format));
+  input.trim = trims.value_or(!input.keeps_blanks && format != Format::raw_lines && format != Format::table &&
+                              !is_binary(format));
+}
+
+Metadata parse_metadata(const std::vector<std::string>& entries) {
+  Metadata metadata;
+  for (const std::string& entry : entries) {
+    const std::size_t mark = entry.find('=');
+    if (mark == entry.npos || !metadata.emplace(entry.substr(0, mark), entry.substr(mark + 1)).second)
+      detail::refuse_option("--metadata", entry, "NAME=TEXT, with each name once");
+  }
+  return metadata;
+}
+
+/// Finds out which lists of files are tables, which pyarrow lists, and replaces the folders of the others.
+void find_inputs(Arguments& arguments) {
+  InputOptions& input = arguments.input;
+  if (input.key_bytes != 0) input.format = Format::fixed;
+  if (!input.format && std::ranges::any_of(arguments.inputs, is_table)) input.format = Format::table;
+  if (!input.exclude_format && std::ranges::any_of(arguments.excluded, is_table))
+    input.exclude_format = Format::table;
+  complete_input_options(input, arguments.trims);
+  if (input.format != Format::table) arguments.inputs = expand_folders(arguments.inputs, input);
+  if (input.exclude_format != Format::table) arguments.excluded = expand_folders(arguments.excluded, input);
 }
 
 void add_input_options(CLI::App* command, Arguments& arguments) {
@@ -148,16 +172,22 @@ void add_input_options(CLI::App* command, Arguments& arguments) {
                               [&arguments] { arguments.trims = false; }));
   options
       .flag("--integers", "Read text keys as integers", [&input] { input.key_kinds = {KeyKind::integer}; })
-      ->excludes(options.custom("--key-kind", "KIND,...",
-                                "Of each column: bytes, integer, uuid, datetime, or instant (with a zone)",
-                                [&input](const std::string& text) { input.key_kinds = parse_kinds(text); }));
-  options.choice<Format>("--format", "By default lines, or what the name or the options imply", input.format,
-                         kFormatNames);
+      ->excludes(
+          options.custom("--key-kind", "KIND,...",
+                         "Of each column: bytes, integer, uuid, hex, datetime, or instant (with a zone)",
+                         [&input](const std::string& text) { input.key_kinds = parse_kinds(text); }));
+  options
+      .choice<Format>("--format", "By default lines, or what the name or the options imply", input.format,
+                      kFormatNames)
+      ->excludes(options.number("--key-bytes", "The input is binary keys of this width, such as digests",
+                                u64{1}, u64{kMostKeyBytes}, input.key_bytes));
   options.flag("--literal", "Take keys that look like comments, totals or rounded numbers", input.is_literal);
   options.choice<char>("--decimal-mark", "The other groups thousands; needed only for numbers such as 1.000",
                        input.spelling.decimal_mark, {{".", '.'}, {",", ','}});
   options.text("--date-format", "PATTERN", "As for strptime, such as %d/%m/%Y", input.spelling.date_format);
   options.flag("--skip-bad-rows", "Skip ragged rows and empty keys, and count them", input.skips_bad_rows);
+  options.flag("--skip-nulls", "Skip the rows of Parquet or Arrow that have a null, and count them",
+               input.skips_nulls);
   options.flag("--keep-blank", "A blank line is a key, with a position and an answer", input.keeps_blanks);
   options.text("--encoding", "NAME", "Of text without a byte-order mark; by default UTF-8", input.encoding);
   options.choice<bool>("--quote", "Whether quotes enclose fields; by default double, but none for whitespace",
@@ -222,6 +252,7 @@ void add_structure_options(CLI::App* command, Kind kind, Arguments& arguments) {
       [&build](const std::string& text) { build.overhead = parse_fraction("--overhead", text, 100); });
   options.custom("--epsilon", "E", "The space that uneven shards may cost, such as 0.001",
                  [&build](const std::string& text) { build.epsilon = parse_fraction("--epsilon", text, 1); });
+  options.repeated("--metadata", "NAME=TEXT", "Text of your own, which info gives back", arguments.metadata);
   options.number("--seed", "For the hash; by default 0", u64{0}, ~u64{0}, build.seed);
 }
 
@@ -292,12 +323,19 @@ CLI::App* add_query(CLI::App& app, Arguments& arguments) {
   CLI::Option* rest =
       options.flag("--not-matching", "Print the keys that are rejected", arguments.not_matching);
   matching->excludes(rest);
-  options.flag("--rows", "With either of those, print whole rows and the header", arguments.rows)
-      ->excludes(count);
+  CLI::Option* rows =
+      options.flag("--rows", "Print whole rows: those selected, or else each with its value", arguments.rows)
+          ->excludes(count);
+  options
+      .text("--as", "NAME", "The column or field that --rows adds; by default value", arguments.value_name)
+      ->needs(rows)
+      ->excludes(matching)
+      ->excludes(rest);
   options.flag("--with-keys", "Print each key, and a tab, before its answer", arguments.with_keys)
       ->excludes(count)
       ->excludes(matching)
-      ->excludes(rest);
+      ->excludes(rest)
+      ->excludes(rows);
   options
       .flag("--escape", R"(Print a tab, a line end or a backslash as \t, \n, \r or \\)", arguments.escapes)
       ->excludes("--rows");
@@ -372,11 +410,9 @@ std::function<void()> parse_command_line(int argc, const char* const* argv) {
     throw UsageError(error.what());
   }
 
-  if (arguments.rows && !arguments.matching && !arguments.not_matching)
-    throw UsageError("--rows needs --matching or --not-matching");
-  complete_input_options(arguments.input, arguments.trims);
-  arguments.inputs = expand_folders(arguments.inputs, arguments.input);
-  arguments.excluded = expand_folders(arguments.excluded, arguments.input);
+  arguments.input.keeps_rows = arguments.rows;
+  find_inputs(arguments);
+  arguments.build.metadata = parse_metadata(arguments.metadata);
   if (arguments.bits_for_rate)
     arguments.build.bits = detail::round_bits(arguments.build.layout, *arguments.bits_for_rate);
   arguments.build.exclude = !arguments.excluded.empty();

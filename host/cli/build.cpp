@@ -18,18 +18,27 @@ constexpr u64 kMebibyte = u64{1} << 20;
 /// Returns the part of --memory that the command keeps for its own code and for reading the input.
 u64 own_share(u64 memory) { return 10 * kMebibyte + std::min(memory / 16, 512 * kMebibyte); }
 
+u64 memory_for_decoding(u64 memory) { return std::min(memory / 8, 1024 * kMebibyte); }
+
+/// Returns the further part that Python and pyarrow take, if any input is a table.
+u64 share_of_tables(const InputOptions& input, u64 memory) {
+  if (input.format != Format::table && input.exclude_format != Format::table) return 0;
+  return 128 * kMebibyte + memory_for_decoding(memory);
+}
+
 /// Returns the largest block of input that the budget allows. A block of very short lines takes about 64
 /// times its size once it is split into keys, and a file of values may be read at the same time.
 std::size_t largest_block(u64 memory) {
   return std::max<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10);
 }
 
-[[noreturn]] void refuse_budget(u64 memory, const BudgetError& error) {
+[[noreturn]] void refuse_budget(u64 memory, const InputOptions& input, const BudgetError& error) {
+  const auto kept = [&](u64 budget) { return own_share(budget) + share_of_tables(input, budget); };
   const u64 library_needs = error.needed();
   const bool is_for_labels = dynamic_cast<const detail::LabelBudgetError*>(&error) != nullptr;
   u64 needed = library_needs;
-  while (needed < library_needs + own_share(needed))
-    needed = detail::round_up(library_needs + own_share(needed), kMebibyte);
+  while (needed < library_needs + kept(needed))
+    needed = detail::round_up(library_needs + kept(needed), kMebibyte);
   const std::string limit_met = detail::explain_memory_limit(needed);
   throw BudgetError(
       "a memory budget of " + detail::format_size(memory) + " is too small for " +
@@ -88,12 +97,15 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
                 Outcome& outcome) {
   ProgressBar bar;
   BuildOptions options = arguments.build;
-  options.memory = memory - std::min(memory - 1, own_share(memory));
+  options.memory =
+      memory - std::min(memory - 1, own_share(memory) + share_of_tables(arguments.input, memory));
   options.report = &outcome.report;
   options.ignore_case = arguments.input.ignore_case;
   options.trim = arguments.input.trim;
   options.input_version = files.version;
+  std::optional<double> share_of_rows;
   const auto share_read = [&]() -> std::optional<double> {
+    if (reads_tables(arguments.input)) return share_of_rows;
     if (files.bytes.value_or(0) == 0) return std::nullopt;
     return static_cast<double>(bytes_read()) / static_cast<double>(*files.bytes);
   };
@@ -114,11 +126,12 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   static_cast<void>(detail::PendingFile(arguments.file));
   InputOptions reading = arguments.input;
   reading.limit_block(largest_block(memory));
+  reading.table_memory = memory_for_decoding(memory);
   const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
   auto input = std::make_unique<Input>(
       arguments.inputs, reading, diagnostics,
       kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
-  check_readable(arguments.excluded);
+  if (reading.exclude_format != Format::table) check_readable(arguments.excluded);
 
   options.value_type = input->value_type();
   detail::LocalBuild build(kind, options, {.gpu = {arguments.device, arguments.device_memory}}, {},
@@ -129,6 +142,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   };
   for (double keys = 0; const KeyBatch* batch = next(*input);) {
     outcome.key_type = batch->keys().column().key_type();
+    share_of_rows = batch->share_read;
     keys += static_cast<double>(batch->size());
     if (const std::optional share = share_read(); share > 0) build.expect(static_cast<u64>(keys / *share));
     build.add(batch->keys().column(),
@@ -140,8 +154,9 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
     outcome.key_type = input->declared_type();  // A file without keys still records a kind of key.
     KeyBatch none;
     none.cell_type = reading.cell_type;
-    build.add((outcome.key_type == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
-              reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
+    if (outcome.key_type != KeyKind::any)
+      build.add((outcome.key_type == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
+                reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
   }
   input = std::make_unique<Input>(arguments.excluded, for_exclusions(reading, outcome.key_type), diagnostics);
   bool excludes_keys = false;
@@ -153,6 +168,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   input.reset();
   outcome.blank_lines = diagnostics.blank_lines;
   outcome.bad_rows = diagnostics.bad_rows;
+  outcome.skipped_nulls = diagnostics.skipped_nulls;
   outcome.readings = diagnostics.readings;
   outcome.info = build.write(arguments.file);
 }
@@ -171,7 +187,7 @@ void run_build(Kind kind, const Arguments& arguments) {
     const detail::Stopwatch stopwatch(outcome.total_seconds);
     build_file(kind, arguments, files, memory, outcome);
   } catch (const BudgetError& error) {
-    refuse_budget(memory, error);
+    refuse_budget(memory, arguments.input, error);
   } catch (const ConflictError& error) {
     explain_conflict(error, arguments, outcome.key_type);
   } catch (const std::bad_alloc&) {

@@ -32,6 +32,7 @@ std::string describe_rounding(const Info& info, unsigned needed_bits) {
 }
 
 std::string name_of(Format format) {
+  if (format == Format::fixed) return "binary keys";
   return std::string(
       std::ranges::find(kFormatNames, format, &detail::Names<Format>::value_type::second)->first);
 }
@@ -44,10 +45,8 @@ std::string describe(const Reading& reading) {
 }
 
 std::string describe_false_positives(const Info& info) {
-  const unsigned bits = fingerprint_bits(info);
-  if (bits == 0) return "other keys get arbitrary values";
-  return "false-positive rate 1 in " +
-         (bits <= 40 ? with_commas(u64{1} << bits) : "2^" + std::to_string(bits));
+  return info.false_positive_rate ? "false-positive rate " + describe_rate(info)
+                                  : "other keys get arbitrary values";
 }
 
 /// The second device is how WSL shows a card.
@@ -70,6 +69,7 @@ std::string summary_json(const Outcome& outcome) {
                {"duplicates", report.duplicates},
                {"blank_lines", outcome.blank_lines},
                {"bad_rows", outcome.bad_rows},
+               {"skipped_nulls", outcome.skipped_nulls},
                {"solver_threads", report.solver_threads},
                {"spilled_bytes", report.spilled_bytes},
                {"resumed_keys", report.resumed_keys},
@@ -83,8 +83,8 @@ std::string summary_json(const Outcome& outcome) {
 }
 
 std::string summary_text(const std::string& file, const Outcome& outcome) {
-  const auto& [info, report, key_type, readings, blank_lines, bad_rows, read_seconds, total_seconds] =
-      outcome;
+  const auto& [info, report, key_type, readings, blank_lines, bad_rows, skipped_nulls, read_seconds,
+               total_seconds] = outcome;
   std::string text = on_one_line(file) + ": " + std::to_string(info.bits) + "-bit " +
                      std::string(to_string(info.kind)) + " of " + with_commas(info.keys) + " keys, " +
                      with_commas(info.bytes) + " bytes (" + describe_space(info) + "), built in " +
@@ -104,11 +104,12 @@ std::string summary_text(const std::string& file, const Outcome& outcome) {
   note(report.duplicates, "duplicates dropped");
   note(blank_lines, "blank lines skipped");
   note(bad_rows, "bad rows skipped");
+  note(skipped_nulls, "rows with a null skipped");
   note(report.spilled_bytes, "bytes spilled to disk");
   note(report.resumed_keys, "keys resumed");
   note(report.resumed_shards, "shards resumed");
   note(report.gpu_shards, "shards solved on the GPU");
-  note(report.fallback_shards, "shards left to the stack solver");
+  note(report.fallback_shards, "shards left to the CPU's usual solver");
   return text;
 }
 

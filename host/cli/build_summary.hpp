@@ -14,6 +14,7 @@ struct Outcome {
   std::vector<Reading> readings;
   u64 blank_lines = 0;
   u64 bad_rows = 0;
+  u64 skipped_nulls = 0;
   double read_seconds = 0;
   double total_seconds = 0;
 };

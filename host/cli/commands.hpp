@@ -4,7 +4,7 @@
 #include <hyperpeel/detail/query/structure.hpp>
 #include <hyperpeel/options.hpp>
 
-#include "cli/input/stream/input_options.hpp"
+#include "cli/input/detect/formats.hpp"
 
 namespace hyperpeel::cli {
 
@@ -14,11 +14,13 @@ struct Arguments {
   std::vector<std::string> excluded;  ///< These files hold the keys that a filter must reject.
   InputOptions input;
   BuildOptions build;
+  std::vector<std::string> metadata;
   std::optional<int> device;
   std::uint64_t device_memory = 0;
   std::optional<unsigned> bits_for_rate;  ///< --fpr needs this many bits, which the layout may round up.
   std::optional<bool> trims;              ///< From --trim or --no-trim.
-  std::string absent = "-";
+  std::optional<std::string> absent;
+  std::string value_name = "value";
   bool allows_empty = false;
   bool is_sample = false;
   bool json = false;
@@ -36,7 +38,7 @@ struct Arguments {
   /// Returns whether a query prints an empty line for each row that it skips. Bare answers say which key they
   /// are for only by their place.
   [[nodiscard]] bool pads_answers() const {
-    return !count && !with_keys && !matching && !not_matching && !input.takes_each_field;
+    return !count && !with_keys && !matching && !not_matching && !rows && !input.takes_each_field;
   }
 
   [[nodiscard]] std::vector<std::string> key_files() const {
@@ -67,6 +69,8 @@ InputOptions options_to_query(const Arguments& arguments, const detail::Header& 
 /// Returns the same options, for the files after --exclude, which must have keys of this type.
 inline InputOptions for_exclusions(InputOptions options, detail::KeyType members) {
   options.are_exclusions = true;
+  // Only the members themselves have shown the kinds of a table's columns, or the width of digests.
+  if (options.format == Format::table || members.kind() == KeyKind::hex) settle_key_type(options, members);
   options.key_type = members;
   return options;
 }

@@ -15,7 +15,7 @@ namespace {
   for (const auto& [paths, options] :
        {std::pair(arguments.inputs, arguments.input),
         std::pair(arguments.excluded, for_exclusions(arguments.input, type))}) {
-    if (!is_rereadable(paths, arguments.input)) continue;
+    if (!is_rereadable(paths, options)) continue;
     Input input(paths, options, silent);
     while (const KeyBatch* batch = input.next()) {
       const auto index = detail::find_conflict(error, arguments.build.seed, batch->keys().column());

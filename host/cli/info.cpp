@@ -53,6 +53,7 @@ void run_info(const Arguments& arguments) {
   line("kind", to_string(info.kind));
   line("keys", std::to_string(info.keys));
   line("key kind", to_string(info.key_kind));
+  if (info.digest_bytes != 0) line("digest bytes", std::to_string(info.digest_bytes));
   if (info.key_kind == KeyKind::columns) line("columns", list_kinds(header.key_type));
   std::string names;
   for (const std::string& name : info.column_names)
@@ -63,6 +64,7 @@ void run_info(const Arguments& arguments) {
   if (info.value_type != ValueType::unsigned_int) line("value type", to_string(info.value_type));
   line("bits", std::to_string(info.bits));
   if (info.check_bits != 0) line("check bits", std::to_string(info.check_bits));
+  if (info.false_positive_rate) line("false positives", describe_rate(info));
   line("layout", to_string(info.layout));
   line("shards", std::to_string(info.shards));
   line("bytes", std::to_string(info.bytes));
@@ -73,6 +75,8 @@ void run_info(const Arguments& arguments) {
   line("signature bits", std::to_string(info.signature_bits));
   line("seed", std::to_string(info.seed));
   line("format version", std::to_string(info.format_version));
+  for (const auto& [name, entry] : info.metadata)
+    line("metadata", on_one_line(name) + "=" + on_one_line(entry));
   print(text);
 }
 

@@ -7,6 +7,7 @@
 #include "cli/input/input.hpp"
 #include "cli/separator_check.hpp"
 #include "cli/terminal/output.hpp"
+#include "cli/value_appender.hpp"
 #include "support/text.hpp"
 #include "values/value_text.hpp"
 
@@ -82,6 +83,7 @@ void append_selected(std::string& out, const Arguments& arguments, const KeyBatc
 void append_answers(std::string& out, const Arguments& arguments, const BuiltFile& file,
                     const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
+  const std::string absent = arguments.absent.value_or("-");
   const std::span gaps = arguments.pads_answers() ? std::span(batch.blanks) : std::span<const BlankLines>();
   auto gap = std::ranges::lower_bound(gaps, answers.first, {}, &BlankLines::keys_before);
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
@@ -94,7 +96,7 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
     if (header.kind == Kind::filter) {
       out += is_found ? '1' : '0';
     } else if (!is_found && (header.check_bits != 0 || batch.is_placeholder(answers.first + i))) {
-      out += arguments.absent;
+      out += absent;
     } else if (header.has_labels()) {
       append_text(out, file.label(answers.values[i]), arguments.escapes);
     } else if (const ValueType type = header.value_type; type != ValueType::unsigned_int) {
@@ -106,16 +108,41 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
   }
 }
 
+void append_with_values(std::string& out, ValueAppender appender, const BuiltFile& file,
+                        const KeyBatch& batch, const Answers& answers) {
+  const detail::Header& header = file.header();
+  const ValueType type = header.value_type;
+  std::string number;
+  for (std::size_t i = 0, index = answers.first; i < answers.found.size(); ++i, ++index) {
+    std::optional<std::string_view> value;
+    if (answers.found[i] != 0 || (header.check_bits == 0 && !batch.is_placeholder(index))) {
+      if (!header.has_labels())
+        number = detail::format_value(detail::from_stored(answers.values[i], type, type), type);
+      value = header.has_labels() ? file.label(answers.values[i]) : number;
+    }
+    const std::string fault = appender.append(out, batch.rows[index], value, header.has_labels());
+    if (!fault.empty()) throw InputError(batch.place(index) + ": " + fault);
+  }
+}
+
 /// Prints the header of the first table, to which the rows of the others are joined.
-void print_headers(Diagnostics& diagnostics) {
-  diagnostics.see_header = [&diagnostics,
-                            last = std::vector<std::string>()](std::string_view header) mutable {
+void print_headers(const Arguments& arguments, Diagnostics& diagnostics) {
+  diagnostics.see_header = [&, last = std::vector<std::string>()](std::string_view header) mutable {
     if (last == diagnostics.header) return;
     if (!std::exchange(last, diagnostics.header).empty())
       throw InputError(
           "these tables have different headers, so their rows do not make one: query each on its own");
     std::string row;
-    append_row(row, header);
+    if (arguments.matching || arguments.not_matching) {
+      append_row(row, header);
+    } else if (std::ranges::count(last, arguments.value_name) != 0) {
+      throw InputError("the table has a column " + detail::quote(arguments.value_name) +
+                       " already: give the new one another name with --as");
+    } else {
+      const std::string fault =
+          ValueAppender(arguments, diagnostics.row_shape).append(row, header, arguments.value_name, true);
+      if (!fault.empty()) throw InputError(fault);
+    }
     print(row);
   };
 }
@@ -130,9 +157,10 @@ std::size_t check_labels(const BuiltFile& file, const Arguments& arguments) {
     const auto refuse = [&](const char* fault) {
       throw InputError(arguments.file + " has the label " + detail::quote(label) + fault);
     };
-    if (!arguments.escapes && label.find_first_of("\r\n") != std::string_view::npos)
+    if (!arguments.escapes && !arguments.rows && label.find_first_of("\r\n") != std::string_view::npos)
       refuse(", which cannot be printed on one line without --escape");
-    if (label == arguments.absent && info.check_bits != 0)
+    if ((arguments.absent || !arguments.rows) && label == arguments.absent.value_or("-") &&
+        info.check_bits != 0)
       refuse(", which would also stand for an absent key: give --absent another text");
     longest = std::max(longest, label.size());
   }
@@ -151,6 +179,10 @@ void run_query(const Arguments& arguments) {
         "--count, --matching and --not-matching need a filter, or a function built with --check-bits; " +
         arguments.file + " is a function that answers for any key");
   }
+  if (arguments.rows && !selects && header.kind == Kind::filter)
+    throw UsageError("--rows needs --matching or --not-matching, or a function");
+  if (arguments.rows && !selects && !arguments.input.given_keys.empty())
+    throw UsageError("--rows adds a value to rows of CSV or JSON lines: with --key, give --with-keys");
   // Long labels are printed a few at a time.
   constexpr std::size_t kMostLabelBytes = std::size_t{8} << 20;
   const std::size_t longest_label = selects || arguments.count ? 0 : check_labels(file, arguments);
@@ -158,10 +190,10 @@ void run_query(const Arguments& arguments) {
   InputOptions options = options_to_query(arguments, header);
   options.is_for_query = true;
   options.pads_answers = arguments.pads_answers();
-  options.keeps_rows = arguments.rows;
+  options.spells_keys = arguments.with_keys || (selects && !arguments.count);
   options.keeps_placeholders = true;
   Diagnostics diagnostics = printed_diagnostics();
-  if (arguments.rows) print_headers(diagnostics);
+  if (arguments.rows) print_headers(arguments, diagnostics);
   // A query holds answers and their text beside each key, so its blocks are shorter than a build's.
   if (options.threads > 1) options.limit_block(options.block / 4);
   Input input(arguments.inputs, options, diagnostics);
@@ -176,8 +208,13 @@ void run_query(const Arguments& arguments) {
       return;
     }
     std::string& out = output.text(answers.slice);
-    selects ? append_selected(out, arguments, *batch, answers)
-            : append_answers(out, arguments, file, *batch, answers);
+    if (selects) {
+      append_selected(out, arguments, *batch, answers);
+    } else if (arguments.rows) {
+      append_with_values(out, {arguments, diagnostics.row_shape}, file, *batch, answers);
+    } else {
+      append_answers(out, arguments, file, *batch, answers);
+    }
     check_separators(arguments, file, *batch, answers, out);
     output.finish(answers.slice);
   };

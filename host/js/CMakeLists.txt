@@ -10,7 +10,7 @@ foreach(target IN ITEMS hyperpeel-wasm hyperpeel-c-query-code)
 endforeach()
 
 set(exports malloc free hyperpeel_view hyperpeel_close hyperpeel_get_info hyperpeel_get_column_name
-            hyperpeel_get_label hyperpeel_find_batch_as hyperpeel_parse_time hyperpeel_name_layout)
+            hyperpeel_get_metadata hyperpeel_get_label hyperpeel_find_batch_as hyperpeel_parse_time hyperpeel_name_layout)
 list(TRANSFORM exports PREPEND _)
 list(JOIN exports "," exports)
 target_link_options(hyperpeel-wasm PRIVATE

@@ -6,7 +6,7 @@
 #ifdef __wasm32__  // src/module.ts and src/info.ts have these sizes and offsets.
 static_assert(sizeof(hyperpeel_column) == 16 && sizeof(hyperpeel_slice) == 8 &&
               sizeof(hyperpeel_error) == 1024);
-static_assert(sizeof(hyperpeel_info) >= 120 && offsetof(hyperpeel_info, keys) == 32 &&
+static_assert(sizeof(hyperpeel_info) >= 136 && offsetof(hyperpeel_info, keys) == 32 &&
               offsetof(hyperpeel_info, ignore_case) == 96 && offsetof(hyperpeel_info, column_kinds) == 112);
 #endif
 

@@ -8,11 +8,26 @@
 #include "encodings/labels/labels.hpp"
 #include "records/buckets.hpp"
 #include "support/machine.hpp"
+#include "support/text.hpp"
 
 namespace hyperpeel::detail {
 namespace {
 
 constexpr unsigned kMaxThreads = 4096;
+
+void check_metadata(const Metadata& metadata) {
+  constexpr std::size_t kMostEntries = 1024;
+  constexpr std::size_t kMostBytes = 64 << 10;
+  std::size_t bytes = 0;
+  for (const auto& [name, text] : metadata) bytes += name.size() + text.size();
+  if (metadata.size() > kMostEntries || bytes > kMostBytes)
+    throw UsageError("metadata may have 1,024 entries, whose names and texts have 64 KiB together");
+  for (const auto& [name, text] : metadata) {
+    if (name.empty()) throw UsageError("each entry of the metadata needs a name");
+    if (!is_utf8(name) || !is_utf8(text) || (name + text).find('\0') != std::string::npos)
+      throw UsageError("the metadata " + quote(name) + " must be text in UTF-8, without NUL");
+  }
+}
 
 void check(Kind kind, const BuildOptions& options) {
   const auto require = [](bool holds, const std::string& message) {
@@ -39,6 +54,7 @@ void check(Kind kind, const BuildOptions& options) {
   require(kind == Kind::filter || options.on_conflict != OnConflict::exclude,
           "a function settles a conflict by first or last: exclude is for filters");
   check_combination(options, options.value_type.value_or(ValueType::unsigned_int));
+  check_metadata(options.metadata);
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
@@ -107,7 +123,8 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           static_cast<u64>(options.on_conflict),
                           hash_bytes(HYPERPEEL_VERSION, 0).high,
                           digest_of_record_format(format),
-                          hash_bytes(options.input_version, 0).high};
+                          hash_bytes(options.input_version, 0).high,
+                          hash_bytes(NamedText{{}, options.metadata}.encode(), 0).high};
   tag = checksum(std::as_bytes(std::span(deciding)));
 }
 

@@ -37,7 +37,8 @@ bool needs_full_signatures(Kind kind, unsigned bits);
 
 /// Returns how a build folds keys of this type. Keys without strings have nothing to trim.
 inline Folding folding_of(const BuildOptions& options, KeyType type = KeyKind::bytes) {
-  return {options.ignore_case, options.trim && type.has(KeyKind::bytes), type.uuid_columns()};
+  return {options.ignore_case, options.trim && type.has(KeyKind::bytes), type.uuid_columns(),
+          type.digest_bytes()};
 }
 
 /// For a build of up to this many keys, it costs more to look at the machine's limits or its GPU than it

@@ -30,8 +30,9 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
   if (batch.has_labels() && batch.on_device)
     throw UsageError(
         "labels must be in host memory, with their keys: on a device, give their numbers as values");
-  if (batch.values && (batch.values->is_encoded() || batch.values->folding.reads_uuid()))
-    throw UsageError("times, UUIDs, 128-bit integers and several columns can be keys, but not values");
+  if (batch.values && (batch.values->is_encoded() || batch.values->folding.is_strict()))
+    throw UsageError(
+        "times, UUIDs, digests, 128-bit integers and several columns can be keys, but not values");
   if (batch.keys.names() != nullptr) check_column_order(input.column_names, *batch.keys.names());
   const KeyType key_type = batch.keys.key_type();
   if (settings.options.ignore_case && batch.keys.size != 0 && !key_type.has(KeyKind::bytes)) {
@@ -50,11 +51,11 @@ void check_kinds(const Settings& settings, const InputSummary& input, const Batc
     throw UsageError("the bits of a function with labels follow from their number: leave bits out");
 }
 
-void check_uuids(BuildContext& context, const Batch& batch) {
+void check_forms(BuildContext& context, const Batch& batch) {
   constexpr u64 kMinPerThread = u64{1} << 16;
-  if (batch.keys.folding.uuids == 0) return;
+  if (!batch.keys.folding.is_strict()) return;
   context.pool->run_slices(batch.keys.size, kMinPerThread, context.budget.hashing_threads(),
-                           [&](u64 from, u64 to) { check_uuids(batch.keys.slice(from, to - from)); });
+                           [&](u64 from, u64 to) { check_forms(batch.keys.slice(from, to - from)); });
 }
 
 void check_values(BuildContext& context, const InputSummary& input, const Batch& batch) {

@@ -18,7 +18,7 @@ bool changes_value_kind(const InputSummary& input, const Batch& batch);
 void check_kinds(const Settings& settings, const InputSummary& input, const Batch& batch);
 
 /// Throws InputError if a key in host memory should be a UUID, and is none.
-void check_uuids(BuildContext& context, const Batch& batch);
+void check_forms(BuildContext& context, const Batch& batch);
 
 /// Throws InputError if the batch has too many values or too few, or a value that does not fit.
 void check_values(BuildContext& context, const InputSummary& input, const Batch& batch);

@@ -12,7 +12,10 @@ Batch Partitioner::make_batch(const Column& keys, std::optional<Column> values, 
   if (settings.options.exclude && !values) values = Column::of_counting(kMember, keys.size, 0);
   if (values) values = values->as(settings.options.value_type.value_or(values->implied_type()));
   Folding folding = folding_of(settings.options);
-  if (input_.keys != 0) folding.uuids = input_.key_type.uuid_columns();  // Text may follow UUIDs.
+  if (input_.keys != 0) {  // Plain strings may follow UUIDs or digests.
+    folding.uuids = input_.key_type.uuid_columns();
+    folding.digest_bytes = input_.key_type.digest_bytes();
+  }
   const Batch batch{keys.folded(folding), values, input_.keys, on_device};
   if (on_device && target_.needs_digests) throw UsageError("a named job takes keys in host memory only");
   check_kinds(settings, input_, batch);
@@ -31,7 +34,7 @@ void Partitioner::prepare(const Batch& batch) {
 
 void Partitioner::check(const Batch& batch) const {
   backend_.hasher().admit(batch);
-  if (!batch.on_device) check_uuids(context_, batch);
+  if (!batch.on_device) check_forms(context_, batch);
   check_values(context_, input_, batch);
 }
 

@@ -31,7 +31,8 @@ Header header_for(const Settings& settings, const InputSummary& input, u64 keys)
                 .geometry = {},
                 .value_type = options.value_type.value_or(input.value_type)};
   header.folding = folding_of(options, header.key_type);
-  if (!input.column_names.empty()) header.set_text({input.column_names});
+  if (!input.column_names.empty() || !options.metadata.empty())
+    header.set_text({input.column_names, options.metadata});
   return header;
 }
 

@@ -55,11 +55,16 @@ if(TARGET hyperpeel-cuda)
   endif()
 endif()
 
+# With these, PYTHON python/launcher.py in the build folder is the command that pip installs.
+configure_file(launcher.py ${PROJECT_BINARY_DIR}/python/launcher.py COPYONLY)
+file(CREATE_LINK ${PROJECT_BINARY_DIR}/bin ${PROJECT_BINARY_DIR}/python/hyperpeel/bin SYMBOLIC)
+
 if(SKBUILD)
   install(TARGETS hyperpeel-python LIBRARY DESTINATION hyperpeel)
   install(DIRECTORY ${PROJECT_SOURCE_DIR}/include DESTINATION hyperpeel)  # For get_include().
+  install(TARGETS hyperpeel-cli RUNTIME DESTINATION hyperpeel/bin)
+  install(PROGRAMS launcher.py DESTINATION ${SKBUILD_SCRIPTS_DIR} RENAME hyperpeel)
   if(HYPERPEEL_MANYLINUX)
-    install(TARGETS hyperpeel-cli RUNTIME DESTINATION hyperpeel/bin)
     # conda-forge's compiler puts its own folder on the search path of all that it links. Setting another path
     # erases that text, which removing it alone would leave in the file.
     foreach(file IN ITEMS $<TARGET_FILE_NAME:hyperpeel-python> bin/hyperpeel)
@@ -68,8 +73,5 @@ if(SKBUILD)
                                       COMMAND_ERROR_IS_FATAL ANY)")
       endforeach()
     endforeach()
-    install(PROGRAMS launcher.py DESTINATION ${SKBUILD_SCRIPTS_DIR} RENAME hyperpeel)
-  else()
-    install(TARGETS hyperpeel-cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
   endif()
 endif()

@@ -75,15 +75,46 @@ std::shared_ptr<T> move_out_of(const nb::capsule& capsule, const char* name) {
   return owned;
 }
 
+/// Names a type that is refused, with a cast that makes it acceptable.
 std::string describe_format(std::string_view format) {
   constexpr std::pair<std::string_view, const char*> kNames[] = {
-      {"e", "float16"},    {"f", "float32"},        {"g", "float64"},           {"b", "bool"},
-      {"d", "decimal"},    {"tt", "a time of day"}, {"td", "a date"},           {"ts", "a timestamp"},
-      {"t", "a duration"}, {"+", "a nested type"},  {"_pli128", kWideIntegers}, {"_plu128", kWideIntegers}};
+      {"e", "float16"},
+      {"f", "float32"},
+      {"g", "float64"},
+      {"b", "bool: cast it to uint8"},
+      {"d", "decimals with a fraction: cast them to string or, if they are whole, to a scale of 0"},
+      {"tts", "a time of day: cast it to int32"},
+      {"ttm", "a time of day: cast it to int32"},
+      {"tt", "a time of day: cast it to int64"},
+      {"td", "a date: cast it to string"},
+      {"ts", "a timestamp: cast it to int64"},
+      {"tD", "a duration: cast it to int64"},
+      {"+r", "a run-end encoded array: decode it"},
+      {"+m", "a map: take its keys or its items"},
+      {"+u", "a union: select one of its fields"},
+      {"+", "a list: flatten it, as list_flatten and explode do"}};
   for (const auto& [start, name] : kNames) {
     if (format.starts_with(start)) return name;
   }
   return "the Arrow type " + std::string(format);
+}
+
+/// WholeNumbers describes decimals without a fraction, and Polars' integers of 128 bits.
+struct WholeNumbers {
+  unsigned digits = 39;
+  unsigned bytes = 16;
+  bool is_signed = true;
+};
+
+std::optional<WholeNumbers> whole_numbers(std::string_view format) {
+  if (format == "_pli128" || format == "_plu128") return WholeNumbers{.is_signed = format[3] == 'i'};
+  if (!format.starts_with("d:")) return std::nullopt;
+  int numbers[] = {0, 0, 128};  // The precision, the scale and the bits, which may be left out.
+  const char* end = format.data() + format.size();
+  const char* mark = format.data() + 1;
+  for (int& number : numbers) mark = mark != end ? std::from_chars(mark + 1, end, number).ptr : end;
+  if (numbers[1] != 0) return std::nullopt;
+  return WholeNumbers{static_cast<unsigned>(numbers[0]), static_cast<unsigned>(numbers[2]) / 8};
 }
 
 /// Returns the unit of a date or a timestamp, or nothing for another type.
@@ -146,8 +177,9 @@ class Importer {
       if (schema.child_count > 1 && !place_.holds_values && place_.column.empty())
         return import_columns(schema, array, first, length, validity);
       if (schema.child_count != 1 || (device_ && validity != nullptr)) {
-        place_.refuse_type("a table of " + std::to_string(schema.child_count) + " columns: " +
-                           (place_.column.empty() ? "select one" : "put them beside the other columns"));
+        place_.refuse_type(
+            "a table of " + std::to_string(schema.child_count) + " columns: " +
+            (place_.column.empty() ? "select one" : "put them beside the other columns, or name one"));
       }
       return import_rows(*schema.children[0], *array.children[0], static_cast<i64>(first), length);
     }
@@ -202,6 +234,33 @@ class Importer {
     return Chunk::owning(std::move(values));
   }
 
+  /// Numbers that all fit 64 bits are read as such, so that they can be values, or one column of a key.
+  [[nodiscard]] Column import_whole(WholeNumbers type, const char* data, std::size_t count) const {
+    constexpr unsigned kDigitsIn64Bits = 18;
+    constexpr unsigned kDigitsIn128Bits = 38;
+    Column narrow =
+        Column::of_numbers('i', data, static_cast<u8>(std::min(type.bytes, 8U)), count, type.bytes);
+    if (type.bytes <= 8 || (device_ && type.digits <= kDigitsIn64Bits)) return narrow;
+    const Column wide = Column::of_wide(data, type.is_signed, count, type.bytes);
+    if (device_ && type.bytes > 16 && type.digits > kDigitsIn128Bits)
+      place_.refuse_type("decimals of more than 38 digits on a device: cast them to decimal128");
+    if (device_) return wide;
+    bool all_signed = true;
+    bool all_unsigned = true;
+    for (std::size_t i = 0; i < count; ++i) {
+      if (nulls_.has(i)) continue;
+      const detail::Wide number = wide.wide(i);
+      all_unsigned &= number.high == 0;
+      all_signed &= number.is_narrow() && number.high >> 63 == number.low >> 63;
+      const u64 sign = 0 - (number.high >> 63);
+      if (type.bytes > 16 && (detail::load<u64>(wide.address(i) + 16) != sign ||
+                              detail::load<u64>(wide.address(i) + 24) != sign))
+        throw InputError(place_.item(i) + " does not fit in 128 bits with a sign: cast the column to string");
+    }
+    narrow.is_signed = all_signed;
+    return all_signed || all_unsigned ? narrow : wide;
+  }
+
   [[nodiscard]] Chunk import_flat(const ArrowSchema& schema, const ArrowArray& array, std::size_t first,
                                   std::size_t count, const void* validity) {
     const std::string_view format = schema.format;
@@ -223,6 +282,11 @@ class Importer {
                                : Column::of_integers(static_cast<const i64*>(array.buffers[1]), 0);
       const bool has_zone = format.size() > 4;  // The zone's name follows the colon.
       return {ticks.slice(first, count).as_times(has_zone ? KeyKind::instant : KeyKind::datetime, *unit),
+              owner_, device_};
+    }
+    if (const std::optional<WholeNumbers> type = whole_numbers(format)) {
+      note_nulls(validity, first, count);
+      return {import_whole(*type, static_cast<const char*>(array.buffers[1]) + first * type->bytes, count),
               owner_, device_};
     }
     const std::size_t integer_type = format.size() == 1 ? std::string_view("cCsSiIlL").find(format[0]) : 8;
@@ -279,6 +343,7 @@ class Importer {
     const auto first = static_cast<std::size_t>(dictionary.offset);
     const Chunk entries =
         import_flat(schema, dictionary, first, static_cast<std::size_t>(dictionary.length), nullptr);
+    if (entries.column.form == Form::wide) place_.refuse_type("a dictionary of 128-bit integers: decode it");
     const auto gather = [&](auto read) {
       std::vector<decltype(read(0))> items(indices.size);
       for (std::size_t i = 0; i < indices.size; ++i) {

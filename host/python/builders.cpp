@@ -13,6 +13,7 @@
 #include "options/names.hpp"
 #include "pipeline/local_build.hpp"
 #include "python/queries.hpp"
+#include "support/machine.hpp"
 #include "support/pending_file.hpp"
 
 namespace hyperpeel::python {
@@ -66,6 +67,20 @@ nb::object to_callable(const std::string& name, nb::handle value) {
   return nb::borrow(value);
 }
 
+Metadata to_metadata(const std::string& name, nb::handle value) {
+  constexpr const char* kWanted = "a mapping from str to str";
+  if (!nb::hasattr(value, "items")) refuse_type(name, kWanted, value);
+  Metadata metadata;
+  for (const nb::handle item : value.attr("items")()) {
+    std::string parts[2];
+    for (int i = 0; i < 2; ++i) {
+      if (!nb::try_cast(nb::object(item[i]), parts[i])) refuse_type(name, kWanted, item);
+    }
+    metadata.emplace(parts[0], parts[1]);
+  }
+  return metadata;
+}
+
 /// Returns an empty object whose owners can be copied and destroyed without the GIL, as options are.
 std::shared_ptr<nb::object> make_shared_object() {
   return {new nb::object, [](const nb::object* last) {
@@ -111,6 +126,7 @@ Options to_options(bool is_function, const nb::dict& given) {
   read("exclude", build.exclude, to_strict_flag);
   read("ignore_case", build.ignore_case, to_flag);
   read("trim", build.trim, to_flag);
+  read("metadata", build.metadata, to_metadata);
   read("visit", build.visit, to_choice<Visit>);
   read("peel_by", build.peel_by, to_choice<PeelBy>);
   read("progress", *progress, to_callable);
@@ -164,7 +180,7 @@ class Builder {
   void exclude(const Chunk& keys) { start(keys.device).exclude(keys.column, keys.device.has_value()); }
 
   StructureHandle finish(const std::optional<std::filesystem::path>& path) {
-    return {start({}).finish(path)};
+    return StructureHandle(start({}).finish(path));
   }
 
   DeviceFile finish_on_device() {
@@ -228,6 +244,8 @@ void bind_builders(nb::module_& module) {
       .def("report", &Builder::report);
   module.def("check_options",
              [](bool is_function, const nb::dict& options) { const Builder checked(is_function, options); });
+  module.def("to_size", to_size);
+  module.def("usable_cpus", detail::usable_cpus);
   module.def("check_output",
              [](const std::filesystem::path& path) { const detail::PendingFile checked(path); });
 

@@ -11,6 +11,7 @@
 #include "python/gpu.hpp"
 #include "python/items.hpp"
 #include "support/calendar.hpp"
+#include "values/packed_column.hpp"
 #include "values/value_text.hpp"
 
 namespace hyperpeel::python {
@@ -109,7 +110,53 @@ std::optional<std::size_t> find_conflict(const Chunk& keys, nb::handle error, co
                      : detail::find_conflict(conflict, seed, column, paired, side);
 }
 
+/// Returns the chunk with nulls where a NumPy mask is set.
+Chunk masked(const Chunk& chunk, const Chunk& mask, const Place& place) {
+  Nulls nulls(place);
+  for (std::size_t i = 0; i < mask.column.size; ++i) {
+    if (mask.column.integer(i) != 0) nulls.note(i, " (masked)");
+  }
+  return nulls.mark(chunk);
+}
+
+/// Returns chunks of one length without the rows in which any of them has a null.
+std::vector<Chunk> without_nulls(std::vector<Chunk> chunks) {
+  bool has_nulls = false;
+  for (const Chunk& chunk : chunks) {
+    bool has_bitmap = chunk.column.validity.bits != nullptr;
+    for (unsigned i = 0; chunk.device && i < chunk.column.key_type().columns(); ++i)
+      has_bitmap |= chunk.column.part(i).validity.bits != nullptr;
+    has_nulls |= has_bitmap;
+  }
+  if (!has_nulls) return chunks;
+  if (std::ranges::any_of(chunks, [](const Chunk& chunk) { return chunk.device.has_value(); }))
+    throw UsageError("nulls are skipped only in host memory: on a device, drop them first, as dropna does");
+  const auto is_kept = [&](std::size_t row) {
+    return std::ranges::none_of(chunks, [row](const Chunk& chunk) { return chunk.column.is_null(row); });
+  };
+  std::vector<Chunk> kept;
+  kept.reserve(chunks.size());
+  for (const Chunk& chunk : chunks)
+    kept.push_back(Chunk::of_packed(detail::pack_column(chunk.column, is_kept)));
+  return kept;
+}
+
+std::size_t width_of_digests(const Chunk& chunk) {
+  if (chunk.column.size == 0 || !chunk.has_kind()) return 0;
+  if (!chunk.device || !chunk.column.holds_strings()) return detail::width_of_digests(chunk.column);
+  const std::optional first = fetch_item_from(*chunk.device, chunk.column, 0);
+  if (!first) throw InputError("the first key is too long for a digest");
+  return detail::width_of_digests(first->column);
+}
+
 }  // namespace
+
+Chunk Chunk::of_packed(std::vector<u64> words) {
+  const auto held = std::make_shared<std::pair<std::vector<u64>, detail::KeyColumns>>();
+  held->first = std::move(words);
+  held->second = detail::unpack_column(held->first);
+  return {held->second.column, held};
+}
 
 void Nulls::note(std::size_t index, const char* called) {
   if (!place_.allows_nulls) throw InputError(place_.item(index) + " is null" + called);
@@ -205,6 +252,17 @@ void bind_chunks(nb::module_& module) {
              if (chunk.has_kind()) chunk.column = detail::strings_as_uuids(chunk.column);
              return chunk;
            })
+      .def("width_of_digests", width_of_digests)
+      .def("as_digests",
+           [](Chunk chunk, std::size_t width) {
+             if (chunk.has_kind()) chunk.column = detail::strings_as_digests(chunk.column, width);
+             return chunk;
+           })
+      .def("packed",
+           [](const Chunk& chunk) {
+             const std::vector<u64> words = detail::pack_column(chunk.column);
+             return nb::bytes(words.data(), 8 * words.size());
+           })
       .def("item", item_of)
       .def("find_conflict", find_conflict, nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
   module.def("take", take);
@@ -212,6 +270,8 @@ void bind_chunks(nb::module_& module) {
              nb::arg().none());
   module.def("from_fixed", from_fixed);
   module.def("from_ticks", from_ticks);
+  module.def("masked", masked);
+  module.def("without_nulls", without_nulls);
   module.def("join_columns", [](std::vector<Chunk> chunks, const Place& place, detail::ColumnNames names) {
     Nulls nulls(place);
     return nulls.mark(join_columns(std::move(chunks), nulls, std::move(names)));

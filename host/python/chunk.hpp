@@ -35,6 +35,9 @@ struct Chunk {
     return {Keys(held->first).column(), held};
   }
 
+  /// Returns a chunk over what detail::pack_column() has made.
+  static Chunk of_packed(std::vector<u64> words);
+
   /// Returns a chunk for rows that are all null, and so of no kind of key.
   static Chunk of_no_kind(std::size_t rows) { return {Column::of_counting(0, rows), nullptr}; }
   [[nodiscard]] bool has_kind() const { return column.form != Form::counting; }
@@ -68,9 +71,10 @@ struct Place {
   [[noreturn]] void refuse_type(const std::string& type) const {
     const std::string rule = holds_values ? "values must be integers, floats, str or bytes"
                                           : "keys must be integers, str, bytes, UUIDs, dates or datetimes";
-    const char* advice = !holds_values && type.starts_with("float")
-                             ? ": if a blank has made floats of integers, read the column as Int64"
-                             : "";
+    const char* advice =
+        !holds_values && type.starts_with("float")
+            ? ": if a blank has made floats of integers, read the column as Int64; or else cast it to string"
+            : "";
     throw nb::type_error(
         ((column.empty() ? "" : "in " + column + ", ") + rule + ", not " + type + advice).c_str());
   }
@@ -95,10 +99,6 @@ class Nulls {
   Place place_;
   std::vector<u8> validity_;
 };
-
-/// This text completes the message "keys must be integers, str or bytes, not ".
-inline constexpr const char* kWideIntegers =
-    "128-bit integers: cast them to 64 bits if they fit, and otherwise to strings or bytes";
 
 /// Issues a Python UserWarning that points at the caller's own line.
 void warn(const std::string& message);

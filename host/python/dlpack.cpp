@@ -49,7 +49,8 @@ std::optional<Tensor> from_dlpack(nb::handle export_to, int type, int index, con
   const bool is_float =
       code == nb::dlpack::dtype_code::Float && place.holds_values && dtype.bits >= 16 && dtype.bits <= 64;
   if (!is_integer && array->ndim() == 1 && array->size() == 0) return std::nullopt;
-  if (is_integer && dtype.bits > 64) place.refuse_type(kWideIntegers);
+  if (is_integer && dtype.bits > 64)
+    place.refuse_type("128-bit integers in a tensor: give them as Arrow decimals");
   if (is_bool && !place.holds_values) place.refuse_type("bool");
   if ((!is_integer && !is_bool && !is_float) || dtype.lanes != 1 || dtype.bits % 8 != 0) {
     place.refuse_type(code == nb::dlpack::dtype_code::Float

@@ -23,8 +23,16 @@ Item to_integer(nb::handle object, const Place& place, u64 index) {
   const u64 large = PyLong_AsUnsignedLongLong(integer.ptr());
   if (PyErr_Occurred() == nullptr) return {detail::field_of(large)};
   PyErr_Clear();
-  throw InputError(place.item(index) + " does not fit in 64 bits" +
-                   (place.holds_values ? "" : ": give all keys as bytes, with int.to_bytes"));
+  if (place.holds_values) throw InputError(place.item(index) + " does not fit in 64 bits");
+  const nb::object high = integer >> nb::int_(64);
+  const u64 high_word =
+      overflow < 0 ? static_cast<u64>(PyLong_AsLongLong(high.ptr())) : PyLong_AsUnsignedLongLong(high.ptr());
+  if (PyErr_Occurred() == nullptr && place.column.empty())
+    return {detail::field_of(
+        detail::Wide{PyLong_AsUnsignedLongLongMask(integer.ptr()), high_word, overflow < 0})};
+  PyErr_Clear();
+  throw InputError(place.item(index) + " does not fit in " + (place.column.empty() ? "128" : "64") +
+                   " bits: give all keys as bytes, with int.to_bytes");
 }
 
 Item to_time(DateTime time, bool has_zone) {
@@ -107,8 +115,11 @@ bool is_missing(nb::handle object) {
   return call_python([&] { return PyObject_CallOneArg(test, raw); }).is(Py_True);
 }
 
+/// NaN is a value like any other float.
 bool is_allowed_null(nb::handle object, const Place& place) {
-  return object.is_none() || (place.allows_nulls && is_missing(object));
+  if (object.is_none() || !place.allows_nulls) return object.is_none();
+  return is_missing(object) &&
+         !(place.holds_values && PyObject_HasAttrString(object.ptr(), "is_integer") != 0);
 }
 
 /// Returns what a message calls one item of a kind, and several.
@@ -139,7 +150,8 @@ class ColumnCollector {
       integers_.resize(row);
       integers_.push_back(field.number);
       has_negative_ |= item.type == ValueType::signed_int;
-      if (place_.holds_values) types_.push_back(item.type);
+      if (place_.holds_values) types_.resize(row + 1, item.type);
+      if (field.is_wide) high_words_.emplace_back(row, field.nanoseconds);
     } else if (is_string(kind_)) {
       strings_.resize(row);
       strings_.emplace_back(field.text.bytes, field.text.length);
@@ -154,7 +166,12 @@ class ColumnCollector {
 
   Chunk finish(std::size_t rows) {
     if (!has_items()) return nulls_.mark(Chunk::of_no_kind(rows));
-    if (!types_.empty()) return join_values(std::move(integers_), types_, place_);
+    if (kind_ == KeyKind::integer) integers_.resize(rows);
+    if (!types_.empty()) {
+      types_.resize(rows, types_.back());
+      return nulls_.mark(join_values(std::move(integers_), types_, place_));
+    }
+    if (!high_words_.empty()) return nulls_.mark(widened());
     const auto own = [&](auto& items) {
       items.resize(rows);
       return Chunk::owning(std::move(items), owners_);
@@ -168,11 +185,22 @@ class ColumnCollector {
   }
 
  private:
+  /// An integer that fits 64 bits is its low word, whatever its sign.
+  [[nodiscard]] Chunk widened() const {
+    std::vector<u64> words(2 * integers_.size());
+    for (std::size_t i = 0; i < integers_.size(); ++i) words[2 * i] = integers_[i];
+    for (const auto& [row, high] : high_words_) words[2 * row + 1] = high;
+    Chunk chunk = Chunk::owning(std::move(words));
+    chunk.column = Column::of_wide(chunk.column.data, false, integers_.size());
+    return chunk;
+  }
+
   Place place_;
   Nulls nulls_;
   KeyKind kind_ = KeyKind::any;
   bool has_negative_ = false;
   std::vector<u64> integers_;
+  std::vector<std::pair<std::size_t, u64>> high_words_;  // By row, for the integers that need one.
   std::vector<ValueType> types_;
   std::vector<std::string_view> strings_;
   std::shared_ptr<std::vector<nb::object>> owners_ = std::make_shared<std::vector<nb::object>>();

@@ -21,7 +21,7 @@ detail::Answer ask_converted(const detail::Structure& structure, PyObject* objec
   if (!takes_tuples || !PyTuple_Check(object) || PyTuple_GET_SIZE(object) < 2) {
     const Item key = to_item(object, place);
     const detail::KeyField& field = key.field;
-    if (field.kind == KeyKind::integer) return structure.find(field.number);
+    if (!field.has_two_numbers()) return structure.find(field.number);
     check_key_type(header, field.kind);
     return detail::is_string(field.kind)
                ? structure.find(std::string_view(field.text.bytes, field.text.length))
@@ -40,15 +40,15 @@ detail::Answer ask_converted(const detail::Structure& structure, PyObject* objec
   for (unsigned i = 0; i < PyTuple_GET_SIZE(object); ++i) {
     const Item item = to_item(PyTuple_GET_ITEM(object, i), columns[i]);
     type = type.followed_by(item.field.kind);
-    if (item.field.kind == KeyKind::bytes) check_uuid(header.folding, i, item.field.text);
+    if (item.field.kind == KeyKind::bytes) check_form(header.folding, i, item.field.text);
     words.add(item.field);
   }
   check_key_type(header, type);
   return structure.find(words.signature());
 }
 
-/// Queries one key. The commonest types are read in place, without a conversion.
-detail::Answer ask(const detail::Structure& structure, PyObject* object) {
+/// Queries one key of the commonest types, which are read in place. No Python runs.
+std::optional<detail::Answer> ask_in_place(const detail::Structure& structure, PyObject* object) {
   if (PyLong_CheckExact(object)) {
     int overflow = 0;
     const i64 integer = PyLong_AsLongLongAndOverflow(object, &overflow);
@@ -59,16 +59,19 @@ detail::Answer ask(const detail::Structure& structure, PyObject* object) {
   } else if (PyBytes_CheckExact(object)) {
     return structure.find(std::string_view(PyBytes_AS_STRING(object), PyBytes_GET_SIZE(object)));
   }
-  return ask_converted(structure, object);
+  return std::nullopt;
 }
 
-/// Runs the body of a type slot, which the interpreter calls directly. If it throws, this sets the Python
-/// error and returns `failure`.
-template <class Result, class Step>
-Result in_slot(PyObject* self, Result failure, const Step& step) noexcept {
+/// Runs the body of a type slot, which the interpreter calls directly: it asks about a key, and calls `use`
+/// with the structure and the answer. If that throws, it sets the Python error and returns `failure`.
+template <class Result, class Use>
+Result in_slot(PyObject* self, PyObject* key, Result failure, const Use& use) noexcept {
   try {
     if (!nb::inst_ready(self)) throw nb::type_error("this structure was never initialised");
-    return step(nb::inst_ptr<StructureHandle>(self)->structure);
+    const StructureHandle& handle = *nb::inst_ptr<StructureHandle>(self);
+    if (const auto answer = ask_in_place(handle.get(), key)) return use(handle.get(), *answer);
+    const auto held = std::optional(handle);
+    return use(held->get(), ask_converted(held->get(), key));
   } catch (...) {
     raise_in_python(std::current_exception());
     return failure;
@@ -76,9 +79,9 @@ Result in_slot(PyObject* self, Result failure, const Step& step) noexcept {
 }
 
 int contains(PyObject* self, PyObject* key) noexcept {
-  return in_slot(self, -1, [&](const detail::Structure& structure) {
+  return in_slot(self, key, -1, [](const detail::Structure& structure, detail::Answer answer) {
     check_can_find(structure.header());
-    return ask(structure, key).found ? 1 : 0;
+    return answer.found ? 1 : 0;
   });
 }
 
@@ -90,16 +93,17 @@ PyObject* to_str(std::string_view text) {
 PyObject* label_of(const detail::Structure& structure, u64 value) { return to_str(structure.label(value)); }
 
 PyObject* value_of(PyObject* self, PyObject* key) noexcept {
-  return in_slot<PyObject*>(self, nullptr, [&](const detail::Structure& structure) -> PyObject* {
-    const detail::Answer answer = ask(structure, key);
-    if (answer.found && structure.header().has_labels()) return label_of(structure, answer.value);
-    const ValueType type = structure.header().value_type;
-    if (answer.found && type == ValueType::unsigned_int) return PyLong_FromUnsignedLongLong(answer.value);
-    if (answer.found) return to_python(detail::from_stored(answer.value, type, type), type).release().ptr();
-    // A tuple on its own would be taken for the arguments of the error.
-    PyErr_SetObject(PyExc_KeyError, nb::make_tuple(nb::handle(key)).ptr());
-    return nullptr;
-  });
+  return in_slot<PyObject*>(
+      self, key, nullptr, [&](const detail::Structure& structure, detail::Answer answer) -> PyObject* {
+        if (answer.found && structure.header().has_labels()) return label_of(structure, answer.value);
+        const ValueType type = structure.header().value_type;
+        if (answer.found && type == ValueType::unsigned_int) return PyLong_FromUnsignedLongLong(answer.value);
+        if (answer.found)
+          return to_python(detail::from_stored(answer.value, type, type), type).release().ptr();
+        // A tuple on its own would be taken for the arguments of the error.
+        PyErr_SetObject(PyExc_KeyError, nb::make_tuple(nb::handle(key)).ptr());
+        return nullptr;
+      });
 }
 
 /// Gives one subclass the slot for `f[key]`. In the base class, the slot would make NumPy take a filter for a
@@ -230,13 +234,14 @@ void answer(const detail::Structure& structure, const Column& keys, const detail
   }
 }
 
-void query(const StructureHandle& built, unsigned threads, const Chunk& keys, const Chunk* values,
+void query(const StructureHandle& handle, unsigned threads, const Chunk& keys, const Chunk* values,
            const Chunk* found) {
   constexpr std::size_t kMinPerThread = std::size_t{1} << 16;
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   if (keys.device) throw UsageError("these keys are on a device");
+  const detail::Structure structure = handle.get();
   const std::size_t size = keys.column.size;
-  const detail::QueryOutputs outputs = outputs_for(built.structure.header(), keys, values, found);
+  const detail::QueryOutputs outputs = outputs_for(structure.header(), keys, values, found);
   const std::size_t width = outputs.value_bytes;
   auto* values_out = static_cast<std::byte*>(outputs.values);
   bool* found_out = outputs.flags;
@@ -247,7 +252,7 @@ void query(const StructureHandle& built, unsigned threads, const Chunk& keys, co
     const WithoutGil release;
     const std::size_t count = std::min(kBetweenSignalChecks, size - start);
     pool.run_slices(count, kMinPerThread, threads, [&](u64 from, u64 to) {
-      answer(built.structure, keys.column.slice(start + from, to - from), outputs, start + from);
+      answer(structure, keys.column.slice(start + from, to - from), outputs, start + from);
     });
   }
   for (std::size_t i = 0; keys.column.validity.bits != nullptr && i < size; ++i) {
@@ -260,7 +265,8 @@ void query(const StructureHandle& built, unsigned threads, const Chunk& keys, co
 StructureHandle from_bytes(const nb::bytes& bytes, bool verify_checksums) {
   const WithoutGil release;
   const auto given = std::as_bytes(std::span(bytes.c_str(), bytes.size()));
-  return {detail::Structure::view(given, {.verify_checksums = verify_checksums, .copy = true})};
+  return StructureHandle(
+      detail::Structure::view(given, {.verify_checksums = verify_checksums, .copy = true}));
 }
 
 nb::tuple describe(const detail::Header& header) {
@@ -269,11 +275,13 @@ nb::tuple describe(const detail::Header& header) {
   for (unsigned i = 0; i < header.key_type.columns(); ++i) kinds.append(to_string(info.column_kinds[i]));
   nb::list names;
   for (const std::string& name : info.column_names) names.append(nb::steal(to_str(name)));
-  return nb::make_tuple(to_string(info.kind), to_string(info.key_kind), to_string(info.layout),
-                        info.format_version, info.bits, info.check_bits, info.signature_bits, info.keys,
-                        info.shards, info.seed, info.bytes, info.overhead, info.entropy, info.labels,
-                        info.excluded, info.ignore_case, info.trim, to_string(info.value_type),
-                        nb::tuple(kinds), nb::tuple(names));
+  nb::dict metadata;
+  for (const auto& [name, text] : info.metadata) metadata[nb::steal(to_str(name))] = nb::steal(to_str(text));
+  return nb::make_tuple(
+      to_string(info.kind), to_string(info.key_kind), to_string(info.layout), info.format_version, info.bits,
+      info.check_bits, info.signature_bits, info.keys, info.shards, info.seed, info.bytes, info.overhead,
+      info.entropy, info.labels, info.excluded, info.ignore_case, info.trim, to_string(info.value_type),
+      nb::tuple(kinds), nb::tuple(names), info.digest_bytes, info.false_positive_rate, metadata);
 }
 
 }  // namespace
@@ -283,7 +291,7 @@ void bind_structure(nb::module_& module) {
   static const PyType_Slot slots[] = {{Py_sq_contains, reinterpret_cast<void*>(contains)}, {0, nullptr}};
   nb::class_<StructureHandle>(module, "Structure", nb::type_slots(slots))
       .def(nb::init<const StructureHandle&>())
-      .def("__len__", [](const StructureHandle& built) { return built.structure.header().keys; })
+      .def("__len__", [](const StructureHandle& built) { return built.get().header().keys; })
       .def(
           "_value_of",
           [](nb::pointer_and_handle<StructureHandle> self, nb::handle key) {
@@ -291,28 +299,32 @@ void bind_structure(nb::module_& module) {
           },
           nb::arg().none())
       .def("_query", query, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none())
+      .def("_close", &StructureHandle::close)
       .def(
           "_to_device",
           [](const StructureHandle& built, std::optional<int> device) {
-            return upload(built.structure, device);
+            const detail::Structure structure = built.get();
+            const WithoutGil release;
+            return upload(structure, device);
           },
-          nb::arg().none(), Release())
-      .def(
-          "_equals",
-          [](const StructureHandle& a, const StructureHandle& b) {
-            return std::ranges::equal(a.structure.bytes(), b.structure.bytes());
-          },
-          Release())
-      .def("_describe", [](const StructureHandle& built) { return describe(built.structure.header()); })
-      .def("_label", [](const StructureHandle& built,
-                        u64 value) { return nb::steal(label_of(built.structure, value)); })
-      .def(
-          "_save",
-          [](const StructureHandle& built, const std::filesystem::path& path) { built.structure.save(path); },
-          Release())
+          nb::arg().none())
+      .def("_equals",
+           [](const StructureHandle& a, const StructureHandle& b) {
+             const std::pair both(a.get(), b.get());
+             const WithoutGil release;
+             return std::ranges::equal(both.first.bytes(), both.second.bytes());
+           })
+      .def("_describe", [](const StructureHandle& built) { return describe(built.get().header()); })
+      .def("_label",
+           [](const StructureHandle& built, u64 value) { return nb::steal(label_of(built.get(), value)); })
+      .def("_save",
+           [](const StructureHandle& built, const std::filesystem::path& path) {
+             const detail::Structure structure = built.get();
+             const WithoutGil release;
+             structure.save(path);
+           })
       .def("_bytes", [](const StructureHandle& built, std::size_t start, std::size_t most) {
-        const std::span rest =
-            built.structure.bytes().subspan(std::min(start, built.structure.bytes().size()));
+        const std::span rest = built.get().bytes().subspan(std::min(start, built.get().bytes().size()));
         return nb::bytes(rest.data(), std::min(most, rest.size()));
       });
   nb::class_<DeviceFile>(module, "DeviceFile")

@@ -4,8 +4,23 @@
 
 namespace hyperpeel::python {
 
-struct StructureHandle {
-  detail::Structure structure;
+/// Whatever releases the GIL or runs Python must hold a copy of the handle, since another thread may close
+/// it.
+class StructureHandle {
+ public:
+  explicit StructureHandle(detail::Structure structure)
+      : structure_(std::make_shared<const detail::Structure>(std::move(structure))) {}
+
+  /// Throws UsageError once it has been closed.
+  [[nodiscard]] const detail::Structure& get() const {
+    if (!structure_) throw UsageError("this structure has been closed");
+    return *structure_;
+  }
+
+  void close() { structure_.reset(); }
+
+ private:
+  std::shared_ptr<const detail::Structure> structure_;
 };
 
 /// Sets the Python error that a bound function would raise for this exception.

@@ -45,6 +45,17 @@ std::size_t utf8_length(std::string_view text) {
   return length;
 }
 
+bool is_utf8(std::string_view text) {
+  while (const std::size_t length = utf8_length(text)) text.remove_prefix(length);
+  return text.empty();
+}
+
+std::string to_hex(std::string_view bytes) {
+  std::string digits;
+  for (const char byte : bytes) digits += hex(static_cast<unsigned char>(byte));
+  return digits;
+}
+
 std::string quote(std::string_view key) {
   constexpr std::size_t kLongest = 200;
   std::string out = "\"";

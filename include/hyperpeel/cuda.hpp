@@ -87,7 +87,8 @@ struct Resources {
 void release_memory();
 
 /// A view of keys in device memory. It has arrow(), columns() and the other members of detail::KeysView, in
-/// keys.hpp. In a query, text that is no UUID is a key outside the set, since reporting it would need a wait.
+/// keys.hpp. In a query, text that is no UUID or digest is a key outside the set, since reporting it would
+/// need a wait.
 class Keys : public detail::KeysView<Keys> {
  public:
   using KeysView::KeysView;

@@ -50,7 +50,8 @@ enum {
   HYPERPEEL_KEYS_DATETIME = 3,  ///< A date, or a time without a zone.
   HYPERPEEL_KEYS_INSTANT = 4,   ///< A time with a zone.
   HYPERPEEL_KEYS_COLUMNS = 5,   ///< A key has several columns, each of one of the other kinds.
-  HYPERPEEL_KEYS_UUID = 6       ///< A query may also give it as a string: its text, or its 16 bytes.
+  HYPERPEEL_KEYS_UUID = 6,      ///< A query may also give it as a string: its text, or its 16 bytes.
+  HYPERPEEL_KEYS_HEX = 7        ///< A query gives a digest as a string: its hexadecimal digits, or its bytes.
 };
 /// A key has at most this many columns.
 enum { HYPERPEEL_MAX_KEY_COLUMNS = 8 };
@@ -159,7 +160,11 @@ enum {
   HYPERPEEL_INSTANT_US = 24,
   HYPERPEEL_INSTANT_NS = 25,
   HYPERPEEL_INSTANT = 26,
-  HYPERPEEL_UUIDS = 27  ///< `data` has 16 bytes for each UUID, in the order of its text.
+  HYPERPEEL_UUIDS = 27,  ///< `data` has 16 bytes for each UUID, in the order of its text.
+  /// `data` is an array of hyperpeel_slice. Each is a digest as wide as the first: its bytes, or its digits.
+  HYPERPEEL_DIGESTS = 28,
+  HYPERPEEL_INT128 = 29,  ///< `data` has the low and then the high uint64_t of each key.
+  HYPERPEEL_UINT128 = 30
 };
 
 /// A column is a batch of keys or of values. Values are integers, floats, or strings as labels.
@@ -228,6 +233,9 @@ typedef struct hyperpeel_info {
   int64_t value_type;    ///< One of HYPERPEEL_VALUES_*.
   /// One of HYPERPEEL_KEYS_* for each column of a key, and then zeros.
   uint8_t column_kinds[HYPERPEEL_MAX_KEY_COLUMNS];
+  double false_positive_rate;  ///< 1 for a function without check bits, which accepts every key.
+  uint32_t digest_bytes;       ///< The width of keys of the kind HYPERPEEL_KEYS_HEX.
+  uint32_t metadata_entries;
 } hyperpeel_info;
 
 /// Fills in `result`, whose `size` the caller has set.
@@ -238,6 +246,11 @@ hyperpeel_status hyperpeel_get_info(const hyperpeel_structure* structure, hyperp
 /// none, and lasts as long as the structure.
 hyperpeel_status hyperpeel_get_column_name(const hyperpeel_structure* structure, uint32_t column,
                                            hyperpeel_slice* result, hyperpeel_error* error);
+
+/// Returns an entry of the metadata, counted from 0 in the order of the names. Both strings end in NUL, and
+/// last as long as the structure.
+hyperpeel_status hyperpeel_get_metadata(const hyperpeel_structure* structure, uint32_t entry,
+                                        const char** name, const char** text, hyperpeel_error* error);
 
 // Queries
 //
@@ -308,6 +321,8 @@ typedef struct hyperpeel_options {
   uint32_t ignore_case;          ///< If it is 1, ASCII capitals count as small letters, in queries too.
   uint32_t trim;                 ///< If it is 1, white space around a string key is ignored, in queries too.
   int64_t value_type;  ///< One of HYPERPEEL_VALUES_*. By default, UINT or the type of the floats given.
+  /// Text for the file to keep, in UTF-8: a name, its text, the next name and so on, and then NULL.
+  const char* const* metadata;
 } hyperpeel_options;
 
 /// Starts a build. `kind` is HYPERPEEL_FILTER or HYPERPEEL_FUNCTION. `options` may be NULL.

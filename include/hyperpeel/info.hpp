@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <map>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -51,6 +52,9 @@ constexpr LayoutFacts facts_of(Layout layout) {
 
 }  // namespace detail
 
+/// Text of the user's own that a file keeps, by name. It is UTF-8, without the character NUL.
+using Metadata = std::map<std::string, std::string>;
+
 /// Info is what Filter::info() and Function::info() return, and what `hyperpeel info` prints.
 struct Info {
   Kind kind{};
@@ -78,6 +82,10 @@ struct Info {
   std::array<KeyKind, kMaxKeyColumns> column_kinds{};
   /// Empty unless the keys have several columns, and those had names in the build.
   std::vector<std::string> column_names{};
+  unsigned digest_bytes = 0;  ///< The width of keys of the kind `hex`.
+  /// The chance that another key is accepted. A function without check bits has none.
+  std::optional<double> false_positive_rate{};
+  Metadata metadata{};
 };
 
 /// Returns a value type's name, as the option --value-type spells it, or "" for a number that is none.
@@ -91,8 +99,9 @@ constexpr std::string_view to_string(Kind kind) { return kind == Kind::filter ? 
 
 /// Returns a kind's name, as `hyperpeel info` prints it, or "" for a number that is none.
 constexpr std::string_view to_string(KeyKind kind) {
-  constexpr std::string_view kNames[] = {"any", "integer", "bytes", "datetime", "instant", "columns", "uuid"};
-  return kind <= KeyKind::uuid ? kNames[static_cast<std::uint8_t>(kind)] : "";
+  constexpr std::string_view kNames[] = {"any",     "integer", "bytes", "datetime",
+                                         "instant", "columns", "uuid",  "hex"};
+  return kind <= KeyKind::hex ? kNames[static_cast<std::uint8_t>(kind)] : "";
 }
 
 /// Returns a layout's name, as the option --layout spells it, or "" for a number that is no layout.

@@ -52,6 +52,12 @@ class KeysView {
   /// build needs this, to record the kind. A query of such a file reads any strings so.
   static Self uuids(const Self& strings) { return Self(strings_as_uuids(strings.column())); }
 
+  /// Views strings as digests of `width` bytes: each is those bytes, or twice as many hexadecimal digits. A
+  /// build needs this, to record the kind. A query of such a file reads any strings so.
+  static Self digests(const Self& strings, std::size_t width) {
+    return Self(strings_as_digests(strings.column(), width));
+  }
+
   /// Views keys of up to kMaxKeyColumns columns, as in `Keys::columns({ids, names})`: key i is item i of
   /// each. Their order matters. A list of one column is that column. Throws UsageError if their lengths
   /// differ.

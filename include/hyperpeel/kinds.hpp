@@ -17,11 +17,15 @@ enum class KeyKind : std::uint8_t {
   datetime = 3,  ///< A date, or a time without a zone.
   instant = 4,   ///< A time with a zone.
   columns = 5,   ///< A key has several columns, each of one of the other kinds.
-  uuid = 6       ///< Its text, in either case, and its 16 bytes are the same key.
+  uuid = 6,      ///< Its text, in either case, and its 16 bytes are the same key.
+  hex = 7  ///< A digest of one width. Its hexadecimal digits, in either case, and its bytes are the same key.
 };
 
 /// A key has at most this many columns.
 inline constexpr unsigned kMaxKeyColumns = 8;
+
+/// A digest has at most this many bytes, as one of SHA-512 has.
+inline constexpr unsigned kMaxDigestBytes = 64;
 
 /// A Layout says how signatures become edges, and so where a query reads. docs/layouts.md compares them.
 enum class Layout : std::uint8_t {

@@ -81,10 +81,10 @@ struct BuildReport {
   std::uint64_t resumed_keys = 0;    ///< This many keys had been partitioned by an earlier run.
   std::uint64_t resumed_shards = 0;  ///< This many shards had been solved by an earlier run.
   Seconds seconds;
-  std::uint64_t gpu_shards = 0;  ///< A GPU solved this many shards, which needs Solver::rounds.
-  /// Solver::rounds could not solve this many shards, and left them to the CPU's stack solver.
+  std::uint64_t gpu_shards = 0;  ///< A GPU solved this many shards.
+  /// Solver::rounds, or a GPU, could not solve this many shards, and left them to the CPU's usual solver.
   std::uint64_t fallback_shards = 0;
-  /// Info::bits before the layout `fuse2` rounded it up.
+  /// Info::bits before the layout rounded it up to whole bytes.
   unsigned needed_bits = 0;
 };
 
@@ -94,8 +94,8 @@ struct BuildOptions {
 
   /// The width of a filter's fingerprints or a function's values, from 1 to 64. The default is 8 for
   /// a filter, which then accepts 1 in 256 other keys, and what the largest value needs for a function.
-  /// In the layout `fuse2`, this and `check_bits` must add up to a multiple of 8, and the default is rounded
-  /// up.
+  /// In the layouts `blocks` and `fuse2`, this and `check_bits` must add up to a multiple of 8, and the
+  /// default is rounded up.
   std::optional<unsigned> bits{};
   /// A function stores this many fingerprint bits beside each value, so that Function::find() can tell absent
   /// keys. Together with `bits`, it must be at most 64.
@@ -169,6 +169,9 @@ struct BuildOptions {
   /// -2^(b-1) to 2^(b-1) - 1 take b bits. Numbers are rounded to a float type, and refused if they overflow
   /// it.
   std::optional<ValueType> value_type{};
+
+  /// The file keeps this, and Info gives it back: at most 1,024 entries, whose names and texts have 64 KiB.
+  Metadata metadata{};
 };
 
 }  // namespace hyperpeel

@@ -431,7 +431,38 @@ static void uuids_and_names(void) {
   hyperpeel_close(function);
 }
 
+static void digests_wide_integers_and_metadata(void) {
+  const hyperpeel_slice digests[] = {{"00FF10", 6}, {"\1\2\3", 3}};
+  const char* const metadata[] = {"source", "a test", "by", "", NULL};
+  const hyperpeel_options options = {.size = sizeof options, .check_bits = 16, .metadata = metadata};
+  hyperpeel_structure* function = NULL;
+  OK(build(HYPERPEEL_FUNCTION, &options, (hyperpeel_column){HYPERPEEL_DIGESTS, 2, digests, NULL}, NULL, &function));
+  uint64_t value = 0;
+  OK(hyperpeel_find_bytes(function, "010203", 6, &value, NULL, &error));
+  EXPECT(value == 1);
+  FAILS(hyperpeel_find_bytes(function, "0102", 4, &value, NULL, &error), INPUT_ERROR, "6 hexadecimal digits");
+  hyperpeel_info info = {.size = sizeof info};
+  OK(hyperpeel_get_info(function, &info, &error));
+  EXPECT(info.key_kind == HYPERPEEL_KEYS_HEX && info.digest_bytes == 3 && info.metadata_entries == 2);
+  EXPECT(info.false_positive_rate * 65536 == 1);
+  const char* name = NULL;
+  const char* text = NULL;
+  OK(hyperpeel_get_metadata(function, 1, &name, &text, &error));
+  EXPECT(strcmp(name, "source") == 0 && strcmp(text, "a test") == 0);
+  FAILS(hyperpeel_get_metadata(function, 2, &name, &text, &error), USAGE_ERROR, "no such entry");
+  hyperpeel_close(function);
+
+  const uint64_t wide[] = {7, 1, UINT64_MAX, UINT64_MAX, 7, 0};
+  OK(build(HYPERPEEL_FUNCTION, NULL, (hyperpeel_column){HYPERPEEL_INT128, 3, wide, NULL}, NULL, &function));
+  OK(hyperpeel_find_integer(function, 7, &value, NULL, &error));
+  EXPECT(value == 2);
+  OK(hyperpeel_find_integer(function, (uint64_t)-1, &value, NULL, &error));
+  EXPECT(value == 1);
+  hyperpeel_close(function);
+}
+
 int main(void) {
+  digests_wide_integers_and_metadata();
   uuids_and_names();
   details_of_errors();
   second_tries_and_reports();

@@ -6,14 +6,14 @@ import hyperpeel
 import numpy as np
 import pytest
 from support.programs import ROOT, sh, write
-from support.reference import FILES, MANUAL, each_file, keys_of, value_of
+from support.reference import FILES, MANUAL, NOTES, each_file, keys_of, value_of
 
 
 def test_no_reference_file_has_gone():
     assert len([path for path in FILES if path.parent.name == "v1"]) == 14
     assert len([path for path in FILES if path.parent.name == "v2"]) == 12
     assert len([path for path in FILES if path.parent.name == "v3"]) == 18
-    assert len([path for path in FILES if path.parent.name == "v4"]) == 17
+    assert len([path for path in FILES if path.parent.name == "v4"]) == 19
 
 
 @each_file
@@ -24,7 +24,10 @@ def test_both_readers_give_the_stored_answers(path):
     structure = hyperpeel.open(path)
     assert (structure.info.kind, len(structure)) == (kind, len(keys))
     names = ["first", "zwölf"] if path.stem.endswith("-named") else []
-    assert MANUAL["column_names"](path.read_bytes()) == list(structure.info.column_names) == names
+    metadata = NOTES if "-noted" in path.stem else {}
+    assert (list(structure.info.column_names), structure.info.metadata) == (names, metadata)
+    entries = {f"column.{i}": name for i, name in enumerate(names)}
+    assert MANUAL["named_text"](path.read_bytes()) == entries | {f"user.{k}": v for k, v in metadata.items()}
     if kind == "filter":
         assert [found for _, found in answers] == structure.contains(keys + others).tolist()
         assert [key in structure for key in keys] == [True] * len(keys)
@@ -63,6 +66,13 @@ def test_the_manual_reads_a_file_that_has_many_shards(layout, version):
     assert rank.info.shards > 2
     file, keys = rank.to_bytes(), list(range(0, 1_200_000, 397))
     assert [MANUAL["query"](file, key) for key in keys] == list(zip(*rank.find(keys), strict=True))
+
+
+def test_the_manual_reads_integers_of_any_width():
+    keys = [sign * 2**bits + step for bits in (62, 63, 64, 100, 126) for sign in (1, -1) for step in (-1, 1)]
+    keys = [key for key in keys if key not in (2**63 + 1, 2**63 - 1)] + [2**128 - 1, -(2**127)]
+    file = hyperpeel.Function.build(keys).to_bytes()
+    assert [MANUAL["query"](file, key)[0] for key in keys] == list(range(len(keys)))
 
 
 FIRST_RELEASE = "0788430"

@@ -14,11 +14,13 @@ void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
   for (std::size_t i = 0; i < kCount; ++i) strings[i] = std::to_string(integers[i] = mix(i));
   const KeyType type = structure.header().key_type;
   const std::vector<std::string> uuids(kCount, "123e4567-e89b-12d3-a456-426614174000");
+  const std::vector<std::string> digests(kCount, std::string(std::size_t{2} * type.digest_bytes(), 'a'));
   std::vector<Keys> list;
   for (unsigned i = 0; i < std::max(type.columns(), 1U); ++i) {
     Keys& column = list.emplace_back(integers);
     if (type.column(i) == KeyKind::bytes) column = strings;
     if (type.column(i) == KeyKind::uuid) column = uuids;
+    if (type.column(i) == KeyKind::hex) column = digests;
     if (type.column(i) == KeyKind::datetime) column = Keys::datetimes(integers, TimeUnit::days);
     if (type.column(i) == KeyKind::instant) column = Keys::instants(integers, TimeUnit::microseconds);
   }

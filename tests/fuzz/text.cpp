@@ -85,6 +85,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   // One input in four has times, or keys of two columns.
   if (const unsigned kinds = data[2] % 32; kinds < 8 && !is_binary(format) && !options.takes_each_field) {
     options.key_kinds = {data[2] >= 192 ? KeyKind::uuid : static_cast<KeyKind>(1 + kinds % 4)};
+    if (data[2] >= 224 && kinds < 4) options.key_kinds = {KeyKind::hex};
     if (kinds >= 4 && (format == Format::csv || format == Format::jsonl)) {
       options.key_kinds.push_back(KeyKind::bytes);
       if (!options.key_columns.empty()) options.key_columns.emplace_back(format == Format::csv ? "1" : "b");

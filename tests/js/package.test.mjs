@@ -179,6 +179,23 @@ test("a UUID is its text or its bytes, and columns have their names", async () =
   refuses(() => tagged.has(["nobody", "red"]), UsageError, /"nobody" is not a UUID/);
 });
 
+test("a digest is its digits or its bytes, and a file says what it is", async () => {
+  const digests = await open("digests.hpl");
+  for (const key of ["00FF10", Uint8Array.of(0, 255, 16)]) assert.equal(digests.has(key), true);
+  assert.equal(digests.has("00ff11"), false);
+  refuses(() => digests.has("00ff"), UsageError, /6 hexadecimal digits/);
+  const { digestBytes, falsePositiveRate, metadata } = digests.info;
+  assert.deepEqual([digestBytes, falsePositiveRate], [3, 2 ** -32]);
+  assert.deepEqual(Object.entries(metadata), [["__proto__", "<b>é"], ["a", ""]]);
+});
+
+test("a BigInt may have 128 bits", async () => {
+  const wide = await open("wide.hpl");
+  const keys = [-1, 2n ** 64n, -(2n ** 100n), 2n ** 128n - 1n, 0];
+  assert.deepEqual(keys.map((key) => wide.get(key)), [0, 1, 2, 3, undefined]);
+  assert.throws(() => wide.get(2n ** 128n), RangeError);
+});
+
 test("thousands of files are open at once, in one memory, and each can be closed", async () => {
   const bytes = readFileSync("words.hpl");
   const { instantiate } = WebAssembly;

@@ -91,6 +91,8 @@ def test_the_interface(project, node):
             f"{name}.hpl"
         )
     Filter.build([]).save("empty.hpl")
+    Filter.build(["00ff10"], 32, key_kind="hex", metadata={"__proto__": "<b>é", "a": ""}).save("digests.hpl")
+    Function.build([-1, 2**64, -(2**100), 2**128 - 1], check_bits=32).save("wide.hpl")
     tagged = pd.DataFrame({"id": [uuid.UUID("123e4567-e89b-12d3-a456-426614174000")], "<b>": ["red"]})
     Filter.build(tagged, bits=32, trim=True).save("tagged.hpl")
     instant = datetime.datetime.fromtimestamp(-1.5, datetime.timezone.utc)

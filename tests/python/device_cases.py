@@ -485,3 +485,24 @@ def test_nvrtc_compiles_a_kernel_that_takes_the_reference(producer):
     runtime.emulator_run_ptx(nvrtc.to_ptx(KERNEL, hyperpeel.get_include()), c.c_void_p(arguments), 32)
     assert producer.download(out, 32, np.int64).tolist() == [*range(20), *[-1] * 12]
     assert ids.ref().shape == (1,)  # CuPy passes such an array by value.
+
+
+def test_digests_and_wide_integers_on_a_device(producer):
+    texts = [f"{i * 3**90 % 2**128:032X}" for i in range(300)]
+    wide = [int(text, 16) >> 8 for text in texts]
+    for keys, array, options in [
+        (texts, pa.array(texts), {"key_kind": "hex"}),
+        (texts, pa.array(map(bytes.fromhex, texts), pa.binary(16)), {"key_kind": "hex"}),
+        (wide, pa.array(wide, pa.decimal128(38)), {}),
+        (wide, pa.array(wide, pa.decimal256(38)), {}),
+        (range(-5, 295), pa.array(range(-5, 295), pa.decimal128(18)), {}),
+    ]:
+        function = Function.build(producer.arrow(array), **options)
+        assert function == Function.build(keys, backend="cpu", **options)
+        assert function.get(producer.arrow(array)).tolist() == list(range(300))
+    with pytest.raises(hyperpeel.UsageError, match="dropna"):
+        Filter.build(producer.arrow(pa.array([1, None])), nulls="skip")
+    with function.to_device() as table:
+        assert len(table) == 300
+    with pytest.raises(hyperpeel.UsageError, match="closed"):
+        table.get(producer.arrow(array))

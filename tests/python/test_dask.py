@@ -13,6 +13,7 @@ import hyperpeel
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.dataset
 import pytest
 from hyperpeel import Filter, Function
 from hyperpeel.dask import build_filter, build_function
@@ -349,3 +350,15 @@ def test_damaged_work_is_done_again_with_a_warning(client, name, phase):
         build_filter(da.arange(1000), "f.hpl", progress=damage_once)
         client.scheduler_info()  # A worker's warning comes by way of the scheduler.
     expect_only(Filter.build(range(1000)))
+
+
+def test_nulls_digests_and_datasets(client, capsys):
+    digests = [None if i % 7 == 0 else f"{i * 3**90 % 2**128:032x}" for i in range(700)]
+    frame = dd.from_pandas(pd.DataFrame({"sha": digests, "day": np.arange(700) // 100}), npartitions=3)
+    frame.to_parquet(Path("parts").absolute(), partition_on="day", write_index=False)
+    options = {"nulls": "skip", "key_kind": "hex", "metadata": {"a": "b"}}
+    for source in [frame, Path("parts").absolute().as_uri(), pyarrow.dataset.dataset(Path("parts").absolute())]:
+        info = build_function(source, None, "f.hpl", key_column="sha", progress=True, **options)
+        expect_only(Function.build(digests, **options))
+        assert info.skipped_nulls == 100
+    assert "partition: 100%" in capsys.readouterr().err

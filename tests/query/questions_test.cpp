@@ -45,6 +45,60 @@ TEST(Questions, TextThatIsNoUuidIsRefused) {
   EXPECT_ERROR(count_accepted(build_filter(uuids.texts), Keys::uuids(uuids.texts)), UsageError, "u.bytes");
 }
 
+TEST(Questions, ADigestOfAnyWidthIsOneKeyAsDigitsAndAsBytes) {
+  for (std::size_t width = 1; width <= kMaxDigestBytes; ++width) {
+    const Digests digests(200, width);
+    const Function index = build_index(Keys::digests(digests.texts, width));
+    EXPECT_TRUE(same_bytes(index, build_index(Keys::digests(digests.bytes, width))));
+    const Info info = Function::view(index.bytes()).info();
+    EXPECT_EQ(std::tuple(info.key_kind, info.digest_bytes, info.format_version), std::tuple(KeyKind::hex, width, 4U));
+    for (const std::vector<std::string>& asked : {digests.texts, digests.bytes}) {
+      for_each_isa([&] { EXPECT_EQ(get_all(index, asked), sequence(200)); });
+      for (u64 i = 0; i < asked.size(); ++i) ASSERT_EQ(index.get(asked[i]), i);
+    }
+  }
+}
+
+TEST(Questions, TextThatIsNoDigestIsRefused) {
+  for (const std::size_t width : {3U, 8U, 20U}) {
+    const Digests digests(2, width);
+    const Filter filter = build_filter(Keys::digests(digests.texts, width));
+    std::vector<std::string> wrong = {"", digests.texts[1] + "00", digests.texts[1].substr(1)};
+    for (std::size_t at = 0; at < 2 * width; ++at) {
+      for (const char c : {'g', 'G', '/', ':', '@', '`', '\x10', '\xe1'})
+        wrong.emplace_back(digests.texts[1])[at] = c;
+    }
+    for (const std::string& text : wrong) {
+      const std::vector batch = {digests.texts[0], text};
+      EXPECT_ERROR(filter.contains(text), InputError, "hexadecimal digits");
+      EXPECT_ERROR(count_accepted(filter, batch), InputError, "hexadecimal digits");
+      EXPECT_ERROR(build_filter(Keys::digests(batch, width)), InputError, "hexadecimal digits");
+    }
+    EXPECT_ERROR(filter.contains(7), UsageError, "digests");
+    EXPECT_ERROR(count_accepted(filter, Keys::digests(digests.texts, 2 * width)), UsageError, "digests");
+    EXPECT_ERROR(Keys::columns({Keys::digests(digests.texts, width), digests.texts}), UsageError, "whole key");
+    EXPECT_ERROR(Keys::digests(digests.texts, kMaxDigestBytes + 1), UsageError, "64 bytes");
+  }
+}
+
+TEST(Questions, MetadataComesBackAndHasItsLimits) {
+  const std::vector<u64> keys = sequence(50);
+  Metadata most;
+  for (unsigned i = 1000; i < 2024; ++i) most[std::to_string(i)] = std::string(60, 'x');
+  for (const Metadata& metadata : {Metadata{{"é", "a\nb"}, {"b", ""}}, most}) {
+    const Filter built = build_filter(Keys::columns({keys, keys}).named({"a", "b"}), {.metadata = metadata});
+    const Info info = Filter::view(built.bytes()).info();
+    EXPECT_EQ(info.metadata, metadata);
+    EXPECT_THAT(info.column_names, ::testing::ElementsAre("a", "b"));
+    EXPECT_EQ(info.false_positive_rate, 1.0 / 256);
+  }
+  EXPECT_EQ(build_index(keys).info().false_positive_rate, std::nullopt);
+  EXPECT_EQ(build_filter(keys, {.metadata = {{"a", "b"}}}).info().format_version, 4U);
+  most["1000"] += 'x';
+  for (const Metadata& wrong : {most, Metadata{{"", "a"}}, Metadata{{"a", "\xff"}}, Metadata{{"a", std::string(1, 0)}}})
+    EXPECT_ERROR(build_filter(keys, {.metadata = wrong}), UsageError, "metadata");
+}
+
 TEST(Questions, TheSameNamesInAnotherOrderAreRefused) {
   const std::vector<u64> from = sequence(50);
   const std::vector<u64> to = sequence(50, 7);

@@ -28,7 +28,7 @@ struct TextColumn {
   auto with(KeyKind kind, Visit visit) const {
     if (kind == KeyKind::datetime) return visit(datetimes);
     if (kind == KeyKind::instant) return visit(instants);
-    return kind == KeyKind::bytes || kind == KeyKind::uuid ? visit(strings) : visit(integers);
+    return kind == KeyKind::bytes || kind >= KeyKind::uuid ? visit(strings) : visit(integers);
   }
 
   std::vector<std::string> strings;

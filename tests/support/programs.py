@@ -1,6 +1,7 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,11 @@ def run(line, *more, stdin=b"", status=0, program=COMMAND, **options):
     result.out, result.err = result.stdout.decode(errors="replace"), result.stderr.decode(errors="replace")
     assert status is None or result.returncode == status, result.err
     return result
+
+
+def run_installed(line, *more, **options):
+    """Runs the command as pip installs it, which reads tables."""
+    return run("", BUILD / "python" / "launcher.py", *line.split(), *more, program=sys.executable, **options)
 
 
 def report(line, *more, **options):

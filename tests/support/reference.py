@@ -13,6 +13,7 @@ FILES = sorted((ROOT / "tests" / "reference").glob("v*/*.hpl"))
 each_file = pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 
 
+NOTES = {"source": "<b>é</b>\n=1", "empty": "", "__proto__": "0"}
 EPOCH = datetime.datetime(1970, 1, 1)
 MANUAL = {}  # The functions of the reader in docs/format.md.
 exec(blocks(ROOT / "docs" / "format.md", "python")[0], MANUAL)
@@ -29,6 +30,7 @@ def uuid_of(i):
 ENCODED = {
     "spaced": lambda i: " " * (i % 2) + f"key {i}" + "\u00a0" * (i % 3),
     "uuids": uuid_of,
+    "digests": lambda i: f"{i * 3**200 % 2**160:040{'xX'[i % 2]}}",
     "tagged": lambda i: (uuid_of(i // 2), f" tag {i % 2}"),
     "pairs": lambda i: (i // 20 - 5, i % 20),
     "rows": lambda i: (f"kEY {i // 2}", i % 2, time_of(i // 3), time_of(i // 5, datetime.timezone.utc)),

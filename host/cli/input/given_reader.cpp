@@ -24,7 +24,7 @@ class GivenReader final : public Reader {
       }
       batch.texts.push_back(options_.trim ? trimmed(key) : key);
       if (!options_.integers) continue;
-      const Number number = parse_key(key, options_.spelling);
+      const Number number = parse_whole_key(key, options_.spelling, batch);
       if (number.fault != nullptr) throw InputError(number_error(Role::keys, key, number, {}));
       batch.integers.push_back(number.value);
     }

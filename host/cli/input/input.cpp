@@ -8,6 +8,7 @@
 
 #include "cli/input/detect/detect_format.hpp"
 #include "cli/input/given_reader.hpp"
+#include "cli/input/tables/table_reader.hpp"
 #include "cli/terminal/output.hpp"
 #include "values/value_text.hpp"
 
@@ -27,7 +28,7 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Diagnostics& 
       options_(std::move(options)),
       diagnostics_(diagnostics),
       value_bits_(value_bits) {
-  check_readable(paths_);
+  if (!reads_tables(options_)) check_readable(paths_);
   options_.takes_positions = value_bits_ && options_.values_file.empty() && options_.value_column.empty();
   if (value_bits_ && !options_.values_file.empty()) open_values();
   if (!options_.given_keys.empty()) reader_ = make_given_reader(options_);
@@ -38,8 +39,8 @@ Input::Input(std::vector<std::string> paths, InputOptions options, Diagnostics& 
 void Input::open_values() {
   values_.name = display_name(options_.values_file);
   const Format keys_format = options_.format.value_or(Format::lines);
-  const Format format =
-      options_.values_format.value_or(is_bare(keys_format) && !options_.labels ? keys_format : Format::lines);
+  const Format format = options_.values_format.value_or(
+      is_bare(keys_format) && keys_format != Format::fixed && !options_.labels ? keys_format : Format::lines);
   values_reader_ = make_reader({open_source(options_.values_file, options_), values_.name, format,
                                 Role::values, options_, diagnostics_});
   if (!options_.value_type) options_.value_type = values_reader_->float_type();
@@ -51,6 +52,11 @@ void Input::open_keys(const std::string& path) {
   batch_.cell_type = {};
   batch_.column_names.clear();
   batch_.name = display_name(path);
+  if (reads_tables(options_)) {
+    next_path_ = paths_.size();
+    reader_ = make_table_reader(paths_, options_, diagnostics_);
+    return;
+  }
   file_options_ = options_for_file(path, options_);
   reader_ = make_reader({open_source(path, file_options_), batch_.name, format_of(path, file_options_),
                          Role::keys, file_options_, diagnostics_});
@@ -58,6 +64,7 @@ void Input::open_keys(const std::string& path) {
 }
 
 detail::KeyType Input::declared_type() const {
+  if (reads_tables(options_) || (options_.reads_digests && options_.digest_bytes == 0)) return KeyKind::any;
   const detail::KeyType type = key_type_of(options_);
   return has_binary_file_ && !options_.ignore_case && !options_.has_cells() ? KeyKind::integer : type;
 }
@@ -65,6 +72,8 @@ detail::KeyType Input::declared_type() const {
 const KeyBatch* Input::next() {
   while (reader_ || next_path_ < paths_.size()) {
     if (!reader_) open_keys(paths_[next_path_++]);
+    batch_.typed.reset();
+    batch_.value_type = options_.type_of_values();
     if (!reader_->next(batch_)) {
       reader_.reset();
       continue;
@@ -72,7 +81,7 @@ const KeyBatch* Input::next() {
     if (pairs_blanks_) key_gaps_.add(batch_.blanks, position_);
     if (batch_.size() == 0 && options_.pads_answers && !batch_.blanks.empty()) return &batch_;
     if (batch_.size() == 0) continue;
-    check_kind();
+    batch_.are_digests = options_.reads_digests;
     if (value_bits_) take_values();
     pairs_blanks_ &= !batch_.texts.empty() && !values_.texts.empty();  // A binary file has no blank lines.
     if (pairs_blanks_) compare_gaps();
@@ -80,6 +89,8 @@ const KeyBatch* Input::next() {
     if (options_.keeps_blanks && !options_.keeps_placeholders) drop_placeholders();
     if (batch_.size() == 0) continue;
     batch_.folding = options_.folding();
+    typed_keys_.finish(batch_, options_);
+    check_kind();
     return &batch_;
   }
   finish();
@@ -107,12 +118,19 @@ void Input::refuse_if_all_skipped() const {
                    " is a bad one, so nothing was built: check --key-column and the other input options");
 }
 
-/// Checks that the batch has the expected kind of key. A .npy file holds integers whatever the options say.
+/// Checks that the batch has the expected kind of key. A binary file has its own, whatever the options say.
 void Input::check_kind() {
   const detail::KeyType type = batch_.keys().column().key_type();
-  if (options_.key_type == KeyKind::any)
-    options_.key_type = options_.ignore_case || options_.has_cells() ? key_type_of(options_) : type;
+  if (options_.key_type == KeyKind::any) {
+    const bool is_stated = batch_.typed
+                               ? !options_.key_kinds.empty() && type.kind() != KeyKind::hex
+                               : options_.ignore_case || options_.has_cells() || options_.reads_digests;
+    options_.key_type = is_stated ? key_type_of(options_) : type;
+  }
   if (type == options_.key_type) return;
+  if (batch_.typed || options_.key_type.kind() == KeyKind::hex)
+    throw InputError(batch_.name + " holds " + describe_keys(type) + ", but the keys are " +
+                     describe_keys(options_.key_type));
   if (options_.has_cells())
     throw InputError(batch_.name + " holds integers, but " + describe_keys(options_.key_type) +
                      " are read from text");
@@ -169,7 +187,6 @@ bool Input::refill_values() {
 }
 
 void Input::take_values() {
-  batch_.value_type = options_.type_of_values();
   if (!values_reader_) {
     if (options_.value_column.empty()) take_positions();
     return check_width(batch_, batch_.values);
@@ -236,7 +253,7 @@ void Input::compare_gaps() {
 
 void Input::check_width(const KeyBatch& from, const std::vector<u64>& values) const {
   const unsigned bits = value_bits_.value_or(64);
-  const ValueType type = options_.type_of_values();
+  const ValueType type = &from == &batch_ ? batch_.value_type : options_.type_of_values();
   if (bits == 64 || detail::is_float(type)) return;
   share_integers(values.size(), options_, [&](u64 first, u64 end) {
     for (u64 i = first; i < end; ++i) {

@@ -6,6 +6,7 @@
 
 #include "cli/input/detect/formats.hpp"
 #include "cli/input/stream/reader.hpp"
+#include "cli/input/typed_keys.hpp"
 
 namespace hyperpeel::cli {
 
@@ -64,6 +65,7 @@ class Input {
   std::unique_ptr<Reader> reader_;
   bool has_binary_file_ = false;
   KeyBatch batch_;
+  TypedKeys typed_keys_;
   // Maps each blank key to its first position.
   std::map<std::string, u64, std::less<>> blank_positions_;
   u64 position_ = 0;  // Counts the keys returned so far.

@@ -7,7 +7,6 @@ Json to_json(const Info& info) {
   for (const KeyKind kind : info.column_kinds) {
     if (kind != KeyKind::any) kinds.push_back(to_string(kind));
   }
-  const int bits = static_cast<int>(fingerprint_bits(info));
   return {{"kind", to_string(info.kind)},
           {"keys", info.keys},
           {"bits", info.bits},
@@ -28,8 +27,12 @@ Json to_json(const Info& info) {
           {"value_type", to_string(info.value_type)},
           {"column_kinds", kinds},
           {"column_names", info.column_names},
-          {"false_positive_rate", bits != 0 ? Json(std::ldexp(1.0, -bits)) : Json()}};
+          {"digest_bytes", info.digest_bytes},
+          {"false_positive_rate", info.false_positive_rate ? Json(*info.false_positive_rate) : Json()},
+          {"metadata", info.metadata}};
 }
+
+std::string as_json_string(std::string_view text) { return to_text(text); }
 
 void print_as_json(const Info& info, std::initializer_list<std::pair<const char*, std::uint64_t>> more) {
   Json json = to_json(info);

@@ -77,4 +77,9 @@ std::string with_commas(std::uint64_t number) {
   return digits;
 }
 
+std::string describe_rate(const Info& info) {
+  const unsigned bits = info.kind == Kind::filter ? info.bits : info.check_bits;
+  return "1 in " + (bits <= 40 ? with_commas(std::uint64_t{1} << bits) : "2^" + std::to_string(bits));
+}
+
 }  // namespace hyperpeel::cli

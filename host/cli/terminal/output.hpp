@@ -53,10 +53,11 @@ std::string fixed(double number, int decimals);
 /// Formats a number as in 1,234,567.
 std::string with_commas(std::uint64_t number);
 
-/// Returns b, if a key outside the set is accepted with probability 2^-b.
-inline unsigned fingerprint_bits(const Info& info) {
-  return info.kind == Kind::filter ? info.bits : info.check_bits;
-}
+/// Returns the false-positive rate of a file that has one, as in "1 in 256".
+std::string describe_rate(const Info& info);
+
+/// Returns UTF-8 in quotes, as JSON spells it.
+std::string as_json_string(std::string_view text);
 
 /// Prints a file's facts as one JSON object, and `more` numbers after them.
 void print_as_json(const Info& info, std::initializer_list<std::pair<const char*, std::uint64_t>> more = {});

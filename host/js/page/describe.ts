@@ -7,6 +7,7 @@ const KIND_NAMES: Record<ColumnKind, string> = {
   datetime: "date or time",
   instant: "time with a zone",
   uuid: "UUID",
+  hex: "digest",
 };
 
 const EXAMPLES: Record<ColumnKind, string> = {
@@ -15,6 +16,7 @@ const EXAMPLES: Record<ColumnKind, string> = {
   datetime: "2024-01-31",
   instant: "2024-01-31T18:30:00Z",
   uuid: "123e4567-e89b-12d3-a456-426614174000",
+  hex: "hexadecimal digits",
 };
 
 const VALUE_NAMES = {

@@ -9,6 +9,7 @@ const INT64 = 7;
 const OFFSETS32 = 10;
 const DATETIME = 21;
 const INSTANT = 26;
+const UINT128 = 30;
 const INTEGER_TYPES: Partial<Record<string, number>> = {
   Int8Array: 1,
   Uint8Array: 2,
@@ -43,6 +44,7 @@ const WANTED: Record<ColumnKind, string> = {
   datetime: 'dates or times without a zone: give a string in ISO 8601, such as "2024-01-31"',
   instant: "times with a zone: give a Date, or a string in ISO 8601",
   uuid: "UUIDs: give a string, or a Uint8Array of 16 bytes",
+  hex: "digests: give a string of hexadecimal digits, or a Uint8Array",
 };
 
 /** A Namer returns what a message calls the item that has this index. */
@@ -78,7 +80,7 @@ export class ColumnWriter {
       this.module.setColumn(column, type, count, address);
     } else if (kind === "integer") {
       this.writeIntegers(column, items, start, count, name);
-    } else if (kind === "bytes" || kind === "uuid") {
+    } else if (kind === "bytes" || kind === "uuid" || kind === "hex") {
       if (count === 1 || !this.writeAscii(column, items, start, count))
         this.writeStrings(column, items, start, count, name, kind);
     } else {
@@ -98,10 +100,12 @@ export class ColumnWriter {
     start: number,
     count: number,
     name: Namer,
+    areWide = false,
   ): void {
-    const address = this.items.reserve(8 * count);
+    const address = this.items.reserve((areWide ? 16 : 8) * count);
     const { words, view } = this.module;
-    for (let i = 0, at = address >> 2; i < count; ++i, at += 2) {
+    if (areWide) words.fill(0, address >> 2, (address >> 2) + 4 * count); // A key that fits is its low word.
+    for (let i = 0, at = address >> 2; i < count; ++i, at += areWide ? 4 : 2) {
       const item = items[start + i];
       if (typeof item === "number") {
         if (!Number.isSafeInteger(item)) {
@@ -111,14 +115,20 @@ export class ColumnWriter {
         words[at] = item; // A store to an Int32Array keeps the low 32 bits.
         words[at + 1] = Math.floor(item / 2 ** 32);
       } else if (typeof item === "bigint") {
-        if (item < LEAST_INTEGER || item > LARGEST_INTEGER)
-          throw new RangeError(`${name(start + i)}, ${item}, does not fit in 64 bits`);
         view.setBigUint64(4 * at, item, true);
+        if (item >= LEAST_INTEGER && item <= LARGEST_INTEGER) continue;
+        if (item < -(2n ** 127n) || item >= 2n ** 128n)
+          throw new RangeError(`${name(start + i)}, ${item}, does not fit in 128 bits`);
+        if (!areWide) {
+          this.writeIntegers(column, items, start, count, name, true);
+          return;
+        }
+        view.setBigUint64(4 * at + 8, item >> 64n, true);
       } else {
         this.refuse(item, name(start + i), "integer");
       }
     }
-    this.module.setColumn(column, INT64, count, address);
+    this.module.setColumn(column, areWide ? UINT128 : INT64, count, address);
   }
 
   /**

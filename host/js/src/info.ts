@@ -1,5 +1,5 @@
 /** A ColumnKind says what a key, or one of its columns, is. A `datetime` has no zone, and an `instant` has one. */
-export type ColumnKind = "integer" | "bytes" | "datetime" | "instant" | "uuid";
+export type ColumnKind = "integer" | "bytes" | "datetime" | "instant" | "uuid" | "hex";
 
 /** Info describes a filter or a function, as `hyperpeel info` does. */
 export interface Info {
@@ -36,10 +36,16 @@ export interface Info {
   readonly overhead: number;
   /** The values' entropy in bits a key. Only a function with compression or labels has it. */
   readonly entropy: number | undefined;
+  /** The chance that another key is accepted. A function without check bits has none. */
+  readonly falsePositiveRate: number | undefined;
+  /** The width of keys of the kind "hex". */
+  readonly digestBytes: number;
+  /** The text that the build was given to keep, by name. */
+  readonly metadata: Readonly<Record<string, string>>;
 }
 
 // Each of these lists is in the order of the numbers in hyperpeel.h.
-const KEY_KINDS = ["any", "integer", "bytes", "datetime", "instant", "columns", "uuid"] as const;
+const KEY_KINDS = ["any", "integer", "bytes", "datetime", "instant", "columns", "uuid", "hex"] as const;
 const VALUE_TYPES = ["uint", "int", "float16", "float32", "float64"] as const;
 
 /**
@@ -50,11 +56,13 @@ export function readInfo(
   view: DataView,
   address: number,
   nameLayout: (layout: number) => string,
+  readMetadata: (entry: number) => [string, string],
 ): Omit<Info, "columnNames"> {
   const small = (offset: number): number => view.getUint32(address + offset, true);
   const large = (offset: number): bigint => view.getBigUint64(address + offset, true);
   const kinds = [...new Uint8Array(view.buffer, address + 112, 8)].filter((kind) => kind !== 0);
   const entropy = view.getFloat64(address + 72, true);
+  const rate = view.getFloat64(address + 120, true);
   return {
     kind: small(4) === 1 ? "filter" : "function",
     keyKind: KEY_KINDS[small(8)],
@@ -75,5 +83,11 @@ export function readInfo(
     bytes: Number(large(56)),
     overhead: view.getFloat64(address + 64, true),
     entropy: entropy < 0 ? undefined : entropy,
+    falsePositiveRate: rate < 1 ? rate : undefined,
+    digestBytes: small(128),
+    // This comes last, since it reuses the memory of the hyperpeel_info.
+    metadata: Object.freeze(
+      Object.fromEntries(Array.from({ length: small(132) }, (_, i) => readMetadata(i))),
+    ),
   };
 }

@@ -12,6 +12,7 @@ interface Exports {
   hyperpeel_close(structure: number): void;
   hyperpeel_get_info(structure: number, result: number, error: number): number;
   hyperpeel_get_column_name(structure: number, column: number, result: number, error: number): number;
+  hyperpeel_get_metadata(structure: number, entry: number, name: number, text: number, error: number): number;
   hyperpeel_get_label(structure: number, value: bigint, result: number, error: number): number;
   hyperpeel_find_batch_as(
     structure: number,
@@ -27,7 +28,7 @@ interface Exports {
 
 /** The module is asked about this many keys at a time. */
 export const STEP = 4096;
-export const RESULT_BYTES = 120;
+export const RESULT_BYTES = 136;
 export const COLUMN_BYTES = 16;
 export const MAX_KEY_COLUMNS = 8;
 const ERROR_BYTES = 1024;

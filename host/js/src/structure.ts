@@ -59,8 +59,15 @@ export class Structure {
     forgotten.register(this, this.#free, this);
     module.words[result >> 2] = RESULT_BYTES;
     module.check(exports.hyperpeel_get_info(this.#handle, result, error));
-    const info = readInfo(module.view, result, (layout) =>
-      module.textUpToNul(exports.hyperpeel_name_layout(layout)),
+    const textAt = (pointer: number): string => module.textUpToNul(module.words[pointer >> 2]);
+    const info = readInfo(
+      module.view,
+      result,
+      (layout) => module.textUpToNul(exports.hyperpeel_name_layout(layout)),
+      (entry) => {
+        module.check(exports.hyperpeel_get_metadata(this.#handle, entry, result, result + 4, error));
+        return [textAt(result), textAt(result + 4)];
+      },
     );
     const names = info.columnKinds.map((_, column) => {
       module.check(exports.hyperpeel_get_column_name(this.#handle, column, result, error));

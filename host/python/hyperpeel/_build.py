@@ -4,21 +4,19 @@ from __future__ import annotations
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from . import _core
-from ._callbacks import hold_callbacks
-from ._chunks import chunks
-from ._containers import can_be_read_again
-from ._errors import ConflictError, UsageError
+from ._callbacks import Callbacks
+from ._containers import is_table_source
+from ._errors import BudgetError, ConflictError, UsageError
 from ._options import Array, Options, Path
 from ._order import check_not_a_mapping
-from ._pairs import pairs
-from ._parquet import row_groups
-from ._tensors import stream_number
+from ._rows import Rows, for_the_extension
+from ._source import PARTS_OF_BUDGET, Source, budget_of
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -28,7 +26,7 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Report:
-    """Says how a build went. A builder's `report` holds one after `finish`."""
+    """Says how a build went. It is the `report` of what was built, and of its builder."""
 
     backend: str
     """This back end hashed and sorted the keys: "cpu" or "cuda"."""
@@ -53,20 +51,22 @@ class Report:
     write_seconds: float
     """Covers making the output file durable."""
     gpu_shards: int = 0
-    """A GPU solved this many shards, which needs solver="rounds"."""
+    """A GPU solved this many shards."""
     fallback_shards: int = 0
-    """The solver "rounds" could not solve this many shards, and left them to the CPU's stack solver."""
+    """A GPU, or the solver "rounds", left this many shards to the CPU's usual solver."""
+    skipped_nulls: int = 0
+    """This many rows were left out, since they had a null."""
 
 
 class BaseBuilder:
-    def __init__(self, is_function: bool, bits: int | None, options: Mapping[str, object]) -> None:
-        options, self._callbacks = hold_callbacks(options)
-        self._stream_owner = options.get("stream")
-        self._stream = stream_number(self._stream_owner)
+    def __init__(
+        self, is_function: bool, bits: int | None, options: Mapping[str, object], keys: int | None = None
+    ) -> None:
+        self._callbacks = Callbacks(for_the_extension(options), keys)  # It also keeps the stream alive.
+        self._rows = {are_excluded: Rows.of(options) for are_excluded in (False, True)}
         self._builder: _core.Builder | None = _core.Builder(
-            is_function, {"bits": bits, **options, "stream": self._stream}
+            is_function, {"bits": bits, **self._callbacks.options(), "stream": self._rows[False].stream}
         )
-        self._rows = {False: 0, True: 0}  # These count the rows taken, by whether their keys are excluded.
         self._process = os.getpid()
         self._turn = threading.RLock()
         self._is_busy = False
@@ -88,7 +88,7 @@ class BaseBuilder:
         if self._builder is not None:
             self._builder.close()
         self._builder = None
-        self._callbacks = []
+        self._callbacks.close()
 
     @contextmanager
     def _take_turn(self) -> Iterator[None]:
@@ -114,12 +114,14 @@ class BaseBuilder:
         with self._take_turn():
             if self._builder is None:
                 raise UsageError("this builder has finished, failed or been closed, and cannot be used again")
-            rows = dict(self._rows)
+            rows = [side.read for side in self._rows.values()]
             try:
                 yield self._builder
             except BaseException as error:
                 # Ctrl-C can come between a chunk and its count, so the count cannot be trusted after one.
-                is_whole = isinstance(error, Exception) and rows == self._rows
+                is_whole = isinstance(error, Exception) and rows == [
+                    side.read for side in self._rows.values()
+                ]
                 if not (is_whole and self._builder.is_usable()):
                     self._drop()
                 raise
@@ -127,17 +129,17 @@ class BaseBuilder:
     def _add_keys(self, keys: Array, *, are_excluded: bool = False) -> None:
         with self._open() as builder:
             check_not_a_mapping(keys, is_function=False)
-            for chunk in chunks(keys, row=self._rows[are_excluded], stream=self._stream):
+            rows = self._rows[are_excluded]
+            rows.digest_bytes = max(side.digest_bytes for side in self._rows.values())
+            for chunk in rows.keys(keys):
                 builder.exclude(chunk) if are_excluded else builder.add(chunk, None)
-                self._rows[are_excluded] += len(chunk)
 
     def _add_pairs(self, keys: Array, values: Array) -> None:
         with self._open() as builder:
             if values is None:
                 check_not_a_mapping(keys, is_function=True)
-            for key_chunk, value_chunk in pairs(keys, values, self._rows[False], self._stream):
+            for key_chunk, value_chunk in self._rows[False].pairs(keys, values):
                 builder.add(key_chunk, value_chunk)
-                self._rows[False] += len(key_chunk)
 
     def _finish(self, path: Path | None = None) -> _core.Structure:
         return self._end(lambda builder: builder.finish(None if path is None else os.fspath(path)))
@@ -148,7 +150,8 @@ class BaseBuilder:
     def _end(self, finish: Callable[[_core.Builder], _Result]) -> _Result:
         with self._open() as builder:
             result = finish(builder)
-            self.report = Report(*builder.report())
+            skipped = sum(side.read - side.kept for side in self._rows.values())
+            self.report = replace(Report(*builder.report()), skipped_nulls=skipped)
             self._drop()
         return result
 
@@ -157,31 +160,25 @@ def member_and_excluded(key: object) -> str:
     return f'the key {key!r:.200} is both a member and excluded; on_conflict="exclude" rejects such keys'
 
 
-@dataclass(frozen=True)
-class Source:
-    """Holds the input of a `build` method: containers, or Parquet files and the names of their columns."""
-
-    keys: Array
-    values: Array = None
-    key_column: str | Sequence[str] | None = None
-    value_column: str | None = None
-
-    def batches(self) -> Iterator[tuple[Array, Array]]:
-        if not isinstance(self.keys, os.PathLike):
-            if self.key_column is not None or self.value_column is not None:
-                raise UsageError("key_column and value_column are for Parquet files, given as a pathlib.Path")
-            yield self.keys, self.values
-            return
-        if self.values is not None:
-            raise UsageError("with Parquet files, name the values in value_column")
-        names = [self.key_column] if isinstance(self.key_column, str) else self.key_column or []
-        for groups in row_groups([self.keys], names, self.value_column):
-            yield from groups.batches()
-
-    def can_be_read_again(self) -> bool:
-        if isinstance(self.keys, os.PathLike):
-            return True
-        return can_be_read_again(self.keys) and (self.values is None or can_be_read_again(self.values))
+@contextmanager
+def _builder_for(
+    sources: list[Source], is_function: bool, bits: int | None, options: Mapping[str, Any]
+) -> Iterator[BaseBuilder]:
+    """Makes the builder of a `build` method, with the part of the budget that reading tables leaves."""
+    lengths = [source.length() for source in sources] if options.get("progress") is True else [None]
+    keys = None if None in lengths else sum(length or 0 for length in lengths)
+    budget = budget_of(options) if any(source.is_table for source in sources) else 0
+    own = {"memory": budget - budget // PARTS_OF_BUDGET} if budget != 0 else {}
+    try:
+        with BaseBuilder(is_function, bits, {**options, **own}, keys) as builder:
+            yield builder
+    except BudgetError as error:
+        if own:
+            error.needed += error.needed // (PARTS_OF_BUDGET - 1) + 1
+            error.args = (
+                f"a memory budget of {budget} bytes is too small: it needs at least {error.needed}",
+            )
+        raise
 
 
 def build_filter(
@@ -193,18 +190,17 @@ def build_filter(
 ) -> _Result:
     sides = [source]
     if excluded is not None:
-        sides.append(
-            Source(excluded, key_column=source.key_column if isinstance(excluded, os.PathLike) else None)
-        )
+        sides.append(Source(excluded, key_column=source.key_column if is_table_source(excluded) else None))
     try:
-        with BaseBuilder(False, bits, {"exclude": excluded is not None, **options}) as builder:
+        with _builder_for(sides, False, bits, {"exclude": excluded is not None, **options}) as builder:
             for side in sides:
-                for keys, _ in side.batches():
+                for keys, _ in side.batches(options):
                     builder._add_keys(keys, are_excluded=side is not source)
             return finish(builder)
     except ConflictError as error:
         for side in filter(Source.can_be_read_again, sides):
-            for chunk in (chunk for keys, _ in side.batches() for chunk in chunks(keys)):
+            rows = Rows.of({**options, "stream": None})
+            for chunk in (chunk for keys, _ in side.batches(options) for chunk in rows.keys(keys)):
                 if (index := chunk.find_conflict(error, options, None, 0)) is not None:
                     error.args = (member_and_excluded(chunk.item(index)),)
         raise
@@ -214,8 +210,8 @@ def build_function(
     source: Source, bits: int | None, options: Options, finish: Callable[[BaseBuilder], _Result]
 ) -> _Result:
     try:
-        with BaseBuilder(True, bits, options) as builder:
-            for keys, values in source.batches():
+        with _builder_for([source], True, bits, options) as builder:
+            for keys, values in source.batches(options):
                 builder._add_pairs(keys, values)
             return finish(builder)
     except ConflictError as error:
@@ -226,14 +222,14 @@ def build_function(
 
 def _name_conflict(error: ConflictError, source: Source, options: Options) -> None:
     places: dict[int, str] = {}
-    row = 0
-    for keys, values in source.batches():
-        for key_chunk, value_chunk in pairs(keys, values, row):
+    rows = Rows.of({**options, "stream": None})
+    counted = " of those without a null" if rows.skips_nulls else ""
+    for keys, values in source.batches(options):
+        for key_chunk, value_chunk in rows.pairs(keys, values):
             for side in {0, 1} - places.keys():
                 if (index := key_chunk.find_conflict(error, options, value_chunk, side)) is not None:
                     key = key_chunk.item(index)
-                    places[side] = f"{value_chunk.item(index)!r:.200} in row {row + index}"
+                    places[side] = f"{value_chunk.item(index)!r:.200} in row {rows.kept + index}"
             if len(places) == 2:
-                error.args = (f"the key {key!r:.200} has two values: {places[0]} and {places[1]}",)
+                error.args = (f"the key {key!r:.200} has two values: {places[0]} and {places[1]}{counted}",)
                 return
-            row += len(key_chunk)

@@ -39,11 +39,11 @@ class FilterBuilder(BaseBuilder):
 
         With a path, shards go straight to that file. The result maps it if the table exceeds `memory`.
         """
-        return Filter(self._finish(path))
+        return Filter._finished(self, path)
 
     def finish_on_device(self) -> DeviceFilter:
         """Solves the shards, and leaves the filter on the GPU, as `DeviceFilter.build` does."""
-        return DeviceFilter(self._finish_on_device())
+        return DeviceFilter._finished(self)
 
 
 class FunctionBuilder(BaseBuilder):
@@ -66,8 +66,8 @@ class FunctionBuilder(BaseBuilder):
 
         With a path, shards go straight to that file. The result maps it if the table exceeds `memory`.
         """
-        return Function(self._finish(path))
+        return Function._finished(self, path)
 
     def finish_on_device(self) -> DeviceFunction:
         """Solves the shards, and leaves the function on the GPU, as `DeviceFunction.build` does."""
-        return DeviceFunction(self._finish_on_device())
+        return DeviceFunction._finished(self)

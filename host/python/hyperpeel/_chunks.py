@@ -22,17 +22,9 @@ _MOST_COLUMNS = 8
 _ADVICE_FOR_ITEMS = "; if each item counts, pass array.ravel()"
 
 
-def chunks(
-    data: Array,
-    *,
-    values: bool = False,
-    row: int = 0,
-    allows_nulls: bool = False,
-    refuses_pairs: bool = False,
-    stream: int | None = None,
-) -> Iterator[Chunk]:
-    """Yields the keys or values of any container as chunks. `row` numbers the first item, for messages."""
-    return _chunks_at(data, Place(values, row, allows_nulls, refuses_pairs).on(stream))
+def chunks(data: Array, *, allows_nulls: bool, stream: int | None) -> Iterator[Chunk]:
+    """Yields the keys of any container as chunks."""
+    return chunks_at(data, Place(False, 0, allows_nulls, False).on(stream))
 
 
 def flat_chunks(data: Array, *, allows_nulls: bool, stream: int | None) -> Iterator[Chunk]:
@@ -52,17 +44,20 @@ def shape_of(data: Array) -> tuple[int, ...]:
     return tuple(shape) if len(shape) > 1 else ()
 
 
-def _chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
+def chunks_at(data: Array, place: Place) -> Iterator[Chunk]:
+    if isinstance(data, Chunk):
+        yield data
+        return
     if type(data) not in (list, np.ndarray):
         data = unwrap(data, place)
     if isinstance(data, Columns):
         yield from _from_columns(data, place)
         return
     if isinstance(data, Zoned):
-        yield from (times.with_zone() for times in _chunks_at(data.times, place))
+        yield from (times.with_zone() for times in chunks_at(data.times, place))
         return
     if isinstance(data, Uuids):
-        yield from (strings.as_uuids() for strings in _chunks_at(data.strings, place))
+        yield from (strings.as_uuids() for strings in chunks_at(data.strings, place))
         return
     if isinstance(data, np.ndarray):
         yield from _from_numpy(data, place)
@@ -126,10 +121,10 @@ def writable(out: Array, stream: int | None = None) -> Chunk | None:
 def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
     """Yields keys of several columns, however each column was cut into chunks."""
     labels = [*table.names, *[None] * (len(table.arrays) - len(table.names))]
-    places = [place.in_column(i, "" if label is None else _quoted(label)) for i, label in enumerate(labels)]
+    places = [place.in_column(i, "" if label is None else quoted(label)) for i, label in enumerate(labels)]
     # Numbers are only the positions that pandas gives to columns without names.
     names = [label if isinstance(label, str) else "" for label in labels]
-    streams = [_chunks_at(array, each) for array, each in zip(table.arrays, places, strict=True)]
+    streams = [chunks_at(array, each) for array, each in zip(table.arrays, places, strict=True)]
     heads = [next(stream, None) for stream in streams]
     if not any(heads) and None not in heads:  # Empty chunks still set the kinds of the columns.
         yield _core.join_columns([head for head in heads if head is not None], place, names)
@@ -150,7 +145,7 @@ def _from_columns(table: Columns, place: Place) -> Iterator[Chunk]:
         rows += count
 
 
-def _quoted(label: object) -> str:
+def quoted(label: object) -> str:
     return json.dumps(label) if isinstance(label, str) else ascii(label)
 
 
@@ -215,7 +210,14 @@ def _from_numpy(array: np.ndarray[Any, Any], place: Place) -> Iterator[Chunk]:
     if type(array) is not np.ndarray and np.any(mask := getattr(array, "mask", False)):
         if not place.allows_nulls:
             raise InputError(f"{place.item(int(np.argmax(mask)))} is null (masked)")
-        if array.dtype.kind not in "iuSUOT":
+        if array.dtype.kind in ("iufb" if values else "iuV"):
+            start = 0
+            for chunk in _from_numpy(np.asarray(array), place):
+                flags = np.asarray(mask)[start : start + len(chunk)].view(np.uint8)
+                yield _core.masked(chunk, next(_from_numpy(flags, place)), place.after(start))
+                start += len(chunk)
+            return
+        if array.dtype.kind not in "SUOT":
             place.refuse_type(f"masked {array.dtype}")
         yield from _from_iterable(array.tolist(), place)
         return

@@ -4,6 +4,7 @@ Containers are recognised by type, because a frame or a series exposes its label
 imported here: if the caller has not imported one, the data cannot come from it.
 """
 
+import os
 import sys
 from collections.abc import Sequence, Sized
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ._core import Place
+from ._errors import UsageError
 from ._lazy import is_lazy_frame
 from ._options import Array
 
@@ -103,6 +105,22 @@ def _columns_of(data: Array) -> Columns | None:
     return None
 
 
+def is_table_source(data: Array) -> bool:
+    """Returns whether this stands for files of Parquet or Arrow, whose columns are read by name."""
+    return isinstance(data, os.PathLike) or is_instance(data, "pyarrow.dataset", "Dataset")
+
+
+def check_columns(table: str, names: list[Any], wanted: list[Any]) -> None:
+    """Raises UsageError unless the table has each wanted column once. None stands for an unnamed one."""
+    for name in wanted:
+        if name is None:
+            raise UsageError(f"{table} has the columns {names}: name that of the keys in key_column")
+        if name not in names:
+            raise UsageError(f"{table} has no column {name!r}, only {names}")
+        if names.count(name) > 1:
+            raise UsageError(f"the names of these columns repeat in {table}: {names}")
+
+
 def check_several_columns(count: int, place: Place) -> None:
     """Raises TypeError unless a table of so many columns, which is not one, can stand at this place."""
     if place.holds_values or count == 0:
@@ -132,6 +150,8 @@ class _ArrowOnly:
 def _unwrap_pandas(data: Any, place: Place) -> Array:
     if place.allows_nulls and data.dtype == np.dtype(object):
         return np.where(np.asarray(data.isna()), np.array(None), data.to_numpy())  # A null may be NaN or NA.
+    if place.allows_nulls and place.holds_values and isinstance(data.dtype, np.dtype):
+        return np.ma.MaskedArray(data.to_numpy(), np.asarray(data.isna()))  # NaN is the null of pandas.
     if isinstance(data.dtype, np.dtype):
         return data.to_numpy()
     series = sys.modules["pandas"].Series(data.array, copy=False)

@@ -11,14 +11,16 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._batches import Nulls, Query, ask, ask_both, ask_values, check_can_find
-from ._build import BaseBuilder, Source, build_filter, build_function
+from ._build import BaseBuilder, Report, build_filter, build_function
+from ._errors import UsageError
 from ._help import with_options
 from ._options import Array, Options
+from ._source import Source
 from ._structures import Filter, Function, Info, with_default
 from ._tensors import stream_number
 
 if TYPE_CHECKING:
-    from typing_extensions import Unpack
+    from typing_extensions import Self, Unpack
 
 
 def get_include() -> str:
@@ -35,7 +37,31 @@ class _OnDevice:
     """Holds the methods that DeviceFilter and DeviceFunction have in common."""
 
     def __init__(self, file: _core.DeviceFile) -> None:
-        self._file = file
+        self._open_file: _core.DeviceFile | None = file
+        self.report: Report | None = None
+        """Says how the build went. A copy from the host has none."""
+
+    @classmethod
+    def _finished(cls, builder: BaseBuilder) -> Self:
+        built = cls(builder._finish_on_device())
+        built.report = builder.report
+        return built
+
+    @property
+    def _file(self) -> _core.DeviceFile:
+        if self._open_file is None:
+            raise UsageError("this structure has been closed")
+        return self._open_file
+
+    def close(self) -> None:
+        """Frees the table, after the queries that have been queued. The end of a `with` block calls it."""
+        self._open_file = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     @cached_property
     def info(self) -> Info:
@@ -70,6 +96,8 @@ class _OnDevice:
 
     def __repr__(self) -> str:
         name = type(self).__name__
+        if self._open_file is None:
+            return f"<hyperpeel.{name}, closed>"
         return f"<hyperpeel.{name} of {len(self)} keys, {self.info.bits} bits, on device {self.device}>"
 
 
@@ -85,7 +113,7 @@ class DeviceFilter(_OnDevice):
 
         With `layout="blocks"` or `solver="rounds"` the GPU solves it, and it never comes to the host.
         """
-        return DeviceFilter(build_filter(Source(keys), exclude, bits, options, BaseBuilder._finish_on_device))
+        return build_filter(Source(keys), exclude, bits, options, DeviceFilter._finished)
 
     def contains(
         self, keys: Array, *, out: Array = None, nulls: Nulls = "error", stream: object = None
@@ -114,9 +142,7 @@ class DeviceFunction(_OnDevice):
 
         With `layout="blocks"` or `solver="rounds"` the GPU solves it, and it never comes to the host.
         """
-        return DeviceFunction(
-            build_function(Source(keys, values), bits, options, BaseBuilder._finish_on_device)
-        )
+        return build_function(Source(keys, values), bits, options, DeviceFunction._finished)
 
     def get(
         self,

@@ -2,14 +2,15 @@
 
 import datetime
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from decimal import Decimal
 from typing import Any, Literal, TypeAlias, TypedDict
 from uuid import UUID
 
 import numpy as np
 
 Path: TypeAlias = str | os.PathLike[str]
-_Field: TypeAlias = int | str | bytes | UUID | datetime.date | np.datetime64
+_Field: TypeAlias = int | np.integer[Any] | Decimal | str | bytes | UUID | datetime.date | np.datetime64
 Key: TypeAlias = _Field | tuple[_Field, ...]
 
 Array: TypeAlias = Any
@@ -41,6 +42,12 @@ class Options(TypedDict, total=False):
     """Takes the ASCII capitals of string keys for small letters, in the build and in every query."""
     trim: bool
     """Ignores white space at either end of a string key, in the build and in every query."""
+    key_kind: Literal["uuid", "hex"]
+    """Takes string keys for UUIDs, or for digests of one width. Their text and bytes are then the same key."""
+    nulls: Literal["error", "skip"]
+    """With "skip", a row that has a null is left out, takes no position, and is counted in the report."""
+    metadata: Mapping[str, str]
+    """Up to 64 KiB of your own text, by name, which the file keeps and `info` gives back."""
     on_conflict: Literal["error", "first", "last", "exclude"]
     """Settles a key with two values by "first" or "last", and a member that is also excluded by "exclude"."""
     backend: Literal["auto", "cpu", "cuda"]
@@ -61,8 +68,8 @@ class Options(TypedDict, total=False):
     """How the solver stores the edges that it has peeled. It does not change the file."""
     peel_by: Literal["edge", "signature", "index"]
     """What the solver keeps of an edge at each vertex. It does not change the file."""
-    progress: Callable[[str, int, int], bool | None] | None
-    """Is called now and then with the phase, the keys done and their total. Returning False cancels."""
+    progress: bool | Callable[[str, int, int], bool | None] | None
+    """True shows a bar. A function is called with the phase, the keys done and their total; False cancels."""
     on_warning: Callable[[str], object] | None
     """Is called with a message when a damaged checkpoint is made again. The default is a UserWarning."""
     device: int

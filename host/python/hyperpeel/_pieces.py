@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ._containers import Columns, is_cudf
+from ._containers import Columns, check_columns, is_cudf, is_table_source
 from ._errors import UsageError
 from ._lazy import is_lazy_frame, partitions, partitions_together
 from ._options import Array
 from ._order import check_aligned, check_not_a_mapping
-from ._parquet import RowGroups, check_columns, row_groups
+from ._rows import Rows
+
+_ROWS_IN_PIECE = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,25 @@ class Pieces:
     has_values: bool
 
 
+class _TablePiece:
+    """Keeps Dask from looking inside a piece, as it does in dataclasses."""
+
+    def __init__(self, piece: Any) -> None:
+        self.piece = piece
+
+
 def find_pieces(keys: Any, values: Any, key_column: Any, value_column: Any, *, is_function: bool) -> Pieces:
     if values is not None and value_column is not None:
         raise UsageError("give values or value_column, not both")
     key_columns = _listed(key_column, keys)
-    paths = [keys] if isinstance(keys, str | os.PathLike) else keys
+    paths = [keys] if isinstance(keys, str) or is_table_source(keys) else keys
     if isinstance(paths, list | tuple):
         if values is not None:
             raise UsageError("with Parquet files, name the values in value_column")
-        found = row_groups(paths, key_columns, value_column)
-        return Pieces([(groups,) for groups in found], value_column is not None)
+        from . import _tables
+
+        found = _tables.find_pieces(paths, _tables.Wanted(key_columns, value_column), _ROWS_IN_PIECE)
+        return Pieces([(_TablePiece(piece),) for piece in found] or [([],)], value_column is not None)
 
     names_its_keys = key_column is not None
     frame = None
@@ -99,10 +109,12 @@ def _columns(frame: Any, key_columns: list[Any], value_column: Any) -> Pieces:
     return Pieces([(part, None, split) for part in frame[names].to_delayed()], True)
 
 
-def batches(keys: Array, values: Array = None, split: _Split | None = None) -> Iterator[tuple[Array, Array]]:
+def batches(
+    skips_nulls: bool, keys: Array, values: Array = None, split: _Split | None = None
+) -> Iterator[tuple[Array, Array]]:
     """Yields a piece's batches, on a worker. With `split`, `keys` is a frame that has the values too."""
-    if isinstance(keys, RowGroups):
-        yield from keys.batches()
+    if isinstance(keys, _TablePiece):
+        yield from ((rows.keys, rows.values) for rows in keys.piece.rows(skips_nulls))
         return
     if split is not None:
         if keys.shape[1] > max(split.keys, split.values + 1):
@@ -122,7 +134,11 @@ def _on_host(data: Array) -> Array:
     return data.get() if type(data).__module__.partition(".")[0] == "cupy" else data
 
 
-def length(keys: Array) -> int:
-    if isinstance(keys, RowGroups):
-        return keys.rows
-    return len(keys) if hasattr(keys, "__len__") else sum(1 for _ in keys)
+def length(skips_nulls: bool, keys: Array) -> int:
+    """Returns how many positions the keys of a piece take."""
+    if not skips_nulls and not isinstance(keys, _TablePiece):
+        return len(keys) if hasattr(keys, "__len__") else sum(1 for _ in keys)
+    if not skips_nulls and (count := keys.piece.reader.count_rows()) is not None:
+        return int(count)
+    rows = Rows(skips_nulls)
+    return sum(len(chunk) for batch, _ in batches(skips_nulls, keys) for chunk in rows.keys(batch))

@@ -17,6 +17,9 @@ def to_plain(item: object, is_value: bool) -> object:
     A NumPy float gives its bits and its width in bytes, so that it keeps its type. A time gives what
     `split_time` returns, and NaT gives Ellipsis. A UUID gives a tuple of its bytes alone.
     """
+    if isinstance(item, decimal.Decimal):
+        is_whole = item.is_finite() and item.adjusted() < 100 and item == item.to_integral_value()
+        return int(item) if is_whole else None
     if is_value:
         if isinstance(item, np.float16 | np.float32):
             return int.from_bytes(item.tobytes(), sys.byteorder), item.itemsize

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from . import _core
-from ._callbacks import hold_callbacks
-from ._chunks import chunks
+from ._callbacks import Callbacks
 from ._errors import UsageError
 from ._help import with_options
 from ._options import Array, Options, Path
-from ._pairs import pairs
+from ._rows import Rows, for_the_extension
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -52,8 +51,11 @@ class Job:
         if kind not in ("filter", "function"):
             raise UsageError(f"kind must be filter or function, not {kind!r}")
         self._is_function = kind == "function"
-        given, self._callbacks = hold_callbacks({"bits": bits, "exclude": exclude, **options})
-        self._job = _core.Job(folder, self._is_function, pieces, given)
+        self._reading = {"nulls": options.get("nulls"), "key_kind": options.get("key_kind")}
+        self._callbacks = Callbacks(for_the_extension({"bits": bits, "exclude": exclude, **options}))
+        self._job = _core.Job(folder, self._is_function, pieces, self._callbacks.options())
+        self.skipped_nulls = 0
+        """This object's calls have left out this many rows, since they had a null."""
 
     def partition(self, piece: int, batches: Iterable[tuple[Array, Array]], first_row: int = 0) -> int:
         """Stage 1: hashes one piece, given as (keys, values) batches. Returns how many keys there were.
@@ -61,24 +63,24 @@ class Job:
         Values are None for a filter, and for a function from keys to their rows, counted from `first_row`.
         """
         writer = self._job.partition(piece)
-        row = first_row
+        rows = Rows.of(self._reading, first_row)
         for keys, values in batches:
             if values is not None and not self._is_function:
                 raise UsageError("a filter takes no values")
-            keys_alone = ((chunk, None) for chunk in chunks(keys, row=row))
-            for key_chunk, value_chunk in pairs(keys, values, row) if self._is_function else keys_alone:
+            keys_alone = ((chunk, None) for chunk in rows.keys(keys))
+            for key_chunk, value_chunk in rows.pairs(keys, values) if self._is_function else keys_alone:
                 writer.add(key_chunk, value_chunk)
-                row += len(key_chunk)
+        self.skipped_nulls += rows.read - rows.kept
         return writer.finish()
 
     def exclude(self, piece: int, batches: Iterable[Array]) -> int:
         """Stage 1: hashes a piece whose keys a filter must reject. The job needs `exclude=True`."""
         writer = self._job.partition(piece)
-        row = 0
+        rows = Rows.of(self._reading)
         for keys in batches:
-            for chunk in chunks(keys, row=row):
+            for chunk in rows.keys(keys):
                 writer.exclude(chunk)
-                row += len(chunk)
+        self.skipped_nulls += rows.read - rows.kept
         return writer.finish()
 
     @property

@@ -6,10 +6,12 @@ import datetime
 import io
 import operator
 import os
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, TypeVar, overload
+from types import GenericAlias
+from typing import TYPE_CHECKING, Any, BinaryIO, ClassVar, Generic, TypeVar, overload
 from uuid import UUID
 
 import numpy as np
@@ -20,19 +22,24 @@ import hyperpeel  # A structure and its copy on a device return each other, so t
 from . import _core
 from ._answers import Answers
 from ._batches import Nulls, Query, ask, ask_both, ask_values, check_can_find
-from ._build import BaseBuilder, Source, build_filter, build_function
+from ._build import BaseBuilder, Report, build_filter, build_function
 from ._errors import UsageError
 from ._help import with_options
 from ._options import Array, Key, Options, Path
 from ._scalars import is_missing
+from ._source import Source
 
 if TYPE_CHECKING:
+    import typing_extensions
     from typing_extensions import Self, TypeIs, Unpack
+
+    _Value = typing_extensions.TypeVar("_Value", covariant=True, default=int | float | str)
+    _Given = TypeVar("_Given", int, float, str)
 
 _Out = TypeVar("_Out")
 _Mask = TypeVar("_Mask")
 _NO_DEFAULT: Any = object()
-_ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic, datetime.date)
+_ONE_KEY = (int, str, bytes, bytearray, UUID, np.generic, datetime.date, Decimal)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Info:
     """Either "filter" or "function"."""
     key_kind: str
     """Queries must use this kind of key: "integer", "bytes", "datetime" (without a zone), "instant" (with
-    one), "uuid", "columns", or "any" if no batch was ever added."""
+    one), "uuid", "hex", "columns", or "any" if no batch was ever added."""
     layout: str
     """The shape of the table, such as "fine"."""
     format_version: int
@@ -78,6 +85,14 @@ class Info:
     """The kind of each column of a key. Most keys have one column, of `key_kind`."""
     column_names: tuple[str, ...] = ()
     """Empty unless the keys have several columns, and those had names in the build."""
+    digest_bytes: int = 0
+    """The width of keys of the kind "hex"."""
+    false_positive_rate: float | None = None
+    """The chance that another key is accepted. A function without check bits has none."""
+    metadata: dict[str, str] = field(default_factory=dict, hash=False)
+    """The text that the build was given to keep."""
+    skipped_nulls: int = field(default=0, compare=False)
+    """A build on Dask, which has no Report, counts here the rows that it left out. No file keeps this."""
 
 
 class _Built(_core.Structure):
@@ -85,6 +100,9 @@ class _Built(_core.Structure):
 
     _kind: ClassVar[str]
     __iter__ = None  # The keys are not stored.
+
+    report: Report | None = None
+    """Says how the build went. A structure that was opened has none."""
 
     def __init__(self, structure: _core.Structure) -> None:
         super().__init__(structure)
@@ -105,6 +123,25 @@ class _Built(_core.Structure):
     def from_bytes(cls, data: bytes, *, verify_checksums: bool = True) -> Self:
         """Opens the bytes that `to_bytes` returned, or those of a file."""
         return cls(_core.from_bytes(bytes(data), verify_checksums))
+
+    @classmethod
+    def _finished(cls, builder: BaseBuilder, path: Path | None = None) -> Self:
+        built = cls(builder._finish(path))
+        built.report = builder.report
+        return built
+
+    def close(self) -> None:
+        """Frees the table, or unmaps its file, once the queries of other threads have ended.
+
+        The end of a `with` block calls it. Any later query is a UsageError.
+        """
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
     def save(self, path: Path | BinaryIO) -> None:
         """Writes the file to a path, whole or not at all, or to a binary file object, which is left open."""
@@ -138,7 +175,10 @@ class _Built(_core.Structure):
         return hash(self._bytes(0, 128))  # The header has a checksum of the shards' checksums.
 
     def __repr__(self) -> str:
-        return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
+        try:
+            return f"<hyperpeel.{type(self).__name__} of {len(self)} keys, {self.info.bits} bits>"
+        except UsageError:
+            return f"<hyperpeel.{type(self).__name__}, closed>"
 
     @cached_property
     def _key_kind(self) -> str:
@@ -241,13 +281,12 @@ class Filter(_Built):
         """Builds a filter of `keys`: integers, strings, UUIDs, dates or times, in an array or any iterable.
 
         A data frame, an Arrow table, tuples or `hyperpeel.columns` give keys of several columns. A
-        pathlib.Path is a file, a folder or a glob of Parquet, whose keys are in `key_column`.
+        pathlib.Path is a file, a folder or a glob of Parquet or Arrow IPC. Its keys, and those of a
+        pyarrow.dataset, are in `key_column`.
 
         A key takes 8 bits, unless `bits` or `fpr` says otherwise. No key of `exclude` is accepted.
         """
-        return Filter(
-            build_filter(Source(keys, None, key_column), exclude, bits, options, BaseBuilder._finish)
-        )
+        return build_filter(Source(keys, None, key_column), exclude, bits, options, Filter._finished)
 
     @overload
     def contains(
@@ -287,16 +326,58 @@ class Filter(_Built):
         return hyperpeel.DeviceFilter(self._to_device(device))
 
 
-class Function(_Built):
+if TYPE_CHECKING:
+
+    class _WithValues(_Built, Generic[_Value]):
+        def __getitem__(self, key: Key, /) -> _Value: ...
+
+else:
+
+    class _WithValues(_Built):
+        """A class of the extension can have no second base, such as Generic."""
+
+        __class_getitem__ = classmethod(GenericAlias)
+        __getitem__ = _core.Structure._value_of
+
+
+class Function(_WithValues["_Value"]):
     """A Function returns the value of every key that it was built from: `f[key]`, or `f.get(keys)`.
 
     For any other key the value is arbitrary. With `check_bits`, all but 2**-check_bits of those raise
-    KeyError instead, and `key in f` works.
+    KeyError instead, and `key in f` works. For a type checker, `Function[int]` has integer values.
     """
 
     _kind = "function"
-    __getitem__: Callable[[_core.Structure, Key], Any] = _core.Structure._value_of
 
+    @overload
+    @staticmethod
+    def build(
+        keys: Mapping[Any, _Given], values: None = None, bits: int | None = None, **options: Unpack[Options]
+    ) -> Function[_Given]: ...
+    @overload
+    @staticmethod
+    def build(
+        keys: Array, values: Iterable[_Given], bits: int | None = None, **options: Unpack[Options]
+    ) -> Function[_Given]: ...
+    @overload
+    @staticmethod
+    def build(
+        keys: Sequence[Any] | NDArray[Any],
+        values: None = None,
+        bits: int | None = None,
+        **options: Unpack[Options],
+    ) -> Function[int]: ...
+    @overload
+    @staticmethod
+    def build(
+        keys: Array,
+        values: Array = None,
+        bits: int | None = None,
+        *,
+        key_column: str | Sequence[str] | None = None,
+        value_column: str | None = None,
+        **options: Unpack[Options],
+    ) -> Function[Any]: ...
     @staticmethod
     @with_options("function")
     def build(
@@ -307,15 +388,15 @@ class Function(_Built):
         key_column: str | Sequence[str] | None = None,
         value_column: str | None = None,
         **options: Unpack[Options],
-    ) -> Function:
+    ) -> Function[Any]:
         """Builds a function from `keys` to `values`, which pair by position.
 
         Without `values`, a mapping gives its own, and any other key gets its position. Values are integers of
         up to `bits`, by default as many as the largest needs, and negative only with `value_type="int"`; or
-        floats; or strings: labels, which come back as str. Parquet files have them in `value_column`.
+        floats; or strings: labels, which come back as str. A table has them in `value_column`.
         """
         source = Source(keys, values, key_column, value_column)
-        return Function(build_function(source, bits, options, BaseBuilder._finish))
+        return build_function(source, bits, options, Function._finished)
 
     @cached_property
     def labels(self) -> NDArray[np.object_]:

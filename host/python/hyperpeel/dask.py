@@ -12,7 +12,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path as FilePath
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -24,11 +24,12 @@ except ImportError as error:
 
 from . import _core
 from ._build import member_and_excluded
-from ._chunks import chunks
+from ._callbacks import make_bar
 from ._errors import ConflictError, FormatError, InputError, warn
 from ._help import with_options
 from ._options import Options, Path
 from ._pieces import Pieces, batches, find_pieces, length
+from ._rows import Rows, for_the_extension
 from ._stages import Job, Plan
 from ._structures import Info
 
@@ -55,9 +56,9 @@ def build_filter(
 ) -> Info:
     """Writes a filter to `path`, the same one that a single process would build.
 
-    `keys` is a Dask series, array or bag; or, with `key_column`, a data frame or Parquet files (a file, a
-    folder, a glob, or a list of those). A list in `key_column` makes keys of several columns. `exclude` is of
-    the same kind as `keys`, and has keys to reject.
+    `keys` is a Dask series, array or bag; or, with `key_column`, a data frame, a pyarrow.dataset, or files of
+    Parquet or Arrow (a file, a folder, a glob, a URI, or a list of those). A list in `key_column` makes keys
+    of several columns. `exclude` is of the same kind as `keys`, and has keys to reject.
     All workers must see `work_dir`, by default the output's folder. Options apply to each task.
     """
     pieces = find_pieces(keys, None, key_column, None, is_function=False)
@@ -108,15 +109,26 @@ class _Tasks:
         given: Any = {name: value for name, value in self.options.items() if value is not None}
         return Job(self.folder, self.kind, self.pieces, self.bits, exclude=self.excludes, **(share | given))
 
-    def partition(self, piece: int, first_row: int, *data: Any) -> int:
-        return self.job().partition(piece, batches(*data), first_row)
+    @property
+    def skips_nulls(self) -> bool:
+        return self.options.get("nulls") == "skip"
 
-    def exclude(self, piece: int, *data: Any) -> int:
-        return self.job().exclude(piece, (keys for keys, _ in batches(*data)))
+    def length(self, keys: Any) -> int:
+        return length(self.skips_nulls, keys)
+
+    def partition(self, piece: int, first_row: int, *data: Any) -> tuple[int, int]:
+        """Returns how many rows were taken, and how many were left out."""
+        job = self.job()
+        return job.partition(piece, batches(self.skips_nulls, *data), first_row), job.skipped_nulls
+
+    def exclude(self, piece: int, *data: Any) -> tuple[int, int]:
+        job = self.job()
+        return job.exclude(piece, (keys for keys, _ in batches(self.skips_nulls, *data))), job.skipped_nulls
 
     def find_key(self, error: ConflictError, *data: Any) -> list[object]:
         options = dict(self.options)
-        parts = (chunk for keys, _ in batches(*data) for chunk in chunks(keys))
+        rows = Rows.of(options)
+        parts = (chunk for keys, _ in batches(self.skips_nulls, *data) for chunk in rows.keys(keys))
         return [
             part.item(i) for part in parts if (i := part.find_conflict(error, options, None, 0)) is not None
         ]
@@ -161,7 +173,10 @@ def _build(
     client: Any,
     options: Options,
 ) -> Info:
-    _core.check_options(kind == "function", {"bits": bits, **options})
+    shows_bars = options.get("progress") is True
+    if isinstance(options.get("progress"), bool):
+        options = {**options, "progress": None}
+    _core.check_options(kind == "function", for_the_extension({"bits": bits, **options}))
     client = client or distributed.get_client()
     output = FilePath(path).absolute()
     folder = FilePath(work_dir or output.parent).absolute() / f"hyperpeel-{uuid.uuid4().hex}"
@@ -171,6 +186,10 @@ def _build(
 
     def run(task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]] = ((),)) -> list[Any]:
         futures = client.compute([dask.delayed(task, pure=False)(*each) for each in arguments])
+        if shows_bars and len(futures) > 1:
+            done = distributed.as_completed(futures, loop=client.loop, raise_errors=False)
+            for _ in make_bar(iterable=done, desc=task.__name__, total=len(futures), unit=" tasks"):
+                pass
         # All tasks are awaited even after a failure, so that none writes once the folder is gone.
         distributed.wait(futures)
         for pause in _PAUSES:
@@ -189,12 +208,12 @@ def _build(
         added = run(
             tasks.partition, [(i, next(first_rows), *data) for i, data in enumerate(pieces.arguments)]
         )
-        if is_index and added != sizes:
+        if is_index and [taken for taken, _ in added] != sizes:
             raise InputError(
                 "the partitions of the keys changed size between two computations, so the keys have no "
                 "fixed positions: persist() them first, or give values"
             )
-        run(tasks.exclude, [(i, *data) for i, data in enumerate(rejected, len(pieces.arguments))])
+        added += run(tasks.exclude, [(i, *data) for i, data in enumerate(rejected, len(pieces.arguments))])
         run(tasks.count, [(part,) for part in range(run(tasks.parts)[0])])
         for attempt in itertools.count():  # The planner raises once it has nothing left to try.
             (plan,) = run(tasks.plan, [(attempt,)])
@@ -202,11 +221,11 @@ def _build(
             if all(run(tasks.solve, [(plan, first, count) for first, count in ranges])):
                 break
         info: Info = run(tasks.assemble, [(plan, str(output))])[0]
-        return info
+        return replace(info, skipped_nulls=sum(skipped for _, skipped in added))
 
     try:
         run(tasks.check_output, [(str(output),)])  # A mistyped path must not be found after all the work.
-        sizes = run(length, pieces.arguments) if is_index else [0] * tasks.pieces
+        sizes = run(tasks.length, pieces.arguments) if is_index else [0] * tasks.pieces
         try:
             return run_stages(sizes)
         except FormatError as error:

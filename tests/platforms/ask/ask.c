@@ -59,7 +59,7 @@ static void answer(const hyperpeel_structure* structure, const hyperpeel_info* i
   uint64_t* unsigned_value = type == HYPERPEEL_VALUES_UINT ? &value : NULL;
   if (info->key_kind == HYPERPEEL_KEYS_INTEGER)
     must(hyperpeel_find_integer(structure, (uint64_t)numbers[0].seconds, unsigned_value, flag, &error));
-  if (info->key_kind == HYPERPEEL_KEYS_BYTES || info->key_kind == HYPERPEEL_KEYS_UUID)
+  if (info->key_kind == HYPERPEEL_KEYS_BYTES || info->key_kind >= HYPERPEEL_KEYS_UUID)
     must(hyperpeel_find_bytes(structure, strings[0].bytes, strings[0].length, unsigned_value, flag, &error));
   print(found, value, type, '\n');
 }

@@ -20,7 +20,7 @@ std::string_view npy_entry(std::string_view header, const std::string& name) {
   throw InputError(name + ": " + fault);
 }
 
-IntegerLayout npy_type(std::string_view entry, const std::string& name, bool may_hold_floats) {
+ItemLayout npy_type(std::string_view entry, const std::string& name, bool are_values) {
   const bool is_quoted = entry.starts_with('\'') || entry.starts_with('"');
   const std::string_view type = is_quoted ? entry.substr(1, entry.find(entry[0], 1) - 1) : "";
   std::string_view code = type;
@@ -31,8 +31,13 @@ IntegerLayout npy_type(std::string_view entry, const std::string& name, bool may
     const std::string bits = std::to_string(8 * width);
     if (code == "i" + bytes || code == "int" + bits) return {width, true, is_big_endian};
     if (code == "u" + bytes || code == "uint" + bits) return {width, false, is_big_endian};
-    if (may_hold_floats && width != 1 && (code == "f" + bytes || code == "float" + bits))
+    if (are_values && width != 1 && (code == "f" + bytes || code == "float" + bits))
       return {width, false, is_big_endian, {}, true};
+  }
+  if (std::size_t width = 0; !are_values && code.find_first_of("SV") == 0) {
+    const char* end = code.data() + code.size();
+    if (std::from_chars(code.data() + 1, end, width).ptr == end && width != 0 && width <= kMostKeyBytes)
+      return {.width = width, .holds_strings = true, .may_be_text = code[0] == 'S'};
   }
   refuse_npy(name, "this NumPy array holds " + (is_quoted ? detail::quote(type) : "records") +
                        ", and not integers: convert it with astype, or use the Python package");
@@ -54,7 +59,7 @@ u64 npy_length(std::string_view entry, const std::string& name) {
 
 }  // namespace
 
-IntegerLayout read_npy_header(PeekSource& source, const std::string& name, bool may_hold_floats) {
+ItemLayout read_npy_header(PeekSource& source, const std::string& name, bool are_values) {
   constexpr std::size_t kLongestHeader = std::size_t{64} << 10;
   const auto head = [&](std::size_t size) {
     const std::string_view bytes = source.head(false, size);
@@ -72,7 +77,7 @@ IntegerLayout read_npy_header(PeekSource& source, const std::string& name, bool 
   const std::string_view header = head(start + size).substr(start);
   const std::string_view type = npy_entry(header, "descr");
   if (type.empty()) refuse_npy(name, "its NumPy header is damaged");
-  IntegerLayout layout = npy_type(type, name, may_hold_floats);
+  ItemLayout layout = npy_type(type, name, are_values);
   layout.count = npy_length(npy_entry(header, "shape"), name);
   source.skip(start + size);
   return layout;

@@ -85,7 +85,7 @@ class KeyExtractor {
     const InputOptions& options = setup_.options;
     // A list of words may well have the word that heads it. As a key, that does harm only by taking a
     // position.
-    const bool may_be_key = width == 1 && !options.integers && !options.has_cells();
+    const bool may_be_key = width == 1 && options.has_strings();
     if (may_be_key && options.takes_positions) {
       fail(
           "the header comes again, or is a key too: give joined files as separate inputs, or else "
@@ -152,7 +152,7 @@ class KeyExtractor {
     if (has_empty_value()) return skip_bad_row("the value is empty");
     if (options.integers) {
       part_.found.integers.push_back(
-          inner.empty() ? 0 : checked(parse_key(key, setup_.spelling), Role::keys, key));
+          inner.empty() ? 0 : checked(parse_whole_key(key, setup_.spelling, part_.found), Role::keys, key));
     } else {
       check_digits(inner);
     }

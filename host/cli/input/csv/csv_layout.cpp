@@ -259,8 +259,8 @@ class LayoutFinder {
     if (is_header || options_.header) return;
     // A header among integers or times is refused as one of those.
     const std::string_view cell = first.row.fields[0].text;
-    const bool could_shift = options_.takes_positions && !options_.integers && !options_.has_cells() &&
-                             !is_numeric(cell) && !is_address(cell) && !is_digest(cell);
+    const bool could_shift = options_.takes_positions && options_.has_strings() && !is_numeric(cell) &&
+                             !is_address(cell) && !is_digest(cell);
     if (!could_shift && !sample.seems_to_have_header()) return;
     fail(first, list_fields(first.row) +
                     (could_shift ? " may be a header, which would take a position" : " looks like a header") +
@@ -372,6 +372,9 @@ class LayoutFinder {
       layout.has_bare_text |=
           delimiter == '\t' && !key.is_quoted && !key.text.empty() && !is_numeric(key.text);
     }
+    setup_.diagnostics.row_shape = {Format::csv, delimiter, sample.syntax.has_quotes,
+                                    sample.syntax.splits_at_white_space,
+                                    layout.max_fields == kNone ? 0 : first.row.fields.size()};
     if (is_header) take_header(first, layout);
     layout.blank_lines = is_header ? 0 : blank_lines_;
     return layout;

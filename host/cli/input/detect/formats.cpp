@@ -25,15 +25,29 @@ void check_options(const std::vector<std::string>& paths, const InputOptions& op
     if (is_wrong) throw UsageError(message);
   };
   const Format format = options.format.value_or(Format::csv);
-  refuse_if(options.takes_whole_rows() && format != Format::csv && format != Format::jsonl,
+  const bool has_columns = format == Format::csv || format == Format::jsonl || format == Format::table;
+  refuse_if(format == Format::table &&
+                (has_csv_options(options) || options.keeps_blanks || options.skipped_lines != 0),
+            "--delimiter, --quote, --each-field, --header, --keep-blank and --skip-lines are for text");
+  refuse_if(format == Format::table && options.keeps_rows,
+            "--rows is for text: to filter or enrich Parquet, use the Python package");
+  refuse_if(format == Format::table && !paths.empty() && paths[0] == "-",
+            "Parquet and Arrow are read from files, not from standard input");
+  refuse_if(options.skips_nulls && format != Format::table && options.exclude_format != Format::table,
+            "--skip-nulls is for Parquet and Arrow: for text, give --skip-bad-rows");
+  refuse_if(options.skips_nulls && !options.values_file.empty(),
+            "--skip-nulls would misalign the keys and their --values: put both in one table");
+  refuse_if(options.takes_whole_rows() && !has_columns,
             "keys of several columns are read from --format csv or jsonl");
-  refuse_if(options.has_cells() && is_binary(format), "times and UUIDs are read from text");
+  const bool may_have_strings = format == Format::fixed || format == Format::npy;
+  refuse_if(
+      options.has_cells() && is_binary(format) && (options.cell_type != KeyKind::uuid || !may_have_strings),
+      "times and UUIDs are read from text");
   refuse_if(options.cell_type.has_several_columns() && options.takes_each_field,
             "--each-field is for keys of one column");
   refuse_if(options.takes_whole_rows() && !options.value_column.empty(),
             "beside a --value-column, name each of the key's columns with --key-column");
-  refuse_if(format != Format::csv &&
-                (has_csv_options(options) || (format != Format::jsonl && names_columns(options))),
+  refuse_if(format != Format::csv && (has_csv_options(options) || (!has_columns && names_columns(options))),
             "--key-column, --value-column, --delimiter, --quote, --each-field and --header are for --format "
             "csv; the first "
             "two are also for jsonl");
@@ -91,6 +105,8 @@ InputOptions options_for_file(const std::string& path, InputOptions options) {
     options.format = options.exclude_format;
   } else if (inner_extension(path) == ".npy") {
     options.format = Format::npy;
+  } else if (options.format == Format::table) {
+    options.format.reset();
   } else if (options.format == Format::csv || options.format == Format::jsonl) {
     if (is_named || !options.cell_type.has_several_columns()) options.format.reset();
   }
@@ -120,14 +136,20 @@ void settle_key_type(InputOptions& options, detail::KeyType held) {
     const KeyKind usual = held.columns() == count ? held.column(i) : KeyKind::bytes;
     type = type.followed_by(stated.empty() ? usual : stated[i % stated.size()]);
   }
+  if (count > 1 && type.has(KeyKind::hex))
+    throw UsageError("digests can only be a whole key: in one of several columns, read them as bytes");
   options.integers = type == KeyKind::integer;
+  options.reads_digests = type == KeyKind::hex || (type == KeyKind::bytes && held.kind() == KeyKind::hex);
+  options.digest_bytes = held.digest_bytes();
   options.cell_type = type.is_encoded() || type == KeyKind::uuid ? type : KeyKind::any;
 }
 
 detail::KeyType key_type_of(const InputOptions& options) {
   if (options.has_cells()) return options.cell_type;
-  return options.integers || is_binary(options.format.value_or(Format::lines)) ? KeyKind::integer
-                                                                               : KeyKind::bytes;
+  if (options.reads_digests) return detail::KeyType::of_digests(static_cast<unsigned>(options.digest_bytes));
+  const Format format = options.format.value_or(Format::lines);
+  return options.integers || (is_binary(format) && format != Format::fixed) ? KeyKind::integer
+                                                                            : KeyKind::bytes;
 }
 
 bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& options) {
@@ -135,7 +157,8 @@ bool is_rereadable(const std::vector<std::string>& paths, const InputOptions& op
     std::error_code error;
     return path != "-" && std::filesystem::is_regular_file(path, error);
   };
-  return std::ranges::all_of(paths, is_file) && (options.values_file.empty() || is_file(options.values_file));
+  return (reads_tables(options) || std::ranges::all_of(paths, is_file)) &&
+         (options.values_file.empty() || is_file(options.values_file));
 }
 
 }  // namespace hyperpeel::cli

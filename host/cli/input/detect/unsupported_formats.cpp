@@ -19,10 +19,12 @@ struct UnsupportedFormat {
 // Each magic number has a byte that no text starts with, so a key such as PAR1 is still a key.
 constexpr UnsupportedFormat kUnsupportedFormats[] = {
     {kNpyMagic, "a NumPy .npy file, which says its own format: give no other, and no column"},
-    {"PAR1\x15"sv, "a Parquet file: use the Python package, or export the column as CSV"},
+    {"PAR1\x15"sv,
+     "a Parquet file: give it by its name, uncompressed, with no other format; or export the column as CSV"},
     {"PK\x03\x04"sv, "an xlsx workbook or a zip archive: save the sheet as CSV, or unzip it"},
     {"\xd0\xcf\x11\xe0"sv, "an xls workbook: save the sheet as CSV"},
-    {"ARROW1\0\0"sv, "an Arrow file: use the Python package, or export the column as CSV"},
+    {"ARROW1\0\0"sv,
+     "an Arrow file: give it by its name, uncompressed, with no other format; or export the column as CSV"},
     {"SQLite format 3\0"sv, "an SQLite database: export the column as CSV"},
     {"\x89HDF\r\n"sv, "an HDF5 file: use the Python package"},
     {"\xfd\x37zXZ\0"sv, "an xz file: pipe it through `xz -dc`"},
@@ -132,8 +134,8 @@ void refuse_unsupported(PeekSource& source, const ReaderSetup& setup) {
 void check_binary(PeekSource& source, const ReaderSetup& setup) {
   const bool is_interactive = setup.options.is_interactive;
   const auto refuse = [&](std::string_view what) {
-    throw InputError(setup.name + " is " + std::string(what) +
-                     "; or give --literal if it is binary integers after all");
+    throw InputError(setup.name + " is " + std::string(what) + "; or give --literal if it is binary " +
+                     (setup.format == Format::fixed ? "keys" : "integers") + " after all");
   };
   const auto long_head = [&] { return source.head(is_interactive, PeekSource::kLongestHead); };
   if (const UnsupportedFormat* unsupported = find_unsupported(source, is_interactive))
@@ -143,6 +145,7 @@ void check_binary(PeekSource& source, const ReaderSetup& setup) {
   if (starts_like_zstd(source) && decompresses(long_head(), unzstd))
     refuse("a zstd stream: pipe it through `zstd -dc`, or give it as a file named .zst");
   if (looks_like_text(source.head(is_interactive), is_interactive ? 16 : 8)) {
+    if (setup.format == Format::fixed) refuse("text: leave --key-bytes out");
     const bool needs_kind = setup.role == Role::keys && !setup.options.are_exclusions;
     refuse("text: give " + setup.format_option("lines") +
            (needs_kind ? ", with --integers if the keys are numbers" : ""));

@@ -138,7 +138,8 @@ class LineParser {
 
   bool take_integer(std::string_view text) {
     const ValueType type = options_.type_of_values();
-    const Number number = are_keys_ ? parse_key(text, spelling_) : parse_value(text, type, spelling_);
+    const Number number =
+        are_keys_ ? parse_whole_key(text, spelling_, part_.found) : parse_value(text, type, spelling_);
     if (number.fault != nullptr && (!are_keys_ || !options_.keeps_blanks || !trimmed(text).empty())) {
       return stop(number_error(are_keys_ ? Role::keys : Role::values, text, number, type,
                                advise_comment(comment_prefix(text, true))));

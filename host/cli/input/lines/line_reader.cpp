@@ -43,10 +43,11 @@ class LineReader final : public Reader {
   void begin(KeyBatch& batch) {
     const InputOptions& options = setup_.options;
     setup_.note(Reading{setup_.format});
+    setup_.diagnostics.row_shape = {setup_.format};
     if (options.cell_type.has_several_columns()) batch.column_names = options.key_columns;
     buffer_.skip_lines();
     if (options.takes_first_look() && setup_.format == Format::lines && setup_.role == Role::keys &&
-        !options.integers && !options.has_cells())
+        options.has_strings())
       look_at_first_lines(buffer_, setup_);
     setup_.survey([&] {
       LinePart start;

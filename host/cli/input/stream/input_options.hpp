@@ -18,18 +18,24 @@ inline constexpr const char* kTrySigned = "; for signed values, give --value-typ
 
 using detail::u64;
 
-enum class Format : std::uint8_t { lines, raw_lines, csv, binary32, binary64, npy, jsonl };
+/// `fixed` is keys of --key-bytes each, and `table` is Parquet or Arrow IPC.
+enum class Format : std::uint8_t { lines, raw_lines, csv, binary32, binary64, npy, jsonl, fixed, table };
 
-/// Returns whether a format is integers without a header, so that any bytes can start such a file.
-constexpr bool is_bare(Format format) { return format == Format::binary32 || format == Format::binary64; }
+/// Returns whether a format has no header, so that any bytes can start such a file.
+constexpr bool is_bare(Format format) {
+  return format == Format::binary32 || format == Format::binary64 || format == Format::fixed;
+}
 constexpr bool is_binary(Format format) { return is_bare(format) || format == Format::npy; }
 
 inline constexpr std::size_t kLongestKey = std::size_t{64} << 20;
 
-inline const detail::Names<Format> kFormatNames = {{"lines", Format::lines}, {"raw-lines", Format::raw_lines},
-                                                   {"csv", Format::csv},     {"jsonl", Format::jsonl},
-                                                   {"npy", Format::npy},     {"u32", Format::binary32},
-                                                   {"u64", Format::binary64}};
+inline constexpr std::size_t kMostKeyBytes = 4096;  ///< Of binary keys.
+
+inline const detail::Names<Format> kFormatNames = {
+    {"lines", Format::lines},  {"raw-lines", Format::raw_lines},
+    {"csv", Format::csv},      {"jsonl", Format::jsonl},
+    {"npy", Format::npy},      {"u32", Format::binary32},
+    {"u64", Format::binary64}, {"parquet", Format::table}};
 
 /// Which of two readings a file's numbers and dates have, where their text alone could have either.
 struct Spelling {
@@ -78,6 +84,11 @@ struct InputOptions {
   Spelling spelling{};
   std::optional<Format> exclude_format{};
   bool is_literal = false;  ///< Turns off the guards that go by what keys look like.
+  bool reads_digests = false;
+  std::size_t digest_bytes = 0;  ///< If it is 0, the first key decides.
+  std::size_t key_bytes = 0;     ///< Of Format::fixed.
+  bool skips_nulls = false;
+  u64 table_memory = u64{1} << 30;  ///< For decoding tables.
 
   /// These inputs were folders, whose files may be empty parts of a table.
   std::vector<std::string> folders{};
@@ -88,6 +99,7 @@ struct InputOptions {
   bool is_for_query = false;
   detail::KeyType key_type{};       ///< All keys must be of this type. By default, the first key decides.
   bool keeps_rows = false;          ///< If it is set, readers fill KeyBatch::rows.
+  bool spells_keys = false;         ///< If it is set, KeyBatch::texts are filled whatever the format.
   bool keeps_placeholders = false;  ///< See KeyBatch::is_placeholder().
 
   /// A reader reads this many bytes at a time. Its memory is a small multiple of this, or of the longest
@@ -103,6 +115,9 @@ struct InputOptions {
   std::size_t smallest_part = std::size_t{64} << 10;
 
   [[nodiscard]] bool has_cells() const { return cell_type != KeyKind::any; }
+
+  /// Returns whether any text at all would be a key.
+  [[nodiscard]] bool has_strings() const { return !integers && !has_cells() && !reads_digests; }
 
   /// Returns whether the first lines of a build are checked for signs of another format, or of comments.
   [[nodiscard]] bool takes_first_look() const { return is_for_build && !format && !is_literal; }
@@ -171,6 +186,15 @@ struct Reading {
   bool operator==(const Reading&) const = default;
 };
 
+/// What a row of text is made of, so that a value can be added to it.
+struct RowShape {
+  Format format = Format::lines;
+  char delimiter = ',';
+  bool has_quotes = true;
+  bool splits_at_white_space = false;
+  std::size_t fields = 0;  ///< Those of the first row, or 0 if rows may have any number.
+};
+
 /// Diagnostics receives what readers report other than errors: warnings, headers and counts.
 struct Diagnostics {
   std::function<void(const std::string&)> warn = [](const std::string&) {};
@@ -180,6 +204,8 @@ struct Diagnostics {
   /// Called with the text of each table's header, after `header` has been set and before any of its
   /// rows.
   std::function<void(std::string_view)> see_header = [](std::string_view) {};
+  RowShape row_shape{};  ///< That of the file which is being read.
+  u64 skipped_nulls = 0;
   u64 bad_rows = 0;
   u64 bad_rows_told = 0;
   /// The place and the fault of the first bad row that has not been reported.

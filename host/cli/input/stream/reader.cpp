@@ -43,6 +43,36 @@ void share_integers(u64 count, const InputOptions& options, const std::function<
   options.pool->run_slices(count, kMinPerThread, options.threads, task);
 }
 
+std::string spell(const detail::Column& column, std::size_t index) {
+  if (!column.holds_strings()) return detail::describe_item(column, index);
+  const std::string_view bytes = column.string(index);
+  const std::size_t width = column.folding.reads_uuid() ? 16 : column.folding.digest_bytes;
+  if (width == 0 || bytes.size() != width) return std::string(bytes);
+  std::string digits = detail::to_hex(bytes);
+  for (std::size_t at = 20; column.folding.reads_uuid() && at >= 8; at -= 4) digits.insert(at, 1, '-');
+  return digits;
+}
+
+void convert_values(const KeyBatch& batch, const detail::Column& own, ValueType type,
+                    std::span<u64> numbers) {
+  if (own.holds_floats() && !detail::is_float(type))
+    throw InputError(batch.name + " holds floats, but the values are of type " +
+                     std::string(to_string(type)));
+  detail::Column column = Values(numbers).column().as(type);
+  column.is_signed = own.is_signed;
+  if (own.holds_floats()) std::tie(column.form, column.width) = std::pair(own.form, own.width);
+  if (column.is_stored_as_it_is() && !column.is_signed) return;
+  for (std::size_t i = 0; i < numbers.size(); ++i) {
+    const auto [stored, fits] = column.stored(numbers[i]);
+    if (!fits || (type == ValueType::unsigned_int && numbers[i] >> 63 != 0)) {
+      throw InputError(batch.place(i) + ": the value " + detail::format_item(column, i) + " " +
+                       (fits ? "is negative" + std::string(kTrySigned)
+                             : "is too large for " + std::string(to_string(type))));
+    }
+    numbers[i] = detail::from_stored(stored, type, type);
+  }
+}
+
 std::string place_of_line(const std::string& name, u64 line) {
   return name + ", line " + std::to_string(line);
 }
@@ -78,6 +108,7 @@ std::string_view without_outer_space(std::string_view text) {
 
 Keys KeyBatch::keys() const {
   using detail::Column;
+  if (typed) return Keys(typed->column().folded(folding));
   if (cell_type == KeyKind::any)
     return integers.empty() ? Keys(Keys(texts).column().folded(folding)) : Keys(integers);
   static constexpr KeyCell kNoCell;
@@ -109,16 +140,23 @@ bool KeyBatch::is_blank(std::size_t index) const {
 }
 
 bool KeyBatch::has_numbers() const {
-  return !integers.empty() || cell_type.has(KeyKind::integer) || cell_type.has(KeyKind::datetime) ||
-         cell_type.has(KeyKind::instant) || cell_type.has(KeyKind::uuid);
+  return !integers.empty() || are_digests || cell_type.has(KeyKind::integer) ||
+         cell_type.has(KeyKind::datetime) || cell_type.has(KeyKind::instant) || cell_type.has(KeyKind::uuid);
 }
 
 std::string KeyBatch::place(std::size_t index) const {
+  if (has_rows_of_table)
+    return name + ", row " + std::to_string(lines.empty() ? first_index + index : lines[index]);
   return lines.empty() ? name + ", position " + std::to_string(first_index + index)
                        : place_of_line(name, lines[index]);
 }
 
 std::string KeyBatch::describe(std::size_t index) const {
+  if (typed && texts.empty()) {
+    const detail::Column& column = typed->column();
+    return column.holds_strings() ? detail::quote(spell(column, index))
+                                  : detail::describe_item(column, index);
+  }
   if (cell_type.has_several_columns()) {
     std::string text;
     for (const KeyCell& cell : cells_of(index))

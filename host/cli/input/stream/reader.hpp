@@ -44,8 +44,17 @@ struct KeyBatch {
   u64 first_index = 0;        ///< The index of the first key in a binary file.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
   detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
+  /// If it is set, these are the keys, and any texts only spell them.
+  std::optional<Keys> typed{};
+  bool has_wide = false;           ///< Set if a text is an integer of over 64 bits, which `integers` lacks.
+  bool are_digests = false;        ///< Set if the texts are hexadecimal.
+  bool has_rows_of_table = false;  ///< If it is set, `first_index` and any `lines` count rows, from 0.
+  std::optional<double>
+      share_read{};  ///< Of all the input, if the reader knows that better than its bytes do.
 
-  [[nodiscard]] std::size_t size() const { return std::max(texts.size(), integers.size()); }
+  [[nodiscard]] std::size_t size() const {
+    return typed ? typed->size() : std::max(texts.size(), integers.size());
+  }
   [[nodiscard]] Keys keys() const;
 
   /// Returns the cells of a key, which are none for an integer or a string.
@@ -74,6 +83,7 @@ struct KeyBatch {
     rows.clear();
     blanks.clear();
     cells.clear();
+    has_wide = false;
   }
 
   void add_blank(u64 keys_before) {
@@ -127,7 +137,7 @@ struct ReaderSetup {
   void note(const BadRows& rows, u64 first_line) const;
 };
 
-/// Returns a reader for packed integers: the formats `u32`, `u64` and `npy`.
+/// Returns a reader for packed numbers or strings: the formats `u32`, `u64` and `npy`, and --key-bytes.
 std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup);
 
 /// Returns a reader for a table. The source must be UTF-8.
@@ -147,6 +157,12 @@ inline std::string_view trimmed(std::string_view text) {
 
 /// Runs a cheap loop over `count` integers, split among the threads.
 void share_integers(u64 count, const InputOptions& options, const std::function<void(u64, u64)>& task);
+
+/// Returns one column of a key as text that the command would read as the same.
+std::string spell(const detail::Column& column, std::size_t index);
+
+/// Replaces numbers by their bits in the type of the values. `own` says what they are. Throws InputError.
+void convert_values(const KeyBatch& batch, const detail::Column& own, ValueType type, std::span<u64> numbers);
 
 std::string place_of_line(const std::string& name, u64 line);
 

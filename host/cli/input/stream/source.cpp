@@ -4,8 +4,6 @@
 
 #include <algorithm>
 
-#include <hyperpeel/detail/platform/file.hpp>
-
 #include "cli/terminal/signals.hpp"
 
 namespace hyperpeel::cli {
@@ -99,12 +97,17 @@ SourcePtr open_source(const std::string& path, const InputOptions& options) {
   detail::File file =
       path != "-" ? detail::File::open(path) : detail::File(::dup(STDIN_FILENO), display_name(path));
   if (file.descriptor() < 0) file.fail("read");
-  if (S_ISREG(file.status().st_mode)) return std::make_unique<FileSource>(std::move(file), options);
+  const bool is_regular = S_ISREG(file.status().st_mode);
+  SourcePtr source = open_source(std::move(file), options);
+  return is_regular ? std::move(source) : read_ahead(std::move(source), options);
+}
+
+SourcePtr open_source(detail::File file, const InputOptions& options) {
 #ifdef F_SETPIPE_SZ
   // A larger pipe lets the writer run ahead while a block is hashed.
   ::fcntl(file.descriptor(), F_SETPIPE_SZ, 1 << 20);
 #endif
-  return read_ahead(std::make_unique<FileSource>(std::move(file), options), options);
+  return std::make_unique<FileSource>(std::move(file), options);
 }
 
 }  // namespace hyperpeel::cli

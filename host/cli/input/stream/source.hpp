@@ -8,6 +8,7 @@
 #include <string>
 #include <string_view>
 
+#include <hyperpeel/detail/platform/file.hpp>
 #include <hyperpeel/error.hpp>
 
 #include "cli/input/stream/input_options.hpp"
@@ -58,6 +59,7 @@ class PeekSource final : public Source {
 /// Opens a file, or standard input for "-". Its reads throw Cancelled once a signal has asked the command to
 /// stop.
 SourcePtr open_source(const std::string& path, const InputOptions& options);
+SourcePtr open_source(detail::File file, const InputOptions& options);
 std::string display_name(const std::string& path);
 
 /// Returns the bytes read from all sources so far, before any decompression.

@@ -78,7 +78,7 @@ __attribute__((noinline)) Number parse_spelt(std::string text, const Spelling& s
   }
   u64 magnitude = 0;
   const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), magnitude);
-  if (error == std::errc::result_out_of_range) return {0, "overflows 64 bits"};
+  if (error == std::errc::result_out_of_range) return {0, kOverflows};
   const bool is_whole = error == std::errc{} && text.find_first_not_of(".0", end - text.data()) == text.npos;
   return {magnitude, is_whole ? nullptr : "has a fraction"};
 }
@@ -92,12 +92,11 @@ Number parse_integer(std::string_view text, ValueType type, bool is_key, const S
   const auto [end, error] =
       std::from_chars(text.data() + (is_hex ? 2 : 0), last, number.value, is_hex ? 16 : 10);
   if (error == std::errc::invalid_argument || (is_hex && end != last)) return {0, "is not an integer"};
-  if (error != std::errc{} && end == last) number.fault = "overflows 64 bits";
+  if (error != std::errc{} && end == last) number.fault = kOverflows;
   if (end != last) number = parse_spelt(std::string(text), spelling);
   if (number.fault != nullptr) return number;
   if (is_negative && type == ValueType::unsigned_int && number.value != 0) return {0, "is negative"};
-  if (is_negative)
-    return number.value > u64{1} << 63 ? Number{0, "overflows 64 bits"} : Number{-number.value};
+  if (is_negative) return number.value > u64{1} << 63 ? Number{0, kOverflows} : Number{-number.value};
   const bool wraps = !is_key && type == ValueType::signed_int && number.value >> 63 != 0;
   return wraps ? Number{0, "is too large for --value-type int"} : number;
 }
@@ -143,6 +142,24 @@ std::string option_for(std::string_view text, ValueType type) {
 
 Number parse_key(std::string_view text, const Spelling& spelling) {
   return parse_integer(text, ValueType::signed_int, true, spelling);
+}
+
+std::optional<detail::Wide> parse_wide_key(std::string_view text) {
+  __extension__ using Magnitude = unsigned __int128;
+  text = trimmed(text);
+  const bool is_negative = take_sign(text);
+  const int base = text.starts_with("0x") || text.starts_with("0X") ? 16 : 10;
+  Magnitude number = 0;
+  for (const char& c : text.substr(base == 16 ? 2 : 0)) {
+    unsigned digit = 0;
+    if (std::from_chars(&c, &c + 1, digit, base).ec != std::errc{} ||
+        __builtin_mul_overflow(number, base, &number) || __builtin_add_overflow(number, digit, &number))
+      return std::nullopt;
+  }
+  if (is_negative && number > Magnitude{1} << 127) return std::nullopt;
+  if (is_negative) number = -number;
+  const detail::Wide wide{static_cast<u64>(number), static_cast<u64>(number >> 64), is_negative};
+  return detail::Wide{wide.low, wide.is_narrow() ? 0 : wide.high, false};
 }
 
 Number parse_value(std::string_view text, ValueType type, const Spelling& spelling) {

@@ -29,6 +29,7 @@ void join_parts(std::span<const FoundPart> parts, const InputOptions& options, K
   bool has_labels = false;
   bool has_rows = false;
   batch.blanks.clear();
+  batch.has_wide = false;
   for (const FoundPart& part : parts) {
     for (const BlankLines& gap : part.keys->blanks)
       batch.blanks.push_back({size + gap.keys_before, gap.lines});
@@ -37,6 +38,7 @@ void join_parts(std::span<const FoundPart> parts, const InputOptions& options, K
     has_integers |= !part.keys->integers.empty();
     has_values |= !part.keys->values.empty();
     has_labels |= !part.keys->labels.empty();
+    batch.has_wide |= part.keys->has_wide;
     has_rows |= !part.keys->rows.empty();
   }
   batch.texts.resize(size);

@@ -19,7 +19,8 @@ inline constexpr u32 kFlagScattered = 2;
 inline constexpr u32 kFlagIgnoreCase = 4;
 inline constexpr u32 kFlagTrim = 8;
 inline constexpr unsigned kValueTypeShift = 4;  // The value type is three bits of the flags.
-inline constexpr unsigned kColumnsShift = 8;    // The flags from here on are the kinds of several columns.
+inline constexpr unsigned kColumnsShift =
+    8;  // The flags from here on are the kinds of several columns, or a digest's width.
 inline constexpr u8 kFlagCoded = 1;
 inline constexpr u8 kFlagLabels = 2;
 inline constexpr unsigned kMaxLog2Shards = 24;  // Keeps the offset of every bit below 2^62.
@@ -114,11 +115,12 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
   RawHeader raw{
       .magic = kMagic,
       .version = header.version(),
-      .flags = (geometry.full_signatures ? kFlagFullSignatures : 0) |
-               (geometry.scattered ? kFlagScattered : 0) |
-               (header.folding.ignore_case ? kFlagIgnoreCase : 0) | (header.folding.trim ? kFlagTrim : 0) |
-               static_cast<u32>(header.value_type) << kValueTypeShift |
-               (header.key_type.has_several_columns() ? header.key_type.code() << kColumnsShift : 0),
+      .flags =
+          (geometry.full_signatures ? kFlagFullSignatures : 0) | (geometry.scattered ? kFlagScattered : 0) |
+          (header.folding.ignore_case ? kFlagIgnoreCase : 0) | (header.folding.trim ? kFlagTrim : 0) |
+          static_cast<u32>(header.value_type) << kValueTypeShift |
+          (header.key_type.has_several_columns() ? header.key_type.code() : header.key_type.digest_bytes())
+              << kColumnsShift,
       .kind = static_cast<u8>(header.kind),
       .key_kind = static_cast<u8>(header.key_type.kind()),
       .layout = static_cast<u8>(geometry.layout),
@@ -214,23 +216,30 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   const u32 folding_flags = raw.version >= (folding.ignore_case ? 2 : 4) ? kFlagIgnoreCase | kFlagTrim : 0;
   const u32 type_flags = raw.version >= 3 ? raw.flags & 7 << kValueTypeShift : 0;
   const bool has_columns = raw.version >= 3 && KeyKind{raw.key_kind} == KeyKind::columns;
-  const u32 column_flags = has_columns ? ~u32{0} << kColumnsShift : 0;
+  const bool has_digests = raw.version >= 4 && KeyKind{raw.key_kind} == KeyKind::hex;
+  const u32 column_flags = has_columns || has_digests ? ~u32{0} << kColumnsShift : 0;
   if ((raw.flags & ~(kFlagFullSignatures | kFlagScattered | folding_flags | type_flags | column_flags)) != 0)
     throw unknown("flags", raw.flags);
   const auto value_type = static_cast<ValueType>(type_flags >> kValueTypeShift);
   if (to_string(value_type).empty()) throw unknown("value type", type_flags >> kValueTypeShift);
   if (raw.kind != 1 && raw.kind != 2) throw unknown("kind", raw.kind);
-  constexpr KeyKind kLastKinds[] = {KeyKind::bytes, KeyKind::bytes, KeyKind::columns, KeyKind::uuid};
+  constexpr KeyKind kLastKinds[] = {KeyKind::bytes, KeyKind::bytes, KeyKind::columns, KeyKind::hex};
   const KeyKind last_kind = kLastKinds[raw.version - 1];
   if (KeyKind{raw.key_kind} > last_kind) throw unknown("key kind", raw.key_kind);
-  const KeyType key_type = KeyType::of_code(has_columns ? raw.flags >> kColumnsShift : raw.key_kind);
+  const u32 about_keys = raw.flags >> kColumnsShift;
+  if (has_digests && (about_keys == 0 || about_keys > kMaxDigestBytes))
+    throw unknown("width of digests", about_keys);
+  const KeyType key_type = has_digests ? KeyType::of_digests(about_keys)
+                                       : KeyType::of_code(has_columns ? about_keys : raw.key_kind);
   if (has_columns && (!key_type.has_several_columns() || key_type.has(KeyKind::any)))
     refuse_file("the header is invalid: a column of its keys has no kind");
   for (unsigned i = 0; i < key_type.columns(); ++i) {
-    if (key_type.column(i) > last_kind || key_type.column(i) == KeyKind::columns)
+    if (key_type.column(i) > last_kind || key_type.column(i) == KeyKind::columns ||
+        (has_columns && key_type.column(i) == KeyKind::hex))
       throw unknown("kind of column", static_cast<u8>(key_type.column(i)));
   }
   folding.uuids = key_type.uuid_columns();
+  folding.digest_bytes = key_type.digest_bytes();
   const LayoutFacts layout = facts_of(Layout{raw.layout});
   if (layout.name.empty() || raw.version < layout.version) throw unknown("layout", raw.layout);
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);

@@ -69,7 +69,7 @@ struct Header {
 
   [[nodiscard]] unsigned version() const {
     const LayoutFacts layout = facts_of(geometry.layout);
-    if (text_bytes != 0 || folding.uuids != 0 || (folding.trim && !folding.ignore_case)) return 4;
+    if (text_bytes != 0 || folding.is_strict() || (folding.trim && !folding.ignore_case)) return 4;
     if (layout.entry_step != 1 && scheme && !scheme->has_labels) return 4;
     if (value_type != ValueType::unsigned_int || key_type.is_encoded()) return std::max(layout.version, 3U);
     return std::max(layout.version, scheme || folding.ignore_case ? 2U : 1U);
@@ -160,7 +160,7 @@ struct Header {
     // A scheme that only sets the check bits apart was made without counting the values.
     const bool is_only_wide = width() > 64 && more.front_bits == 0 && more.dictionary_bytes == 0;
     std::array<KeyKind, kMaxKeyColumns> column_kinds{};
-    for (unsigned i = 0; i < kMaxKeyColumns; ++i) column_kinds[i] = key_type.column(i);
+    for (unsigned i = 0; i < key_type.columns(); ++i) column_kinds[i] = key_type.column(i);
     return {.kind = kind,
             .key_kind = key_type.kind(),
             .layout = geometry.layout,
@@ -181,7 +181,13 @@ struct Header {
             .trim = folding.trim,
             .value_type = value_type,
             .column_kinds = column_kinds,
-            .column_names = text ? text->column_names : std::vector<std::string>()};
+            .column_names = text ? text->column_names : std::vector<std::string>(),
+            .digest_bytes = key_type.digest_bytes(),
+            .false_positive_rate =
+                fingerprint_bits() != 0
+                    ? std::optional(0.5 / static_cast<double>(u64{1} << (fingerprint_bits() - 1)))
+                    : std::nullopt,
+            .metadata = text ? text->metadata : Metadata()};
   }
 
  private:

@@ -1,12 +1,15 @@
-// The section of named text in a file of format version 4. It holds the names of the key's columns.
+// The section of named text in a file of format version 4. It holds the names of the key's columns, and the
+// user's metadata.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <string>
 #include <vector>
 
 #include <hyperpeel/detail/platform/base.hpp>
 #include <hyperpeel/error.hpp>
+#include <hyperpeel/info.hpp>
 
 namespace hyperpeel::detail {
 
@@ -14,6 +17,10 @@ inline constexpr u64 kMaxTextBytes = u64{128} << 10;
 
 struct NamedText {
   std::vector<std::string> column_names;  ///< One for each column of the key, or none.
+  Metadata metadata{};
+
+  static constexpr std::string_view kOfUser =
+      "user.";  ///< This comes before the name of each metadata entry.
 
   static std::string name_of_column(std::size_t index) { return "column." + std::to_string(index); }
 
@@ -24,13 +31,15 @@ struct NamedText {
       const auto narrow = static_cast<u32>(number);
       bytes.append(reinterpret_cast<const char*>(&narrow), sizeof narrow);
     };
-    append_number(column_names.size());
-    for (std::size_t i = 0; i < column_names.size(); ++i) {
-      for (const std::string& text : {name_of_column(i), column_names[i]}) {
+    const auto append_entry = [&](std::string_view name, std::string_view value) {
+      for (const std::string_view text : {name, value}) {
         append_number(text.size());
         bytes += text;
       }
-    }
+    };
+    append_number(column_names.size() + metadata.size());
+    for (std::size_t i = 0; i < column_names.size(); ++i) append_entry(name_of_column(i), column_names[i]);
+    for (const auto& [name, value] : metadata) append_entry(std::string(kOfUser) + name, value);
     return bytes;
   }
 
@@ -47,12 +56,22 @@ struct NamedText {
       return std::string_view(rest.data() - count, count);
     };
     const auto take_number = [&] { return load<u32>(take(4).data()); };
-    require(take_number() == columns && columns > 1);
-    NamedText text{std::vector<std::string>(columns)};
-    for (unsigned i = 0; i < columns; ++i) {
-      require(take(take_number()) == name_of_column(i));
-      text.column_names[i] = take(take_number());
+    NamedText text;
+    std::string_view last;
+    u32 entries = take_number();
+    require(entries != 0);
+    for (; entries != 0; --entries) {
+      const std::string_view name = take(take_number());
+      const std::string_view value = take(take_number());
+      if (last.empty() && name == name_of_column(text.column_names.size())) {
+        text.column_names.emplace_back(value);
+        continue;
+      }
+      require(name.starts_with(kOfUser) && name > std::max(last, kOfUser));
+      text.metadata.emplace(name.substr(kOfUser.size()), value);
+      last = name;
     }
+    require(text.column_names.empty() || (text.column_names.size() == columns && columns > 1));
     require(rest.size() < 64 && rest.find_first_not_of('\0') == rest.npos);
     return text;
   }

@@ -213,7 +213,8 @@ struct Column {
   [[nodiscard]] HYPERPEEL_HD KeyType key_type() const {
     if (is_encoded()) return encoded_type;
     if (!holds_strings()) return KeyKind::integer;
-    return folding.reads_uuid() ? KeyKind::uuid : KeyKind::bytes;
+    if (folding.reads_uuid()) return KeyKind::uuid;
+    return folding.digest_bytes != 0 ? KeyType::of_digests(folding.digest_bytes) : KeyKind::bytes;
   }
 
   /// Returns one column of the keys, which is this one itself unless it holds rows.
@@ -261,11 +262,12 @@ struct Column {
     return column;
   }
 
-  /// Returns the column with this folding. Strings that were UUIDs stay so.
+  /// Returns the column with this folding. Strings that were UUIDs or digests stay so.
   [[nodiscard]] Column folded(Folding how) const {
     Column column = *this;
     column.folding = how;
     column.folding.uuids |= folding.uuids;
+    if (folding.digest_bytes != 0) column.folding.digest_bytes = folding.digest_bytes;
     column.encoded_type = encoded_type.with_uuids(how.uuids);
     return column;
   }

@@ -22,17 +22,21 @@ HYPERPEEL_INLINE bool has_visible_ends(Text text) {
 struct Folding {
   bool ignore_case = false;
   bool trim = false;
-  u16 uuids = 0;  ///< Bit i is set if the strings of the key's column i are read as UUIDs.
+  u8 uuids = 0;         ///< Bit i is set if the strings of the key's column i are read as UUIDs.
+  u8 digest_bytes = 0;  ///< If not 0, strings are read as digests of this width.
+
+  /// Returns whether some strings are no keys at all.
+  [[nodiscard]] HYPERPEEL_INLINE bool is_strict() const { return (uuids | digest_bytes) != 0; }
 
   [[nodiscard]] HYPERPEEL_INLINE bool reads_uuid() const { return (uuids & 1) != 0; }
 
   [[nodiscard]] HYPERPEEL_INLINE Folding of_column(unsigned index) const {
-    return {ignore_case, trim, static_cast<u16>(uuids >> index & 1)};
+    return {ignore_case, trim, static_cast<u8>(uuids >> index & 1), digest_bytes};
   }
 
   /// Returns true only if the string can be hashed as it is.
   [[nodiscard]] HYPERPEEL_INLINE bool leaves_alone(Text text) const {
-    return !ignore_case && uuids == 0 && (!trim || has_visible_ends(text));
+    return !ignore_case && !is_strict() && (!trim || has_visible_ends(text));
   }
 };
 

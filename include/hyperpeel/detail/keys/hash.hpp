@@ -44,6 +44,11 @@ HYPERPEEL_HOST_INLINE Signature hash_bytes(std::string_view key, u64 seed) {
 
 HYPERPEEL_ATTRIBUTES(noinline, pure)
 inline Signature hash_folded(std::string_view key, Folding folding, u64 seed) {
+  if (const unsigned width = folding.digest_bytes; width != 0 && !folding.reads_uuid()) {
+    DigestBytes digest;
+    const bool is_text = key.size() != width && decode_digest({key.data(), key.size()}, width, digest);
+    return hash_bytes(is_text ? std::string_view(digest, width) : key, seed);
+  }
   if (folding.ignore_case || folding.reads_uuid()) return xxh3::hash({key.data(), key.size()}, folding, seed);
   const Text inner = without_white_space({key.data(), key.size()});
   return hash_bytes(folding.trim ? std::string_view(inner.bytes, as_size(inner.length)) : key, seed);

@@ -38,6 +38,10 @@ struct KeyColumns {
                          " of the keys has columns of its own: list them all side by side");
       if (columns[i].form == Form::wide && columns.size() > 1)
         throw UsageError(describe_column(i) + kWideColumn);
+      if (columns[i].folding.digest_bytes != 0 && columns.size() > 1)
+        throw UsageError(
+            describe_column(i) +
+            " of the keys has digests, which can only be a whole key: give them as plain strings");
       rows.nulls_are_absent |= columns[i].nulls_are_absent;
       if (columns[i].size != rows.size) {
         throw UsageError(describe_column(i) + " of the keys has " + std::to_string(columns[i].size) +
@@ -93,6 +97,41 @@ inline Column strings_as_uuids(const Column& strings) {
   if (!strings.holds_strings())
     throw UsageError("UUIDs are made from strings, not from " + describe_keys(strings.key_type()));
   return strings.folded({.uuids = 1});
+}
+
+/// Returns strings as digests of this width. Throws UsageError if they cannot be that.
+inline Column strings_as_digests(const Column& strings, std::size_t width) {
+  if (strings.key_type() != KeyKind::bytes)
+    throw UsageError("digests are made from strings, not from " + describe_keys(strings.key_type()));
+  if (width == 0 || width > kMaxDigestBytes)
+    throw UsageError("a digest has from 1 to 64 bytes, or twice as many hexadecimal digits");
+  return strings.folded({.digest_bytes = static_cast<u8>(width)});
+}
+
+/// Returns the width of the digests that strings in host memory are, as the first few show, or 0 if all are
+/// null. Throws InputError for text that is not hexadecimal: as bytes, it would make all keys twice as wide.
+inline std::size_t width_of_digests(const Column& strings) {
+  constexpr std::size_t kSample = 16;
+  constexpr std::size_t kNeverHexByChance = 8;
+  if (!strings.holds_strings()) strings_as_digests(strings, 1);
+  std::size_t width = 0;
+  std::size_t seen = 0;
+  for (std::size_t i = 0; i < strings.size && seen < kSample && width < kNeverHexByChance; ++i) {
+    if (strings.is_null(i)) continue;
+    const std::string_view key = strings.string(i);
+    const Text inner = without_white_space({key.data(), key.size()});
+    const std::size_t half = as_size(inner.length / 2);
+    DigestBytes unused;
+    if (seen++ == 0 && half <= kMaxDigestBytes && decode_digest(inner, static_cast<unsigned>(half), unused))
+      width = half;
+    for (const char c : key) {
+      const bool is_text = (c >= ' ' && c <= '~') || (c >= '\t' && c <= '\r');
+      if (!is_text && width < kNeverHexByChance && key.size() <= kMaxDigestBytes) return key.size();
+    }
+  }
+  if (seen == 0 || width != 0) return width;
+  throw InputError(
+      "the first key is no digest, which has 1 to 64 bytes, or twice as many hexadecimal digits");
 }
 
 }  // namespace hyperpeel::detail

@@ -40,7 +40,7 @@ class KeyWords {
 
   HYPERPEEL_INLINE void add(const KeyField& field) {
     const Folding folding = folding_.of_column(0);
-    folding_.uuids >>= 1;
+    folding_.uuids = static_cast<u8>(folding_.uuids >> 1);
     if (is_string(field.kind)) {
       const Signature inner = xxh3::hash(field.text, folding, seed_);
       words_[count_++] = inner.low;

@@ -11,11 +11,11 @@
 namespace hyperpeel::detail {
 
 HYPERPEEL_INLINE constexpr bool is_string(KeyKind kind) {
-  return kind == KeyKind::bytes || kind == KeyKind::uuid;
+  return kind == KeyKind::bytes || kind >= KeyKind::uuid;
 }
 
 /// The code of a KeyType has three bits for each column, from the lowest, as the file's flags have. The code
-/// of one column is therefore its KeyKind.
+/// of one column is therefore its KeyKind. The top byte has the width of digests, which are a whole key.
 class KeyType {
  public:
   KeyType() = default;
@@ -27,16 +27,23 @@ class KeyType {
     return type;
   }
 
+  HYPERPEEL_INLINE static constexpr KeyType of_digests(unsigned width) {
+    return of_code(width << kWidthShift | static_cast<u32>(KeyKind::hex));
+  }
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr u8 digest_bytes() const {
+    return static_cast<u8>(code_ >> kWidthShift);
+  }
   [[nodiscard]] HYPERPEEL_INLINE constexpr u32 code() const { return code_; }
-  [[nodiscard]] HYPERPEEL_INLINE constexpr bool has_several_columns() const { return code_ > kMask; }
+  [[nodiscard]] HYPERPEEL_INLINE constexpr bool has_several_columns() const { return kinds() > kMask; }
 
   [[nodiscard]] HYPERPEEL_INLINE constexpr KeyKind kind() const {
-    return has_several_columns() ? KeyKind::columns : static_cast<KeyKind>(code_);
+    return has_several_columns() ? KeyKind::columns : static_cast<KeyKind>(kinds());
   }
 
   [[nodiscard]] HYPERPEEL_INLINE constexpr unsigned columns() const {
     unsigned count = 0;
-    for (u32 rest = code_; rest != 0; rest >>= kBits) ++count;
+    for (u32 rest = kinds(); rest != 0; rest >>= kBits) ++count;
     return count;
   }
 
@@ -57,10 +64,10 @@ class KeyType {
   }
 
   /// Returns a bit for each column of UUIDs, as Folding::uuids has.
-  [[nodiscard]] HYPERPEEL_HD constexpr u16 uuid_columns() const {
+  [[nodiscard]] HYPERPEEL_HD constexpr u8 uuid_columns() const {
     unsigned mask = 0;
     for (unsigned i = 0; i < columns(); ++i) mask |= column(i) == KeyKind::uuid ? 1U << i : 0;
-    return static_cast<u16>(mask);
+    return static_cast<u8>(mask);
   }
 
   /// Returns this type, with UUIDs for those of its strings that have a bit in `mask`.
@@ -72,9 +79,9 @@ class KeyType {
   }
 
   /// Returns whether a key of this type is hashed through the encoding of key_encoding.hpp, which integers,
-  /// strings and UUIDs on their own are not.
+  /// strings, UUIDs and digests on their own are not.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool is_encoded() const {
-    return code_ > static_cast<u32>(KeyKind::bytes) && code_ != static_cast<u32>(KeyKind::uuid);
+    return kind() > KeyKind::bytes && kind() < KeyKind::uuid;
   }
 
   /// Returns whether a key is encoded as two words, as a time is, and a pair of integers.
@@ -84,8 +91,9 @@ class KeyType {
   }
 
   /// Returns whether a structure of this type may be asked about a key of another. A string may stand for a
-  /// UUID.
+  /// UUID or a digest.
   [[nodiscard]] HYPERPEEL_INLINE constexpr bool takes(KeyType asked) const {
+    if (kind() == KeyKind::hex) return asked == *this || asked == KeyKind::bytes;
     const u32 uuid_bits = code_ & code_ << 1 & 011111111 * kUuidBit;
     return code_ == (asked.code_ | uuid_bits) || code_ == 0;
   }
@@ -100,9 +108,12 @@ class KeyType {
  private:
   static constexpr unsigned kBits = 3;
   static constexpr u32 kMask = 7;
-  // `uuid` is `bytes` with this bit more, and the only kind that has both upper bits.
+  static constexpr unsigned kWidthShift = kBits * kMaxKeyColumns;
+  // `uuid` is `bytes` with this bit more, and the only kind of a column that has both upper bits.
   static constexpr u32 kUuidBit = 4;
   static_assert(static_cast<u32>(KeyKind::uuid) == (static_cast<u32>(KeyKind::bytes) | kUuidBit));
+
+  [[nodiscard]] HYPERPEEL_INLINE constexpr u32 kinds() const { return code_ & ((1U << kWidthShift) - 1); }
 
   u32 code_ = 0;
 };
@@ -124,6 +135,8 @@ inline std::string describe_keys(KeyType type) {
   if (type == KeyKind::datetime) return "dates or times without a zone";
   if (type == KeyKind::instant) return "times with a zone";
   if (type == KeyKind::uuid) return "UUIDs";
+  if (type == KeyKind::hex) return "digests";
+  if (type.kind() == KeyKind::hex) return "digests of " + std::to_string(type.digest_bytes()) + " bytes";
   return type == KeyKind::integer ? "integer keys" : "string keys";
 }
 

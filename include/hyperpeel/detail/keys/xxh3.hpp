@@ -2,8 +2,8 @@
 // host. It follows Yann Collet's specification.
 #pragma once
 
+#include <hyperpeel/detail/keys/digest.hpp>
 #include <hyperpeel/detail/keys/signature.hpp>
-#include <hyperpeel/detail/keys/uuid.hpp>
 
 namespace hyperpeel::detail::xxh3 {
 
@@ -207,11 +207,16 @@ HYPERPEEL_INLINE Signature hash_words(const u64* words, u64 count, u64 seed) {
                     : hash_17_to_240(Aligned{words}, 8 * count, seed);
 }
 
-/// Returns the signature of the folded key, without making a copy of it. Text that should be a UUID but is
-/// none is hashed as any string is, and so is no member of the set.
+/// Returns the signature of the folded key, without making a copy of it. Text that should be a UUID or a
+/// digest but is none is hashed as any string is, and so is no member of the set.
 HYPERPEEL_HD inline Signature hash(Text key, Folding folding, u64 seed) {
   if (folding.reads_uuid()) {
     if (const Uuid uuid = read_uuid(key); uuid.is_valid) return hash_ends(uuid.first, uuid.last, 16, seed);
+  }
+  DigestBytes digest;
+  if (const unsigned width = folding.digest_bytes; width != 0) {
+    if (key.length != width && decode_digest(key, width, digest)) key = {digest, width};
+    folding = {};
   }
   if (folding.trim) key = without_white_space(key);
   return hash_any(Cased{reinterpret_cast<const u8*>(key.bytes), folding.ignore_case}, key.length, seed);

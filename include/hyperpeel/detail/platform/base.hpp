@@ -21,7 +21,7 @@ struct ProductOf {
 
 using Product = ProductOf<u64>;
 
-#ifdef HYPERPEEL_INT128
+#ifdef HYPERPEEL_HAS_INT128
 inline constexpr bool kHasWideProduct = true;
 #else
 inline constexpr bool kHasWideProduct = false;
@@ -30,7 +30,7 @@ inline constexpr bool kHasWideProduct = false;
 HYPERPEEL_INLINE Product multiply(u64 a, u64 b) {
 #ifdef __CUDA_ARCH__
   return {__umul64hi(a, b), a * b};
-#elif defined(HYPERPEEL_INT128)
+#elif defined(HYPERPEEL_HAS_INT128)
   const auto product = static_cast<__uint128_t>(a) * b;
   return {static_cast<u64>(product >> 64), static_cast<u64>(product)};
 #else
@@ -50,7 +50,7 @@ HYPERPEEL_INLINE u64 scale(u64 word, u32 range) { return multiply(word, range).h
 /// Returns the leading `bits` bits of a word in `high`, and the rest, moved up, in `low`. `power` is 2^bits.
 /// Without BMI2, one product takes a third of the steps of two shifts by a variable.
 HYPERPEEL_INLINE Product split(u64 word, [[maybe_unused]] unsigned bits, [[maybe_unused]] u64 power) {
-#if defined(HYPERPEEL_INT128) && !defined(__CUDA_ARCH__)
+#if defined(HYPERPEEL_HAS_INT128) && !defined(__CUDA_ARCH__)
   return multiply(word, power);
 #else
   return {word >> 1 >> (63 - bits), word << bits};

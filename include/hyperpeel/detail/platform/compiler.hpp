@@ -43,7 +43,12 @@
 #endif
 
 #if defined(HYPERPEEL_GNU_NATIVE) && defined(__SIZEOF_INT128__)
-#define HYPERPEEL_INT128 1
+#define HYPERPEEL_HAS_INT128 1
+#endif
+
+// Vectors of 16 bytes need no compiler flag on x86-64 and AArch64.
+#if defined(HYPERPEEL_GNU) && (defined(__SSE2__) || defined(__ARM_NEON)) && !defined(__CUDACC__)
+#define HYPERPEEL_VECTORS 1
 #endif
 
 #if defined(HYPERPEEL_GNU) && defined(__x86_64__) && !defined(__CUDACC__)

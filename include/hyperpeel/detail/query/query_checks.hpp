@@ -6,7 +6,7 @@
 
 #include <hyperpeel/detail/format/header.hpp>
 #include <hyperpeel/detail/keys/column.hpp>
-#include <hyperpeel/detail/keys/uuid.hpp>
+#include <hyperpeel/detail/keys/digest.hpp>
 
 namespace hyperpeel::detail {
 
@@ -20,7 +20,7 @@ namespace hyperpeel::detail {
   } else {
     message += describe_keys(asked);
   }
-  if (asked.takes(header.key_type))
+  if (asked.takes(header.key_type) && asked.has(KeyKind::uuid))
     message += ": give each UUID as the build had it, as text (str(u)) or as 16 bytes (u.bytes)";
   throw UsageError(message);
 }
@@ -70,32 +70,49 @@ HYPERPEEL_ATTRIBUTES(cold, noinline) inline void append_shown(std::string& messa
   message += text.size() > kLongest ? "...\"" : "\"";
 }
 
-inline constexpr const char* kNotUuid = "is not a UUID, which has 32 hexadecimal digits or 16 bytes";
+/// Says what is wrong with a string that is not well formed under a strict folding.
+HYPERPEEL_ATTRIBUTES(cold, noinline) inline std::string fault_of_form(Folding folding) {
+  if (folding.uuids != 0) return "is not a UUID, which has 32 hexadecimal digits or 16 bytes";
+  return "is not one of these digests, which have " + std::to_string(2 * folding.digest_bytes) +
+         " hexadecimal digits or " + std::to_string(folding.digest_bytes) + " bytes";
+}
 
-[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_uuid(std::string_view text) {
+[[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_form(Folding folding, Text text) {
   std::string message = "the key ";
-  append_shown(message, text);
-  throw InputError(message.append(" ").append(kNotUuid));
+  append_shown(message, {text.bytes, as_size(text.length)});
+  throw InputError(message.append(" ").append(fault_of_form(folding)));
 }
 
-HYPERPEEL_ATTRIBUTES(noinline, pure) inline bool is_uuid(std::string_view text) {
-  return read_uuid({text.data(), text.size()}).is_valid;
+HYPERPEEL_ATTRIBUTES(noinline, pure) inline bool has_form(Folding folding, Text text) {
+  return is_well_formed(text, folding);
 }
 
-/// Throws InputError if one column of a key must be a UUID under this folding, and is none.
-HYPERPEEL_HOST_INLINE void check_uuid(Folding folding, unsigned column, Text text) {
-  const std::string_view string(text.bytes, as_size(text.length));
-  if (folding.of_column(column).reads_uuid() && !is_uuid(string)) refuse_uuid(string);
+/// Throws InputError if one column of a key must be a UUID or a digest under this folding, and is none.
+HYPERPEEL_HOST_INLINE void check_form(Folding folding, unsigned column, Text text) {
+  const Folding own = folding.of_column(column);
+  if (own.is_strict() && !has_form(own, text)) refuse_form(own, text);
 }
 
-/// Does the same for a batch in host memory, which has been folded.
-HYPERPEEL_ATTRIBUTES(noinline) inline void check_uuids(const Column& keys) {
-  for (unsigned column = 0; keys.folding.uuids >> column != 0; ++column) {
+/// Returns the first row of a batch in host memory, which has been folded, and the first column of that row
+/// in which check_form() would throw; or the size of the batch.
+HYPERPEEL_ATTRIBUTES(noinline) inline std::pair<std::size_t, unsigned> find_ill_formed(const Column& keys) {
+  std::pair<std::size_t, unsigned> first{keys.size, 0};
+  for (unsigned column = 0; column < keys.key_type().columns(); ++column) {
     const Column part = keys.part(column);
-    for (std::size_t i = 0; part.folding.reads_uuid() && i < keys.size; ++i) {
-      if (!keys.is_null(i) && !is_uuid(part.string(i))) refuse_uuid(part.string(i));
+    for (std::size_t i = 0; part.folding.is_strict() && part.holds_strings() && i < first.first; ++i) {
+      if (keys.is_null(i)) continue;
+      const std::string_view text = part.string(i);
+      if (!is_well_formed({text.data(), text.size()}, part.folding)) first = {i, column};
     }
   }
+  return first;
+}
+
+HYPERPEEL_ATTRIBUTES(noinline) inline void check_forms(const Column& keys) {
+  const auto [row, column] = find_ill_formed(keys);
+  if (row == keys.size) return;
+  const Column part = keys.part(column);
+  refuse_form(part.folding, {part.string(row).data(), part.string(row).size()});
 }
 
 /// Throws UsageError if `given` has the names of `held` in another order, whatever the case of their ASCII

@@ -116,7 +116,7 @@ class Structure {
 
   static Strings strings_of(const Header& header) {
     const Folding folding = header.folding;
-    if (!header.key_type.takes(KeyKind::bytes) || folding.ignore_case || folding.reads_uuid())
+    if (!header.key_type.takes(KeyKind::bytes) || folding.ignore_case || folding.is_strict())
       return Strings::otherwise;
     return folding.trim ? Strings::trimmed : Strings::as_they_are;
   }
@@ -146,7 +146,7 @@ class Structure {
       return hash_bytes(key, table().seed);
     }
     check_key_type(header_, KeyKind::bytes);
-    check_uuid(header_.folding, 0, text);
+    check_form(header_.folding, 0, text);
     return hash_folded(key, header_.folding, table().seed);
   }
 
@@ -155,7 +155,7 @@ class Structure {
     const auto fields = encoded(key);
     check_key_type(header_, fields.type());
     for (unsigned column = 0; const KeyField& field : fields.fields) {
-      if (is_string(field.kind)) check_uuid(header_.folding, column, field.text);
+      if (is_string(field.kind)) check_form(header_.folding, column, field.text);
       ++column;
     }
     return fields.signature(header_.folding, table().seed);
@@ -228,7 +228,7 @@ void Structure::find(const Keys& keys, u64* values, void* found, std::size_t roo
   }
   if (keys.size() == 0) return;
   const Column column = keys.column().folded(header_.folding);
-  if (column.folding.uuids != 0) check_uuids(column);
+  if (column.folding.is_strict()) check_forms(column);
   auto* flags = static_cast<u8*>(found);
   if (column.is_encoded()) return find_encoded<Void>(column, values, flags);
   if (!compound_) return find_batch<Void>(single_, column, values, flags);

@@ -4,10 +4,6 @@
 
 #include <hyperpeel/detail/platform/base.hpp>
 
-#if defined(HYPERPEEL_GNU) && (defined(__SSE2__) || defined(__ARM_NEON)) && !defined(__CUDACC__)
-#define HYPERPEEL_VECTORS 1
-#endif
-
 namespace hyperpeel::detail {
 
 inline constexpr unsigned kLineBytes = 64;

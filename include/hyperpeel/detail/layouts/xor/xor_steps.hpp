@@ -15,7 +15,7 @@ struct XorSteps {
 
   using Vertices = u64[kSides];
 
-#ifdef HYPERPEEL_INT128
+#ifdef HYPERPEEL_HAS_INT128
   using TwoWords = __uint128_t;
 #else
   struct TwoWords {
