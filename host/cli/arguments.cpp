@@ -7,6 +7,7 @@
 #include "cli/commands.hpp"
 #include "cli/input/detect/folders.hpp"
 #include "cli/input/detect/formats.hpp"
+#include "cli/input/stream/file_names.hpp"
 #include "cli/input/tables/table_reader.hpp"
 #include "cli/option_group.hpp"
 #include "cli/terminal/output.hpp"
@@ -146,7 +147,10 @@ void find_inputs(Arguments& arguments) {
   if (!input.format && std::ranges::any_of(arguments.inputs, is_table)) input.format = Format::table;
   if (!input.exclude_format && std::ranges::any_of(arguments.excluded, is_table))
     input.exclude_format = Format::table;
-  complete_input_options(input, arguments.trims);
+  const auto is_array = [](const std::string& path) { return inner_extension(path) == ".npy"; };
+  const bool has_binary_strings =
+      input.key_kinds == std::vector{KeyKind::bytes} && std::ranges::any_of(arguments.inputs, is_array);
+  complete_input_options(input, has_binary_strings ? arguments.trims.value_or(false) : arguments.trims);
   if (input.format != Format::table) arguments.inputs = expand_folders(arguments.inputs, input);
   if (input.exclude_format != Format::table) arguments.excluded = expand_folders(arguments.excluded, input);
 }

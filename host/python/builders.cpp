@@ -245,7 +245,7 @@ void bind_builders(nb::module_& module) {
   module.def("check_options",
              [](bool is_function, const nb::dict& options) { const Builder checked(is_function, options); });
   module.def("to_size", to_size);
-  module.def("usable_cpus", detail::usable_cpus);
+  module.def("usable_cpus", [] { return detail::usable_cpus(); });
   module.def("check_output",
              [](const std::filesystem::path& path) { const detail::PendingFile checked(path); });
 

@@ -56,7 +56,7 @@ Chunk from_fixed(const Chunk& items, std::size_t item_bytes, char kind, const Pl
 Chunk from_address(nb::object owner, std::uintptr_t address, std::size_t count, i64 stride, u8 width,
                    char kind, std::optional<int> device) {
   return {Column::of_numbers(kind, std::bit_cast<const char*>(address), width, count, stride),
-          std::make_shared<nb::object>(std::move(owner)), device};
+          std::make_shared<nb::object>(std::move(owner)), device, kind == 'b'};
 }
 
 /// Reads the 64-bit integers of a NumPy array of times, in which the least one stands for NaT.
@@ -237,10 +237,10 @@ void bind_chunks(nb::module_& module) {
              return chunk;
            })
       .def("slice",
-           [](const Chunk& chunk, std::size_t start, std::size_t count) {
+           [](Chunk chunk, std::size_t start, std::size_t count) {
              if (start > chunk.column.size) throw nb::index_error();
-             return Chunk{chunk.column.slice(start, std::min(count, chunk.column.size - start)), chunk.owner,
-                          chunk.device};
+             chunk.column = chunk.column.slice(start, std::min(count, chunk.column.size - start));
+             return chunk;
            })
       .def("with_zone",
            [](Chunk chunk) {

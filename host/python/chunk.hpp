@@ -27,6 +27,7 @@ struct Chunk {
   Column column;
   std::shared_ptr<void> owner;
   std::optional<int> device{};  ///< It is empty for host memory.
+  bool holds_bools = false;     ///< The column reads them as integers of one byte.
 
   template <class T>
   static Chunk owning(std::vector<T> items, std::shared_ptr<void> also = nullptr) {

@@ -62,7 +62,8 @@ std::optional<Tensor> from_dlpack(nb::handle export_to, int type, int index, con
   std::vector<i64> strides(shape.size());
   for (std::size_t i = 0; i < shape.size(); ++i) strides[i] = array->stride(i) * width;
   const char kind = is_float ? 'f' : (is_signed ? 'i' : 'u');
-  return Tensor{{Column::of_numbers(kind, array->data(), width, 0, width), array, device}, shape, strides};
+  return Tensor{
+      {Column::of_numbers(kind, array->data(), width, 0, width), array, device, is_bool}, shape, strides};
 }
 
 }  // namespace

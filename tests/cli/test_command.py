@@ -272,11 +272,14 @@ def test_the_check_of_a_device_is_a_whole_report_also_if_it_fails():
     shown = run("devices --check --most-keys 50000", program=EMULATED).out
     assert "PTX interpreter, compute capability 7.5" in shown
     assert re.search(r"driver: .*, for CUDA 1\d\.\d; runtime: CUDA 1\d\.\d", shown)
-    assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 16
-    assert len(re.findall(r"integer (filter|function) in rounds, [\d,]+ keys: identical", shown)) == 4
+    assert len(re.findall(r"identical \(cuda: hash [\d.]+, sort [\d.]+, solve [\d.]+ ms; cpu: ", shown)) == 23
+    assert (
+        len(re.findall(r"integer (filter|function) in (rounds|blocks), [\d,]+ keys: identical", shown)) == 8
+    )
     for name in ["device keys, table and queries", "more than the device holds"]:
         assert f"{name}, 50,000 keys: identical" in shown
         assert f"{name} in rounds, 50,000 keys: identical" in shown
+        assert f"{name} in blocks, 50,000 keys: identical" in shown
     assert "skipped" not in shown
     summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "10"})
     assert [(check["outcome"], check["keys"] == 10**7) for check in summary["checks"]] == [

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.programs import BUILD, COMMAND, built, refused, report, run, write
+from support.programs import BUILD, COMMAND, ROOT, built, refused, report, run, write
 
 pytestmark = pytest.mark.slow
 
 FAULTY = BUILD / "bin" / "hyperpeel-faulty"
-OLD = b"the previous output"
+OLD = (ROOT / "tests/reference/v4/filter-uuids-8.hpl").read_bytes()  # the previous output
 
 # It spills twice and has several shards, yet is quick: most keys are duplicates, and shards are small.
 LINE = (

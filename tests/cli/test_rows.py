@@ -1,4 +1,4 @@
-"""`query --rows` of a function, whose output a reader of the format must take for the rows and their values."""
+"""`query --rows` of a function, whose output any reader must take for the rows and their values."""
 
 import csv
 import io
@@ -25,7 +25,10 @@ def test_a_table_gets_a_column(delimiter, end):
         csv.writer(file, delimiter=delimiter, lineterminator=end).writerows([["id", "note"], *rows])
     out = run("query f.hpl t.csv t.csv --key-column id --rows --as", "a,b").out
     expected = [[*row, [*LABELS, ""][i % 12]] for i, row in enumerate(rows)]
-    assert list(csv.reader(io.StringIO(out, ""), delimiter=delimiter)) == [["id", "note", "a,b"], *expected * 2]
+    assert list(csv.reader(io.StringIO(out, ""), delimiter=delimiter)) == [
+        ["id", "note", "a,b"],
+        *expected * 2,
+    ]
     assert out.endswith(end)
 
 
@@ -34,8 +37,14 @@ def test_the_value_stands_under_its_name():
     write("t.csv", 'id,note\nk0\nk6,x,\nnobody,y # later\n\nk0,""')
     out = run("query f.hpl t.csv --key-column id --rows --comment #").out
     assert out == 'id,note,value\nk0,,plain\nk6,x,""\nnobody,y, # later\nk0,"",plain\n'
-    assert run("query f.hpl --key-column 1 --no-header --rows --absent NA", stdin=b"nobody,1\n").out == "nobody,1,NA\n"
-    assert run("query f.hpl --key-column 2 --delimiter whitespace --rows", stdin=b"1  k0\n").out == "1  k0 plain\n"
+    assert (
+        run("query f.hpl --key-column 1 --no-header --rows --absent NA", stdin=b"nobody,1\n").out
+        == "nobody,1,NA\n"
+    )
+    assert (
+        run("query f.hpl --key-column 2 --delimiter whitespace --rows", stdin=b"1  k0\n").out
+        == "1  k0 plain\n"
+    )
 
 
 @pytest.mark.usefixtures("_labels")

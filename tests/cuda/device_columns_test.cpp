@@ -118,23 +118,28 @@ TEST_F(OnDevice, UuidsInEverySpellingGiveTheCpusFileAndItsAnswers) {
 TEST_F(OnDevice, DigestsInEitherSpellingGiveTheCpusFileAndItsAnswers) {
   for (const std::size_t width : {3U, 8U, 16U, 20U, 64U}) {
     const Digests digests(100, width);
-    const Function expected = build_index(Keys::digests(digests.bytes, width), {.backend = Backend::cpu, .metadata = {{"a", "b"}}});
+    const Function expected =
+        build_index(Keys::digests(digests.bytes, width),
+                    {.check_bits = 8, .backend = Backend::cpu, .metadata = {{"a", "b"}}});
     const cuda::DeviceFunction function(expected, stream_);
     for (const std::vector<std::string>& spelt : {digests.texts, digests.bytes}) {
       const DeviceStrings<i64> strings(spelt, stream_);
       const cuda::Keys keys = cuda::Keys::digests(strings.keys(), width);
-      EXPECT_TRUE(same_bytes(cuda::build_index(keys, {.metadata = {{"a", "b"}}}, stream_), expected));
+      EXPECT_TRUE(same_bytes(cuda::build_index(keys, {.check_bits = 8, .metadata = {{"a", "b"}}}, stream_),
+                             expected));
       const DeviceArray<u64> in_bulk(100, stream_);
       function.get(strings.keys(), in_bulk.data(), stream_);
       EXPECT_EQ(in_bulk.to_host(), sequence(100));
       const DeviceArray<u64> in_kernel(100, stream_);
-      ask_function(function.ref(), strings.bytes.data(), strings.offsets.data(), 100, in_kernel.data(), stream_);
+      ask_function(function.ref(), strings.bytes.data(), strings.offsets.data(), 100, in_kernel.data(),
+                   stream_);
       EXPECT_EQ(in_kernel.to_host(), sequence(100));
     }
     std::vector<std::string> wrong = digests.texts;
     wrong[7][1] = 'g';
     const DeviceStrings<i64> strings(wrong, stream_);
-    EXPECT_ERROR(cuda::build_filter(cuda::Keys::digests(strings.keys(), width), {}, stream_), InputError, "row 7", "digests");
+    EXPECT_ERROR(cuda::build_filter(cuda::Keys::digests(strings.keys(), width), {}, stream_), InputError,
+                 "row 7", "digests");
   }
 }
 

@@ -18,6 +18,8 @@ EXEMPT = {
     "device": ({"C++", "C"}, GPU_RESOURCE),
     "device_memory": ({"C++", "C"}, GPU_RESOURCE),
     "stream": ({"C++", "C", "command"}, "C++ takes it as an argument, and the others have no streams"),
+    "key_kind": ({"C++", "C", "command"}, f"a column of C++ or C has its kind, and {AN_INPUT_OPTION}"),
+    "nulls": ({"C++", "C", "command"}, "the command has --skip-nulls, and the others read no tables"),
     "ignore_case": ({"command"}, AN_INPUT_OPTION),
     "value_type": (
         {"command"},

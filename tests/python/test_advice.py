@@ -12,7 +12,7 @@ from hyperpeel import Filter, Function
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-WIDE = [1 << 64, 5]
+WIDE = [1 << 128, 5]
 RECORDS = np.array([(1, 2), (3, 4)], "i4,i4")
 FRAME = pd.DataFrame({"a": [1, 3], "b": [2, 4]})
 NESTED = pa.DictionaryArray.from_arrays(pa.array([1, 0]), pa.array(["a", "b"]).dictionary_encode())
@@ -20,13 +20,7 @@ BOOL8 = pa.array([1, 0], pa.int8()).cast(pa.bool8())
 
 # The keys that are refused; the advice; the keys that follow it; and those as a list.
 KEYS = {
-    "wide integers": (WIDE, "int.to_bytes", [key.to_bytes(9, "big") for key in WIDE], None),
-    "128 bits": (
-        pl.Series([7], dtype=pl.Int128),
-        "cast them",
-        pl.Series([7], dtype=pl.Int128).cast(pl.Int64),
-        [7],
-    ),
+    "wide integers": (WIDE, "int.to_bytes", [key.to_bytes(17, "big") for key in WIDE], None),
     "a surrogate": (["a\udcff"], "give its bytes", ["a\udcff".encode(errors="surrogateescape")], [b"a\xff"]),
     "one string": ("ada", "put it in a list", ["ada"], None),
     "a lazy frame": (pl.LazyFrame({"a": [1]}), "collect it", pl.LazyFrame({"a": [1]}).collect(), [1]),

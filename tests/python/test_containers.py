@@ -254,7 +254,6 @@ def test_doubtful_readings_are_refused_and_the_advice_works():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (pl.Series([1], dtype=pl.Int128), "128-bit integers: cast"),
         (pl.Series([1.5], dtype=pl.Object), "float"),
         (pl.LazyFrame({"a": [1]}), "collect"),
         (pd.period_range("2020", periods=2, freq="D"), "pandas.period"),

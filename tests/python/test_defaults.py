@@ -1,7 +1,7 @@
 """With no option, the package gives the right result or an error. Any warning fails these tests."""
 
 import datetime
-import decimal
+import fractions
 import gzip
 import hashlib
 import ipaddress
@@ -282,7 +282,7 @@ def test_messages():
     seen = Filter.build([1])
     with pytest.raises(hyperpeel.ConflictError, match="the key -5 has"):
         Function.build([-5, -5], [1, 2])
-    for key in [decimal.Decimal(1), ipaddress.ip_address("10.0.0.1")]:
+    for key in [fractions.Fraction(1), ipaddress.ip_address("10.0.0.1")]:
         with pytest.raises(TypeError, match=f"keys must be .* not .*{type(key).__name__}"):
             seen(key)
     with pytest.raises(TypeError, match=r"astype\(str\)"):

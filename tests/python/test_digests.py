@@ -3,6 +3,7 @@
 import hashlib
 import json
 from decimal import Decimal
+from pathlib import Path
 
 import hyperpeel
 import numpy as np
@@ -77,9 +78,13 @@ def test_digests_in_every_format_of_the_command():
     assert run("query f.hpl --key", TEXTS[3]).out == "3\n"
     assert "digest bytes    20" in run("info f.hpl").out
     assert built("filter keys.npy --key-kind bytes") == Filter.build(FIXED).to_bytes()
+    refused("build filter - --key-kind bytes -o g", "--no-trim", stdin=Path("keys.npy").read_bytes())
     write("uuids.bin", FIXED.tobytes()[:1600])
     uuids = np.fromfile("uuids.bin", "V16")
-    assert built("filter uuids.bin --key-bytes 16 --key-kind uuid") == Filter.build(uuids, key_kind="uuid").to_bytes()
+    assert (
+        built("filter uuids.bin --key-bytes 16 --key-kind uuid")
+        == Filter.build(uuids, key_kind="uuid").to_bytes()
+    )
     excluding = Filter.build(DIGESTS, exclude=["00" * 20], key_kind="hex").to_bytes()
     assert built(f"filter keys.npy --exclude {write('no.txt', '00' * 20)}") == excluding
 
@@ -93,7 +98,9 @@ def test_the_command_names_the_line_of_what_is_no_digest():
     refused("build filter sums.txt --key-kind hex -o f.hpl", "line 1", advice)
     assert built(f"filter sums.txt --key-kind hex {advice}") == Filter.build(TEXTS, key_kind="hex").to_bytes()
     refused("build filter sums.txt --key-bytes 20 -o f.hpl", "is text")
-    refused(f"build filter {write('cut.bin', FIXED.tobytes()[:-1])} --key-bytes 20 -o f.hpl", "multiple of 20")
+    refused(
+        f"build filter {write('cut.bin', FIXED.tobytes()[:-1])} --key-bytes 20 -o f.hpl", "multiple of 20"
+    )
     np.save("padded.npy", FIXED.view("S20"))
     refused("build filter padded.npy -o f.hpl", "--key-kind hex")
     write("gaps.txt", lines(["", TEXTS[0], "", TEXTS[1]]))
@@ -115,7 +122,9 @@ def test_wide_integers_in_every_container():
     ]:
         assert Function.build(keys, check_bits=32) == expected
         assert expected.get(keys).tolist() == list(range(len(WIDE)))
-    assert [expected[key] for key in WIDE] == [expected(Decimal(key)) for key in WIDE] == list(range(len(WIDE)))
+    assert (
+        [expected[key] for key in WIDE] == [expected(Decimal(key)) for key in WIDE] == list(range(len(WIDE)))
+    )
     assert expected.get(np.array([0, -1, 7])).tolist() == [0, 1, 2]
     assert not any(key in expected for key in [2**64 + 7, 2**128 - 1, 2**65])
     assert Filter.build(pl.Series([2**128 - 1], dtype=pl.UInt128)) == Filter.build([2**128 - 1])
@@ -133,7 +142,9 @@ def test_wide_integers_in_every_container():
 def test_decimals_that_fit_are_plain_integers(type):
     numbers = pa.array([-3, 0, 12345], type)
     assert Filter.build(numbers) == Filter.build([-3, 0, 12345])
-    assert Filter.build(hyperpeel.columns(numbers, "a b c".split())) == Filter.build([(-3, "a"), (0, "b"), (12345, "c")])
+    assert Filter.build(hyperpeel.columns(numbers, ["a", "b", "c"])) == Filter.build(
+        [(-3, "a"), (0, "b"), (12345, "c")]
+    )
     assert Function.build([1, 2, 3], numbers, value_type="int")[1] == -3
 
 

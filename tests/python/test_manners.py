@@ -25,14 +25,16 @@ CONTAINERS = [
     lambda items: pa.array(items).dictionary_encode(),
     pl.Series,
     lambda items: pd.Series(items, dtype=object),
-    lambda items: pd.Series(items).convert_dtypes(convert_integer=not isinstance(items[0], float)),
+    lambda items: pd.Series(pd.array(items, "Float64" if isinstance(items[0], float) else None)),
     lambda items: np.ma.array([items[0] if i is None else i for i in items], mask=[i is None for i in items]),
 ]
 
 
 @pytest.mark.parametrize("container", CONTAINERS)
 @pytest.mark.parametrize("keys", [[1, None, 3, 4, None], ["a", None, "c", "d", None]])
-@pytest.mark.parametrize("values", [[5, 6, None, 8, None], [0.5, 1.5, None, 2.5, None], ["x", "y", None, "z", None]])
+@pytest.mark.parametrize(
+    "values", [[5, 6, None, 8, None], [0.5, 1.5, None, 2.5, None], ["x", "y", None, "z", None]]
+)
 def test_rows_with_nulls_are_left_out_and_counted(container, keys, values):
     function = Function.build(container(keys), container(values), nulls="skip")
     assert function == Function.build(keys[::3], values[::3])

@@ -332,7 +332,7 @@ def test_answers_go_to_out():
         ([1, 2.0], TypeError, r"float \(row 1\)"),
         ([True], TypeError, "bool"),
         ([1, "a"], TypeError, "row 1 is a string"),
-        ([0, 2**64], ValueError, "row 1 does not fit"),
+        ([0, 2**128], ValueError, "row 1 does not fit"),
         (["\ud800"], ValueError, "row 0 is not valid Unicode"),
         (np.zeros((2, 2), int), TypeError, "2 dimensions"),
         (pa.table({"a": [1], "b": [{"c": 2, "d": 3}]}), TypeError, "2 columns"),

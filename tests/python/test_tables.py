@@ -187,7 +187,11 @@ def test_exclusions_and_conflicts():
     write("yes.txt", "1\n2\n")
     assert by_command("filter yes.txt --integers --exclude no.parquet") == expected
     fails("build function t.parquet --key-column k --value-column v -o g.hpl", "5 (", "row 0", "7 (", "row 2")
-    fails("build filter t.parquet --key-column k --exclude t.parquet -o g.hpl", "the key 1", "row 0")
+    fails(
+        "build filter t.parquet --key-column k --exclude t.parquet -o g.hpl",
+        "both a member and excluded",
+        "t.parquet, row ",
+    )
 
 
 @pytest.mark.parametrize(
@@ -253,7 +257,8 @@ def test_memory_stays_within_the_budget(repeats):
         "import hyperpeel, pathlib, re, pyarrow.parquet, pyarrow.compute\n"
         "peak = lambda: int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]) << 10\n"
         "before = peak()\n"
-        "print(len(hyperpeel.Filter.build(pathlib.Path('t.parquet'), memory='128M', temp_dir='.')), peak() - before)"
+        "built = hyperpeel.Filter.build(pathlib.Path('t.parquet'), memory='128M', temp_dir='.')\n"
+        "print(len(built), peak() - before)"
     )
     environment = {**os.environ, "PYTHONPATH": str(BUILD / "python")}
     count, grown = map(int, subprocess.check_output([sys.executable, "-c", script], env=environment).split())

@@ -43,7 +43,7 @@ class Options(TypedDict, total=False):
     trim: bool
     """Ignores white space at either end of a string key, in the build and in every query."""
     key_kind: Literal["uuid", "hex"]
-    """Takes string keys for UUIDs, or for digests of one width. Their text and bytes are then the same key."""
+    """Takes string keys for UUIDs, or for digests of one width. Their text and bytes are then one key."""
     nulls: Literal["error", "skip"]
     """With "skip", a row that has a null is left out, takes no position, and is counted in the report."""
     metadata: Mapping[str, str]

@@ -52,7 +52,7 @@ class Rows:
         """
         if isinstance(values, Mapping):
             raise TypeError(
-                "values cannot be a mapping: pass the mapping alone, as the keys, or [values[k] for k in keys]"
+                "values cannot be a mapping: pass the mapping alone, as keys, or [values[k] for k in keys]"
             )
         # dict.fromkeys() is the usual way to drop duplicates in order, and has no values.
         if values is None and isinstance(keys, Mapping) and any(value is not None for value in keys.values()):

@@ -39,8 +39,8 @@ class Source:
         if not self.is_table:
             if self.key_column is not None or self.value_column is not None:
                 raise UsageError(
-                    "key_column and value_column are for Parquet or Arrow files, given as a pathlib.Path or a "
-                    "pyarrow.dataset"
+                    "key_column and value_column are for Parquet or Arrow files, given as a pathlib.Path or "
+                    "a pyarrow.dataset"
                 )
             yield self.keys, self.values
             return

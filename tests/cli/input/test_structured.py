@@ -83,7 +83,7 @@ def test_bad_lines_are_named_or_skipped(line):
         (b'{"k": "a", "v": "x"}', "", "--labels"),
         (b'{"k": "a", "v": "x\\ny"}', "--labels", "line end"),
         (b'{"k": "a", "v": 256}', "--bits 8", "does not fit"),
-        (b'{"k": 18446744073709551616, "v": 1}', "--integers", "overflows"),
+        (b'{"k": %d, "v": 1}' % 2**128, "--integers", "overflows"),
         (b'{"k": "caf\xe9", "v": 1}', "", "not UTF-8"),
     ],
 )

@@ -127,6 +127,11 @@ std::unique_ptr<Reader> make_binary_reader(ReaderSetup setup) {
                        " holds NumPy's strings, which it pads with zeros: give --key-kind hex or uuid if "
                        "they are that, or save them as lines");
     }
+    const InputOptions& options = setup.options;
+    const bool are_bytes = options.key_kinds == std::vector{KeyKind::bytes} ||
+                           (options.key_kinds.empty() && layout.width > kMaxDigestBytes);
+    if (layout.holds_strings && are_bytes && options.trim && !options.is_for_query)
+      throw InputError(setup.name + " holds binary keys, whose ends must not be trimmed: give --no-trim");
     setup.source = std::move(source);
   }
   return std::make_unique<BinaryReader>(std::move(setup), layout);
