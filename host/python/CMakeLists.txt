@@ -6,7 +6,7 @@ if(NOT nanobind_FOUND)
   hyperpeel_fetch(nanobind wjakob/nanobind v2.10.2)
 endif()
 
-set(sources arrow.cpp builders.cpp chunk.cpp dlpack.cpp items.cpp module.cpp queries.cpp)
+set(sources arrow.cpp builders.cpp chunk.cpp dlpack.cpp items.cpp module.cpp queries.cpp quick_queries.cpp)
 if(TARGET hyperpeel-cuda)
   list(APPEND sources gpu_present.cpp)
 else()

@@ -1,5 +1,4 @@
-// Binds a built file and its queries. The package's Filter and Function derive from its class, so
-// that `in` costs one call.
+// Binds a built file, on the host or a device, and its batch queries.
 #include "python/queries.hpp"
 
 #include <nanobind/stl/filesystem.h>
@@ -12,108 +11,6 @@
 
 namespace hyperpeel::python {
 namespace {
-
-/// Queries one key of any type.
-detail::Answer ask_converted(const detail::Structure& structure, PyObject* object) {
-  const detail::Header& header = structure.header();
-  const Place place{false};
-  const bool takes_tuples = header.key_type.has_several_columns() || header.key_type == KeyKind::any;
-  if (!takes_tuples || !PyTuple_Check(object) || PyTuple_GET_SIZE(object) < 2) {
-    const Item key = to_item(object, place);
-    const detail::KeyField& field = key.field;
-    if (!field.has_two_numbers()) return structure.find(field.number);
-    check_key_type(header, field.kind);
-    return detail::is_string(field.kind)
-               ? structure.find(std::string_view(field.text.bytes, field.text.length))
-               : structure.find(detail::EncodedKey<1>{{field}});
-  }
-  // Made once, so that a query builds no text for messages.
-  static const std::vector<Place> columns = [&] {
-    std::vector<Place> all;
-    all.reserve(kMaxKeyColumns);
-    for (unsigned i = 0; i < kMaxKeyColumns; ++i) all.push_back(place.in_column(i, ""));
-    return all;
-  }();
-  detail::check_column_count(PyTuple_GET_SIZE(object));
-  detail::KeyWords words(header.folding, header.seed);
-  detail::KeyType type;
-  for (unsigned i = 0; i < PyTuple_GET_SIZE(object); ++i) {
-    const Item item = to_item(PyTuple_GET_ITEM(object, i), columns[i]);
-    type = type.followed_by(item.field.kind);
-    if (item.field.kind == KeyKind::bytes) check_form(header.folding, i, item.field.text);
-    words.add(item.field);
-  }
-  check_key_type(header, type);
-  return structure.find(words.signature());
-}
-
-/// Queries one key of the commonest types, which are read in place. No Python runs.
-std::optional<detail::Answer> ask_in_place(const detail::Structure& structure, PyObject* object) {
-  if (PyLong_CheckExact(object)) {
-    int overflow = 0;
-    const i64 integer = PyLong_AsLongLongAndOverflow(object, &overflow);
-    if (overflow == 0) return structure.find(static_cast<u64>(integer));
-  } else if (PyUnicode_CheckExact(object) && PyUnicode_IS_COMPACT_ASCII(object) != 0) {
-    return structure.find(
-        std::string_view(static_cast<const char*>(PyUnicode_DATA(object)), PyUnicode_GET_LENGTH(object)));
-  } else if (PyBytes_CheckExact(object)) {
-    return structure.find(std::string_view(PyBytes_AS_STRING(object), PyBytes_GET_SIZE(object)));
-  }
-  return std::nullopt;
-}
-
-/// Runs the body of a type slot, which the interpreter calls directly: it asks about a key, and calls `use`
-/// with the structure and the answer. If that throws, it sets the Python error and returns `failure`.
-template <class Result, class Use>
-Result in_slot(PyObject* self, PyObject* key, Result failure, const Use& use) noexcept {
-  try {
-    if (!nb::inst_ready(self)) throw nb::type_error("this structure was never initialised");
-    const StructureHandle& handle = *nb::inst_ptr<StructureHandle>(self);
-    if (const auto answer = ask_in_place(handle.get(), key)) return use(handle.get(), *answer);
-    const auto held = std::optional(handle);
-    return use(held->get(), ask_converted(held->get(), key));
-  } catch (...) {
-    raise_in_python(std::current_exception());
-    return failure;
-  }
-}
-
-int contains(PyObject* self, PyObject* key) noexcept {
-  return in_slot(self, key, -1, [](const detail::Structure& structure, detail::Answer answer) {
-    check_can_find(structure.header());
-    return answer.found ? 1 : 0;
-  });
-}
-
-/// Bytes that are not UTF-8 become surrogate escapes, as they do in a file's name.
-PyObject* to_str(std::string_view text) {
-  return PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogateescape");
-}
-
-PyObject* label_of(const detail::Structure& structure, u64 value) { return to_str(structure.label(value)); }
-
-PyObject* value_of(PyObject* self, PyObject* key) noexcept {
-  return in_slot<PyObject*>(
-      self, key, nullptr, [&](const detail::Structure& structure, detail::Answer answer) -> PyObject* {
-        if (answer.found && structure.header().has_labels()) return label_of(structure, answer.value);
-        const ValueType type = structure.header().value_type;
-        if (answer.found && type == ValueType::unsigned_int) return PyLong_FromUnsignedLongLong(answer.value);
-        if (answer.found)
-          return to_python(detail::from_stored(answer.value, type, type), type).release().ptr();
-        // A tuple on its own would be taken for the arguments of the error.
-        PyErr_SetObject(PyExc_KeyError, nb::make_tuple(nb::handle(key)).ptr());
-        return nullptr;
-      });
-}
-
-/// Gives one subclass the slot for `f[key]`. In the base class, the slot would make NumPy take a filter for a
-/// sequence.
-void speed_up_subscripts(nb::handle type) {
-  if (PyType_Check(type.ptr()) == 0 ||
-      PyObject_IsSubclass(type.ptr(), nb::type<StructureHandle>().ptr()) != 1)
-    throw nb::type_error("this is no class of structures");
-  reinterpret_cast<PyTypeObject*>(type.ptr())->tp_as_mapping->mp_subscript = value_of;
-}
 
 /// Returns whether an output shares memory with the integers or times of a column. Strings are not checked,
 /// since they cannot be an output.
@@ -181,6 +78,7 @@ u64 bits_of_default(nb::handle given, const Column& out) {
 detail::QueryOutputs outputs_for(const detail::Header& header, const Chunk& keys, const Chunk* values,
                                  const Chunk* found) {
   if (found != nullptr && found->column.width != 1) throw nb::type_error("out must hold bools");
+  if (values != nullptr && values->holds_bools) throw nb::type_error("out must hold numbers, not bools");
   detail::QueryOutputs answers{
       .type = values != nullptr ? type_for(values->column, header) : header.value_type,
       .value_bytes = values != nullptr ? values->column.width : u8{8}};
@@ -288,16 +186,9 @@ nb::tuple describe(const detail::Header& header) {
 
 void bind_structure(nb::module_& module) {
   using Release = nb::call_guard<WithoutGil>;
-  static const PyType_Slot slots[] = {{Py_sq_contains, reinterpret_cast<void*>(contains)}, {0, nullptr}};
-  nb::class_<StructureHandle>(module, "Structure", nb::type_slots(slots))
+  bind_quick_queries(module)
       .def(nb::init<const StructureHandle&>())
       .def("__len__", [](const StructureHandle& built) { return built.get().header().keys; })
-      .def(
-          "_value_of",
-          [](nb::pointer_and_handle<StructureHandle> self, nb::handle key) {
-            return nb::steal(value_of(self.h.ptr(), key.ptr()));
-          },
-          nb::arg().none())
       .def("_query", query, nb::arg(), nb::arg(), nb::arg().none(), nb::arg().none())
       .def("_close", &StructureHandle::close)
       .def(
@@ -315,8 +206,8 @@ void bind_structure(nb::module_& module) {
              return std::ranges::equal(both.first.bytes(), both.second.bytes());
            })
       .def("_describe", [](const StructureHandle& built) { return describe(built.get().header()); })
-      .def("_label",
-           [](const StructureHandle& built, u64 value) { return nb::steal(label_of(built.get(), value)); })
+      .def("_label", [](const StructureHandle& built,
+                        u64 value) { return nb::steal(to_str(built.get().label(value))); })
       .def("_save",
            [](const StructureHandle& built, const std::filesystem::path& path) {
              const detail::Structure structure = built.get();
@@ -334,7 +225,6 @@ void bind_structure(nb::module_& module) {
       .def("ref", [](const DeviceFile& file) { return nb::bytes(file.ref.data(), file.ref.size()); })
       .def("describe", [](const DeviceFile& file) { return describe(file.header); })
       .def("to_host", [](const DeviceFile& file) { return StructureHandle{file.to_host()}; }, Release());
-  module.def("speed_up_subscripts", speed_up_subscripts);
   module.def("refuse_finding", detail::refuse_finding);
   module.def("from_bytes", from_bytes);
   module.def(

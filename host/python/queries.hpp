@@ -26,6 +26,14 @@ class StructureHandle {
 /// Sets the Python error that a bound function would raise for this exception.
 void raise_in_python(const std::exception_ptr& thrown) noexcept;
 
+/// Bytes that are not UTF-8 become surrogate escapes, as they do in a file's name.
+inline PyObject* to_str(std::string_view text) {
+  return PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "surrogateescape");
+}
+
+/// Makes the class Structure, with its queries of one key and of a few.
+nb::class_<StructureHandle> bind_quick_queries(nb::module_& module);
+
 void bind_structure(nb::module_& module);
 void bind_builders(nb::module_& module);
 

@@ -357,7 +357,11 @@ def test_nulls_digests_and_datasets(client, capsys):
     frame = dd.from_pandas(pd.DataFrame({"sha": digests, "day": np.arange(700) // 100}), npartitions=3)
     frame.to_parquet(Path("parts").absolute(), partition_on="day", write_index=False)
     options = {"nulls": "skip", "key_kind": "hex", "metadata": {"a": "b"}}
-    for source in [frame, Path("parts").absolute().as_uri(), pyarrow.dataset.dataset(Path("parts").absolute())]:
+    for source in [
+        frame,
+        Path("parts").absolute().as_uri(),
+        pyarrow.dataset.dataset(Path("parts").absolute()),
+    ]:
         info = build_function(source, None, "f.hpl", key_column="sha", progress=True, **options)
         expect_only(Function.build(digests, **options))
         assert info.skipped_nulls == 100

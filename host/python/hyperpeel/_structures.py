@@ -306,6 +306,9 @@ class Filter(_Built):
         `threads`: by default, one for each CPU. For keys on a GPU, each call copies the filter there, which
         `to_device` does once.
         """
+        is_usual = out is None and threads is None and nulls == "error"
+        if is_usual and (mask := self._contains_few(keys)) is not None:
+            return mask
         keys = self._as_batch(keys)
         return ask(self._on_threads(threads), keys, (None, out), values=None, found=True, nulls=nulls)[1]
 
@@ -437,6 +440,8 @@ class Function(_WithValues["_Value"]):
         error, and so is an `out` on a GPU: `find` takes room for a mask too.
         """
         has_default = default is not _NO_DEFAULT
+        if not has_default and out is None and threads is None and (few := self._find_few(keys)):
+            return few[0] if few[1] is None else np.ma.MaskedArray(few[0], mask=~few[1])
         is_one_key = isinstance(keys, _ONE_KEY) or self._is_row(keys) or (has_default and _is_rarer_key(keys))
         if not has_default and not is_one_key:
             query = self._on_threads(threads)
@@ -477,6 +482,8 @@ class Function(_WithValues["_Value"]):
         is a tuple of two arrays, for the values and the mask. `threads` is as for `Filter.contains`.
         """
         check_can_find(self._check_bits)
+        if out is None and threads is None and nulls == "error" and (few := self._find_few(keys)):
+            return few
         values, found = ask_both(
             self._on_threads(threads), self._value_type, self._as_batch(keys), out, nulls
         )
@@ -511,7 +518,8 @@ class Function(_WithValues["_Value"]):
         return Answers(self.labels if len(self.labels) != 0 else None)
 
 
-_core.speed_up_subscripts(Function)
+_core.speed_up(Filter)
+_core.speed_up(Function)
 
 
 def open(
