@@ -2,9 +2,12 @@
 
 import json
 import subprocess
+import sys
 import tempfile
+import timeit
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import hyperpeel
@@ -117,9 +120,63 @@ def beside_builtins(setup: Setup) -> list[Row]:
     return setup.in_turn(cases_of(lambda i: i * 7919) | cases_of(lambda i: f"key {i}"))
 
 
+def small_calls(setup: Setup) -> list[Row]:
+    """Times are for a call, or a loop, of ten keys."""
+    seen, keys = hyperpeel.Filter.build(range(1000)), list(range(10))
+    names = {"seen": seen, "keys": keys, "array": np.array(keys)}
+    lines = [
+        "[key in seen for key in keys]",
+        "[seen(key) for key in keys]",
+        "seen.contains(keys)",
+        "seen.contains(array)",
+    ]
+    calls = 10**5
+    return setup.in_turn(
+        {
+            line: partial(timed, calls, partial(timeit.timeit, line, number=calls, globals=names))
+            for line in lines
+        }
+    )
+
+
+def parquet(setup: Setup) -> list[Row]:
+    """builds from Parquet, beside reading it first; and from digests, beside the same strings as text"""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    count = min(setup.most_keys, 10**7)
+    random = np.random.default_rng(1)
+    digests = pa.array(np.frombuffer(random.bytes(20 * count).hex().encode(), "S40")).cast(pa.string())
+    with tempfile.TemporaryDirectory(dir=setup.out) as folder:
+        path, text = Path(folder, "t.parquet"), Path(folder, "digests.txt")
+        pq.write_table(pa.table({"id": random.integers(2**62, size=count), "digest": digests}), path)
+        text.write_text("\n".join(digests.to_pylist()))
+        launcher = [sys.executable, str(setup.bin.parent / "python" / "launcher.py")]
+
+        def read_first(column: str) -> object:
+            return hyperpeel.Filter.build(pq.read_table(path, columns=[column])[column])
+
+        def command(program: list[str], *words: object) -> object:
+            line = [*program, "build", "filter", *map(str, words), "-o", f"{folder}/out.hpl"]
+            return subprocess.run(line, stdout=subprocess.DEVNULL, check=True)
+
+        cases: dict[str, Callable[[], object]] = {}
+        for column in ["id", "digest"]:
+            cases[f"{column}: read, then build"] = partial(read_first, column)
+            cases[f"{column}: from the path"] = partial(hyperpeel.Filter.build, path, key_column=column)
+            cases[f"{column}: the command"] = partial(command, launcher, path, "--key-column", column)
+        cases["digests as text"] = partial(hyperpeel.Filter.build, digests)
+        cases["digests as hex"] = partial(hyperpeel.Filter.build, digests, key_kind="hex")
+        for kind in ["bytes", "hex"]:
+            cases[f"lines as {kind}"] = partial(
+                command, [str(setup.bin / "hyperpeel")], text, "--key-kind", kind
+            )
+        return setup.in_turn({name: partial(timed, count, work) for name, work in cases.items()})
+
+
 def python(setup: Setup) -> list[Row]:
     """the Python package beside C++, set, dict, pyfusefilter, rbloom and fastconstmap"""
-    return beside_cpp(setup) + beside_builtins(setup) + beside_peers(setup)
+    return beside_cpp(setup) + beside_builtins(setup) + small_calls(setup) + beside_peers(setup)
 
 
 def dask(setup: Setup) -> list[Row]:

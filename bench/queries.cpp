@@ -2,6 +2,8 @@
 #include <numeric>
 #include <thread>
 
+#include <hyperpeel/ref.hpp>
+
 #include "spec.hpp"
 #include "support/machine.hpp"
 #include "support/pages.hpp"
@@ -91,6 +93,24 @@ void single(benchmark::State& state, const Spec& spec) {
   });
 }
 
+/// Each query opens the filter anew, as a store of many small ones does.
+void opening(benchmark::State& state, const Spec& spec) {
+  const std::span bytes = built(spec).bytes();
+  run_queries(state, spec, [&, by_reference = spec.text("by", "") == "ref"](const Keys& keys) {
+    u64 right = 0;
+    for (const u64 key : integers(keys.size())) {
+      const std::byte* start = bytes.data();
+      detail::hide_from_optimiser(start);
+      if (!by_reference) {
+        right += Filter::view({start, bytes.size()}, {.verify_checksums = false}).contains(key) ? 1 : 0;
+      } else if (const std::optional filter = FilterRef::view({start, bytes.size()})) {
+        right += filter->contains(key) ? 1 : 0;
+      }
+    }
+    return right;
+  });
+}
+
 /// Three independent byte reads at addresses known in advance, in a table as large as the filter's.
 void reads(benchmark::State& state, const Spec& spec) {
   constexpr u64 kSegment = u64{1} << 15;
@@ -116,6 +136,7 @@ void reads(benchmark::State& state, const Spec& spec) {
 
 const Registration kBatch("batch", batch);
 const Registration kSingle("single", single);
+const Registration kOpening("opening", opening);
 const Registration kReads("reads", reads);
 
 }  // namespace

@@ -219,6 +219,12 @@ def overhead(setup: Setup) -> list[Row]:
     return measure(setup, names)
 
 
+def small(setup: Setup) -> list[Row]:
+    """small filters, as a store has them: building one, and opening one for each query"""
+    names = [f"build,seeds={1_000_000 // keys},keys={keys}" for keys in [100, 1000, 10_000]]
+    return measure(setup, names + [f"{what},keys=1000" for what in ["single", "opening,by=ref", "opening"]])
+
+
 def soak(setup: Setup) -> list[Row]:
     """a million seeded builds of small sets, each checked; times are for a build"""
     names = ["soak,keys=1e4,seeds=1e6", "soak,keys=1e4,seeds=1e5,layout=fuse4", "soak,keys=3e5,seeds=1e4"]
@@ -402,6 +408,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         threads,
         cores,
         overhead,
+        small,
         soak,
         gpu,
         host,
@@ -419,6 +426,7 @@ SUITES: dict[str, Callable[[Setup], list[Row]]] = {
         offline.large,
         offline.projection,
         packages.python,
+        packages.parquet,
         packages.dask,
         javascript.node,
         compiling.compiling,

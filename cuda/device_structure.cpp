@@ -81,7 +81,8 @@ Structure DeviceStructure::to_host(cudaStream_t stream) const {
     if (entry_sum(solved) != notes_[shard].sum) throw_damaged();
     writer.put(shard, solved);
   }
-  return writer.finish();
+  writer.finish();
+  return writer.open();
 }
 
 void DeviceStructure::find(const Column& keys, const QueryOutputs& outputs, cudaStream_t stream) const {

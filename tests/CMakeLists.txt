@@ -12,7 +12,7 @@ add_executable(library-tests
   count/unsorted_test.cpp options/budget_test.cpp partition/offline_test.cpp
   pipeline/build_test.cpp pipeline/cases_test.cpp pipeline/recovery_test.cpp plan/plan_test.cpp
   query/columns_test.cpp query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
-  query/questions_test.cpp records/records_test.cpp solver/interface_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
+  query/questions_test.cpp query/ref_test.cpp records/records_test.cpp solver/interface_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
   layouts/pairs_test.cpp layouts/small_test.cpp layouts/wave_test.cpp layouts/fuse2_test.cpp
   layouts/blocks_test.cpp layouts/whole_bytes_test.cpp
   store/resume_test.cpp support/support_test.cpp encodings/entropy_test.cpp values/types_test.cpp)
@@ -31,6 +31,12 @@ hyperpeel_header_only_code(header-only)
 target_compile_options(header-only PRIVATE $<$<CONFIG:Sanitized>:-O0>)
 set_source_files_properties(query/header_only_b.cpp PROPERTIES COMPILE_OPTIONS -O0)  # a program may mix levels
 add_test(NAME Query.TheHeadersNeedNothingLinked COMMAND header-only ${CMAKE_CURRENT_SOURCE_DIR}/reference/v1)
+
+add_executable(no-exceptions query/no_exceptions.cpp)
+hyperpeel_header_only_code(no-exceptions)
+target_compile_options(no-exceptions PRIVATE -fno-exceptions)
+add_test(NAME Ref.NeedsNoExceptionsAndNoHeap WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/reference
+  COMMAND no-exceptions v1/filter-integers-8.hpl v4/filter-integers-8-blocks.hpl v4/filter-integers-8-excluding-fuse2.hpl)
 
 # As GCC sees them under -march=native. Compiled only, since this CPU may lack AVX-512.
 if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)

@@ -30,12 +30,12 @@ void check_metadata(const Metadata& metadata) {
 }
 
 void check(Kind kind, const BuildOptions& options) {
-  const auto require = [](bool holds, const std::string& message) {
+  const auto require = [](bool holds, const char* message) {
     if (!holds) throw UsageError(message);
   };
   const unsigned bits = options.bits.value_or(1);
   require(kind == Kind::filter || kind == Kind::function, "unknown kind");
-  require(bits >= 1 && bits <= 64, "bits must be from 1 to 64, not " + std::to_string(bits));
+  if (bits < 1 || bits > 64) throw UsageError("bits must be from 1 to 64, not " + std::to_string(bits));
   require(kind == Kind::function || options.check_bits == 0, "check bits are for functions, not filters");
   const bool has_floats = is_float(options.value_type.value_or(ValueType::unsigned_int));
   require(options.check_bits <= (has_floats ? 63 : 64 - bits),
@@ -48,7 +48,8 @@ void check(Kind kind, const BuildOptions& options) {
           "epsilon must be more than 0 and less than 1");
   require(!options.overhead || (*options.overhead > 0 && *options.overhead < 100),
           "overhead must be more than 0 and less than 100");
-  require(options.threads <= kMaxThreads, "threads must be at most " + std::to_string(kMaxThreads));
+  if (options.threads > kMaxThreads)
+    throw UsageError("threads must be at most " + std::to_string(kMaxThreads));
   require(kind == Kind::function || !options.compress, "compress is for functions, not filters");
   require(kind == Kind::filter || !options.exclude, "exclude is for filters, not functions");
   require(kind == Kind::filter || options.on_conflict != OnConflict::exclude,
@@ -58,12 +59,7 @@ void check(Kind kind, const BuildOptions& options) {
   require(!options.resume || !options.job.empty(), "resume needs a job name");
 }
 
-std::filesystem::path choose_temp_dir(const std::filesystem::path& given) {
-  if (given.empty()) {
-    const char* variable = std::getenv("TMPDIR");
-    // /tmp is often in memory, where spilling would gain nothing.
-    return variable != nullptr && *variable != '\0' ? variable : "/var/tmp";
-  }
+std::filesystem::path checked_temp_dir(const std::filesystem::path& given) {
   std::error_code error;
   if (!std::filesystem::is_directory(given, error)) {
     throw IoError("cannot use " + given.string() + " as the temporary folder",
@@ -107,8 +103,17 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
   format = {(plan.full_signatures ? 2U : 1U) + (kind == Kind::function || options.exclude ? 1U : 0U),
             options.seed, options.on_conflict};
   static_cast<void>(budget_for(0));
-  temp_dir = choose_temp_dir(options.temp_dir);
+  if (!options.temp_dir.empty()) options.temp_dir = checked_temp_dir(options.temp_dir);
+}
 
+std::filesystem::path Settings::temp_dir() const {
+  if (!options.temp_dir.empty()) return options.temp_dir;
+  const char* variable = std::getenv("TMPDIR");
+  // /tmp is often in memory, where spilling would gain nothing.
+  return variable != nullptr && *variable != '\0' ? variable : "/var/tmp";
+}
+
+u64 Settings::tag() const {
   const u64 deciding[] = {static_cast<u64>(kind),
                           options.bits.value_or(0),
                           options.check_bits,
@@ -125,7 +130,7 @@ Settings::Settings(Kind build_kind, const BuildOptions& build_options, const Tun
                           digest_of_record_format(format),
                           hash_bytes(options.input_version, 0).high,
                           hash_bytes(NamedText{{}, options.metadata}.encode(), 0).high};
-  tag = checksum(std::as_bytes(std::span(deciding)));
+  return checksum(std::as_bytes(std::span(deciding)));
 }
 
 Budget Settings::budget_for(u64 keys, bool has_labels) const {

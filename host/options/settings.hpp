@@ -55,14 +55,17 @@ struct Settings {
 
   [[nodiscard]] const TableLayout& layout() const { return layout_of(plan.layout, plan.solver); }
 
+  [[nodiscard]] std::filesystem::path temp_dir() const;
+
+  /// Returns a digest of everything that decides the file, except the keys.
+  [[nodiscard]] u64 tag() const;
+
   Kind kind;
   BuildOptions options;
   Tuning tuning;
   RecordFormat format;
   unsigned max_value_bits;
   PlanOptions plan;
-  std::filesystem::path temp_dir;
-  u64 tag;  ///< This digest covers everything that decides the file, except the keys.
 };
 
 /// A BuildContext holds what all the steps of a build share.

@@ -69,8 +69,8 @@ BackendSelector::BackendSelector(BuildContext& context, const InputSummary& inpu
     context.budget = context.settings.budget_for(kSmallBuildKeys + 1);
     use_gpu();
   } else {
-    use_cpu(wanted == Backend::automatic ? reason_for_cpu(context.settings, {}, context.budget, outlook_)
-                                         : "");
+    const bool gives_reason = wanted == Backend::automatic && context.settings.options.report != nullptr;
+    use_cpu(gives_reason ? reason_for_cpu(context.settings, {}, context.budget, outlook_) : "");
   }
 }
 
@@ -119,7 +119,7 @@ void BackendSelector::prepare_for(const Batch& next) {
     use_cpu(report_.backend_reason);  // The new hasher has the new budget's threads.
   }
   if (context_.settings.options.backend != Backend::automatic || report_.backend == Backend::cuda) return;
-  if (has_gpu_failed_ && !next.on_device) return;
+  if (is_small_ || (has_gpu_failed_ && !next.on_device)) return;
   try {
     report_.backend_reason = reason_for_cpu(context_.settings, next, context_.budget, outlook_);
     if (!report_.backend_reason.empty()) return;

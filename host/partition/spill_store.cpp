@@ -7,7 +7,7 @@ namespace hyperpeel::detail {
 SpillStore::SpillStore(const Settings& settings) : settings_(settings) {
   const BuildOptions& options = settings.options;
   if (!options.job.empty())
-    work_ = OwnedFolder::claim(settings.temp_dir, options.job, options.resume, options.on_warning);
+    work_ = OwnedFolder::claim(settings.temp_dir(), options.job, options.resume, options.on_warning);
 }
 
 /// Pieces are used up to the first that is damaged or missing, and the keys from there on are partitioned
@@ -33,7 +33,7 @@ std::optional<InputDigest> SpillStore::load_next_piece() {
   if (!folder.has_piece(pieces_)) return std::nullopt;
   try {
     SpilledBuckets piece;
-    if (piece.load(folder.piece(pieces_)).options_tag != settings_.tag)
+    if (piece.load(folder.piece(pieces_)).options_tag != settings_.tag())
       folder.refuse("other options, changed input or another release");
     piece.verify();
     return buckets_.load(folder.piece(pieces_));
@@ -65,7 +65,7 @@ void SpillStore::append(const SpillTarget::Write& write) {
     ++pieces_;
     return;
   }
-  if (!unnamed_file_) unnamed_file_ = std::make_shared<File>(PendingFile::scratch(settings_.temp_dir));
+  if (!unnamed_file_) unnamed_file_ = std::make_shared<File>(PendingFile::scratch(settings_.temp_dir()));
   const SectionHeader header = write(*unnamed_file_, unnamed_bytes_);
   buckets_.append(unnamed_file_, unnamed_bytes_, header);
   unnamed_bytes_ += header.section_bytes();

@@ -51,7 +51,7 @@ void Spiller::write_section_of(const Buckets& buckets) {
 }
 
 void Spiller::spill(const Buckets* sorted, u64 labels) {
-  held_ = {settings_.tag, held_.keys, held_.digest, input_.kinds(), labels};
+  held_ = {settings_.tag(), held_.keys, held_.digest, input_.kinds(), labels};
   if (sorted != nullptr) {
     write_section_of(*sorted);
   } else if (backend_.gpu() != nullptr && outgrows_host()) {

@@ -33,6 +33,16 @@ namespace {
                       error.conflict());
 }
 
+template <class Finish>
+std::invoke_result_t<Finish, LocalBuild&> map_keys(const Keys& keys, const Values& values,
+                                                   const BuildOptions& options, const Finish& finish) try {
+  LocalBuild build(Kind::function, options);
+  build.add(keys.column(), values.column());
+  return finish(build);
+} catch (const ConflictError& error) {
+  explain(error, keys.column().folded(folding_of(options)), values.column(), options.seed);
+}
+
 }  // namespace
 
 void BuildDeleter::operator()(LocalBuild* build) const noexcept { delete build; }
@@ -45,9 +55,16 @@ LocalBuild& BuildHandle::operator*() const {
 }  // namespace detail
 
 Filter build_filter(const Keys& keys, const BuildOptions& options) {
-  FilterBuilder builder(options);
-  builder.add(keys);
-  return builder.finish();
+  detail::LocalBuild build(Kind::filter, options);
+  build.add(keys.column());
+  return Filter(build.finish());
+}
+
+std::span<std::byte> build_filter_into(std::span<std::byte> buffer, const Keys& keys,
+                                       const BuildOptions& options) {
+  detail::LocalBuild build(Kind::filter, options);
+  build.add(keys.column());
+  return build.write(buffer);
 }
 
 Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& options) {
@@ -65,13 +82,18 @@ Filter build_filter(const Keys& keys, const Keys& excluded, const BuildOptions& 
 }
 
 Function build_function(const Keys& keys, const Values& values, const BuildOptions& options) {
-  try {
-    FunctionBuilder builder(options);
-    builder.add(keys, values);
-    return builder.finish();
-  } catch (const ConflictError& error) {
-    detail::explain(error, keys.column().folded(detail::folding_of(options)), values.column(), options.seed);
-  }
+  return detail::map_keys(keys, values, options,
+                          [](detail::LocalBuild& build) { return Function(build.finish()); });
+}
+
+std::span<std::byte> build_function_into(std::span<std::byte> buffer, const Keys& keys, const Values& values,
+                                         const BuildOptions& options) {
+  return detail::map_keys(keys, values, options,
+                          [&](detail::LocalBuild& build) { return build.write(buffer); });
+}
+
+std::size_t buffer_size_for(Kind kind, std::uint64_t keys, const BuildOptions& options) {
+  return detail::most_file_bytes(detail::Settings(kind, options), keys);
 }
 
 Function build_index(const Keys& keys, const BuildOptions& options) {

@@ -35,8 +35,12 @@ class HostOutput final : public Output {
  public:
   /// Throws IoError at once if the path cannot be written.
   HostOutput(const Settings& settings, const std::optional<std::filesystem::path>& path);
+  /// Writes to a buffer of the caller's instead.
+  HostOutput(const Settings& settings, std::span<std::byte> buffer) : settings_(settings), buffer_(buffer) {}
 
-  [[nodiscard]] bool prefers_host_memory(const FilePlan& /*plan*/) const override { return !named_; }
+  [[nodiscard]] bool prefers_host_memory(const FilePlan& /*plan*/) const override {
+    return !named_ && !buffer_;
+  }
   [[nodiscard]] ShardDestination begin(const FilePlan& plan, bool keeps_table) override;
   void end() override;
   void discard() override;
@@ -45,7 +49,7 @@ class HostOutput final : public Output {
   void commit() override;
 
   /// Returns the complete file.
-  [[nodiscard]] const Structure& structure() const { return *structure_; }
+  [[nodiscard]] Structure structure() const { return table_->open(); }
 
   /// Returns a copy in memory of the complete file, which must have a path.
   [[nodiscard]] Structure read_back() const {
@@ -56,8 +60,8 @@ class HostOutput final : public Output {
   const Settings& settings_;
   std::unique_ptr<PendingFile> named_;
   File scratch_;
+  std::optional<std::span<std::byte>> buffer_;
   std::unique_ptr<TableWriter> table_;
-  std::unique_ptr<Structure> structure_;
 };
 
 }  // namespace hyperpeel::detail

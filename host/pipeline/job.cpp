@@ -55,7 +55,7 @@ class Stage {
   /// Loads the pieces, and returns what `step` does.
   template <class Step, class... Arguments>
   auto run(Step step, const Arguments&... arguments) try {
-    u64 tag = context_.settings.tag;
+    u64 tag = context_.settings.tag();
     for (u64 index = 0; index < pieces_; ++index) {
       const InputDigest piece = load_piece(index);
       tag = extend_tag(tag, piece.keys, piece.digest);
@@ -123,7 +123,7 @@ class Stage {
     Pages buffer;
     const std::span saved = folder_.load_beside(index, "names", digest, buffer);
     if (saved.empty()) return;
-    ColumnNames names = NamedText::decode(std::as_bytes(saved), columns).column_names;
+    ColumnNames names = decode_text(std::as_bytes(saved), columns).column_names;
     check_column_order(input_.column_names, names);
     if (input_.column_names.empty()) input_.column_names = std::move(names);
   }
@@ -132,7 +132,7 @@ class Stage {
     if (!folder_.has_piece(index))
       throw missing("piece " + std::to_string(index) + " has not been partitioned");
     const InputDigest piece = buckets_.load(folder_.piece(index));
-    if (piece.options_tag != context_.settings.tag) {
+    if (piece.options_tag != context_.settings.tag()) {
       throw InputError(
           "piece " + std::to_string(index) + " in " + folder_.path().string() +
           " was partitioned with other options or another release: every process must use the same");

@@ -14,9 +14,8 @@ LocalBuild::LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tun
 
 Structure LocalBuild::finish(const std::optional<std::filesystem::path>& path) {
   HostOutput output(context_.settings, path);
-  finish_into(output);
+  const u64 bytes = finish_into(output).file_bytes();
   // A mapping would go wrong if another program wrote over the file.
-  const u64 bytes = output.structure().bytes().size();
   return path && bytes <= std::min(context_.budget.room(), recent_resources().memory / 2)
              ? output.read_back()
              : output.structure();
@@ -24,18 +23,24 @@ Structure LocalBuild::finish(const std::optional<std::filesystem::path>& path) {
 
 Info LocalBuild::write(const std::filesystem::path& path) {
   HostOutput output(context_.settings, path);
-  finish_into(output);
-  return output.structure().header().info();
+  return finish_into(output).info();
 }
 
-void LocalBuild::finish_into(Output& output) {
+std::span<std::byte> LocalBuild::write(std::span<std::byte> buffer) {
+  HostOutput output(context_.settings, buffer);
+  return buffer.first(finish_into(output).file_bytes());
+}
+
+Header LocalBuild::finish_into(Output& output) {
+  Header header;
   state_.finish([&](Partitioner& partitioner) {
     Driver driver(context_, collect_records(partitioner));
-    const Info info = driver.run(output).info();
-    context_.report.duplicates = partitioner.input().keys - info.keys - info.excluded;
+    header = driver.run(output);
+    context_.report.duplicates =
+        partitioner.input().keys - header.keys - (header.scheme ? header.scheme->excluded : 0);
     std::vector<SampledKey> samples = store_.buckets().samples();
     std::ranges::copy(partitioner.samples(), std::back_inserter(samples));
-    context_.progress.begin(Phase::write, info.keys);
+    context_.progress.begin(Phase::write, header.keys);
     driver.publish(output, samples);
     // The records are kept until the output is in place, so that a failure to write it loses nothing.
     partitioner.release_records();
@@ -43,6 +48,7 @@ void LocalBuild::finish_into(Output& output) {
   store_.discard();
   context_.pool.reset();
   if (BuildReport* report = context_.settings.options.report) *report = context_.report;
+  return header;
 }
 
 /// Brings all the records to one place: memory, a GPU or the disk.
@@ -68,7 +74,7 @@ DriverInput LocalBuild::spill_records(Partitioner& partitioner) {
   partitioner.release_records();
   WorkFolder* folder = store_.checkpoints();
   if (folder != nullptr)
-    folder->end_input(extend_tag(context_.settings.tag, input.keys, input.digest), input.keys);
+    folder->end_input(extend_tag(context_.settings.tag(), input.keys, input.digest), input.keys);
   return {{&input, &store_.buckets(), partitioner.solver_device()}, folder};
 }
 

@@ -28,7 +28,9 @@ class LocalBuild {
   Structure finish(const std::optional<std::filesystem::path>& path = {});
   /// Does the same, for a caller that will not query the file.
   Info write(const std::filesystem::path& path);
-  void finish_into(Output& output);
+  /// Returns the part of the buffer that the file takes.
+  std::span<std::byte> write(std::span<std::byte> buffer);
+  Header finish_into(Output& output);
 
   [[nodiscard]] const Settings& settings() const { return context_.settings; }
 

@@ -53,7 +53,7 @@ class Partition {
                           input.column_names.empty() ? "" : NamedText{input.column_names}.encode());
     }
     context_.progress.complete();
-    if (!exists_already({context_.settings.tag, input.keys, input.digest, input.kinds(), labels_digest}))
+    if (!exists_already({context_.settings.tag(), input.keys, input.digest, input.kinds(), labels_digest}))
       file_.commit();
     return input.keys;
   }

@@ -169,6 +169,21 @@ FilePlan plan_file(const Settings& settings, const InputSummary& input, const Ke
   throw OverheadError(settings.plan, key_counts.keys(), trial->plan.overhead.value_or(0));
 }
 
+u64 most_file_bytes(const Settings& settings, u64 keys) {
+  Header header = header_for(settings, {}, keys);
+  const unsigned bits =
+      is_float(header.value_type) ? 8 * bytes_of(header.value_type) : settings.options.bits.value_or(64);
+  header.bits =
+      static_cast<unsigned>(round_up(bits + header.check_bits, facts_of(settings.plan.layout).entry_step));
+  header.check_bits = 0;
+  PlanOptions options = settings.plan;
+  options.entry_bits = std::min(header.bits, 64U);
+  header.geometry = plan_graph(options, keys, std::nullopt, 0).value_or(GraphPlan{}).geometry;
+  // A table may be grown for a later attempt, and one for fewer keys may be planned with more overhead.
+  return header.file_bytes() + header.geometry.shards() * header.shard_bytes() / 4 + 16 * header.bits +
+         kTableAlignment;
+}
+
 std::optional<FilePlan> plan_assuming_distinct(const Settings& settings, const InputSummary& input,
                                                const KeyCounts& record_counts) try {
   constexpr double kNeverByChance = 7;  // A bucket is never this many standard deviations above the mean.

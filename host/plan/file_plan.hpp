@@ -44,6 +44,9 @@ struct FilePlan {
 FilePlan plan_file(const Settings& settings, const InputSummary& input, const KeyCounts& key_counts,
                    unsigned attempt);
 
+/// Returns a bound on the size of a plain file of up to this many keys.
+u64 most_file_bytes(const Settings& settings, u64 keys);
+
 /// Plans from the counts of the records as they came, which saves a sort if they are distinct. If the plan is
 /// solved, they were, and the file is that of attempt 0. Returns nothing if the records do not look distinct,
 /// or if solving would not prove that they are.

@@ -32,8 +32,9 @@ std::vector<std::size_t> ShardScheduler::cut_into_tasks(std::span<const u64> sha
                                                         std::size_t device_solvers) const {
   const unsigned log2_shards = plan_.header.geometry.log2_shards;
   const unsigned shift = log2_shards - std::min(range_bits, log2_shards);
-  std::vector<std::size_t> starts(device_solvers);
-  for (std::size_t i = 0; i < device_solvers; ++i) starts[i] = shards.size() * i / device_solvers;
+  std::vector<std::size_t> starts;
+  starts.reserve(shards.size() + 1);
+  for (std::size_t i = 0; i < device_solvers; ++i) starts.push_back(shards.size() * i / device_solvers);
   for (std::size_t i = 0; device_solvers == 0 && i < shards.size(); ++i) {
     if (i == 0 || shards[i] >> shift != shards[i - 1] >> shift) starts.push_back(i);
   }

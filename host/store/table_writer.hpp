@@ -17,25 +17,29 @@ struct SolvedShard {
 
 class TableWriter {
  public:
-  /// Writes to `file`, replacing whatever it holds, or to memory if `file` is null.
-  TableWriter(const Header& header, const File* file, std::string_view dictionary = {});
+  /// Writes to `file`, replacing whatever it holds. If that is null, it writes to a `buffer` that is large
+  /// enough, or else to memory of its own.
+  TableWriter(const Header& header, const File* file, std::string_view dictionary = {},
+              std::byte* buffer = nullptr);
 
   /// Returns where a shard's entries belong, so that it can be solved there; or null if the table is not in
-  /// memory.
+  /// memory, or not aligned as solvers need.
   [[nodiscard]] std::byte* place(u64 shard) const;
 
   void put(u64 shard, const SolvedShard& solved);
 
-  /// Writes the header, once every shard has been put, and opens the result.
-  [[nodiscard]] Structure finish();
+  /// Writes the header, once every shard has been put.
+  void finish();
+
+  [[nodiscard]] Structure open() const;
 
  private:
   void write(u64 offset, std::span<const std::byte> bytes) const;
 
   Header header_;
   const File* file_;
-  std::shared_ptr<Pages> image_;
-  std::vector<std::byte> directory_;
+  std::shared_ptr<Pages> memory_;  // Holds the image, unless the caller does; or the directory of a file.
+  std::byte* image_;               // Starts with the header, and has the tables too unless there is a file.
 };
 
 }  // namespace hyperpeel::detail

@@ -39,7 +39,7 @@ std::byte* allocate_on_heap(std::size_t bytes) {
 }
 
 void free_on_heap(std::byte* data) {
-  if (data != nullptr) ::operator delete(data - std::to_integer<std::size_t>(data[-1]));
+  ::operator delete(data - std::to_integer<std::size_t>(data[-1]));
 }
 #endif
 
@@ -82,8 +82,7 @@ Pages::Pages(std::size_t bytes, bool is_zeroed) {
   shares ? take_from_shared_page(bytes) : allocate(bytes, is_zeroed);
 }
 
-Pages::~Pages() {
-  if (shared_) return;
+void Pages::release() {
   size_ >= kMappedFrom ? static_cast<void>(::munmap(data_, mapped_length(size_))) : free_on_heap(data_);
 }
 

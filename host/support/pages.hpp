@@ -32,7 +32,9 @@ class Pages {
     std::swap(shared_, other.shared_);
     return *this;
   }
-  ~Pages();
+  ~Pages() {
+    if (data_ != nullptr && !shared_) release();
+  }
 
   [[nodiscard]] std::byte* data() const { return data_; }
   [[nodiscard]] std::size_t size() const { return size_; }
@@ -65,6 +67,7 @@ class Pages {
 
  private:
   void allocate(std::size_t bytes, bool is_zeroed);
+  void release();
   void take_from_shared_page(std::size_t bytes);
   void start_small(std::size_t bytes);
 

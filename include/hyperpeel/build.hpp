@@ -40,6 +40,17 @@ struct BuildHandle {
 /// Builds a function that maps each key to its position, counted from 0.
 [[nodiscard]] Function build_index(const Keys& keys, const BuildOptions& options = {});
 
+/// Returns a size of buffer that holds the file of up to this many keys. A function without `options.bits`
+/// counts as one of 64. Exclusions, labels and the names of columns may need more.
+[[nodiscard]] std::size_t buffer_size_for(Kind kind, std::uint64_t keys, const BuildOptions& options = {});
+
+/// These two build into a buffer, at any alignment, and return the part that the file takes. They throw
+/// BudgetError if it is too small, which leaves arbitrary bytes in it.
+std::span<std::byte> build_filter_into(std::span<std::byte> buffer, const Keys& keys,
+                                       const BuildOptions& options = {});
+std::span<std::byte> build_function_into(std::span<std::byte> buffer, const Keys& keys, const Values& values,
+                                         const BuildOptions& options = {});
+
 /// A FilterBuilder builds a filter from keys that arrive in batches. Threads may share one, and their calls
 /// take turns.
 ///

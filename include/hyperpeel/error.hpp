@@ -82,12 +82,12 @@ class IoError : public Error {
   std::error_code code_;
 };
 
-/// A BudgetError means that BuildOptions::memory is too small.
+/// A BudgetError means that BuildOptions::memory is too small, or the buffer that a build was given.
 class BudgetError : public Error {
  public:
   BudgetError(const std::string& message, std::uint64_t needed) : Error(message), needed_(needed) {}
 
-  /// Returns a value of BuildOptions::memory, in bytes, with which the build gets past this point.
+  /// Returns a size for that one, in bytes, with which the build gets past this point.
   [[nodiscard]] std::uint64_t needed() const noexcept { return needed_; }
 
  private:

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include <hyperpeel/detail/platform/hide_macros.inc>  // Must come first.
+#include <hyperpeel/detail/platform/compiler.hpp>
 #include <hyperpeel/kinds.hpp>
 
 namespace hyperpeel {
@@ -30,7 +31,7 @@ struct LayoutFacts {
 };
 
 /// The name is empty for a number that is no layout.
-constexpr LayoutFacts facts_of(Layout layout) {
+HYPERPEEL_HOST_INLINE constexpr LayoutFacts facts_of(Layout layout) {
   switch (layout) {
     case Layout::fuse:
       return {"fuse"};

@@ -436,7 +436,8 @@ static void digests_wide_integers_and_metadata(void) {
   const char* const metadata[] = {"source", "a test", "by", "", NULL};
   const hyperpeel_options options = {.size = sizeof options, .check_bits = 16, .metadata = metadata};
   hyperpeel_structure* function = NULL;
-  OK(build(HYPERPEEL_FUNCTION, &options, (hyperpeel_column){HYPERPEEL_DIGESTS, 2, digests, NULL}, NULL, &function));
+  OK(build(HYPERPEEL_FUNCTION, &options, (hyperpeel_column){HYPERPEEL_DIGESTS, 2, digests, NULL}, NULL,
+           &function));
   uint64_t value = 0;
   OK(hyperpeel_find_bytes(function, "010203", 6, &value, NULL, &error));
   EXPECT(value == 1);

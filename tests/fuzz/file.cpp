@@ -1,12 +1,28 @@
 // Any bytes are either refused, or answer queries without a read out of bounds.
 #include <hyperpeel/function.hpp>
+#include <hyperpeel/ref.hpp>
 
 using namespace hyperpeel;
 using namespace hyperpeel::detail;
 
 namespace {
 
+/// A reference checks less than a Structure does, so it takes more files.
+void ask_by_reference(std::span<const std::byte> bytes) {
+  static volatile u64 sum = 0;
+  const std::optional integers = FilterRef::view(bytes, KeyKind::integer);
+  const std::optional digests = FilterRef::view(bytes, KeyKind::hex);
+  const std::optional function = FunctionRef::view(bytes, KeyKind::bytes);
+  for (u64 i = 0; i < 40; ++i) {
+    if (integers) sum = sum + (integers->contains(i) ? 1 : 0);
+    if (digests) sum = sum + (digests->contains(std::string(8 * i, 'a')) ? 1 : 0);
+    if (function && function->value_type() == ValueType::unsigned_int)
+      sum = sum + function->get(std::to_string(i));
+  }
+}
+
 void ask(std::span<const std::byte> bytes, bool verify_checksums) try {
+  ask_by_reference(bytes);
   const Structure structure(bytes, nullptr, {verify_checksums});
   constexpr std::size_t kCount = 40;
   u64 integers[kCount];
@@ -73,7 +89,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     bytes.shrink_to_fit();
     raw.directory_checksum = checksum(std::span(bytes).first(raw.table_offset).subspan(sizeof raw));
   }
-  raw.header_checksum = raw.expected_checksum();
+  raw.header_checksum = expected_checksum(raw);
   store(bytes.data(), raw);
   ask(bytes, false);
   return 0;

@@ -186,13 +186,19 @@ test("a digest is its digits or its bytes, and a file says what it is", async ()
   refuses(() => digests.has("00ff"), UsageError, /6 hexadecimal digits/);
   const { digestBytes, falsePositiveRate, metadata } = digests.info;
   assert.deepEqual([digestBytes, falsePositiveRate], [3, 2 ** -32]);
-  assert.deepEqual(Object.entries(metadata), [["__proto__", "<b>é"], ["a", ""]]);
+  assert.deepEqual(Object.entries(metadata), [
+    ["__proto__", "<b>é"],
+    ["a", ""],
+  ]);
 });
 
 test("a BigInt may have 128 bits", async () => {
   const wide = await open("wide.hpl");
   const keys = [-1, 2n ** 64n, -(2n ** 100n), 2n ** 128n - 1n, 0];
-  assert.deepEqual(keys.map((key) => wide.get(key)), [0, 1, 2, 3, undefined]);
+  assert.deepEqual(
+    keys.map((key) => wide.get(key)),
+    [0, 1, 2, 3, undefined],
+  );
   assert.throws(() => wide.get(2n ** 128n), RangeError);
 });
 

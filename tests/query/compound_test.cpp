@@ -51,7 +51,7 @@ TEST(Compound, NoForgedCodeOrLabelLeavesItsBounds) {
       bytes[at] = static_cast<std::byte>(trial % 2 == 0 ? random() : trial % 4 / 2 * 255);
       auto raw = load<RawHeader>(bytes.data());
       raw.directory_checksum = checksum(std::span(bytes).first(table_offset).subspan(sizeof raw));
-      raw.header_checksum = raw.expected_checksum();
+      raw.header_checksum = expected_checksum(raw);
       store(bytes.data(), raw);
       try {
         const Function function(Structure::view(bytes, {.verify_checksums = false}));

@@ -51,7 +51,8 @@ TEST(Questions, ADigestOfAnyWidthIsOneKeyAsDigitsAndAsBytes) {
     const Function index = build_index(Keys::digests(digests.texts, width));
     EXPECT_TRUE(same_bytes(index, build_index(Keys::digests(digests.bytes, width))));
     const Info info = Function::view(index.bytes()).info();
-    EXPECT_EQ(std::tuple(info.key_kind, info.digest_bytes, info.format_version), std::tuple(KeyKind::hex, width, 4U));
+    EXPECT_EQ(std::tuple(info.key_kind, info.digest_bytes, info.format_version),
+              std::tuple(KeyKind::hex, width, 4U));
     for (const std::vector<std::string>& asked : {digests.texts, digests.bytes}) {
       for_each_isa([&] { EXPECT_EQ(get_all(index, asked), sequence(200)); });
       for (u64 i = 0; i < asked.size(); ++i) ASSERT_EQ(index.get(asked[i]), i);
@@ -76,7 +77,8 @@ TEST(Questions, TextThatIsNoDigestIsRefused) {
     }
     EXPECT_ERROR(filter.contains(7), UsageError, "digests");
     EXPECT_ERROR(count_accepted(filter, Keys::digests(digests.texts, 2 * width)), UsageError, "digests");
-    EXPECT_ERROR(Keys::columns({Keys::digests(digests.texts, width), digests.texts}), UsageError, "whole key");
+    EXPECT_ERROR(Keys::columns({Keys::digests(digests.texts, width), digests.texts}), UsageError,
+                 "whole key");
     EXPECT_ERROR(Keys::digests(digests.texts, kMaxDigestBytes + 1), UsageError, "64 bytes");
   }
 }
@@ -95,7 +97,8 @@ TEST(Questions, MetadataComesBackAndHasItsLimits) {
   EXPECT_EQ(build_index(keys).info().false_positive_rate, std::nullopt);
   EXPECT_EQ(build_filter(keys, {.metadata = {{"a", "b"}}}).info().format_version, 4U);
   most["1000"] += 'x';
-  for (const Metadata& wrong : {most, Metadata{{"", "a"}}, Metadata{{"a", "\xff"}}, Metadata{{"a", std::string(1, 0)}}})
+  for (const Metadata& wrong :
+       {most, Metadata{{"", "a"}}, Metadata{{"a", "\xff"}}, Metadata{{"a", std::string(1, 0)}}})
     EXPECT_ERROR(build_filter(keys, {.metadata = wrong}), UsageError, "metadata");
 }
 

@@ -42,7 +42,8 @@ TEST_F(SolverInterface, RangesOfOneShardOrManyGiveTheFileOfAWholeBuild) {
   for (const std::vector<u64>& shards : {std::vector<u64>{7}, {0, 1, 2, 4}, {3, 5, 6}})
     EXPECT_THAT(solve(plan, buckets, shards, table), ::testing::IsEmpty());
   EXPECT_THAT(solved_, ::testing::ElementsAre(7, 0, 1, 2, 4, 3, 5, 6));
-  EXPECT_TRUE(same_bytes(table.finish(), build_tuned(Kind::filter, keys, {}, {}, kEightShards)));
+  table.finish();
+  EXPECT_TRUE(same_bytes(table.open(), build_tuned(Kind::filter, keys, {}, {}, kEightShards)));
 }
 
 TEST_F(SolverInterface, TheShardsThatOneSolverLeavesCanGoToAnother) {
@@ -64,7 +65,8 @@ TEST_F(SolverInterface, TheShardsThatOneSolverLeavesCanGoToAnother) {
   plan.assumes_distinct = false;
   EXPECT_THAT(solve(plan, buckets, unsolved, table), ::testing::IsEmpty());
   EXPECT_EQ(solved_, sequence(8));
-  EXPECT_TRUE(same_bytes(table.finish(), expected));
+  table.finish();
+  EXPECT_TRUE(same_bytes(table.open(), expected));
 }
 
 }  // namespace

@@ -13,7 +13,7 @@ inline std::vector<std::byte> forged(std::span<const std::byte> file,
   std::vector bytes(file.begin(), file.end());
   auto raw = load<RawHeader>(bytes.data());
   change(raw);
-  raw.header_checksum = raw.expected_checksum();
+  raw.header_checksum = detail::expected_checksum(raw);
   store(bytes.data(), raw);
   return bytes;
 }

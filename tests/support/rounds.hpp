@@ -61,7 +61,7 @@ inline Structure build_with_graph(const std::vector<u64>& keys, const ChosenGrap
   plan.header.geometry.segment = graph.segment;
   plan.header.geometry.segments = graph.segments;
   plan.graphs[0].ring = graph.ring;
-  HostOutput output(context.settings, {});
+  HostOutput output(context.settings, std::nullopt);
   const ShardDestination table = output.begin(plan, true);
   for (const std::vector<u64>& shards :
        turns.empty() ? std::vector<std::vector<u64>>{sequence(plan.shards())} : turns) {

@@ -1,112 +1,22 @@
-// The file format of docs/format.md: the bytes of the header, and a parser that trusts none of them.
+// The file format of docs/format.md: how a header is written, and a parser that trusts no byte.
 #pragma once
 
 #include <algorithm>
-#include <array>
 #include <span>
 #include <string>
 
-#include <hyperpeel/detail/format/header.hpp>
+#include <hyperpeel/detail/format/raw_header.hpp>
 #include <hyperpeel/detail/keys/hash.hpp>
 #include <hyperpeel/error.hpp>
 
 namespace hyperpeel::detail {
 
-inline constexpr std::array<u8, 8> kMagic = {0x89, 'H', 'P', 'L', '\r', '\n', 0x1a, '\n'};
-inline constexpr u8 kHashXxh3 = 1;
-inline constexpr u32 kFlagFullSignatures = 1;
-inline constexpr u32 kFlagScattered = 2;
-inline constexpr u32 kFlagIgnoreCase = 4;
-inline constexpr u32 kFlagTrim = 8;
-inline constexpr unsigned kValueTypeShift = 4;  // The value type is three bits of the flags.
-inline constexpr unsigned kColumnsShift =
-    8;  // The flags from here on are the kinds of several columns, or a digest's width.
-inline constexpr u8 kFlagCoded = 1;
-inline constexpr u8 kFlagLabels = 2;
-inline constexpr unsigned kMaxLog2Shards = 24;  // Keeps the offset of every bit below 2^62.
-inline constexpr u64 kMaxShardVertices = 0xffffffff;
-
 [[noreturn]] HYPERPEEL_ATTRIBUTES(cold, noinline) inline void refuse_file(const char* fault) {
   throw FormatError(fault);
 }
 
-/// A RawHeader is the first bytes of a file, exactly as they are stored.
-struct RawHeader {
-  std::array<u8, 8> magic;
-  u32 version;
-  u32 flags;
-  u8 kind;
-  u8 key_kind;
-  u8 layout;
-  u8 hash;
-  u8 bits;
-  u8 check_bits;
-  u8 log2_shards;
-  u8 shape_parameter;  ///< Geometry::log2_window or Geometry::later_share. No layout has both.
-  u64 keys;
-  u64 seed;
-  u64 graph_seed;
-  u32 segment;
-  u32 segments;
-  u64 table_offset;
-  u64 file_bytes;
-  std::array<u64, 5> reserved;
-  u64 directory_checksum;
-  u64 header_checksum;
-
-  /// Returns whether the reserved bytes hold a RawScheme. A plain table has none, though it is of version 2
-  /// if it ignores case, and of a later one if its layout, its keys or its values need that.
-  [[nodiscard]] bool has_scheme() const {
-    if (reserved != decltype(reserved){}) return version >= 2;
-    return version == 2 && (flags & kFlagIgnoreCase) == 0;
-  }
-
-  [[nodiscard]] u64 expected_checksum() const {
-    return checksum(std::as_bytes(std::span(this, 1)).first(offsetof(RawHeader, header_checksum)));
-  }
-};
-static_assert(sizeof(RawHeader) == kHeaderBytes && std::has_unique_object_representations_v<RawHeader>);
-
-/// A Scheme as the header's reserved bytes store it.
-struct RawScheme {
-  u8 flags;
-  u8 bits;
-  u8 front_bits;
-  u8 unused;
-  u32 dictionary_bytes;
-  Extent front;
-  Extent check;
-  u64 dominant_or_excluded;
-  float entropy;
-  u32 labels;
-};
-
-inline RawScheme encode_scheme(const Scheme& scheme, Kind kind) {
-  return {
-      .flags = static_cast<u8>((scheme.is_coded ? kFlagCoded : 0) | (scheme.has_labels ? kFlagLabels : 0)),
-      .bits = static_cast<u8>(scheme.bits),
-      .front_bits = static_cast<u8>(scheme.front_bits),
-      .unused = 0,
-      .dictionary_bytes = scheme.dictionary_bytes,
-      .front = scheme.front,
-      .check = scheme.check,
-      .dominant_or_excluded = kind == Kind::filter ? scheme.excluded : scheme.dominant,
-      .entropy = scheme.entropy,
-      .labels = scheme.labels};
-}
-
-inline Scheme decode_scheme(const RawScheme& raw, Kind kind) {
-  return {.is_coded = (raw.flags & kFlagCoded) != 0,
-          .has_labels = (raw.flags & kFlagLabels) != 0,
-          .bits = raw.bits,
-          .front_bits = raw.front_bits,
-          .dictionary_bytes = raw.dictionary_bytes,
-          .front = raw.front,
-          .check = raw.check,
-          .dominant = kind == Kind::filter ? 0 : raw.dominant_or_excluded,
-          .excluded = kind == Kind::filter ? raw.dominant_or_excluded : 0,
-          .entropy = raw.entropy,
-          .labels = raw.labels};
+inline u64 expected_checksum(const RawHeader& raw) {
+  return checksum(std::as_bytes(std::span(&raw, 1)).first(offsetof(RawHeader, header_checksum)));
 }
 
 /// Returns the header as it is stored. `directory` is everything between the header and the table.
@@ -141,42 +51,8 @@ inline RawHeader encode_header(const Header& header, std::span<const std::byte> 
       .header_checksum = 0};
   if (header.scheme)
     raw.reserved = std::bit_cast<decltype(raw.reserved)>(encode_scheme(*header.scheme, header.kind));
-  raw.header_checksum = raw.expected_checksum();
+  raw.header_checksum = expected_checksum(raw);
   return raw;
-}
-
-/// Returns whether every edge of every signature stays inside the table.
-inline bool is_sound(const Geometry& geometry) {
-  return geometry.log2_shards <= kMaxLog2Shards && geometry.segment != 0 && geometry.segment % 8 == 0 &&
-         geometry.shard_vertices() <= kMaxShardVertices && has_sound_shape(geometry);
-}
-
-inline bool is_sound(const Header& header, const Scheme& scheme) {
-  const bool is_function = header.kind == Kind::function;
-  const bool has_front = scheme.front_bits != 0;
-  const auto fits = [&](Part part, Extent extent) {
-    return header.has(part) ? is_sound(header.of(part).geometry) : extent == Extent{};
-  };
-  if (!header.geometry.full_signatures || scheme.bits == 0 || scheme.bits > header.bits ||
-      scheme.front_bits > 63 || !fits(Part::front, scheme.front) || !fits(Part::check, scheme.check)) {
-    return false;
-  }
-  if (const unsigned step = facts_of(header.geometry.layout).entry_step;
-      step != 1 && (scheme.is_coded || has_front || scheme.bits != header.bits ||
-                    (header.has(Part::check) && header.check_bits % step != 0))) {
-    return false;
-  }
-  if (scheme.is_coded && (!is_function || scheme.bits != 1 || header.geometry.segment % 64 != 0))
-    return false;
-  if (!is_function) {
-    return !scheme.has_labels && scheme.labels == 0 && scheme.dictionary_bytes == 0 &&
-           (!has_front || scheme.bits == 1) && scheme.front_bits + scheme.bits >= header.bits;
-  }
-  if (!scheme.has_labels && scheme.labels != 0) return false;
-  if (scheme.has_labels &&
-      (scheme.labels == 0 ? header.keys != 0 : scheme.labels - 1 > low_mask(header.bits)))
-    return false;
-  return scheme.entropy >= 0 && scheme.entropy <= 64 && scheme.dominant <= header.largest_value();
 }
 
 /// Says what has probably happened to a file that does not start with the magic number.
@@ -208,11 +84,11 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   }
   if (bytes.size() < sizeof(RawHeader)) refuse_file("the file is truncated inside its header");
   const auto raw = load<RawHeader>(bytes.data());
-  if (raw.version < 1 || raw.version > 4) throw unknown("format version", raw.version);
-  if (raw.header_checksum != raw.expected_checksum()) {
+  if (raw.version < 1 || raw.version > kLatestVersion) throw unknown("format version", raw.version);
+  if (raw.header_checksum != expected_checksum(raw)) {
     refuse_file("the header is damaged: its checksum does not match");
   }
-  Folding folding{(raw.flags & kFlagIgnoreCase) != 0, (raw.flags & kFlagTrim) != 0};
+  const Folding folding = raw.folding();
   const u32 folding_flags = raw.version >= (folding.ignore_case ? 2 : 4) ? kFlagIgnoreCase | kFlagTrim : 0;
   const u32 type_flags = raw.version >= 3 ? raw.flags & 7 << kValueTypeShift : 0;
   const bool has_columns = raw.version >= 3 && KeyKind{raw.key_kind} == KeyKind::columns;
@@ -229,8 +105,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   const u32 about_keys = raw.flags >> kColumnsShift;
   if (has_digests && (about_keys == 0 || about_keys > kMaxDigestBytes))
     throw unknown("width of digests", about_keys);
-  const KeyType key_type = has_digests ? KeyType::of_digests(about_keys)
-                                       : KeyType::of_code(has_columns ? about_keys : raw.key_kind);
+  const KeyType key_type = raw.key_type();
   if (has_columns && (!key_type.has_several_columns() || key_type.has(KeyKind::any)))
     refuse_file("the header is invalid: a column of its keys has no kind");
   for (unsigned i = 0; i < key_type.columns(); ++i) {
@@ -238,8 +113,6 @@ inline Header decode_header(std::span<const std::byte> bytes) {
         (has_columns && key_type.column(i) == KeyKind::hex))
       throw unknown("kind of column", static_cast<u8>(key_type.column(i)));
   }
-  folding.uuids = key_type.uuid_columns();
-  folding.digest_bytes = key_type.digest_bytes();
   const LayoutFacts layout = facts_of(Layout{raw.layout});
   if (layout.name.empty() || raw.version < layout.version) throw unknown("layout", raw.layout);
   if (raw.hash != kHashXxh3) throw unknown("hash", raw.hash);
@@ -250,20 +123,7 @@ inline Header decode_header(std::span<const std::byte> bytes) {
     refuse_file("the header is invalid: reserved bytes are not zero");
   }
 
-  const bool has_levels = layout.shape == Shape::lines;
-  Header header{
-      Kind{raw.kind},
-      key_type,
-      raw.bits,
-      raw.check_bits,
-      raw.keys,
-      raw.seed,
-      {Layout{raw.layout}, (raw.flags & kFlagFullSignatures) != 0, (raw.flags & kFlagScattered) != 0,
-       raw.log2_shards, raw.segment, raw.segments, raw.graph_seed, has_levels ? 0U : raw.shape_parameter,
-       has_levels ? raw.shape_parameter : 0U},
-      raw.has_scheme() ? std::optional(decode_scheme(more, Kind{raw.kind})) : std::nullopt,
-      folding,
-      value_type};
+  Header header = claimed_by(raw);
   // Only floats may have so many check bits that those need a table of their own.
   const unsigned max_width = is_float(value_type) && header.scheme ? header.bits + 63 : 64;
   if (value_type != ValueType::unsigned_int &&
@@ -294,6 +154,39 @@ inline Header decode_header(std::span<const std::byte> bytes) {
   return header;
 }
 
+/// Parses the named text of a file whose keys have so many `columns`. Throws FormatError.
+HYPERPEEL_ATTRIBUTES(cold, noinline)
+inline NamedText decode_text(std::span<const std::byte> section, unsigned columns) {
+  std::string_view rest(reinterpret_cast<const char*>(section.data()), section.size());
+  const auto require = [](bool holds) {
+    if (!holds) throw FormatError("the named text is invalid, or needs a later release of hyperpeel");
+  };
+  const auto take = [&](std::size_t count) {
+    require(count <= rest.size());
+    rest.remove_prefix(count);
+    return std::string_view(rest.data() - count, count);
+  };
+  const auto take_number = [&] { return load<u32>(take(4).data()); };
+  NamedText text;
+  std::string_view last;
+  u32 entries = take_number();
+  require(entries != 0);
+  for (; entries != 0; --entries) {
+    const std::string_view name = take(take_number());
+    const std::string_view value = take(take_number());
+    if (last.empty() && name == NamedText::name_of_column(text.column_names.size())) {
+      text.column_names.emplace_back(value);
+      continue;
+    }
+    require(name.starts_with(NamedText::kOfUser) && name > std::max(last, NamedText::kOfUser));
+    text.metadata.emplace(name.substr(NamedText::kOfUser.size()), value);
+    last = name;
+  }
+  require(text.column_names.empty() || (text.column_names.size() == columns && columns > 1));
+  require(rest.size() < 64 && rest.find_first_not_of('\0') == rest.npos);
+  return text;
+}
+
 /// Checks a whole file, apart from the contents of its tables, and returns its header. Throws FormatError.
 inline Header parse_file(std::span<const std::byte> bytes) {
   Header header = decode_header(bytes);
@@ -310,7 +203,7 @@ inline Header parse_file(std::span<const std::byte> bytes) {
   }
   if (header.text_bytes != 0) {
     header.text = std::make_shared<const NamedText>(
-        NamedText::decode(directory.last(as_size(header.text_bytes)), header.key_type.columns()));
+        decode_text(directory.last(as_size(header.text_bytes)), header.key_type.columns()));
   }
   for (const Part part : kParts) {
     if (!header.has(part)) continue;

@@ -110,10 +110,10 @@ struct Header {
   }
 
   [[nodiscard]] u64 checksum_offset(u64 shard, Part part = Part::main) const {
-    return kHeaderBytes + 8 * (shards_before(part) + shard);
+    return kHeaderBytes + 8 * ((scheme ? shards_before(part) : 0) + shard);
   }
   [[nodiscard]] u64 seeds_offset(Part part = Part::main) const {
-    return kHeaderBytes + 8 * all_shards() + shards_before(part);
+    return kHeaderBytes + 8 * all_shards() + (scheme ? shards_before(part) : 0);
   }
   [[nodiscard]] u64 dictionary_offset() const {
     return seeds_offset() + (geometry.has_shard_seeds() ? all_shards() : 0);
@@ -129,8 +129,10 @@ struct Header {
   }
 
   [[nodiscard]] HYPERPEEL_ATTRIBUTES(noinline) u64 shard_bytes(Part part = Part::main) const {
+    if (!has(part)) return 0;
+    if (!scheme) return geometry.shard_vertices() / 8 * width();
     const Header table = of(part);
-    return has(part) ? table.geometry.shard_vertices() / 8 * table.width() : 0;
+    return table.geometry.shard_vertices() / 8 * table.width();
   }
 
   /// Returns the size of one shard of each table together, or of each table `before` one.
@@ -198,6 +200,7 @@ struct Header {
   }
 
   [[nodiscard]] u64 all_shards() const {
+    if (!scheme) return geometry.shards();
     return shards_before(Part::check) + (has(Part::check) ? geometry.shards() : 0);
   }
 };

@@ -27,7 +27,7 @@ HYPERPEEL_HD constexpr unsigned side_shift(unsigned arity, unsigned side) {
 }
 
 #ifdef HYPERPEEL_HOST
-constexpr Shape shape_of(Layout layout) { return facts_of(layout).shape; }
+HYPERPEEL_HOST_INLINE constexpr Shape shape_of(Layout layout) { return facts_of(layout).shape; }
 
 template <Shape S>
 using ShapeTag = std::integral_constant<Shape, S>;
@@ -86,7 +86,7 @@ struct Graph {
 
 #ifdef HYPERPEEL_HOST
   Graph() = default;
-  explicit Graph(const Geometry& geometry)
+  HYPERPEEL_HOST_INLINE explicit Graph(const Geometry& geometry)
       : high_factor(mix(geometry.graph_seed + kGoldenRatio) | 1),
         low_factor(geometry.full_signatures ? mix(geometry.graph_seed + 2 * kGoldenRatio) | 1 : 0),
         scatter_key(mix(geometry.graph_seed + 3 * kGoldenRatio)),

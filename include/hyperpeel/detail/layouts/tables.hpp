@@ -10,7 +10,7 @@ namespace hyperpeel::detail {
 
 #ifdef HYPERPEEL_HOST
 /// Returns whether no query of a table with this geometry can leave the table.
-inline bool has_sound_shape(const Geometry& geometry) {
+HYPERPEEL_HOST_INLINE bool has_sound_shape(const Geometry& geometry) {
   const Shape shape = shape_of(geometry.layout);
   if (shape == Shape::lines) return BlocksLayout::is_sound(geometry);
   return shape == Shape::dot_product ? DotLayout::is_sound(geometry) : XorLayout::is_sound(geometry);

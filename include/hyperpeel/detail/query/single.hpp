@@ -22,15 +22,16 @@ class SingleQuery {
     const Graph& graph = table.graph;
     // A word cannot be shifted by 64, so a table of one shard lists it twice.
     const std::size_t slots = as_size(std::max<u64>(graph.shards, 2));
-    const auto words = std::make_shared<std::vector<u64>>(2 * slots);
+    const auto words = std::make_shared<u64[]>(2 * slots);
+    u64* const word = words.get();
     for (std::size_t slot = 0; slot < slots; ++slot) {
       const u64 shard = slot % graph.shards;
-      (*words)[slot] = table.shard_factor(shard);
-      (*words)[slots + slot] = shard * (graph.shard_vertices - graph.first_vertices);
-      has_one_factor_ &= (*words)[slot] == words->front();
+      word[slot] = table.shard_factor(shard);
+      word[slots + slot] = shard * (graph.shard_vertices - graph.first_vertices);
+      has_one_factor_ &= word[slot] == word[0];
     }
-    factors_ = {words, words->data()};
-    skipped_ = words->data() + slots;
+    factors_ = {words, word};
+    skipped_ = word + slots;
     slot_shift_ = 65 - bit_width(slots);
     first_vertices_ = graph.shards * graph.first_vertices;
     offset_mask_ = graph.segment - 1;

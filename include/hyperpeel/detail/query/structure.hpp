@@ -40,9 +40,14 @@ inline std::size_t addressable_size(u64 bytes, const File& file) {
 class Structure {
  public:
   Structure(std::span<const std::byte> bytes, std::shared_ptr<const void> owner, OpenOptions options)
+      : Structure(parse_file(bytes), bytes, std::move(owner), options) {}
+
+  /// Takes the word of whoever has written or parsed the bytes that this is their header.
+  Structure(Header header, std::span<const std::byte> bytes, std::shared_ptr<const void> owner,
+            OpenOptions options)
       : owner_(std::move(owner)),
         bytes_(bytes),
-        header_(parse_file(bytes)),
+        header_(std::move(header)),
         single_(make_table(header_, bytes.data()),
                 !header_.scheme || (header_.kind == Kind::filter && !header_.has(Part::front))) {
     if (header_.scheme) compound_ = std::make_shared<Compound>(header_, *header_.scheme, bytes);

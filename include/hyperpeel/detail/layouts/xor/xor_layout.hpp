@@ -7,12 +7,12 @@ namespace hyperpeel::detail {
 
 struct XorLayout {
 #ifdef HYPERPEEL_HOST
-  static bool is_sound(const Geometry& geometry) {
+  HYPERPEEL_HOST_INLINE static bool is_sound(const Geometry& geometry) {
     const Shape shape = shape_of(geometry.layout);
     if (geometry.log2_window != 0) return false;
     if (shape == Shape::partite) return geometry.segments == 3;
-    return std::has_single_bit(geometry.segment) && geometry.segment <= u64{1} << max_log2_segment(shape) &&
-           geometry.segments >= arity_of(shape);
+    return (geometry.segment & (geometry.segment - 1)) == 0 &&
+           geometry.segment <= u64{1} << max_log2_segment(shape) && geometry.segments >= arity_of(shape);
   }
 #endif
 
