@@ -38,9 +38,7 @@ std::byte* allocate_on_heap(std::size_t bytes) {
   return start + distance;
 }
 
-void free_on_heap(std::byte* data) {
-  ::operator delete(data - std::to_integer<std::size_t>(data[-1]));
-}
+void free_on_heap(std::byte* data) { ::operator delete(data - std::to_integer<std::size_t>(data[-1])); }
 #endif
 
 /// Rounds a length up to whole pages. The last one is huge if at least a quarter of it is wanted, since it is
