@@ -277,9 +277,9 @@ class DeviceFunction : public detail::DeviceOwner {
 }
 
 /// Builds a filter from keys on the device, and leaves it there, in memory from the allocator of `resources`.
-/// It waits for the stream, which must outlive the result. With Solver::rounds the GPU solves the shards, and
-/// the table never crosses the bus. With the default solver the host builds the table, and copies it to the
-/// device.
+/// It waits for the stream, which must outlive the result. With Layout::blocks or Solver::rounds the GPU
+/// solves the shards, and the table never crosses the bus. With the default solver the host builds the table,
+/// and copies it to the device.
 [[nodiscard]] DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options,
                                                const Resources& resources, cudaStream_t stream);
 [[nodiscard]] inline DeviceFilter build_device_filter(const Keys& keys, const BuildOptions& options,

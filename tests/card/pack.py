@@ -59,7 +59,10 @@ def pack(work: Path, bundle: Path, *, is_twin: bool) -> int:
         shutil.copy(WORDS_COPYRIGHT, bundle / "words.copyright")
 
     twins = {"gpu-tests": "emulated-tests", "hyperpeel-bench": "hyperpeel-host-bench"}
-    examples = len(re.findall(r"^```cuda$", (HERE.parents[1] / "docs" / "gpu.md").read_text(), re.MULTILINE))
+    manual = (HERE.parents[1] / "docs" / "gpu.md").read_text()
+    (in_python,) = re.findall(r"^```py\n(.*?)^```$", manual, re.MULTILINE | re.DOTALL)
+    (bundle / "example.py").write_text(in_python)
+    examples = len(re.findall(r"^```cuda$", manual, re.MULTILINE))
     twins |= {f"example-{i + 1}": f"emulated-example-{i + 1}" for i in range(examples)}
     for name, twin in twins.items():
         source = work / "bin" / (twin if is_twin else name)

@@ -1,9 +1,8 @@
-"""Runs the manual's examples. What is marked `sh` or `cmake` is left to CI and tests/packages."""
+"""Runs the manual's examples. Those marked `sh`, `cmake` or `c++` are left to tests/packages, and `py` to a card."""
 
 import os
 import re
 import sys
-from pathlib import Path
 
 import pytest
 from support.manual import PAGES, blocks
@@ -57,6 +56,22 @@ def test_python_examples(example):
 
 def test_links_lead_somewhere():
     prose = {page: re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL) for page in PAGES}
-    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)#]+)", prose[page])]
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\((?!https?:)([^)]+)", prose[page])]
     assert links
-    assert [link for page, link in links if not Path(page.parent / link).exists()] == []
+    assert [link for page, link in links if not leads_somewhere(page, *link.partition("#")[::2])] == []
+
+
+def leads_somewhere(page, name, anchor):
+    target = page.parent / name if name else page
+    if not anchor or not target.exists():
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+    return anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_manual_is_short():
+    pages = [
+        ROOT / "README.md",
+        *(page for page in PAGES if page.parent.name == "docs" and page.stem != "format"),
+    ]
+    assert sum(len(page.read_text().split()) for page in pages) < 15_000

@@ -6,6 +6,8 @@ PAGES = [
     ROOT / "README.md",
     ROOT / "CHANGELOG.md",
     ROOT / "CONTRIBUTING.md",
+    ROOT / "host" / "layouts" / "README.md",
+    ROOT / "tests" / "emulator" / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
 

@@ -81,8 +81,8 @@ inline std::vector<unsigned> seeds_of(const Structure& structure) {
   return seeds;
 }
 
-/// Returns the entries of an index function of one shard, as the rules in docs/design.md give them. It keeps
-/// every vertex's edges in a set, and so shares no code with the solvers but that of the edges.
+/// Returns the entries of an index function of one shard, as the rules in host/layouts/README.md give them.
+/// It keeps every vertex's edges in a set, and so shares no code with the solvers but that of the edges.
 inline std::vector<u64> entries_by_the_rules(const std::vector<u64>& keys, const Structure& built,
                                              unsigned ring) {
   const Geometry& geometry = built.header().geometry;

@@ -143,6 +143,11 @@ def examples(step: Step) -> str:
     programs = sorted((step.bundle / "bin").glob("example-*"))
     for program in programs:
         step.data[program.name] = step.expect(program.name, program).status
+    if not step.is_interpreted:  # PyTorch has no device there.
+        site = str(step.scratch / "site")
+        step.data["pytorch"] = step.expect(
+            "pytorch", sys.executable, step.bundle / "example.py", PYTHONPATH=site
+        ).status
     if not programs:
         step.problems.append("the bundle has no example")
-    return f"{len(programs)} examples"
+    return f"{len(step.data)} examples"
