@@ -12,7 +12,7 @@ add_library(hyperpeel-command STATIC
   input/json/json_row.cpp
   input/lines/line_ends.cpp input/lines/line_keys.cpp input/lines/line_reader.cpp
   input/stream/decode.cpp input/stream/read_ahead.cpp input/stream/reader.cpp
-  input/text/dates.cpp input/text/key_cells.cpp input/text/numbers.cpp input/text/parts.cpp input/text/signs.cpp
+  input/text/dates.cpp input/text/key_cells.cpp input/text/numbers.cpp input/text/parse_ahead.cpp input/text/signs.cpp
   input/text/text_buffer.cpp input/text/text_encoding.cpp
   $<TARGET_OBJECTS:hyperpeel-command-setup>)
 hyperpeel_conventions(hyperpeel-command)

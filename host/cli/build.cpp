@@ -26,10 +26,13 @@ u64 share_of_tables(const InputOptions& input, u64 memory) {
   return 128 * kMebibyte + memory_for_decoding(memory);
 }
 
-/// Returns the largest block of input that the budget allows. A block of very short lines takes about 64
-/// times its size once it is split into keys, and a file of values may be read at the same time.
+/// A block of very short lines takes about 64 times its size once it is split into keys, and a file of values
+/// may be read at the same time.
+constexpr std::size_t kMostGrowth = 128;
+
+/// Returns the largest block of input that the budget allows.
 std::size_t largest_block(u64 memory) {
-  return std::max<u64>((own_share(memory) - own_share(0)) / 128, 16 << 10);
+  return std::max<u64>((own_share(memory) - own_share(0)) / kMostGrowth, 16 << 10);
 }
 
 [[noreturn]] void refuse_budget(u64 memory, const InputOptions& input, const BudgetError& error) {
@@ -128,14 +131,19 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   reading.limit_block(largest_block(memory));
   reading.table_memory = memory_for_decoding(memory);
   const unsigned value_bits = options.bits.value_or(64 - options.check_bits);
+  // The budget for reading is mostly spare, unless it has shortened the block.
+  reading.decompressed_ahead = kMostGrowth * (largest_block(memory) - reading.block);
+  std::optional<detail::LocalBuild> build;  // It must outlive the input, whose threads use it.
   auto input = std::make_unique<Input>(
       arguments.inputs, reading, diagnostics,
       kind == Kind::function ? std::optional(reading.labels ? 64 : value_bits) : std::nullopt);
   if (reading.exclude_format != Format::table) check_readable(arguments.excluded);
 
   options.value_type = input->value_type();
-  detail::LocalBuild build(kind, options, {.gpu = {arguments.device, arguments.device_memory}}, {},
-                           reading.pool);
+  build.emplace(kind, options, detail::Tuning{.gpu = {arguments.device, arguments.device_memory}},
+                detail::GpuHasherFactory(), reading.pool);
+  input->prepare_with(
+      [&build](KeyBatch& batch) { build->sign(batch.keys().column(), batch.prepared.signatures); });
   const auto next = [&](Input& from) {
     const detail::Stopwatch stopwatch(outcome.read_seconds);
     return from.next();
@@ -144,9 +152,10 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
     outcome.key_type = batch->keys().column().key_type();
     share_of_rows = batch->share_read;
     keys += static_cast<double>(batch->size());
-    if (const std::optional share = share_read(); share > 0) build.expect(static_cast<u64>(keys / *share));
-    build.add(batch->keys().column(),
-              kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt);
+    if (const std::optional share = share_read(); share > 0) build->expect(static_cast<u64>(keys / *share));
+    build->add_signed(batch->keys().column(),
+                      kind == Kind::function ? std::optional(batch->value_column().column()) : std::nullopt,
+                      batch->prepared.signatures);
   }
   input->refuse_if_all_skipped();
   if (outcome.key_type == KeyKind::any) {
@@ -155,12 +164,12 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
     KeyBatch none;
     none.cell_type = reading.cell_type;
     if (outcome.key_type != KeyKind::any)
-      build.add((outcome.key_type == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
-                reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
+      build->add((outcome.key_type == KeyKind::integer ? Keys(none.integers) : none.keys()).column(),
+                 reading.labels ? std::optional(Values(none.labels).column()) : std::nullopt);
   }
   input = std::make_unique<Input>(arguments.excluded, for_exclusions(reading, outcome.key_type), diagnostics);
   bool excludes_keys = false;
-  for (; const KeyBatch* batch = next(*input); excludes_keys = true) build.exclude(batch->keys().column());
+  for (; const KeyBatch* batch = next(*input); excludes_keys = true) build->exclude(batch->keys().column());
   input->refuse_if_all_skipped();
   if (options.exclude && !excludes_keys && !arguments.allows_empty)
     refuse_empty("the files after --exclude have");
@@ -170,7 +179,7 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
   outcome.bad_rows = diagnostics.bad_rows;
   outcome.skipped_nulls = diagnostics.skipped_nulls;
   outcome.readings = diagnostics.readings;
-  outcome.info = build.write(arguments.file);
+  outcome.info = build->write(arguments.file);
 }
 
 }  // namespace

@@ -64,13 +64,16 @@ void BuiltFile::answer(const KeyBatch& batch, std::size_t first, std::size_t key
     Answers& answers = answers_[worker];
     answers.slice = slice;
     answers.first = start_of_row(batch, first + keys * slice / count);
-    const std::size_t size = start_of_row(batch, first + keys * (slice + 1) / count) - answers.first;
-    find(Keys(batch.keys().column().slice(answers.first, size)), answers);
-    for (std::size_t i = 0; may_meet_placeholders_ && i < size; ++i) {
-      if (batch.is_placeholder(answers.first + i)) answers.found[i] = 0;
-    }
+    answer_slice(batch, start_of_row(batch, first + keys * (slice + 1) / count) - answers.first, answers);
     take(answers);
   });
+}
+
+void BuiltFile::answer_slice(const KeyBatch& batch, std::size_t keys, Answers& answers) {
+  find(Keys(batch.keys().column().slice(answers.first, keys)), answers);
+  for (std::size_t i = 0; may_meet_placeholders_ && i < keys; ++i) {
+    if (batch.is_placeholder(answers.first + i)) answers.found[i] = 0;
+  }
 }
 
 void BuiltFile::find(const Keys& keys, Answers& answers) {

@@ -43,6 +43,9 @@ class BuiltFile {
     answer(batch, 0, batch.size(), take);
   }
 
+  /// Answers so many keys from `answers.first` on. Any threads may call it at once.
+  void answer_slice(const KeyBatch& batch, std::size_t keys, Answers& answers);
+
  private:
   struct Stamp {
     off_t size;

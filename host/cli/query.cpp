@@ -195,34 +195,48 @@ void run_query(const Arguments& arguments) {
   Diagnostics diagnostics = printed_diagnostics();
   if (arguments.rows) print_headers(arguments, diagnostics);
   // A query holds answers and their text beside each key, so its blocks are shorter than a build's.
-  if (options.threads > 1) options.limit_block(options.block / 4);
+  if (options.threads > 1) options.limit_block(options.block / 2);
+
+  // Appends what is printed for some answers, and returns what they add to --count.
+  const auto write = [&](const KeyBatch& batch, const Answers& answers, std::string& out) -> u64 {
+    if (arguments.count) {
+      const auto rejected = static_cast<u64>(std::ranges::count(answers.found, 0));
+      return arguments.not_matching ? rejected : answers.found.size() - rejected;
+    }
+    if (selects) {
+      append_selected(out, arguments, batch, answers);
+    } else if (arguments.rows) {
+      append_with_values(out, {arguments, diagnostics.row_shape}, file, batch, answers);
+    } else {
+      append_answers(out, arguments, file, batch, answers);
+    }
+    check_separators(arguments, file, batch, answers, out);
+    return 0;
+  };
   Input input(arguments.inputs, options, diagnostics);
+  input.prepare_with([&](KeyBatch& batch) {
+    if (batch.size() > step / options.threads) return;
+    thread_local Answers answers;
+    file.answer_slice(batch, batch.size(), answers);
+    batch.prepared.output.clear();
+    batch.prepared.count = write(batch, answers, batch.prepared.output);
+    batch.prepared.is_answered = true;
+  });
 
   OrderedOutput output;
   std::atomic<u64> count{0};
-  const KeyBatch* batch = nullptr;
-  const auto take = [&](const Answers& answers) {
-    if (arguments.count) {
-      const auto rejected = static_cast<u64>(std::ranges::count(answers.found, 0));
-      count += arguments.not_matching ? rejected : answers.found.size() - rejected;
-      return;
+  while (const KeyBatch* batch = input.next()) {
+    if (batch->prepared.is_answered) {
+      count += batch->prepared.count;
+      print(batch->prepared.output);
     }
-    std::string& out = output.text(answers.slice);
-    if (selects) {
-      append_selected(out, arguments, *batch, answers);
-    } else if (arguments.rows) {
-      append_with_values(out, {arguments, diagnostics.row_shape}, file, *batch, answers);
-    } else {
-      append_answers(out, arguments, file, *batch, answers);
-    }
-    check_separators(arguments, file, *batch, answers, out);
-    output.finish(answers.slice);
-  };
-  while ((batch = input.next()) != nullptr) {
-    for (std::size_t first = 0; first < batch->size(); first += step) {
+    for (std::size_t first = 0; !batch->prepared.is_answered && first < batch->size(); first += step) {
       const std::size_t keys = std::min(step, batch->size() - first);
       output.begin(file.slices(keys));
-      file.answer(*batch, first, keys, take);
+      file.answer(*batch, first, keys, [&](const Answers& answers) {
+        count += write(*batch, answers, output.text(answers.slice));
+        output.finish(answers.slice);
+      });
     }
     for (const BlankLines& gap : batch->blanks) {
       if (options.pads_answers && gap.keys_before == batch->size()) print(std::string(gap.lines, '\n'));

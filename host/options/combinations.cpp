@@ -18,8 +18,8 @@ constexpr RoundsLayout kRounds(Layout::fine);
 constexpr PaperLayout kFuse(Layout::fuse);
 constexpr PaperLayout kMwhc(Layout::mwhc);
 constexpr PaperLayout kUnsharded(Layout::unsharded);
-constexpr const TableLayout* kAll[] = {&kFine,   &kFuse4, &kFuse2, &kBlocks,
-                                       &kRounds, &kFuse,  &kMwhc,  &kUnsharded};
+constexpr const TableLayout* kEveryLayout[] = {&kFine,   &kFuse4, &kFuse2, &kBlocks,
+                                               &kRounds, &kFuse,  &kMwhc,  &kUnsharded};
 
 std::string name_of(Layout layout) { return "the layout " + std::string(to_string(layout)); }
 
@@ -34,7 +34,7 @@ void require(const TableLayout& chosen, bool Limits::* allows, const std::string
   if (chosen.solver != Solver::stack && layout_of(chosen.layout).limits.*allows)
     refuse_solver(chosen.solver, option);
   std::string names;
-  for (const TableLayout* other : kAll) {
+  for (const TableLayout* other : kEveryLayout) {
     if (other->limits.*allows) names.append(names.empty() ? "" : " or ").append(to_string(other->layout));
   }
   throw UsageError(option + " needs the layout " + names);
@@ -42,10 +42,10 @@ void require(const TableLayout& chosen, bool Limits::* allows, const std::string
 
 }  // namespace
 
-std::span<const TableLayout* const> all_layouts() { return kAll; }
+std::span<const TableLayout* const> all_layouts() { return kEveryLayout; }
 
 const TableLayout& layout_of(Layout layout, Solver solver) {
-  for (const TableLayout* each : kAll) {
+  for (const TableLayout* each : kEveryLayout) {
     if (each->layout == layout && each->solver == solver) return *each;
   }
   if (to_string(layout).empty()) throw UsageError("unknown layout");
@@ -54,7 +54,7 @@ const TableLayout& layout_of(Layout layout, Solver solver) {
 }
 
 const TableLayout& leanest_layout() {
-  return **std::ranges::min_element(kAll, {}, [](const TableLayout* each) {
+  return **std::ranges::min_element(kEveryLayout, {}, [](const TableLayout* each) {
     return std::pair(facts_of(each->layout).entry_step, each->limits.least_expansion);
   });
 }

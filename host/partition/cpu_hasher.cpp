@@ -70,9 +70,10 @@ class RunHasher final : public CpuHasher {
   void hold(const Batch& batch) {
     const std::size_t size = batch.keys.size;
     Record<Words>* out = room(held_ + size) + held_;
-    setup_.pool.run_slices(size, batch.keys.key_type().has(KeyKind::bytes) ? 1024 : kSmallestRun,
-                           setup_.threads,
-                           [&](u64 from, u64 to) { hash(batch.slice(from, to - from), out + from); });
+    setup_.pool.run_slices(
+        size,
+        batch.signatures ? kLargestRun : (batch.keys.key_type().has(KeyKind::bytes) ? 1024 : kSmallestRun),
+        setup_.threads, [&](u64 from, u64 to) { hash(batch.slice(from, to - from), out + from); });
     held_ += size;
     setup_.progress.advance(size);
   }

@@ -24,6 +24,7 @@ struct Batch {
   std::optional<Column> values;
   u64 position = 0;  ///< The position of the batch's first key in the whole input.
   bool on_device = false;
+  std::optional<Column> signatures{};  ///< Those of the keys, if the caller has them already.
 
   [[nodiscard]] bool has_labels() const { return values && values->holds_strings(); }
   [[nodiscard]] ValueType value_type() const { return values ? values->value_type : ValueType::unsigned_int; }
@@ -36,7 +37,8 @@ struct Batch {
 
   [[nodiscard]] Batch slice(std::size_t start, std::size_t count) const {
     return {keys.slice(start, count), values ? std::optional(values->slice(start, count)) : std::nullopt,
-            position + start, on_device};
+            position + start, on_device,
+            signatures ? std::optional(signatures->slice(start, count)) : std::nullopt};
   }
 };
 

@@ -37,9 +37,11 @@ void BuilderState::change(void (Partitioner::*step)(const Batch&), const Batch& 
   state_ = std::move(open);
 }
 
-void BuilderState::add(const Column& keys, const std::optional<Column>& values, bool on_device) {
+void BuilderState::add(const Column& keys, const std::optional<Column>& values, bool on_device,
+                       const std::optional<Column>& signatures) {
   const auto held = lock();
-  const Batch batch = open_partitioner()->make_batch(keys, values, on_device);
+  Batch batch = open_partitioner()->make_batch(keys, values, on_device);
+  batch.signatures = signatures;
   change(&Partitioner::prepare, batch);
   open_partitioner()->check(batch);
   change(&Partitioner::add, batch);

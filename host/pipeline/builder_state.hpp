@@ -21,7 +21,8 @@ class BuilderState {
       : context_(context), state_(Open{std::move(partitioner)}), on_fork_(std::move(on_fork)) {}
 
   /// Adds a batch. An error that comes before any of its keys is taken leaves the builder open.
-  void add(const Column& keys, const std::optional<Column>& values, bool on_device = false);
+  void add(const Column& keys, const std::optional<Column>& values, bool on_device = false,
+           const std::optional<Column>& signatures = {});
   /// Adds keys that a filter must reject, as add() does.
   void exclude(const Column& keys, bool on_device = false);
   /// Ends the input, and calls `write`. An IoError from that loses no record, so finish() can be called

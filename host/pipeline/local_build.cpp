@@ -1,5 +1,6 @@
 #include "pipeline/local_build.hpp"
 
+#include "partition/hash_records.hpp"
 #include "support/machine.hpp"
 
 namespace hyperpeel::detail {
@@ -11,6 +12,20 @@ LocalBuild::LocalBuild(Kind kind, const BuildOptions& options, const Tuning& tun
              std::make_unique<Partitioner>(context_, cuda, store_.target(),
                                            options.resume ? store_.resume() : ResumeCheck()),
              [this] { store_.adopt_after_fork(); }) {}
+
+void LocalBuild::sign(const Column& keys, std::vector<u64>& signatures) const {
+  if (!hashes_on_gpu_)
+    detail::sign(keys.folded(folding_of(settings().options)), settings().format, signatures);
+}
+
+void LocalBuild::add_signed(const Column& keys, const std::optional<Column>& values,
+                            std::span<const u64> signatures) {
+  std::optional<Column> column;
+  if (!signatures.empty())
+    column = Column::of_signatures(signatures.data(), signatures.last(keys.size).data(), keys.size);
+  state_.add(keys, values, false, column);
+  hashes_on_gpu_ = context_.report.backend == Backend::cuda;
+}
 
 Structure LocalBuild::finish(const std::optional<std::filesystem::path>& path) {
   HostOutput output(context_.settings, path);

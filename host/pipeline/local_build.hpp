@@ -20,6 +20,12 @@ class LocalBuild {
   }
   void exclude(const Column& keys, bool on_device = false) { state_.exclude(keys, on_device); }
 
+  /// Hashes keys ahead of add_signed(), on any thread. Where a GPU will hash them, it leaves `signatures`
+  /// empty.
+  void sign(const Column& keys, std::vector<u64>& signatures) const;
+  /// Does as add(). The keys must state their kind, as plain strings that follow UUIDs do not.
+  void add_signed(const Column& keys, const std::optional<Column>& values, std::span<const u64> signatures);
+
   /// Says about how many keys there will be in all, so that Backend::automatic can choose at once.
   void expect(u64 keys) { context_.expected_keys = keys; }
 
@@ -44,6 +50,7 @@ class LocalBuild {
   BuildContext context_;
   SpillStore store_{context_.settings};
   BuilderState state_;
+  std::atomic<bool> hashes_on_gpu_{false};
 };
 
 }  // namespace hyperpeel::detail

@@ -26,6 +26,9 @@ struct Trace {
 /// Returns whether a ThreadPool started the calling thread. None of the user's code runs on such a thread.
 bool is_pool_thread();
 
+/// Makes the calling thread count as a pool's, so that it runs the tasks of any pool itself.
+void become_pool_thread();
+
 /// Returns how many slices a step is best cut into. With several for each thread, one that is faster or
 /// starts sooner runs ahead and takes more, and waits at most for one small slice at the end.
 constexpr unsigned slices_for(unsigned threads) { return threads == 1 ? 1 : 8 * threads; }

@@ -1,4 +1,4 @@
-"""Runs the manual's examples. Those marked `sh`, `cmake` or `c++` are left to tests/packages, and `py` to a card."""
+"""Runs the manual's examples. `sh`, `cmake` and `c++` are left to tests/packages, and `py` to a card."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""The manual's join, against the headers of cuDF and RMM that `./dev packages` installs. Running it needs a card."""
+"""The manual's join, against the headers of cuDF and RMM that `./dev packages` installs."""
 
 import shutil
 from pathlib import Path

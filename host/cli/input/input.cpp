@@ -58,9 +58,42 @@ void Input::open_keys(const std::string& path) {
     return;
   }
   file_options_ = options_for_file(path, options_);
-  reader_ = make_reader({open_source(path, file_options_), batch_.name, format_of(path, file_options_),
-                         Role::keys, file_options_, diagnostics_});
+  auto opened = opened_.extract(next_path_ - 1);
+  decompress_ahead();
+  reader_ = make_reader({opened ? std::move(opened.mapped()) : open_source(path, file_options_), batch_.name,
+                         format_of(path, file_options_), Role::keys, file_options_, diagnostics_,
+                         std::bind_front(&Input::prepare, this)});
   has_binary_file_ |= reader_->is_binary();
+}
+
+/// Starts on the compressed files that follow the current one, each on a thread of its own.
+void Input::decompress_ahead() {
+  constexpr std::size_t kSmallestWorthAThread = std::size_t{1} << 20;
+  constexpr std::size_t kMostFiles = 8;
+  const std::size_t files = std::min({std::size_t{options_.threads} - 1, kMostFiles,
+                                      options_.decompressed_ahead / (2 * kSmallestWorthAThread)});
+  for (next_opened_ = std::max(next_opened_, next_path_);
+       next_opened_ < std::min(paths_.size(), next_path_ + files); ++next_opened_) {
+    const std::string& path = paths_[next_opened_];
+    if (is_bare(format_of(path, options_for_file(path, options_)))) continue;
+    if (SourcePtr text = open_decompressed(path, options_))
+      opened_[next_opened_] = start_reading(std::move(text), options_.decompressed_ahead / (files + 1));
+  }
+}
+
+void Input::describe(KeyBatch& batch) const {
+  batch.value_type = options_.type_of_values();
+  batch.are_digests = options_.reads_digests;
+  batch.folding = options_.folding();
+}
+
+void Input::prepare(KeyBatch& batch) {
+  if (!knows_keys_ || (options_.keeps_blanks && !options_.keeps_placeholders)) return;
+  batch.cell_type = options_.cell_type;
+  describe(batch);
+  type_keys(batch, options_);
+  batch.prepared.has_typed_keys = true;
+  if (prepare_ && batch.keys().column().key_type() == options_.key_type) prepare_(batch);
 }
 
 detail::KeyType Input::declared_type() const {
@@ -73,7 +106,7 @@ const KeyBatch* Input::next() {
   while (reader_ || next_path_ < paths_.size()) {
     if (!reader_) open_keys(paths_[next_path_++]);
     batch_.typed.reset();
-    batch_.value_type = options_.type_of_values();
+    describe(batch_);
     if (!reader_->next(batch_)) {
       reader_.reset();
       continue;
@@ -81,16 +114,15 @@ const KeyBatch* Input::next() {
     if (pairs_blanks_) key_gaps_.add(batch_.blanks, position_);
     if (batch_.size() == 0 && options_.pads_answers && !batch_.blanks.empty()) return &batch_;
     if (batch_.size() == 0) continue;
-    batch_.are_digests = options_.reads_digests;
     if (value_bits_) take_values();
     pairs_blanks_ &= !batch_.texts.empty() && !values_.texts.empty();  // A binary file has no blank lines.
     if (pairs_blanks_) compare_gaps();
     position_ += batch_.size();
     if (options_.keeps_blanks && !options_.keeps_placeholders) drop_placeholders();
     if (batch_.size() == 0) continue;
-    batch_.folding = options_.folding();
-    typed_keys_.finish(batch_, options_);
+    if (!batch_.prepared.has_typed_keys) type_keys(batch_, options_);
     check_kind();
+    knows_keys_ = true;
     return &batch_;
   }
   finish();

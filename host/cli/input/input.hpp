@@ -1,6 +1,7 @@
 // Input reads all the keys of a command, from one file after another, and pairs them with their values.
 #pragma once
 
+#include <atomic>
 #include <deque>
 #include <map>
 
@@ -19,6 +20,11 @@ class Input {
   /// or its position.
   Input(std::vector<std::string> paths, InputOptions options, Diagnostics& diagnostics,
         std::optional<unsigned> value_bits = {});
+
+  /// Has the threads that parse text call `prepare`, to fill in KeyBatch::prepared while the keys are in
+  /// their caches. Such a batch has no positions or line numbers yet, and may be dropped. Not every batch is
+  /// prepared.
+  void prepare_with(std::function<void(KeyBatch&)> prepare) { prepare_ = std::move(prepare); }
 
   /// Returns the next batch, or null at the end. A batch is valid until the next call. It has keys, unless
   /// its blank lines must be answered.
@@ -46,6 +52,9 @@ class Input {
   };
 
   void open_keys(const std::string& path);
+  void decompress_ahead();
+  void prepare(KeyBatch& batch);
+  void describe(KeyBatch& batch) const;
   void check_kind();
   void drop_placeholders();
   void finish();
@@ -62,10 +71,14 @@ class Input {
   Diagnostics& diagnostics_;
   std::optional<unsigned> value_bits_;
   std::size_t next_path_ = 0;
-  std::unique_ptr<Reader> reader_;
+  std::function<void(KeyBatch&)> prepare_;
+  std::atomic<bool> knows_keys_{false};  // Once it is set, `options_` no longer change.
+  std::map<std::size_t, SourcePtr>
+      opened_;  // Later files that are being decompressed, by their place in `paths_`.
+  std::size_t next_opened_ = 0;
+  std::unique_ptr<Reader> reader_;  // Its threads use the members above.
   bool has_binary_file_ = false;
   KeyBatch batch_;
-  TypedKeys typed_keys_;
   // Maps each blank key to its first position.
   std::map<std::string, u64, std::less<>> blank_positions_;
   u64 position_ = 0;  // Counts the keys returned so far.

@@ -25,28 +25,18 @@ void read_uuids(KeyBatch& batch, const InputOptions& options) {
   if (row != batch.size()) refuse_key(batch, row, detail::fault_of_form({.uuids = 1}));
 }
 
-}  // namespace
-
-void TypedKeys::finish(KeyBatch& batch, InputOptions& options) {
-  if (batch.has_wide) widen(batch);
-  if (batch.typed) read_uuids(batch, options);
-  if (options.reads_digests && batch.keys().column().key_type() == KeyKind::bytes)
-    decode_digests(batch, options);
-  if (options.spells_keys && batch.typed && batch.texts.empty()) spell_keys(batch);
-}
-
-void TypedKeys::widen(KeyBatch& batch) {
-  words_.resize(2 * batch.size());
+void widen(KeyBatch& batch) {
+  batch.decoded.resize(2 * batch.size());
   for (std::size_t i = 0; i < batch.size(); ++i) {
     const detail::Wide narrow{batch.integers[i], 0, false};
     const detail::Wide key = narrow.low != 0 ? narrow : parse_wide_key(batch.texts[i]).value_or(narrow);
-    words_[2 * i] = key.low;
-    words_[2 * i + 1] = key.high;
+    batch.decoded[2 * i] = key.low;
+    batch.decoded[2 * i + 1] = key.high;
   }
-  batch.typed = Keys(Column::of_wide(words_.data(), false, batch.size()));
+  batch.typed = Keys(Column::of_wide(batch.decoded.data(), false, batch.size()));
 }
 
-void TypedKeys::decode_digests(KeyBatch& batch, InputOptions& options) {
+void decode_digests(KeyBatch& batch, InputOptions& options) {
   constexpr u64 kMinPerThread = 4096;
   const Column strings = batch.keys().column();
   // In text, as many characters as a digest has bytes are half a digest.
@@ -60,8 +50,8 @@ void TypedKeys::decode_digests(KeyBatch& batch, InputOptions& options) {
       refuse_key(batch, first, "is not a digest, which has an even number of hexadecimal digits, up to 128");
     }
   const std::size_t width = options.digest_bytes;
-  words_.resize(strings.size * width / 8 + 1);
-  char* digests = reinterpret_cast<char*>(words_.data());
+  batch.decoded.resize(strings.size * width / 8 + 1);
+  char* digests = reinterpret_cast<char*>(batch.decoded.data());
   options.pool->run_slices(strings.size, kMinPerThread, options.threads, [&](u64 from, u64 to) {
     for (u64 i = from; i < to; ++i) {
       const std::string_view key = strings.string(i);
@@ -80,21 +70,31 @@ void TypedKeys::decode_digests(KeyBatch& batch, InputOptions& options) {
   batch.typed = Keys(detail::strings_as_digests(decoded, width));
 }
 
-void TypedKeys::spell_keys(KeyBatch& batch) {
+void spell_keys(KeyBatch& batch) {
   const Column keys = batch.typed->column();
   const detail::KeyType type = keys.key_type();
   batch.cell_type = type.has_several_columns() ? type : KeyKind::any;
   batch.cells.resize(keys.size * batch.cell_type.columns());
   batch.texts.resize(keys.size);
-  spelt_.clear();
+  batch.spelt.clear();
   for (unsigned column = type.columns(); column-- != 0;) {
     const Column part = keys.part(column);
     const bool is_text = part.key_type() == KeyKind::bytes;
     for (std::size_t i = 0; i < keys.size; ++i) {
-      batch.texts[i] = is_text ? part.string(i) : spelt_.emplace_back(spell(part, i));
+      batch.texts[i] = is_text ? part.string(i) : batch.spelt.emplace_back(spell(part, i));
       if (type.has_several_columns()) batch.cells[i * type.columns() + column].text = batch.texts[i];
     }
   }
+}
+
+}  // namespace
+
+void type_keys(KeyBatch& batch, InputOptions& options) {
+  if (batch.has_wide) widen(batch);
+  if (batch.typed) read_uuids(batch, options);
+  if (options.reads_digests && batch.keys().column().key_type() == KeyKind::bytes)
+    decode_digests(batch, options);
+  if (options.spells_keys && batch.typed && batch.texts.empty()) spell_keys(batch);
 }
 
 }  // namespace hyperpeel::cli

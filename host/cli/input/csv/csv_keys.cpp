@@ -19,11 +19,11 @@ class KeyExtractor {
                CsvPart& part)
       : setup_(setup), buffer_(buffer), layout_(layout), place_(place), part_(part) {}
 
-  void take(std::string_view text, std::size_t limit) {
+  void take(std::string_view text) {
     const bool is_last = buffer_.has_ended() && text.end() == buffer_.text().end();
-    const std::string_view lines = text.substr(0, text.substr(0, limit).rfind('\n') + 1);
+    const std::string_view lines = text.substr(0, text.rfind('\n') + 1);
     checked_end_ = text.data() + std::min(find_bad_byte(lines), lines.size());
-    for (rest_ = text; part_.bytes < limit; rest_.remove_prefix(row_.bytes)) {
+    for (rest_ = text; !rest_.empty(); rest_.remove_prefix(row_.bytes)) {
       parse_row(rest_, layout_.syntax, is_last, row_);
       if (row_.status == Row::Status::malformed)
         buffer_.fail(place_.line + row_.lines, row_.fault + std::string(row_.has_quotes ? kTryNoQuotes : ""));
@@ -242,13 +242,13 @@ class KeyExtractor {
 }  // namespace
 
 void take_rows(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout,
-               std::string_view text, std::size_t limit, CsvPlace place, CsvPart& part) {
+               std::string_view text, CsvPlace place, CsvPart& part) {
   part.found.clear();
   part.unescaped.clear();
   part.bytes = 0;
   part.lines = 0;
   part.bad_rows = {};
-  KeyExtractor(setup, buffer, layout, place, part).take(text, limit);
+  KeyExtractor(setup, buffer, layout, place, part).take(text);
 }
 
 }  // namespace hyperpeel::cli

@@ -23,10 +23,10 @@ struct CsvPlace {
   u64 rows;  ///< Counts the rows of data before this point.
 };
 
-/// Parses the complete rows that start in the first `limit` bytes of `text`, which is a part of the buffer's
+/// Parses the complete rows of `text`, which is a part of the buffer's
 /// text. The lines of the keys are numbered from 0. No row depends on another, but for the words of an error,
 /// so threads may parse different parts at once. Throws InputError.
 void take_rows(const ReaderSetup& setup, const TextBuffer& buffer, const CsvLayout& layout,
-               std::string_view text, std::size_t limit, CsvPlace place, CsvPart& part);
+               std::string_view text, CsvPlace place, CsvPart& part);
 
 }  // namespace hyperpeel::cli

@@ -1,28 +1,13 @@
-// Reads tables a block at a time. Threads parse the parts of a block speculatively, assuming that each starts
-// at a row. A part for which that proves wrong, or that has an error, is parsed again in order, so the number
-// of threads affects no key or message.
+// Reads tables, a block at a time.
 
 #include <algorithm>
 
 #include "cli/input/csv/csv_keys.hpp"
 #include "cli/input/csv/csv_sample.hpp"
-#include "cli/input/text/parts.hpp"
+#include "cli/input/text/parse_ahead.hpp"
 
 namespace hyperpeel::cli {
 namespace {
-
-/// Moves each cut to a line end that has an even number of quotes before it.
-void cut_outside_quotes(std::vector<std::string_view>& parts) {
-  const char* end = parts.back().data() + parts.back().size();
-  for (std::size_t i = 0; i + 1 < parts.size(); ++i) {
-    const char* cut = parts[i].data() + parts[i].size();
-    bool is_inside = std::ranges::count(parts[i], '"') % 2 != 0;
-    const bool moves = is_inside;
-    for (; moves && cut != end && (is_inside || cut[-1] != '\n'); ++cut) is_inside ^= *cut == '"';
-    parts[i] = {parts[i].begin(), cut};
-    parts[i + 1] = {cut, std::max(cut, parts[i + 1].data() + parts[i + 1].size())};
-  }
-}
 
 class CsvReader final : public Reader {
  public:
@@ -34,10 +19,8 @@ class CsvReader final : public Reader {
       begin(layout_.emplace(find_layout(buffer_, setup_)), batch);
     } else if (buffer_.has_ended()) {
       return false;
-    } else {
-      buffer_.fill();
     }
-    read_block(*layout_, batch);
+    read_block(*layout_, is_first, batch);
     for (const BlankLines& gap : batch.blanks) setup_.diagnostics.blank_lines += gap.lines;
     if (is_first && layout_->blank_lines != 0)
       batch.blanks.insert(batch.blanks.begin(), {0, layout_->blank_lines});
@@ -65,10 +48,16 @@ class CsvReader final : public Reader {
         batch.column_names.push_back(layout.header[layout.keys[i]].substr(0, detail::kLongestColumnName));
     }
     if (batch.column_names.size() != layout.keys.size()) batch.column_names.clear();
+    column_names_ = batch.column_names;
+    batch.cell_type = options.cell_type;
     setup_.spelling.doubts_dots = delimiter == ';';
     setup_.survey([&] {
       const std::string_view text = buffer_.first_lines();
-      try_part(layout, text, parts_.emplace_back());
+      try {
+        take_rows(setup_, buffer_, layout, text, {buffer_.line(), rows_}, own_);
+      } catch (const InputError&) {
+        return;  // It comes again when the rows are read.
+      }
     });
   }
 
@@ -85,51 +74,37 @@ class CsvReader final : public Reader {
                          : 0;
   }
 
-  void read_block(const CsvLayout& layout, KeyBatch& batch) {
-    std::vector texts = cut_into_parts(buffer_.text(), false, setup_.options);
-    if (has_cut_a_row_ && layout.syntax.has_quotes) cut_outside_quotes(texts);
-    parts_.resize(texts.size());
-    std::vector<detail::u8> passed(texts.size());
-    if (texts.size() > 1) {
-      setup_.options.pool->run(texts.size(), setup_.options.threads, [&](u64 index, unsigned /*worker*/) {
-        passed[index] = try_part(layout, texts[index], parts_[index]) ? 1 : 0;
-      });
-    }
-    std::vector<FoundPart> found;
-    for (std::size_t i = 0; i < texts.size(); ++i) {
-      const std::string_view rest = buffer_.text();
-      const std::ptrdiff_t limit = texts[i].data() + texts[i].size() - rest.data();
-      const bool starts_row = rest.data() == texts[i].data();
-      const bool is_whole = parts_[i].bytes == texts[i].size() || i + 1 == texts.size();
-      has_cut_a_row_ |= !starts_row;
-      if (passed[i] == 0 || !starts_row || !is_whole) {
-        take_rows(setup_, buffer_, layout, rest, std::max<std::ptrdiff_t>(limit, 0), {buffer_.line(), rows_},
-                  parts_[i]);
-      }
-      look_for_total(layout, parts_[i]);
-      found.push_back({&parts_[i].found, buffer_.line()});
-      setup_.note(parts_[i].bad_rows, buffer_.line());
-      rows_ += parts_[i].found.size();
-      buffer_.consume(parts_[i].bytes, parts_[i].lines);
-    }
-    join_parts(found, setup_.options, batch);
+  void read_block(const CsvLayout& layout, bool is_first, KeyBatch& batch) {
+    const std::optional slot = ahead_ ? ahead_->take(buffer_) : std::nullopt;
+    CsvPart& part = slot ? parts_[*slot] : own_;
+    if (!slot && !is_first) buffer_.fill();
+    if (!slot) take_rows(setup_, buffer_, layout, buffer_.text(), {buffer_.line(), rows_}, own_);
+    look_for_total(layout, part);
+    setup_.note(part.bad_rows, buffer_.line());
+    rows_ += part.found.size();
+    batch.take(part.found, buffer_.line());
+    buffer_.consume(slot ? 0 : part.bytes, part.lines);
+    if (ahead_) return;
+    ahead_ = ParseAhead::start(setup_, buffer_, part.bytes, layout.syntax.has_quotes,
+                               std::bind_front(&CsvReader::guess, this, std::cref(layout)));
   }
 
-  /// Returns false if the part has an error, whose message depends on the rows before it.
-  bool try_part(const CsvLayout& layout, std::string_view text, CsvPart& part) const try {
-    take_rows(setup_, buffer_, layout, text, text.size(), {buffer_.line(), rows_}, part);
-    return true;
-  } catch (const InputError&) {
-    return false;
+  KeyBatch* guess(const CsvLayout& layout, std::size_t slot, const TextBuffer& block) {
+    CsvPart& part = parts_[slot];
+    take_rows(setup_, block, layout, block.text(), {}, part);
+    part.found.column_names = column_names_;
+    return part.bytes == block.text().size() ? &part.found : nullptr;
   }
 
   ReaderSetup setup_;
   TextBuffer buffer_;
   std::optional<CsvLayout> layout_;
-  std::deque<CsvPart> parts_;
-  u64 rows_ = 0;           // Counts the rows of data so far.
-  u64 line_of_total_ = 0;  // Set if the last row so far looks like a total.
-  bool has_cut_a_row_ = false;
+  detail::ColumnNames column_names_;
+  CsvPart own_;
+  std::vector<CsvPart> parts_{ParseAhead::slots_for(setup_.options)};
+  u64 rows_ = 0;                       // Counts the rows of data so far.
+  u64 line_of_total_ = 0;              // Set if the last row so far looks like a total.
+  std::unique_ptr<ParseAhead> ahead_;  // It comes last, so that its threads end first.
 };
 
 }  // namespace

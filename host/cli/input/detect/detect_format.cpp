@@ -55,6 +55,17 @@ ReaderSetup detect_format(ReaderSetup setup) {
 
 }  // namespace
 
+SourcePtr open_decompressed(const std::string& path, const InputOptions& options) try {
+  std::error_code error;
+  if (path == "-" || !has_compressed_name(path) || !std::filesystem::is_regular_file(path, error))
+    return nullptr;
+  auto peek = std::make_unique<PeekSource>(open_source(path, options));
+  if (starts_like_gzip(*peek)) return gunzip(std::move(peek), path);
+  return starts_like_zstd(*peek) ? unzstd(std::move(peek), path) : nullptr;
+} catch (const IoError&) {
+  return nullptr;  // The fault is reported in that file's turn.
+}
+
 std::unique_ptr<Reader> make_reader(ReaderSetup saved) {
   ReaderSetup setup = detect_format(std::move(saved));
   if (is_binary(setup.format)) return make_binary_reader(std::move(setup));

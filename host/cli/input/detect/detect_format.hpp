@@ -10,4 +10,8 @@ namespace hyperpeel::cli {
 /// Throws InputError for a format that cannot be read.
 std::unique_ptr<Reader> make_reader(ReaderSetup saved);
 
+/// Returns the content of a regular file of gzip or zstd. For any other, and for one that cannot be opened,
+/// it returns null.
+SourcePtr open_decompressed(const std::string& path, const InputOptions& options);
+
 }  // namespace hyperpeel::cli

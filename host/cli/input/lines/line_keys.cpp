@@ -241,6 +241,7 @@ void take_lines(const ReaderSetup& setup, LinePart& part) {
   part.lines = 0;
   part.bad_rows = {};
   part.bad_text = {};
+  part.fault.clear();
   part.unescaped.clear();
   LineParser(setup, part).take();
 }

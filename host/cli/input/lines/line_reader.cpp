@@ -1,11 +1,10 @@
-// Reads the formats `lines`, `raw-lines` and `jsonl`. Each block is cut at line ends into parts,
-// which the threads share.
+// Reads the formats `lines`, `raw-lines` and `jsonl`.
 
 #include <algorithm>
 
 #include "cli/input/lines/first_look.hpp"
 #include "cli/input/lines/line_keys.hpp"
-#include "cli/input/text/parts.hpp"
+#include "cli/input/text/parse_ahead.hpp"
 
 namespace hyperpeel::cli {
 namespace {
@@ -18,6 +17,10 @@ class LineReader final : public Reader {
   bool next(KeyBatch& batch) override {
     const bool is_first = !std::exchange(has_begun_, true);
     if (is_first) begin(batch);
+    if (const std::optional slot = ahead_ ? ahead_->take(buffer_) : std::nullopt) {
+      buffer_.consume(0, accept(parts_[*slot], batch));
+      return true;
+    }
     std::size_t size = 0;
     for (bool is_fresh = is_first; size == 0; is_fresh = false) {
       if (!is_fresh && buffer_.has_ended()) return false;
@@ -28,12 +31,13 @@ class LineReader final : public Reader {
       if (size == 0 && text.size() > kLongestKey + kByteOrderMark.size())
         buffer_.fail(buffer_.line(), long_line_error(setup_));
     }
-    const std::vector texts = cut_into_parts(buffer_.text().substr(0, size), is_raw_, setup_.options);
-    parts_.resize(texts.size());
-    for (std::size_t i = 0; i < texts.size(); ++i) parts_[i].text = texts[i];
-    setup_.options.pool->run(parts_.size(), setup_.options.threads,
-                             [&](u64 index, unsigned /*worker*/) { take_lines(setup_, parts_[index]); });
-    buffer_.consume(size, gather(batch));
+    own_.text = buffer_.text().substr(0, size);
+    take_lines(setup_, own_);
+    if (!own_.fault.empty()) buffer_.fail(buffer_.line() + own_.lines, own_.fault);
+    if (!own_.bad_text.empty()) buffer_.check_bytes(own_.bad_text);
+    buffer_.consume(size, accept(own_, batch));
+    if (!ahead_)
+      ahead_ = ParseAhead::start(setup_, buffer_, size, false, std::bind_front(&LineReader::guess, this));
     return true;
   }
 
@@ -44,7 +48,8 @@ class LineReader final : public Reader {
     const InputOptions& options = setup_.options;
     setup_.note(Reading{setup_.format});
     setup_.diagnostics.row_shape = {setup_.format};
-    if (options.cell_type.has_several_columns()) batch.column_names = options.key_columns;
+    batch.cell_type = options.cell_type;
+    if (options.cell_type.has_several_columns()) batch.column_names = column_names_ = options.key_columns;
     buffer_.skip_lines();
     if (options.takes_first_look() && setup_.format == Format::lines && setup_.role == Role::keys &&
         options.has_strings())
@@ -56,28 +61,31 @@ class LineReader final : public Reader {
     });
   }
 
-  /// Joins the parts' keys into the batch, and returns how many lines they had.
-  u64 gather(KeyBatch& batch) {
-    std::vector<FoundPart> found;
-    u64 line = buffer_.line();
-    for (const LinePart& part : parts_) {
-      if (!part.fault.empty()) buffer_.fail(line + part.lines, part.fault);
-      if (!part.bad_text.empty()) buffer_.check_bytes(part.bad_text);
-      setup_.note(part.bad_rows, line);
-      for (const BlankLines& gap : part.found.blanks)
-        setup_.diagnostics.blank_lines += setup_.role == Role::keys ? gap.lines : 0;
-      found.push_back({&part.found, line});
-      line += part.lines;
-    }
-    join_parts(found, setup_.options, batch);
-    return line - buffer_.line();
+  KeyBatch* guess(std::size_t slot, const TextBuffer& block) {
+    LinePart& part = parts_[slot];
+    part.text = block.text();
+    take_lines(setup_, part);
+    part.found.column_names = column_names_;
+    return part.fault.empty() && part.bad_text.empty() ? &part.found : nullptr;
+  }
+
+  /// Makes the next part the batch, and returns how many lines it had.
+  u64 accept(LinePart& part, KeyBatch& batch) {
+    setup_.note(part.bad_rows, buffer_.line());
+    for (const BlankLines& gap : part.found.blanks)
+      setup_.diagnostics.blank_lines += setup_.role == Role::keys ? gap.lines : 0;
+    batch.take(part.found, buffer_.line());
+    return part.lines;
   }
 
   ReaderSetup setup_;
   TextBuffer buffer_;
   bool is_raw_;
-  std::deque<LinePart> parts_;
   bool has_begun_ = false;
+  detail::ColumnNames column_names_;
+  LinePart own_;
+  std::vector<LinePart> parts_{ParseAhead::slots_for(setup_.options)};
+  std::unique_ptr<ParseAhead> ahead_;  // It comes last, so that its threads end first.
 };
 
 }  // namespace

@@ -102,8 +102,8 @@ struct InputOptions {
   bool spells_keys = false;         ///< If it is set, KeyBatch::texts are filled whatever the format.
   bool keeps_placeholders = false;  ///< See KeyBatch::is_placeholder().
 
-  /// A reader reads this many bytes at a time. Its memory is a small multiple of this, or of the longest
-  /// line.
+  /// A reader holds this many bytes of input, on all its threads together. Its memory is a small multiple of
+  /// this, or of the longest line.
   std::size_t block = std::size_t{256} << 10;
   /// Set for a query of a pipe. A reader then returns whatever has arrived, and infers nothing from later
   /// lines.
@@ -113,6 +113,14 @@ struct InputOptions {
   std::shared_ptr<detail::ThreadPool> pool = std::make_shared<detail::ThreadPool>();
   /// A thread is given at least this many bytes of a block.
   std::size_t smallest_part = std::size_t{64} << 10;
+  /// Files that come later are decompressed meanwhile, into up to this many bytes together.
+  std::size_t decompressed_ahead = std::size_t{128} << 20;
+
+  /// Returns the bytes of text that a thread takes at a time. The queue has two such blocks for each.
+  [[nodiscard]] std::size_t text_block() const {
+    return threads == 1 ? block
+                        : std::min(block, std::max(smallest_part, block / (std::size_t{2} * threads)));
+  }
 
   [[nodiscard]] bool has_cells() const { return cell_type != KeyKind::any; }
 

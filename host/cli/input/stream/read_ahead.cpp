@@ -17,6 +17,15 @@ class ReadAhead final : public Source {
   ReadAhead(SourcePtr inner, std::size_t bytes)
       : inner_(std::move(inner)), size_(std::max(bytes, 4 * kStep)) {}
 
+  void start() {
+    memory_ = detail::Pages(size_ + kSmallestRead);
+    try {
+      thread_ = std::jthread([this](const std::stop_token& stop) { fill(stop); });
+    } catch (const std::system_error&) {
+      bulk_ = 0;  // Reading also works without the thread.
+    }
+  }
+
   std::size_t read(std::span<char> out) override {
     if (!thread_.joinable()) return read_directly(out);
     std::unique_lock lock(mutex_);
@@ -44,13 +53,7 @@ class ReadAhead final : public Source {
   std::size_t read_directly(std::span<char> out) {
     const std::size_t count = inner_->read(out);
     bulk_ = count >= kStep / 4 ? bulk_ + count : 0;
-    if (bulk_ < kLongestStep) return count;
-    memory_ = detail::Pages(size_ + kSmallestRead);
-    try {
-      thread_ = std::jthread([this](const std::stop_token& stop) { fill(stop); });
-    } catch (const std::system_error&) {
-      bulk_ = 0;  // Reading also works without the thread.
-    }
+    if (bulk_ >= kLongestStep) start();
     return count;
   }
 
@@ -94,7 +97,13 @@ class ReadAhead final : public Source {
 
 }  // namespace
 
-const std::stop_token& read_ahead_stop() { return reader_stop; }
+std::stop_token& read_ahead_stop() { return reader_stop; }
+
+SourcePtr start_reading(SourcePtr inner, std::size_t bytes) {
+  auto source = std::make_unique<ReadAhead>(std::move(inner), bytes);
+  source->start();
+  return source;
+}
 
 SourcePtr read_ahead(SourcePtr inner, const InputOptions& options) {
   if (options.threads == 1) return inner;

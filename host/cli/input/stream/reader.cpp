@@ -24,7 +24,7 @@ constexpr std::array kViewsOfUuids = {
 }  // namespace
 
 void InputOptions::use_threads(unsigned count) {
-  // One thread keeps a block in its cache. Several need longer blocks, since they meet after each.
+  // A thread keeps its block in its cache.
   constexpr std::size_t kCachedBytes = std::size_t{256} << 10;
   threads = count != 0 ? count : detail::usable_cpus();
   block = threads == 1 ? kCachedBytes : 2 * kCachedBytes * std::min(threads, 32U);
@@ -134,6 +134,14 @@ Keys KeyBatch::keys() const {
   return Keys(column_names.empty() ? joined : joined.named(column_names));
 }
 
+void KeyBatch::take(KeyBatch& found, u64 first_line) {
+  const auto exchange = [&](auto... members) { (std::swap(this->*members, found.*members), ...); };
+  exchange(&KeyBatch::texts, &KeyBatch::lines, &KeyBatch::integers, &KeyBatch::values, &KeyBatch::labels,
+           &KeyBatch::rows, &KeyBatch::blanks, &KeyBatch::cells, &KeyBatch::typed, &KeyBatch::has_wide,
+           &KeyBatch::decoded, &KeyBatch::prepared);
+  first_index = first_line;
+}
+
 bool KeyBatch::is_blank(std::size_t index) const {
   return !texts.empty() && trimmed(texts[index]).empty() &&
          std::ranges::all_of(cells_of(index), [](const KeyCell& cell) { return trimmed(cell.text).empty(); });
@@ -148,7 +156,7 @@ std::string KeyBatch::place(std::size_t index) const {
   if (has_rows_of_table)
     return name + ", row " + std::to_string(lines.empty() ? first_index + index : lines[index]);
   return lines.empty() ? name + ", position " + std::to_string(first_index + index)
-                       : place_of_line(name, lines[index]);
+                       : place_of_line(name, first_index + lines[index]);
 }
 
 std::string KeyBatch::describe(std::size_t index) const {

@@ -1,6 +1,7 @@
 // A Reader returns the keys of one file, a batch at a time.
 #pragma once
 
+#include <deque>
 #include <vector>
 
 #include <hyperpeel/keys.hpp>
@@ -25,11 +26,20 @@ struct KeyCell {
       number{};  ///< The time. An integer takes the place of its seconds, and a UUID of all its 16 bytes.
 };
 
+/// What the thread that parsed a batch has done with its keys already.
+struct Prepared {
+  bool has_typed_keys = false;
+  bool is_answered = false;
+  std::string output;           ///< What a query prints for them.
+  u64 count = 0;                ///< What it adds to --count.
+  std::vector<u64> signatures;  ///< For a build. Empty if they are not hashed.
+};
+
 /// A KeyBatch is valid until its reader is asked for the next one.
 struct KeyBatch {
   std::string name;
   std::vector<std::string_view> texts;   ///< A binary file leaves this empty.
-  std::vector<u64> lines;                ///< Each text has its line number here.
+  std::vector<u64> lines;                ///< Each text has its line here, counted from `first_index`.
   std::vector<u64> integers;             ///< Filled if the keys are integers.
   std::vector<u64> values;               ///< If values were asked for, these are their bits.
   std::vector<std::string_view> labels;  ///< These replace `values` if the values are text.
@@ -41,7 +51,7 @@ struct KeyBatch {
   detail::KeyType cell_type{};
   detail::ColumnNames column_names;  ///< Empty, or one for each column of the key.
   ValueType value_type = ValueType::unsigned_int;
-  u64 first_index = 0;        ///< The index of the first key in a binary file.
+  u64 first_index = 0;        ///< The index of the first key in a binary file, or the first line of text.
   bool are_signed = false;    ///< It is set if a binary file has signed integers.
   detail::Folding folding{};  ///< The texts are hashed as if this had been done to them.
   /// If it is set, these are the keys, and any texts only spell them.
@@ -49,8 +59,11 @@ struct KeyBatch {
   bool has_wide = false;           ///< Set if a text is an integer of over 64 bits, which `integers` lacks.
   bool are_digests = false;        ///< Set if the texts are hexadecimal.
   bool has_rows_of_table = false;  ///< If it is set, `first_index` and any `lines` count rows, from 0.
-  std::optional<double>
-      share_read{};  ///< Of all the input, if the reader knows that better than its bytes do.
+  /// Of all the input, if the reader knows that better than its bytes do.
+  std::optional<double> share_read{};
+  std::vector<u64> decoded;       ///< The memory of `typed`, if that is made from text.
+  std::deque<std::string> spelt;  ///< The memory of `texts`, if those are made from `typed`.
+  Prepared prepared;
 
   [[nodiscard]] std::size_t size() const {
     return typed ? typed->size() : std::max(texts.size(), integers.size());
@@ -83,8 +96,13 @@ struct KeyBatch {
     rows.clear();
     blanks.clear();
     cells.clear();
-    has_wide = false;
+    has_wide = prepared.has_typed_keys = prepared.is_answered = false;
+    prepared.signatures.clear();
+    typed.reset();
   }
+
+  /// Takes what a parser has found in the text from this line on, and leaves it the old buffers to use again.
+  void take(KeyBatch& found, u64 first_line);
 
   void add_blank(u64 keys_before) {
     if (blanks.empty() || blanks.back().keys_before != keys_before) blanks.push_back({keys_before, 0});
@@ -121,6 +139,8 @@ struct ReaderSetup {
   Role role;
   const InputOptions& options;
   Diagnostics& diagnostics;
+  /// If it is set, the threads that parse ahead call it with their batches, which have no line numbers yet.
+  std::function<void(KeyBatch&)> prepare{};
   bool has_mark = false;  ///< A byte-order mark sets the encoding, and overrides --encoding.
   Spelling spelling = options.spelling;
 

@@ -25,6 +25,9 @@ class Source {
   /// Reads some bytes, and waits only until there is at least one. Returns 0 at the end, and from then on.
   /// `out` must have at least kSmallestRead bytes.
   virtual std::size_t read(std::span<char> out) = 0;
+
+  /// Returns whether the source comes in blocks, and the last read has ended one.
+  [[nodiscard]] virtual bool is_between_blocks() const { return false; }
 };
 
 using SourcePtr = std::unique_ptr<Source>;
@@ -69,9 +72,12 @@ std::uint64_t bytes_read();
 /// threads.
 SourcePtr read_ahead(SourcePtr inner, const InputOptions& options);
 
+/// Returns a source whose thread starts at once, and reads up to so many bytes ahead.
+SourcePtr start_reading(SourcePtr inner, std::size_t bytes);
+
 /// Returns the calling thread's stop token if it reads ahead, and an empty token if not. A source that may
 /// wait must throw once a stop is requested, because the reader has then been destroyed.
-const std::stop_token& read_ahead_stop();
+std::stop_token& read_ahead_stop();
 
 /// gunzip() and its zstd counterpart read concatenated members. They refuse a truncated stream, even one cut
 /// between the blocks of BGZF.

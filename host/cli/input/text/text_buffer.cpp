@@ -11,7 +11,7 @@ void TextBuffer::fill() {
   const std::size_t pending = end_ - begin_;
   // A very long line is read in growing steps, so that scanning it again after each step takes linear time in
   // all.
-  const std::size_t limit = pending + std::max(setup_.options.block, pending / 2) + kSmallestRead;
+  const std::size_t limit = pending + std::max(setup_.options.text_block(), pending / 2) + kSmallestRead;
   if (limit + kPadding > memory_.size()) {
     detail::Pages larger(limit + limit / 8 + kPadding);
     std::copy_n(data() + begin_, pending, reinterpret_cast<char*>(larger.data()));
@@ -23,7 +23,7 @@ void TextBuffer::fill() {
   end_ = pending;
   try {
     for (bool wants_more = true; wants_more && !has_ended_;) {
-      const std::size_t count = setup_.source->read({data() + end_, limit - end_});
+      const std::size_t count = source_->read({data() + end_, limit - end_});
       const std::string_view fresh(data() + end_, count);
       if (count != 0 && std::exchange(follows_cr_, false) && fresh[0] == '\n') ++begin_;
       end_ += count;
@@ -31,7 +31,8 @@ void TextBuffer::fill() {
       // An interactive caller who waits for an answer has just ended a line.
       const bool is_due = setup_.options.is_interactive &&
                           (pending < kLongLine || fresh.ends_with('\n') || fresh.ends_with('\r'));
-      wants_more = !is_due && limit - end_ >= kSmallestRead;
+      const bool ends_block = source_->is_between_blocks() && end_ - pending >= pending / 2;
+      wants_more = !is_due && !ends_block && limit - end_ >= kSmallestRead;
     }
   } catch (const DecodeError& error) {
     fail(line_ + count_line_ends(text()),

@@ -25,6 +25,19 @@ class TextBuffer {
   /// Reads more text. It moves the buffer's contents, so earlier views of them become invalid.
   void fill();
 
+  /// Makes fill() read from a queue of blocks, and stop at the end of one.
+  void read_from(Source& blocks) { source_ = &blocks; }
+
+  /// Drops all the text, and returns room for so many bytes, of which keep() makes the first ones the text.
+  std::span<char> replace(std::size_t bytes) {
+    begin_ = end_ = 0;
+    return {memory_.reserve<char>(bytes + kPadding), bytes};
+  }
+  void keep(std::size_t bytes) { end_ = bytes; }
+
+  /// Returns whether all that was read has been consumed, and the next byte starts a line.
+  [[nodiscard]] bool is_between_lines() const { return begin_ == end_ && !follows_cr_; }
+
   [[nodiscard]] std::string_view text() const {
     // A row that is printed unchanged must wait for the LF that may follow its CR.
     const bool waits = setup_.options.keeps_rows && setup_.format != Format::raw_lines && !has_ended_ &&
@@ -56,6 +69,7 @@ class TextBuffer {
   [[nodiscard]] char* data() const { return reinterpret_cast<char*>(memory_.data()); }
 
   ReaderSetup& setup_;
+  Source* source_ = setup_.source.get();
   detail::Pages memory_;
   std::size_t begin_ = 0;
   std::size_t end_ = 0;
