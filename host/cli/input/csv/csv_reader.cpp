@@ -14,6 +14,7 @@ class CsvReader final : public Reader {
   explicit CsvReader(ReaderSetup setup) : setup_(std::move(setup)), buffer_(setup_) {}
 
   bool next(KeyBatch& batch) override {
+    batch.give_back();
     const bool is_first = !layout_;
     if (!layout_) {
       begin(layout_.emplace(find_layout(buffer_, setup_)), batch);
@@ -82,7 +83,7 @@ class CsvReader final : public Reader {
     look_for_total(layout, part);
     setup_.note(part.bad_rows, buffer_.line());
     rows_ += part.found.size();
-    batch.take(part.found, buffer_.line());
+    batch.borrow(part.found, buffer_.line());
     buffer_.consume(slot ? 0 : part.bytes, part.lines);
     if (ahead_) return;
     ahead_ = ParseAhead::start(setup_, buffer_, part.bytes, layout.syntax.has_quotes,

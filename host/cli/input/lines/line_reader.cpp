@@ -15,6 +15,7 @@ class LineReader final : public Reader {
       : setup_(std::move(setup)), buffer_(setup_), is_raw_(setup_.format == Format::raw_lines) {}
 
   bool next(KeyBatch& batch) override {
+    batch.give_back();
     const bool is_first = !std::exchange(has_begun_, true);
     if (is_first) begin(batch);
     if (const std::optional slot = ahead_ ? ahead_->take(buffer_) : std::nullopt) {
@@ -74,7 +75,7 @@ class LineReader final : public Reader {
     setup_.note(part.bad_rows, buffer_.line());
     for (const BlankLines& gap : part.found.blanks)
       setup_.diagnostics.blank_lines += setup_.role == Role::keys ? gap.lines : 0;
-    batch.take(part.found, buffer_.line());
+    batch.borrow(part.found, buffer_.line());
     return part.lines;
   }
 

@@ -134,12 +134,18 @@ Keys KeyBatch::keys() const {
   return Keys(column_names.empty() ? joined : joined.named(column_names));
 }
 
-void KeyBatch::take(KeyBatch& found, u64 first_line) {
+void KeyBatch::give_back() {
+  if (lender != nullptr) borrow(*lender, 0);
+  lender = nullptr;
+}
+
+void KeyBatch::borrow(KeyBatch& found, u64 first_line) {
   const auto exchange = [&](auto... members) { (std::swap(this->*members, found.*members), ...); };
   exchange(&KeyBatch::texts, &KeyBatch::lines, &KeyBatch::integers, &KeyBatch::values, &KeyBatch::labels,
            &KeyBatch::rows, &KeyBatch::blanks, &KeyBatch::cells, &KeyBatch::typed, &KeyBatch::has_wide,
            &KeyBatch::decoded, &KeyBatch::prepared);
   first_index = first_line;
+  lender = &found;
 }
 
 bool KeyBatch::is_blank(std::size_t index) const {

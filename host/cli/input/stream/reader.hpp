@@ -64,6 +64,7 @@ struct KeyBatch {
   std::vector<u64> decoded;       ///< The memory of `typed`, if that is made from text.
   std::deque<std::string> spelt;  ///< The memory of `texts`, if those are made from `typed`.
   Prepared prepared;
+  KeyBatch* lender = nullptr;
 
   [[nodiscard]] std::size_t size() const {
     return typed ? typed->size() : std::max(texts.size(), integers.size());
@@ -101,8 +102,11 @@ struct KeyBatch {
     typed.reset();
   }
 
-  /// Takes what a parser has found in the text from this line on, and leaves it the old buffers to use again.
-  void take(KeyBatch& found, u64 first_line);
+  /// Borrows what a parser has found in the text from this line on.
+  void borrow(KeyBatch& found, u64 first_line);
+
+  /// Returns what was borrowed, so that each thread fills the same memory again, which is in its cache.
+  void give_back();
 
   void add_blank(u64 keys_before) {
     if (blanks.empty() || blanks.back().keys_before != keys_before) blanks.push_back({keys_before, 0});

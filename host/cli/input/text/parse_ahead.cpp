@@ -61,20 +61,22 @@ void ParseAhead::serve() {
   while (true) {
     std::unique_lock turn(fetching_);
     std::unique_lock lock(mutex_);
-    if (has_ended_ ||
-        !has_room_.wait(lock, read_ahead_stop(), [&] { return fetched_ < freed_ + slots_.size(); }))
+    if (has_ended_ || !has_room_.wait(lock, read_ahead_stop(), [&] { return find_free().has_value(); }))
       return;
+    const std::size_t index = find_free().value_or(0);
+    Slot& slot = slots_[index];
+    std::tie(slot.finished, slot.user) = std::pair(kBusy, std::this_thread::get_id());
     lock.unlock();
     const u64 number = fetched_++;
-    Slot& slot = slots_[number % slots_.size()];
     const bool is_cut = fetch(slot);
     if (!has_ended_) add_thread();  // One for each block, so that a short file starts few.
     turn.unlock();
-    slot.is_parsed = is_cut && parse(number % slots_.size());
+    slot.is_parsed = is_cut && parse(index);
     lock.lock();
     slot.finished = number + 1;
+    const bool is_awaited = number == freed_;
     lock.unlock();
-    is_ready_.notify_one();
+    if (is_awaited) is_ready_.notify_one();
   }
 }
 
@@ -131,21 +133,33 @@ bool ParseAhead::parse(std::size_t index) try {
   return false;  // The reader will meet the same fault, and knows its line.
 }
 
-ParseAhead::Slot& ParseAhead::wait_for_head() {
-  Slot& slot = slots_[head_ % slots_.size()];
+std::optional<std::size_t> ParseAhead::find_free() const {
+  std::optional<std::size_t> found;
+  for (std::size_t i = 0; i < slots_.size(); ++i) {
+    if (slots_[i].finished <= freed_ && (!found || slots_[i].user == std::this_thread::get_id())) found = i;
+  }
+  return found;
+}
+
+/// Frees the blocks before the one that is next, and returns the slot of that one.
+std::size_t ParseAhead::wait_for_head() {
   std::unique_lock lock(mutex_);
   if (std::exchange(freed_, head_) != head_) has_room_.notify_one();
-  is_ready_.wait(lock, [&] { return slot.finished == head_ + 1; });
-  return slot;
+  const auto head = [&] { return std::ranges::find(slots_, head_ + 1, &Slot::finished); };
+  is_ready_.wait(lock, [&] { return head() != slots_.end(); });
+  return static_cast<std::size_t>(head() - slots_.begin());
 }
 
 std::optional<std::size_t> ParseAhead::take(const TextBuffer& buffer) {
-  if (offset_ != 0 || !buffer.is_between_lines() || !wait_for_head().is_parsed) return std::nullopt;
-  return head_++ % slots_.size();
+  if (offset_ != 0 || !buffer.is_between_lines()) return std::nullopt;
+  const std::size_t index = wait_for_head();
+  if (!slots_[index].is_parsed) return std::nullopt;
+  ++head_;
+  return index;
 }
 
 std::size_t ParseAhead::read(std::span<char> out) {
-  const Slot& slot = wait_for_head();
+  const Slot& slot = slots_[wait_for_head()];
   const std::size_t count = slot.bytes.substr(offset_).copy(out.data(), out.size());
   if (count == 0 && slot.error) std::rethrow_exception(slot.error);
   offset_ += count;

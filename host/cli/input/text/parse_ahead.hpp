@@ -41,6 +41,8 @@ class ParseAhead final : public Source {
   [[nodiscard]] bool is_between_blocks() const override { return offset_ == 0; }
 
  private:
+  static constexpr u64 kBusy = ~u64{0};
+
   struct Slot {
     explicit Slot(ReaderSetup& setup) : block(setup) {}
 
@@ -49,7 +51,9 @@ class ParseAhead final : public Source {
     bool is_parsed = false;
     bool is_last = false;
     std::exception_ptr error;  ///< Comes after the bytes of the last block.
-    u64 finished = 0;          ///< One more than the number of the block that is ready here.
+    /// One more than the number of the block that is ready here, or kBusy. It is free once that is `freed_`.
+    u64 finished = 0;
+    std::thread::id user;  ///< Its memory is in the cache of this thread.
   };
 
   bool add_thread();
@@ -57,7 +61,8 @@ class ParseAhead final : public Source {
   bool fetch(Slot& slot);
   [[nodiscard]] std::size_t find_cut(std::string_view text) const;
   bool parse(std::size_t index);
-  Slot& wait_for_head();
+  [[nodiscard]] std::optional<std::size_t> find_free() const;
+  std::size_t wait_for_head();
 
   ReaderSetup& setup_;
   bool minds_quotes_;
