@@ -187,10 +187,10 @@ void build_file(Kind kind, const Arguments& arguments, const InputFiles& files, 
 void run_build(Kind kind, const Arguments& arguments) {
   check_options(arguments.key_files(), arguments.input);
   const InputFiles files = examine_inputs(arguments);
+  catch_stop_signals();
   check_replaceable(arguments.file);
   const u64 memory =
       arguments.build.memory != 0 ? arguments.build.memory : detail::available_memory() / 5 * 4 + 1;
-  catch_stop_signals();
   Outcome outcome;
   try {
     const detail::Stopwatch stopwatch(outcome.total_seconds);

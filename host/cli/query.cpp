@@ -194,6 +194,8 @@ void run_query(const Arguments& arguments) {
   options.keeps_placeholders = true;
   Diagnostics diagnostics = printed_diagnostics();
   if (arguments.rows) print_headers(arguments, diagnostics);
+  // A query holds answers and their text beside each key, so its blocks are shorter than a build's.
+  if (options.threads > 1) options.limit_block(options.block / 2);
 
   // Appends what is printed for some answers, and returns what they add to --count.
   const auto write = [&](const KeyBatch& batch, const Answers& answers, std::string& out) -> u64 {

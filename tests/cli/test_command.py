@@ -284,8 +284,8 @@ def test_the_check_of_a_device_is_a_whole_report_also_if_it_fails():
     summary = report("devices --check", program=EMULATED, status=1, env={"EMULATOR_FAILING_CALL": "10"})
     assert [(check["outcome"], check["keys"] == 10**7) for check in summary["checks"]] == [
         ("failed", False),
-        *[("identical", False)] * 15,
-        *[("skipped", True)] * 8,
+        *[("identical", False)] * 22,
+        *[("skipped", True)] * 12,
     ]
     assert "CUDA failed while" in summary["checks"][0]["cause"]
     assert not summary["checked"]

@@ -7,10 +7,10 @@ import subprocess
 import time
 from pathlib import Path
 
-import hyperpeel
 import pandas as pd
 import pytest
 from support.guesses import lines
+from support.package import hyperpeel
 from support.programs import COMMAND, built, refused, report, run, sh, write
 
 DIGESTS = [f"{7**i:040X}"[-40:] for i in range(60, 65)]

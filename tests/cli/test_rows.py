@@ -5,7 +5,7 @@ import io
 import json
 
 import pytest
-from hyperpeel import Function
+from support.package import hyperpeel
 from support.programs import refused, run, write
 
 LABELS = ["plain", "a,b;c", 'say "hi"', "two\nlines", " spaced ", "tab\there", "", "007", "é\\", "null", "-"]
@@ -13,7 +13,7 @@ LABELS = ["plain", "a,b;c", 'say "hi"', "two\nlines", " spaced ", "tab\there", "
 
 @pytest.fixture
 def _labels():
-    Function.build([f"k{i}" for i in range(len(LABELS))], LABELS, check_bits=32).save("f.hpl")
+    hyperpeel.Function.build([f"k{i}" for i in range(len(LABELS))], LABELS, check_bits=32).save("f.hpl")
 
 
 @pytest.mark.usefixtures("_labels")
@@ -58,7 +58,7 @@ def test_an_object_gets_a_field():
 
 
 def test_numbers_are_numbers_where_json_has_them():
-    Function.build([1, 2, 3, 4], [-0.5, 1e300, float("inf"), float("nan")]).save("f.hpl")
+    hyperpeel.Function.build([1, 2, 3, 4], [-0.5, 1e300, float("inf"), float("nan")]).save("f.hpl")
     write("t.jsonl", "".join(f'{{"id":{i}}}\n' for i in range(1, 5)))
     out = run("query f.hpl t.jsonl --key-column id --rows").out
     assert [json.loads(line)["value"] for line in out.splitlines()] == [-0.5, 1e300, "inf", "nan"]
@@ -73,5 +73,5 @@ def test_rows_that_have_no_place_for_the_value_are_refused():
     line = "query f.hpl --key-column 1 --delimiter whitespace --rows"
     refused(line, "needs quotes", "--quote double", stdin=b"k4 1\n")
     assert run(f"{line} --quote double", stdin=b"k4 1\n").out == 'k4 1 " spaced "\n'
-    Function.build(["k0"], [b"\xff"]).save("f.hpl")
+    hyperpeel.Function.build(["k0"], [b"\xff"]).save("f.hpl")
     refused("query f.hpl t.jsonl --key-column id --rows --as other", "not UTF-8")

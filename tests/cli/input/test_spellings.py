@@ -3,9 +3,9 @@
 import datetime
 import uuid
 
-import hyperpeel
 import pytest
 from support.guesses import lines
+from support.package import hyperpeel
 from support.programs import built, refused, run, write
 
 LEAP_DAY = datetime.datetime(2024, 2, 29)
