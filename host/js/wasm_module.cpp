@@ -1,5 +1,6 @@
 // The WebAssembly module is the C interface that only queries, and the functions here.
 #include <hyperpeel/hyperpeel.h>
+#include <hyperpeel/info.hpp>
 
 #include "support/iso_time.hpp"
 
