@@ -61,10 +61,11 @@ class SeededSolver : public TableSolver {
   }
 
   std::optional<SolvedTable> solve(const ReadShard& read, unsigned sorted_bits, std::byte* place) override {
-    for (u8 seed = 0; seed < max_seeds(); ++seed) {
+    for (unsigned seed = 0; seed < max_seeds(); ++seed) {
       const Attempt attempt = peeler_.solve(
-          {{setup_.header, setup_.words, seed}, read, sorted_bits, setup_.assumes_distinct}, place);
-      if (attempt) return SolvedTable{attempt.entries, seed};
+          {{setup_.header, setup_.words, static_cast<u8>(seed)}, read, sorted_bits, setup_.assumes_distinct},
+          place);
+      if (attempt) return SolvedTable{attempt.entries, static_cast<u8>(seed)};
       if (attempt.outcome == Outcome::duplicate || attempt.outcome == Outcome::too_dense) break;
     }
     return std::nullopt;

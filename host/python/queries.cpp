@@ -137,7 +137,8 @@ void query(const StructureHandle& handle, unsigned threads, const Chunk& keys, c
   constexpr std::size_t kMinPerThread = std::size_t{1} << 16;
   constexpr std::size_t kBetweenSignalChecks = std::size_t{1} << 22;
   if (keys.device) throw UsageError("these keys are on a device");
-  const detail::Structure structure = handle.get();
+  const auto held = handle.share();
+  const detail::Structure& structure = *held;
   const std::size_t size = keys.column.size;
   const detail::QueryOutputs outputs = outputs_for(structure.header(), keys, values, found);
   const std::size_t width = outputs.value_bytes;
@@ -194,25 +195,25 @@ void bind_structure(nb::module_& module) {
       .def(
           "_to_device",
           [](const StructureHandle& built, std::optional<int> device) {
-            const detail::Structure structure = built.get();
+            const auto structure = built.share();
             const WithoutGil release;
-            return upload(structure, device);
+            return upload(*structure, device);
           },
           nb::arg().none())
       .def("_equals",
            [](const StructureHandle& a, const StructureHandle& b) {
-             const std::pair both(a.get(), b.get());
+             const std::pair both(a.share(), b.share());
              const WithoutGil release;
-             return std::ranges::equal(both.first.bytes(), both.second.bytes());
+             return std::ranges::equal(both.first->bytes(), both.second->bytes());
            })
       .def("_describe", [](const StructureHandle& built) { return describe(built.get().header()); })
       .def("_label", [](const StructureHandle& built,
                         u64 value) { return nb::steal(to_str(built.get().label(value))); })
       .def("_save",
            [](const StructureHandle& built, const std::filesystem::path& path) {
-             const detail::Structure structure = built.get();
+             const auto structure = built.share();
              const WithoutGil release;
-             structure.save(path);
+             structure->save(path);
            })
       .def("_bytes", [](const StructureHandle& built, std::size_t start, std::size_t most) {
         const std::span rest = built.get().bytes().subspan(std::min(start, built.get().bytes().size()));

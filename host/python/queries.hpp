@@ -4,8 +4,6 @@
 
 namespace hyperpeel::python {
 
-/// Whatever releases the GIL or runs Python must hold a copy of the handle, since another thread may close
-/// it.
 class StructureHandle {
  public:
   explicit StructureHandle(detail::Structure structure)
@@ -16,6 +14,9 @@ class StructureHandle {
     if (!structure_) throw UsageError("this structure has been closed");
     return *structure_;
   }
+
+  /// Whatever releases the GIL or runs Python must use this, since another thread may close the handle.
+  [[nodiscard]] std::shared_ptr<const detail::Structure> share() const { return {structure_, &get()}; }
 
   void close() { structure_.reset(); }
 

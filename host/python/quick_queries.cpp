@@ -65,8 +65,8 @@ Result in_slot(PyObject* self, PyObject* key, Result failure, const Use& use) no
     if (!nb::inst_ready(self)) throw nb::type_error("this structure was never initialised");
     const StructureHandle& handle = *nb::inst_ptr<StructureHandle>(self);
     if (const auto answer = ask_in_place(handle.get(), key)) return use(handle.get(), *answer);
-    const auto held = std::optional(handle);
-    return use(held->get(), ask_converted(held->get(), key));
+    const auto held = handle.share();
+    return use(*held, ask_converted(*held, key));
   } catch (...) {
     raise_in_python(std::current_exception());
     return failure;
@@ -215,18 +215,17 @@ class FewAnswers {
 
 /// Returns the mask for a few keys, or None. It needs a filter.
 nb::object contains_few(const StructureHandle& built, nb::handle keys) {
-  const auto held = std::optional(built);
+  const auto held = built.share();
   FewAnswers answers;
-  return answers.ask(held->get(), keys.ptr()) ? answers.mask() : nb::none();
+  return answers.ask(*held, keys.ptr()) ? answers.mask() : nb::none();
 }
 
 /// Returns the values of a few keys and, if there are check bits, their mask; or None.
 nb::object find_few(const StructureHandle& built, nb::handle keys) {
-  const auto held = std::optional(built);
-  const detail::Header& header = held->get().header();
+  const auto held = built.share();
+  const detail::Header& header = held->header();
   FewAnswers answers;
-  if (header.value_type != ValueType::unsigned_int || header.has_labels() ||
-      !answers.ask(held->get(), keys.ptr()))
+  if (header.value_type != ValueType::unsigned_int || header.has_labels() || !answers.ask(*held, keys.ptr()))
     return nb::none();
   return nb::make_tuple(answers.values(), header.check_bits != 0 ? answers.mask() : nb::none());
 }

@@ -22,9 +22,11 @@ namespace detail {
 template <class Self>
 class KeysView {
  public:
+  // NOLINTBEGIN(bugprone-crtp-constructor-accessibility): `Self` inherits these, with their access
   /// For the library's own use.
   explicit KeysView(const Column& column) : keys_{column} {}
   explicit KeysView(KeyColumns keys) : keys_(std::move(keys)) {}
+  // NOLINTEND(bugprone-crtp-constructor-accessibility)
 
   /// Views strings in Arrow's layout: key i is bytes[offsets[i], offsets[i + 1]). Offsets must not decrease.
   /// For a slice, advance `offsets` and leave `bytes` as it is.

@@ -53,8 +53,8 @@ TEST(Ref, StringsAreFoldedAsTheFileSays) {
 
 TEST(Ref, AFunctionGivesItsValuesInTheirType) {
   const std::vector<u64> keys = sequence(500);
-  std::vector<double> reals;
-  for (const u64 key : keys) reals.push_back(static_cast<double>(key) / -8);
+  std::vector<double> reals(keys.size());
+  for (const u64 key : keys) reals[key] = static_cast<double>(key) / -8;
   for (const Layout layout : kLayouts) {
     const Function index = build_index(keys, {.check_bits = 7, .layout = layout});
     const Function real = build_function(keys, reals, {.check_bits = 8, .layout = layout});

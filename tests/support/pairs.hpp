@@ -9,7 +9,7 @@ struct EncodingCase {
   const char* name;
   bool compresses;
   /// Builds under these options, checks the answer for every key, and returns the file.
-  Structure (*build)(const std::vector<u64>& keys, BuildOptions options);
+  Structure (*build)(const std::vector<u64>& keys, const BuildOptions& options);
 };
 
 inline Structure checked_filter(const std::vector<u64>& keys, const std::vector<u64>& excluded,
@@ -48,34 +48,39 @@ Structure checked_function(const std::vector<u64>& keys, Value (*value_of)(u64),
   return function.structure();
 }
 
+inline BuildOptions with_check_bits(BuildOptions options) {
+  options.check_bits = 5;
+  return options;
+}
+
 inline std::string few_labels(u64 key) { return "label " + std::to_string(std::countr_zero(key | 64)); }
 
 inline constexpr EncodingCase kEncodingCases[] = {
-    {"a filter", false, [](const auto& keys, auto options) { return checked_filter(keys, {}, options); }},
+    {"a filter", false,
+     [](const auto& keys, const auto& options) { return checked_filter(keys, {}, options); }},
     {"few exclusions", false,
-     [](const auto& keys, auto options) { return checked_filter(keys, random_keys(50, 1), options); }},
+     [](const auto& keys, const auto& options) { return checked_filter(keys, random_keys(50, 1), options); }},
     {"many exclusions", false,
-     [](const auto& keys, auto options) {
+     [](const auto& keys, const auto& options) {
        return checked_filter(keys, random_keys(2 * keys.size() + 1, 1), options);
      }},
     {"integers", false,
-     [](const auto& keys, auto options) {
-       options.check_bits = 5;
-       return checked_function<u64>(keys, [](u64 key) { return key % 999; }, options);
+     [](const auto& keys, const auto& options) {
+       return checked_function<u64>(keys, [](u64 key) { return key % 999; }, with_check_bits(options));
      }},
     {"labels", false,
-     [](const auto& keys, auto options) { return checked_function(keys, few_labels, options); }},
+     [](const auto& keys, const auto& options) { return checked_function(keys, few_labels, options); }},
     {"wide floats", false,
-     [](const auto& keys, auto options) {
-       options.check_bits = 5;
-       return checked_function<double>(keys, [](u64 key) { return static_cast<double>(key) / 7; }, options);
+     [](const auto& keys, const auto& options) {
+       return checked_function<double>(
+           keys, [](u64 key) { return static_cast<double>(key) / 7; }, with_check_bits(options));
      }},
     {"a dominant value", true,
-     [](const auto& keys, auto options) {
+     [](const auto& keys, const auto& options) {
        return checked_function<u64>(keys, [](u64 key) { return key % 16 == 0 ? key % 999 : 7; }, options);
      }},
     {"coded labels", true,
-     [](const auto& keys, auto options) { return checked_function(keys, few_labels, options); }}};
+     [](const auto& keys, const auto& options) { return checked_function(keys, few_labels, options); }}};
 
 /// Calls `visit` for every pair of a layout and an encoding.
 inline void for_each_pair(

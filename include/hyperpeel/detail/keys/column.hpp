@@ -164,7 +164,8 @@ struct Column {
     const auto view = [](const void* objects, std::size_t count, std::string_view* out) {
       for (std::size_t i = 0; i < count; ++i) out[i] = static_cast<const T*>(objects)[i];
     };
-    return of_objects(data, size, sizeof(T), {std::is_same_v<T, std::string_view> ? nullptr : +view});
+    return of_objects(static_cast<const void*>(data), size, sizeof(T),
+                      {std::is_same_v<T, std::string_view> ? nullptr : +view});
   }
 
   static Column of_fixed(const void* data, std::size_t length, std::size_t size, std::ptrdiff_t stride) {
