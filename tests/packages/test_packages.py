@@ -193,6 +193,7 @@ def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     if way == "wheel":  # with nvcc if there is one
         sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
     else:  # with nvcc out of sight
+        monkeypatch.setenv("SKBUILD_CMAKE_DEFINE", "CMAKE_UNITY_BUILD=ON;CMAKE_UNITY_BUILD_BATCH_SIZE=24")
         path = ":".join(
             folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
         )
@@ -200,7 +201,7 @@ def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     sh("echo red | venv/bin/hyperpeel build filter - -o command.hpl")
     script = """
 import hyperpeel, pathlib
-builder = hyperpeel.FilterBuilder()
+builder = hyperpeel.FilterBuilder(trim=True)
 builder.add(["red"])
 assert builder.finish().to_bytes() == pathlib.Path("command.hpl").read_bytes()
 assert {"py.typed", "_core.pyi"} <= {path.name for path in pathlib.Path(hyperpeel.__file__).parent.iterdir()}
