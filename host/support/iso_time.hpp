@@ -13,7 +13,7 @@ struct IsoTime {
   const char* fault = nullptr;  ///< If the text is invalid, this completes the sentence "the key ... ".
 };
 
-inline constexpr const char* kNotIso =
+inline constexpr char kNotIso[] =
     "is not in ISO 8601: write it as 2024-01-31 or 2024-01-31T18:30:00, with Z or an offset if it has a zone";
 
 /// Parses a calendar date, which may be followed by a T or a space, a time of day, and a zone. The hyphens

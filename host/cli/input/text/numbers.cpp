@@ -11,7 +11,7 @@ namespace {
 using namespace std::string_view_literals;
 
 constexpr std::string_view kDigits = "0123456789";
-constexpr const char* kAmbiguous =
+constexpr char kAmbiguous[] =
     "is ambiguous, since its mark may group thousands or start a fraction: give --decimal-mark . or "
     "--decimal-mark ,";
 
