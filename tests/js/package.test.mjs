@@ -91,7 +91,7 @@ test("an integer is one key as a number, as a BigInt and in a typed array", asyn
     assert.deepEqual([...numbers.hasMany(Unsigned.of(-1, 1))], [0, 1]);
   assert.deepEqual([numbers.get(2n ** 64n - 1n), numbers.get(-(2n ** 63n)), numbers.get(-0)], [2, 8, 0]);
   refuses(() => numbers.get(2 ** 53), RangeError, /not a safe integer.*give a BigInt/);
-  for (const key of [0.5, Number.NaN, Number.POSITIVE_INFINITY, 2n ** 64n, -(2n ** 63n) - 1n])
+  for (const key of [0.5, Number.NaN, Number.POSITIVE_INFINITY, 2n ** 128n, -(2n ** 127n) - 1n])
     refuses(() => numbers.hasMany([0, key]), RangeError, /index 1/);
   for (const key of [null, undefined, true, {}, [1]])
     refuses(() => numbers.get(key), TypeError, /holds integers/);

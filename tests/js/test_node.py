@@ -60,6 +60,9 @@ def test_reference_files_answer_as_the_format_says(project, path):
     assert printed["single"] == printed["batch"]
     info = json.loads(json.dumps(dataclasses.asdict(hyperpeel.open(path).info)))
     info["seed"] = str(info["seed"])
+    del info["skipped_nulls"]  # No file has it.
+    if info["false_positive_rate"] is None:  # JSON leaves out what is undefined.
+        del info["false_positive_rate"]
     assert {name.lower(): value for name, value in printed["info"].items()} == {
         name.replace("_", ""): value for name, value in info.items()
     }

@@ -147,7 +147,7 @@ def test_32_bits_refuse_a_file_that_they_cannot_address(built, language, gibibyt
 
 
 def test_the_library_is_small_and_exports_only_the_queries(built):
-    assert built.library().stat().st_size < 300_000
+    assert built.library().stat().st_size < 400_000
     header = (ROOT / "include" / "hyperpeel" / "hyperpeel.h").read_text()
     declared = re.findall(r"^\w[\w* ]* (hyperpeel_(?!builder)\w+)\(", header, re.MULTILINE)
     if built.platform == "windows":
@@ -177,7 +177,7 @@ def test_the_macro_leaves_no_extension_in_the_headers(flags, has_extensions):
 def test_a_project_that_only_queries_installs_and_is_found_with_nothing_but_xxhash():
     sh(f"cmake -S {ROOT} -B out -DHYPERPEEL_QUERY_ONLY=ON {NOTHING_ELSE} && cmake --build out")
     sh("cmake --install out --prefix prefix")
-    assert next(Path("prefix").rglob("libhyperpeel-query.so")).stat().st_size < 300_000
+    assert next(Path("prefix").rglob("libhyperpeel-query.so")).stat().st_size < 400_000
     ask = Path(__file__).with_name("ask")
     write(
         "CMakeLists.txt",

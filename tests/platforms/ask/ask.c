@@ -38,7 +38,7 @@ static void answer(const hyperpeel_structure* structure, const hyperpeel_info* i
   hyperpeel_time numbers[HYPERPEEL_MAX_KEY_COLUMNS] = {{0}};
   const int32_t types[] = {HYPERPEEL_INT64,    HYPERPEEL_INT64,   HYPERPEEL_SLICES,
                            HYPERPEEL_DATETIME, HYPERPEEL_INSTANT, 0,
-                           HYPERPEEL_SLICES};
+                           HYPERPEEL_SLICES,   HYPERPEEL_SLICES};
   size_t count = 0;
   for (char* field = strtok(line, "\x1f"); field != NULL; field = strtok(NULL, "\x1f"), ++count) {
     const int32_t type = types[info->column_kinds[count]];

@@ -11,7 +11,7 @@ concept Integer = std::integral<T> && sizeof(T) <= 8 && !std::same_as<T, bool> &
                   !std::same_as<T, wchar_t> && !std::same_as<T, char8_t> && !std::same_as<T, char16_t> &&
                   !std::same_as<T, char32_t>;
 
-#if defined(__SIZEOF_INT128__) || defined(__CUDACC_RTC_INT128__)
+#if (defined(__SIZEOF_INT128__) && !defined(HYPERPEEL_STANDARD_CPP)) || defined(__CUDACC_RTC_INT128__)
 template <class T>
 concept WideInteger = std::same_as<T, __int128_t> || std::same_as<T, __uint128_t>;
 #else
