@@ -60,13 +60,19 @@ def text_files(setup: Setup) -> list[Row]:
 
 
 def command(setup: Setup) -> list[Row]:
-    """build, query and verify on 10^7 lines of 40 bytes, on one thread and on two"""
-    keys = 10**7
+    """build, query and verify on lines of 40 bytes, on one thread, on two, and as two commands"""
+    keys = min(setup.most_keys, 10**7)
     with tempfile.TemporaryDirectory(dir=setup.out) as folder:
 
-        def run(line: str) -> None:
-            words = [str(setup.bin / "hyperpeel"), *line.split()]
-            subprocess.run(words, cwd=folder, stdout=subprocess.DEVNULL, check=True)
+        def run(*lines: str) -> None:
+            programs = [
+                subprocess.Popen(
+                    [setup.bin / "hyperpeel", *line.split()], cwd=folder, stdout=subprocess.DEVNULL
+                )
+                for line in lines
+            ]
+            if {program.wait() for program in programs} != {0}:
+                raise RuntimeError(f"the command failed: {lines[0]}")
 
         cases: dict[str, Callable[[], Row]] = {}
         for name, pattern, options in [
@@ -85,6 +91,8 @@ def command(setup: Setup) -> list[Row]:
                 for threads in [1, 2]:
                     work = partial(run, f"{line} --threads {threads}")
                     cases[f"{line.split()[0]},input={name},threads={threads}"] = partial(timed, keys, work)
+                both = partial(run, *[f"{line} --threads 1"] * 2)
+                cases[f"{line.split()[0]},input={name},commands=2"] = partial(timed, 2 * keys, both)
         return setup.in_turn(cases)
 
 
