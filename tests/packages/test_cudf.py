@@ -19,7 +19,8 @@ def test_the_join_compiles():
     toolkit = Path(shutil.which("nvcc")).resolve().parents[1] / "include"
     folders = [HEADERS / "libcudf/include/rapids", *HEADERS.glob("*/include"), toolkit]
     includes = " ".join(f"-isystem {folder}" for folder in folders)
-    sh(f"c++ -std=c++20 -Wall -Wextra -Werror {includes} -I{ROOT}/include -c {write('join.cpp', example)}")
+    flags = "-std=c++20 -Wall -Wextra -Werror -DLIBCUDACXX_ENABLE_EXPERIMENTAL_MEMORY_RESOURCE"  # as RMM asks
+    sh(f"c++ {flags} {includes} -I{ROOT}/include -c {write('join.cpp', example)}")
     symbols = sh("nm -C join.o")
     assert "U cudf::inner_join" in symbols
     assert "U hyperpeel::cuda::build_device_filter" in symbols

@@ -189,11 +189,11 @@ def test_the_tarball_and_the_deb():
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_pip_in_a_clean_environment(repository, way, monkeypatch):
     monkeypatch.setenv("SKBUILD_CMAKE_BUILD_TYPE", "None")  # unoptimised, to save time
+    monkeypatch.setenv("SKBUILD_CMAKE_DEFINE", "CMAKE_UNITY_BUILD=ON;CMAKE_UNITY_BUILD_BATCH_SIZE=24")
     sh(f"{sys.executable} -m venv venv")
     if way == "wheel":  # with nvcc if there is one
         sh(f"venv/bin/pip wheel -q --no-deps {repository} && venv/bin/pip install -q hyperpeel-*.whl")
     else:  # with nvcc out of sight
-        monkeypatch.setenv("SKBUILD_CMAKE_DEFINE", "CMAKE_UNITY_BUILD=ON;CMAKE_UNITY_BUILD_BATCH_SIZE=24")
         path = ":".join(
             folder for folder in os.environ["PATH"].split(":") if not shutil.which("nvcc", path=folder)
         )

@@ -39,7 +39,12 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
+UNDER_SANITIZERS = ["digests", "long fields"]
+
+
+@pytest.mark.parametrize(
+    "kind", [pytest.param(kind, marks=() if kind in UNDER_SANITIZERS else pytest.mark.slow) for kind in KINDS]
+)
 def test_threads_give_the_file_and_the_answers_of_one(kind):
     row, options = KINDS[kind]
     write("rows", "".join(f"{row(i)}\n" for i in range(ROWS)))
