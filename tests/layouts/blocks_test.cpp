@@ -126,23 +126,6 @@ TEST(Blocks, BumpedKeysAloneHaveThePromisedFalsePositiveRate) {
   }
 }
 
-TEST(BlocksPlan, TheDefaultKeepsToTheDocumentedOverhead) {
-  std::vector<u64> counts = {100'000, 1'000'000, 10'000'000};
-  for (u64 keys = 1; keys < 2'000'000'000'000; keys += 1 + keys / 100) counts.push_back(keys);
-  for (const u64 keys : counts) {
-    const Geometry geometry =
-        plan_graph({.layout = Layout::blocks}, keys, std::nullopt, 0).value_or(GraphPlan{}).geometry;
-    ASSERT_TRUE(is_sound(geometry)) << keys;
-    ASSERT_LE(geometry.log2_shards, max_log2_shards({.layout = Layout::blocks}, keys)) << keys;
-    ASSERT_LE(keys >> geometry.log2_shards, 8'000'000U) << keys;
-    if (keys < 100'000) continue;
-    const double most = keys < 10'000'000 ? (keys < 1'000'000 ? 1.09 : 1.08) : 1.075;
-    ASSERT_LE(static_cast<double>(geometry.shards() * geometry.shard_vertices()),
-              most * static_cast<double>(keys))
-        << keys;
-  }
-}
-
 TEST(BlocksPlan, MoreSpaceLeavesLessToTheLaterLevels) {
   unsigned last = 256;
   for (const double overhead : {0.06, 0.075, 0.12, 0.2, 0.5}) {

@@ -92,24 +92,5 @@ TEST(Fuse2, ATableDoesNotDependOnTheOrderOfARangesRecords) {
   EXPECT_EQ(tables.size(), 1U);
 }
 
-TEST(Fuse2Plan, TheDefaultKeepsToTheDocumentedOverheadAndShards) {
-  std::vector<u64> counts = {100'000, 1'000'000, 10'000'000, 50'000'000, 100'000'000};
-  for (u64 keys = 1; keys < 2'000'000'000'000; keys += 1 + keys / 100) counts.push_back(keys);
-  for (const u64 keys : counts) {
-    const Geometry geometry =
-        plan_graph({.layout = Layout::fuse2}, keys, std::nullopt, 0).value_or(GraphPlan{}).geometry;
-    ASSERT_TRUE(is_sound(geometry)) << keys;
-    ASSERT_LE(geometry.log2_shards, max_log2_shards({.layout = Layout::fuse2}, keys)) << keys;
-    ASSERT_LE(keys >> geometry.log2_shards, 8'000'000U) << keys;
-    ASSERT_GE(geometry.shards(), keys >= 100'000'000 ? 16U : 1U) << keys;
-    const double most =
-        keys < 10'000'000 ? (keys < 1'000'000 ? 1.1 : 1.06) : (keys < 50'000'000 ? 1.045 : 1.04);
-    if (keys < 100'000) continue;
-    ASSERT_LE(static_cast<double>(geometry.shards() * geometry.shard_vertices()),
-              most * static_cast<double>(keys))
-        << keys;
-  }
-}
-
 }  // namespace
 }  // namespace hyperpeel::testing

@@ -1,4 +1,5 @@
 // What holds for each layout whose entries are whole bytes: `fuse2` and `blocks`.
+#include <map>
 #include <random>
 
 #include <hyperpeel/stages.hpp>
@@ -171,6 +172,30 @@ TEST_P(WholeBytes, AWidthIsRoundedUpUnlessTheUserGaveIt) {
 TEST_P(WholeBytes, WhatItCannotBuildIsRefusedByName) {
   EXPECT_ERROR(FunctionBuilder(in_layout({.compress = true})), UsageError, "compress", "fine");
   EXPECT_ERROR(FilterBuilder(in_layout({.solver = Solver::rounds})), UsageError, name(), "solver stack");
+}
+
+TEST_P(WholeBytes, TheDefaultKeepsToTheDocumentedOverheadAndShards) {
+  const bool is_fuse2 = GetParam() == Layout::fuse2;
+  // Each bound on the entries for a key holds from so many keys on.
+  using Bounds = std::map<u64, double>;
+  const Bounds bounds =
+      is_fuse2 ? Bounds{{100'000, 1.1}, {1'000'000, 1.06}, {10'000'000, 1.045}, {50'000'000, 1.04}}
+               : Bounds{{100'000, 1.09}, {1'000'000, 1.08}, {10'000'000, 1.075}};
+  std::vector<u64> counts = {100'000, 1'000'000, 10'000'000, 50'000'000, 100'000'000};
+  for (u64 keys = 1; keys < 2'000'000'000'000; keys += 1 + keys / 100) counts.push_back(keys);
+  for (const u64 keys : counts) {
+    const PlanOptions options{.layout = GetParam()};
+    const Geometry geometry = plan_graph(options, keys, std::nullopt, 0).value_or(GraphPlan{}).geometry;
+    ASSERT_TRUE(is_sound(geometry)) << keys;
+    ASSERT_LE(geometry.log2_shards, max_log2_shards(options, keys)) << keys;
+    ASSERT_LE(keys >> geometry.log2_shards, 8'000'000U) << keys;
+    ASSERT_GE(geometry.shards(), keys >= 100'000'000 ? 16U : 1U) << keys;
+    if (keys < bounds.begin()->first) continue;
+    const double most = std::prev(bounds.upper_bound(keys))->second;
+    ASSERT_LE(static_cast<double>(geometry.shards() * geometry.shard_vertices()),
+              most * static_cast<double>(keys))
+        << keys;
+  }
 }
 
 TEST_P(WholeBytes, AnOverheadThatIsTooLowIsRefusedWithOneThatWorks) {
