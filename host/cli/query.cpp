@@ -80,6 +80,17 @@ void append_selected(std::string& out, const Arguments& arguments, const KeyBatc
   }
 }
 
+/// Returns whether a function has a value for a key. One without check bits has for any but a placeholder.
+inline bool has_value(const detail::Header& header, const KeyBatch& batch, const Answers& answers,
+                      std::size_t i) {
+  return answers.found[i] != 0 || (header.check_bits == 0 && !batch.is_placeholder(answers.first + i));
+}
+
+inline void append_number(std::string& out, u64 stored, ValueType type) {
+  if (type == ValueType::unsigned_int) return append(out, stored);
+  out += detail::format_value(detail::from_stored(stored, type, type), type);
+}
+
 void append_answers(std::string& out, const Arguments& arguments, const BuiltFile& file,
                     const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
@@ -88,21 +99,18 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
   auto gap = std::ranges::lower_bound(gaps, answers.first, {}, &BlankLines::keys_before);
   for (std::size_t i = 0; i < answers.found.size(); ++i) {
     for (; gap != gaps.end() && gap->keys_before == answers.first + i; ++gap) out.append(gap->lines, '\n');
-    const bool is_found = answers.found[i] != 0;
     if (arguments.with_keys) {
       append_key(out, batch, answers.first + i, arguments.escapes);
       out += '\t';
     }
     if (header.kind == Kind::filter) {
-      out += is_found ? '1' : '0';
-    } else if (!is_found && (header.check_bits != 0 || batch.is_placeholder(answers.first + i))) {
+      out += answers.found[i] != 0 ? '1' : '0';
+    } else if (!has_value(header, batch, answers, i)) {
       out += absent;
     } else if (header.has_labels()) {
       append_text(out, file.label(answers.values[i]), arguments.escapes);
-    } else if (const ValueType type = header.value_type; type != ValueType::unsigned_int) {
-      out += detail::format_value(detail::from_stored(answers.values[i], type, type), type);
     } else {
-      append(out, answers.values[i]);
+      append_number(out, answers.values[i], header.value_type);
     }
     out += '\n';
   }
@@ -111,13 +119,12 @@ void append_answers(std::string& out, const Arguments& arguments, const BuiltFil
 void append_with_values(std::string& out, ValueAppender appender, const BuiltFile& file,
                         const KeyBatch& batch, const Answers& answers) {
   const detail::Header& header = file.header();
-  const ValueType type = header.value_type;
   std::string number;
   for (std::size_t i = 0, index = answers.first; i < answers.found.size(); ++i, ++index) {
     std::optional<std::string_view> value;
-    if (answers.found[i] != 0 || (header.check_bits == 0 && !batch.is_placeholder(index))) {
-      if (!header.has_labels())
-        number = detail::format_value(detail::from_stored(answers.values[i], type, type), type);
+    if (has_value(header, batch, answers, i)) {
+      number.clear();
+      if (!header.has_labels()) append_number(number, answers.values[i], header.value_type);
       value = header.has_labels() ? file.label(answers.values[i]) : number;
     }
     const std::string fault = appender.append(out, batch.rows[index], value, header.has_labels());
