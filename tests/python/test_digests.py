@@ -39,6 +39,33 @@ def test_digests_in_every_container():
             Filter.build([TEXTS[0], wrong], key_kind="hex")
 
 
+@pytest.mark.parametrize("width", [1, 4, 7, 8, 9, 16, 20, 33, 64])
+@pytest.mark.parametrize("strings", [pa.string(), pa.large_string()])
+def test_digests_side_by_side_are_those_in_a_list(width, strings):
+    digests = list(dict.fromkeys(hashlib.sha512(digest).digest()[:width] for digest in DIGESTS))
+    texts = [digest.hex().upper() if i % 2 else digest.hex() for i, digest in enumerate(digests)]
+    expected = Function.build(texts, key_kind="hex")
+    spaced = [*texts[:-9], f" {texts[-9]}", *texts[-8:]]
+    for keys in [pa.array(["x", *texts], strings)[1:], pa.array(spaced, strings)]:
+        assert Function.build(keys, key_kind="hex") == expected
+        assert expected.get(keys).tolist() == list(range(len(texts)))
+    assert expected.get(pa.array(digests)).tolist() == list(range(len(texts)))
+
+
+def test_one_fault_among_digests_side_by_side_is_found():
+    seen = Filter.build(TEXTS, key_kind="hex")
+    faults = [
+        {row: TEXTS[row][:at] + "g" + TEXTS[row][at + 1 :]} for row in (1, 255, 256, 999) for at in (0, 39)
+    ]
+    faults += [{700: TEXTS[700][:9] + chr(code) + TEXTS[700][10:]} for code in b"/:@G`g\x10\x7f"]
+    faults.append({300: TEXTS[300][:-1], 301: TEXTS[300][-1] + TEXTS[301]})  # The digits are as before.
+    for fault in faults:
+        keys = pa.array([fault.get(row, text) for row, text in enumerate(TEXTS)])
+        for use in [seen.contains, lambda keys: Filter.build(keys, key_kind="hex")]:
+            with pytest.raises(InputError, match=f"{TEXTS[min(fault)][1:9]}.*40 hexadecimal digits"):
+                use(keys)
+
+
 def test_the_first_key_cannot_make_text_pass_for_bytes():
     with pytest.raises(InputError, match="first key is no digest"):
         Filter.build(["g" + TEXTS[0][1:], *TEXTS], key_kind="hex")

@@ -384,6 +384,22 @@ struct Column {
     return {offsets.bytes + start, as_size(end - start)};
   }
 
+  /// Returns where the strings start if there are any, all have this many bytes, and they lie side by side;
+  /// or null.
+  [[nodiscard]] const char* adjacent_strings(std::size_t bytes) const {
+    if (size == 0 || form == Form::objects) return nullptr;
+    if (form == Form::fixed)
+      return length == bytes && stride == static_cast<std::ptrdiff_t>(bytes) ? data : nullptr;
+    const auto are_even = [&]<class T>(T) HYPERPEEL_ATTRIBUTES(always_inline) {
+      T uneven = 0;
+      for (std::size_t i = 0; i < size; ++i)
+        uneven |=
+            (load<T>(data + (i + 1) * sizeof(T)) - load<T>(data + i * sizeof(T))) ^ static_cast<T>(bytes);
+      return uneven == 0;
+    };
+    return stride == width && (width == 4 ? are_even(u32{}) : are_even(u64{})) ? string(0).data() : nullptr;
+  }
+
   /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.
   template <std::size_t N, class Visit>
   HYPERPEEL_HOST_INLINE void for_each_string(std::size_t start, std::size_t count, Visit visit) const {

@@ -93,13 +93,32 @@ HYPERPEEL_HOST_INLINE void check_form(Folding folding, unsigned column, Text tex
   if (own.is_strict() && !has_form(own, text)) refuse_form(own, text);
 }
 
+/// Returns how many strings at the start of a column are surely digests. Those that lie side by side are
+/// checked many at a time.
+inline std::size_t count_plain_digests(const Column& strings) {
+  constexpr std::size_t kStep = 256;
+  const unsigned width = strings.folding.reads_uuid() ? 0 : strings.folding.digest_bytes;
+  std::size_t plain = 0;
+  while (width != 0 && plain < strings.size) {
+    const Column some = strings.slice(plain, std::min(kStep, strings.size - plain));
+    const auto all = static_cast<unsigned>(some.size * width);
+    const char* digits = some.adjacent_strings(2 * std::size_t{width});
+    if (digits != nullptr ? !decode_digest({digits, 2 * u64{all}}, all, nullptr)
+                          : some.adjacent_strings(width) == nullptr)
+      break;
+    plain += some.size;
+  }
+  return plain;
+}
+
 /// Returns the first row of a batch in host memory, which has been folded, and the first column of that row
 /// in which check_form() would throw; or the size of the batch.
 HYPERPEEL_ATTRIBUTES(noinline) inline std::pair<std::size_t, unsigned> find_ill_formed(const Column& keys) {
   std::pair<std::size_t, unsigned> first{keys.size, 0};
   for (unsigned column = 0; column < keys.key_type().columns(); ++column) {
     const Column part = keys.part(column);
-    for (std::size_t i = 0; part.folding.is_strict() && part.holds_strings() && i < first.first; ++i) {
+    if (!part.folding.is_strict() || !part.holds_strings()) continue;
+    for (std::size_t i = count_plain_digests(part); i < first.first; ++i) {
       if (keys.is_null(i)) continue;
       const std::string_view text = part.string(i);
       if (!is_well_formed({text.data(), text.size()}, part.folding)) first = {i, column};
