@@ -136,10 +136,28 @@ std::vector<Chunk> without_nulls(std::vector<Chunk> chunks) {
   };
   std::vector<Chunk> kept;
   kept.reserve(chunks.size());
-  for (const Chunk& chunk : chunks)
-    kept.push_back(Chunk::of_packed(detail::pack_column(chunk.column, is_kept)));
+  for (const Chunk& chunk : chunks) {
+    std::vector<u64> words;
+    detail::pack_column(chunk.column, words, is_kept);
+    kept.push_back(Chunk::of_packed(std::move(words)));
+  }
   return kept;
 }
+
+/// A Packer uses its memory again for each chunk, which saves the page faults that would take most of its
+/// time.
+struct Packer {
+  /// Returns a memoryview, which must not outlive the next call or the Packer.
+  nb::object pack(const Chunk& chunk) {
+    detail::pack_column(chunk.column, words);
+    PyObject* view =
+        PyMemoryView_FromMemory(reinterpret_cast<char*>(words.data()), std::ssize(words) * 8, PyBUF_READ);
+    if (view == nullptr) throw nb::python_error();
+    return nb::steal(view);
+  }
+
+  std::vector<u64> words;
+};
 
 std::size_t width_of_digests(const Chunk& chunk) {
   if (chunk.column.size == 0 || !chunk.has_kind()) return 0;
@@ -258,13 +276,9 @@ void bind_chunks(nb::module_& module) {
              if (chunk.has_kind()) chunk.column = detail::strings_as_digests(chunk.column, width);
              return chunk;
            })
-      .def("packed",
-           [](const Chunk& chunk) {
-             const std::vector<u64> words = detail::pack_column(chunk.column);
-             return nb::bytes(words.data(), 8 * words.size());
-           })
       .def("item", item_of)
       .def("find_conflict", find_conflict, nb::arg(), nb::arg(), nb::arg().none(), nb::arg());
+  nb::class_<Packer>(module, "Packer").def(nb::init<>()).def("pack", &Packer::pack);
   module.def("take", take);
   module.def("from_address", from_address, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg().none());

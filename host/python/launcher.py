@@ -13,6 +13,8 @@ if sys.argv[1:] == ["--feed-tables"]:
     import signal
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command gets Ctrl-C too, and ends this process.
+    # NumPy would start a thread on each core, which spins for a while.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     from hyperpeel._feed import main
 
     main()

@@ -30,7 +30,14 @@ char* extend(std::vector<u64>& words, u64 bytes) {
 template <class ForEachRow>
 void pack_items(const Column& part, std::size_t rows, const ForEachRow& for_each_row,
                 std::vector<u64>& words) {
-  if (part.holds_strings()) {
+  if (part.form == Form::offsets && rows == part.size && rows != 0) {
+    auto* ends = reinterpret_cast<u64*>(extend(words, 8 * (rows + 1)));
+    part.read_integers(0, rows + 1, ends);
+    const u64 first = ends[0];
+    for (std::size_t i = 0; i <= rows; ++i) ends[i] -= first;
+    const u64 bytes = ends[rows];
+    std::copy_n(part.offsets.bytes + first, bytes, extend(words, bytes));
+  } else if (part.holds_strings()) {
     words.push_back(0);
     for_each_row([&](std::size_t i) { words.push_back(words.back() + part.string(i).size()); });
     char* out = extend(words, words.back());
@@ -62,7 +69,8 @@ Column view_items(const PartHeader& header, const u64* items) {
 
 }  // namespace
 
-std::vector<u64> pack_column(const Column& column, const std::function<bool(std::size_t)>& is_kept) {
+void pack_column(const Column& column, std::vector<u64>& words,
+                 const std::function<bool(std::size_t)>& is_kept) {
   std::vector<std::size_t> kept;
   for (std::size_t i = 0; is_kept && i < column.size; ++i) {
     if (is_kept(i)) kept.push_back(i);
@@ -71,7 +79,7 @@ std::vector<u64> pack_column(const Column& column, const std::function<bool(std:
   const auto for_each_row = [&](const auto& visit) {
     for (std::size_t i = 0; i < rows; ++i) visit(kept.empty() ? i : kept[i]);
   };
-  std::vector<u64> words;
+  words.clear();
   for (unsigned index = 0; index < column.key_type().columns(); ++index) {
     const Column part = column.part(index);
     const std::string name = column.names() != nullptr ? (*column.names())[index] : "";
@@ -85,7 +93,6 @@ std::vector<u64> pack_column(const Column& column, const std::function<bool(std:
                      part.folding, part.holds_strings() ? Form::offsets : form, part.width, part.is_signed,
                      form == Form::ticks ? part.unit : TimeUnit{}});
   }
-  return words;
 }
 
 KeyColumns unpack_column(std::span<const u64> words) {

@@ -8,8 +8,9 @@
 
 namespace hyperpeel::detail {
 
-/// Packs a column in host memory: all of it, or the rows that `is_kept`.
-std::vector<u64> pack_column(const Column& column, const std::function<bool(std::size_t)>& is_kept = {});
+/// Packs a column in host memory, all of it or the rows that `is_kept`, in place of what `words` had.
+void pack_column(const Column& column, std::vector<u64>& words,
+                 const std::function<bool(std::size_t)>& is_kept = {});
 
 /// Returns a view of what pack_column() has made.
 KeyColumns unpack_column(std::span<const u64> words);

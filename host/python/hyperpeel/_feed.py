@@ -23,7 +23,7 @@ class _Message(IntEnum):
     END = 3
 
 
-def _send(message: _Message, *parts: bytes) -> None:
+def _send(message: _Message, *parts: bytes | memoryview) -> None:
     sizes = [*map(len, parts), 0, 0, 0][:3]
     for part in [struct.pack("=4Q", message, *sizes), *parts]:
         sys.stdout.buffer.write(part)
@@ -41,6 +41,7 @@ def _feed(request: dict[str, Any]) -> None:
     pieces = find_pieces(request["paths"], wanted)
     total = count_rows(pieces)
     skips_nulls = request["skips_nulls"]
+    packers = [_core.Packer() for _ in range(3)]
     done = 0
     for rows in read(pieces, skips_nulls, request["threads"], request["memory"]):
         count = len(rows.keys)
@@ -55,9 +56,9 @@ def _feed(request: dict[str, Any]) -> None:
         _send(_Message.FILE, os.fsencode(rows.file), place)
         _send(
             _Message.ROWS,
-            keys.packed() if len(keys) != 0 else b"",
-            values[0].packed() if values else b"",
-            numbers.packed() if len(keys) != count else b"",
+            packers[0].pack(keys) if len(keys) != 0 else b"",
+            packers[1].pack(values[0]) if values else b"",
+            packers[2].pack(numbers) if len(keys) != count else b"",
         )
 
 

@@ -8,6 +8,7 @@
 
 #include "cli/input/stream/file_names.hpp"
 #include "cli/terminal/json.hpp"
+#include "support/pages.hpp"
 #include "support/text.hpp"
 #include "values/packed_column.hpp"
 
@@ -109,9 +110,9 @@ class TableReader final : public Reader {
     batch.clear();
     batch.name = text();
     batch.has_rows_of_table = true;
-    batch.first_index = parts_[1].at(0);
-    const u64 rows = parts_[1].at(1);
-    if (const auto share = std::bit_cast<double>(parts_[1].at(2)); share != 0) batch.share_read = share;
+    batch.first_index = parts_[1][0];
+    const u64 rows = parts_[1][1];
+    if (const auto share = std::bit_cast<double>(parts_[1][2]); share != 0) batch.share_read = share;
     receive();
     if (!parts_[0].empty()) batch.typed = Keys(keys_ = detail::unpack_column(parts_[0]));
     if (batch.size() != rows) note_skipped(batch, rows);
@@ -125,7 +126,8 @@ class TableReader final : public Reader {
   Message receive() {
     feed_.read(header_, sizeof header_);
     for (std::size_t i = 0; i < std::size(parts_); ++i) {
-      parts_[i].resize(detail::divide_up(header_[1 + i], 8));
+      const std::size_t words = detail::divide_up(header_[1 + i], 8);
+      parts_[i] = {memory_[i].touch<u64>(words, words / 8), words};
       feed_.read(parts_[i].data(), header_[1 + i]);
     }
     return static_cast<Message>(header_[0]);
@@ -164,7 +166,8 @@ class TableReader final : public Reader {
   Diagnostics& diagnostics_;
   Feed feed_;
   u64 header_[4] = {};
-  std::vector<u64> parts_[3];
+  detail::Pages memory_[3];
+  std::span<u64> parts_[3];
   detail::KeyColumns keys_;
 };
 
