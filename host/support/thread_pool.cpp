@@ -91,7 +91,7 @@ class ThreadPool::Threads {
 };
 
 bool is_pool_thread() { return this_is_pool_thread; }
-void become_pool_thread() { this_is_pool_thread = true; }
+void count_as_pool_thread(bool counts) { this_is_pool_thread = counts; }
 
 ThreadPool::ThreadPool(Trace* trace) : trace_(trace) {}
 ThreadPool::~ThreadPool() { forget_threads_of_parent(); }

@@ -26,8 +26,8 @@ struct Trace {
 /// Returns whether a ThreadPool started the calling thread. None of the user's code runs on such a thread.
 bool is_pool_thread();
 
-/// Makes the calling thread count as a pool's, so that it runs the tasks of any pool itself.
-void become_pool_thread();
+/// Says whether the calling thread counts as a pool's, and so runs the tasks of any pool itself.
+void count_as_pool_thread(bool counts);
 
 /// Returns how many slices a step is best cut into. With several for each thread, one that is faster or
 /// starts sooner runs ahead and takes more, and waits at most for one small slice at the end.

@@ -99,6 +99,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   InputOptions shared = options;
   shared.threads = 3;
   shared.smallest_part = 1;
+  shared.is_regular_file = data[2] % 2 == 0;
   shared.block = 200 + data[2];
   if (whole != read_all(bytes, format, shared, bytes.size() + 1)) std::abort();
 

@@ -97,6 +97,7 @@ Format format_of(const std::string& path, const InputOptions& options) {
 InputOptions options_for_file(const std::string& path, InputOptions options) {
   struct stat status{};
   const bool exists = (path == "-" ? ::fstat(STDIN_FILENO, &status) : ::stat(path.c_str(), &status)) == 0;
+  options.is_regular_file = exists && S_ISREG(status.st_mode);
   options.is_interactive = options.is_for_query && exists && !S_ISREG(status.st_mode);
   if (!options.are_exclusions) return options;
   options.integers = options.key_type == KeyKind::integer;

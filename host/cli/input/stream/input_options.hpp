@@ -108,6 +108,7 @@ struct InputOptions {
   /// Set for a query of a pipe. A reader then returns whatever has arrived, and infers nothing from later
   /// lines.
   bool is_interactive = false;
+  bool is_regular_file = false;  ///< If set, no read waits for another program.
   unsigned threads = 1;
   /// Copies of the options share this pool, so that a command reads, answers and builds on the same threads.
   std::shared_ptr<detail::ThreadPool> pool = std::make_shared<detail::ThreadPool>();

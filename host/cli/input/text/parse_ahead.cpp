@@ -15,6 +15,25 @@ bool has_odd_quotes(std::string_view text) {
   });
 }
 
+/// While an AsParser lasts, its thread shares no work with a pool, and stops reading when the queue does.
+class AsParser {
+ public:
+  explicit AsParser(const std::stop_source& stop)
+      : token_(std::exchange(read_ahead_stop(), stop.get_token())) {
+    detail::count_as_pool_thread(true);
+  }
+  AsParser(const AsParser&) = delete;
+  AsParser& operator=(const AsParser&) = delete;
+  ~AsParser() {
+    detail::count_as_pool_thread(was_pool_thread_);
+    read_ahead_stop() = token_;
+  }
+
+ private:
+  std::stop_token token_;
+  bool was_pool_thread_ = detail::is_pool_thread();
+};
+
 }  // namespace
 
 std::size_t ParseAhead::slots_for(const InputOptions& options) {
@@ -48,7 +67,9 @@ ParseAhead::~ParseAhead() {
 }
 
 bool ParseAhead::add_thread() try {
-  if (threads_.size() >= std::min<std::size_t>(setup_.options.threads, slots_.size() - 1)) return false;
+  if (threads_.size() + (reader_helps_ ? 1 : 0) >=
+      std::min<std::size_t>(setup_.options.threads, slots_.size() - 1))
+    return false;
   threads_.emplace_back(&ParseAhead::serve, this);
   return true;
 } catch (const std::exception&) {
@@ -56,28 +77,34 @@ bool ParseAhead::add_thread() try {
 }
 
 void ParseAhead::serve() {
-  detail::become_pool_thread();
-  read_ahead_stop() = stop_.get_token();
-  while (true) {
-    std::unique_lock turn(fetching_);
-    std::unique_lock lock(mutex_);
-    if (has_ended_ || !has_room_.wait(lock, read_ahead_stop(), [&] { return find_free().has_value(); }))
-      return;
-    const std::size_t index = find_free().value_or(0);
-    Slot& slot = slots_[index];
-    std::tie(slot.finished, slot.user) = std::pair(kBusy, std::this_thread::get_id());
-    lock.unlock();
-    const u64 number = fetched_++;
-    const bool is_cut = fetch(slot);
-    if (!has_ended_) add_thread();  // One for each block, so that a short file starts few.
-    turn.unlock();
-    slot.is_parsed = is_cut && parse(index);
-    lock.lock();
-    slot.finished = number + 1;
-    const bool is_awaited = number == freed_;
-    lock.unlock();
-    if (is_awaited) is_ready_.notify_one();
+  const AsParser as_parser(stop_);
+  std::unique_lock lock(mutex_);
+  const auto has_room = [&] { return find_free().has_value(); };
+  while (has_room_.wait(lock, read_ahead_stop(), has_room) && fill_slot(lock)) {
   }
+}
+
+/// Reads and parses the next block in a free slot, without the lock meanwhile. Returns false if there is no
+/// more text.
+bool ParseAhead::fill_slot(std::unique_lock<std::mutex>& lock) {
+  const std::size_t index = find_free().value_or(0);
+  Slot& slot = slots_[index];
+  std::tie(slot.finished, slot.user) = std::pair(kBusy, std::this_thread::get_id());
+  lock.unlock();
+  std::unique_lock turn(fetching_);
+  if (has_ended_) {
+    lock.lock();
+    return false;
+  }
+  const u64 number = fetched_++;
+  const bool is_cut = fetch(slot);
+  if (!has_ended_) add_thread();  // One for each block, so that a short file starts few.
+  turn.unlock();
+  slot.is_parsed = is_cut && parse(index);
+  lock.lock();
+  slot.finished = number + 1;
+  if (number == freed_) is_ready_.notify_one();
+  return true;
 }
 
 /// Reads the next block. Returns whether it was cut at a line end, and more may follow.
@@ -146,6 +173,11 @@ std::size_t ParseAhead::wait_for_head() {
   std::unique_lock lock(mutex_);
   if (std::exchange(freed_, head_) != head_) has_room_.notify_one();
   const auto head = [&] { return std::ranges::find(slots_, head_ + 1, &Slot::finished); };
+  // To wake the reader for each block would take a tenth of the time of a fast query.
+  while (reader_helps_ && head() == slots_.end() && find_free()) {
+    const AsParser as_parser(stop_);
+    if (!fill_slot(lock)) break;
+  }
   is_ready_.wait(lock, [&] { return head() != slots_.end(); });
   return static_cast<std::size_t>(head() - slots_.begin());
 }

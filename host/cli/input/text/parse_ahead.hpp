@@ -58,6 +58,7 @@ class ParseAhead final : public Source {
 
   bool add_thread();
   void serve();
+  bool fill_slot(std::unique_lock<std::mutex>& lock);
   bool fetch(Slot& slot);
   [[nodiscard]] std::size_t find_cut(std::string_view text) const;
   bool parse(std::size_t index);
@@ -66,6 +67,9 @@ class ParseAhead final : public Source {
 
   ReaderSetup& setup_;
   bool minds_quotes_;
+  // The reader fills slots instead of waiting, unless it could then wait for text while an answer or an error
+  // is due.
+  bool reader_helps_ = setup_.options.is_regular_file;
   Parse parse_;
   std::deque<Slot> slots_;
   std::stop_source stop_;
