@@ -45,6 +45,11 @@ class RunHasher final : public CpuHasher {
     held_ = 0;
   }
 
+  void finish() override {
+    flush();
+    buffer_ = {};
+  }
+
   const Buckets* unpartitioned() override {
     if (setup_.runs.records() != 0 || held_ > kMaxUnpartitioned) return nullptr;
     return &unpartitioned_.emplace(Chunk(reinterpret_cast<const u64*>(buffer_.data()), held_ * Words), Words,

@@ -91,6 +91,9 @@ class CpuHasher : public KeyHasher {
   /// Returns the records that flush() would partition, if they are all that there are, and few. The result
   /// lasts until the next add() or flush().
   [[nodiscard]] virtual const Buckets* unpartitioned() = 0;
+
+  /// Does as flush(), and frees the threads' buffers, whose pages the solvers can then have.
+  virtual void finish() = 0;
 };
 
 class GpuHasher : public KeyHasher {

@@ -102,9 +102,9 @@ class Stacks {
   /// Says that the edges peeled from now on have their leaves in the ring that ends at `vertex`.
   void set_scanned(u64 vertex) {
     if (place_mask_ != 0) scans_.push_back({peeled_, static_cast<u32>(vertex - 1)});
-    // The log is faulted in as it grows, since a shard may fail early.
+    // The log is faulted in as it grows, since a shard may fail early and has fewer edges than vertices.
     constexpr u64 kStep = kHugePage / sizeof(Cell<Words>);
-    for (; has_ring_ && touched_ < std::min(vertex, logged_ + kStep / 8); touched_ += kStep)
+    for (; has_ring_ && touched_ <= logged_ && touched_ < vertices_; touched_ += kStep)
       first_touch(log_ + touched_, std::min(kStep, vertices_ - touched_) * sizeof(Cell<Words>));
   }
 
