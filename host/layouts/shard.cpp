@@ -58,7 +58,7 @@ void Shard::for_each_block(const std::function<bool(const EdgeBlock&)>& take) co
   const std::size_t step = EdgeBlock::kSize * equations.words();
   alignas(64) u64 held[EdgeBlock::kSize * 3];
   std::size_t words = 0;
-  read([&](Chunk chunk) {
+  const auto take_chunk = [&](Chunk chunk) {
     while (wants_more && !chunk.empty()) {
       const Chunk part = chunk.first(std::min(chunk.size(), step - words));
       chunk = chunk.subspan(part.size());
@@ -73,7 +73,8 @@ void Shard::for_each_block(const std::function<bool(const EdgeBlock&)>& take) co
       if (words == step) give({held, std::exchange(words, 0)});
     }
     return wants_more;
-  });
+  };
+  read(std::cref(take_chunk));
   if (wants_more && words != 0) give({held, words});
 }
 

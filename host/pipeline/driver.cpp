@@ -25,11 +25,7 @@ std::optional<Header> Driver::try_without_counting(Output& output) try {
 /// Solves and assembles all the shards of a plan. Returns nothing if one cannot be solved.
 std::optional<Header> Driver::try_plan(const FilePlan& plan, const KeyCounts& key_counts, Output& output) {
   if (is_abandoned(plan)) return std::nullopt;
-  const MemoryPlan memory = plan_memory([&] {
-    MemoryNeeds needs = needs_to_solve(plan, key_counts);
-    needs.table = output.prefers_host_memory(plan) ? plan.header.file_bytes() : 0;
-    return needs;
-  });
+  const MemoryPlan memory = plan_to_solve(plan, key_counts, output.prefers_host_memory(plan));
   const Stopwatch stopwatch = context_.time(context_.report.seconds.solve);
   context_.report.attempts = plan.attempt + 1;
   context_.report.needed_bits = plan.needed_bits;
@@ -145,6 +141,21 @@ MemoryNeeds Driver::needs_to_solve(const FilePlan& plan, const KeyCounts& key_co
       (key_counts.values.known.size() + key_counts.values.outliers.size()) * sizeof(ValueCount);
   return ShardScheduler(context_, input_.records, plan)
       .needs(counter().resident_bytes() + histogram + plan.resident_bytes());
+}
+
+/// A tiny table fits any default budget, and to prove it would take a tenth of its build.
+MemoryPlan Driver::plan_to_solve(const FilePlan& plan, const KeyCounts& key_counts, bool prefers_memory) {
+  constexpr u64 kTiny = 2048;
+  const bool is_tiny = plan.shards() == 1 && !plan.header.scheme &&
+                       plan.header.geometry.shard_vertices() <= kTiny &&
+                       input_.records.summary->keys <= kTiny && input_.records.buckets->contiguous();
+  if (is_tiny && context_.settings.options.memory == 0)
+    return {.keeps_table = prefers_memory, .reader_records = 2 * kTiny};
+  return plan_memory([&] {
+    MemoryNeeds needs = needs_to_solve(plan, key_counts);
+    needs.table = prefers_memory ? plan.header.file_bytes() : 0;
+    return needs;
+  });
 }
 
 /// Plans the memory of a step. If not even one worker fits beside the records, it spills them first.

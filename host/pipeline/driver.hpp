@@ -53,6 +53,8 @@ class Driver {
  private:
   [[nodiscard]] KeyCounter counter() const { return {context_, input_.records}; }
   [[nodiscard]] MemoryNeeds needs_to_solve(const FilePlan& plan, const KeyCounts& key_counts) const;
+  [[nodiscard]] MemoryPlan plan_to_solve(const FilePlan& plan, const KeyCounts& key_counts,
+                                         bool prefers_memory);
   [[nodiscard]] MemoryPlan plan_memory(const std::function<MemoryNeeds()>& needs);
   [[nodiscard]] KeyCounts load_or_count(const std::optional<CountPart>& part = {});
   [[nodiscard]] std::optional<Header> try_without_counting(Output& output);

@@ -75,8 +75,7 @@ class FilePlanner {
 
  private:
   [[nodiscard]] std::optional<FilePlan> draft_plain() const {
-    const u64 largest =
-        std::ranges::max(key_counts_.shard_sizes(plan_log2_shards(settings_.plan, header_.keys)));
+    const u64 largest = key_counts_.largest_shard(plan_log2_shards(settings_.plan, header_.keys));
     PlanOptions options = settings_.plan;
     options.entry_bits = header_.width();
     const std::optional<GraphPlan> graph = plan_graph(options, header_.keys, largest, attempt_);
@@ -94,7 +93,7 @@ class FilePlanner {
     scheme.front_bits = coding.front_bits;
     scheme.dictionary_bytes = static_cast<u32>(file_plan.dictionary.size());
     scheme.dominant = header_.kind == Kind::function ? coding.dominant : 0;
-    file_plan.coding = std::move(coding);
+    file_plan.coding = std::make_shared<Coding>(std::move(coding));
     if (!plan_tables(file_plan, false)) return std::nullopt;
     const auto scatters = [](const GraphPlan& plan) { return plan.geometry.scattered; };
     if (std::ranges::any_of(file_plan.graphs, scatters) && !plan_tables(file_plan, true)) return std::nullopt;
@@ -108,7 +107,7 @@ class FilePlanner {
   /// Plans the graph of each table. All tables have the same shards, so that solving a shard of the main
   /// table needs only one shard of the front table.
   bool plan_tables(FilePlan& file_plan, bool scatters) const {
-    const Coding& coding = file_plan.coding;
+    const Coding& coding = *file_plan.coding;
     const u64 equations[] = {static_cast<u64>(std::ceil(coding.equations + coding.spread)),
                              static_cast<u64>(coding.front_keys),
                              file_plan.header.has(Part::check) ? header_.keys : 0};
@@ -119,8 +118,7 @@ class FilePlanner {
     const unsigned log2_shards = std::max(for_check, plan_log2_shards(options, equations[0]));
     const unsigned counted = std::min(log2_shards, key_counts_.resolution());
     options.log2_shards = log2_shards;
-    options.scatters = scatters || is_skewed(key_counts_.keys(), counted,
-                                             std::ranges::max(key_counts_.shard_sizes(counted)));
+    options.scatters = scatters || is_skewed(key_counts_.keys(), counted, key_counts_.largest_shard(counted));
     for (const Part part : kParts) {
       if (!file_plan.header.has(part)) continue;
       options.clump = part == Part::main ? clump : std::nullopt;

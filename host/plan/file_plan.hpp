@@ -15,7 +15,7 @@ struct FilePlan {
 
   // These three are for a file with a Scheme.
   std::shared_ptr<const ValueEncoding> encoding{};
-  Coding coding{};
+  std::shared_ptr<const Coding> coding{};
   std::string dictionary{};
 
   const TableLayout* layout = nullptr;
@@ -30,8 +30,8 @@ struct FilePlan {
 
   /// Returns the memory that this plan holds. The output has a second copy of the dictionary.
   [[nodiscard]] u64 resident_bytes() const {
-    return coding.codewords.bytes() + coding.listed.size() * sizeof(u64) + encoding->bytes() +
-           2 * dictionary.size();
+    const u64 code = coding ? coding->codewords.bytes() + coding->listed.size() * sizeof(u64) : 0;
+    return code + encoding->bytes() + 2 * dictionary.size();
   }
 
   /// Identifies this plan in checkpoints. Its digest covers the header, the dictionary and the solver's

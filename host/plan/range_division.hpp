@@ -27,7 +27,7 @@ class RangeDivision {
   /// Returns what the readers need, beside `resident` bytes, for a pass of at most 2^`max_task_bits` tasks.
   [[nodiscard]] MemoryNeeds needs(u64 resident, unsigned max_task_bits) const {
     const bool is_counted = bits_ <= record_counts_.resolution();
-    const u64 largest = is_counted ? std::ranges::max(record_counts_.shard_sizes(bits_)) + 1 : 0;
+    const u64 largest = is_counted ? record_counts_.largest_shard(bits_) + 1 : 0;
     return {.resident = resident,
             .tasks = u64{1} << std::min(resolution_, max_task_bits),
             .reader = RangeReader::kFixedBytes,

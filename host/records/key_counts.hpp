@@ -2,6 +2,7 @@
 // only in these terms.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <optional>
 #include <span>
@@ -68,6 +69,9 @@ struct KeyCounts {
   [[nodiscard]] unsigned resolution() const { return bit_width(per_range.size()) - 1; }
   [[nodiscard]] u64 keys() const;
   [[nodiscard]] std::vector<u64> shard_sizes(unsigned log2_shards) const;
+  [[nodiscard]] u64 largest_shard(unsigned log2_shards) const {
+    return log2_shards == 0 ? keys() : std::ranges::max(shard_sizes(log2_shards));
+  }
 
   /// Returns the records in a range, or nothing if the range is not made of whole ranges of `per_range`.
   [[nodiscard]] std::optional<u64> keys_in(Range range) const;

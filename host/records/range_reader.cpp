@@ -30,11 +30,7 @@ Slice keep_within(Slice all, unsigned words, Range range) {
 }  // namespace
 
 RangeReader::RangeReader(const Buckets& buckets, const RecordFormat& format, const ReadOptions& fetch)
-    : buckets_(buckets),
-      format_(format),
-      fetch_(fetch),
-      sorted_bits_(order_given(buckets, fetch)),
-      buffer_(fetched_.reserve<u64>(fetch.capacity * format.words), fetch.capacity * format.words) {
+    : buckets_(buckets), format_(format), fetch_(fetch), sorted_bits_(order_given(buckets, fetch)) {
   if (sorted_bits_ != 64 && sorted_bits_ != fetch.range_bits)
     groups_.resize(u64{1} << (sorted_bits_ - fetch.range_bits));
 }
@@ -56,6 +52,8 @@ void RangeReader::read(Range range, const ChunkVisitor& visit) {
 
 void RangeReader::fetch(u64 first) {
   held_.reset();
+  const u64 words = fetch_.capacity * format_.words;
+  buffer_ = {fetched_.reserve<u64>(words), words};
   wanted_ = {first, Range::of(leading(first, fetch_.range_bits), fetch_.range_bits).last};
   used_ = 0;
   was_full_ = false;

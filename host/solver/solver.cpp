@@ -84,11 +84,11 @@ std::optional<SolvedShard> HostSolver::solve_tables(const ReadShard& read, unsig
   SolvedShard all{{joined, header_.joined_bytes()}, 0};
   for (const Part part : {Part::front, Part::main, Part::check}) {
     if (!header_.has(part)) continue;
-    Recoder recoder{*plan_.encoding, plan_.coding, part, header_.of(part).bits};
+    Recoder recoder{*plan_.encoding, *plan_.coding, part, header_.of(part).bits};
     if (part == Part::main && header_.has(Part::front)) {
       recoder.find_accepted =
           std::bind_front(find_accepted, Equations(header_.of(Part::front), 3, all.seed_of(Part::front)),
-                          joined + header_.joined_bytes(Part::front), plan_.coding.front_bits);
+                          joined + header_.joined_bytes(Part::front), plan_.coding->front_bits);
     }
     const std::optional<SolvedTable> solved = solvers_[static_cast<u8>(part)]->solve(
         [&](const ChunkTaker& take) { read([&](Chunk chunk) { return recoder.recode(chunk, take); }); },

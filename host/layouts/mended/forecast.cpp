@@ -14,6 +14,12 @@ namespace {
 
 constexpr double kSlackThatNeverStalls = 2.2;
 
+/// Returns the time to peel a key, which no forecast is below. Small segments make short batches, and large
+/// ones make cache misses.
+double peeling_time(unsigned arity, double segment) {
+  return arity == 3 ? 19 + 1200 / segment + segment / 5000 : 24 + 2000 / segment + segment / 2500;
+}
+
 class Model {
  public:
   Model(Layout layout, const ShardLoad& load, unsigned log2_segment)
@@ -62,7 +68,7 @@ class Model {
     // No seed can mend some of these failures.
     const double failures = 2.5 / (1 + margin * margin * margin / 55);
     const double tries = 1 + 0.7 * duplicates_ * (1 + duplicates_ / 2) + failures;
-    return Forecast{size, tries * (peeling_time() + mending_time(length))};
+    return Forecast{size, tries * (peeling_time(arity_, segment_) + mending_time(length))};
   }
 
  private:
@@ -75,11 +81,6 @@ class Model {
     const double rest = std::max(0.0, 1 - slack / kSlackThatNeverStalls);
     return (slack < 0 ? 0.16 - 0.28 * slack : 0.16 * rest * rest * rest * rest) * (arity_ == 3 ? 1 : 1.4) *
            deviation_;
-  }
-
-  /// Returns the time to peel a key. Small segments make short batches, and large ones make cache misses.
-  [[nodiscard]] double peeling_time() const {
-    return arity_ == 3 ? 19 + 1200 / segment_ + segment_ / 5000 : 24 + 2000 / segment_ + segment_ / 2500;
   }
 
   /// Returns the time to mend, for each key. Some of the steps lie in patches, and pay for each stripe of
@@ -113,11 +114,13 @@ unsigned largest_log2_segment(Layout layout, const ShardLoad& load) {
 
 std::optional<Forecast> fastest_graph(Layout layout, const ShardLoad& load, double max_vertices) {
   std::optional<Forecast> best;
-  for (unsigned log2 = smallest_log2_segment(load); log2 <= largest_log2_segment(layout, load); ++log2) {
+  for (unsigned log2 = largest_log2_segment(layout, load); log2 >= smallest_log2_segment(load); --log2) {
+    const auto segment = static_cast<double>(u64{1} << log2);
+    if (best && best->nanoseconds < peeling_time(arity_of(shape_of(layout)), segment)) continue;
     const Model model(layout, load, log2);
-    const double fitting = std::floor(max_vertices / static_cast<double>(u64{1} << log2));
-    const std::optional<Forecast> forecast = model.forecast(std::min(fitting, model.ample_segments()));
-    if (forecast && (!best || forecast->nanoseconds < best->nanoseconds)) best = forecast;
+    const std::optional<Forecast> forecast =
+        model.forecast(std::min(std::floor(max_vertices / segment), model.ample_segments()));
+    if (forecast && (!best || forecast->nanoseconds <= best->nanoseconds)) best = forecast;
   }
   return best;
 }
