@@ -12,7 +12,8 @@ add_executable(library-tests
   count/unsorted_test.cpp options/budget_test.cpp partition/offline_test.cpp
   pipeline/build_test.cpp pipeline/cases_test.cpp pipeline/recovery_test.cpp plan/plan_test.cpp
   query/columns_test.cpp query/compound_test.cpp query/folding_test.cpp query/format_test.cpp query/query_test.cpp
-  query/questions_test.cpp query/ref_test.cpp records/records_test.cpp solver/interface_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
+  query/questions_test.cpp query/ref_test.cpp records/records_test.cpp solver/interface_test.cpp
+  solver/races_test.cpp layouts/rounds_test.cpp layouts/peeling_test.cpp
   layouts/pairs_test.cpp layouts/small_test.cpp layouts/wave_test.cpp layouts/fuse2_test.cpp
   layouts/blocks_test.cpp layouts/whole_bytes_test.cpp
   store/resume_test.cpp support/support_test.cpp encodings/entropy_test.cpp values/types_test.cpp)

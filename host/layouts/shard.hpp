@@ -28,6 +28,11 @@ struct Attempt {
   std::span<const std::byte> entries{};
 
   explicit operator bool() const { return outcome == Outcome::solved; }
+
+  /// Returns whether no later seed should be tried.
+  [[nodiscard]] bool ends_search() const {
+    return outcome != Outcome::try_again && outcome != Outcome::out_of_unknowns;
+  }
 };
 
 /// Gives the records of a shard, as often as it is called.

@@ -46,9 +46,30 @@ class TableSolver {
   virtual void add_to(BuildReport& /*report*/) const {}
 };
 
-/// Tries one seed after another. A `Peeler` makes each try.
+/// A SeedSearch tries one seed after another. No try depends on those before it, so several workers can share
+/// them: see SeedRaces.
+class SeedSearch : public TableSolver {
+ public:
+  [[nodiscard]] virtual unsigned max_seeds() const = 0;
+  [[nodiscard]] virtual Attempt try_seed(u8 seed, const ReadShard& read, unsigned sorted_bits,
+                                         std::byte* place) = 0;
+
+  std::optional<SolvedTable> solve(const ReadShard& read, unsigned sorted_bits, std::byte* place) override {
+    for (unsigned seed = 0; seed < max_seeds(); ++seed) {
+      const Attempt attempt = try_seed(static_cast<u8>(seed), read, sorted_bits, place);
+      if (attempt.ends_search()) return result_of(attempt, seed);
+    }
+    return std::nullopt;
+  }
+
+  static std::optional<SolvedTable> result_of(const Attempt& attempt, unsigned seed) {
+    return attempt ? std::optional(SolvedTable{attempt.entries, static_cast<u8>(seed)}) : std::nullopt;
+  }
+};
+
+/// A `Peeler` makes each try.
 template <class Peeler>
-class SeededSolver : public TableSolver {
+class SeededSolver : public SeedSearch {
  public:
   explicit SeededSolver(TableSetup setup)
       : setup_(std::move(setup)), peeler_(setup_.header, setup_.options) {}
@@ -60,26 +81,20 @@ class SeededSolver : public TableSolver {
     return Peeler::bytes(setup_.header, setup_.options, setup_.words, has_place);
   }
 
-  std::optional<SolvedTable> solve(const ReadShard& read, unsigned sorted_bits, std::byte* place) override {
-    for (unsigned seed = 0; seed < max_seeds(); ++seed) {
-      const Attempt attempt = peeler_.solve(
-          {{setup_.header, setup_.words, static_cast<u8>(seed)}, read, sorted_bits, setup_.assumes_distinct},
-          place);
-      if (attempt) return SolvedTable{attempt.entries, static_cast<u8>(seed)};
-      if (attempt.outcome == Outcome::duplicate || attempt.outcome == Outcome::too_dense) break;
-    }
-    return std::nullopt;
-  }
-
- private:
   /// Chance fails a seed at most half the time, so more failures in any shard mean that the geometry is at
   /// fault. If the keys were not counted, fewer suggest a duplicate.
-  [[nodiscard]] unsigned max_seeds() const {
+  [[nodiscard]] unsigned max_seeds() const final {
     if (!setup_.header.geometry.has_shard_seeds()) return 1;
     const unsigned seeds = 8 + 2 * setup_.header.geometry.log2_shards;
     return setup_.assumes_distinct ? std::min(6U, seeds / 2) : seeds;
   }
 
+  Attempt try_seed(u8 seed, const ReadShard& read, unsigned sorted_bits, std::byte* place) final {
+    return peeler_.solve({{setup_.header, setup_.words, seed}, read, sorted_bits, setup_.assumes_distinct},
+                         place);
+  }
+
+ private:
   TableSetup setup_;
   Peeler peeler_;
 };

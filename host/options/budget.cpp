@@ -52,7 +52,7 @@ u64 Budget::memory_for(u64 room, unsigned threads) {
 unsigned Budget::hashing_threads() const { return hashing_threads_within(memory_, threads_); }
 unsigned Budget::spilling_threads() const { return std::min(hashing_threads(), kMaxSpillingThreads); }
 
-/// Memory goes to these in turn: one worker, the records, the table, more workers, and longer reads.
+/// Memory goes to these in turn: one worker, the records, the table, more workers, longer reads, and helpers.
 MemoryPlan Budget::plan(const MemoryNeeds& needs) const {
   constexpr u64 kSmallestReader = u64{1} << 12;
   const auto records_in = [&](u64 bytes) { return bytes / needs.reader_for_each_record; };
@@ -78,9 +78,14 @@ MemoryPlan Budget::plan(const MemoryNeeds& needs) const {
   // One more worker is not worth it if that makes the readers' buffers much smaller than a solver.
   const u64 usual = std::max(min_records, std::min(needs.max_records, records_in(solver / 8)));
   const u64 threads = std::clamp<u64>(std::min(free / worker(solver, usual), needs.tasks), 1, threads_);
+  const u64 records = std::min(needs.max_records, records_in(free / threads - worker(solver, 0)));
+  const u64 left = free - threads * worker(solver, records);
+  const u64 helpers =
+      needs.solver > solver ? std::min(threads - 1, left / (needs.solver - solver)) : threads - 1;
   return {.keeps_table = keeps_table,
           .threads = static_cast<unsigned>(threads),
-          .reader_records = std::min(needs.max_records, records_in(free / threads - worker(solver, 0)))};
+          .reader_records = records,
+          .helpers = static_cast<unsigned>(helpers)};
 }
 
 }  // namespace hyperpeel::detail

@@ -37,6 +37,7 @@ struct MemoryPlan {
   bool keeps_table = false;
   unsigned threads = 1;
   u64 reader_records = 0;
+  unsigned helpers = 0;  ///< So many of the threads have room to solve a shard outside the table.
 };
 
 class Budget {

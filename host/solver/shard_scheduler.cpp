@@ -3,7 +3,7 @@
 namespace hyperpeel::detail {
 
 ShardScheduler::ShardScheduler(BuildContext& context, const PartitionedInput& input, const FilePlan& plan)
-    : context_(context), input_(input), plan_(plan), solver_(context.settings, plan) {
+    : context_(context), input_(input), plan_(plan) {
   const Geometry& geometry = plan.header.geometry;
   if (!geometry.scattered) return;
   // Each range of scattered records costs a pass over all, so there are only enough to keep the threads busy.
@@ -12,16 +12,17 @@ ShardScheduler::ShardScheduler(BuildContext& context, const PartitionedInput& in
   scattered_counts_ = scattered_->key_counts();
 }
 
-RangeDivision ShardScheduler::divide() const {
+RangeDivision ShardScheduler::divide(const HostSolver& solver) const {
   const unsigned for_threads = bit_width(4 * context_.budget.threads() - 1);
   return {buckets(), scattered_ ? *scattered_counts_ : input_.record_counts, context_.settings.format,
-          solver_.sorted_bits(), std::min(plan_.header.geometry.log2_shards, for_threads)};
+          solver.sorted_bits(), std::min(plan_.header.geometry.log2_shards, for_threads)};
 }
 
 MemoryNeeds ShardScheduler::needs(u64 resident) const {
-  MemoryNeeds needs = divide().needs(resident, plan_.header.geometry.log2_shards);
-  needs.solver = solver_.bytes(false);
-  needs.solver_beside_table = solver_.bytes(true);
+  const HostSolver solver(context_.settings, plan_);
+  MemoryNeeds needs = divide(solver).needs(resident, plan_.header.geometry.log2_shards);
+  needs.solver = solver.bytes(false);
+  needs.solver_beside_table = solver.bytes(true);
   return needs;
 }
 
@@ -44,10 +45,22 @@ std::vector<std::size_t> ShardScheduler::cut_into_tasks(std::span<const u64> sha
 
 bool ShardScheduler::solve(std::span<const u64> shards, const KeyCounts& key_counts, const MemoryPlan& memory,
                            const ShardDestination& destination) const {
+  struct Worker {
+    std::optional<HostSolver> solver;
+    std::optional<ShardReader> reader;
+  };
+  std::optional<SeedRaces> races;
+  if (memory.helpers != 0) races.emplace(memory.helpers);
+  std::vector<Worker> workers(memory.threads);
+  const auto solver_of = [&](Worker& worker) -> HostSolver& {
+    return worker.solver ? *worker.solver
+                         : worker.solver.emplace(context_.settings, plan_, races ? &*races : nullptr);
+  };
+
   const Geometry& geometry = plan_.header.geometry;
   const bool has_duplicates = !plan_.assumes_distinct && key_counts.keys() != input_.record_counts.keys();
-  ReadOptions options = divide().read_options(memory.reader_records);
-  options.sorted_bits = has_duplicates && geometry.scattered ? 64 : solver_.sorted_bits();
+  ReadOptions options = divide(solver_of(workers[0])).read_options(memory.reader_records);
+  options.sorted_bits = has_duplicates && geometry.scattered ? 64 : solver_of(workers[0]).sorted_bits();
   options.distinct = has_duplicates ? &key_counts : nullptr;
 
   // Scattered records are not in the order that the device has, so the CPU solves them.
@@ -58,28 +71,31 @@ bool ShardScheduler::solve(std::span<const u64> shards, const KeyCounts& key_cou
   }
   const std::vector<std::size_t> starts = cut_into_tasks(shards, options.range_bits, on_device.size());
 
-  struct Worker {
-    HostSolver solver;
-    ShardReader reader;
-  };
   std::atomic<bool> has_failed{false};
-  std::vector<std::unique_ptr<Worker>> workers(memory.threads);
-  context_.pool->run(starts.size() - 1, memory.threads, context_.progress, [&](u64 task, unsigned index) {
+  std::atomic<u64> waiting{starts.size() - 1};
+  const auto run_task = [&](u64 task, unsigned index) {
+    --waiting;
     if (has_failed) return;
-    std::unique_ptr<Worker>& worker = workers[index];
-    if (!worker)
-      worker.reset(new Worker{{context_.settings, plan_}, {context_, plan_, buckets(), options, has_failed}});
-    ShardSolver& solver = on_device.empty() ? worker->solver : *on_device[task];
+    Worker& worker = workers[index];
+    ShardReader& reader = worker.reader
+                              ? *worker.reader
+                              : worker.reader.emplace(context_, plan_, buckets(), options, has_failed);
+    ShardSolver& solver = on_device.empty() ? solver_of(worker) : *on_device[task];
     const auto own = shards.subspan(starts[task], starts[task + 1] - starts[task]);
-    if (!solver.solve(own, worker->reader, destination).empty()) has_failed = true;
-  });
+    if (!solver.solve(own, reader, destination).empty()) has_failed = true;
+    if (waiting == 0 && !has_failed && worker.solver) worker.solver->help(reader);
+  };
+  context_.pool->run(waiting, memory.threads, context_.progress, std::cref(run_task));
   if (has_failed) return false;
   for (const std::unique_ptr<ShardSolver>& solver : on_device) solver->add_to(context_.report);
-  for (const std::unique_ptr<Worker>& worker : workers) {
-    if (worker) worker->solver.add_to(context_.report);
+  for (const Worker& worker : workers) {
+    if (worker.solver) worker.solver->add_to(context_.report);
   }
   // Freeing the workers' buffers takes long enough to be worth sharing.
-  context_.pool->run(workers.size(), memory.threads, [&](u64 index, unsigned) { workers[index].reset(); });
+  context_.pool->run(workers.size(), memory.threads, [&](u64 index, unsigned) {
+    workers[index].solver.reset();
+    workers[index].reader.reset();
+  });
   input_.buckets->confirm();
   return true;
 }

@@ -21,14 +21,13 @@ class ShardScheduler {
 
  private:
   [[nodiscard]] const Buckets& buckets() const { return scattered_ ? *scattered_ : *input_.buckets; }
-  [[nodiscard]] RangeDivision divide() const;
+  [[nodiscard]] RangeDivision divide(const HostSolver& solver) const;
   [[nodiscard]] std::vector<std::size_t> cut_into_tasks(std::span<const u64> shards, unsigned range_bits,
                                                         std::size_t device_solvers) const;
 
   BuildContext& context_;
   const PartitionedInput& input_;
   const FilePlan& plan_;
-  HostSolver solver_;  // Only says what a solver needs.
   std::optional<ScatteredBuckets> scattered_;
   std::optional<KeyCounts> scattered_counts_;
 };

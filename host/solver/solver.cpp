@@ -11,7 +11,7 @@ void ShardReader::read(u64 shard, const ChunkTaker& take, bool counts_as_progres
     reported_words_ += fresh;
     context_.progress.advance(fresh / context_.settings.format.words);
   };
-  ranges_.read(Range::of(shard, plan_.header.geometry.log2_shards), [&](Chunk chunk) {
+  const auto give = [&](Chunk chunk) {
     if (plan_.assumes_distinct && ranges_.has_dropped_duplicates()) has_failed_ = true;
     for (u64 step = 0; !chunk.empty(); chunk = chunk.subspan(step)) {
       step = std::min(chunk.size(), kWordsBetweenReports - words % kWordsBetweenReports);
@@ -19,7 +19,8 @@ void ShardReader::read(u64 shard, const ChunkTaker& take, bool counts_as_progres
       words += step;
       if (words % kWordsBetweenReports == 0) report();
     }
-  });
+  };
+  ranges_.read(Range::of(shard, plan_.header.geometry.log2_shards), std::cref(give));
   report();
 }
 
@@ -36,11 +37,13 @@ TableSetup table_setup(const Settings& settings, const FilePlan& plan, Part part
           plan.assumes_distinct};
 }
 
-HostSolver::HostSolver(const Settings& settings, const FilePlan& plan) : plan_(plan) {
+HostSolver::HostSolver(const Settings& settings, const FilePlan& plan, SeedRaces* races)
+    : plan_(plan), races_(races) {
   for (const Part part : kParts) {
     if (header_.has(part))
       solvers_[static_cast<u8>(part)] = plan.layout->make_solver(table_setup(settings, plan, part));
   }
+  if (races != nullptr && !header_.scheme) racer_ = dynamic_cast<SeedSearch*>(solvers_[0].get());
 }
 
 unsigned HostSolver::sorted_bits() const {
@@ -64,22 +67,33 @@ void HostSolver::add_to(BuildReport& report) const {
 std::vector<u64> HostSolver::solve(std::span<const u64> shards, ShardReader& reader,
                                    const ShardDestination& destination) {
   for (; !shards.empty(); shards = shards.subspan(1)) {
+    const ReadShard read = [&](const ChunkTaker& take) { reader.read(shards[0], take); };
     const std::optional<SolvedShard> solved =
-        solve_tables([&](const ChunkTaker& take) { reader.read(shards[0], take); }, reader.sorted_bits(),
-                     header_.scheme ? nullptr : destination.place(shards[0]));
+        header_.scheme ? solve_joined(read, reader.sorted_bits())
+                       : solve_alone(shards[0], read, reader.sorted_bits(), destination.place(shards[0]));
     if (!solved || reader.has_failed()) break;
     destination.put(shards[0], *solved);
   }
   return {shards.begin(), shards.end()};
 }
 
+void HostSolver::help(ShardReader& reader) {
+  if (racer_ == nullptr) return;
+  races_->help(
+      *racer_, [&](u64 shard, const ChunkTaker& take) { reader.read(shard, take, false); },
+      reader.sorted_bits());
+}
+
+std::optional<SolvedShard> HostSolver::solve_alone(u64 shard, const ReadShard& read, unsigned sorted_bits,
+                                                   std::byte* place) {
+  const std::optional<SolvedTable> solved = racer_ != nullptr
+                                                ? races_->solve(shard, *racer_, read, sorted_bits, place)
+                                                : solvers_[0]->solve(read, sorted_bits, place);
+  return solved ? std::optional(SolvedShard{solved->entries, solved->seed}) : std::nullopt;
+}
+
 /// The front table is solved first, because the main table must hold the keys that it accepts by mistake.
-std::optional<SolvedShard> HostSolver::solve_tables(const ReadShard& read, unsigned sorted_bits,
-                                                    std::byte* place) {
-  if (!header_.scheme) {
-    const std::optional<SolvedTable> solved = solvers_[0]->solve(read, sorted_bits, place);
-    return solved ? std::optional(SolvedShard{solved->entries, solved->seed}) : std::nullopt;
-  }
+std::optional<SolvedShard> HostSolver::solve_joined(const ReadShard& read, unsigned sorted_bits) {
   auto* joined = joined_.reserve<std::byte>(header_.joined_bytes() + kTailBytes);
   SolvedShard all{{joined, header_.joined_bytes()}, 0};
   for (const Part part : {Part::front, Part::main, Part::check}) {

@@ -3,6 +3,7 @@
 
 #include "plan/file_plan.hpp"
 #include "records/range_reader.hpp"
+#include "solver/seed_races.hpp"
 
 namespace hyperpeel::detail {
 
@@ -94,7 +95,8 @@ TableSetup table_setup(const Settings& settings, const FilePlan& plan, Part part
 /// it solves.
 class HostSolver final : public ShardSolver {
  public:
-  HostSolver(const Settings& settings, const FilePlan& plan);
+  /// Solvers that share `races` help each other, if the file has one table and its layout searches for seeds.
+  HostSolver(const Settings& settings, const FilePlan& plan, SeedRaces* races = nullptr);
 
   /// These two do what those of TableSolver do, for all the tables together.
   [[nodiscard]] unsigned sorted_bits() const;
@@ -104,14 +106,21 @@ class HostSolver final : public ShardSolver {
                          const ShardDestination& destination) override;
   void add_to(BuildReport& report) const override;
 
+  /// Does what SeedRaces::help() does, and so must be the last use of the solver.
+  void help(ShardReader& reader);
+
  private:
-  std::optional<SolvedShard> solve_tables(const ReadShard& read, unsigned sorted_bits, std::byte* place);
+  std::optional<SolvedShard> solve_alone(u64 shard, const ReadShard& read, unsigned sorted_bits,
+                                         std::byte* place);
+  std::optional<SolvedShard> solve_joined(const ReadShard& read, unsigned sorted_bits);
 
   const FilePlan& plan_;
   const Header& header_ = plan_.header;
   std::array<std::unique_ptr<TableSolver>, std::size(kParts)>
-      solvers_;   // Null for a Part that the file lacks.
-  Pages joined_;  // One shard of each table, side by side.
+      solvers_;  // Null for a Part that the file lacks.
+  SeedRaces* races_;
+  SeedSearch* racer_ = nullptr;  // The only solver, if it takes part in the races.
+  Pages joined_;                 // One shard of each table, side by side.
 };
 
 }  // namespace hyperpeel::detail

@@ -54,7 +54,9 @@ TEST(Budget, WhatItAllowsFitsAndWhatItAdvisesWillDo) {
     const MemoryPlan memory_plan = budget.plan(needs);
     const u64 worker = (memory_plan.keeps_table ? needs.solver_beside_table : needs.solver) + needs.reader +
                        84 * memory_plan.reader_records;
-    ASSERT_LE(needs.resident + (memory_plan.keeps_table ? needs.table : 0) + memory_plan.threads * worker,
+    const u64 table = needs.table + memory_plan.helpers * (needs.solver - needs.solver_beside_table);
+    ASSERT_LT(memory_plan.helpers, memory_plan.threads);
+    ASSERT_LE(needs.resident + (memory_plan.keeps_table ? table : 0) + memory_plan.threads * worker,
               budget.room());
     ASSERT_GE(memory_plan.reader_records, std::min<u64>(needs.min_records, 4096));
     ASSERT_LE(memory_plan.threads, std::min<u64>(threads, needs.tasks));
