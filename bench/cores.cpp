@@ -52,9 +52,11 @@ void model(benchmark::State& state, const Spec& spec) {
   BuildOptions options = spec.options();
   options.seed = spec.number("seed", 0) + builds++;
   const auto workers = static_cast<unsigned>(spec.number("workers", 32));
+  // A virtual machine's host takes many times as long to back a page that has not been used lately.
+  record(keys, options, workers);
+  const Recording shared = record(keys, options, workers);
   Recording alone;
   measure(state, keys.size(), [&] { alone = record(keys, options, 1); });
-  const Recording shared = record(keys, options, workers);
   state.counters["modelled_speed_up"] = replay(alone, 1) / replay(shared, workers);
   state.counters["modelled_busy_workers"] = replay(shared, 1) / replay(shared, workers);
   state.counters["serial_ms"] = 1e3 * shared.serial;
