@@ -139,6 +139,13 @@ def small_calls(setup: Setup) -> list[Row]:
     )
 
 
+_READ_THEN_BUILD = """import sys, hyperpeel, pyarrow.parquet
+path, column, out = sys.argv[1:]
+with pyarrow.parquet.ParquetFile(path) as file:  # read_table() would import far more.
+    hyperpeel.Filter.build(file.read([column])[column]).save(out)
+"""
+
+
 def parquet(setup: Setup) -> list[Row]:
     """builds from Parquet, beside reading it first; and from digests, beside the same strings as text"""
     import pyarrow as pa
@@ -156,6 +163,10 @@ def parquet(setup: Setup) -> list[Row]:
         def read_first(column: str) -> object:
             return hyperpeel.Filter.build(pq.read_table(path, columns=[column])[column])
 
+        def script(column: str) -> object:
+            line = [sys.executable, "-c", _READ_THEN_BUILD, str(path), column, f"{folder}/out.hpl"]
+            return subprocess.run(line, check=True)
+
         def command(program: list[str], *words: object) -> object:
             line = [*program, "build", "filter", *map(str, words), "-o", f"{folder}/out.hpl"]
             return subprocess.run(line, stdout=subprocess.DEVNULL, check=True)
@@ -164,6 +175,7 @@ def parquet(setup: Setup) -> list[Row]:
         for column in ["id", "digest"]:
             cases[f"{column}: read, then build"] = partial(read_first, column)
             cases[f"{column}: from the path"] = partial(hyperpeel.Filter.build, path, key_column=column)
+            cases[f"{column}: a script that reads, then builds"] = partial(script, column)
             cases[f"{column}: the command"] = partial(command, launcher, path, "--key-column", column)
         cases["digests as text"] = partial(hyperpeel.Filter.build, digests)
         cases["digests as hex"] = partial(hyperpeel.Filter.build, digests, key_kind="hex")
