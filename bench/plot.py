@@ -128,8 +128,10 @@ def draw_space(rows: list[Row], path: Path) -> None:
                     named[name.format(what)]["ns_per_key"],
                 )
                 axes.plot(*point, "o", color="C0" if label in CHOSEN_LAYOUTS else "C1")
-                axes.annotate(label, point, xytext=(6, -3), textcoords="offset points")
-        axes.set(title=f"{title}, {keys:,} keys", xlabel="bits a key", ylabel="ns a query", xlim=(8, 14.2))
+                # The layouts lie close together, so the smallest have their labels on the other side.
+                shift, side = (-6, "right") if label in ("fuse2", "fuse4") else (6, "left")
+                axes.annotate(label, point, xytext=(shift, -3), textcoords="offset points", ha=side)
+        axes.set(title=f"{title}, {keys:,} keys", xlabel="bits a key", ylabel="ns a query", xlim=(7, 15))
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
         axes.grid(alpha=0.3)
     figure.savefig(path, dpi=90)
