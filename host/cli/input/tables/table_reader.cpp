@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include <csignal>
+#include <stdexcept>
 
 #include "cli/input/stream/file_names.hpp"
 #include "cli/terminal/json.hpp"
@@ -107,6 +108,7 @@ class TableReader final : public Reader {
     const Message message = receive();
     if (message == Message::end) return false;
     if (message == Message::error) throw InputError(std::string(text()));
+    if (parts_[1].size() < 3) throw std::out_of_range("the reader of tables did not say where its rows are");
     batch.clear();
     batch.name = text();
     batch.has_rows_of_table = true;
