@@ -121,8 +121,7 @@ inline std::size_t width_of_digests(const Column& strings) {
     const std::string_view key = strings.string(i);
     const Text inner = without_white_space({key.data(), key.size()});
     const std::size_t half = as_size(inner.length / 2);
-    DigestBytes unused;
-    if (seen++ == 0 && half <= kMaxDigestBytes && decode_digest(inner, static_cast<unsigned>(half), unused))
+    if (seen++ == 0 && half <= kMaxDigestBytes && decode_digest(inner, static_cast<unsigned>(half), nullptr))
       width = half;
     for (const char c : key) {
       const bool is_text = (c >= ' ' && c <= '~') || (c >= '\t' && c <= '\r');
