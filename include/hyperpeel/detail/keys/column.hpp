@@ -3,6 +3,7 @@
 #pragma once
 
 #include <concepts>
+#include <optional>
 #include <ranges>
 #include <string_view>
 #include <type_traits>
@@ -398,6 +399,20 @@ struct Column {
       return uneven == 0;
     };
     return stride == width && (width == 4 ? are_even(u32{}) : are_even(u64{})) ? string(0).data() : nullptr;
+  }
+
+  /// Returns where the bytes are of digests that lie side by side, and nothing for any other strings. Digits
+  /// are decoded as one long number into `decoded`, or only checked if that is null.
+  [[nodiscard]] std::optional<const char*> adjacent_digests(char* decoded) const {
+    const std::size_t bytes = folding.digest_bytes;
+    if (bytes == 0 || folding.reads_uuid()) return std::nullopt;
+    if (const char* digits = adjacent_strings(2 * bytes)) {
+      const auto all = static_cast<unsigned>(size * bytes);
+      if (decode_digest({digits, 2 * u64{all}}, all, decoded)) return decoded;
+    } else if (const char* digests = adjacent_strings(bytes)) {
+      return digests;
+    }
+    return std::nullopt;
   }
 
   /// Calls `visit(i, string(start + i))` for each i below `count`, which is at most N.

@@ -24,8 +24,7 @@ struct SignatureBlock {
   HYPERPEEL_ATTRIBUTES(noinline)
   void hash_strings(const Column& keys, std::size_t start, std::size_t count, u64 seed) {
     const Folding folding = keys.folding;
-    if (folding.digest_bytes != 0 && !folding.reads_uuid() && hash_digests(keys.slice(start, count), seed))
-      return;
+    if (folding.digest_bytes != 0 && hash_digests(keys.slice(start, count), seed)) return;
     keys.for_each_string<N>(start, count,
                             [&](std::size_t i, std::string_view key) HYPERPEEL_ATTRIBUTES(always_inline) {
                               const Signature signature = hash_string(key, folding, seed);
@@ -34,20 +33,14 @@ struct SignatureBlock {
                             });
   }
 
-  /// Hashes digests that lie side by side, as bytes or as digits, which are then decoded as one long number.
-  /// Returns false for any others.
+  /// Hashes digests that lie side by side. Returns false for any others.
   HYPERPEEL_ATTRIBUTES(noinline) bool hash_digests(const Column& keys, u64 seed) {
     const unsigned width = keys.folding.digest_bytes;
-    const auto all = static_cast<unsigned>(keys.size * width);
     char decoded[N * kMaxDigestBytes];
-    const char* digests = decoded;
-    if (const char* digits = keys.adjacent_strings(2 * std::size_t{width})) {
-      if (!decode_digest({digits, 2 * u64{all}}, all, decoded)) return false;
-    } else if (digests = keys.adjacent_strings(width); digests == nullptr) {
-      return false;
-    }
+    const std::optional<const char*> digests = keys.adjacent_digests(decoded);
+    if (!digests) return false;
     for (std::size_t i = 0; i < keys.size; ++i) {
-      const Signature signature = hash_bytes({digests + i * width, width}, seed);
+      const Signature signature = hash_bytes({*digests + i * width, width}, seed);
       high[i] = signature.high;
       low[i] = signature.low;
     }

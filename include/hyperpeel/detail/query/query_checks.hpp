@@ -97,15 +97,10 @@ HYPERPEEL_HOST_INLINE void check_form(Folding folding, unsigned column, Text tex
 /// checked many at a time.
 inline std::size_t count_plain_digests(const Column& strings) {
   constexpr std::size_t kStep = 256;
-  const unsigned width = strings.folding.reads_uuid() ? 0 : strings.folding.digest_bytes;
   std::size_t plain = 0;
-  while (width != 0 && plain < strings.size) {
+  while (plain < strings.size) {
     const Column some = strings.slice(plain, std::min(kStep, strings.size - plain));
-    const auto all = static_cast<unsigned>(some.size * width);
-    const char* digits = some.adjacent_strings(2 * std::size_t{width});
-    if (digits != nullptr ? !decode_digest({digits, 2 * u64{all}}, all, nullptr)
-                          : some.adjacent_strings(width) == nullptr)
-      break;
+    if (!some.adjacent_digests(nullptr).has_value()) break;
     plain += some.size;
   }
   return plain;
