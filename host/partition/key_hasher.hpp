@@ -84,6 +84,9 @@ class KeyHasher {
   /// only be flushed.
   virtual std::size_t add(const Batch& batch) = 0;
   virtual void flush() = 0;
+
+  /// Does as flush() when no keys are to follow, and may free buffers, whose pages the solvers can then have.
+  virtual void finish() { flush(); }
 };
 
 class CpuHasher : public KeyHasher {
@@ -91,9 +94,6 @@ class CpuHasher : public KeyHasher {
   /// Returns the records that flush() would partition, if they are all that there are, and few. The result
   /// lasts until the next add() or flush().
   [[nodiscard]] virtual const Buckets* unpartitioned() = 0;
-
-  /// Does as flush(), and frees the threads' buffers, whose pages the solvers can then have.
-  virtual void finish() = 0;
 };
 
 class GpuHasher : public KeyHasher {

@@ -104,7 +104,7 @@ const Buckets* Partitioner::collect(unsigned resolution) {
   if (!sorted_ && backend_.gpu() != nullptr) sorted_ = backend_.gpu()->sort_in_place(resolution);
   if (sorted_ || spiller_.outgrows_host()) return sorted_.get();
   if (const Buckets* few = backend_.cpu() != nullptr ? backend_.cpu()->unpartitioned() : nullptr) return few;
-  backend_.cpu() != nullptr ? backend_.cpu()->finish() : backend_.hasher().flush();
+  backend_.hasher().finish();
   return &runs_;
 }
 
