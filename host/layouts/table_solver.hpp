@@ -67,6 +67,10 @@ class SeedSearch : public TableSolver {
   }
 };
 
+/// Chance fails a seed at most half the time, so more failures than this in any shard mean that the geometry
+/// is at fault.
+constexpr unsigned seeds_to_try(unsigned log2_shards) { return 8 + 2 * log2_shards; }
+
 /// A `Peeler` makes each try.
 template <class Peeler>
 class SeededSolver : public SeedSearch {
@@ -81,11 +85,10 @@ class SeededSolver : public SeedSearch {
     return Peeler::bytes(setup_.header, setup_.options, setup_.words, has_place);
   }
 
-  /// Chance fails a seed at most half the time, so more failures in any shard mean that the geometry is at
-  /// fault. If the keys were not counted, fewer suggest a duplicate.
+  /// If the keys were not counted, fewer failures suggest a duplicate.
   [[nodiscard]] unsigned max_seeds() const final {
     if (!setup_.header.geometry.has_shard_seeds()) return 1;
-    const unsigned seeds = 8 + 2 * setup_.header.geometry.log2_shards;
+    const unsigned seeds = seeds_to_try(setup_.header.geometry.log2_shards);
     return setup_.assumes_distinct ? std::min(6U, seeds / 2) : seeds;
   }
 

@@ -5,7 +5,7 @@
 namespace hyperpeel::detail {
 namespace {
 
-static_assert(8 + 2 * kMaxLog2Shards <= 64, "every seed of a SeededSolver has a bit in Race::running");
+static_assert(seeds_to_try(kMaxLog2Shards) <= 64, "every seed of a SeededSolver has a bit in Race::running");
 
 /// Unwinds a try once a lower seed has ended the search. A read that just stopped would be solved as a
 /// smaller shard.
